@@ -1,0 +1,72 @@
+//! The vocabulary that methods and problems share: an [`Objective`], a batch of [`Points`],
+//! when to [`Stop`], and the [`Status`] a run ends with.
+//!
+//! A closure that writes the gradient and returns the value is an objective:
+//!
+//! ```
+//! use ahb_core::Objective;
+//!
+//! let parabola = |x: &[f64], gradient: &mut [f64]| {
+//!     gradient[0] = 2.0 * x[0];
+//!     x[0] * x[0]
+//! };
+//! assert_eq!(parabola.value(&[3.0]), 9.0);
+//! ```
+
+mod objective;
+mod points;
+mod status;
+mod stop;
+
+pub use objective::{Objective, Optimum, Problem};
+pub use points::Points;
+pub use status::Status;
+pub use stop::Stop;
+
+/// The Euclidean norm, right also where the squares would overflow or underflow.
+pub fn norm(x: &[f64]) -> f64 {
+    let plain = dot(x, x).sqrt();
+    if (1e-140..1e140).contains(&plain) || plain.is_nan() {
+        return plain;
+    }
+    let largest = x.iter().fold(0.0, |largest, x| x.abs().max(largest));
+    if largest == 0.0 || largest.is_infinite() {
+        return largest;
+    }
+    largest * x.iter().map(|x| (x / largest).powi(2)).sum::<f64>().sqrt()
+}
+
+/// The inner product of two slices of one length, summed in the same order on every CPU.
+#[inline]
+pub fn dot(x: &[f64], y: &[f64]) -> f64 {
+    let ((x, x_rest), (y, y_rest)) = (x.as_chunks::<8>(), y.as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (x, y) in x.iter().zip(y) {
+        for ((sum, x), y) in sums.iter_mut().zip(x).zip(y) {
+            *sum += x * y;
+        }
+    }
+    let rest: f64 = x_rest.iter().zip(y_rest).map(|(x, y)| x * y).sum();
+    sums.iter().sum::<f64>() + rest
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn norm_survives_extreme_scales() {
+        for scale in [1e-300, 1.0, 1e300] {
+            let ratio = norm(&[3.0 * scale, -4.0 * scale]) / (5.0 * scale);
+            assert!((ratio - 1.0).abs() < 1e-15);
+        }
+        assert_eq!(norm(&[0.0]), 0.0);
+        assert!(norm(&[f64::NAN]).is_nan());
+    }
+
+    #[test]
+    fn dot_covers_the_remainder() {
+        let x: Vec<f64> = (1..=19).map(f64::from).collect();
+        assert_eq!(dot(&x, &x), 19.0 * 20.0 * 39.0 / 6.0);
+    }
+}

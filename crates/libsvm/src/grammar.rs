@@ -1,0 +1,114 @@
+//! The grammar of one line.
+//!
+//! ```text
+//! line  = [label [qid] entry*] [comment]      parts are set apart by spaces or tabs
+//! qid   = "qid:" digits
+//! entry = index ":" number
+//! ```
+//!
+//! Failures carry nothing, which keeps the hot path small; `diagnose` explains them afterwards.
+
+use nom::branch::alt;
+use nom::bytes::complete::{tag, take_while, take_while1};
+use nom::combinator::{eof, opt, peek, verify};
+use nom::multi::fold_many0;
+use nom::sequence::{preceded, separated_pair};
+use nom::{IResult, Parser};
+
+use crate::MAX_FEATURES;
+
+type Parsed<'a, T> = IResult<&'a [u8], T, ()>;
+
+const NO_MATCH: nom::Err<()> = nom::Err::Error(());
+
+#[inline(always)]
+pub fn is_space(byte: u8) -> bool {
+    byte == b' ' || byte == b'\t'
+}
+
+/// Appends the digits at the start of `input` to `value`, which wraps past 19 of them.
+#[inline(always)]
+fn digits(mut input: &[u8], mut value: u64) -> (&[u8], u64) {
+    while let [digit @ b'0'..=b'9', rest @ ..] = input {
+        value = value.wrapping_mul(10).wrapping_add(u64::from(digit - b'0'));
+        input = rest;
+    }
+    (input, value)
+}
+
+#[inline(always)]
+fn index(input: &[u8]) -> Parsed<'_, u32> {
+    let (rest, index) = digits(input, 0);
+    let is_valid = (1..=19).contains(&(input.len() - rest.len())) && index <= MAX_FEATURES as u64;
+    if is_valid { Ok((rest, index as u32)) } else { Err(NO_MATCH) }
+}
+
+/// Up to 15 digits with no sign or exponent. Both sides of the division are exact, so it
+/// rounds correctly.
+#[inline(always)]
+fn short_decimal(input: &[u8]) -> Parsed<'_, f64> {
+    const POWERS: [f64; 16] =
+        [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+    let (rest, whole) = digits(input, 0);
+    let (rest, mantissa, decimals) = match rest {
+        [b'.', fraction @ ..] => {
+            let (rest, mantissa) = digits(fraction, whole);
+            (rest, mantissa, fraction.len() - rest.len())
+        }
+        _ => (rest, whole, 0),
+    };
+    let is_short = input.len() - rest.len() <= 15 && input.first().is_some_and(u8::is_ascii_digit);
+    if !is_short || matches!(rest, [b'e' | b'E', ..]) {
+        return Err(NO_MATCH);
+    }
+    let mantissa = mantissa.cast_signed() as f64;
+    Ok((rest, if decimals == 0 { mantissa } else { mantissa / POWERS[decimals] }))
+}
+
+/// Any decimal number, `nan` and `inf` included.
+pub fn any_number(input: &[u8]) -> Parsed<'_, f64> {
+    let (number, length) = fast_float2::parse_partial(input).map_err(|_| NO_MATCH)?;
+    Ok((&input[length..], number))
+}
+
+#[inline(always)]
+fn number(input: &[u8]) -> Parsed<'_, f64> {
+    short_decimal(input).or_else(|_| verify(any_number, |number| number.is_finite()).parse(input))
+}
+
+#[inline(always)]
+fn colon(input: &[u8]) -> Parsed<'_, ()> {
+    input.strip_prefix(b":").map(|rest| (rest, ())).ok_or(NO_MATCH)
+}
+
+#[inline(always)]
+pub fn entry(input: &[u8]) -> Parsed<'_, (u32, f64)> {
+    separated_pair(index, colon, number).parse(input)
+}
+
+pub fn qid(input: &[u8]) -> Parsed<'_, &[u8]> {
+    preceded(tag(&b"qid:"[..]), take_while1(|byte: u8| byte.is_ascii_digit())).parse(input)
+}
+
+#[inline(always)]
+fn spaces(input: &[u8]) -> Parsed<'_, &[u8]> {
+    take_while1(is_space).parse(input)
+}
+
+#[inline(always)]
+fn end(input: &[u8]) -> Parsed<'_, &[u8]> {
+    preceded(take_while(is_space), alt((eof, peek(tag(&b"#"[..]))))).parse(input)
+}
+
+/// Parses a line, hands each entry to `visit`, and returns the label unless the line is blank.
+#[inline(always)]
+pub fn line(input: &[u8], mut visit: impl FnMut(u32, f64)) -> Parsed<'_, Option<f64>> {
+    if let Ok((rest, _)) = end(input) {
+        return Ok((rest, None));
+    }
+    let entries =
+        fold_many0(preceded(spaces, entry), || (), |(), (index, value)| visit(index, value));
+    (take_while(is_space), number, opt(preceded(spaces, qid)), entries, end)
+        .map(|(_, label, ..)| Some(label))
+        .parse(input)
+}

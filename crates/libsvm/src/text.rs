@@ -1,0 +1,246 @@
+//! The one place where bytes become lines, for data sets, matrices and specs alike.
+//!
+//! Compression (gzip, bzip2, xz, zstd) and encoding (UTF-8, UTF-16) are known by content, and
+//! lines end in LF, CRLF or CR. Memory does not grow with the file.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::path::Path;
+
+use encoding_rs::{UTF_16BE, UTF_16LE};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use memchr::{memchr2, memrchr2};
+use ruzstd::decoding::{FrameDecoder, StreamingDecoder};
+
+use crate::Error;
+
+const MAX_LINE_BYTES: usize = 256 << 20;
+const MAX_TEXT_BYTES: u64 = 16 << 30;
+const BLOCK_BYTES: usize = 64 << 10;
+
+/// A text, decompressed and decoded as it is read.
+pub struct Text<'a> {
+    name: String,
+    stream: Box<dyn Read + 'a>,
+    compression: Option<&'static str>,
+    max_line_bytes: usize,
+    max_bytes: u64,
+}
+
+impl<'a> Text<'a> {
+    /// Opens a file, or standard input for `-`.
+    pub fn open(path: &Path) -> Result<Self, Error> {
+        if path == Path::new("-") {
+            return Self::new("standard input", io::stdin());
+        }
+        let name = path.display().to_string();
+        let file = File::open(path).map_err(|error| unreadable(&name, None, &error))?;
+        Self::new(&name, file)
+    }
+
+    /// Reads from `stream`. Errors call it `name`.
+    pub fn new(name: &str, stream: impl Read + 'a) -> Result<Self, Error> {
+        let (head, stream) = peek(stream).map_err(|error| unreadable(name, None, &error))?;
+        let buffered = BufReader::new;
+        let (compression, stream): (_, Box<dyn Read>) = match head[..] {
+            [0x1f, 0x8b, ..] => (Some("gzip"), Box::new(flate2::read::MultiGzDecoder::new(stream))),
+            [b'B', b'Z', b'h', ..] => {
+                (Some("bzip2"), Box::new(bzip2::read::MultiBzDecoder::new(stream)))
+            }
+            [0xfd, b'7', b'z', b'X', b'Z', ..] => {
+                (Some("xz"), Box::new(lzma_rust2::XzReader::new(buffered(stream), true)))
+            }
+            [0x28, 0xb5, 0x2f, 0xfd, ..] => (
+                Some("zstd"),
+                Box::new(ZstdFrames { between: Some(buffered(stream)), frame: None }),
+            ),
+            _ => (None, stream),
+        };
+        let (head, stream) = peek(stream).map_err(|error| unreadable(name, compression, &error))?;
+        let refuse = |cause: &str| Err(Error::new(name, None, cause));
+        let encoding = match head[..] {
+            [b'P', b'K', 3, 4, ..] => {
+                return refuse("this is a zip archive or a workbook; unpack it");
+            }
+            _ if head.get(257..262) == Some(b"ustar") => {
+                return refuse("this is a tar archive; unpack it");
+            }
+            [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
+                return refuse("this text is in UTF-32; save it as UTF-8");
+            }
+            [1..=127, 0, 1..=127, 0, ..] => Some(UTF_16LE),
+            [0, 1..=127, 0, 1..=127, ..] => Some(UTF_16BE),
+            _ => None,
+        };
+        let mut decoder = DecodeReaderBytesBuilder::new();
+        decoder.encoding(encoding).utf8_passthru(true).strip_bom(true);
+        Ok(Self {
+            name: name.to_owned(),
+            stream: Box::new(decoder.build(stream)),
+            compression,
+            max_line_bytes: MAX_LINE_BYTES,
+            max_bytes: MAX_TEXT_BYTES,
+        })
+    }
+
+    /// Lowers the limit on the size of the decompressed text.
+    #[must_use]
+    pub fn with_limit(self, max_bytes: u64) -> Self {
+        Self { max_bytes, ..self }
+    }
+
+    /// The name that errors use.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Calls `visit` with the number and the bytes of each line, without its line end.
+    /// A cause that `visit` returns becomes an error at that line.
+    pub fn for_each_line(
+        mut self,
+        mut visit: impl FnMut(u64, &[u8]) -> Result<(), String>,
+    ) -> Result<(), Error> {
+        let (mut buffer, mut number, mut total) = (Vec::with_capacity(2 * BLOCK_BYTES), 0, 0);
+        loop {
+            let held = buffer.len();
+            let read = self.stream.by_ref().take(BLOCK_BYTES as u64).read_to_end(&mut buffer);
+            let read = read.map_err(|error| unreadable(&self.name, self.compression, &error))?;
+            total += read as u64;
+            if total > self.max_bytes {
+                let cause = format!("the text is past the limit of {} MiB", self.max_bytes >> 20);
+                return Err(Error::new(&self.name, None, cause));
+            }
+            // A CR at the very end may be half of a CRLF, so it waits for the next block.
+            let searched = &buffer[held..buffer.len() - usize::from(read > 0)];
+            let end = match memrchr2(b'\n', b'\r', searched) {
+                _ if read == 0 => buffer.len(),
+                Some(last) => held + last + line_end_length(&buffer[held + last..]),
+                None => 0,
+            };
+            let mut rest = &buffer[..end];
+            while !rest.is_empty() {
+                let (line, after) =
+                    rest.split_at(memchr2(b'\n', b'\r', rest).unwrap_or(rest.len()));
+                rest = &after[line_end_length(after)..];
+                number += 1;
+                visit(number, line).map_err(|cause| Error::new(&self.name, Some(number), cause))?;
+            }
+            buffer.drain(..end);
+            if read == 0 {
+                return Ok(());
+            } else if end == 0 && buffer[held..].contains(&0) {
+                return Err(Error::new(
+                    &self.name,
+                    Some(number + 1),
+                    "this is binary data, not text",
+                ));
+            } else if buffer.len() > self.max_line_bytes {
+                let cause =
+                    format!("the line is past the limit of {} MiB", self.max_line_bytes >> 20);
+                return Err(Error::new(&self.name, Some(number + 1), cause));
+            }
+        }
+    }
+}
+
+/// A token as error messages show it: short, quoted, and without control characters.
+pub fn quoted(token: &[u8]) -> String {
+    const SHOWN: usize = 40;
+    let shown = String::from_utf8_lossy(&token[..token.len().min(SHOWN)]);
+    let shown: String =
+        shown.chars().map(|c| if c.is_control() { '\u{fffd}' } else { c }).collect();
+    format!("`{shown}{}`", if token.len() > SHOWN { "…" } else { "" })
+}
+
+/// The line in plain ASCII, if it has what editors and spreadsheets put in its place:
+/// other spaces, a typographic minus, or invisible marks.
+pub fn plain(line: &[u8]) -> Option<Vec<u8>> {
+    let plain: String = String::from_utf8_lossy(line)
+        .chars()
+        .filter(|c| !matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}'))
+        .map(|c| match c {
+            '\u{2212}' => '-',
+            _ if c.is_whitespace() => ' ',
+            _ => c,
+        })
+        .collect();
+    (plain.as_bytes() != line).then(|| plain.into_bytes())
+}
+
+fn line_end_length(from_line_end: &[u8]) -> usize {
+    if from_line_end.starts_with(b"\r\n") { 2 } else { from_line_end.len().min(1) }
+}
+
+/// The first bytes of a stream, and the whole stream again.
+fn peek<'a>(mut stream: impl Read + 'a) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
+    let mut head = Vec::new();
+    stream.by_ref().take(512).read_to_end(&mut head)?;
+    Ok((head.clone(), Box::new(Cursor::new(head).chain(stream))))
+}
+
+fn unreadable(name: &str, compression: Option<&str>, error: &io::Error) -> Error {
+    let cause = match compression {
+        Some(format) => format!("the {format} archive is truncated or damaged ({error})"),
+        None => format!("cannot be read: {error}"),
+    };
+    Error::new(name, None, cause)
+}
+
+/// Decodes all frames of a zstd stream; `StreamingDecoder` alone ends silently after the first.
+struct ZstdFrames<R: BufRead> {
+    between: Option<R>,
+    frame: Option<StreamingDecoder<R, FrameDecoder>>,
+}
+
+impl<R: BufRead> Read for ZstdFrames<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            if let Some(mut source) = self.between.take()
+                && !source.fill_buf()?.is_empty()
+            {
+                self.frame = Some(StreamingDecoder::new(source).map_err(io::Error::other)?);
+            }
+            let Some(frame) = &mut self.frame else { return Ok(0) };
+            let read = frame.read(buffer)?;
+            if read > 0 || buffer.is_empty() {
+                return Ok(read);
+            }
+            let stored = frame.decoder.get_checksum_from_data();
+            if stored.is_some() && stored != frame.decoder.get_calculated_checksum() {
+                return Err(io::Error::other("wrong checksum"));
+            }
+            self.between = self.frame.take().map(StreamingDecoder::into_inner);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_endless_line_and_an_endless_text_meet_their_limits() {
+        let endless = |byte| Text::new("endless", io::repeat(byte)).unwrap();
+        let error = |text: Text| text.for_each_line(|_, _| Ok(())).unwrap_err().to_string();
+        let line = Text { max_line_bytes: 1 << 20, ..endless(b'1') };
+        assert_eq!(error(line), "endless, line 1: the line is past the limit of 1 MiB");
+        let text = endless(b'\n').with_limit(1 << 20);
+        assert_eq!(error(text), "endless: the text is past the limit of 1 MiB");
+        assert_eq!(error(endless(0)), "endless, line 1: this is binary data, not text");
+    }
+
+    #[test]
+    fn a_crlf_across_two_blocks_is_one_line_end() {
+        for length in BLOCK_BYTES - 3..BLOCK_BYTES + 2 {
+            let bytes = format!("{}\r\nb\r\nc", "a".repeat(length));
+            let mut lengths = Vec::new();
+            let text = Text::new("text", bytes.as_bytes()).unwrap();
+            let record = |_, line: &[u8]| {
+                lengths.push(line.len());
+                Ok(())
+            };
+            text.for_each_line(record).unwrap();
+            assert_eq!(lengths, [length, 1, 1]);
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! Files as people have them.
+
+use std::path::{Path, PathBuf};
+
+use ahb_libsvm::{Dataset, IndexBase, parse, read, read_with_base};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+const CLEAN: &str = "+1 1:0.5 3:2\n-1 2:1 4:-1.5\n-1\n+1 1:1 4:0.25\n";
+
+fn case(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases").join(name)
+}
+
+#[track_caller]
+fn assert_is_clean(data: &Dataset, name: &str) {
+    let positive = data.classes().unwrap()[1];
+    let dense = |row: ahb_libsvm::Row| {
+        let mut dense = vec![0.0; data.features()];
+        row.entries().for_each(|(column, value)| dense[column] = value);
+        (row.label == positive, dense)
+    };
+    let expected = [
+        (true, vec![0.5, 0.0, 2.0, 0.0]),
+        (false, vec![0.0, 1.0, 0.0, -1.5]),
+        (false, vec![0.0; 4]),
+        (true, vec![1.0, 0.0, 0.0, 0.25]),
+    ];
+    assert_eq!(data.rows().map(dense).collect::<Vec<_>>(), expected, "{name}");
+}
+
+#[test]
+fn every_spelling_of_the_sample_reads_the_same() {
+    let files: Vec<_> = case("same").read_dir().unwrap().map(|file| file.unwrap().path()).collect();
+    assert_eq!(files.len(), 15);
+    for path in files {
+        assert_is_clean(&read(&path).unwrap(), &path.display().to_string());
+    }
+    let utf16 =
+        |order: fn(u16) -> [u8; 2]| CLEAN.encode_utf16().flat_map(order).collect::<Vec<_>>();
+    let others = [
+        CLEAN.replace('\n', "\r").into_bytes(),
+        CLEAN.replace(' ', "\u{a0}").into_bytes(),
+        CLEAN.replace('-', "\u{2212}").into_bytes(),
+        CLEAN.replace("\n-1\n", "\n\u{feff}-1 2:0\n").into_bytes(),
+        CLEAN.replace("+1", "1e0").into_bytes(),
+        [b"# caf\xe9\n", CLEAN.as_bytes(), b"\x1a"].concat(),
+        utf16(u16::to_le_bytes),
+        utf16(u16::to_be_bytes),
+    ];
+    for bytes in others {
+        let data = parse(&bytes).unwrap();
+        assert_is_clean(&data, &String::from_utf8_lossy(&bytes));
+        assert_eq!(data.digest(), parse(CLEAN.as_bytes()).unwrap().digest());
+    }
+}
+
+#[test]
+fn refused_files_name_the_place_the_token_and_the_cause() {
+    for (name, expected) in [
+        ("cut-short", "line 2: `2:` has no value; is the file cut short?"),
+        ("duplicate-index", "line 2: `2:3` is a duplicate of index 2"),
+        ("empty", "the file is empty"),
+        ("huge-index", "line 2: `9000000000000:1` has an index too large"),
+        ("not-finite", "line 2: `2:nan` has a value that is not finite"),
+        ("really-csv", "line 1: `label,a,b` looks like the header row of a CSV file"),
+        ("really-html", "line 1: `<!DOCTYPE` looks like HTML"),
+        ("run-together", "line 2: `1:2e-012:3` is two entries run together"),
+        ("three-classes", "line 3: `3` is a third class"),
+    ] {
+        let data = read(case(&format!("refused/{name}.txt")));
+        assert_eq!(data.is_ok(), name == "three-classes");
+        let message = data.and_then(|data| data.classes()).unwrap_err().to_string();
+        assert!(message.contains(name) && message.contains(expected), "{message}");
+    }
+}
+
+#[test]
+fn common_mistakes_are_named() {
+    for (text, expected) in [
+        ("1 1:0,5", "`1:0,5` has a decimal comma"),
+        ("1,0 1:2", "`1,0` has a decimal comma"),
+        ("label features\n1 1:2", "header row"),
+        ("1;0.5;2", "CSV"),
+        ("1 0.5 2", "dense table"),
+        ("1:2 3:4", "label is missing"),
+        ("1 -1:2", "whole number"),
+        ("1 1:1e999", "not finite"),
+        ("PK\x03\x04", "zip archive"),
+    ] {
+        let message = parse(text.as_bytes()).unwrap_err().to_string();
+        assert!(message.contains(expected), "{message}");
+    }
+}
+
+#[test]
+fn a_truncated_archive_is_named_wherever_it_ends() {
+    for name in ["clean.gz", "clean.bz2", "clean.xz"] {
+        let bytes = std::fs::read(case("same").join(name)).unwrap();
+        for length in 6..bytes.len() {
+            let message = parse(&bytes[..length]).unwrap_err().to_string();
+            assert!(message.contains("archive is truncated"), "{name} at {length}: {message}");
+        }
+    }
+}
+
+#[test]
+fn the_index_base_can_be_overridden() {
+    let shifted = read_with_base(case("same/clean.txt"), Some(IndexBase::Zero)).unwrap();
+    assert_eq!((shifted.features(), shifted.row(0).columns), (5, &[1, 3][..]));
+    let error = read_with_base(case("same/zero-based.txt"), Some(IndexBase::One)).unwrap_err();
+    assert!(error.to_string().contains("line 1: `0:0.5` has index 0"), "{error}");
+}
+
+#[test]
+fn a_bias_is_the_last_feature_of_every_row() {
+    let data = parse(CLEAN.as_bytes()).unwrap().with_bias(2.0).unwrap();
+    assert!(data.rows().all(|row| row.entries().last() == Some((4, 2.0))));
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn written_data_reads_back(rows in prop::collection::vec(
+        (prop::num::f64::NORMAL, prop::collection::btree_map(0..5000usize,
+            prop_oneof![Just(0.0), -9.0..9.0, prop::num::f64::NORMAL, prop::num::f64::SUBNORMAL], 0..9)),
+        1..9,
+    )) {
+        let data = Dataset::from_rows("data", rows).unwrap();
+        let mut text = Vec::new();
+        data.write(&mut text).unwrap();
+        let back = parse(&text).unwrap();
+        prop_assert!(back.rows().eq(data.rows()));
+        prop_assert_eq!(back.features(), data.features());
+    }
+
+    #[test]
+    fn numbers_round_as_in_the_standard_library(text in "[1-9][0-9]{0,9}(\\.[0-9]{0,12})?") {
+        let data = parse(format!("1 1:{text}").as_bytes()).unwrap();
+        prop_assert_eq!(data.row(0).values[0], text.parse::<f64>().unwrap());
+    }
+
+    #[test]
+    fn mangled_files_are_refused_or_sound(
+        name in prop::sample::select(vec!["clean.txt", "utf16.txt", "clean.gz", "clean.bz2", "clean.xz", "two-frames.zst"]),
+        edits in prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 1..4),
+    ) {
+        let mut bytes = std::fs::read(case("same").join(name)).unwrap();
+        edits.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
+        match parse(&bytes) {
+            Ok(data) => for row in data.rows() {
+                prop_assert!(row.columns.is_sorted_by(|a, b| a < b));
+                prop_assert!(row.entries().all(|(column, value)| column < data.features() && value.is_finite()));
+            },
+            Err(error) => prop_assert!(!error.cause.is_empty()),
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! Heavy ball and other momentum methods with iterate averaging, after Danilova and Malinovsky,
+//! "Averaged Heavy-Ball Method".
+//!
+//! ```
+//! use ahb_methods::{Status, Stop, tahb};
+//!
+//! // f(x) = (x₀ − 1)²/2 + 50·x₁². The closure writes the gradient and returns the value.
+//! let f = |x: &[f64], gradient: &mut [f64]| {
+//!     gradient.copy_from_slice(&[x[0] - 1.0, 100.0 * x[1]]);
+//!     0.5 * (x[0] - 1.0).powi(2) + 50.0 * x[1] * x[1]
+//! };
+//! let stop = Stop::after(10_000).or_gradient_below(1e-9);
+//! let outcome = tahb(0.01, 0.9, 10)?.minimize(&f, &[0.0, 1.0], stop)?;
+//!
+//! assert_eq!(outcome.status, Status::Converged);
+//! assert!((outcome.point[0] - 1.0).abs() < 1e-9);
+//! # Ok::<(), ahb_methods::Error>(())
+//! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | run one of the paper's algorithms | [`hb`], [`ahb`], [`wahb`], [`rahb`], [`tahb`] |
+//! | choose no parameters at all | [`Automatic`] |
+//! | take α and β from a theorem | [`rules`] |
+//! | compose a method | a [`Momentum`] rule, [`averaged`](Momentum::averaged) by an [`Averaging`] |
+//! | average another optimiser's iterates | [`Weighted`], [`Tail`] |
+//! | observe, save or resume | [`Run`] |
+//! | advance many runs with one pass over the data | [`Lockstep`] |
+//!
+//! The `argmin` feature adds `ArgminSolver`, which runs these methods in argmin's executor.
+
+mod algorithms;
+#[cfg(feature = "argmin")]
+mod argmin_solver;
+mod automatic;
+mod averaging;
+mod bits;
+mod error;
+mod lockstep;
+mod method;
+mod minimize;
+mod momentum;
+mod restarts;
+pub mod rules;
+mod run;
+
+pub use ahb_core::{Objective, Optimum, Points, Problem, Status, Stop};
+pub use algorithms::{ahb, hb, rahb, tahb, wahb};
+#[cfg(feature = "argmin")]
+pub use argmin_solver::ArgminSolver;
+pub use automatic::Automatic;
+pub use averaging::{
+    Averaging, Geometric, Polynomial, Scheme, Tail, Uniform, Weighted, Weights, WeightsFn,
+};
+pub use error::Error;
+pub use lockstep::Lockstep;
+pub use method::Method;
+pub use minimize::Outcome;
+pub use momentum::{Decaying, HeavyBall, Momentum, Nesterov, Scheduled, SecondPoint, Step};
+pub use restarts::{HandOver, Restarted, Stage};
+pub use run::Run;
+
+/// Below this size a coordinate is set to zero, before its products become subnormal numbers,
+/// which many CPUs handle a hundred times slower.
+const NEGLIGIBLE: f64 = 1e-280;
+/// How many iterations pass between two searches for negligible coordinates.
+const FLUSH_PERIOD: u64 = 128;

@@ -1,0 +1,214 @@
+//! The state of a run, and the one place where the update is written.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::require_length;
+use crate::{Averaging, Error, FLUSH_PERIOD, Momentum, NEGLIGIBLE, Status, Step, Weighted, bits};
+
+/// One trajectory and its averages, from [`Method::start`](crate::Method::start).
+///
+/// Drive it with [`minimize`](Self::minimize), or by hand with [`query`](Self::query) and
+/// [`step`](Self::step). Saved with serde, in any format, it resumes to the same bits.
+///
+/// ```
+/// use ahb_methods::{HeavyBall, Run, Stop, Tail, tahb};
+///
+/// let f = |x: &[f64], gradient: &mut [f64]| {
+///     gradient[0] = x[0].sinh();
+///     x[0].cosh()
+/// };
+/// let mut run = tahb(0.1, 0.9, 5)?.start(&[2.0])?;
+/// run.minimize(&f, Stop::after(20))?;
+///
+/// let mut resumed: Run<HeavyBall, Tail> = serde_json::from_str(&serde_json::to_string(&run)?)?;
+/// assert_eq!(resumed.minimize(&f, Stop::after(50))?, run.minimize(&f, Stop::after(50))?);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Run<M, A = Weighted> {
+    rule: M,
+    iteration: u64,
+    gradients: u64,
+    has_diverged: bool,
+    #[serde(with = "bits::each")]
+    current: Vec<f64>,
+    #[serde(with = "bits::each")]
+    previous: Vec<f64>,
+    #[serde(with = "bits::each")]
+    ahead: Vec<f64>,
+    averages: Vec<A>,
+}
+
+impl<M: Momentum, A: Averaging> Run<M, A> {
+    pub(crate) fn new(rule: M, start: &[f64]) -> Self {
+        Self {
+            rule,
+            iteration: 0,
+            gradients: 0,
+            has_diverged: false,
+            current: start.to_vec(),
+            previous: start.to_vec(),
+            ahead: vec![0.0; start.len()],
+            averages: Vec::new(),
+        }
+    }
+
+    /// Begins one more average at the current iterate, and returns its index. One trajectory
+    /// serves any number. The first is the output, and the one that restarts begin from.
+    pub fn add_average(&mut self, mut averaging: A) -> Result<usize, Error> {
+        averaging.clear();
+        averaging.push(&self.current)?;
+        self.averages.push(averaging);
+        Ok(self.averages.len() - 1)
+    }
+
+    /// `k`: the run is at `xₖ`.
+    pub fn iteration(&self) -> u64 {
+        self.iteration
+    }
+
+    /// How many gradients the steps have used.
+    pub fn gradients(&self) -> u64 {
+        self.gradients
+    }
+
+    /// The iterate `xₖ`. After a divergence, the last that was finite.
+    pub fn iterate(&self) -> &[f64] {
+        &self.current
+    }
+
+    /// What the method returns: the first average, or else the iterate.
+    pub fn output(&mut self) -> &[f64] {
+        self.average(0)
+    }
+
+    /// The average with this index; the iterate where there is none.
+    pub fn average(&mut self, index: usize) -> &[f64] {
+        match self.averages.get_mut(index) {
+            Some(average) if self.rule.is_averaged(self.iteration) => average.mean(),
+            _ => &self.current,
+        }
+    }
+
+    /// Why the run can go no further, if it has diverged or its schedule is over.
+    #[inline]
+    pub fn ended(&self) -> Option<Status> {
+        if self.has_diverged {
+            return Some(Status::Diverged);
+        }
+        (self.iteration >= self.rule.last_iteration()?).then_some(Status::Completed)
+    }
+
+    /// The point whose gradient the next [`step`](Self::step) needs, or `None` if it needs none.
+    #[inline]
+    pub fn query(&mut self) -> Option<&[f64]> {
+        let Step { alpha, lookahead, .. } = self.rule.step(self.iteration);
+        if alpha == 0.0 || self.ended().is_some() {
+            return None;
+        }
+        if lookahead == 0.0 {
+            return Some(&self.current);
+        }
+        for ((ahead, x), previous) in self.ahead.iter_mut().zip(&self.current).zip(&self.previous) {
+            *ahead = x + lookahead * (x - previous);
+        }
+        Some(&self.ahead)
+    }
+
+    /// Moves to `xₖ₊₁`, given the gradient at [`query`](Self::query). If that was `None`,
+    /// `gradient` is ignored. A run that has [`ended`](Self::ended) stays where it is.
+    #[inline]
+    pub fn step(&mut self, gradient: &[f64]) -> Result<(), Error> {
+        if self.ended().is_some() {
+            return Ok(());
+        }
+        let Step { alpha, beta, .. } = self.rule.step(self.iteration);
+        let gradient = if alpha == 0.0 { &self.current } else { gradient };
+        require_length(self.current.len(), gradient.len())?;
+        self.gradients += u64::from(alpha != 0.0);
+        if overwrite_with_next(&mut self.previous, &self.current, gradient, alpha, beta) {
+            return self.accept_next();
+        }
+        self.has_diverged = true;
+        Ok(())
+    }
+
+    /// Whether the gradient at the output is also the one that the next step needs.
+    #[inline]
+    pub(crate) fn queries_its_output(&self) -> bool {
+        self.rule.step(self.iteration).lookahead == 0.0
+            && (self.averages.is_empty() || !self.rule.is_averaged(self.iteration))
+    }
+
+    /// Guards against a saved state that was edited.
+    pub(crate) fn require_dimension(&self, dimension: usize) -> Result<(), Error> {
+        [&self.current, &self.previous, &self.ahead]
+            .iter()
+            .try_for_each(|vector| require_length(dimension, vector.len()))
+    }
+
+    pub(crate) fn move_to(&mut self, next: &[f64]) -> Result<(), Error> {
+        self.previous.copy_from_slice(next);
+        self.accept_next()
+    }
+
+    /// Takes the point that was written over `previous` as the new iterate.
+    #[inline(always)]
+    fn accept_next(&mut self) -> Result<(), Error> {
+        std::mem::swap(&mut self.current, &mut self.previous);
+        self.iteration += 1;
+        if self.iteration.is_multiple_of(FLUSH_PERIOD) {
+            flush_negligible(&mut self.current, &mut self.previous);
+        }
+        if self.rule.is_averaged(self.iteration) {
+            for average in &mut self.averages {
+                average.push(&self.current)?;
+            }
+        }
+        if self.rule.next_restart(self.iteration) == Some(self.iteration) {
+            self.restart()?;
+        }
+        Ok(())
+    }
+
+    fn restart(&mut self) -> Result<(), Error> {
+        if let Some(average) = self.averages.first_mut() {
+            require_length(self.current.len(), average.mean().len())?;
+            self.current.copy_from_slice(average.mean());
+        }
+        self.previous.clone_from(&self.current);
+        self.averages.iter_mut().try_for_each(|average| {
+            average.clear();
+            average.push(&self.current)
+        })
+    }
+}
+
+/// Overwrites `xₖ₋₁` with `xₖ₊₁`, and tells whether all of it is finite.
+#[inline]
+fn overwrite_with_next(
+    previous: &mut [f64],
+    current: &[f64],
+    gradient: &[f64],
+    alpha: f64,
+    beta: f64,
+) -> bool {
+    // `next − next` is +0 exactly when `next` is finite. Unlike a branch, this vectorises.
+    let mut not_finite = 0;
+    for ((previous, x), gradient) in previous.iter_mut().zip(current).zip(gradient) {
+        let next = x - alpha * gradient + beta * (x - *previous);
+        *previous = next;
+        #[expect(clippy::eq_op)]
+        let difference = next - next;
+        not_finite |= difference.to_bits();
+    }
+    not_finite == 0
+}
+
+/// Zeroes position and momentum together: zeroing one alone would be a kick that keeps it moving.
+fn flush_negligible(current: &mut [f64], previous: &mut [f64]) {
+    for (x, previous) in current.iter_mut().zip(previous) {
+        let is_negligible = x.abs() + previous.abs() < NEGLIGIBLE;
+        (*x, *previous) = if is_negligible { (0.0, 0.0) } else { (*x, *previous) };
+    }
+}
