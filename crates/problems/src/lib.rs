@@ -1,1 +1,25 @@
-//! x
+//! The paper's problems: [`Quadratic`] functions and [`LogisticRegression`], each with its
+//! constants `L` and `μ` and a solution from an independent solver.
+//!
+//! ```
+//! use ahb_problems::{LogisticRegression, Objective, Problem};
+//!
+//! let data = ahb_libsvm::parse(b"+1 1:2\n-1 2:2\n")?;
+//! let problem = LogisticRegression::new(&data, 0.1)?;
+//!
+//! assert!((problem.value(&[0.0, 0.0]) - 2f64.ln()).abs() < 1e-15);
+//! assert!((problem.smoothness() - 0.6).abs() < 1e-15);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod error;
+mod logistic;
+mod quadratic;
+mod random;
+mod scratch;
+
+pub use ahb_core::{Objective, Optimum, Points, Problem};
+pub use error::Error;
+pub use logistic::{LogisticRegression, data_smoothness};
+pub use quadratic::{Eigenpairs, Quadratic};
+pub use random::synthetic;

@@ -1,0 +1,162 @@
+//! Every SIMD path that this CPU can run, against plain loops and the standard library.
+
+use ahb_libsvm::Dataset;
+
+use super::*;
+use crate::LogisticRegression;
+use crate::random::Random;
+
+fn paths() -> Vec<Arch> {
+    let mut paths = vec![Arch::Scalar, Arch::new()];
+    #[cfg(target_arch = "x86_64")]
+    paths.extend(pulp::x86::V3::try_new().map(Arch::V3));
+    paths
+}
+
+/// Rows with repeats, conflicting labels, empty rows and an unused column.
+fn sample(features: usize, density: f64, has_one_value: bool) -> Dataset {
+    let mut random = Random::new(7);
+    let mut rows: Vec<(f64, Vec<(usize, f64)>)> =
+        vec![(1.0, vec![]), (-1.0, vec![(features, 0.0)])];
+    while rows.len() < 701 {
+        let values = random.gaussians(features);
+        let mut entries: Vec<_> = (0..features)
+            .filter(|_| random.uniform() < density)
+            .map(|j| (j, if has_one_value { 0.5 + j as f64 / 64.0 } else { values[j] }))
+            .collect();
+        if random.uniform() < 0.3 {
+            entries.clone_from(&rows[rows.len() / 2].1);
+        }
+        rows.push((if random.uniform() < 0.4 { 1.0 } else { -1.0 }, entries));
+    }
+    Dataset::from_rows("sample", rows).unwrap()
+}
+
+fn problems() -> Vec<(Dataset, LogisticRegression)> {
+    let samples = [
+        sample(20, 0.5, true),
+        sample(700, 0.15, true),
+        sample(90, 0.1, false),
+        sample(21, 0.9, false),
+    ];
+    let problems =
+        samples.map(|data| (data.clone(), LogisticRegression::new(&data, 0.01).unwrap()));
+    let layout = |index: usize| &problems[index].1.data.layout;
+    assert!(!layout(0).pairs.is_empty() && !layout(1).pairs.is_empty());
+    assert!(matches!(
+        (&layout(2).entries, &layout(3).entries),
+        (Entries::Sparse(_), Entries::Dense(_))
+    ));
+    problems.into()
+}
+
+fn plain(data: &Dataset, l2: f64, x: &[f64]) -> (f64, Vec<f64>) {
+    let m = data.len() as f64;
+    let mut value = 0.5 * l2 * x.iter().map(|x| x * x).sum::<f64>();
+    let mut gradient: Vec<f64> = x.iter().map(|x| l2 * x).collect();
+    for row in data.rows() {
+        let margin = row.label * row.entries().map(|(j, a)| a * x[j]).sum::<f64>();
+        value += ((-margin).max(0.0) + (-margin.abs()).exp().ln_1p()) / m;
+        row.entries().for_each(|(j, a)| gradient[j] -= row.label * a / (1.0 + margin.exp()) / m);
+    }
+    (value, gradient)
+}
+
+fn evaluate(problem: &LogisticRegression, arch: Arch, points: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    let mut values = vec![f64::NAN; points.len() / problem.data.rows.features];
+    let mut gradients = vec![f64::NAN; points.len()];
+    problem.values_on(arch, points, &mut values);
+    problem.gradients_on(arch, points, &mut gradients);
+    (values, gradients)
+}
+
+#[test]
+fn every_path_and_layout_matches_a_plain_loop_at_any_margin() {
+    for (data, problem) in problems() {
+        let n = data.features();
+        for (arch, scale) in
+            paths().into_iter().flat_map(|arch| [0.3, 30.0, 1e9].map(|scale| (arch, scale)))
+        {
+            let problem = problem.with_l2(0.01 / scale).unwrap();
+            let points: Vec<f64> =
+                Random::new(1).gaussians(11 * n).iter().map(|x| scale * x).collect();
+            let (values, gradients) = evaluate(&problem, arch, &points);
+            for ((x, value), gradient) in points.chunks(n).zip(values).zip(gradients.chunks(n)) {
+                let expected = plain(&data, problem.l2, x);
+                assert!(
+                    (value / expected.0 - 1.0).abs() < 1e-13,
+                    "{arch:?}: {value} ≠ {}",
+                    expected.0
+                );
+                assert!(
+                    gradient.iter().zip(&expected.1).all(|(a, b)| (a - b).abs() < 1e-13),
+                    "{arch:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_point_gets_the_same_bits_alone_in_any_batch_and_at_any_width() {
+    for (data, problem) in problems() {
+        let n = data.features();
+        let points = Random::new(2).gaussians(11 * n);
+        for arch in paths() {
+            let (values, gradients) = evaluate(&problem, arch, &points);
+            let alone = if matches!(arch, Arch::Scalar) { arch } else { Arch::new() };
+            for ((x, value), gradient) in points.chunks(n).zip(values).zip(gradients.chunks(n)) {
+                assert_eq!(
+                    evaluate(&problem, alone, x),
+                    (vec![value], gradient.to_vec()),
+                    "{arch:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn tiny_losses_keep_their_digits() {
+    let rows = (0..16).map(|i| if i % 2 == 0 { (1.0, [(i, 1.0)]) } else { (-1.0, [(i, -1.0)]) });
+    let problem =
+        LogisticRegression::new(&Dataset::from_rows("separable", rows).unwrap(), 0.0).unwrap();
+    for arch in paths() {
+        let (values, gradients) = evaluate(&problem, arch, &[200.0; 16]);
+        assert!((values[0] / (-200f64).exp() - 1.0).abs() < 1e-15);
+        assert!((16.0 * gradients[3] / (-200f64).exp() + 1.0).abs() < 1e-15);
+    }
+}
+
+struct WorstUlps;
+
+impl WithSimd for WorstUlps {
+    type Output = [u64; 3];
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> [u64; 3] {
+        let (mut random, mut worst) = (Random::new(3), [0; 3]);
+        for draw in 0..200_000 {
+            let z = (2.0 * random.uniform() - 1.0) * [1e-9, 1.0, 5.0, 680.0][draw % 4];
+            let v = Vector::new(simd, simd.splat_f64s(z));
+            let results = [
+                (math::exp(v), z.exp()),
+                (math::ln_1p(v.splat(z.abs())), z.abs().ln_1p()),
+                (math::slope(v, v.splat(1.0), v.splat(0.0)), -1.0 / (1.0 + z.exp())),
+            ];
+            for (worst, (ours, exact)) in worst.iter_mut().zip(results) {
+                *worst =
+                    cast_slice::<_, u64>(&[ours.lanes])[0].abs_diff(exact.to_bits()).max(*worst);
+            }
+        }
+        worst
+    }
+}
+
+#[test]
+fn the_elementary_functions_are_within_four_ulp() {
+    for arch in paths() {
+        let worst = arch.dispatch(WorstUlps);
+        assert!(worst.iter().all(|&ulps| ulps <= 4), "{arch:?}: {worst:?}");
+    }
+}

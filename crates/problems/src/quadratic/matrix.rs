@@ -1,0 +1,159 @@
+//! Symmetric matrices, stored by their structure, and their products.
+
+use ahb_core::dot;
+
+use super::MAX_DENSE_ORDER;
+use crate::Error;
+use crate::error::require;
+
+/// `(row, column, value)`, counted from 0.
+pub type Entry = (usize, usize, f64);
+
+/// Mirrored entries may differ by this share of `√(aᵢᵢ·aⱼⱼ)`, as rounding leaves them.
+const ASYMMETRY: f64 = 1e-12;
+
+#[derive(Clone, Debug)]
+pub enum Matrix {
+    /// The diagonal, then each band beside it.
+    Banded(Vec<Vec<f64>>),
+    Dense {
+        order: usize,
+        entries: Vec<f64>,
+    },
+    /// Compressed rows, with both triangles.
+    Sparse {
+        offsets: Vec<usize>,
+        entries: Vec<(usize, f64)>,
+    },
+}
+
+impl Matrix {
+    /// Checks the symmetry, and picks the storage that suits the number of entries.
+    pub fn from_entries(order: usize, mut entries: Vec<Entry>) -> Result<Self, Error> {
+        for &(row, column, value) in &entries {
+            require(row < order && column < order && value.is_finite(), || {
+                format!(
+                    "({row}, {column}) = {value} is no finite entry of a matrix of order {order}"
+                )
+            })?;
+        }
+        entries.sort_by_key(|&(row, column, _)| (row, column));
+        entries.dedup_by(|next, kept| {
+            let is_same_place = (next.0, next.1) == (kept.0, kept.1);
+            kept.2 += if is_same_place { next.2 } else { 0.0 };
+            is_same_place
+        });
+        let lower = symmetric_lower_triangle(&entries)?;
+        let has_diagonal = lower.iter().filter(|entry| entry.0 == entry.1).count() == order;
+        require(has_diagonal, || {
+            "the matrix is not positive definite: its diagonal has a zero".into()
+        })?;
+        if lower.len() == order {
+            return Ok(Self::Banded(vec![lower.iter().map(|entry| entry.2).collect()]));
+        }
+
+        let upper =
+            lower.iter().filter(|entry| entry.0 != entry.1).map(|&(i, j, value)| (j, i, value));
+        let mut both: Vec<Entry> = lower.iter().copied().chain(upper).collect();
+        if order <= MAX_DENSE_ORDER && 8 * both.len() > order * order {
+            let mut entries = vec![0.0; order * order];
+            both.iter().for_each(|&(row, column, value)| entries[row * order + column] = value);
+            return Ok(Self::Dense { order, entries });
+        }
+        both.sort_unstable_by_key(|&(row, column, _)| (row, column));
+        Ok(Self::Sparse {
+            offsets: (0..=order).map(|row| both.partition_point(|entry| entry.0 < row)).collect(),
+            entries: both.iter().map(|&(_, column, value)| (column, value)).collect(),
+        })
+    }
+
+    pub fn order(&self) -> usize {
+        match self {
+            Self::Banded(bands) => bands[0].len(),
+            Self::Dense { order, .. } => *order,
+            Self::Sparse { offsets, .. } => offsets.len() - 1,
+        }
+    }
+
+    /// The nonzero entries on and below the diagonal, by row and then column.
+    pub fn lower_triangle(&self) -> Vec<Entry> {
+        let mut lower = Vec::new();
+        for row in 0..self.order() {
+            match self {
+                Self::Banded(bands) => {
+                    let columns = row.saturating_sub(bands.len() - 1)..=row;
+                    lower.extend(columns.map(|column| (row, column, bands[row - column][column])));
+                }
+                Self::Dense { order, entries } => {
+                    lower.extend(
+                        (0..=row).map(|column| (row, column, entries[row * order + column])),
+                    );
+                }
+                Self::Sparse { offsets, entries } => {
+                    let entries = &entries[offsets[row]..offsets[row + 1]];
+                    lower.extend(entries.iter().map(|&(column, value)| (row, column, value)));
+                }
+            }
+        }
+        lower.retain(|&(row, column, value)| column <= row && value != 0.0);
+        lower
+    }
+
+    /// `product = Ax`. The compiler vectorises it for the CPU at hand; the bits do not change.
+    pub fn multiply(&self, x: &[f64], product: &mut [f64]) {
+        assert!(
+            x.len() == self.order() && product.len() == x.len(),
+            "a point of another dimension"
+        );
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || match self {
+                Self::Banded(bands) => {
+                    product.fill(0.0);
+                    add_products(product, &bands[0], x);
+                    for (offset, band) in bands.iter().enumerate().skip(1) {
+                        add_products(product, band, &x[offset..]);
+                        add_products(&mut product[offset..], band, x);
+                    }
+                }
+                Self::Dense { order, entries } => {
+                    for (product, row) in product.iter_mut().zip(entries.chunks_exact(*order)) {
+                        *product = dot(row, x);
+                    }
+                }
+                Self::Sparse { offsets, entries } => {
+                    for (product, range) in product.iter_mut().zip(offsets.windows(2)) {
+                        *product = entries[range[0]..range[1]].iter().map(|&(j, a)| a * x[j]).sum();
+                    }
+                }
+            },
+        );
+    }
+}
+
+#[inline(always)]
+fn add_products(sums: &mut [f64], band: &[f64], x: &[f64]) {
+    for ((sum, entry), x) in sums.iter_mut().zip(band).zip(x) {
+        *sum += entry * x;
+    }
+}
+
+/// The nonzero lower triangle of sorted, distinct entries, if the upper one mirrors it.
+fn symmetric_lower_triangle(entries: &[Entry]) -> Result<Vec<Entry>, Error> {
+    let at = |row, column| {
+        let found = entries.binary_search_by_key(&(row, column), |entry| (entry.0, entry.1));
+        found.map_or(0.0, |index| entries[index].2)
+    };
+    for &(row, column, value) in entries {
+        let mirrored = at(column, row);
+        let scale = || at(row, row).abs().sqrt() * at(column, column).abs().sqrt();
+        if value != mirrored && (value - mirrored).abs() > ASYMMETRY * scale() {
+            return Err(Error::NotSymmetric { row: row + 1, column: column + 1, value, mirrored });
+        }
+    }
+    Ok(entries
+        .iter()
+        .copied()
+        .filter(|&(row, column, value)| column <= row && value != 0.0)
+        .collect())
+}

@@ -1,0 +1,199 @@
+mod market;
+mod matrix;
+mod spectrum;
+
+use std::path::Path;
+
+use ahb_core::{Objective, Optimum, Problem, dot};
+use faer::MatRef;
+
+use self::matrix::{Entry, Matrix};
+pub use self::spectrum::Eigenpairs;
+use crate::Error;
+use crate::error::require;
+use crate::random::Random;
+use crate::scratch::Scratch;
+
+/// A dense matrix of this order takes 512 MiB.
+const MAX_DENSE_ORDER: usize = 1 << 13;
+const MAX_ENTRIES: usize = MAX_DENSE_ORDER * MAX_DENSE_ORDER;
+
+/// `f(x) = ½xᵀAx − bᵀx` with a symmetric positive definite `A`, whose extreme eigenvalues are
+/// `μ` and `L`. Unless a constructor says otherwise, `b = 0` and so `x* = 0`.
+///
+/// ```
+/// use ahb_problems::{Problem, Quadratic};
+///
+/// let problem = Quadratic::diagonal(&[1.0, 100.0])?.with_linear_term(&[1.0, 50.0])?;
+/// assert_eq!(problem.optimum().unwrap().point, [1.0, 0.5]);
+/// assert!(Quadratic::toeplitz(1000, &[2.0, -1.0, 1.0], 0.0).is_err());
+/// # Ok::<(), ahb_problems::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Quadratic {
+    matrix: Matrix,
+    linear: Vec<f64>,
+    smallest: f64,
+    largest: f64,
+    optimum: Optimum,
+}
+
+impl Quadratic {
+    /// `A = diag(eigenvalues)`.
+    pub fn diagonal(eigenvalues: &[f64]) -> Result<Self, Error> {
+        require_order(eigenvalues.len(), MAX_ENTRIES)?;
+        Self::new(Matrix::Banded(vec![eigenvalues.to_vec()]))
+    }
+
+    /// `A = ÂᵀÂ` and `b = Ax*`, where `Â` (square) and `x*` have standard normal entries.
+    pub fn random(n: usize, seed: u64) -> Result<Self, Error> {
+        require_order(n, MAX_DENSE_ORDER)?;
+        let mut random = Random::new(seed);
+        let factor = random.gaussians(n * n);
+        let factor = MatRef::from_row_major_slice(&factor, n, n);
+        let gram = factor.transpose() * factor;
+        let entries = (0..n * n).map(|at| gram[((at / n).max(at % n), (at / n).min(at % n))]);
+        let problem = Self::new(Matrix::Dense { order: n, entries: entries.collect() })?;
+        let (solution, mut linear) = (random.gaussians(n), vec![0.0; n]);
+        problem.matrix.multiply(&solution, &mut linear);
+        Ok(problem.solved(linear, solution))
+    }
+
+    /// Nesterov's worst-case function, `(L − μ)/8·(x₁² + Σ(xᵢ − xᵢ₊₁)² − 2x₁) + μ/2·‖x‖²`.
+    /// Its extreme eigenvalues lie a little inside the parameters `mu` and `smoothness`.
+    pub fn nesterov(n: usize, mu: f64, smoothness: f64) -> Result<Self, Error> {
+        require_order(n, MAX_ENTRIES / 2)?;
+        require(0.0 <= mu && mu <= smoothness, || {
+            format!("Nesterov's function needs 0 ≤ mu ≤ L, but mu = {mu} and L = {smoothness}")
+        })?;
+        let coupling = (smoothness - mu) / 4.0;
+        let mut diagonal = vec![2.0 * coupling + mu; n];
+        diagonal[n - 1] = coupling + mu;
+        let mut linear = vec![0.0; n];
+        linear[0] = coupling;
+        Self::new(Matrix::Banded(vec![diagonal, vec![-coupling; n - 1]]))?.with_linear_term(&linear)
+    }
+
+    /// The symmetric Toeplitz matrix whose first row begins with `row`, plus `shift·I`.
+    pub fn toeplitz(n: usize, row: &[f64], shift: f64) -> Result<Self, Error> {
+        require((1..=n.max(1)).contains(&row.len()), || {
+            format!("the row must have from 1 to n = {n} entries, but it has {}", row.len())
+        })?;
+        require_order(n, MAX_ENTRIES / row.len())?;
+        let band =
+            |(offset, &value)| vec![if offset == 0 { value + shift } else { value }; n - offset];
+        Self::new(Matrix::Banded(row.iter().enumerate().map(band).collect()))
+    }
+
+    /// A dense matrix of order `n`, row after row.
+    pub fn dense(n: usize, entries: &[f64]) -> Result<Self, Error> {
+        require_order(n, MAX_DENSE_ORDER)?;
+        require(entries.len() == n * n, || {
+            format!("a matrix of order {n} has {} entries, not {}", n * n, entries.len())
+        })?;
+        Self::sparse(n, entries.iter().enumerate().map(|(at, &value)| (at / n, at % n, value)))
+    }
+
+    /// A sparse matrix of order `n`, from `(row, column, value)` in both triangles, counted
+    /// from 0. Entries at one place add up.
+    pub fn sparse(n: usize, entries: impl IntoIterator<Item = Entry>) -> Result<Self, Error> {
+        require_order(n, MAX_ENTRIES)?;
+        Self::new(Matrix::from_entries(n, entries.into_iter().collect())?)
+    }
+
+    /// The matrix in a Matrix Market file, which may be compressed.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let text = ahb_libsvm::text::Text::open(path.as_ref())?;
+        let name = text.name().to_owned();
+        let (order, entries) = market::read(text)?;
+        Self::sparse(order, entries)
+            .map_err(|error| ahb_libsvm::Error::new(&name, None, error.to_string()).into())
+    }
+
+    /// Sets `b`, and finds `x*` by a direct solve.
+    pub fn with_linear_term(self, linear: &[f64]) -> Result<Self, Error> {
+        let n = self.linear.len();
+        require(linear.len() == n && linear.iter().all(|b| b.is_finite()), || {
+            format!("the linear term must be {n} finite numbers")
+        })?;
+        let solution = spectrum::solve(&self.matrix, linear)?;
+        Ok(self.solved(linear.to_vec(), solution))
+    }
+
+    /// All eigenvalues and eigenvectors, from a dense decomposition.
+    pub fn eigenpairs(&self) -> Result<Eigenpairs, Error> {
+        require_order(self.linear.len(), MAX_DENSE_ORDER)?;
+        Eigenpairs::of(&self.matrix)
+    }
+
+    /// The nonzero entries `(row, column, value)` of `A`, on and below its diagonal.
+    pub fn lower_triangle(&self) -> Vec<Entry> {
+        self.matrix.lower_triangle()
+    }
+
+    fn new(matrix: Matrix) -> Result<Self, Error> {
+        let (smallest, largest) = spectrum::positive_extremes(&matrix)?;
+        let zeros = vec![0.0; matrix.order()];
+        Ok(Self {
+            matrix,
+            linear: zeros.clone(),
+            smallest,
+            largest,
+            optimum: Optimum::unique(zeros, 0.0),
+        })
+    }
+
+    fn solved(self, linear: Vec<f64>, solution: Vec<f64>) -> Self {
+        let value = -0.5 * dot(&linear, &solution);
+        Self { linear, optimum: Optimum::unique(solution, value), ..self }
+    }
+}
+
+fn require_order(n: usize, limit: usize) -> Result<(), Error> {
+    require((1..=limit).contains(&n), || {
+        format!("the order n must be from 1 to the limit of {limit}, but it is {n}")
+    })
+}
+
+impl Objective for Quadratic {
+    fn dimension(&self) -> Option<usize> {
+        Some(self.linear.len())
+    }
+
+    fn value(&self, x: &[f64]) -> f64 {
+        let mut scratch = Scratch::take();
+        let (product, _) = scratch.two(x.len());
+        self.matrix.multiply(x, product);
+        0.5 * dot(x, product) - dot(&self.linear, x)
+    }
+
+    fn gradient(&self, x: &[f64], gradient: &mut [f64]) {
+        self.matrix.multiply(x, gradient);
+        gradient.iter_mut().zip(&self.linear).for_each(|(gradient, b)| *gradient -= b);
+    }
+}
+
+impl Problem for Quadratic {
+    fn smoothness(&self) -> f64 {
+        self.largest
+    }
+
+    fn strong_convexity(&self) -> f64 {
+        self.smallest
+    }
+
+    fn optimum(&self) -> Option<&Optimum> {
+        Some(&self.optimum)
+    }
+
+    /// `½(x − x*)ᵀA(x − x*)`, which stays accurate where `f(x) − f*` cancels.
+    fn gap(&self, x: &[f64], _value: f64) -> Option<f64> {
+        let mut scratch = Scratch::take();
+        let (error, product) = scratch.two::<f64>(x.len());
+        for ((error, x), solution) in error.iter_mut().zip(x).zip(&self.optimum.point) {
+            *error = x - solution;
+        }
+        self.matrix.multiply(error, product);
+        Some(0.5 * dot(error, product))
+    }
+}

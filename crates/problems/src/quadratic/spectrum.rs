@@ -1,0 +1,126 @@
+//! Eigenvalues and direct solves, on faer.
+
+use faer::linalg::solvers::Solve;
+use faer::sparse::linalg::solvers::{Llt, SymbolicLlt};
+use faer::sparse::{SparseColMat, Triplet};
+use faer::{Mat, Side};
+
+use super::matrix::{Entry, Matrix};
+use crate::Error;
+use crate::error::require;
+
+/// A computed eigenvalue below this share of the largest cannot be told from zero.
+const RESOLUTION: f64 = 1e-14;
+
+/// The eigenvalues of a symmetric matrix, rising, and its eigenvectors.
+#[derive(Clone, Debug)]
+pub struct Eigenpairs {
+    values: Vec<f64>,
+    vectors: Mat<f64>,
+}
+
+impl Eigenpairs {
+    pub(super) fn of(matrix: &Matrix) -> Result<Self, Error> {
+        let eigen = dense_lower(matrix).self_adjoint_eigen(Side::Lower).map_err(failed)?;
+        let values = eigen.S().column_vector().iter().copied().collect();
+        Ok(Self { values, vectors: eigen.U().to_owned() })
+    }
+
+    /// The eigenvalues, smallest first.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// The unit eigenvector of the eigenvalue at `index`.
+    pub fn vector(&self, index: usize) -> &[f64] {
+        self.vectors.col_as_slice(index)
+    }
+}
+
+/// The smallest and the largest eigenvalue, if the matrix is positive definite.
+pub fn positive_extremes(matrix: &Matrix) -> Result<(f64, f64), Error> {
+    let lower = matrix.lower_triangle();
+    require(lower.iter().all(|entry| entry.2.abs() < 1e150), || {
+        "the matrix's entries must be finite, and below 1e150 in size".into()
+    })?;
+    let extremes = |values: &[f64]| {
+        let widen = |(low, high): (f64, f64), &value: &f64| (low.min(value), high.max(value));
+        values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen)
+    };
+    let ((smallest, largest), resolution) = match matrix {
+        Matrix::Banded(bands) if bands.len() == 1 => (extremes(&bands[0]), 0.0),
+        Matrix::Dense { .. } => {
+            let values =
+                dense_lower(matrix).self_adjoint_eigenvalues(Side::Lower).map_err(failed)?;
+            (extremes(&values), RESOLUTION)
+        }
+        _ => {
+            let negated: Vec<Entry> = lower.iter().map(|&(i, j, value)| (i, j, -value)).collect();
+            let smallest = |lower| smallest_by_bisection(matrix.order(), lower);
+            ((smallest(&lower)?, -smallest(&negated)?), RESOLUTION)
+        }
+    };
+    if smallest > resolution * largest.abs() {
+        Ok((smallest, largest))
+    } else {
+        Err(Error::NotPositiveDefinite { smallest, largest })
+    }
+}
+
+/// `A − σI` has a Cholesky factor exactly when `σ` is below the smallest eigenvalue. Unlike a
+/// Krylov method, this is not slowed by the tight clusters at the ends of a band's spectrum.
+fn smallest_by_bisection(order: usize, lower: &[Entry]) -> Result<f64, Error> {
+    let mut row_sums = vec![0.0; order];
+    for &(row, column, value) in lower {
+        row_sums[row] += value.abs();
+        row_sums[column] += value.abs();
+    }
+    let bound = row_sums.iter().copied().fold(0.0, f64::max);
+
+    let mut shifted = sparse_lower(order, lower)?;
+    let diagonal: Vec<f64> = (0..order).map(|i| shifted[(i, i)]).collect();
+    let pattern = SymbolicLlt::try_new(shifted.symbolic(), Side::Lower).map_err(failed)?;
+    let (mut below, mut above) = (-bound, bound);
+    for _ in 0..60 {
+        let shift = below.midpoint(above);
+        diagonal.iter().enumerate().for_each(|(i, entry)| shifted[(i, i)] = entry - shift);
+        match Llt::try_new_with_symbolic(pattern.clone(), shifted.as_ref(), Side::Lower) {
+            Ok(_) => below = shift,
+            Err(faer::sparse::linalg::LltError::Numeric(_)) => above = shift,
+            Err(error) => return Err(failed(error)),
+        }
+    }
+    Ok(above)
+}
+
+/// `A⁻¹b`, with one step of iterative refinement.
+pub fn solve(matrix: &Matrix, right_side: &[f64]) -> Result<Vec<f64>, Error> {
+    let n = matrix.order();
+    let factor =
+        sparse_lower(n, &matrix.lower_triangle())?.sp_cholesky(Side::Lower).map_err(failed)?;
+    let (mut solution, mut product) = (vec![0.0; n], vec![0.0; n]);
+    for _ in 0..2 {
+        matrix.multiply(&solution, &mut product);
+        let correction = factor.solve(Mat::from_fn(n, 1, |i, _| right_side[i] - product[i]));
+        solution.iter_mut().zip(correction.col_as_slice(0)).for_each(|(x, change)| *x += change);
+    }
+    Ok(solution)
+}
+
+fn dense_lower(matrix: &Matrix) -> Mat<f64> {
+    let mut dense = Mat::zeros(matrix.order(), matrix.order());
+    matrix.lower_triangle().iter().for_each(|&(row, column, value)| dense[(row, column)] = value);
+    dense
+}
+
+/// With the whole diagonal stored, zeros included.
+fn sparse_lower(order: usize, lower: &[Entry]) -> Result<SparseColMat<usize, f64>, Error> {
+    let entries = lower.iter().copied().chain((0..order).map(|i| (i, i, 0.0)));
+    let triplets: Vec<_> =
+        entries.map(|(row, column, value)| Triplet::new(row, column, value)).collect();
+    SparseColMat::try_new_from_triplets(order, order, &triplets).map_err(failed)
+}
+
+fn failed(error: impl std::fmt::Debug) -> Error {
+    Error::Invalid(format!("the matrix cannot be factorised: {error:?}"))
+}

@@ -1,0 +1,45 @@
+//! Logistic regression against closed forms.
+
+use ahb_libsvm::{Dataset, parse};
+use ahb_problems::{LogisticRegression, Objective, Problem};
+
+/// Each feature has three positive rows and one negative of its own, so the problem separates.
+fn three_to_one(features: usize) -> Dataset {
+    let rows = (0..features)
+        .flat_map(|j| [1.0, 1.0, 1.0, -1.0].map(|label| (label, [(j, 1.0 + (j % 2) as f64)])));
+    Dataset::from_rows("three to one", rows).unwrap()
+}
+
+#[test]
+fn narrow_and_very_wide_data_reach_the_closed_form() {
+    for features in [2, 60_000] {
+        let problem = LogisticRegression::new(&three_to_one(features), 0.0).unwrap();
+        let entropy = -0.75 * 0.75f64.ln() - 0.25 * 0.25f64.ln();
+        assert!((problem.optimum().unwrap().value - entropy).abs() < 1e-15);
+        assert!((problem.optimum().unwrap().point[1] - 3f64.ln() / 2.0).abs() < 1e-12);
+        assert!((problem.smoothness() * features as f64 - 1.0).abs() < 1e-14);
+    }
+}
+
+#[test]
+fn separable_data_has_the_infimum_zero() {
+    let problem =
+        LogisticRegression::new(&parse(b"1 1:1 2:1\n-1 1:-1 2:-1\n").unwrap(), 0.0).unwrap();
+    let optimum = problem.optimum().unwrap();
+    assert!(optimum.value < 1e-17 && !optimum.is_unique);
+    assert_eq!(problem.value(&[-1e200, 0.0]), 1e200);
+}
+
+#[test]
+fn unusable_data_is_refused() {
+    for (text, l2, expected) in [
+        ("1 1:1\n1 1:2", 0.0, "one class"),
+        ("1\n-1", 0.0, "no row has a nonzero feature"),
+        ("1 1:1e200\n-1 1:1", 0.0, "rescale"),
+        ("1 1:1\n-1 1:2", -1.0, "l2 must be 0 or more"),
+    ] {
+        let message =
+            LogisticRegression::new(&parse(text.as_bytes()).unwrap(), l2).unwrap_err().to_string();
+        assert!(message.contains(expected), "{message}");
+    }
+}
