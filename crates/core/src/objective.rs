@@ -24,6 +24,11 @@ pub trait Objective {
         self.value(x)
     }
 
+    /// How many points the batch methods evaluate for about the price of one.
+    fn batch_size(&self) -> usize {
+        1
+    }
+
     /// The value at each of `points`.
     fn values(&self, points: &Points, values: &mut [f64]) {
         for (x, value) in points.iter().zip(values) {

@@ -111,6 +111,11 @@ impl Objective for LogisticRegression {
         self.gradients_on(Arch::new(), x, gradient);
     }
 
+    /// The lanes of the widest vectors, and a multiple of all narrower ones.
+    fn batch_size(&self) -> usize {
+        8
+    }
+
     fn values(&self, points: &Points, values: &mut [f64]) {
         self.values_on(Arch::new(), points.as_slice(), values);
     }

@@ -1,0 +1,244 @@
+//! `dev = maxₖ ‖average of C·Tᵗ over t ≤ k‖₂` (section 2.3), one eigenvalue at a time.
+
+use ahb_methods::{Averaging, HeavyBall, Weighted, Weights};
+
+use crate::mode::{Mode, Row, length};
+use crate::{Error, Parameters, Scheme, Spectrum};
+
+/// The steps that one search may take, a few seconds' worth, and more for each eigenvalue.
+const BUDGET: u64 = 400_000_000;
+const BUDGET_PER_EIGENVALUE: u64 = 200_000;
+const MAX_CURVE: u64 = 100_000_000;
+/// The envelope is a proof to this relative accuracy; without slack, rounding could outlast it.
+const SLACK: f64 = 1.0 + 1e-13;
+const ENVELOPE_PERIOD: u64 = 16;
+/// In an interval, local maxima above this share of the worst are refined.
+const CONTENDER: f64 = 0.9;
+
+/// The worst overshoot, and how to attain it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Deviation {
+    /// The largest `‖x̄ₖ − x*‖₂ / ‖(x₁ − x*, x₀ − x*)‖₂` over all `k` and all starts.
+    pub peak: f64,
+    /// The `k` that attains it.
+    pub iteration: u64,
+    /// The eigenvalue that attains it.
+    pub eigenvalue: f64,
+    /// `x₀ − x*` and `x₁ − x*` of the worst start, as multiples of that unit eigenvector.
+    pub start: [f64; 2],
+    /// The asymptotic [`rate`] of the iterates.
+    pub rate: f64,
+    /// The iteration by which it was proved that no later one is worse.
+    pub horizon: u64,
+}
+
+/// An averaging that can be analysed: a [`Scheme`], or [`Weighted`] with your own weights.
+pub trait Average {
+    /// An empty average for a run with these parameters and `μ`, or `None` for the last iterate.
+    fn begin(
+        &self,
+        parameters: Parameters,
+        mu: f64,
+    ) -> Result<Option<Box<dyn Averaging + Send>>, Error>;
+
+    /// For how many iterations an iterate stays in a window. It is 0 where each average lies
+    /// between the one before and the new iterate.
+    fn window(&self) -> u64 {
+        0
+    }
+}
+
+impl Average for Scheme {
+    fn begin(
+        &self,
+        parameters: Parameters,
+        mu: f64,
+    ) -> Result<Option<Box<dyn Averaging + Send>>, Error> {
+        Ok(self.build(parameters.alpha, parameters.beta, mu)?)
+    }
+
+    fn window(&self) -> u64 {
+        if let Self::Tail(window) = self { *window as u64 } else { 0 }
+    }
+}
+
+impl<W: Weights + Clone + Send + 'static> Average for Weighted<W> {
+    fn begin(&self, _: Parameters, _: f64) -> Result<Option<Box<dyn Averaging + Send>>, Error> {
+        Ok(Some(Box::new(self.clone())))
+    }
+}
+
+/// The spectral radius of `T`: in the long run the iterates' distance to `x*` shrinks by this
+/// factor at each step. An average can be slower: the uniform one falls only as `1/k`.
+pub fn rate(spectrum: &Spectrum, parameters: Parameters) -> f64 {
+    // It grows with |1 + β − αλ|, so here the ends are the worst.
+    let at = |eigenvalue| Mode::new(parameters, eigenvalue).rate();
+    at(spectrum.smallest()).max(at(spectrum.largest()))
+}
+
+/// The worst deviation over all iterations and starts: `dev_HB`, `dev_AHB`, `dev_WAHB`, or the
+/// same for a tail.
+///
+/// There is no fixed horizon. An average cannot exceed the largest of its parts, so the search
+/// ends once an envelope of all later iterates lies below the peak found so far.
+pub fn deviation(
+    spectrum: &Spectrum,
+    parameters: Parameters,
+    average: &impl Average,
+) -> Result<Deviation, Error> {
+    search(spectrum, parameters, average, f64::INFINITY)
+}
+
+/// The worst deviation at each iteration from 0 to `last`. For an interval, over its sample.
+pub fn curve(
+    spectrum: &Spectrum,
+    parameters: Parameters,
+    average: &impl Average,
+    last: u64,
+) -> Result<Vec<f64>, Error> {
+    if last > MAX_CURVE {
+        return Err(Error::Invalid(format!(
+            "a curve of {last} iterations is past the limit of {MAX_CURVE}"
+        )));
+    }
+    let mut search = Search::new(spectrum, parameters, average, f64::INFINITY)?;
+    let mut curve = vec![0.0f64; last as usize + 1];
+    for &eigenvalue in &spectrum.points {
+        let mut mode = search.begin(eigenvalue);
+        for worst in &mut curve {
+            *worst = worst.max(length(search.output(&mode)?));
+            mode.advance();
+        }
+    }
+    Ok(curve)
+}
+
+/// As [`deviation`], but it may return as soon as it finds a peak above `ceiling`.
+pub(crate) fn search(
+    spectrum: &Spectrum,
+    parameters: Parameters,
+    average: &impl Average,
+    ceiling: f64,
+) -> Result<Deviation, Error> {
+    let mut search = Search::new(spectrum, parameters, average, ceiling)?;
+    let points = &spectrum.points;
+    let share = if spectrum.is_interval { CONTENDER } else { 1.0 };
+    // The ends come first: they are often the worst, and a high peak ends the other searches early.
+    let mut peaks = vec![0.0; points.len()];
+    for index in [0].into_iter().chain((1..points.len()).rev()) {
+        peaks[index] = search.peak_at(points[index], share)?;
+    }
+    if spectrum.is_interval {
+        for (index, &peak) in peaks.iter().enumerate() {
+            let (below, above) = (index.saturating_sub(1), (index + 1).min(points.len() - 1));
+            let is_hill =
+                peak >= peaks[below].max(peaks[above]) && peak > peaks[below].min(peaks[above]);
+            if is_hill && peak >= CONTENDER * search.worst.peak {
+                search.refine(points[index], points[below], points[above])?;
+            }
+        }
+    }
+    Ok(search.worst)
+}
+
+struct Search {
+    parameters: Parameters,
+    averaging: Option<Box<dyn Averaging + Send>>,
+    window: u64,
+    ceiling: f64,
+    budget: u64,
+    worst: Deviation,
+}
+
+impl Search {
+    fn new(
+        spectrum: &Spectrum,
+        parameters: Parameters,
+        average: &impl Average,
+        ceiling: f64,
+    ) -> Result<Self, Error> {
+        let Parameters { alpha, beta } = parameters;
+        let alpha_limit = 2.0 * (1.0 + beta) / spectrum.largest();
+        if beta >= 1.0 || (beta >= 0.0 && alpha >= alpha_limit * (1.0 - 4.0 * f64::EPSILON)) {
+            return Err(Error::Unstable { alpha, beta, alpha_limit });
+        }
+        HeavyBall::new(alpha, beta)?;
+        // At k = 0 the output is x₀ itself.
+        let (eigenvalue, rate) = (spectrum.smallest(), rate(spectrum, parameters));
+        Ok(Self {
+            parameters,
+            averaging: average.begin(parameters, spectrum.smallest())?,
+            window: average.window(),
+            ceiling,
+            budget: BUDGET + BUDGET_PER_EIGENVALUE * spectrum.points.len() as u64,
+            worst: Deviation {
+                peak: 1.0,
+                iteration: 0,
+                eigenvalue,
+                start: [1.0, 0.0],
+                rate,
+                horizon: 0,
+            },
+        })
+    }
+
+    fn begin(&mut self, eigenvalue: f64) -> Mode {
+        self.averaging.iter_mut().for_each(Averaging::clear);
+        Mode::new(self.parameters, eigenvalue)
+    }
+
+    /// The rows go through the very averaging that the methods use.
+    #[inline]
+    fn output(&mut self, mode: &Mode) -> Result<Row, Error> {
+        let Some(averaging) = &mut self.averaging else { return Ok(mode.row) };
+        averaging.push(&mode.row)?;
+        let mean = averaging.mean();
+        Ok([mean[0], mean[1]])
+    }
+
+    /// The peak of one eigenvalue: exact if it is above `share` of the worst so far.
+    fn peak_at(&mut self, eigenvalue: f64, share: f64) -> Result<f64, Error> {
+        let mut mode = self.begin(eigenvalue);
+        let (mut peak, mut k, mut last) = (0.0f64, 0, u64::MAX);
+        while k <= last && self.worst.peak <= self.ceiling {
+            let row = self.output(&mode)?;
+            let size = length(row);
+            peak = peak.max(size);
+            if size > self.worst.peak {
+                let start = [row[1] / size, row[0] / size];
+                self.worst = Deviation { peak, iteration: k, eigenvalue, start, ..self.worst };
+            }
+            if k.is_multiple_of(ENVELOPE_PERIOD) {
+                if last == u64::MAX && mode.envelope() <= SLACK * peak.max(share * self.worst.peak)
+                {
+                    last = k.saturating_add(self.window);
+                }
+                let at_least = self.worst.peak;
+                self.budget =
+                    self.budget.checked_sub(ENVELOPE_PERIOD).ok_or(Error::Marginal { at_least })?;
+            }
+            mode.advance();
+            k += 1;
+        }
+        self.worst.horizon = self.worst.horizon.max(k);
+        Ok(peak)
+    }
+
+    /// Closes in on the local maximum at `best`, fourfold each round.
+    fn refine(&mut self, mut best: f64, below: f64, above: f64) -> Result<(), Error> {
+        let mut highest = self.peak_at(best, CONTENDER)?;
+        let mut radius = (best - below).max(above - best);
+        for _ in 0..12 {
+            let centre = best;
+            for offset in [-0.75, -0.5, -0.25, 0.25, 0.5, 0.75] {
+                let eigenvalue = centre + offset * radius;
+                let is_inside = below < eigenvalue && eigenvalue < above;
+                let peak = if is_inside { self.peak_at(eigenvalue, CONTENDER)? } else { 0.0 };
+                (best, highest) = if peak > highest { (eigenvalue, peak) } else { (best, highest) };
+            }
+            radius /= 4.0;
+        }
+        Ok(())
+    }
+}

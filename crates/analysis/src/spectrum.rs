@@ -1,0 +1,62 @@
+use std::f64::consts::PI;
+
+use crate::Error;
+
+/// How many points of each of the two grids sample an interval.
+const SAMPLES: usize = 512;
+
+/// The eigenvalues of a positive definite Hessian, or an interval that holds them.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Spectrum {
+    /// Rising and distinct; for an interval, a sample of it.
+    pub(crate) points: Vec<f64>,
+    pub(crate) is_interval: bool,
+}
+
+impl Spectrum {
+    /// Exactly these eigenvalues, in any order.
+    pub fn eigenvalues(eigenvalues: &[f64]) -> Result<Self, Error> {
+        if let Some(bad) = eigenvalues.iter().find(|value| !(1e-300..=1e300).contains(*value)) {
+            return Err(Error::Invalid(format!(
+                "eigenvalues must be positive and finite, but one is {bad}"
+            )));
+        } else if eigenvalues.is_empty() {
+            return Err(Error::Invalid("there must be at least one eigenvalue".into()));
+        }
+        let mut points = eigenvalues.to_vec();
+        points.sort_by(f64::total_cmp);
+        points.dedup();
+        Ok(Self { points, is_interval: false })
+    }
+
+    /// Any eigenvalues from `μ` to `L`.
+    ///
+    /// The worst need not be an end, so the interval is searched: about 1,000 points, and then
+    /// ever closer around each local maximum within a tenth of the worst. The result is attained,
+    /// so it is a lower bound on the supremum; that nothing narrower was missed is not proved.
+    pub fn interval(mu: f64, smoothness: f64) -> Result<Self, Error> {
+        Self::eigenvalues(&[mu, smoothness])?;
+        if mu > smoothness {
+            return Err(Error::Invalid(format!(
+                "an interval needs μ ≤ L, but it is [{mu}, {smoothness}]"
+            )));
+        }
+        // The rows of CTᵏ are Chebyshev polynomials in λ, which oscillate fastest near the ends.
+        let shares = || (1..SAMPLES).map(|i| i as f64 / SAMPLES as f64);
+        let chebyshev = shares().map(|t| mu + (smoothness - mu) * (PI * t / 2.0).sin().powi(2));
+        let geometric = shares().map(|t| mu.powf(1.0 - t) * smoothness.powf(t));
+        let inside = chebyshev.chain(geometric).map(|point| point.clamp(mu, smoothness));
+        let points: Vec<f64> = inside.chain([mu, smoothness]).collect();
+        Ok(Self { is_interval: true, ..Self::eigenvalues(&points)? })
+    }
+
+    /// `μ`.
+    pub fn smallest(&self) -> f64 {
+        self.points[0]
+    }
+
+    /// `L`.
+    pub fn largest(&self) -> f64 {
+        self.points[self.points.len() - 1]
+    }
+}
