@@ -1,0 +1,20 @@
+//! The kinds that every registry begins with.
+
+mod methods;
+mod problems;
+
+use ahb_methods::Scheme;
+
+use crate::Registry;
+
+pub fn register(registry: &mut Registry) {
+    problems::register(registry);
+    methods::register(registry);
+    for name in ["none", "uniform", "geometric", "theory", "polynomial", "tail"] {
+        registry.add_averaging(name, move |argument, run| {
+            let text =
+                if argument.is_empty() { name.to_owned() } else { format!("{name}:{argument}") };
+            Ok(text.parse::<Scheme>()?.build(run.alpha, run.beta.unwrap_or(0.0), run.mu)?)
+        });
+    }
+}

@@ -1,0 +1,95 @@
+//! From a run's samples to its row in `runs.parquet`.
+
+use ahb_methods::Status;
+
+use super::batch::Trace;
+use crate::names::family;
+use crate::plan::Sweep;
+use crate::{RunRow, Sample};
+
+/// Gaps below this are rounding, and count as this in scores and oscillations.
+pub const GAP_FLOOR: f64 = 1e-14;
+/// A run whose gap ends this many times above its start (or above 1) is on its way to overflow.
+const RUNAWAY: f64 = 1e20;
+
+fn log_gap(sample: &Sample) -> Option<f64> {
+    Some(sample.gap?.max(GAP_FLOOR).log10())
+}
+
+pub fn row(sweep: &Sweep, point: usize, trace: &Trace) -> RunRow {
+    let (case, point, samples) = (&sweep.case, &sweep.points[point], &trace.samples);
+    let (first, last) = (&samples[0], &samples[samples.len() - 1]);
+    let runs_away =
+        first.gap.is_some_and(|first| last.gap.is_none_or(|last| last > RUNAWAY * first.max(1.0)));
+    let has_diverged = trace.has_diverged || last.value.is_none() || runs_away;
+    // Without f*, the values themselves rank the steps.
+    let total: Option<f64> = samples.iter().map(|sample| log_gap(sample).or(sample.value)).sum();
+
+    let family = family(&point.choice.method, &point.averaging);
+    let label = match (point.alpha_rule.as_str(), point.beta_rule.as_deref()) {
+        ("optimal", Some("optimal")) => format!("{family}, α*, β*"),
+        (_, Some("optimal")) => format!("{family}, β*"),
+        (_, Some(beta)) => format!("{family}, β={beta}"),
+        (_, None) => family,
+    };
+    let mut row = RunRow {
+        study: sweep.study.clone(),
+        problem: case.instance.name.clone(),
+        l2: case.instance.l2,
+        run: point.id(&sweep.study, case),
+        method: point.choice.method.clone(),
+        averaging: point.averaging.clone(),
+        alpha: point.run.alpha,
+        beta: point.run.beta,
+        label,
+        smoothness: point.run.smoothness,
+        mu: point.run.mu,
+        status: if has_diverged { Status::Diverged } else { Status::Completed }.to_string(),
+        gradients: trace.gradients,
+        score: total
+            .filter(|total| !has_diverged && total.is_finite())
+            .map(|total| total / samples.len() as f64),
+        final_gap: last.gap.filter(|_| !has_diverged),
+        iterations: last.iteration,
+        dimension: case.start.len() as u64,
+        instance: case.id.clone(),
+        alpha_rule: point.alpha_rule.clone(),
+        beta_rule: point.beta_rule.clone(),
+        options: point.options.clone(),
+        file: sweep.file.clone(),
+        ..RunRow::default()
+    };
+    describe_shape(&mut row, samples, sweep.recording.tolerance);
+    row
+}
+
+/// The columns that get sharper with a denser recording.
+pub fn describe_shape(row: &mut RunRow, samples: &[Sample], tolerance: f64) {
+    row.iterations_to_tolerance = samples
+        .iter()
+        .find(|sample| sample.gap.is_some_and(|gap| gap <= tolerance))
+        .map(|sample| sample.iteration);
+    if row.score.is_none() {
+        return;
+    }
+    let peak = |distance: fn(&Sample) -> Option<f64>| {
+        let largest = samples.iter().filter_map(distance).fold(0.0, f64::max);
+        Some(largest / distance(&samples[0])?).filter(|peak| peak.is_finite())
+    };
+    row.peak = peak(|sample| sample.distance);
+    row.peak_inf = peak(|sample| sample.distance_inf);
+    let rise = |pair: &[Sample]| Some((log_gap(&pair[1])? - log_gap(&pair[0])?).max(0.0));
+    row.oscillation = samples.windows(2).map(rise).sum::<Option<f64>>().map(f64::abs);
+}
+
+/// For each averaging, the α with the lowest score wins, and the smaller α wins a tie.
+pub fn mark_best(runs: &mut [(RunRow, Vec<Sample>)]) {
+    for grid in runs.chunk_by_mut(|a, b| a.0.averaging == b.0.averaging) {
+        let scored =
+            grid.iter().enumerate().filter_map(|(index, (row, _))| Some((index, row.score?)));
+        if let Some((best, _)) = scored.min_by(|a, b| a.1.total_cmp(&b.1)) {
+            grid[best].0.best = true;
+            grid[best].0.at_edge = grid.len() > 1 && (best == 0 || best == grid.len() - 1);
+        }
+    }
+}

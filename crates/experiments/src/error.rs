@@ -1,0 +1,54 @@
+use std::fmt::Display;
+use std::path::Path;
+
+/// Why a study cannot run, or its results cannot be stored or read.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A spec, a file or an argument is at fault. The text names the place and the cause.
+    #[error("{0}")]
+    Input(String),
+    /// Anything else, such as a full disk or a missing shard.
+    #[error("{0}")]
+    Failure(String),
+}
+
+impl Error {
+    pub(crate) fn io(action: &str, path: &Path, error: impl Display) -> Self {
+        Self::Failure(format!("cannot {action} {}: {error}", path.display()))
+    }
+}
+
+impl From<ahb_methods::Error> for Error {
+    fn from(error: ahb_methods::Error) -> Self {
+        Self::Input(error.to_string())
+    }
+}
+
+impl From<ahb_problems::Error> for Error {
+    fn from(error: ahb_problems::Error) -> Self {
+        Self::Input(error.to_string())
+    }
+}
+
+impl From<ahb_libsvm::Error> for Error {
+    fn from(error: ahb_libsvm::Error) -> Self {
+        Self::Input(error.to_string())
+    }
+}
+
+/// `unknown key "x"; did you mean "y"? Allowed: …`
+pub(crate) fn unknown<'a>(
+    what: &str,
+    given: &str,
+    allowed: impl IntoIterator<Item = &'a str>,
+) -> String {
+    let allowed: Vec<&str> = allowed.into_iter().collect();
+    let given: String = given.chars().take(60).collect();
+    let distance =
+        |name: &&&str| strsim::damerau_levenshtein(&given.to_lowercase(), &name.to_lowercase());
+    let hint =
+        allowed.iter().min_by_key(distance).filter(|name| distance(name) <= name.len().div_ceil(4));
+    let hint = hint.map(|name| format!(" (did you mean `{name}`?)")).unwrap_or_default();
+    format!("unknown {what} `{}`{hint}; allowed: {}", given.escape_debug(), allowed.join(", "))
+}

@@ -1,0 +1,58 @@
+//! Ids, file names and labels.
+
+use sha2::{Digest, Sha256};
+
+/// Sixteen hexadecimal digits that stand for `parts`.
+pub fn digest<T: AsRef<[u8]>>(parts: impl IntoIterator<Item = T>) -> String {
+    let mut hasher = Sha256::new();
+    for part in parts {
+        hasher.update((part.as_ref().len() as u64).to_le_bytes());
+        hasher.update(part);
+    }
+    hasher.finalize()[..8].iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+/// A safe file name for a user's text. If it had to change, a digest keeps it distinct.
+pub fn slug(text: &str) -> String {
+    let safe = |c: char| if c.is_ascii_alphanumeric() { c.to_ascii_lowercase() } else { '-' };
+    let slug: String = text.chars().take(40).map(safe).collect();
+    match slug.trim_matches('-') {
+        slug if slug == text => slug.to_owned(),
+        "" => digest([text]),
+        slug => format!("{slug}-{}", &digest([text])[..8]),
+    }
+}
+
+/// The paper's name for a method with an averaging.
+pub fn family(method: &str, averaging: &str) -> String {
+    let (scheme, argument) = averaging.split_once(':').unwrap_or((averaging, ""));
+    match (method, scheme) {
+        ("heavy-ball", "none") => "HB".to_owned(),
+        ("heavy-ball", "uniform") => "AHB".to_owned(),
+        ("heavy-ball", "geometric") => format!("WAHB ρ={argument}"),
+        ("heavy-ball", "polynomial") => format!("WAHB p={argument}"),
+        ("heavy-ball", "theory") => "WAHB (Theorem 3.4)".to_owned(),
+        ("heavy-ball", "tail") => format!("TAHB s={argument}"),
+        ("restarted", "uniform") => "R-AHB".to_owned(),
+        ("hand-over", "uniform") | (_, "none") => method.to_owned(),
+        _ => format!("{method} + {averaging}"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slugs_are_safe_and_distinct() {
+        assert_eq!(slug("my-study"), "my-study");
+        let slugs = ["../a", "a", "A", "a/", "α", &"a".repeat(500)].map(slug);
+        for (index, slug) in slugs.iter().enumerate() {
+            assert!(
+                slug.len() < 60
+                    && slug.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-')
+            );
+            assert!(!slugs[..index].contains(slug));
+        }
+    }
+}

@@ -1,0 +1,222 @@
+//! The methods of a spec: each point of their grids, first as written, then on a problem.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use ahb_methods::rules;
+
+use super::Case;
+use crate::error::unknown;
+use crate::names::digest;
+use crate::registry::{Average, BuildAverage, MethodKind, Rule, look_up};
+use crate::{Error, Quantity, Registry, RunSettings, Settings, Spec};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Parameter {
+    Given(Quantity),
+    Optimal,
+    /// The largest step of Theorem 3.4.
+    Theory,
+}
+
+impl std::fmt::Display for Parameter {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Given(quantity) => quantity.fmt(f),
+            Self::Optimal => f.write_str("optimal"),
+            Self::Theory => f.write_str("theory"),
+        }
+    }
+}
+
+/// An averaging in its one spelling, with its constructor.
+#[derive(Clone)]
+struct Scheme {
+    text: String,
+    build: Arc<BuildAverage>,
+}
+
+/// One point of a method's grid, before it meets a problem.
+pub struct Choice {
+    pub method: String,
+    pub settings: Settings,
+    kind: MethodKind,
+    alpha: Parameter,
+    beta: Option<Parameter>,
+    /// For a rule without restarts, and for one with them. They differ only by default.
+    schemes: [Scheme; 2],
+}
+
+pub fn count(spec: &Spec, registry: &Registry) -> Result<usize, Error> {
+    spec.methods.iter().try_fold(0usize, |count, table| {
+        let (_, _, grid) = look_up(&registry.methods, |kind| &kind.keys, table)?;
+        Ok(count.saturating_add(table.grid_size(&grid)))
+    })
+}
+
+pub fn expand(spec: &Spec, registry: &Registry) -> Result<Vec<Arc<Choice>>, Error> {
+    let mut choices = Vec::new();
+    for table in &spec.methods {
+        let (method, kind, grid) = look_up(&registry.methods, |kind| &kind.keys, table)?;
+        for settings in table.grid(&grid)? {
+            choices.push(Arc::new(Choice {
+                method: method.to_owned(),
+                kind: kind.clone(),
+                alpha: alpha(&settings)?,
+                beta: beta(&settings)?,
+                schemes: [
+                    scheme(&settings, registry, "none")?,
+                    scheme(&settings, registry, "uniform")?,
+                ],
+                settings,
+            }));
+        }
+    }
+    Ok(choices)
+}
+
+fn alpha(settings: &Settings) -> Result<Parameter, Error> {
+    let text: String =
+        settings.peek("alpha")?.ok_or_else(|| settings.missing::<Quantity>("alpha"))?;
+    let alpha = match (text.to_lowercase().as_str(), text.parse::<Quantity>()) {
+        ("optimal", _) => Some(Parameter::Optimal),
+        ("theory", _) => Some(Parameter::Theory),
+        (_, Ok(alpha)) if alpha.resolve(|| 1.0) > 0.0 => Some(Parameter::Given(alpha)),
+        _ => None,
+    };
+    let allowed =
+        "positive: a number with a decimal point, a form like \"4/L\", \"optimal\" or \"theory\"";
+    settings.require("alpha", alpha.is_some(), allowed)?;
+    Ok(alpha.unwrap_or(Parameter::Optimal))
+}
+
+fn beta(settings: &Settings) -> Result<Option<Parameter>, Error> {
+    let Some(text) = settings.peek::<String>("beta")? else { return Ok(None) };
+    if text.eq_ignore_ascii_case("optimal") {
+        return Ok(Some(Parameter::Optimal));
+    }
+    let is_valid = text.parse().is_ok_and(|beta: f64| (0.0..=1.0).contains(&beta));
+    settings.require(
+        "beta",
+        is_valid,
+        "a number from 0 to 1 with a decimal point, or \"optimal\"",
+    )?;
+    Ok(Some(Parameter::Given(text.parse()?)))
+}
+
+fn scheme(settings: &Settings, registry: &Registry, default: &str) -> Result<Scheme, Error> {
+    let given = settings.peek("averaging")?.unwrap_or_else(|| default.to_owned());
+    let (name, argument) = given.split_once(':').unwrap_or((&given, ""));
+    let (name, argument) = (name.trim().to_lowercase(), argument.trim());
+    let names = registry.averagings.keys().map(String::as_str);
+    let build = registry
+        .averagings
+        .get(&name)
+        .ok_or_else(|| settings.error("averaging", unknown("averaging", &name, names)))?;
+    let argument = argument.parse::<f64>().map_or(argument.to_owned(), |number| number.to_string());
+    let text = if argument.is_empty() { name } else { format!("{name}:{argument}") };
+    Ok(Scheme { text, build: Arc::clone(build) })
+}
+
+/// One run: a choice on a problem.
+pub struct Point {
+    pub choice: Arc<Choice>,
+    pub run: RunSettings,
+    pub alpha_rule: String,
+    pub beta_rule: Option<String>,
+    pub averaging: String,
+    /// The method's other settings.
+    pub options: String,
+    /// Whether the average feeds back, so that the trajectory cannot be shared.
+    pub restarts: bool,
+    pub stored_vectors: usize,
+}
+
+impl Point {
+    /// Builds the rule and the average once, to check them. `None` where the choice is
+    /// `"optimal"` and the problem has no `μ > 0`.
+    pub fn new(choice: &Arc<Choice>, case: &Case) -> Result<Option<Self>, Error> {
+        let Choice { settings, alpha, beta, .. } = &**choice;
+        let (smoothness, mu) =
+            (case.instance.problem.smoothness(), case.instance.problem.strong_convexity());
+        let optimal = (choice.kind.optimal)(smoothness, mu).ok();
+        let beta_value = match beta {
+            None => None,
+            Some(Parameter::Given(beta)) => Some(beta.resolve(|| smoothness)),
+            Some(_) if optimal.is_none() => return Ok(None),
+            Some(_) => optimal.map(|optimal| optimal.beta),
+        };
+        let alpha_value = match (alpha, optimal) {
+            (Parameter::Given(alpha), _) => alpha.resolve(|| smoothness),
+            (Parameter::Optimal, Some(optimal)) => optimal.alpha,
+            (Parameter::Optimal, None) => return Ok(None),
+            (Parameter::Theory, _) => {
+                rules::theorem_3_4(smoothness, beta_value.unwrap_or(0.0))
+                    .map_err(|error| settings.error("beta", error))?
+                    .alpha
+            }
+        };
+        settings.require(
+            "alpha",
+            alpha_value > 0.0 && alpha_value.is_finite(),
+            "positive and finite",
+        )?;
+
+        let run = RunSettings {
+            alpha: alpha_value,
+            beta: beta_value,
+            smoothness,
+            mu,
+            uses_beta: AtomicBool::new(false),
+        };
+        let restarts = choice.rule(&run)?.next_restart(0).is_some();
+        if beta.is_some() && !run.uses_beta.load(Ordering::Relaxed) {
+            return Err(settings.error("beta", format!("{} takes no `beta`", choice.method)));
+        }
+        let mut point = Self {
+            choice: Arc::clone(choice),
+            run,
+            alpha_rule: alpha.to_string(),
+            beta_rule: beta.map(|beta| beta.to_string()),
+            averaging: choice.schemes[usize::from(restarts)].text.clone(),
+            options: settings.notes(),
+            restarts,
+            stored_vectors: 0,
+        };
+        // A run holds its iterates, and has a row in each batch of queries, gradients and outputs.
+        point.stored_vectors =
+            point.average()?.map_or(0, |average| average.stored_vectors()).saturating_add(6);
+        Ok(Some(point))
+    }
+
+    pub fn rule(&self) -> Result<Rule, Error> {
+        self.choice.rule(&self.run)
+    }
+
+    pub fn average(&self) -> Result<Option<Average>, Error> {
+        let Scheme { text, build } = &self.choice.schemes[usize::from(self.restarts)];
+        let argument = text.split_once(':').map_or("", |(_, argument)| argument);
+        build(argument, &self.run).map_err(|error| self.choice.settings.locate("averaging", error))
+    }
+
+    /// What the runs of one sweep have in common.
+    pub fn family_key(&self) -> [String; 3] {
+        [
+            self.choice.method.clone(),
+            self.options.clone(),
+            self.beta_rule.clone().unwrap_or_default(),
+        ]
+    }
+
+    /// The `run` column. It rests on `4/L` as written, since `L`'s last bit may depend on the CPU.
+    pub fn id(&self, study: &str, case: &Case) -> String {
+        let [method, options, beta] = self.family_key();
+        digest([study, &case.id, &method, &options, &beta, &self.alpha_rule, &self.averaging])
+    }
+}
+
+impl Choice {
+    fn rule(&self, run: &RunSettings) -> Result<Rule, Error> {
+        (self.kind.build)(&self.settings, run).map_err(|error| self.settings.locate("kind", error))
+    }
+}

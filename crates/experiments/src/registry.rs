@@ -1,0 +1,216 @@
+//! From a spec's `kind` to a constructor.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use ahb_methods::rules::{self, Parameters};
+use ahb_methods::{Averaging, Momentum, Problem};
+
+use crate::names::digest;
+use crate::{Error, Settings, builtin};
+
+pub(crate) type Rule = Box<dyn Momentum + Send>;
+pub(crate) type Average = Box<dyn Averaging + Send>;
+type BuildProblem = dyn Fn(&Settings, &Path) -> Result<Instance, Error> + Send + Sync;
+type BuildRule = dyn Fn(&Settings, &RunSettings) -> Result<Rule, Error> + Send + Sync;
+pub(crate) type BuildAverage =
+    dyn Fn(&str, &RunSettings) -> Result<Option<Average>, Error> + Send + Sync;
+
+/// The problems, momentum rules and averaging schemes that specs can name. The default has the
+/// built-in ones, which register as yours do. Registering a name again replaces it.
+///
+/// ```
+/// use ahb_experiments::{Key, Registry};
+/// use ahb_methods::{Scheduled, Step};
+///
+/// let mut registry = Registry::default();
+/// registry.add_method("lookahead", &[Key::Grid("gamma")], |settings, run| {
+///     let step = Step::new(run.alpha(), run.beta()?).looking_ahead(settings.get("gamma")?);
+///     Ok(Box::new(Scheduled(move |_| step)))
+/// });
+/// ```
+pub struct Registry {
+    pub(crate) problems: BTreeMap<String, ProblemKind>,
+    pub(crate) methods: BTreeMap<String, MethodKind>,
+    pub(crate) averagings: BTreeMap<String, Arc<BuildAverage>>,
+}
+
+/// A key that a kind accepts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Key {
+    /// It takes one value, and a list makes a grid.
+    Grid(&'static str),
+    /// Its value is a list, taken whole.
+    List(&'static str),
+}
+
+pub(crate) struct ProblemKind {
+    pub keys: Vec<Key>,
+    pub build: Box<BuildProblem>,
+}
+
+#[derive(Clone)]
+pub(crate) struct MethodKind {
+    pub keys: Vec<Key>,
+    pub build: Arc<BuildRule>,
+    /// What `"optimal"` means, from `L` and `μ`.
+    pub optimal: fn(f64, f64) -> Result<Parameters, ahb_methods::Error>,
+}
+
+impl Default for Registry {
+    fn default() -> Self {
+        let mut registry = Self {
+            problems: BTreeMap::new(),
+            methods: BTreeMap::new(),
+            averagings: BTreeMap::new(),
+        };
+        builtin::register(&mut registry);
+        registry
+    }
+}
+
+impl Registry {
+    /// Adds a `[[problem]]` kind. Besides `keys` it accepts `name` and `start`.
+    /// `build` also gets the data folder.
+    pub fn add_problem(
+        &mut self,
+        kind: &str,
+        keys: &[Key],
+        build: impl Fn(&Settings, &Path) -> Result<Instance, Error> + Send + Sync + 'static,
+    ) {
+        let keys = [&[Key::List("kind"), Key::List("name"), Key::List("start")], keys].concat();
+        self.problems.insert(kind.to_owned(), ProblemKind { keys, build: Box::new(build) });
+    }
+
+    /// Adds a `[[method]]` kind. Besides `keys` it accepts `alpha`, `beta` and `averaging`.
+    pub fn add_method(
+        &mut self,
+        kind: &str,
+        keys: &[Key],
+        build: impl Fn(&Settings, &RunSettings) -> Result<Box<dyn Momentum + Send>, Error>
+        + Send
+        + Sync
+        + 'static,
+    ) {
+        let common =
+            [Key::List("kind"), Key::Grid("alpha"), Key::Grid("beta"), Key::Grid("averaging")];
+        let entry = MethodKind {
+            keys: [&common, keys].concat(),
+            build: Arc::new(build),
+            optimal: rules::optimal,
+        };
+        self.methods.insert(kind.to_owned(), entry);
+    }
+
+    /// Adds an averaging, spelled `name` or `name:argument`. `build` gets the argument, empty if
+    /// there is none, and returns `None` for the plain iterate.
+    pub fn add_averaging(
+        &mut self,
+        name: &str,
+        build: impl Fn(&str, &RunSettings) -> Result<Option<Box<dyn Averaging + Send>>, Error>
+        + Send
+        + Sync
+        + 'static,
+    ) {
+        self.averagings.insert(name.to_lowercase(), Arc::new(build));
+    }
+}
+
+/// Finds the kind that `table` names, checks its keys, and returns those that make a grid.
+pub(crate) fn look_up<'a, T>(
+    kinds: &'a BTreeMap<String, T>,
+    keys: impl Fn(&T) -> &[Key],
+    table: &Settings,
+) -> Result<(&'a str, &'a T, Vec<&'static str>), Error> {
+    let names: Vec<&str> = kinds.keys().map(String::as_str).collect();
+    let missing =
+        || table.error("kind", format!("the key `kind` is missing; allowed: {}", names.join(", ")));
+    let name = table.peek_choice("kind", &names)?.ok_or_else(missing)?;
+    let kind = &kinds[name];
+    table.allow_only(
+        &keys(kind).iter().map(|&(Key::Grid(key) | Key::List(key))| key).collect::<Vec<_>>(),
+    )?;
+    let grid = keys(kind)
+        .iter()
+        .filter_map(|key| if let Key::Grid(key) = key { Some(*key) } else { None });
+    Ok((name, kind, grid.collect()))
+}
+
+/// A problem, as a constructor returns it.
+pub struct Instance {
+    pub(crate) name: String,
+    pub(crate) problem: Box<dyn Problem>,
+    pub(crate) l2: Option<f64>,
+    pub(crate) content: String,
+    pub(crate) starts_at_ones: bool,
+}
+
+impl Instance {
+    /// A problem, and its name in the `problem` column.
+    pub fn new(name: impl Into<String>, problem: impl Problem + 'static) -> Self {
+        Self {
+            name: name.into(),
+            problem: Box::new(problem),
+            l2: None,
+            content: String::new(),
+            starts_at_ones: false,
+        }
+    }
+
+    /// Fills the `l2` column.
+    #[must_use]
+    pub fn with_l2(self, l2: f64) -> Self {
+        Self { l2: Some(l2), ..self }
+    }
+
+    /// Identifies what the problem takes from outside the spec, such as a file's content.
+    /// When it changes, finished work is not reused.
+    #[must_use]
+    pub fn with_content(self, content: impl AsRef<[u8]>) -> Self {
+        Self { content: digest([content]), ..self }
+    }
+
+    /// Makes all ones the default start, for a problem whose solution is zero.
+    #[must_use]
+    pub fn starting_at_ones(self) -> Self {
+        Self { starts_at_ones: true, ..self }
+    }
+}
+
+/// The numbers of one run, with `"4/L"` and `"optimal"` resolved.
+#[derive(Debug)]
+pub struct RunSettings {
+    pub(crate) alpha: f64,
+    pub(crate) beta: Option<f64>,
+    pub(crate) smoothness: f64,
+    pub(crate) mu: f64,
+    pub(crate) uses_beta: AtomicBool,
+}
+
+impl RunSettings {
+    /// The step size, which is positive.
+    pub fn alpha(&self) -> f64 {
+        self.alpha
+    }
+
+    /// The momentum, from 0 to 1. It is an error if the spec gives none.
+    pub fn beta(&self) -> Result<f64, Error> {
+        self.uses_beta.store(true, Ordering::Relaxed);
+        self.beta.ok_or_else(|| {
+            Error::Input("the key `beta` is missing; it takes a number from 0 to 1".into())
+        })
+    }
+
+    /// The problem's `L`.
+    pub fn smoothness(&self) -> f64 {
+        self.smoothness
+    }
+
+    /// The problem's `μ`.
+    pub fn strong_convexity(&self) -> f64 {
+        self.mu
+    }
+}

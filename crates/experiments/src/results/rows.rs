@@ -1,0 +1,114 @@
+//! The rows of the result tables. `docs/results.md` describes each column.
+
+use serde::{Deserialize, Serialize};
+
+use crate::table;
+
+table! {
+    /// A row of `runs.parquet`: one problem, method, α, β and averaging.
+    #[derive(Serialize, Deserialize)]
+    #[non_exhaustive]
+    pub struct RunRow {
+        /// The spec's name.
+        study: String,
+        /// The problem's name; for logistic regression, the data set's.
+        problem: String,
+        /// The absolute ℓ2, for logistic regression.
+        l2: Option<f64>,
+        /// The stable id that joins the tables.
+        run: String,
+        /// The method's kind.
+        method: String,
+        /// The averaging, as specs spell it.
+        averaging: String,
+        /// The absolute step size.
+        alpha: f64,
+        /// The momentum, if the method takes one.
+        beta: Option<f64>,
+        /// The paper's name for the method, with its β.
+        label: String,
+        /// The column `L`: the objective's smoothness constant.
+        smoothness as "L": f64,
+        /// The objective's strong convexity constant.
+        mu: f64,
+        /// `completed` or `diverged`.
+        status: String,
+        /// How many gradients the trajectory took.
+        gradients: u64,
+        /// The mean of `log10(max(gap, 1e-14))` over the iterations of `record`. Lower is faster.
+        score: Option<f64>,
+        /// Whether this α has the lowest score of its method, β and averaging.
+        best: bool,
+        /// The gap at the last iteration.
+        final_gap: Option<f64>,
+        /// The largest recorded distance to `x*`, over the first.
+        peak: Option<f64>,
+        /// By how many decades the recorded gap rose, in all.
+        oscillation: Option<f64>,
+        /// The first recorded iteration whose gap is within the spec's `tolerance`.
+        iterations_to_tolerance: Option<u64>,
+        /// As `peak`, in the ∞-norm.
+        peak_inf: Option<f64>,
+        /// Whether it is `best`, and its α is the smallest or largest of several.
+        at_edge: bool,
+        /// The last iteration.
+        iterations: u64,
+        /// The number of variables.
+        dimension: u64,
+        /// An id of the problem with all its settings and its start.
+        instance: String,
+        /// α as the spec gave it, such as `4/L` or `optimal`.
+        alpha_rule: String,
+        /// β as the spec gave it.
+        beta_rule: Option<String>,
+        /// The method's other settings.
+        options: String,
+        /// The file in `trajectories/` that holds the run.
+        file: String,
+    }
+}
+
+impl RunRow {
+    /// The paper's name for the method, without β: `HB`, `AHB`, `WAHB ρ=1.01`, `TAHB s=50`, …
+    pub fn family(&self) -> String {
+        crate::names::family(&self.method, &self.averaging)
+    }
+}
+
+table! {
+    /// One recorded iteration. What is undefined or not finite is `None`.
+    #[derive(Copy)]
+    #[non_exhaustive]
+    pub struct Sample {
+        /// `k`.
+        iteration: u64,
+        /// `f` at the output.
+        value: Option<f64>,
+        /// `f − f*`.
+        gap: Option<f64>,
+        /// The Euclidean distance to `x*`.
+        distance: Option<f64>,
+        /// The distance in the ∞-norm.
+        distance_inf: Option<f64>,
+    }
+}
+
+table! {
+    /// A row of a plan: a file that its study needs.
+    pub struct PlanRow {
+        file: String,
+        description: String,
+    }
+}
+
+/// A study, as the metadata of its files describes it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Study {
+    /// Its name.
+    pub name: String,
+    /// The text of its spec.
+    pub spec: String,
+    /// The mark from [`Plan::with_origin`](crate::Plan::with_origin).
+    pub origin: Option<String>,
+}

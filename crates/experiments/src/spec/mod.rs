@@ -1,0 +1,107 @@
+//! A study as its author wrote it.
+
+mod quantity;
+mod record;
+mod settings;
+mod value;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use ahb_libsvm::text::Text;
+
+pub use self::quantity::Quantity;
+pub(crate) use self::record::Record;
+pub use self::settings::Settings;
+pub use self::value::Setting;
+use crate::Error;
+
+const MAX_BYTES: u64 = 32 << 20;
+const KEYS: [&str; 7] =
+    ["name", "iterations", "record", "record_best", "tolerance", "problem", "method"];
+
+/// A parsed spec. Its problems and methods are checked when it becomes a [`Plan`](crate::Plan).
+#[derive(Debug)]
+pub struct Spec {
+    pub(crate) source: Arc<Source>,
+    pub(crate) name: String,
+    pub(crate) recording: Recording,
+    pub(crate) problems: Vec<Settings>,
+    pub(crate) methods: Vec<Settings>,
+}
+
+/// How long runs are, and what is kept of them.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Recording {
+    pub iterations: u64,
+    pub all_runs: Record,
+    /// What the best α of each method keeps besides.
+    pub best_runs: Option<Record>,
+    pub tolerance: f64,
+}
+
+#[derive(Debug)]
+pub(crate) struct Source {
+    file: String,
+    pub text: String,
+    /// Where relative paths begin. A spec that is no file has none.
+    folder: Option<PathBuf>,
+}
+
+impl Source {
+    fn error(&self, offset: usize, message: impl std::fmt::Display) -> Error {
+        let before = &self.text[..self.text.floor_char_boundary(offset)];
+        let line = before.matches('\n').count() + 1;
+        let column = before.chars().rev().take_while(|&c| c != '\n').count() + 1;
+        Error::Input(format!("{}, line {line}, column {column}: {message}", self.file))
+    }
+}
+
+impl Spec {
+    /// Reads a spec. Paths in it are relative to its folder.
+    pub fn read(path: &Path) -> Result<Self, Error> {
+        let folder = path.parent().map(Path::to_owned);
+        Self::from_text(Text::open(path)?, folder)
+    }
+
+    /// Parses a spec that errors call `file`. Data sets in it are names in the data folder.
+    pub fn parse(file: &str, text: &str) -> Result<Self, Error> {
+        Self::from_text(Text::new(file, text.as_bytes())?, None)
+    }
+
+    fn from_text(lines: Text, folder: Option<PathBuf>) -> Result<Self, Error> {
+        let mut source = Source { file: lines.name().to_owned(), text: String::new(), folder };
+        lines.with_limit(MAX_BYTES).for_each_line(|_, line| {
+            let line =
+                str::from_utf8(line).map_err(|_| "this is not UTF-8; save the file as UTF-8")?;
+            source.text.extend([line, "\n"]);
+            Ok(())
+        })?;
+        let source = Arc::new(source);
+        let top = Settings::parse(&source)?;
+        top.allow_only(&KEYS)?;
+
+        let stem = Path::new(&source.file).file_stem().unwrap_or_default();
+        let name: String = top.get_or("name", stem.to_string_lossy().into_owned())?;
+        top.require(
+            "name",
+            (1..=200).contains(&name.trim().chars().count()),
+            "from 1 to 200 characters",
+        )?;
+        let recording = Recording {
+            iterations: top.get("iterations")?,
+            all_runs: top.get_or("record", Record::Every(1))?,
+            best_runs: top.optional("record_best")?,
+            tolerance: top.get_or("tolerance", 1e-8)?,
+        };
+        top.require("iterations", recording.iterations >= 1, "at least 1")?;
+        top.require("tolerance", recording.tolerance > 0.0, "positive")?;
+        Ok(Self {
+            name,
+            recording,
+            problems: top.tables("problem")?,
+            methods: top.tables("method")?,
+            source,
+        })
+    }
+}

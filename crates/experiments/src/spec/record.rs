@@ -1,0 +1,70 @@
+use super::value::{Content, setting};
+
+/// Which iterations are kept. The first and the last always are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Record {
+    Every(u64),
+    /// This many, evenly spaced.
+    Points(u64),
+}
+
+impl Record {
+    /// The first kept iteration after `k`, in a run that ends at `last`.
+    pub fn next_after(self, k: u64, last: u64) -> u64 {
+        let (k, end) = (u128::from(k), u128::from(last));
+        let next = match self {
+            Self::Every(period) => (k + 1).next_multiple_of(period.into()),
+            Self::Points(points) => {
+                let gaps = u128::from(points - 1);
+                ((k + 1) * gaps).div_ceil(end) * end / gaps
+            }
+        };
+        next.min(end) as u64
+    }
+
+    pub fn count(self, last: u64) -> u64 {
+        match self {
+            Self::Every(period) => last.div_ceil(period).saturating_add(1),
+            Self::Points(points) => points.min(last.saturating_add(1)),
+        }
+    }
+}
+
+setting!(
+    Record,
+    "\"all\", { every = N } with N ≥ 1, or { points = N } with N ≥ 2",
+    |value| match &value.content {
+        Content::Table(entries) if entries.len() == 1 => {
+            let (key, (_, count)) = entries.first_key_value()?;
+            match (key.as_str(), u64::from_value(count)?) {
+                ("every", period @ 1..) => Some(Record::Every(period)),
+                ("points", points @ 2..) => Some(Record::Points(points)),
+                _ => None,
+            }
+        }
+        _ => value.word()?.eq_ignore_ascii_case("all").then_some(Record::Every(1)),
+    },
+    |record| match record {
+        Record::Every(period) => format!("every {period}"),
+        Record::Points(points) => format!("{points} points"),
+    }
+);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_first_and_the_last_are_always_kept() {
+        for (record, expected) in [
+            (Record::Every(4), vec![0, 4, 8, 10]),
+            (Record::Points(4), vec![0, 3, 6, 10]),
+            (Record::Points(99), (0..=10).collect()),
+        ] {
+            let kept =
+                std::iter::successors(Some(0), |&k| (k < 10).then(|| record.next_after(k, 10)));
+            assert_eq!(kept.collect::<Vec<_>>(), expected);
+            assert_eq!(record.count(10), expected.len() as u64);
+        }
+    }
+}

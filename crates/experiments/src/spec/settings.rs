@@ -1,0 +1,219 @@
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use toml::de::DeValue;
+
+use super::Source;
+use super::value::{Content, Entries, Setting, Value};
+use crate::Error;
+use crate::error::unknown;
+
+/// One `[[problem]]` or `[[method]]` table, at one point of its grid.
+///
+/// It notes what is read, defaults included. Finished work is known by these notes, so a plugin
+/// gets resuming and sharding without doing anything for them.
+#[derive(Debug)]
+pub struct Settings {
+    source: Arc<Source>,
+    offset: usize,
+    entries: Entries,
+    notes: Mutex<BTreeMap<String, String>>,
+}
+
+impl Settings {
+    /// The value of a key that must be there.
+    pub fn get<T: Setting>(&self, key: &str) -> Result<T, Error> {
+        self.optional(key)?.ok_or_else(|| self.missing::<T>(key))
+    }
+
+    /// The value of a key, or `default` if it is not there.
+    pub fn get_or<T: Setting>(&self, key: &str, default: T) -> Result<T, Error> {
+        let value = self.peek(key)?.unwrap_or(default);
+        self.note(key, value.canonical());
+        Ok(value)
+    }
+
+    /// The value of a key, if it is there.
+    pub fn optional<T: Setting>(&self, key: &str) -> Result<Option<T>, Error> {
+        Ok(self.peek(key)?.inspect(|value: &T| self.note(key, value.canonical())))
+    }
+
+    /// One of the `allowed` words, whatever its letter case and spacing. The first is the default.
+    pub fn choice<'a>(&self, key: &str, allowed: &[&'a str]) -> Result<&'a str, Error> {
+        let chosen =
+            self.peek_choice(key, allowed)?.or(allowed.first().copied()).unwrap_or_default();
+        self.note(key, chosen.to_owned());
+        Ok(chosen)
+    }
+
+    /// A path, relative to the spec's folder. Where it points is not noted: identify the file
+    /// with [`Instance::with_content`](crate::Instance::with_content).
+    pub fn path(&self, key: &str) -> Result<PathBuf, Error> {
+        let path: String = self.peek(key)?.ok_or_else(|| self.missing::<String>(key))?;
+        Ok(self.source.folder.clone().unwrap_or_default().join(path))
+    }
+
+    /// An error at the key's value, or at the table if the key is not there.
+    pub fn error(&self, key: &str, message: impl Display) -> Error {
+        self.source.error(self.value(key).map_or(self.offset, |value| value.offset), message)
+    }
+
+    pub(crate) fn parse(source: &Arc<Source>) -> Result<Self, Error> {
+        let table = toml::de::DeTable::parse(&source.text).map_err(|error| {
+            let offset = error.span().map_or(0, |span| span.start);
+            let after_comma = source.text.get(offset..).and_then(|rest| rest.strip_prefix(','));
+            let is_decimal =
+                after_comma.is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()));
+            source.error(
+                offset,
+                if is_decimal { "a decimal comma; write a point instead" } else { error.message() },
+            )
+        })?;
+        let top = Value::new(&toml::Spanned::new(0..0, DeValue::Table(table.into_inner())));
+        Self::from_table(source, &top)
+    }
+
+    fn from_table(source: &Arc<Source>, table: &Value) -> Result<Self, Error> {
+        let Content::Table(entries) = &table.content else {
+            return Err(source
+                .error(table.offset, format!("expected a table, but found {}", table.shown())));
+        };
+        Ok(Self {
+            source: Arc::clone(source),
+            offset: table.offset,
+            entries: entries.clone(),
+            notes: Mutex::default(),
+        })
+    }
+
+    pub(crate) fn is_from_file(&self) -> bool {
+        self.source.folder.is_some()
+    }
+
+    fn value(&self, key: &str) -> Option<&Value> {
+        self.entries.get(key).map(|(_, value)| value)
+    }
+
+    /// The items of a list, or the value itself.
+    fn items(&self, key: &str) -> &[Value] {
+        match self.value(key) {
+            Some(Value { content: Content::List(items), .. }) => items,
+            value => value.map_or(&[], std::slice::from_ref),
+        }
+    }
+
+    fn read<T: Setting>(&self, key: &str, value: &Value) -> Result<T, Error> {
+        let message = || format!("`{key}` must be {}, but it is {}", T::EXPECTED, value.shown());
+        T::from_value(value).ok_or_else(|| self.source.error(value.offset, message()))
+    }
+
+    /// Reads without taking a note.
+    pub(crate) fn peek<T: Setting>(&self, key: &str) -> Result<Option<T>, Error> {
+        self.value(key).map(|value| self.read(key, value)).transpose()
+    }
+
+    pub(crate) fn peek_choice<'a>(
+        &self,
+        key: &str,
+        allowed: &[&'a str],
+    ) -> Result<Option<&'a str>, Error> {
+        let Some(given) = self.peek::<String>(key)? else { return Ok(None) };
+        let letters = |word: &str| {
+            word.to_lowercase().replace(|c: char| c.is_whitespace() || "-_".contains(c), "")
+        };
+        let found = allowed.iter().find(|word| letters(word) == letters(&given));
+        found
+            .map(|word| Some(*word))
+            .ok_or_else(|| self.error(key, unknown(key, &given, allowed.iter().copied())))
+    }
+
+    pub(crate) fn missing<T: Setting>(&self, key: &str) -> Error {
+        self.error(key, format!("the key `{key}` is missing; it takes {}", T::EXPECTED))
+    }
+
+    pub(crate) fn require(&self, key: &str, holds: bool, allowed: &str) -> Result<(), Error> {
+        let given = self
+            .value(key)
+            .map(|value| format!(", but it is {}", value.shown()))
+            .unwrap_or_default();
+        if holds {
+            Ok(())
+        } else {
+            Err(self.error(key, format!("`{key}` must be {allowed}{given}")))
+        }
+    }
+
+    /// Gives an error from elsewhere the place of `key`, unless it has a place in this spec.
+    pub(crate) fn locate(&self, key: &str, error: Error) -> Error {
+        match error {
+            Error::Input(message)
+                if !message.starts_with(&format!("{}, line ", self.source.file)) =>
+            {
+                self.error(key, message)
+            }
+            error => error,
+        }
+    }
+
+    fn note(&self, key: &str, value: String) {
+        self.notes.lock().unwrap_or_else(PoisonError::into_inner).insert(key.to_owned(), value);
+    }
+
+    /// All that was read, as `key=value; …`.
+    pub(crate) fn notes(&self) -> String {
+        let notes = self.notes.lock().unwrap_or_else(PoisonError::into_inner);
+        notes.iter().map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join("; ")
+    }
+
+    pub(crate) fn allow_only(&self, keys: &[&str]) -> Result<(), Error> {
+        match self.entries.iter().find(|(key, _)| !keys.contains(&key.as_str())) {
+            Some((key, (offset, _))) => {
+                Err(self.source.error(*offset, unknown("key", key, keys.iter().copied())))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// The `[[key]]` tables, of which there must be one at least.
+    pub(crate) fn tables(&self, key: &str) -> Result<Vec<Self>, Error> {
+        if self.items(key).is_empty() {
+            return Err(self.error(key, format!("the spec needs at least one [[{key}]] table")));
+        }
+        self.items(key).iter().map(|table| Self::from_table(&self.source, table)).collect()
+    }
+
+    /// How many points the lists under `keys` span.
+    pub(crate) fn grid_size(&self, keys: &[&str]) -> usize {
+        keys.iter().fold(1, |size, key| size.saturating_mul(self.items(key).len().max(1)))
+    }
+
+    /// A table for each of those points.
+    pub(crate) fn grid(&self, keys: &[&str]) -> Result<Vec<Self>, Error> {
+        let mut grid = vec![self.entries.clone()];
+        for &key in keys.iter().filter(|key| self.entries.contains_key(**key)) {
+            self.require(
+                key,
+                !self.items(key).is_empty(),
+                "one value or a list that is not empty",
+            )?;
+            let with = |entries: &Entries, item: &Value| {
+                let mut entries = entries.clone();
+                entries.insert(key.to_owned(), (item.offset, item.clone()));
+                entries
+            };
+            grid = grid
+                .iter()
+                .flat_map(|entries| self.items(key).iter().map(|item| with(entries, item)))
+                .collect();
+        }
+        let table = |entries| Self {
+            source: Arc::clone(&self.source),
+            entries,
+            notes: Mutex::default(),
+            ..*self
+        };
+        Ok(grid.into_iter().map(table).collect())
+    }
+}
