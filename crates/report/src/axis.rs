@@ -1,0 +1,100 @@
+//! Scales and their ticks.
+
+use crate::text::number;
+
+/// An axis. Its range follows the data, within `floor` and `ceiling`.
+#[derive(Clone, Debug)]
+pub struct Axis {
+    pub(crate) label: String,
+    is_logarithmic: bool,
+    floor: f64,
+    ceiling: f64,
+}
+
+impl Axis {
+    /// A linear axis.
+    pub fn linear(label: &str) -> Self {
+        Self { label: label.to_owned(), is_logarithmic: false, floor: -1e300, ceiling: 1e300 }
+    }
+
+    /// A logarithmic axis. Zero and negative values are drawn at its lower end.
+    pub fn logarithmic(label: &str) -> Self {
+        Self { is_logarithmic: true, floor: 1e-300, ..Self::linear(label) }
+    }
+
+    /// Smaller values are drawn at `floor`.
+    #[must_use]
+    pub fn from(self, floor: f64) -> Self {
+        Self { floor: floor.max(self.floor), ..self }
+    }
+
+    /// Larger values leave the panel.
+    #[must_use]
+    pub fn up_to(self, ceiling: f64) -> Self {
+        Self { ceiling: ceiling.min(self.ceiling), ..self }
+    }
+
+    fn transform(&self, value: f64) -> f64 {
+        let value = value.max(self.floor);
+        if self.is_logarithmic { value.log10() } else { value }
+    }
+
+    /// Fits the axis to `values`, with `margin` of its length to spare at both ends.
+    pub(crate) fn fit(&self, values: impl Iterator<Item = f64>, margin: f64) -> Scale<'_> {
+        // Without a floor of its own, a zero must not stretch the axis over 300 decades.
+        let counts = |value: &f64| {
+            value.is_finite() && (*value > 0.0 || !self.is_logarithmic || self.floor > 1e-300)
+        };
+        let places = values.filter(counts).map(|value| self.transform(value.min(self.ceiling)));
+        let (low, high) = places
+            .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (low.min(x), high.max(x)));
+        let (low, high) = if low > high { (0.0, 1.0) } else { (low, high) };
+        let least = if self.is_logarithmic { 1.0 } else { 1e-9 * high.abs() + 1e-200 };
+        let widening = if high - low < least {
+            least.max(0.1 * high.abs() * f64::from(!self.is_logarithmic)) / 2.0
+        } else {
+            0.0
+        };
+        let spare = widening + margin * (high - low);
+        Scale { axis: self, low: low - spare, high: high + spare }
+    }
+}
+
+pub struct Scale<'a> {
+    pub axis: &'a Axis,
+    low: f64,
+    high: f64,
+}
+
+/// A tick's text; on a logarithmic axis, an exponent of ten.
+pub enum Tick {
+    Plain(String),
+    Power(String),
+}
+
+impl Scale<'_> {
+    /// Where `value` lies, from 0 to 1 within the panel, and not far beyond it.
+    pub fn share(&self, value: f64) -> f64 {
+        ((self.axis.transform(value) - self.low) / (self.high - self.low)).clamp(0.0, 3.0)
+    }
+
+    /// At most seven ticks at round values, each with its share.
+    pub fn ticks(&self) -> Vec<(f64, Tick)> {
+        let span = self.high - self.low;
+        let unit = 10f64.powf((span / 6.0).log10().floor());
+        let steps = if self.axis.is_logarithmic {
+            [1.0, 2.0, 3.0, 4.0, 5.0, 10.0, 20.0, 50.0, 200.0].to_vec()
+        } else {
+            [1.0, 2.0, 5.0, 10.0].map(|multiple| multiple * unit).to_vec()
+        };
+        let step = steps.into_iter().find(|step| span / step <= 6.5).unwrap_or(span);
+        let first = (self.low / step - 1e-9).ceil();
+        let places = (0..8).map(|index| (first + f64::from(index)) * step);
+        let tick = |place: f64| match self.axis.is_logarithmic {
+            true => Tick::Power(number(place)),
+            false => Tick::Plain(number(place)),
+        };
+        let inside = places.filter(|&place| place <= self.high + 1e-9 * span);
+        inside.map(|place| ((place - self.low) / span, tick(place))).collect()
+    }
+}

@@ -1,0 +1,74 @@
+//! What a figure shows.
+
+use crate::axis::Axis;
+use crate::style::Style;
+
+/// A grid of panels.
+#[derive(Clone, Debug)]
+pub struct Figure {
+    /// The file's name in `figures/`, without `.svg`. It must be safe as one.
+    pub name: String,
+    /// The heading.
+    pub title: String,
+    /// The settings, and how to read it.
+    pub caption: String,
+    /// Panels in a row.
+    pub columns: usize,
+    /// The panels, row after row.
+    pub panels: Vec<Panel>,
+}
+
+/// One plot, with its legend below it.
+#[derive(Clone, Debug)]
+pub struct Panel {
+    /// The heading.
+    pub title: String,
+    /// The horizontal axis.
+    pub x: Axis,
+    /// The vertical axis.
+    pub y: Axis,
+    /// The curves. Later ones are drawn on top.
+    pub series: Vec<Series>,
+}
+
+/// One curve.
+#[derive(Clone, Debug)]
+pub struct Series {
+    /// Its entry in the legend.
+    pub label: String,
+    /// Its colour and dashes.
+    pub style: Style,
+    /// By rising x. A y that is not finite breaks the line.
+    pub points: Vec<(f64, f64)>,
+}
+
+/// Keeps the first, lowest, highest and last of the points in each column of pixels. The line
+/// looks the same, and no peak is lost, as it would be by taking every n-th point.
+pub fn thin(pixels: &[(f64, f64)]) -> Vec<(f64, f64)> {
+    let mut kept = Vec::new();
+    for column in pixels.chunk_by(|a, b| a.0.floor() == b.0.floor()) {
+        let by_height = |&a: &usize, &b: &usize| column[a].1.total_cmp(&column[b].1);
+        let extremes = [(0..column.len()).min_by(by_height), (0..column.len()).max_by(by_height)];
+        let mut chosen = [0, extremes[0].unwrap_or(0), extremes[1].unwrap_or(0), column.len() - 1];
+        chosen.sort_unstable();
+        kept.extend(chosen.map(|index| column[index]));
+    }
+    let last = kept.last().copied();
+    kept.dedup_by(|a, b| (a.0 - b.0).abs() < 0.9 && (a.1 - b.1).abs() < 0.3);
+    kept.extend(last.filter(|last| kept.last() != Some(last)));
+    kept
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn thinning_keeps_a_lone_peak_and_both_ends() {
+        let mut pixels: Vec<_> = (0..100_000).map(|k| (f64::from(k) / 1e3, 50.0)).collect();
+        (pixels[31_337].1, pixels[77_777].1) = (90.0, 3.0);
+        let kept = super::thin(&pixels);
+        assert!(
+            kept.len() < 400
+                && [0, 31_337, 77_777, 99_999].iter().all(|&k| kept.contains(&pixels[k]))
+        );
+    }
+}

@@ -1,0 +1,139 @@
+//! A self-contained HTML page. Every method takes plain text, and escapes it.
+
+use std::path::PathBuf;
+
+use ahb_experiments::{Error, Folder};
+
+use crate::figure::Figure;
+use crate::style::Palette;
+use crate::svg;
+use crate::text::{escape, shorten};
+
+const FILE: &str = "report.html";
+/// Figures past this size of the page are only named, and left in their files.
+const MAX_BYTES: usize = 8_000_000;
+const MAX_LISTING: usize = 20_000;
+
+/// A cell of a table.
+#[derive(Clone, Debug)]
+pub enum Cell {
+    /// Ordinary text.
+    Text(String),
+    /// A verdict: good, bad, or neither.
+    Verdict(Option<bool>, String),
+}
+
+impl<T: Into<String>> From<T> for Cell {
+    fn from(text: T) -> Self {
+        Self::Text(text.into())
+    }
+}
+
+/// A report, while it is being built.
+#[derive(Debug)]
+pub struct Page {
+    title: String,
+    body: String,
+    figures: Vec<(String, String)>,
+    /// The colours of its methods.
+    pub palette: Palette,
+}
+
+impl Page {
+    /// A page with only its title.
+    pub fn new(title: &str) -> Self {
+        Self {
+            title: escape(title),
+            body: String::new(),
+            figures: Vec::new(),
+            palette: Palette::default(),
+        }
+    }
+
+    fn element(&mut self, tag: &str, text: &str) {
+        self.body += &format!("<{tag}>{}</{tag}>\n", escape(text));
+    }
+
+    /// Begins a section.
+    pub fn heading(&mut self, text: &str) {
+        self.element("h2", text);
+    }
+
+    /// Adds a paragraph.
+    pub fn paragraph(&mut self, text: &str) {
+        self.element("p", text);
+    }
+
+    /// Adds what `content` adds, folded away under `summary`.
+    pub fn folded(&mut self, summary: &str, content: impl FnOnce(&mut Self)) {
+        self.body += "<details>";
+        self.element("summary", summary);
+        content(self);
+        self.body += "</details>\n";
+    }
+
+    /// Adds a spec, folded away.
+    pub fn spec(&mut self, text: &str) {
+        self.folded("The spec", |page| page.element("pre", &shorten(text, MAX_LISTING)));
+    }
+
+    /// Adds a table.
+    pub fn table<const N: usize>(
+        &mut self,
+        header: [&str; N],
+        rows: impl IntoIterator<Item = [Cell; N]>,
+    ) {
+        self.body += "<table><tr>";
+        header.iter().for_each(|name| self.element("th", name));
+        for row in rows {
+            self.body += "</tr><tr>";
+            for cell in row {
+                let (class, text) = match cell {
+                    Cell::Text(text) => ("text", text),
+                    Cell::Verdict(Some(is_good), text) => {
+                        (if is_good { "good" } else { "bad" }, text)
+                    }
+                    Cell::Verdict(None, text) => ("neutral", text),
+                };
+                self.body += &format!("<td class=\"{class}\">{}</td>", escape(&text));
+            }
+        }
+        self.body += "</tr></table>\n";
+    }
+
+    /// Adds a figure, which also gets a file of its own.
+    pub fn figure(&mut self, figure: &Figure) {
+        let is_taken = |file: &String| self.figures.iter().any(|(taken, _)| taken == file);
+        let numbered = (2..).map(|number| format!("figures/{}-{number}.svg", figure.name));
+        let mut files = [format!("figures/{}.svg", figure.name)].into_iter().chain(numbered);
+        let (file, svg) =
+            (files.find(|file| !is_taken(file)).unwrap_or_default(), svg::draw(figure));
+        self.element("h3", &figure.title);
+        self.body += "<figure>";
+        self.element("figcaption", &figure.caption);
+        if self.body.len() + svg.len() <= MAX_BYTES {
+            self.body += &svg;
+        } else {
+            self.paragraph(&format!("The page is full; this figure is in {file}."));
+        }
+        self.body += "</figure>\n";
+        self.figures.push((file, svg));
+    }
+
+    /// Writes the figures and the page, and returns the page's path.
+    pub fn write(self, folder: &Folder) -> Result<PathBuf, Error> {
+        let Self { title, body, figures, .. } = self;
+        figures.iter().try_for_each(|(file, svg)| folder.write_markup(file, svg))?;
+        let mut outdated = folder.list("figures", "svg");
+        outdated.retain(|name| figures.iter().all(|(file, _)| file != name));
+        outdated.iter().try_for_each(|name| folder.supersede(name))?;
+        let page = format!(
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
+             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+             <title>{title}</title>\n<style>\n{}</style>\n</head>\n<body>\n<h1>{title}</h1>\n{body}</body>\n</html>\n",
+            include_str!("page.css")
+        );
+        folder.write_markup(FILE, &page)?;
+        Ok(folder.path().join(FILE))
+    }
+}

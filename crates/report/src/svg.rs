@@ -1,0 +1,177 @@
+//! Draws a figure. The layout is fixed, so that no font needs to be measured.
+
+use crate::axis::{Scale, Tick};
+use crate::figure::{Figure, Panel, Series, thin};
+use crate::text::{escape, shorten};
+
+const PANEL_WIDTH: f64 = 400.0;
+const LEFT: f64 = 62.0;
+const TOP: f64 = 28.0;
+const WIDTH: f64 = 316.0;
+const HEIGHT: f64 = 210.0;
+const LEGEND_TOP: f64 = TOP + HEIGHT + 52.0;
+const LEGEND_ROW: f64 = 15.0;
+/// How many characters fit in a line of a panel, and in half of one.
+const LINE_CHARACTERS: usize = 58;
+const HALF_LINE_CHARACTERS: usize = 27;
+/// Up to this many points, each gets a marker.
+const FEW_POINTS: usize = 24;
+
+pub fn draw(figure: &Figure) -> String {
+    let columns = figure.columns.clamp(1, figure.panels.len().max(1));
+    let (mut body, mut top) = (String::new(), 0.0);
+    for row in figure.panels.chunks(columns) {
+        for (column, panel) in row.iter().enumerate() {
+            let left = column as f64 * PANEL_WIDTH;
+            body +=
+                &format!("<g transform=\"translate({left} {top})\">\n{}</g>\n", draw_panel(panel));
+        }
+        let legend_rows =
+            row.iter().map(|panel| panel.series.len().div_ceil(legend_columns(panel))).max();
+        top += LEGEND_TOP + LEGEND_ROW * legend_rows.unwrap_or(0) as f64 + 4.0;
+    }
+    let width = columns as f64 * PANEL_WIDTH;
+    format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{top}\" \
+         viewBox=\"0 0 {width} {top}\" role=\"img\" font-size=\"11\" fill=\"#222\" \
+         font-family=\"Helvetica, Arial, 'Liberation Sans', sans-serif\">\n<title>{}</title>\n\
+         <rect width=\"{width}\" height=\"{top}\" fill=\"#fff\"/>\n{body}</svg>\n",
+        escape(&figure.title)
+    )
+}
+
+fn text(x: f64, y: f64, attributes: &str, markup: &str) -> String {
+    format!("<text x=\"{x:.1}\" y=\"{y:.1}\" {attributes}>{markup}</text>\n")
+}
+
+fn draw_panel(panel: &Panel) -> String {
+    let points = || {
+        panel.series.iter().flat_map(|series| &series.points).filter(|point| point.1.is_finite())
+    };
+    let x = panel.x.fit(points().map(|point| point.0), 0.015);
+    let y =
+        panel.y.fit(points().filter(|point| x.share(point.0) <= 1.0).map(|point| point.1), 0.03);
+    let (centre, centred) = (LEFT + WIDTH / 2.0, "text-anchor=\"middle\"");
+
+    let title = escape(&shorten(&panel.title, LINE_CHARACTERS));
+    let mut svg = text(
+        centre - 10.0,
+        18.0,
+        &format!("{centred} font-size=\"12\" font-weight=\"bold\""),
+        &title,
+    );
+    svg += &draw_ticks(&x, &y);
+    svg += &text(centre, TOP + HEIGHT + 32.0, centred, &escape(&x.axis.label));
+    svg += &text(
+        -TOP - HEIGHT / 2.0,
+        17.0,
+        &format!("{centred} transform=\"rotate(-90)\""),
+        &escape(&y.axis.label),
+    );
+
+    // A nested svg clips what leaves the panel, and needs no id that could clash in a page.
+    let frame = format!("x=\"{LEFT}\" y=\"{TOP}\" width=\"{WIDTH}\" height=\"{HEIGHT}\"");
+    svg += &format!("<svg {frame} fill=\"none\" stroke-linejoin=\"round\">\n");
+    svg.extend(panel.series.iter().map(|series| draw_series(series, &x, &y)));
+    svg += &format!("</svg>\n<rect {frame} fill=\"none\" stroke=\"#444\" stroke-width=\"0.8\"/>\n");
+    svg + &draw_legend(panel)
+}
+
+fn draw_ticks(x: &Scale, y: &Scale) -> String {
+    let markup = |tick| match tick {
+        Tick::Plain(text) => text,
+        Tick::Power(exponent) => {
+            format!("10<tspan dy=\"-4.5\" font-size=\"8.5\">{exponent}</tspan>")
+        }
+    };
+    let (mut grid, mut labels) = (String::new(), String::new());
+    for (share, tick) in x.ticks() {
+        let at = LEFT + share * WIDTH;
+        grid += &format!("M{at:.1} {TOP}v{HEIGHT}");
+        labels += &text(at, TOP + HEIGHT + 16.0, "text-anchor=\"middle\"", &markup(tick));
+    }
+    for (share, tick) in y.ticks() {
+        let at = TOP + (1.0 - share) * HEIGHT;
+        grid += &format!("M{LEFT} {at:.1}h{WIDTH}");
+        labels += &text(LEFT - 5.0, at + 4.0, "text-anchor=\"end\"", &markup(tick));
+    }
+    format!("<path d=\"{grid}\" stroke=\"#e4e4e4\" stroke-width=\"0.8\"/>\n{labels}")
+}
+
+fn stroke(series: &Series, width: f64) -> String {
+    let (colour, dashes) = (series.style.colour, series.style.line.pattern());
+    format!("stroke=\"{colour}\" stroke-width=\"{width}\" stroke-dasharray=\"{dashes}\"")
+}
+
+fn draw_series(series: &Series, x: &Scale, y: &Scale) -> String {
+    let (mut path, mut markers) = (String::new(), String::new());
+    for piece in series.points.split(|point| !point.1.is_finite()) {
+        let pixel =
+            |point: &(f64, f64)| (x.share(point.0) * WIDTH, (1.0 - y.share(point.1)) * HEIGHT);
+        let mut pixels: Vec<_> = piece.iter().map(pixel).collect();
+        pixels.truncate(pixels.partition_point(|pixel| pixel.0 <= WIDTH) + 1);
+        for (index, (x, y)) in thin(&pixels).into_iter().enumerate() {
+            path += &format!("{}{x:.1} {y:.1}", if index == 0 { 'M' } else { 'L' });
+            if series.points.len() <= FEW_POINTS {
+                markers += &format!(
+                    "<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"2\" fill=\"{}\"/>",
+                    series.style.colour
+                );
+            }
+        }
+    }
+    format!("<path d=\"{path}\" {}/>{markers}\n", stroke(series, 1.3))
+}
+
+fn legend_columns(panel: &Panel) -> usize {
+    let fits =
+        panel.series.iter().all(|series| series.label.chars().count() <= HALF_LINE_CHARACTERS);
+    if fits { 2 } else { 1 }
+}
+
+fn draw_legend(panel: &Panel) -> String {
+    let rows = panel.series.len().div_ceil(legend_columns(panel));
+    let entry = |(index, series): (usize, &Series)| {
+        let (x, y) =
+            (34.0 + (index / rows) as f64 * 180.0, LEGEND_TOP + (index % rows) as f64 * LEGEND_ROW);
+        let sample = format!("<path d=\"M{x} {}h22\" {}/>", y - 4.0, stroke(series, 2.2));
+        sample + &text(x + 27.0, y, "", &escape(&shorten(&series.label, LINE_CHARACTERS)))
+    };
+    panel.series.iter().enumerate().map(entry).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::internal::{Axis, Line, Style};
+
+    #[test]
+    fn no_values_break_a_plot_and_no_text_becomes_markup() {
+        let awkward = [0.0, -1.0, f64::NAN, f64::INFINITY, f64::MAX, 5e-324, 1.0];
+        let cases = awkward.map(|y| vec![y; 2]).into_iter().chain([awkward.to_vec(), vec![]]);
+        for values in cases {
+            let points = (0..).map(f64::from).zip(values).collect();
+            let series =
+                vec![Series { label: "<b>&\0".into(), style: Style::bound(Line::SOLID), points }];
+            let panel = |y| Panel {
+                title: "</text>".into(),
+                x: Axis::logarithmic("k"),
+                y,
+                series: series.clone(),
+            };
+            let panels = vec![panel(Axis::logarithmic("gap")), panel(Axis::linear("f"))];
+            let svg = draw(&Figure {
+                name: "a".into(),
+                title: "\"".into(),
+                caption: String::new(),
+                columns: 3,
+                panels,
+            });
+            assert!(!["NaN", "inf", "<b>", "\0"].iter().any(|bad| svg.contains(bad)), "{svg}");
+            assert!(
+                svg.contains("&lt;b&gt;&amp;")
+                    && svg.matches("<text").count() == svg.matches("</text>").count()
+            );
+        }
+    }
+}

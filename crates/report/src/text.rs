@@ -1,0 +1,75 @@
+//! Numbers as people read them, and text that stays text.
+
+/// Escapes for HTML and XML alike. XML has no way to hold control characters.
+pub fn escape(text: &str) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for c in text.chars() {
+        match c {
+            '&' => escaped.push_str("&amp;"),
+            '<' => escaped.push_str("&lt;"),
+            '>' => escaped.push_str("&gt;"),
+            '"' => escaped.push_str("&quot;"),
+            '\'' => escaped.push_str("&#39;"),
+            '\n' | '\t' => escaped.push(c),
+            '\u{fffe}' | '\u{ffff}' => escaped.push('\u{fffd}'),
+            _ => escaped.push(if c.is_control() { '\u{fffd}' } else { c }),
+        }
+    }
+    escaped
+}
+
+/// Cuts `text` to at most `length` characters.
+pub fn shorten(text: &str, length: usize) -> String {
+    if text.chars().count() <= length {
+        text.to_owned()
+    } else {
+        text.chars().take(length - 1).chain(['…']).collect()
+    }
+}
+
+fn trim_zeros(decimal: &str) -> &str {
+    if decimal.contains('.') {
+        decimal.trim_end_matches('0').trim_end_matches('.')
+    } else {
+        decimal
+    }
+}
+
+/// Four significant digits at most, without an exponent where that is short.
+pub fn number(x: f64) -> String {
+    let text = if x == 0.0 || !x.is_finite() {
+        (x + 0.0).to_string()
+    } else if (1e-3..1e6).contains(&x.abs()) {
+        let decimals = (3.0 - x.abs().log10().floor()).max(0.0) as usize;
+        trim_zeros(&format!("{x:.decimals$}")).to_owned()
+    } else {
+        scientific(x)
+    };
+    text.replace('-', "−")
+}
+
+/// Two significant digits and a power of ten, such as `4.1×10⁵`.
+pub fn scientific(x: f64) -> String {
+    let text = format!("{x:.1e}");
+    let Some((digits, exponent)) = text.split_once('e') else { return text };
+    let raise = |c: char| {
+        c.to_digit(10).and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize)).unwrap_or('⁻')
+    };
+    let exponent: String = exponent.chars().map(raise).collect();
+    if digits == "1.0" {
+        format!("10{exponent}")
+    } else {
+        format!("{}×10{exponent}", trim_zeros(digits))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_are_short() {
+        let shown = [0.0625, 256.0, -1.23456, 20000.0, 1e-14, 4.06e7, -0.0].map(number);
+        assert_eq!(shown, ["0.0625", "256", "−1.235", "20000", "10⁻¹⁴", "4.1×10⁷", "0"]);
+    }
+}
