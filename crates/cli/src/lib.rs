@@ -1,1 +1,83 @@
-//! x
+//! The `ahb` command as a function, so that a program with its own plugins can offer it whole.
+//!
+//! ```
+//! use std::process::ExitCode;
+//!
+//! let registry = ahb_cli::Registry::default();
+//! let arguments = ["ahb", "tune", "--interval", "1,100", "--max-deviation", "2"];
+//! assert_eq!(ahb_cli::run(arguments, &registry), ExitCode::SUCCESS);
+//! ```
+
+mod data;
+mod fit;
+mod model;
+mod output;
+mod overshoot;
+mod parameter;
+mod predict;
+mod studies;
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use ahb_experiments::Error;
+pub use ahb_experiments::Registry;
+use clap::Parser;
+
+/// Momentum methods with iterate averaging
+#[derive(Parser)]
+#[command(
+    name = "ahb",
+    version,
+    after_help = "\
+Examples:
+  ahb reproduce --download
+  ahb fit train.txt --l2 1e-4 --model model.json
+  ahb deviation --interval 1,1e4 --alpha optimal --beta optimal
+
+Results go to standard output, and logs to standard error. Bad input exits with 2; any other
+failure, and a fit that did not converge, with 1."
+)]
+enum Command {
+    Reproduce(studies::Reproduce),
+    Run(studies::Run),
+    Report(studies::Report),
+    Inspect(data::Inspect),
+    Fit(fit::Fit),
+    Predict(predict::Predict),
+    Deviation(overshoot::Deviation),
+    Tune(overshoot::Tune),
+}
+
+/// Runs the command line in `arguments`, whose first is the program's name. Specs may use the
+/// kinds in `registry`.
+pub fn run(
+    arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>,
+    registry: &Registry,
+) -> ExitCode {
+    let command = match Command::try_parse_from(arguments) {
+        Ok(command) => command,
+        Err(error) => {
+            let _ = error.print();
+            return ExitCode::from(if error.use_stderr() { 2 } else { 0 });
+        }
+    };
+    // A host program's own subscriber stays.
+    let logs = tracing_subscriber::fmt().with_writer(io::stderr).without_time().with_target(false);
+    let _ = logs.log_internal_errors(false).try_init();
+
+    let outcome = match command {
+        Command::Reproduce(command) => command.execute(),
+        Command::Run(command) => command.execute(registry),
+        Command::Report(command) => command.execute(),
+        Command::Inspect(command) => command.execute(),
+        Command::Fit(command) => command.execute(),
+        Command::Predict(command) => command.execute(),
+        Command::Deviation(command) => command.execute(),
+        Command::Tune(command) => command.execute(),
+    };
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    let _ = writeln!(io::stderr(), "error: {error}");
+    ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+}

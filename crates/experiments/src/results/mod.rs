@@ -142,6 +142,17 @@ impl Folder {
         Ok(found.into_iter().flatten().collect())
     }
 
+    /// The studies that have a plan here, finished or not.
+    pub fn studies(&self) -> Result<Vec<Study>, Error> {
+        let of_plan = |name| Ok(files::studies_of(&self.path.join(name))?.unwrap_or_default());
+        Ok(self
+            .list(PLANS, "parquet")
+            .iter()
+            .map(of_plan)
+            .collect::<Result<Vec<_>, Error>>()?
+            .concat())
+    }
+
     /// Takes a study out of the results. Its files move to `superseded/`.
     pub fn retire(&self, study: &str) -> Result<(), Error> {
         self.supersede_all_but(study, &BTreeSet::new())?;

@@ -71,10 +71,22 @@ impl LogisticRegression {
         *self.data.smoothness.get_or_init(|| lanczos::data_smoothness(&self.data.rows))
     }
 
-    /// The Hessian's diagonal at the origin, where it is largest.
+    /// A diagonal scaling that evens out the columns' units: the Hessian's diagonal at the origin.
+    ///
+    /// With `ℓ2 > 0`, it is taken as if all columns were equally frequent. One-hot data then gets
+    /// no scaling, which keeps the iterates out of its null space, where only `ℓ2` pulls back.
     pub fn curvatures(&self) -> Vec<f64> {
         let rows = &self.data.rows;
-        rows.gram_diagonal(&rows.largest_curvatures(), self.l2)
+        let mut diagonal = rows.gram_diagonal(&rows.largest_curvatures(), 0.0);
+        if self.l2 > 0.0 {
+            let frequencies = rows.frequencies();
+            let mean = frequencies.iter().sum::<f64>() / frequencies.len() as f64;
+            diagonal
+                .iter_mut()
+                .zip(frequencies)
+                .for_each(|(entry, count)| *entry *= mean / count.max(1.0));
+        }
+        diagonal.iter().map(|entry| (entry + self.l2).max(1e-280)).collect()
     }
 
     fn values_on(&self, arch: Arch, points: &[f64], values: &mut [f64]) {

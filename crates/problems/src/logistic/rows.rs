@@ -95,6 +95,15 @@ impl Rows {
         (0..self.len()).map(|row| self.count(row) / (4.0 * self.total)).collect()
     }
 
+    /// In how many rows, before merging, each column is nonzero.
+    pub fn frequencies(&self) -> Vec<f64> {
+        let mut frequencies = vec![0.0; self.features];
+        for row in 0..self.len() {
+            self.entries(row).for_each(|(j, _)| frequencies[j] += self.count(row));
+        }
+        frequencies
+    }
+
     /// `aᵢᵀx`.
     #[inline]
     pub fn margin(&self, row: usize, x: &[f64]) -> f64 {

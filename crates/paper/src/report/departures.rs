@@ -1,0 +1,15 @@
+//! Where this reproduction departs from the paper. The docs link to the same table.
+
+use ahb_report::internal::{Cell, Page};
+
+pub fn add(page: &mut Page) {
+    let cells = |line: &str| {
+        let mut cells = line.split('|').skip(1).map(str::trim);
+        [(); 3].map(|()| Cell::from(cells.next().unwrap_or_default()))
+    };
+    page.heading("Where we depart from the paper, and why");
+    page.table(
+        ["Where", "The paper", "Here"],
+        include_str!("../../departures.md").lines().skip(2).map(cells),
+    );
+}

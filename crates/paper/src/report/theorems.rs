@@ -1,0 +1,218 @@
+//! The figures of the theory, which the paper does not have.
+
+use ahb_analysis::bounds;
+use ahb_report::internal::{Axis, Figure, Line, Page, Palette, Panel, Series, Style, scientific};
+
+use crate::claims::Evidence;
+use crate::studies::PEAK_EFFECT;
+use crate::theory::{BoundRow, DeviationRow};
+
+const OPTIMAL: &str = "HB, α*, β*";
+const FAMILIES: [(&str, &str); 4] = [
+    ("none", "HB"),
+    ("tail:50", "TAHB s=50"),
+    ("geometric:1.01", "WAHB ρ=1.01"),
+    ("uniform", "AHB"),
+];
+
+pub fn add(page: &mut Page, evidence: &Evidence) {
+    if evidence.bounds.is_empty() {
+        return;
+    }
+    page.heading("The theory");
+    for draw in [peak_effect, against_kappa, trade_off, along_runs] {
+        let figure = draw(evidence, &mut page.palette);
+        page.figure(&figure);
+    }
+}
+
+fn series(label: &str, style: Style, points: impl Iterator<Item = (f64, f64)>) -> Series {
+    Series { label: label.to_owned(), style, points: points.collect() }
+}
+
+fn log_log(title: String, x: &str, y: &str, series: Vec<Series>) -> Panel {
+    Panel { title, x: Axis::logarithmic(x), y: Axis::logarithmic(y), series }
+}
+
+fn peak_effect(evidence: &Evidence, palette: &mut Palette) -> Figure {
+    let mut panels = Vec::new();
+    for problem in evidence.problems(PEAK_EFFECT) {
+        let mut runs = problem.runs.clone();
+        runs.sort_by_key(|run| run.alpha_rule != "optimal");
+        let series = evidence
+            .curves
+            .series(&runs, palette, |sample| sample.distance_inf.filter(|_| sample.iteration > 0));
+        panels.push(Panel {
+            y: Axis::logarithmic("‖x − x*‖∞").from(1e-3),
+            ..log_log(problem.title(), "iteration", "", series)
+        });
+    }
+    let sweep = |claim: &'static str, value: fn(&BoundRow) -> f64| {
+        let rows = evidence
+            .bounds
+            .iter()
+            .filter(move |row| row.claim == claim && !row.instance.ends_with("least β"));
+        rows.filter_map(move |row| Some((row.kappa?, value(row))))
+    };
+    let series = vec![
+        series(
+            OPTIMAL,
+            palette.style(OPTIMAL, Line::SOLID),
+            sweep("theorem-2.1", |row| row.measured),
+        ),
+        series(
+            "√κ/2e (Theorem 2.1)",
+            Style::bound(Line::DASHED),
+            sweep("theorem-2.1", |row| row.bound),
+        ),
+        series(
+            "AHB, β=(1 − 2/√κ)², α=1/L",
+            palette.style("AHB", Line::SOLID),
+            sweep("theorem-2.2", |row| row.measured),
+        ),
+        series(
+            "2 (Theorem 2.2)",
+            Style::bound(Line::DOTTED),
+            sweep("theorem-2.2", |row| row.bound),
+        ),
+    ];
+    panels.push(log_log("The peak against κ".into(), "κ", "largest ‖x − x*‖∞", series));
+    let caption = "Diagonal quadratics from x₀ = x₁ = (1, …, 1). With α*, β* the distance first grows in proportion \
+                   to √κ; with Theorem 2.2's α and β it does not, even before averaging.";
+    Figure {
+        name: "peak-effect".into(),
+        title: "The peak effect".into(),
+        caption: caption.into(),
+        columns: 2,
+        panels,
+    }
+}
+
+fn against_kappa(evidence: &Evidence, palette: &mut Palette) -> Figure {
+    let sweep = |parameters: &'static str, averaging: &'static str| {
+        let is_wanted = move |row: &&DeviationRow| {
+            row.separation == Some(15.0)
+                && row.parameters == parameters
+                && row.averaging == averaging
+        };
+        evidence.deviations.iter().filter(is_wanted)
+    };
+    let worst = |parameters| sweep(parameters, "none").map(|row| (row.kappa, row.deviation));
+    let bound = sweep("theorem-2.3", "none")
+        .map(|row| (row.kappa, bounds::table_1_deviation(row.kappa, 15.0)));
+    let absolute = vec![
+        series(OPTIMAL, palette.style(OPTIMAL, Line::SOLID), worst("optimal")),
+        series("HB, Theorem 2.3's α, β", palette.style("HB", Line::SOLID), worst("theorem-2.3")),
+        series("√(6κ)/√(F² − 1) (Table 1)", Style::bound(Line::DASHED), bound),
+    ];
+    let mut panels = vec![log_log("Without averaging".into(), "κ", "deviation", absolute)];
+    for (parameters, title) in [
+        ("optimal", "What averaging adds, at α*, β*"),
+        ("theorem-2.3", "What it adds at Theorem 2.3's α, β"),
+    ] {
+        let relative = |&(averaging, family): &(&'static str, &str)| {
+            let pairs = sweep(parameters, averaging).zip(sweep(parameters, "none"));
+            series(
+                family,
+                palette.style(family, Line::SOLID),
+                pairs.map(|(row, plain)| (row.kappa, row.deviation / plain.deviation)),
+            )
+        };
+        let series = FAMILIES.iter().map(relative).collect();
+        panels.push(Panel {
+            y: Axis::linear("deviation / HB's"),
+            ..log_log(title.into(), "κ", "", series)
+        });
+    }
+    let caption = "The worst deviation from any start, on the spectrum {1, 1.01·F², κ} with F = 15. Nearly all the gain \
+                   of Theorem 2.3 comes from its α and β, and little from averaging.";
+    Figure {
+        name: "deviation".into(),
+        title: "Deviation against κ".into(),
+        caption: caption.into(),
+        columns: 3,
+        panels,
+    }
+}
+
+fn trade_off(evidence: &Evidence, palette: &mut Palette) -> Figure {
+    let rows: Vec<&DeviationRow> =
+        evidence.deviations.iter().filter(|row| row.study == "trade-off").collect();
+    let mut panel = |rows: &[&DeviationRow]| {
+        let front = |&(averaging, family): &(&str, &str)| {
+            let rows = rows.iter().filter(|row| row.averaging == averaging);
+            series(
+                family,
+                palette.style(family, Line::SOLID),
+                rows.map(|row| (row.deviation, -row.rate.log10().recip())),
+            )
+        };
+        let title = format!("κ = {}", scientific(rows[0].kappa));
+        log_log(
+            title,
+            "deviation allowed",
+            "iterations per decade of distance",
+            FAMILIES.iter().map(front).collect(),
+        )
+    };
+    let panels = rows.chunk_by(|a, b| a.kappa == b.kappa).map(&mut panel).collect();
+    let caption = "What ahb tune finds: the best asymptotic rate of the iterates under each cap on the output's deviation, \
+                   from gradient descent at the left to α*, β* at the right. The spectrum is {1, κ}.";
+    Figure {
+        name: "trade-off".into(),
+        title: "Rate against deviation".into(),
+        caption: caption.into(),
+        columns: 2,
+        panels,
+    }
+}
+
+fn along_runs(evidence: &Evidence, palette: &mut Palette) -> Figure {
+    let mut panels = Vec::new();
+    for problem in ["Nesterov's function", "synthetic"] {
+        for (claim, case, method, theorem) in [
+            ("theorem-3.4", "μ = 0", "AHB", "Theorem 3.4"),
+            ("theorem-3.4", "μ > 0", "WAHB (Theorem 3.4)", "Theorem 3.4"),
+            ("theorem-3.6", "μ > 0", "R-AHB", "Theorem 3.6"),
+        ] {
+            let instance = format!("{problem}, {case}, β = 0.5");
+            let side = |value: fn(&BoundRow) -> f64| {
+                let rows = evidence
+                    .bounds
+                    .iter()
+                    .filter(|row| row.claim == claim && row.instance == instance);
+                rows.filter_map(move |row| {
+                    Some((row.iteration.filter(|&k| k > 0)? as f64, value(row)))
+                })
+            };
+            let series = vec![
+                series(method, palette.style(method, Line::SOLID), side(|row| row.measured)),
+                series(
+                    &format!("bound of {theorem}"),
+                    Style::bound(Line::DASHED),
+                    side(|row| row.bound),
+                ),
+            ];
+            let x = if case == "μ = 0" {
+                Axis::logarithmic("iteration")
+            } else {
+                Axis::linear("iteration")
+            };
+            panels.push(Panel {
+                title: instance,
+                x,
+                y: Axis::logarithmic("f − f*").from(ahb_experiments::GAP_FLOOR),
+                series,
+            });
+        }
+    }
+    let caption = "The largest α that the theorems allow, from zero, on Nesterov's function (n = 100, L = 100) and on logistic \
+                   regression (ℓ2 = L/4 where μ > 0). R-AHB is shown at the end of each stage. Gaps are drawn down to 10⁻¹⁴.";
+    Figure {
+        name: "bounds".into(),
+        title: "The bounds against the runs".into(),
+        caption: caption.into(),
+        columns: 3,
+        panels,
+    }
+}
