@@ -11,8 +11,7 @@
 use nom::branch::alt;
 use nom::bytes::complete::{tag, take_while, take_while1};
 use nom::combinator::{eof, opt, peek, verify};
-use nom::multi::fold_many0;
-use nom::sequence::{preceded, separated_pair};
+use nom::sequence::preceded;
 use nom::{IResult, Parser};
 
 use crate::MAX_FEATURES;
@@ -71,28 +70,33 @@ pub fn any_number(input: &[u8]) -> Parsed<'_, f64> {
     Ok((&input[length..], number))
 }
 
-#[inline(always)]
-fn number(input: &[u8]) -> Parsed<'_, f64> {
-    short_decimal(input).or_else(|_| verify(any_number, |number| number.is_finite()).parse(input))
+/// Out of line, so that the short case inlines.
+#[inline(never)]
+fn long_decimal(input: &[u8]) -> Parsed<'_, f64> {
+    verify(any_number, |number| number.is_finite()).parse(input)
 }
 
 #[inline(always)]
-fn colon(input: &[u8]) -> Parsed<'_, ()> {
-    input.strip_prefix(b":").map(|rest| (rest, ())).ok_or(NO_MATCH)
+fn number(input: &[u8]) -> Parsed<'_, f64> {
+    short_decimal(input).or_else(|_| long_decimal(input))
 }
 
 #[inline(always)]
 pub fn entry(input: &[u8]) -> Parsed<'_, (u32, f64)> {
-    separated_pair(index, colon, number).parse(input)
+    let (rest, index) = index(input)?;
+    let (rest, value) = number(rest.strip_prefix(b":").ok_or(NO_MATCH)?)?;
+    Ok((rest, (index, value)))
 }
 
 pub fn qid(input: &[u8]) -> Parsed<'_, &[u8]> {
     preceded(tag(&b"qid:"[..]), take_while1(|byte: u8| byte.is_ascii_digit())).parse(input)
 }
 
+/// As `take_while1(is_space)`, which is not inlined.
 #[inline(always)]
-fn spaces(input: &[u8]) -> Parsed<'_, &[u8]> {
-    take_while1(is_space).parse(input)
+fn spaces(input: &[u8]) -> Parsed<'_, ()> {
+    let count = input.iter().take_while(|&&byte| is_space(byte)).count();
+    if count == 0 { Err(NO_MATCH) } else { Ok((&input[count..], ())) }
 }
 
 #[inline(always)]
@@ -106,9 +110,14 @@ pub fn line(input: &[u8], mut visit: impl FnMut(u32, f64)) -> Parsed<'_, Option<
     if let Ok((rest, _)) = end(input) {
         return Ok((rest, None));
     }
-    let entries =
-        fold_many0(preceded(spaces, entry), || (), |(), (index, value)| visit(index, value));
-    (take_while(is_space), number, opt(preceded(spaces, qid)), entries, end)
-        .map(|(_, label, ..)| Some(label))
-        .parse(input)
+    let (mut rest, (_, label, _)) =
+        (take_while(is_space), number, opt(preceded(spaces, qid))).parse(input)?;
+    // `fold_many0` by hand: the combinator is not inlined, and this loop is most of the time.
+    while let Ok((after, ())) = spaces(rest)
+        && let Ok((after, (index, value))) = entry(after)
+    {
+        visit(index, value);
+        rest = after;
+    }
+    Ok((end(rest)?.0, Some(label)))
 }

@@ -12,6 +12,7 @@
 //! ends, comments, `qid:` fields and unsorted indices. What cannot be read gets an [`Error`]
 //! with the file, the line, the token and the likely cause.
 
+mod content;
 mod dataset;
 mod diagnose;
 mod error;

@@ -1,7 +1,9 @@
 //! Collects parsed lines into a data set.
 
 use std::path::Path;
+use std::sync::Arc;
 
+use crate::content::Content;
 use crate::text::{self, Text, quoted};
 use crate::{Dataset, Error, IndexBase, diagnose, grammar};
 
@@ -22,7 +24,7 @@ pub fn parse(bytes: &[u8]) -> Result<Dataset, Error> {
 }
 
 fn collect(text: Text, base: Option<IndexBase>) -> Result<Dataset, Error> {
-    let mut data = Dataset::empty(text.name());
+    let mut data = Content::empty(text.name());
     text.for_each_line(|number, line| {
         if append(&mut data, number, line, base)? {
             return Ok(());
@@ -32,13 +34,13 @@ fn collect(text: Text, base: Option<IndexBase>) -> Result<Dataset, Error> {
             plain => Err(diagnose::explain(plain.as_deref().unwrap_or(line))),
         }
     })?;
-    data.finish(base)
+    Ok(Dataset(Arc::new(data.finish(base)?)))
 }
 
 /// Adds the line's row, if it has one, and tells whether the line follows the grammar.
 #[inline]
 fn append(
-    data: &mut Dataset,
+    data: &mut Content,
     number: u64,
     line: &[u8],
     base: Option<IndexBase>,

@@ -11,14 +11,23 @@ impl Scratch {
         Self(KEPT.take())
     }
 
-    /// Two slices of `length` cells each, aligned for `T`.
+    /// Slices of these lengths. The first begins on a cache line, which pulp's vector types do
+    /// not ask for: a vector that straddles two lines takes twice as long to load.
     #[inline]
-    pub fn two<T: bytemuck::Pod>(&mut self, length: usize) -> (&mut [T], &mut [T]) {
-        let needed = (2 * length + 1) * size_of::<T>() / size_of::<f64>();
+    pub fn split<T: bytemuck::Pod, const N: usize>(
+        &mut self,
+        lengths: [usize; N],
+    ) -> [&mut [T]; N] {
+        const LINE: usize = 64;
+        let used = lengths.iter().sum::<usize>() * size_of::<T>() / size_of::<f64>();
+        let needed = used + LINE / size_of::<f64>();
         if self.0.len() < needed {
-            self.0.resize(needed, 0.0);
+            // Unlike `resize`, this leaves the pages that are never used untouched.
+            self.0 = vec![0.0; needed];
         }
-        bytemuck::pod_align_to_mut(&mut self.0).1[..2 * length].split_at_mut(length)
+        let skipped = self.0.as_ptr().addr().wrapping_neg() % LINE / size_of::<f64>();
+        let mut rest: &mut [T] = bytemuck::cast_slice_mut(&mut self.0[skipped..][..used]);
+        lengths.map(|length| rest.split_off_mut(..length).unwrap_or_default())
     }
 }
 

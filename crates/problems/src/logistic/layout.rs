@@ -3,14 +3,15 @@
 //! A slot holds one weight of each point in a batch, so it is one SIMD vector. Slot 0 is always
 //! zero and pads short rows. Then come the columns that occur, and then sums of earlier slots.
 
-use std::array;
 use std::cmp::Reverse;
+use std::ops::Range;
 
+use super::blocks::{BLOCK, Blocks, Index, in_blocks};
 use super::pairs::{self, SymbolRows};
 use super::rows::Rows;
 
-/// The rows of a block are independent chains of arithmetic, which the CPU overlaps.
-pub const BLOCK: usize = 8;
+/// The blocks in a tile of a [`Pattern`]. Their slopes take 128 KiB, and stay in the L2 cache.
+pub const TILE: usize = 256;
 /// From this share of nonzeros on, skipping zeros costs more than it saves.
 const DENSE_SHARE: f64 = 0.3;
 
@@ -22,7 +23,11 @@ pub struct Layout {
     pub leaves: Vec<Leaf>,
     /// The slots after the leaves each hold the sum of these two.
     pub pairs: Vec<[u32; 2]>,
-    pub blocks: Vec<Block>,
+    /// How often each row of each block has each label.
+    pub positives: Vec<[f64; BLOCK]>,
+    pub negatives: Vec<[f64; BLOCK]>,
+    /// For each block, how often each row occurs, if that is the same for all eight.
+    pub common_counts: Vec<Option<f64>>,
     pub entries: Entries,
 }
 
@@ -33,38 +38,53 @@ pub struct Leaf {
 }
 
 #[derive(Debug)]
-pub struct Block {
-    pub positives: [f64; BLOCK],
-    pub negatives: [f64; BLOCK],
-    /// Its part of the [`Entries`].
-    pub span: std::ops::Range<usize>,
-    /// How often each row occurs, if that is the same for all eight.
-    pub common_count: Option<f64>,
+pub enum Entries {
+    Pattern(Pattern<u16>),
+    WidePattern(Pattern<u32>),
+    Valued(Valued<u16>),
+    WideValued(Valued<u32>),
+    Dense(Dense),
 }
 
-/// The `k`-th entries of a block's rows lie side by side, except in dense data.
+/// Each column has a single value, which its leaf carries, so a margin is a sum of slots.
+///
+/// The transpose is stored too, a tile of rows at a time. The gradient is then a sum of slopes
+/// for each slot, and adding in registers is faster than adding into memory.
 #[derive(Debug)]
-pub enum Entries {
-    /// Each column has a single value, which its leaf carries: a margin is a sum of slots.
-    Pattern(Vec<[u32; BLOCK]>),
-    Sparse(Vec<([u32; BLOCK], [f64; BLOCK])>),
-    /// Row after row, a value for every slot.
-    Dense(Vec<f64>),
+pub struct Pattern<I> {
+    pub rows: Blocks<I>,
+    /// For each slot that a tile uses, which of the tile's rows have it.
+    pub columns: Blocks<u16>,
+    /// The slots of each block of `columns`.
+    pub targets: Vec<[I; BLOCK]>,
+    /// Each tile's blocks of `columns`.
+    pub tiles: Vec<Range<usize>>,
 }
+
+#[derive(Debug)]
+pub struct Valued<I> {
+    pub slots: Blocks<I>,
+    pub values: Blocks<f64>,
+}
+
+/// Row after row, a value for every slot.
+#[derive(Debug)]
+pub struct Dense(pub Vec<f64>);
 
 impl Layout {
     pub fn new(rows: &Rows) -> Self {
         let mut frequencies = vec![0u32; rows.features];
         let mut first_values = vec![0.0; rows.features];
         let mut is_pattern = true;
-        for (&column, &value) in rows.columns.iter().zip(&rows.values) {
-            let first = &mut first_values[column as usize];
+        for (column, value) in rows.iter().flat_map(|row| row.entries()) {
+            let first = &mut first_values[column];
             if *first != value {
                 is_pattern &= *first == 0.0;
                 *first = value;
             }
-            frequencies[column as usize] += 1;
+            frequencies[column] += 1;
         }
+        let nonzeros: usize = rows.iter().map(|row| row.columns.len()).sum();
 
         // Frequent columns lie together, so that they share cache lines.
         let mut used: Vec<usize> =
@@ -73,72 +93,123 @@ impl Layout {
         let mut slot_of = frequencies;
         (1..).zip(&used).for_each(|(slot, &column)| slot_of[column] = slot);
         let mut symbols = SymbolRows {
-            spans: rows.offsets.windows(2).map(|ends| ends[0]..ends[1]).collect(),
-            symbols: rows.columns.iter().map(|&column| slot_of[column as usize]).collect(),
+            spans: Vec::with_capacity(rows.len()),
+            symbols: Vec::with_capacity(nonzeros),
         };
+        for row in rows.iter() {
+            symbols.spans.push(symbols.symbols.len()..symbols.symbols.len() + row.columns.len());
+            symbols.symbols.extend(row.columns.iter().map(|&column| slot_of[column as usize]));
+        }
         let pairs =
             if is_pattern { pairs::share(&mut symbols, 1 + used.len()) } else { Vec::new() };
-        let is_dense = !is_pattern
-            && rows.values.len() as f64 >= DENSE_SHARE * (rows.len() * used.len()) as f64;
+        let slots = (1 + used.len() + pairs.len()).next_multiple_of(BLOCK);
 
+        // Rows of one length waste no padding, and rows of one count share a logarithm.
+        let mut order: Vec<usize> = (0..rows.len()).collect();
+        order.sort_by_cached_key(|&row| (symbols.spans[row].len() as u32, rows.count(row) as u32));
+        symbols.spans = order.iter().map(|&row| symbols.spans[row].clone()).collect();
+        let ordered = |counts: &[f64]| {
+            in_blocks(&order.iter().map(|&row| counts[row]).collect::<Vec<_>>(), 0.0).collect()
+        };
+        let common_count = |members: &[usize]| {
+            let count = rows.count(members[0]);
+            (members.len() == BLOCK && members.iter().all(|&row| rows.count(row) == count))
+                .then_some(count)
+        };
+
+        let values = || rows.iter().map(|row| row.values).collect::<Vec<_>>().concat();
+        let is_dense = nonzeros as f64 >= DENSE_SHARE * (rows.len() * used.len()) as f64;
+        let entries = match (is_pattern, slots <= u16::table_length(slots)) {
+            (true, true) => Entries::Pattern(Pattern::new(&symbols, slots)),
+            (true, false) => Entries::WidePattern(Pattern::new(&symbols, slots)),
+            _ if is_dense => Entries::Dense(Dense::new(&symbols, &values(), slots)),
+            (_, true) => Entries::Valued(Valued::new(&symbols, &values())),
+            (_, false) => Entries::WideValued(Valued::new(&symbols, &values())),
+        };
         let leaf = |&column: &usize| Leaf {
             column,
             scale: if is_pattern { first_values[column] } else { 1.0 },
         };
-        let mut layout = Self {
+        Self {
             features: rows.features,
-            slots: (1 + used.len() + pairs.len()).next_multiple_of(BLOCK),
+            slots,
             leaves: used.iter().map(leaf).collect(),
             pairs,
-            blocks: Vec::with_capacity(rows.len().div_ceil(BLOCK)),
-            entries: match (is_pattern, is_dense) {
-                (true, _) => Entries::Pattern(Vec::new()),
-                (_, true) => Entries::Dense(Vec::new()),
-                _ => Entries::Sparse(Vec::new()),
-            },
-        };
-        // Rows of one length waste no padding, and rows of one count share a logarithm.
-        let mut order: Vec<usize> = (0..rows.len()).collect();
-        order.sort_by_cached_key(|&row| (symbols.spans[row].len() as u32, rows.count(row) as u32));
-        order.chunks(BLOCK).for_each(|members| layout.push_block(rows, &symbols, members));
-        layout
+            positives: ordered(&rows.positives),
+            negatives: ordered(&rows.negatives),
+            common_counts: order.chunks(BLOCK).map(common_count).collect(),
+            entries,
+        }
     }
+}
 
-    fn push_block(&mut self, rows: &Rows, symbols: &SymbolRows, members: &[usize]) {
-        let spans: [_; BLOCK] =
-            array::from_fn(|r| members.get(r).map_or(0..0, |&row| symbols.spans[row].clone()));
-        let longest = spans.iter().map(|span| span.len()).max().unwrap_or(0);
-        let slots_at =
-            |k| array::from_fn(|r| spans[r].clone().nth(k).map_or(0, |at| symbols.symbols[at]));
-        let values_at =
-            |k| array::from_fn(|r| spans[r].clone().nth(k).map_or(0.0, |at| rows.values[at]));
+fn slot_blocks<I: Index>(rows: &SymbolRows) -> Blocks<I> {
+    let mut blocks = Blocks::new();
+    blocks.extend(&rows.spans, |at| I::new(rows.symbols[at]), I::new(0));
+    blocks
+}
 
-        let start = self.blocks.last().map_or(0, |block| block.span.end);
-        let end = match &mut self.entries {
-            Entries::Pattern(entries) => {
-                entries.extend((0..longest).map(slots_at));
-                entries.len()
-            }
-            Entries::Sparse(entries) => {
-                entries.extend((0..longest).map(|k| (slots_at(k), values_at(k))));
-                entries.len()
-            }
-            Entries::Dense(entries) => {
-                entries.resize(start + BLOCK * self.slots, 0.0);
-                for (row, span) in entries[start..].chunks_exact_mut(self.slots).zip(&spans) {
-                    span.clone().for_each(|at| row[symbols.symbols[at] as usize] = rows.values[at]);
-                }
-                entries.len()
-            }
+impl<I: Index> Pattern<I> {
+    fn new(rows: &SymbolRows, slots: usize) -> Self {
+        let mut pattern = Self {
+            rows: slot_blocks(rows),
+            columns: Blocks::new(),
+            targets: Vec::new(),
+            tiles: Vec::new(),
         };
+        // A counting sort of each tile's entries by slot. `next` is all zeros between tiles.
+        let mut next = vec![0usize; slots];
+        for spans in rows.spans.chunks(TILE * BLOCK) {
+            let entries = || {
+                (0..).zip(spans).flat_map(|(row, span)| {
+                    rows.symbols[span.clone()].iter().map(move |&slot| (row, slot as usize))
+                })
+            };
+            let mut used = Vec::new();
+            entries().for_each(|(_, slot)| {
+                used.extend((next[slot] == 0).then_some(slot));
+                next[slot] += 1;
+            });
+            used.sort_unstable_by_key(|&slot| (next[slot], slot));
+            let mut end = 0;
+            let mut place = |&slot: &usize| {
+                let start = end;
+                end += std::mem::replace(&mut next[slot], start);
+                start..end
+            };
+            let columns: Vec<Range<usize>> = used.iter().map(&mut place).collect();
+            let mut members = vec![0u16; end];
+            entries().for_each(|(row, slot)| {
+                members[next[slot]] = row;
+                next[slot] += 1;
+            });
+            used.iter().for_each(|&slot| next[slot] = 0);
 
-        let gather =
-            |counts: &[f64]| array::from_fn(|r| members.get(r).map_or(0.0, |&row| counts[row]));
-        let (positives, negatives): ([f64; BLOCK], [f64; BLOCK]) =
-            (gather(&rows.positives), gather(&rows.negatives));
-        let count = rows.count(members[0]);
-        let common_count =
-            (0..BLOCK).all(|r| positives[r] + negatives[r] == count).then_some(count);
-        self.blocks.push(Block { positives, negatives, span: start..end, common_count });
+            let first = pattern.targets.len();
+            pattern.columns.extend(&columns, |at| members[at], (TILE * BLOCK) as u16);
+            pattern
+                .targets
+                .extend(in_blocks(&used, 0).map(|slots| slots.map(|slot| I::new(slot as u32))));
+            pattern.tiles.push(first..pattern.targets.len());
+        }
+        pattern
+    }
+}
+
+impl<I: Index> Valued<I> {
+    fn new(rows: &SymbolRows, values: &[f64]) -> Self {
+        let mut valued = Self { slots: slot_blocks(rows), values: Blocks::new() };
+        valued.values.extend(&rows.spans, |at| values[at], 0.0);
+        valued
+    }
+}
+
+impl Dense {
+    fn new(rows: &SymbolRows, values: &[f64], slots: usize) -> Self {
+        let mut entries = vec![0.0; rows.spans.len().next_multiple_of(BLOCK) * slots];
+        for (row, span) in entries.chunks_exact_mut(slots).zip(&rows.spans) {
+            span.clone().for_each(|at| row[rows.symbols[at] as usize] = values[at]);
+        }
+        Self(entries)
     }
 }

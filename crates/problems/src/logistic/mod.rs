@@ -1,3 +1,4 @@
+mod blocks;
 mod kernel;
 mod lanczos;
 mod layout;
@@ -11,6 +12,7 @@ use ahb_core::{Objective, Optimum, Points, Problem, norm};
 use ahb_libsvm::Dataset;
 use pulp::Arch;
 
+use self::kernel::Output;
 use self::layout::Layout;
 use self::rows::Rows;
 use crate::Error;
@@ -92,7 +94,7 @@ impl LogisticRegression {
     fn values_on(&self, arch: Arch, points: &[f64], values: &mut [f64]) {
         let rows = &self.data.rows;
         assert_eq!(points.len(), values.len() * rows.features, "a point of another dimension");
-        kernel::losses(arch, &self.data.layout, points, values);
+        kernel::evaluate(arch, &self.data.layout, points, Output::Losses(values));
         for (value, x) in values.iter_mut().zip(points.chunks_exact(rows.features)) {
             *value = *value / rows.total + 0.5 * self.l2 * norm(x) * norm(x);
         }
@@ -104,7 +106,12 @@ impl LogisticRegression {
             points.len() == gradients.len() && points.len().is_multiple_of(rows.features);
         assert!(is_whole, "a point of another dimension");
         gradients.iter_mut().zip(points).for_each(|(gradient, x)| *gradient = self.l2 * x);
-        kernel::add_gradients(arch, &self.data.layout, points, rows.total.recip(), gradients);
+        kernel::evaluate(
+            arch,
+            &self.data.layout,
+            points,
+            Output::Gradients(rows.total.recip(), gradients),
+        );
     }
 }
 

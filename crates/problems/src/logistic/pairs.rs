@@ -1,154 +1,123 @@
 //! Finds the sums that many rows share, so that the kernel computes each once.
 //!
 //! The pair of symbols that occurs in most rows becomes a new symbol, again and again (Re-Pair,
-//! on sets). Pairs of pairs grow into the frequent groups of one-hot data.
+//! on sets). Pairs of pairs grow into the frequent groups of one-hot data. The pairs are chosen
+//! on a sample of the rows, and a set of rows is a set of bits, so this takes milliseconds.
 
 use std::collections::BinaryHeap;
+use std::ops::Range;
 
-/// Only this many of the most frequent symbols are paired, which bounds the tables below.
+use crate::dispatch::vectorised;
+
+/// Only this many of the most frequent symbols are paired.
 const MAX_CANDIDATES: usize = 512;
-/// Each pair takes two cache lines in the kernel; more would crowd the rows out of the cache.
-const MAX_PAIRS: usize = 1024;
+/// Each pair takes a cache line in the kernel; more of them slow the loads as much as they save.
+const MAX_PAIRS: usize = 512;
+/// The sample has up to 64 times this many rows.
+const SAMPLE_WORDS: usize = 32;
 /// A pair costs about as much as this many entries.
-const MIN_ROWS: u32 = 8;
+const MIN_ROWS: u32 = 4;
 
-/// Rows of symbols, which shrink in place.
+/// Rows of symbols.
 pub struct SymbolRows {
-    pub spans: Vec<std::ops::Range<usize>>,
+    pub spans: Vec<Range<usize>>,
     pub symbols: Vec<u32>,
 }
 
-impl SymbolRows {
-    pub fn row(&self, row: usize) -> &[u32] {
-        &self.symbols[self.spans[row].clone()]
+/// Rewrites `rows`, whose symbols are below `count` and ordered by falling frequency.
+/// Symbol `count + i` then stands for the two of pair `i`. No row gets longer.
+pub fn share(rows: &mut SymbolRows, count: usize) -> Vec<[u32; 2]> {
+    let frequent = count.min(MAX_CANDIDATES);
+    let symbol = |candidate: usize| {
+        candidate.checked_sub(frequent).map_or(candidate, |pair| count + pair) as u32
+    };
+
+    // Move the frequent symbols out of the rows, into a bit for each row.
+    let words = rows.spans.len().div_ceil(64);
+    let mut members = vec![0u64; (frequent + MAX_PAIRS) * words];
+    for (row, span) in rows.spans.iter_mut().enumerate() {
+        let mut kept = span.start;
+        for at in span.clone() {
+            match rows.symbols[at] as usize {
+                candidate if candidate < frequent => {
+                    members[candidate * words + row / 64] |= 1 << (row % 64)
+                }
+                rare => (rows.symbols[kept], kept) = (rare as u32, kept + 1),
+            }
+        }
+        span.end = kept;
     }
+
+    let sample = |bits: &[u64]| {
+        let spread =
+            |word: usize| if words > SAMPLE_WORDS { word * words / SAMPLE_WORDS } else { word };
+        std::array::from_fn(|word| bits.get(spread(word)).copied().unwrap_or(0))
+    };
+    let pairs = choose(members.chunks(words).take(frequent).map(sample).collect());
+
+    for (new, &[a, b]) in (frequent..).zip(&pairs) {
+        for word in 0..words {
+            let both = members[a * words + word] & members[b * words + word];
+            [a, b, new].iter().for_each(|candidate| members[candidate * words + word] ^= both);
+        }
+    }
+    // Word by word, so that the rows being filled stay in the cache.
+    for (word, spans) in rows.spans.chunks_mut(64).enumerate() {
+        for candidate in 0..frequent + pairs.len() {
+            let mut bits = members[candidate * words + word];
+            while bits != 0 {
+                let span = &mut spans[bits.trailing_zeros() as usize];
+                rows.symbols[span.end] = symbol(candidate);
+                span.end += 1;
+                bits &= bits - 1;
+            }
+        }
+    }
+    pairs.iter().map(|pair| pair.map(symbol)).collect()
 }
 
-/// Rewrites `rows`, whose symbols are below `count` and ordered by falling frequency.
-/// Symbol `count + i` then stands for the two of pair `i`.
-pub fn share(rows: &mut SymbolRows, count: usize) -> Vec<[u32; 2]> {
-    pulp::Arch::new().dispatch(
+type Sample = [u64; SAMPLE_WORDS];
+
+#[inline(always)]
+fn overlap(a: &Sample, b: &Sample) -> u32 {
+    let mut count = 0;
+    for word in 0..SAMPLE_WORDS {
+        count += u64::from((a[word] & b[word]).count_ones());
+    }
+    count as u32
+}
+
+/// Greedily pairs the candidates, given the rows of each. Each pair becomes the next candidate.
+fn choose(mut members: Vec<Sample>) -> Vec<[usize; 2]> {
+    vectorised(
         #[inline(always)]
         || {
-            let mut table = Table::new(rows, count);
+            // Each candidate waits with its best earlier partner. Overlaps only shrink, so the
+            // count that it waits with is an upper bound, and is corrected when its turn comes.
+            let mut queue: BinaryHeap<(u32, usize, usize)> =
+                (1..members.len()).map(|a| (u32::MAX, a, 0)).collect();
             let mut pairs = Vec::new();
             while pairs.len() < MAX_PAIRS
-                && let Some((a, b)) = table.most_frequent()
+                && let Some((queued, a, b)) = queue.pop()
             {
-                pairs.push([table.symbol(a), table.symbol(b)]);
-                table.merge(rows, a, b);
+                if overlap(&members[a], &members[b]) == queued {
+                    let both: Sample =
+                        std::array::from_fn(|word| members[a][word] & members[b][word]);
+                    for old in [a, b] {
+                        members[old].iter_mut().zip(both).for_each(|(bits, both)| *bits ^= both);
+                    }
+                    pairs.push([a, b]);
+                    queue.extend([(queued, a, b), (queued, members.len(), a)]);
+                    members.push(both);
+                    continue;
+                }
+                let mut best = (0, a, 0);
+                for (b, other) in members[..a].iter().enumerate() {
+                    best = best.max((overlap(&members[a], other), a, b));
+                }
+                queue.extend((best.0 >= MIN_ROWS).then_some(best));
             }
             pairs
         },
     )
-}
-
-/// Which rows have each candidate, and each two. Candidates are the frequent symbols, then pairs.
-struct Table {
-    frequent: usize,
-    first_pair: usize,
-    /// For each candidate, a bit for each row.
-    members: Vec<Vec<u64>>,
-    /// `together[a][b]`, for `b < a`, rows have both.
-    together: Vec<Vec<u32>>,
-    /// Counts only fall, so a stale entry is an upper bound, and is corrected when it surfaces.
-    queue: BinaryHeap<(u32, u16, u16)>,
-}
-
-impl Table {
-    #[inline(always)]
-    fn new(rows: &SymbolRows, count: usize) -> Self {
-        let frequent = count.min(MAX_CANDIDATES);
-        let mut members = vec![vec![0u64; rows.spans.len().div_ceil(64)]; frequent];
-        for row in 0..rows.spans.len() {
-            for &symbol in rows.row(row) {
-                if let Some(bits) = members.get_mut(symbol as usize) {
-                    bits[row / 64] |= 1 << (row % 64);
-                }
-            }
-        }
-        let mut table = Self {
-            frequent,
-            first_pair: count,
-            members,
-            together: Vec::new(),
-            queue: BinaryHeap::new(),
-        };
-        for a in 0..frequent {
-            let mut counts = vec![0; a];
-            for (count, other) in counts.iter_mut().zip(&table.members) {
-                let mut both = 0u64;
-                for (a, b) in table.members[a].iter().zip(other) {
-                    both += u64::from((a & b).count_ones());
-                }
-                *count = both as u32;
-            }
-            table.add_counts(counts);
-        }
-        table
-    }
-
-    fn symbol(&self, candidate: usize) -> u32 {
-        let pair = candidate.checked_sub(self.frequent);
-        pair.map_or(candidate, |pair| self.first_pair + pair) as u32
-    }
-
-    fn add_counts(&mut self, counts: Vec<u32>) {
-        let a = self.together.len() as u16;
-        let worthwhile = (0..).zip(&counts).filter(|&(_, &count)| count >= MIN_ROWS);
-        self.queue.extend(worthwhile.map(|(b, &count)| (count, a, b)));
-        self.together.push(counts);
-    }
-
-    fn most_frequent(&mut self) -> Option<(usize, usize)> {
-        loop {
-            let (queued, a, b) = self.queue.pop()?;
-            let count = self.together[usize::from(a)][usize::from(b)];
-            if count == queued {
-                return Some((a.into(), b.into()));
-            } else if count >= MIN_ROWS {
-                self.queue.push((count, a, b));
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn merge(&mut self, rows: &mut SymbolRows, a: usize, b: usize) {
-        let new = self.members.len();
-        let both: Vec<u64> =
-            self.members[a].iter().zip(&self.members[b]).map(|(a, b)| a & b).collect();
-        let (old, symbol) = ([self.symbol(a), self.symbol(b)], self.symbol(new));
-        // One more counter takes the symbols that are no candidates, which saves a branch.
-        let mut counts = vec![0; new + 1];
-        for (word, mut bits) in both.iter().copied().enumerate() {
-            while bits != 0 {
-                let span = &mut rows.spans[64 * word + bits.trailing_zeros() as usize];
-                let row = &mut rows.symbols[span.clone()];
-                let mut kept = 0;
-                for at in 0..row.len() {
-                    let other = row[at];
-                    row[kept] = other;
-                    kept += usize::from((other != old[0]) & (other != old[1]));
-                    let pair = (other as usize).checked_sub(self.first_pair);
-                    let single =
-                        if (other as usize) < self.frequent { other as usize } else { new };
-                    counts[pair.map_or(single, |pair| self.frequent + pair)] += 1;
-                }
-                row[kept] = symbol;
-                span.end -= 1;
-                bits &= bits - 1;
-            }
-        }
-        counts.truncate(new);
-        (counts[a], counts[b], self.together[a][b]) = (0, 0, 0);
-
-        for old in [a, b] {
-            self.members[old].iter_mut().zip(&both).for_each(|(bits, both)| *bits &= !both);
-            for (other, &count) in counts.iter().enumerate().filter(|&(_, &count)| count > 0) {
-                self.together[old.max(other)][old.min(other)] -= count;
-            }
-        }
-        self.members.push(both);
-        self.add_counts(counts);
-    }
 }

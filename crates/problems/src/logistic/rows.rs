@@ -1,74 +1,62 @@
 //! The distinct rows of a data set, and plain loops over them.
 
-use std::hash::{Hash, Hasher};
+use std::hash::BuildHasher;
 
 use ahb_libsvm::{Dataset, Row};
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use hashbrown::HashTable;
+use rustc_hash::FxBuildHasher;
 
 /// Each distinct row once, with how often it has each label.
 #[derive(Debug)]
 pub struct Rows {
+    data: Dataset,
+    /// Where in the data each first occurs.
+    origins: Vec<usize>,
     pub features: usize,
     /// `m`: the number of rows before merging.
     pub total: f64,
     pub positives: Vec<f64>,
     pub negatives: Vec<f64>,
-    pub offsets: Vec<usize>,
-    pub columns: Vec<u32>,
-    pub values: Vec<f64>,
-}
-
-/// A row without its label. Values are finite and nonzero, so equal values have equal bits.
-struct Features<'a>(Row<'a>);
-
-impl Features<'_> {
-    fn bytes(&self) -> [&[u8]; 2] {
-        [bytemuck::cast_slice(self.0.columns), bytemuck::cast_slice(self.0.values)]
-    }
-}
-
-impl PartialEq for Features<'_> {
-    fn eq(&self, other: &Self) -> bool {
-        self.bytes() == other.bytes()
-    }
-}
-
-impl Eq for Features<'_> {}
-
-impl Hash for Features<'_> {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.bytes().iter().for_each(|bytes| state.write(bytes));
-    }
 }
 
 impl Rows {
     pub fn merge(data: &Dataset, positive_label: f64) -> Self {
-        let mut rows = Self {
+        // Values are finite and nonzero, so equal values have equal bits.
+        let content = |index: usize| -> [&[u8]; 2] {
+            [
+                bytemuck::cast_slice(data.row(index).columns),
+                bytemuck::cast_slice(data.row(index).values),
+            ]
+        };
+        let hash = |index: usize| FxBuildHasher.hash_one(content(index));
+        let (mut origins, mut positives, mut negatives) = (Vec::new(), Vec::new(), Vec::new());
+        let mut seen = HashTable::<usize>::with_capacity(data.len());
+        for (index, row) in data.rows().enumerate() {
+            let is_same = |&earlier: &usize| content(origins[earlier]) == content(index);
+            let distinct = *seen
+                .entry(hash(index), is_same, |&earlier| hash(origins[earlier]))
+                .or_insert(origins.len())
+                .get();
+            if distinct == origins.len() {
+                origins.push(index);
+                positives.push(0.0);
+                negatives.push(0.0);
+            }
+            (if row.label == positive_label { &mut positives } else { &mut negatives })
+                [distinct] += 1.0;
+        }
+        Self {
+            data: data.clone(),
+            origins,
             features: data.features(),
             total: data.len() as f64,
-            positives: Vec::new(),
-            negatives: Vec::new(),
-            offsets: vec![0],
-            columns: Vec::with_capacity(data.nonzeros()),
-            values: Vec::with_capacity(data.nonzeros()),
-        };
-        let mut seen = FxHashMap::with_capacity_and_hasher(data.len(), FxBuildHasher);
-        for row in data.rows() {
-            let index = *seen.entry(Features(row)).or_insert_with(|| rows.push(row));
-            let counts =
-                if row.label == positive_label { &mut rows.positives } else { &mut rows.negatives };
-            counts[index] += 1.0;
+            positives,
+            negatives,
         }
-        rows
     }
 
-    fn push(&mut self, row: Row) -> usize {
-        self.columns.extend_from_slice(row.columns);
-        self.values.extend_from_slice(row.values);
-        self.offsets.push(self.columns.len());
-        self.positives.push(0.0);
-        self.negatives.push(0.0);
-        self.len() - 1
+    pub fn iter(&self) -> impl Iterator<Item = Row<'_>> {
+        self.origins.iter().map(|&origin| self.data.row(origin))
     }
 
     pub fn len(&self) -> usize {
@@ -82,12 +70,15 @@ impl Rows {
 
     #[inline]
     pub fn entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
-        let range = self.offsets[row]..self.offsets[row + 1];
-        self.columns[range.clone()].iter().zip(&self.values[range]).map(|(&j, &a)| (j as usize, a))
+        self.data.row(self.origins[row]).entries()
     }
 
     pub fn largest_magnitude(&self) -> f64 {
-        self.values.iter().map(|value| value.abs().to_bits()).max().map_or(0.0, f64::from_bits)
+        self.iter()
+            .flat_map(|row| row.values)
+            .map(|value| value.abs().to_bits())
+            .max()
+            .map_or(0.0, f64::from_bits)
     }
 
     /// The most that each row's term of `f` can curve along its margin: `count/4m`.
@@ -104,8 +95,8 @@ impl Rows {
         frequencies
     }
 
-    /// `aᵢᵀx`.
-    #[inline]
+    /// `aᵢᵀx`. Inlined into `combine`, its sum is kept on the stack and takes three times as long.
+    #[inline(never)]
     pub fn margin(&self, row: usize, x: &[f64]) -> f64 {
         self.entries(row).map(|(j, a)| a * x[j]).sum()
     }

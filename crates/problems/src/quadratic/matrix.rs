@@ -4,6 +4,7 @@ use ahb_core::dot;
 
 use super::MAX_DENSE_ORDER;
 use crate::Error;
+use crate::dispatch::vectorised;
 use crate::error::require;
 
 /// `(row, column, value)`, counted from 0.
@@ -105,7 +106,7 @@ impl Matrix {
             x.len() == self.order() && product.len() == x.len(),
             "a point of another dimension"
         );
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || match self {
                 Self::Banded(bands) => {

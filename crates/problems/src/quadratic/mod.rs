@@ -162,7 +162,7 @@ impl Objective for Quadratic {
 
     fn value(&self, x: &[f64]) -> f64 {
         let mut scratch = Scratch::take();
-        let (product, _) = scratch.two(x.len());
+        let [product] = scratch.split([x.len()]);
         self.matrix.multiply(x, product);
         0.5 * dot(x, product) - dot(&self.linear, x)
     }
@@ -189,7 +189,7 @@ impl Problem for Quadratic {
     /// `½(x − x*)ᵀA(x − x*)`, which stays accurate where `f(x) − f*` cancels.
     fn gap(&self, x: &[f64], _value: f64) -> Option<f64> {
         let mut scratch = Scratch::take();
-        let (error, product) = scratch.two::<f64>(x.len());
+        let [error, product]: [&mut [f64]; 2] = scratch.split([x.len(); 2]);
         for ((error, x), solution) in error.iter_mut().zip(x).zip(&self.optimum.point) {
             *error = x - solution;
         }

@@ -4,7 +4,7 @@ use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
 
 use pulp::Simd;
 
-use super::vector::Vector;
+use super::vector::Vectors;
 
 /// Margins are cut here. That changes a term by under 1e-295, and keeps `count·eᶻ` finite.
 const LARGEST_MARGIN: f64 = 680.0;
@@ -20,7 +20,7 @@ const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 ///
 /// `eᶻ = 2ᵏ·eʳ` with `|r| ≤ ln 2 / 2`, where the [6/6] Padé approximant is within 2e-19 of `eʳ`.
 #[inline(always)]
-fn exp_fraction<S: Simd>(z: Vector<S>) -> (Vector<S>, Vector<S>) {
+fn exp_fraction<S: Simd, const N: usize>(z: Vectors<S, N>) -> (Vectors<S, N>, Vectors<S, N>) {
     let z = z.at_least(-LARGEST_MARGIN).at_most(LARGEST_MARGIN);
     let offset = z.splat(INTEGER + EXPONENT_BIAS);
     let rounded = z.mul_add(z.splat(LOG2_E), offset);
@@ -28,29 +28,33 @@ fn exp_fraction<S: Simd>(z: Vector<S>) -> (Vector<S>, Vector<S>) {
     let r = k.mul_add(z.splat(-LN_2_LOW), k.mul_add(z.splat(-LN_2_HIGH), z));
     let square = r * r;
     let even = square.polynomial([1.0 / 665_280.0, 1.0 / 792.0, 5.0 / 44.0, 1.0]);
-    let odd = r * square.polynomial([1.0 / 15_840.0, 1.0 / 66.0, 0.5]);
+    let odd = square.polynomial([1.0 / 15_840.0, 1.0 / 66.0, 0.5]);
     let power_of_two = rounded.map_bits(|bits| bits << 52);
-    ((even + odd) * power_of_two, even - odd)
+    (r.mul_add(odd, even) * power_of_two, r.mul_sub_from(odd, even))
 }
 
 #[inline(always)]
-pub fn exp<S: Simd>(z: Vector<S>) -> Vector<S> {
+pub fn exp<S: Simd, const N: usize>(z: Vectors<S, N>) -> Vectors<S, N> {
     let (numerator, denominator) = exp_fraction(z);
     numerator / denominator
 }
 
 /// The derivative of `p·log(1 + e⁻ᶻ) + q·log(1 + eᶻ)`, which is `(q·eᶻ − p)/(eᶻ + 1)`.
 #[inline(always)]
-pub fn slope<S: Simd>(z: Vector<S>, positives: Vector<S>, negatives: Vector<S>) -> Vector<S> {
+pub fn slope<S: Simd, const N: usize>(
+    z: Vectors<S, N>,
+    positives: Vectors<S, N>,
+    negatives: Vectors<S, N>,
+) -> Vectors<S, N> {
     let (numerator, denominator) = exp_fraction(z);
-    (negatives * numerator - positives * denominator) / (numerator + denominator)
+    positives.mul_sub_from(denominator, negatives * numerator) / (numerator + denominator)
 }
 
 /// `log(1 + u)` for `u ≥ 0`, accurate also where `1 + u` rounds to 1.
 ///
 /// `1 + u = 2ᵏ·m` with `m` within a factor `√2` of 1, and `log m = 2·artanh((m − 1)/(m + 1))`.
 #[inline(always)]
-pub fn ln_1p<S: Simd>(u: Vector<S>) -> Vector<S> {
+pub fn ln_1p<S: Simd, const N: usize>(u: Vectors<S, N>) -> Vectors<S, N> {
     const ARTANH: [f64; 10] = {
         let (mut coefficients, mut i) = ([0.0; 10], 0);
         while i < 10 {

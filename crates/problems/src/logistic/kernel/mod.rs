@@ -14,129 +14,171 @@ use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
 
 use self::products::Products;
-use self::vector::Vector;
+use self::vector::Vectors;
 use self::width::{Batch, Single, Width};
-use super::layout::{BLOCK, Block, Entries, Layout};
+use super::blocks::{BLOCK, Index};
+use super::layout::{Entries, Layout};
 use crate::scratch::Scratch;
 
-/// Writes `Σ log(1 + exp(−yᵢ·aᵢᵀx))` for each of `points`.
-pub fn losses(arch: Arch, layout: &Layout, points: &[f64], losses: &mut [f64]) {
+/// What to compute for each point, of the sum `Σ log(1 + exp(−yᵢ·aᵢᵀx))`.
+pub enum Output<'a> {
+    /// Write its value here.
+    Losses(&'a mut [f64]),
+    /// Add its gradient, times this factor, here.
+    Gradients(f64, &'a mut [f64]),
+}
+
+pub fn evaluate(arch: Arch, layout: &Layout, points: &[f64], output: Output) {
     match &layout.entries {
-        Entries::Pattern(rows) => arch.dispatch(Losses(layout, &rows[..], points, losses)),
-        Entries::Sparse(rows) => arch.dispatch(Losses(layout, &rows[..], points, losses)),
-        Entries::Dense(rows) => arch.dispatch(Losses(layout, &rows[..], points, losses)),
+        Entries::Pattern(rows) => arch.dispatch(Call { layout, rows, points, output }),
+        Entries::WidePattern(rows) => arch.dispatch(Call { layout, rows, points, output }),
+        Entries::Valued(rows) => arch.dispatch(Call { layout, rows, points, output }),
+        Entries::WideValued(rows) => arch.dispatch(Call { layout, rows, points, output }),
+        Entries::Dense(rows) => arch.dispatch(Call { layout, rows, points, output }),
     }
 }
 
-/// Adds `factor` times the gradient of that sum to `gradients`, for each of `points`.
-pub fn add_gradients(
-    arch: Arch,
-    layout: &Layout,
-    points: &[f64],
-    factor: f64,
-    gradients: &mut [f64],
-) {
-    match &layout.entries {
-        Entries::Pattern(rows) => {
-            arch.dispatch(Gradients(layout, &rows[..], points, factor, gradients))
-        }
-        Entries::Sparse(rows) => {
-            arch.dispatch(Gradients(layout, &rows[..], points, factor, gradients))
-        }
-        Entries::Dense(rows) => {
-            arch.dispatch(Gradients(layout, &rows[..], points, factor, gradients))
-        }
-    }
+struct Call<'a, 'b, P> {
+    layout: &'a Layout,
+    rows: &'a P,
+    points: &'a [f64],
+    output: Output<'b>,
 }
 
-struct Losses<'a, P>(&'a Layout, P, &'a [f64], &'a mut [f64]);
-
-impl<P: Products> WithSimd for Losses<'_, P> {
+impl<P: Products> WithSimd for Call<'_, '_, P> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self(layout, rows, points, losses) = self;
-        let mut scratch = Scratch::take();
-        let (weights, _) = scratch.two(layout.slots);
-        let batches = points.chunks(S::F64_LANES * layout.features);
-        for (points, losses) in batches.zip(losses.chunks_mut(S::F64_LANES)) {
-            fill_slots(Batch(simd), layout, points, weights);
-            // Kahan's compensation, since gaps are read down to 1e-14.
-            let zero = Vector::new(simd, S::f64s::zeroed());
-            let (mut sum, mut lost) = (zero, zero);
-            for block in &layout.blocks {
-                let term =
-                    block_loss(simd, block, rows.margins(Batch(simd), block, weights)) - lost;
-                let next = sum + term;
-                (sum, lost) = (next, (next - sum) - term);
+        let Self { layout, rows, points, output } = self;
+        let batch = S::F64_LANES * layout.features;
+        match output {
+            Output::Losses(losses) => {
+                for (points, losses) in points.chunks(batch).zip(losses.chunks_mut(S::F64_LANES)) {
+                    loss_pass(simd, layout, rows, points, losses);
+                }
             }
-            losses.copy_from_slice(&cast_slice(&[sum.lanes])[..losses.len()]);
+            Output::Gradients(factor, gradients) => {
+                for (points, gradients) in points.chunks(batch).zip(gradients.chunks_mut(batch)) {
+                    if points.len() == layout.features {
+                        gradient_pass(Single(simd), layout, rows, points, factor, gradients);
+                    } else {
+                        gradient_pass(Batch(simd), layout, rows, points, factor, gradients);
+                    }
+                }
+            }
         }
     }
+}
+
+#[inline(always)]
+fn loss_pass<S: Simd, P: Products>(
+    simd: S,
+    layout: &Layout,
+    rows: &P,
+    points: &[f64],
+    losses: &mut [f64],
+) {
+    let mut scratch = Scratch::take();
+    let [weights] = scratch.split([P::table_length(layout.slots)]);
+    fill_slots(Batch(simd), layout, points, &mut weights[..layout.slots]);
+    // Kahan's compensation, since gaps are read down to 1e-14.
+    let zero = Vectors::spread(simd, &[0.0]);
+    let (mut sum, mut lost) = (zero, zero);
+    for first in (0..layout.positives.len()).step_by(BLOCK) {
+        // Eight blocks leave a logarithm each, and those are taken together.
+        let (mut term, mut excesses, mut counts) =
+            (zero - lost, [S::f64s::zeroed(); BLOCK], [0.0; BLOCK]);
+        for (index, block) in (first..layout.positives.len()).take(BLOCK).enumerate() {
+            let (loss, excess) =
+                block_loss(simd, layout, block, rows.margins(Batch(simd), block, weights));
+            (term, [excesses[index]]) = (term + loss, excess.parts);
+            counts[index] = layout.common_counts[block].unwrap_or(0.0);
+        }
+        term = term
+            + total(math::ln_1p(Vectors::new(simd, excesses)) * Vectors::spread(simd, &counts));
+        let next = sum + term;
+        (sum, lost) = (next, (next - sum) - term);
+    }
+    losses.copy_from_slice(&cast_slice(&sum.parts)[..losses.len()]);
 }
 
 /// A row's loss is `count·log(1 + e^−|z|)`, plus `|z|` for each label on the wrong side.
+///
+/// Rows of one count share a logarithm, of `Π(1 + e^−|z|)`. That is left to the caller, who gets
+/// the product's excess over 1: with the 1 added, tiny losses would round away.
 #[inline(always)]
-fn block_loss<S: Simd>(simd: S, block: &Block, margins: [S::f64s; BLOCK]) -> Vector<S> {
-    let zero = Vector::new(simd, S::f64s::zeroed());
-    let (mut loss, mut odds) = (zero, [zero; BLOCK]);
-    for r in 0..BLOCK {
-        let z = Vector::new(simd, margins[r]);
-        let (above, below) = (z.at_least(0.0), z.at_most(0.0));
-        odds[r] = math::exp(below - above);
-        loss = above.mul_add(z.splat(block.negatives[r]), loss) - below * block.positives[r];
+fn block_loss<S: Simd>(
+    simd: S,
+    layout: &Layout,
+    block: usize,
+    margins: [S::f64s; BLOCK],
+) -> (Vectors<S, 1>, Vectors<S, 1>) {
+    let (positives, negatives) = (
+        Vectors::spread(simd, &layout.positives[block]),
+        Vectors::spread(simd, &layout.negatives[block]),
+    );
+    let z = Vectors::new(simd, margins);
+    let (above, below) = (z.at_least(0.0), z.at_most(0.0));
+    let wrong_side = below.mul_sub_from(positives, above * negatives);
+    let odds = math::exp(below - above);
+    if layout.common_counts[block].is_some() {
+        return (
+            total(wrong_side),
+            fold(
+                odds,
+                #[inline(always)]
+                |a, b| a.mul_add(b, a + b),
+            ),
+        );
     }
-    if let Some(count) = block.common_count {
-        // One logarithm of Π(1 + e) serves all eight. The 1 is left out, to keep tiny losses.
-        let mut excess = odds[0];
-        for &odds in &odds[1..] {
-            excess = excess.mul_add(odds + 1.0, odds);
-        }
-        return math::ln_1p(excess).mul_add(zero.splat(count), loss);
-    }
-    for (r, &odds) in odds.iter().enumerate() {
-        loss = math::ln_1p(odds).mul_add(zero.splat(block.positives[r] + block.negatives[r]), loss);
-    }
-    loss
-}
-
-struct Gradients<'a, P>(&'a Layout, P, &'a [f64], f64, &'a mut [f64]);
-
-impl<P: Products> WithSimd for Gradients<'_, P> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self(layout, rows, points, factor, gradients) = self;
-        let batch = S::F64_LANES * layout.features;
-        for (points, gradients) in points.chunks(batch).zip(gradients.chunks_mut(batch)) {
-            if points.len() == layout.features {
-                gradient_pass(Single(simd), layout, rows, points, factor, gradients);
-            } else {
-                gradient_pass(Batch(simd), layout, rows, points, factor, gradients);
-            }
-        }
-    }
+    (total(math::ln_1p(odds).mul_add(positives + negatives, wrong_side)), z.part(0).splat(0.0))
 }
 
 #[inline(always)]
-fn gradient_pass<W: Width>(
+fn total<S: Simd>(rows: Vectors<S, BLOCK>) -> Vectors<S, 1> {
+    fold(
+        rows,
+        #[inline(always)]
+        |a, b| a + b,
+    )
+}
+
+/// Joins a block's rows two by two.
+#[inline(always)]
+fn fold<S: Simd>(
+    rows: Vectors<S, BLOCK>,
+    join: impl Fn(Vectors<S, 1>, Vectors<S, 1>) -> Vectors<S, 1>,
+) -> Vectors<S, 1> {
+    let first = join(join(rows.part(0), rows.part(1)), join(rows.part(2), rows.part(3)));
+    let second = join(join(rows.part(4), rows.part(5)), join(rows.part(6), rows.part(7)));
+    join(first, second)
+}
+
+#[inline(always)]
+fn gradient_pass<W: Width, P: Products>(
     width: W,
     layout: &Layout,
-    rows: impl Products,
+    rows: &P,
     points: &[f64],
     factor: f64,
     gradients: &mut [f64],
 ) {
     let mut scratch = Scratch::take();
-    let (weights, sums) = scratch.two(layout.slots);
-    fill_slots(width, layout, points, weights);
-    sums.fill(W::Cell::zeroed());
+    let table = P::table_length(layout.slots);
+    let [weights, sums, slopes] =
+        scratch.split([table, table, u16::table_length(P::TILE * BLOCK + 1)]);
+    fill_slots(width, layout, points, &mut weights[..layout.slots]);
+    sums[..layout.slots].fill(W::Cell::zeroed());
+    slopes[P::TILE * BLOCK] = W::Cell::zeroed();
 
-    for block in &layout.blocks {
-        let slopes = width.slopes(block, rows.margins(width, block, weights));
-        rows.spread(width, block, slopes, sums);
+    let tiles = layout.positives.chunks(P::TILE).zip(layout.negatives.chunks(P::TILE));
+    for (tile, (positives, negatives)) in tiles.enumerate() {
+        for (block, margins) in slopes.as_chunks_mut().0[..positives.len()].iter_mut().enumerate() {
+            *margins = rows.margins(width, tile * P::TILE + block, weights);
+        }
+        width.slopes(slopes, positives.as_flattened(), negatives.as_flattened());
+        rows.spread(width, tile, slopes, sums);
     }
 
     // What reached a pair belongs to both its parts.

@@ -1,46 +1,82 @@
-//! A SIMD vector with ordinary operators, so that formulas read as formulas.
+//! SIMD vectors with ordinary operators, so that formulas read as formulas.
 
 use std::ops::{Add, Div, Mul, Sub};
 
 use pulp::Simd;
 
+/// `N` vectors that go through each operation together. A formula is one long chain of
+/// dependent instructions; several side by side keep all of the CPU's units busy.
 #[derive(Clone, Copy)]
-pub struct Vector<S: Simd> {
+pub struct Vectors<S: Simd, const N: usize> {
     simd: S,
-    pub lanes: S::f64s,
+    pub parts: [S::f64s; N],
 }
 
-impl<S: Simd> Vector<S> {
+/// Applies an instruction to each part of `$vectors` and of the operands.
+macro_rules! each {
+    ($instruction:ident($vectors:ident $(, $operand:ident)*)) => {{
+        let mut result = $vectors;
+        for i in 0..N {
+            result.parts[i] = result.simd.$instruction(result.parts[i] $(, $operand.parts[i])*);
+        }
+        result
+    }};
+}
+
+impl<S: Simd, const N: usize> Vectors<S, N> {
     #[inline(always)]
-    pub fn new(simd: S, lanes: S::f64s) -> Self {
-        Self { simd, lanes }
+    pub fn new(simd: S, parts: [S::f64s; N]) -> Self {
+        Self { simd, parts }
     }
 
-    /// A vector of the same kind with `value` in every lane.
+    /// Each part with one of `values` in all its lanes.
+    #[inline(always)]
+    pub fn spread(simd: S, values: &[f64; N]) -> Self {
+        let mut parts = [simd.splat_f64s(0.0); N];
+        for (part, &value) in parts.iter_mut().zip(values) {
+            *part = simd.splat_f64s(value);
+        }
+        Self { simd, parts }
+    }
+
+    /// Vectors of the same kind with `value` in every lane.
     #[inline(always)]
     pub fn splat(self, value: f64) -> Self {
-        Self::new(self.simd, self.simd.splat_f64s(value))
+        Self::new(self.simd, [self.simd.splat_f64s(value); N])
+    }
+
+    #[inline(always)]
+    pub fn part(self, index: usize) -> Vectors<S, 1> {
+        Vectors::new(self.simd, [self.parts[index]])
     }
 
     /// `self·factor + term`, in one rounding where the CPU can.
     #[inline(always)]
     pub fn mul_add(self, factor: Self, term: Self) -> Self {
-        Self::new(self.simd, self.simd.mul_add_e_f64s(self.lanes, factor.lanes, term.lanes))
+        each!(mul_add_e_f64s(self, factor, term))
+    }
+
+    /// `term − self·factor`, likewise.
+    #[inline(always)]
+    pub fn mul_sub_from(self, factor: Self, term: Self) -> Self {
+        each!(negate_mul_add_e_f64s(self, factor, term))
     }
 
     #[inline(always)]
     pub fn at_least(self, bound: f64) -> Self {
-        Self::new(self.simd, self.simd.max_f64s(self.lanes, self.splat(bound).lanes))
+        let bound = self.splat(bound);
+        each!(max_f64s(self, bound))
     }
 
     #[inline(always)]
     pub fn at_most(self, bound: f64) -> Self {
-        Self::new(self.simd, self.simd.min_f64s(self.lanes, self.splat(bound).lanes))
+        let bound = self.splat(bound);
+        each!(min_f64s(self, bound))
     }
 
     /// The polynomial with these coefficients, highest first.
     #[inline(always)]
-    pub fn polynomial<const N: usize>(self, coefficients: [f64; N]) -> Self {
+    pub fn polynomial<const M: usize>(self, coefficients: [f64; M]) -> Self {
         let mut sum = self.splat(coefficients[0]);
         for &coefficient in &coefficients[1..] {
             sum = sum.mul_add(self, self.splat(coefficient));
@@ -48,11 +84,13 @@ impl<S: Simd> Vector<S> {
         sum
     }
 
-    /// Changes the bits of each lane. The compiler turns the loop into one instruction a step.
+    /// Changes the bits of each lane. The compiler turns the inner loop into vector instructions.
     #[inline(always)]
     pub fn map_bits(mut self, change: impl Fn(u64) -> u64) -> Self {
-        for bits in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut self.lanes)) {
-            *bits = change(*bits);
+        for part in &mut self.parts {
+            for bits in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(part)) {
+                *bits = change(*bits);
+            }
         }
         self
     }
@@ -60,16 +98,16 @@ impl<S: Simd> Vector<S> {
 
 macro_rules! operator {
     ($trait:ident, $method:ident, $instruction:ident) => {
-        impl<S: Simd> $trait for Vector<S> {
+        impl<S: Simd, const N: usize> $trait for Vectors<S, N> {
             type Output = Self;
 
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
-                Self::new(self.simd, self.simd.$instruction(self.lanes, other.lanes))
+                each!($instruction(self, other))
             }
         }
 
-        impl<S: Simd> $trait<f64> for Vector<S> {
+        impl<S: Simd, const N: usize> $trait<f64> for Vectors<S, N> {
             type Output = Self;
 
             #[inline(always)]

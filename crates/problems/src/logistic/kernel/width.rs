@@ -1,12 +1,12 @@
 //! The two ways to fill SIMD lanes: with the points of a batch, or with one point's rows.
 //! Both do the same operations in the same order, so a point gets the same bits from either.
 
-use bytemuck::{Pod, cast_slice, cast_slice_mut};
+use bytemuck::Pod;
 use pulp::Simd;
 
 use super::math;
-use super::vector::Vector;
-use crate::logistic::layout::{BLOCK, Block};
+use super::vector::Vectors;
+use crate::logistic::blocks::BLOCK;
 
 pub trait Width: Copy {
     /// One number for each point.
@@ -18,8 +18,8 @@ pub trait Width: Copy {
     /// `factor·cell + sum`.
     fn mul_add(self, factor: f64, cell: Self::Cell, sum: Self::Cell) -> Self::Cell;
 
-    /// Turns a block's margins into the slopes of its losses.
-    fn slopes(self, block: &Block, margins: [Self::Cell; BLOCK]) -> [Self::Cell; BLOCK];
+    /// Turns the margins of whole blocks into the slopes of their losses.
+    fn slopes(self, margins: &mut [Self::Cell], positives: &[f64], negatives: &[f64]);
 }
 
 /// A point in each lane.
@@ -40,27 +40,19 @@ impl<S: Simd> Width for Batch<S> {
     }
 
     #[inline(always)]
-    fn slopes(self, block: &Block, mut margins: [S::f64s; BLOCK]) -> [S::f64s; BLOCK] {
-        for (r, margin) in margins.iter_mut().enumerate() {
-            let z = Vector::new(self.0, *margin);
-            *margin =
-                math::slope(z, z.splat(block.positives[r]), z.splat(block.negatives[r])).lanes;
+    fn slopes(self, margins: &mut [S::f64s], positives: &[f64], negatives: &[f64]) {
+        let counts = positives.as_chunks::<BLOCK>().0.iter().zip(negatives.as_chunks().0);
+        for (margins, (positives, negatives)) in margins.as_chunks_mut().0.iter_mut().zip(counts) {
+            let (positives, negatives) =
+                (Vectors::spread(self.0, positives), Vectors::spread(self.0, negatives));
+            *margins = math::slope(Vectors::new(self.0, *margins), positives, negatives).parts;
         }
-        margins
     }
 }
 
 /// One point, with a row in each lane.
 #[derive(Clone, Copy)]
 pub struct Single<S>(pub S);
-
-impl<S: Simd> Single<S> {
-    #[inline(always)]
-    fn load(self, rows: &[f64; BLOCK], first: usize) -> Vector<S> {
-        let lanes = bytemuck::pod_read_unaligned(cast_slice(&rows[first..][..S::F64_LANES]));
-        Vector::new(self.0, lanes)
-    }
-}
 
 impl<S: Simd> Width for Single<S> {
     type Cell = f64;
@@ -77,14 +69,14 @@ impl<S: Simd> Width for Single<S> {
     }
 
     #[inline(always)]
-    fn slopes(self, block: &Block, mut margins: [f64; BLOCK]) -> [f64; BLOCK] {
-        for first in (0..BLOCK).step_by(S::F64_LANES) {
+    fn slopes(self, margins: &mut [f64], positives: &[f64], negatives: &[f64]) {
+        let counts = S::as_simd_f64s(positives).0.iter().zip(S::as_simd_f64s(negatives).0);
+        for (margins, (&positives, &negatives)) in
+            S::as_mut_simd_f64s(margins).0.iter_mut().zip(counts)
+        {
             let (positives, negatives) =
-                (self.load(&block.positives, first), self.load(&block.negatives, first));
-            let slopes = math::slope(self.load(&margins, first), positives, negatives).lanes;
-            cast_slice_mut(&mut margins[first..][..S::F64_LANES])
-                .copy_from_slice(bytemuck::bytes_of(&slopes));
+                (Vectors::new(self.0, [positives]), Vectors::new(self.0, [negatives]));
+            [*margins] = math::slope(Vectors::new(self.0, [*margins]), positives, negatives).parts;
         }
-        margins
     }
 }

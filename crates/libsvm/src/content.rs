@@ -1,0 +1,133 @@
+//! The rows of a data set, while they are appended and checked.
+
+use crate::{Error, IndexBase, MAX_FEATURES};
+
+#[derive(Debug)]
+pub struct Content {
+    pub name: String,
+    pub labels: Vec<f64>,
+    pub offsets: Vec<usize>,
+    pub columns: Vec<u32>,
+    pub values: Vec<f64>,
+    /// While reading, one more than the largest index so far.
+    pub features: usize,
+    pub base: IndexBase,
+    /// The first three distinct labels with their lines: enough to refuse a third class.
+    pub first_labels: Vec<(f64, u64)>,
+}
+
+impl Content {
+    pub fn from_rows<R: IntoIterator<Item = (usize, f64)>>(
+        name: &str,
+        rows: impl IntoIterator<Item = (f64, R)>,
+    ) -> Result<Self, Error> {
+        let mut data = Self::empty(name);
+        for (line, (label, entries)) in (1..).zip(rows) {
+            let fault = |cause: String| Error::new(name, Some(line), cause);
+            let mut row = data.begin_row();
+            for (column, value) in entries {
+                if column >= MAX_FEATURES || !value.is_finite() {
+                    let rule = format!("columns are below {MAX_FEATURES} and values finite");
+                    return Err(fault(format!("column {column} is {value}, but {rule}")));
+                }
+                row.push(column as u32 + 1, value);
+            }
+            if !label.is_finite() {
+                return Err(fault(format!("the label {label} is not finite")));
+            }
+            row.finish(label, line)
+                .map_err(|index| fault(format!("duplicate column {}", index - 1)))?;
+        }
+        Ok(data)
+    }
+
+    pub fn empty(name: &str) -> Self {
+        Self {
+            name: name.to_owned(),
+            labels: Vec::new(),
+            offsets: vec![0],
+            columns: Vec::new(),
+            values: Vec::new(),
+            features: 0,
+            base: IndexBase::One,
+            first_labels: Vec::new(),
+        }
+    }
+
+    #[inline]
+    pub fn begin_row(&mut self) -> NewRow<'_> {
+        NewRow { start: self.columns.len(), data: self, next_index: 0, is_tidy: true }
+    }
+
+    pub fn has_index_zero(&self) -> bool {
+        self.base == IndexBase::Zero
+    }
+
+    /// Turns the file's indices into columns.
+    pub fn finish(mut self, base: Option<IndexBase>) -> Result<Self, Error> {
+        if self.labels.is_empty() {
+            return Err(Error::new(&self.name, None, "the file is empty: it has no rows"));
+        }
+        self.base = base.unwrap_or(self.base);
+        if self.base == IndexBase::One {
+            self.columns.iter_mut().for_each(|column| *column -= 1);
+            self.features = self.features.saturating_sub(1);
+        }
+        Ok(self)
+    }
+}
+
+/// A row whose entries are being appended, under the file's own indices.
+pub struct NewRow<'a> {
+    data: &'a mut Content,
+    start: usize,
+    next_index: u32,
+    /// Whether the indices rise and no value is zero, as in nearly every file.
+    is_tidy: bool,
+}
+
+impl NewRow<'_> {
+    #[inline(always)]
+    pub fn push(&mut self, index: u32, value: f64) {
+        self.is_tidy &= (index >= self.next_index) & (value != 0.0);
+        self.next_index = index + 1;
+        self.data.columns.push(index);
+        self.data.values.push(value);
+    }
+
+    pub fn discard(self) {
+        self.data.columns.truncate(self.start);
+        self.data.values.truncate(self.start);
+    }
+
+    /// Ends the row, or returns an index that it has twice.
+    #[inline]
+    pub fn finish(self, label: f64, line: u64) -> Result<(), u32> {
+        let Self { data, start, is_tidy, .. } = self;
+        let mut entries = Vec::new();
+        let mut span = data.columns.get(start).copied().zip(data.columns.last().copied());
+        if !is_tidy {
+            entries.extend(data.columns.drain(start..).zip(data.values.drain(start..)));
+            entries.sort_unstable_by_key(|&(index, _)| index);
+            if let Some(pair) = entries.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+                return Err(pair[0].0);
+            }
+            span = entries.first().zip(entries.last()).map(|(first, last)| (first.0, last.0));
+            entries.retain(|&(_, value)| value != 0.0);
+            data.columns.extend(entries.iter().map(|&(index, _)| index));
+            data.values.extend(entries.iter().map(|&(_, value)| value));
+        }
+        if let Some((first, last)) = span {
+            data.base = if first == 0 { IndexBase::Zero } else { data.base };
+            data.features = data.features.max(last as usize + 1);
+        }
+        // Adding zero turns the label −0 into 0.
+        let label = label + 0.0;
+        if data.first_labels.len() < 3 && data.first_labels.iter().all(|&(seen, _)| seen != label) {
+            data.first_labels.push((label, line));
+        }
+        data.labels.push(label);
+        data.offsets.push(data.columns.len());
+        Ok(())
+    }
+}
