@@ -78,6 +78,18 @@ impl Scale<'_> {
         ((self.axis.transform(value) - self.low) / (self.high - self.low)).clamp(0.0, 3.0)
     }
 
+    /// The shares of 2 to 9 times each power of ten, where few decades leave room for them.
+    pub fn minor_ticks(&self) -> impl Iterator<Item = f64> {
+        let (span, first) = (self.high - self.low, self.low.floor());
+        let decades = if self.axis.is_logarithmic && span <= 6.5 { 0..8 } else { 0..0 };
+        let places = decades.flat_map(move |decade| {
+            (2..10).map(move |digit| first + f64::from(decade) + f64::from(digit).log10())
+        });
+        places
+            .map(move |place| (place - self.low) / span)
+            .filter(|share| (0.0..=1.0).contains(share))
+    }
+
     /// At most seven ticks at round values, each with its share.
     pub fn ticks(&self) -> Vec<(f64, Tick)> {
         let span = self.high - self.low;

@@ -62,7 +62,7 @@ impl Curves {
                 |sample: &Sample| (sample.iteration as f64, measure(sample).unwrap_or(f64::NAN));
             series.push(Series {
                 label,
-                style: Style { colour, line },
+                style: Style { colour, line, is_wide: method == "HB" },
                 points: self.of(run).iter().map(point).collect(),
             });
         }

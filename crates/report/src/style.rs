@@ -37,12 +37,14 @@ pub struct Style {
     pub colour: &'static str,
     /// The dashes.
     pub line: Line,
+    /// Whether it is drawn wider, to show beneath a curve that nearly coincides with it.
+    pub is_wide: bool,
 }
 
 impl Style {
     /// For a theorem's bound.
     pub fn bound(line: Line) -> Self {
-        Self { colour: "#777777", line }
+        Self { colour: "#444444", line, is_wide: false }
     }
 }
 
@@ -56,12 +58,12 @@ impl Palette {
     /// The method's colour, with these dashes.
     pub fn style(&mut self, method: &str, line: Line) -> Style {
         if let Some(&(_, colour)) = FIXED.iter().find(|(name, _)| *name == method) {
-            return Style { colour, line };
+            return Style { colour, line, is_wide: false };
         }
         let index = self.others.iter().position(|name| name == method).unwrap_or_else(|| {
             self.others.push(method.to_owned());
             self.others.len() - 1
         });
-        Style { colour: OTHERS[index % OTHERS.len()], line }
+        Style { colour: OTHERS[index % OTHERS.len()], line, is_wide: false }
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::axis::{Scale, Tick};
 use crate::figure::{Figure, Panel, Series, thin};
+use crate::style::Line;
 use crate::text::{escape, shorten};
 
 const PANEL_WIDTH: f64 = 400.0;
@@ -95,12 +96,24 @@ fn draw_ticks(x: &Scale, y: &Scale) -> String {
         grid += &format!("M{LEFT} {at:.1}h{WIDTH}");
         labels += &text(LEFT - 5.0, at + 4.0, "text-anchor=\"end\"", &markup(tick));
     }
-    format!("<path d=\"{grid}\" stroke=\"#e4e4e4\" stroke-width=\"0.8\"/>\n{labels}")
+    let bottom =
+        x.minor_ticks().map(|share| format!("M{:.1} {}v-3", LEFT + share * WIDTH, TOP + HEIGHT));
+    let left =
+        y.minor_ticks().map(|share| format!("M{LEFT} {:.1}h3", TOP + (1.0 - share) * HEIGHT));
+    let minor: String = bottom.chain(left).collect();
+    format!(
+        "<path d=\"{grid}\" stroke=\"#e4e4e4\" stroke-width=\"0.8\"/>\n\
+         <path d=\"{minor}\" stroke=\"#444\" stroke-width=\"0.6\"/>\n{labels}"
+    )
 }
 
 fn stroke(series: &Series, width: f64) -> String {
     let (colour, dashes) = (series.style.colour, series.style.line.pattern());
-    format!("stroke=\"{colour}\" stroke-width=\"{width}\" stroke-dasharray=\"{dashes}\"")
+    // Dashes vanish where a curve oscillates, so a dashed curve is paler too.
+    let opacity = if series.style.line == Line::SOLID { 1.0 } else { 0.55 };
+    format!(
+        "stroke=\"{colour}\" stroke-width=\"{width}\" stroke-dasharray=\"{dashes}\" stroke-opacity=\"{opacity}\""
+    )
 }
 
 fn draw_series(series: &Series, x: &Scale, y: &Scale) -> String {
@@ -112,7 +125,9 @@ fn draw_series(series: &Series, x: &Scale, y: &Scale) -> String {
         pixels.truncate(pixels.partition_point(|pixel| pixel.0 <= WIDTH) + 1);
         for (index, (x, y)) in thin(&pixels).into_iter().enumerate() {
             path += &format!("{}{x:.1} {y:.1}", if index == 0 { 'M' } else { 'L' });
-            if series.points.len() <= FEW_POINTS {
+            if series.points.len() <= FEW_POINTS
+                && (series.style.line == Line::SOLID || piece.len() == 1)
+            {
                 markers += &format!(
                     "<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"2\" fill=\"{}\"/>",
                     series.style.colour
@@ -120,7 +135,10 @@ fn draw_series(series: &Series, x: &Scale, y: &Scale) -> String {
             }
         }
     }
-    format!("<path d=\"{path}\" {}/>{markers}\n", stroke(series, 1.3))
+    format!(
+        "<path d=\"{path}\" {}/>{markers}\n",
+        stroke(series, if series.style.is_wide { 2.3 } else { 1.3 })
+    )
 }
 
 fn legend_columns(panel: &Panel) -> usize {
@@ -143,7 +161,7 @@ fn draw_legend(panel: &Panel) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::internal::{Axis, Line, Style};
+    use crate::internal::{Axis, Style};
 
     #[test]
     fn no_values_break_a_plot_and_no_text_becomes_markup() {

@@ -1,7 +1,7 @@
 //! Figures 1 to 6.
 
 use ahb_experiments::{RunRow, Study};
-use ahb_report::internal::{Figure, Page, Panel};
+use ahb_report::internal::{Figure, Line, Page, Panel};
 
 use crate::claims::logistic::TAHB;
 use crate::claims::{Evidence, Problem};
@@ -10,7 +10,7 @@ use crate::studies::{GRIDS, SYNTHETIC};
 const QUADRATIC: &str = "Gaps are drawn down to 10⁻¹⁴. x₁ = x₀ for every method.";
 const TUNED: &str = "α is tuned for each curve over 2⁻⁴/L … 2⁸/L, and † marks a winner at the edge of that \
                      grid. Every iteration is drawn, from x₀ = x₁ = 0. A panel ends soon after all methods \
-                     but AHB have reached 10⁻¹⁴.";
+                     but AHB have reached 10⁻¹⁴. Where fewer curves show than the legend lists, they coincide.";
 
 pub fn add(page: &mut Page, evidence: &Evidence, studies: &[&Study]) {
     let mut figures = vec![
@@ -66,7 +66,11 @@ pub fn add(page: &mut Page, evidence: &Evidence, studies: &[&Study]) {
         let panel = |(title, runs): (String, Vec<&RunRow>)| {
             evidence.curves.gap_panel(title, &runs, &mut page.palette)
         };
-        let panels: Vec<Panel> = groups.into_iter().map(panel).collect();
+        let mut panels: Vec<Panel> = groups.into_iter().map(panel).collect();
+        if name == "figure-6" {
+            let larger_beta = panels.iter_mut().filter_map(|panel| panel.series.last_mut());
+            larger_beta.for_each(|series| series.style.line = Line::DASHED);
+        }
         page.figure(&Figure { name: name.into(), title, caption, columns: 3, panels });
         studies.iter().filter(|study| study.name == name).for_each(|study| page.spec(&study.spec));
     }

@@ -39,13 +39,10 @@ fn peak_effect(evidence: &Evidence, palette: &mut Palette) -> Figure {
     for problem in evidence.problems(PEAK_EFFECT) {
         let mut runs = problem.runs.clone();
         runs.sort_by_key(|run| run.alpha_rule != "optimal");
-        let series = evidence
-            .curves
-            .series(&runs, palette, |sample| sample.distance_inf.filter(|_| sample.iteration > 0));
-        panels.push(Panel {
-            y: Axis::logarithmic("‖x − x*‖∞").from(1e-3),
-            ..log_log(problem.title(), "iteration", "", series)
+        let series = evidence.curves.series(&runs, palette, |sample| {
+            sample.distance_inf.filter(|&distance| sample.iteration > 0 && distance > 1e-3)
         });
+        panels.push(log_log(problem.title(), "iteration", "‖x − x*‖∞", series));
     }
     let sweep = |claim: &'static str, value: fn(&BoundRow) -> f64| {
         let rows = evidence

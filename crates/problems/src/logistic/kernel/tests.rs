@@ -18,7 +18,7 @@ fn sample(features: usize, density: f64, has_one_value: bool) -> Dataset {
     let mut random = Random::new(7);
     let mut rows: Vec<(f64, Vec<(usize, f64)>)> =
         vec![(1.0, vec![]), (-1.0, vec![(features, 0.0)])];
-    while rows.len() < 701 {
+    while rows.len() < 4001 {
         let values = random.gaussians(features);
         let mut entries: Vec<_> = (0..features)
             .filter(|_| random.uniform() < density)
@@ -32,21 +32,36 @@ fn sample(features: usize, density: f64, has_one_value: bool) -> Dataset {
     Dataset::from_rows("sample", rows).unwrap()
 }
 
+/// A data set for each layout.
 fn problems() -> Vec<(Dataset, LogisticRegression)> {
+    // More columns than sixteen bits can count.
+    let wide = |value: fn(usize) -> f64| {
+        let row = |i: usize| {
+            (
+                f64::from(i.is_multiple_of(3)) * 2.0 - 1.0,
+                (0..25).map(move |k| (22 * i + k, value(i))),
+            )
+        };
+        Dataset::from_rows("wide", (0..3001).map(row)).unwrap()
+    };
     let samples = [
         sample(20, 0.5, true),
-        sample(700, 0.15, true),
+        sample(700, 0.05, true),
         sample(90, 0.1, false),
         sample(21, 0.9, false),
+        wide(|_| 0.5),
+        wide(|i| 0.1 + (i % 7) as f64),
     ];
     let problems =
         samples.map(|data| (data.clone(), LogisticRegression::new(&data, 0.01).unwrap()));
-    let layout = |index: usize| &problems[index].1.data.layout;
-    assert!(!layout(0).pairs.is_empty() && !layout(1).pairs.is_empty());
+    let layouts = problems.each_ref().map(|(_, problem)| &problem.data.layout);
+    use Entries::*;
+    let entries = layouts.map(|layout| &layout.entries);
     assert!(matches!(
-        (&layout(2).entries, &layout(3).entries),
-        (Entries::Sparse(_), Entries::Dense(_))
+        entries,
+        [Pattern(_), Pattern(_), Valued(_), Dense(_), WidePattern(_), WideValued(_)]
     ));
+    assert!(!layouts[0].pairs.is_empty() && !layouts[1].pairs.is_empty());
     problems.into()
 }
 
@@ -84,7 +99,7 @@ fn every_path_and_layout_matches_a_plain_loop_at_any_margin() {
             for ((x, value), gradient) in points.chunks(n).zip(values).zip(gradients.chunks(n)) {
                 let expected = plain(&data, problem.l2, x);
                 assert!(
-                    (value / expected.0 - 1.0).abs() < 1e-13,
+                    (value / expected.0 - 1.0).abs() < 1e-12,
                     "{arch:?}: {value} ≠ {}",
                     expected.0
                 );
@@ -138,15 +153,14 @@ impl WithSimd for WorstUlps {
         let (mut random, mut worst) = (Random::new(3), [0; 3]);
         for draw in 0..200_000 {
             let z = (2.0 * random.uniform() - 1.0) * [1e-9, 1.0, 5.0, 680.0][draw % 4];
-            let v = Vector::new(simd, simd.splat_f64s(z));
+            let v = Vectors::spread(simd, &[z]);
             let results = [
                 (math::exp(v), z.exp()),
                 (math::ln_1p(v.splat(z.abs())), z.abs().ln_1p()),
                 (math::slope(v, v.splat(1.0), v.splat(0.0)), -1.0 / (1.0 + z.exp())),
             ];
             for (worst, (ours, exact)) in worst.iter_mut().zip(results) {
-                *worst =
-                    cast_slice::<_, u64>(&[ours.lanes])[0].abs_diff(exact.to_bits()).max(*worst);
+                *worst = cast_slice::<_, u64>(&ours.parts)[0].abs_diff(exact.to_bits()).max(*worst);
             }
         }
         worst

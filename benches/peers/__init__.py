@@ -1,0 +1,1 @@
+"""The peers that `cargo xtask bench` measures ahb against."""

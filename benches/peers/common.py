@@ -1,0 +1,99 @@
+"""What the comparisons share: the data, the clock and the two ways to run ahb."""
+
+import json
+import os
+import subprocess
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+from scipy.sparse.linalg import svds
+from sklearn.datasets import load_svmlight_file
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """One line of the result: both times in seconds, and the ratio that must be reached."""
+
+    work: str
+    data: str
+    peer: str
+    theirs: float
+    ours: float
+    must: float | None
+
+
+@dataclass(frozen=True)
+class Data:
+    """A data set whose rows are multiplied by their labels, so that a margin is `signed @ x`."""
+
+    path: Path
+    signed: Any
+    smoothness: float
+
+    @staticmethod
+    def load(path: Path) -> "Data":
+        features, labels = load_svmlight_file(path, zero_based=False)
+        signs = np.where(labels == labels.max(), 1.0, -1.0)
+        signed = scipy.sparse.csr_array(features.multiply(signs[:, None]))
+        signed.indices = signed.indices.astype(np.int32)
+        signed.indptr = signed.indptr.astype(np.int32)
+        largest = svds(signed, k=1, return_singular_vectors=False, random_state=0)[0]
+        return Data(path, signed, float(largest**2 / (4 * len(labels))))
+
+    def value(self, x: Array, l2: float) -> float:
+        return float(np.logaddexp(0, -(self.signed @ x)).mean() + l2 / 2 * x @ x)
+
+
+def fastest(work: Callable[[], object], seconds: float = 1.0, least: int = 3) -> float:
+    """The shortest of repeated runs: on a shared machine, noise only ever adds time."""
+    times: list[float] = []
+    while len(times) < least or sum(times) < seconds:
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def require_agreement(what: str, ours: Any, theirs: Any, tolerance: float) -> None:
+    error = np.max(np.abs(np.subtract(ours, theirs))) / np.max(np.abs(theirs))
+    if not error <= tolerance:
+        raise SystemExit(f"{what}: ahb and its peer differ by {error:.1e}")
+
+
+@dataclass(frozen=True)
+class Ahb:
+    """The built program, and a folder for what the comparisons write."""
+
+    program: Path
+    scratch: Path
+
+    def run(self, *arguments: object) -> str:
+        command = [str(self.program), *map(str, arguments)]
+        return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+    def criterion(self, pattern: str, data: Path | None = None) -> Callable[[str], float]:
+        """Runs the matching benchmarks, and gives the fastest sample of each by its name."""
+        home = self.scratch / "criterion"
+        environment = os.environ | {"CRITERION_HOME": str(home)}
+        if data is not None:
+            environment["AHB_BENCH_DATA"] = str(data)
+            environment["AHB_BENCH_ANSWERS"] = str(self.scratch / "answers")
+        command = ["cargo", "bench", "--quiet", "--profile", "dev", "--bench", "kernels", "--"]
+        options = ["--warm-up-time", "0.3", "--measurement-time", "2", "--sample-size", "50"]
+        subprocess.run(
+            [*command, pattern, *options], check=True, capture_output=True, env=environment
+        )
+
+        def seconds(name: str) -> float:
+            sample = json.loads((home / name / "new" / "sample.json").read_text())
+            return float(np.min(np.divide(sample["times"], sample["iters"]))) / 1e9
+
+        return seconds

@@ -1,0 +1,144 @@
+use serde_json::{Value, json};
+
+use crate::{Sandbox, assert_near, fixture, real_data};
+
+/// With a bias and no ℓ2, the fitted probabilities are the shares: 3/4 with the feature, 1/4 without.
+const SHARES: &str = "7 0:2\n7 0:2\n7 0:2\n3 0:2\n7\n3\n3\n3\n";
+
+#[test]
+fn a_fitted_model_predicts_the_closed_form_on_any_test_file() {
+    let sandbox = Sandbox::new();
+    sandbox.write("train", SHARES);
+    let (_, log) = sandbox.exits(0, "fit train --l2 0 --bias 1 --model model.json");
+    assert!(log.contains("no certificate"), "{log}");
+
+    // One class only, and no index 0: feature 1 is unknown to the model, and is not feature 0.
+    sandbox.write("test", "3 1:2 9:1\n3\n");
+    let predicted = sandbox.json("predict test --model model.json");
+    assert_eq!((&predicted["labels"], &predicted["accuracy"]), (&json!([3.0, 3.0]), &json!(1.0)));
+    assert_near(&predicted["probabilities"][0], 0.25, 1e-6);
+    assert!(
+        sandbox
+            .exits(0, "predict train --model model.json")
+            .0
+            .ends_with("# accuracy 0.750000 (6/8)\n")
+    );
+
+    sandbox.write("unlabelled", "0 0:2\n");
+    let predicted = sandbox.json("predict unlabelled --model model.json");
+    assert_eq!((&predicted["labels"], &predicted["accuracy"]), (&json!([7.0]), &Value::Null));
+}
+
+#[test]
+fn every_method_by_hand_finds_the_same_minimum() {
+    let sandbox = Sandbox::new();
+    sandbox.write("train", SHARES);
+    let automatic = sandbox.json("fit train --l2 0.1")["value"].as_f64().unwrap();
+    for flags in [
+        "--alpha optimal --beta optimal",
+        "--averaging tail:5",
+        "--method nesterov --beta 0.3",
+        "--method gradient-descent",
+    ] {
+        assert_near(
+            &sandbox.json(&format!("fit train --l2 0.1 {flags}"))["value"],
+            automatic,
+            1e-8,
+        );
+    }
+}
+
+#[test]
+fn columns_in_very_different_units_converge_to_newtons_optimum() {
+    use ahb_problems::{LogisticRegression, Problem};
+    let row = |i: i32| {
+        let noise = |j: i32| f64::from(i * i * j + j).sin();
+        let entries: String =
+            (1..=8).map(|j| format!(" {j}:{}", (3.0 + noise(j)) * 10f64.powi(j - 3))).collect();
+        format!("{}{entries}\n", i32::from(noise(1) + noise(8) + 2.0 * noise(9) > 0.0))
+    };
+    let text: String = (0..500).map(row).collect();
+    let problem =
+        LogisticRegression::new(&ahb_libsvm::parse(text.as_bytes()).unwrap(), 1e-6).unwrap();
+    let sandbox = Sandbox::new();
+    sandbox.write("train", text);
+    assert_near(
+        &sandbox.json("fit train --l2 1e-6")["value"],
+        problem.optimum().unwrap().value,
+        1e-8,
+    );
+}
+
+#[test]
+fn a_fit_that_does_not_converge_says_so_and_a_diverged_one_keeps_the_old_model() {
+    let sandbox = Sandbox::new();
+    sandbox.write("train", SHARES);
+    let (result, message) = sandbox.exits(1, "fit train --l2 1e-3 --max-iterations 0");
+    assert!(result.contains("max-iterations") && message.contains("did not converge"));
+    sandbox.write("model.json", "old");
+    assert!(
+        sandbox.exits(1, "fit train --l2 1 --alpha 99 --model model.json").0.contains("diverged")
+    );
+    assert_eq!(sandbox.read("model.json"), "old");
+}
+
+#[test]
+fn bad_input_exits_with_two() {
+    let sandbox = Sandbox::new();
+    sandbox.write("train", SHARES);
+    sandbox.write("future.json", r#"{"format_version": 2}"#);
+    sandbox.refuses("fit absent --l2 1", "absent: cannot be read");
+    sandbox.refuses("fit train --l2 -1", "--l2 must be 0 or more");
+    sandbox.refuses("fit train --l2 0,5", "no comma");
+    sandbox.refuses("fit train --l2 1 --beta 2", "beta must be between 0 and 1");
+    sandbox.refuses("fit train --l2 1 --model ./train", "would overwrite the data");
+    sandbox.refuses("fit train --l2 1 --index-base 1", "line 1: `0:2` has index 0");
+    sandbox.refuses("predict train --model train", "not a model");
+    sandbox.refuses("predict train --model future.json", "format version 2");
+}
+
+#[test]
+fn inspect_reads_standard_input() {
+    let sandbox = Sandbox::new();
+    sandbox.write("train", SHARES);
+    let output = sandbox
+        .command("inspect - --json")
+        .stdin(std::fs::File::open(sandbox.path("train")).unwrap())
+        .output();
+    let found: Value = serde_json::from_slice(&output.unwrap().stdout).unwrap();
+    assert_eq!(
+        ["rows", "features", "nonzeros", "positives", "index_base"].map(|key| &found[key]),
+        [8, 1, 4, 4, 0]
+    );
+    assert_near(&found["data_L"], 0.5, 1e-15);
+}
+
+#[test]
+fn a_model_of_format_version_one_opens() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&fixture("model-v1.json"), "model.json");
+    sandbox.write("test", "7 0:2\n");
+    let predicted = sandbox.json("predict test --model model.json");
+    assert_eq!(predicted["labels"], json!([7.0]));
+    assert_near(&predicted["probabilities"][0], 0.75, 1e-6);
+}
+
+#[test]
+#[ignore = "needs the real data sets"]
+fn the_reference_optima_are_reached_within_the_certificate() {
+    let sandbox = Sandbox::new();
+    for (data, l2, optimum) in [
+        ("a9a", 1.5719196992226615e-05, 0.3230681495898677),
+        ("a9a", 0.0015719196992226613, 0.3375532266043415),
+        ("phishing", 1.6255107637494053e-06, 0.14342516727755383),
+        ("phishing", 0.0001625510763749405, 0.20688386806991965),
+        ("w8a", 6.611993844944793e-06, 0.11915954982611113),
+        ("w8a", 0.0006611993844944792, 0.1740345132463003),
+    ] {
+        sandbox.copy(&real_data().join(data), data);
+        let fitted = sandbox.json(&format!("fit {data} --l2 {l2}"));
+        let (gap, bound) =
+            (fitted["value"].as_f64().unwrap() - optimum, fitted["gap_bound"].as_f64().unwrap());
+        assert!(0.0 <= gap && gap <= bound && bound <= 1e-8, "{data}: {gap} and {bound}");
+    }
+}

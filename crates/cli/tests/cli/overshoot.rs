@@ -1,0 +1,40 @@
+use crate::{Sandbox, assert_near};
+
+#[test]
+fn a_list_an_interval_and_a_matrix_give_the_reference_deviation() {
+    let sandbox = Sandbox::new();
+    // Its eigenvalues are 1 and 10,000.
+    sandbox.write(
+        "a.mtx",
+        "%%MatrixMarket matrix array real symmetric\n2 2\n5000.5\n4999.5\n5000.5\n",
+    );
+    for hessian in ["--eigenvalues 1,227.25,1e4", "--interval 1,1e4", "--matrix a.mtx"] {
+        let found = sandbox.json(&format!(
+            "deviation {hessian} --alpha optimal --beta optimal --averaging uniform --curve"
+        ));
+        assert_near(&found["deviation"], 20.874239255864182, 1e-8);
+        assert_near(&found["rate"], 99.0 / 101.0, 1e-12);
+        assert_eq!((&found["iteration"], &found["curve"][91]), (&91.into(), &found["deviation"]));
+
+        assert_near(
+            &sandbox.json(&format!("tune {hessian} --max-deviation 5"))["deviation"],
+            5.0 - 1e-6,
+            1e-6,
+        );
+        assert_near(
+            &sandbox.json(&format!("tune {hessian} --max-deviation 99"))["beta"],
+            0.9607881580237231,
+            1e-12,
+        );
+    }
+}
+
+#[test]
+fn what_has_no_answer_is_refused_plainly() {
+    let sandbox = Sandbox::new();
+    sandbox.refuses("deviation --interval 1,100 --alpha 4/L --beta 0.9", "stability region");
+    sandbox.refuses("deviation --interval 1,100 --alpha -1 --beta 0.9", "alpha must be positive");
+    sandbox.refuses("deviation --eigenvalues -1,100 --alpha 1/L --beta 0.9", "must be positive");
+    sandbox.refuses("tune --interval 1,2,3 --max-deviation 2", "two numbers");
+    sandbox.refuses("tune --interval 1,100 --max-deviation 0.5", "at least 1");
+}
