@@ -32,6 +32,15 @@ pub fn share(rows: &mut SymbolRows, count: usize) -> Vec<[u32; 2]> {
         candidate.checked_sub(frequent).map_or(candidate, |pair| count + pair) as u32
     };
 
+    // Neighbours in a file are often alike, so the sample is spread over all of it.
+    let mut sample = vec![[0; SAMPLE_WORDS]; frequent];
+    let stride = rows.spans.len().div_ceil(64 * SAMPLE_WORDS);
+    for (row, span) in rows.spans.iter().step_by(stride).enumerate() {
+        for &candidate in rows.symbols[span.clone()].iter().filter(|&&symbol| (symbol as usize) < frequent) {
+            sample[candidate as usize][row / 64] |= 1 << (row % 64);
+        }
+    }
+
     // Move the frequent symbols out of the rows, into a bit for each row.
     let words = rows.spans.len().div_ceil(64);
     let mut members = vec![0u64; (frequent + MAX_PAIRS) * words];
@@ -48,12 +57,7 @@ pub fn share(rows: &mut SymbolRows, count: usize) -> Vec<[u32; 2]> {
         span.end = kept;
     }
 
-    let sample = |bits: &[u64]| {
-        let spread =
-            |word: usize| if words > SAMPLE_WORDS { word * words / SAMPLE_WORDS } else { word };
-        std::array::from_fn(|word| bits.get(spread(word)).copied().unwrap_or(0))
-    };
-    let pairs = choose(members.chunks(words).take(frequent).map(sample).collect());
+    let pairs = choose(sample);
 
     for (new, &[a, b]) in (frequent..).zip(&pairs) {
         for word in 0..words {
