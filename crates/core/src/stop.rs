@@ -44,6 +44,15 @@ impl Stop {
         Self { period: period.max(1), ..self }
     }
 
+    /// The first iteration after `iteration` at which [`check`](Self::check) could end a run.
+    #[inline]
+    pub fn next_check(&self, iteration: u64) -> u64 {
+        let has_criteria =
+            self.gradient_norm.is_some() || self.value.is_some() || self.time.is_some();
+        let periodic = iteration.saturating_add(1).checked_next_multiple_of(self.period);
+        periodic.filter(|_| has_criteria).map_or(self.iterations, |next| next.min(self.iterations))
+    }
+
     /// The status with which to end at `iteration`, if any. The closures run only when needed.
     #[inline]
     pub fn check(

@@ -24,5 +24,5 @@ pub use dataset::{Dataset, IndexBase, Row};
 pub use error::Error;
 pub use reader::{parse, read, read_with_base};
 
-/// The most features a data set may have: one dense vector of them takes 512 MiB.
-pub const MAX_FEATURES: usize = 1 << 26;
+/// The most features a data set may have: one dense vector of them takes 256 MiB.
+pub const MAX_FEATURES: usize = 1 << 25;

@@ -16,6 +16,10 @@ use crate::Error;
 
 const MAX_LINE_BYTES: usize = 256 << 20;
 const MAX_TEXT_BYTES: u64 = 16 << 30;
+/// A small archive may expand to this much, and a large one by this factor. Real data shrinks
+/// about twentyfold; what goes far beyond would only fill the memory.
+const ALWAYS_ALLOWED_BYTES: u64 = 1 << 30;
+const MAX_EXPANSION: u64 = 200;
 const BLOCK_BYTES: usize = 64 << 10;
 
 /// A text, decompressed and decoded as it is read.
@@ -35,7 +39,14 @@ impl<'a> Text<'a> {
         }
         let name = path.display().to_string();
         let file = File::open(path).map_err(|error| unreadable(&name, None, &error))?;
-        Self::new(&name, file)
+        let Some(size) = file.metadata().ok().filter(|file| file.is_file()).map(|file| file.len())
+        else {
+            return Self::new(&name, file);
+        };
+        if size > MAX_TEXT_BYTES {
+            return Err(too_long(&name, MAX_TEXT_BYTES));
+        }
+        Ok(Self::new(&name, file)?.with_limit((size * MAX_EXPANSION).max(ALWAYS_ALLOWED_BYTES)))
     }
 
     /// Reads from `stream`. Errors call it `name`.
@@ -86,7 +97,7 @@ impl<'a> Text<'a> {
     /// Lowers the limit on the size of the decompressed text.
     #[must_use]
     pub fn with_limit(self, max_bytes: u64) -> Self {
-        Self { max_bytes, ..self }
+        Self { max_bytes: max_bytes.min(self.max_bytes), ..self }
     }
 
     /// The name that errors use.
@@ -107,8 +118,7 @@ impl<'a> Text<'a> {
             let read = read.map_err(|error| unreadable(&self.name, self.compression, &error))?;
             total += read as u64;
             if total > self.max_bytes {
-                let cause = format!("the text is past the limit of {} MiB", self.max_bytes >> 20);
-                return Err(Error::new(&self.name, None, cause));
+                return Err(too_long(&self.name, self.max_bytes));
             }
             // A CR at the very end may be half of a CRLF, so it waits for the next block.
             let searched = &buffer[held..buffer.len() - usize::from(read > 0)];
@@ -176,6 +186,10 @@ fn peek<'a>(mut stream: impl Read + 'a) -> io::Result<(Vec<u8>, Box<dyn Read + '
     let mut head = Vec::new();
     stream.by_ref().take(512).read_to_end(&mut head)?;
     Ok((head.clone(), Box::new(Cursor::new(head).chain(stream))))
+}
+
+fn too_long(name: &str, limit: u64) -> Error {
+    Error::new(name, None, format!("the text is past the limit of {} MiB", limit >> 20))
 }
 
 fn unreadable(name: &str, compression: Option<&str>, error: &io::Error) -> Error {

@@ -48,34 +48,43 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
         let (mut gradient, mut scratch) = (vec![0.0; dimension], vec![0.0; dimension]);
         let started = Instant::now();
 
-        let status = loop {
+        let status = 'run: loop {
+            // Whether `gradient` already holds the one that the next step needs.
+            let mut has_gradient = false;
             if self.ended() == Some(Status::Diverged) {
                 break Status::Diverged;
-            }
-            if observer(self).is_break() {
+            } else if observer(self).is_break() {
                 break Status::Interrupted;
             }
-            let mut has_gradient = false;
-            let iteration = self.iteration();
-            // Two closures need the output, and a tail computes it only on request.
-            let run = std::cell::RefCell::new(&mut *self);
+            let (iteration, is_reusable) = (self.iteration(), self.queries_its_output());
+            let output = self.output();
             let gradient_norm = || {
-                objective.gradient(run.borrow_mut().output(), &mut gradient);
-                has_gradient = true;
+                objective.gradient(output, &mut gradient);
+                has_gradient = is_reusable;
                 norm(&gradient)
             };
-            let value = || objective.value_with_scratch(run.borrow_mut().output(), &mut scratch);
+            let value = || objective.value_with_scratch(output, &mut scratch);
             if let Some(status) =
                 stop.check(iteration, started, gradient_norm, value).or(self.ended())
             {
                 break status;
             }
-            if !(has_gradient && self.queries_its_output())
-                && let Some(x) = self.query()
-            {
-                objective.gradient(x, &mut gradient);
+
+            // Until the next check there is only stepping, which for a cheap objective is all the time.
+            let next_check = stop.next_check(iteration);
+            loop {
+                if !std::mem::take(&mut has_gradient)
+                    && let Some(x) = self.query()
+                {
+                    objective.gradient(x, &mut gradient);
+                }
+                self.step(&gradient)?;
+                if self.iteration() >= next_check || self.ended().is_some() {
+                    break;
+                } else if observer(self).is_break() {
+                    break 'run Status::Interrupted;
+                }
             }
-            self.step(&gradient)?;
         };
 
         let point = self.output().to_vec();

@@ -123,9 +123,15 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
             return Ok(());
         }
         let Step { alpha, beta, .. } = self.rule.step(self.iteration);
-        let gradient = if alpha == 0.0 { &self.current } else { gradient };
-        require_length(self.current.len(), gradient.len())?;
-        self.gradients += u64::from(alpha != 0.0);
+        let gradient = if alpha == 0.0 {
+            std::hint::cold_path();
+            &self.current
+        } else {
+            require_length(self.current.len(), gradient.len())?;
+            self.gradients += 1;
+            gradient
+        };
+        require_length(self.current.len(), self.previous.len())?;
         if overwrite_with_next(&mut self.previous, &self.current, gradient, alpha, beta) {
             return self.accept_next();
         }
@@ -193,16 +199,27 @@ fn overwrite_with_next(
     alpha: f64,
     beta: f64,
 ) -> bool {
-    // `next − next` is +0 exactly when `next` is finite. Unlike a branch, this vectorises.
-    let mut not_finite = 0;
-    for ((previous, x), gradient) in previous.iter_mut().zip(current).zip(gradient) {
-        let next = x - alpha * gradient + beta * (x - *previous);
+    let update = |previous: &mut f64, x: f64, gradient: f64| {
+        *previous = x - alpha * gradient + beta * (x - *previous);
+        *previous
+    };
+    // A finite sum proves that every term is finite, for one addition each.
+    let mut sums = [0.0; 4];
+    let (chunks, rest) = previous[..current.len()].as_chunks_mut::<4>();
+    let ((x, x_rest), (g, g_rest)) =
+        (current.as_chunks::<4>(), gradient[..current.len()].as_chunks::<4>());
+    for ((previous, &x), &gradient) in chunks.iter_mut().zip(x).zip(g) {
+        let mut next = *previous;
+        for i in 0..4 {
+            sums[i] += update(&mut next[i], x[i], gradient[i]);
+        }
         *previous = next;
-        #[expect(clippy::eq_op)]
-        let difference = next - next;
-        not_finite |= difference.to_bits();
     }
-    not_finite == 0
+    let mut sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    for ((previous, &x), &gradient) in rest.iter_mut().zip(x_rest).zip(g_rest) {
+        sum += update(previous, x, gradient);
+    }
+    sum.is_finite() || previous.iter().all(|x| x.is_finite())
 }
 
 /// Zeroes position and momentum together: zeroing one alone would be a kick that keeps it moving.

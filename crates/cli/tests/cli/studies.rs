@@ -9,7 +9,7 @@ use crate::{Sandbox, fixture};
 
 /// Its large steps are chaotic, so one changed bit anywhere would show.
 const SPEC: &str = r#"name = "study"
-iterations = 600
+iterations = 1500
 record = { every = 20 }
 record_best = "all"
 problem = [{ kind = "logreg", data = "synthetic", l2 = [0, "L/1e5", "L/1e4", "L/1e3", "L/100"] }, { kind = "random", n = 9 }]

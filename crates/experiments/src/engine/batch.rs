@@ -93,7 +93,10 @@ impl Batch {
                 next_record: 0,
             })
         };
-        groups.chunks(case.instance.problem.batch_size().max(1)).map(batch).collect()
+        // A double batch reads the data half as often, which pays while every thread has work.
+        let size = case.instance.problem.batch_size().max(1);
+        let is_plenty = size > 1 && groups.len() >= 3 * size * rayon::current_num_threads();
+        groups.chunks(if is_plenty { 2 * size } else { size }).map(batch).collect()
     }
 
     pub fn iterations(&self) -> u64 {

@@ -5,9 +5,9 @@ mod batch;
 mod progress;
 mod summary;
 
-use std::sync::Mutex;
+use std::collections::VecDeque;
+use std::sync::{Mutex, PoisonError};
 
-use rayon::ScopeFifo;
 use rayon::prelude::*;
 
 use self::batch::{Batch, Request, Trace};
@@ -17,13 +17,16 @@ use crate::plan::{MAX_BYTES, Sweep};
 use crate::spec::Record;
 use crate::{Error, RunRow, Sample};
 
-/// A batch yields its thread this many times, so that seven batches keep two threads busy.
+/// How many times a batch yields its thread to the others.
 const TURNS: u64 = 64;
+
+/// The runs of one sweep, in the order of its points.
+pub type Finished = Vec<(RunRow, Vec<Sample>)>;
 
 /// Runs the sweeps a wave at a time, and hands each finished one to `store`.
 pub fn run(
     sweeps: &[&Sweep],
-    store: impl Fn(&Sweep, Vec<(RunRow, Vec<Sample>)>) -> Result<(), Error> + Sync,
+    store: impl Fn(&Sweep, Finished) -> Result<(), Error> + Sync,
 ) -> Result<(), Error> {
     let progress = Progress::new(sweeps);
     sweeps.par_chunk_by(|a, b| same_case(a, b)).for_each(|sweeps| {
@@ -68,10 +71,7 @@ fn wave_length(sweeps: &[&Sweep]) -> usize {
     sweeps.len()
 }
 
-fn run_wave(
-    wave: &[&Sweep],
-    progress: &Progress,
-) -> Result<Vec<Vec<(RunRow, Vec<Sample>)>>, Error> {
+fn run_wave(wave: &[&Sweep], progress: &Progress) -> Result<Vec<Finished>, Error> {
     let everything = wave.iter().enumerate().flat_map(|(index, sweep)| {
         (0..sweep.points.len()).map(move |point| Request { sweep: index, point })
     });
@@ -111,28 +111,23 @@ fn trace_all(
     for requests in requests.chunk_by(|a, b| same_case(wave[a.sweep], wave[b.sweep])) {
         batches.extend(Batch::fill(wave, requests, extra(wave[requests[0].sweep]))?);
     }
-    let failure = Mutex::new(Ok(()));
-    rayon::scope_fifo(|scope| {
-        batches.iter_mut().for_each(|batch| take_turn(scope, batch, progress, &failure))
-    });
-    failure.into_inner().unwrap_or(Ok(()))?;
+    take_turns(&mut batches, progress)?;
     let mut traces: Vec<_> = batches.into_iter().flat_map(Batch::into_traces).collect();
     traces.sort_by_key(|(request, _)| *request);
     Ok(traces)
 }
 
-fn take_turn<'a>(
-    scope: &ScopeFifo<'a>,
-    batch: &'a mut Batch,
-    progress: &'a Progress,
-    failure: &'a Mutex<Result<(), Error>>,
-) {
-    scope.spawn_fifo(move |scope| match batch.advance(batch.iterations().div_ceil(TURNS)) {
-        Ok(0) => {}
-        Ok(work) => {
+/// Advances the batches in rotation, so that they all end together and no thread is left idle.
+fn take_turns(batches: &mut [Batch], progress: &Progress) -> Result<(), Error> {
+    let workers = batches.len().min(rayon::current_num_threads());
+    let queue = Mutex::new(batches.iter_mut().collect::<VecDeque<_>>());
+    let waiting = || queue.lock().unwrap_or_else(PoisonError::into_inner);
+    (0..workers).into_par_iter().with_max_len(1).try_for_each(|_| {
+        loop {
+            let Some(batch) = waiting().pop_front() else { return Ok(()) };
+            let work = batch.advance(batch.iterations().div_ceil(TURNS))?;
             progress.advance(work);
-            take_turn(scope, batch, progress, failure);
+            waiting().extend((work > 0).then_some(batch));
         }
-        Err(error) => failure.lock().iter_mut().for_each(|failure| **failure = Err(error.clone())),
-    });
+    })
 }

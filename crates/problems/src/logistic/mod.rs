@@ -12,7 +12,6 @@ use ahb_core::{Objective, Optimum, Points, Problem, norm};
 use ahb_libsvm::Dataset;
 use pulp::Arch;
 
-use self::kernel::Output;
 use self::layout::Layout;
 use self::rows::Rows;
 use crate::Error;
@@ -94,7 +93,7 @@ impl LogisticRegression {
     fn values_on(&self, arch: Arch, points: &[f64], values: &mut [f64]) {
         let rows = &self.data.rows;
         assert_eq!(points.len(), values.len() * rows.features, "a point of another dimension");
-        kernel::evaluate(arch, &self.data.layout, points, Output::Losses(values));
+        kernel::losses(arch, &self.data.layout, points, values);
         for (value, x) in values.iter_mut().zip(points.chunks_exact(rows.features)) {
             *value = *value / rows.total + 0.5 * self.l2 * norm(x) * norm(x);
         }
@@ -106,12 +105,7 @@ impl LogisticRegression {
             points.len() == gradients.len() && points.len().is_multiple_of(rows.features);
         assert!(is_whole, "a point of another dimension");
         gradients.iter_mut().zip(points).for_each(|(gradient, x)| *gradient = self.l2 * x);
-        kernel::evaluate(
-            arch,
-            &self.data.layout,
-            points,
-            Output::Gradients(rows.total.recip(), gradients),
-        );
+        kernel::add_gradients(arch, &self.data.layout, points, rows.total.recip(), gradients);
     }
 }
 

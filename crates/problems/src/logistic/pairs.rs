@@ -36,7 +36,9 @@ pub fn share(rows: &mut SymbolRows, count: usize) -> Vec<[u32; 2]> {
     let mut sample = vec![[0; SAMPLE_WORDS]; frequent];
     let stride = rows.spans.len().div_ceil(64 * SAMPLE_WORDS);
     for (row, span) in rows.spans.iter().step_by(stride).enumerate() {
-        for &candidate in rows.symbols[span.clone()].iter().filter(|&&symbol| (symbol as usize) < frequent) {
+        for &candidate in
+            rows.symbols[span.clone()].iter().filter(|&&symbol| (symbol as usize) < frequent)
+        {
             sample[candidate as usize][row / 64] |= 1 << (row % 64);
         }
     }

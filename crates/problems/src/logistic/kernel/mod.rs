@@ -20,15 +20,34 @@ use super::blocks::{BLOCK, Index};
 use super::layout::{Entries, Layout};
 use crate::scratch::Scratch;
 
-/// What to compute for each point, of the sum `Σ log(1 + exp(−yᵢ·aᵢᵀx))`.
-pub enum Output<'a> {
-    /// Write its value here.
+/// Writes `Σ log(1 + exp(−yᵢ·aᵢᵀx))` for each of `points`.
+pub fn losses(arch: Arch, layout: &Layout, points: &[f64], losses: &mut [f64]) {
+    evaluate(arch, layout, points, Output::Losses(losses));
+}
+
+/// Adds `factor` times the gradient of that sum to `gradients`, for each of `points`.
+pub fn add_gradients(
+    arch: Arch,
+    layout: &Layout,
+    points: &[f64],
+    factor: f64,
+    gradients: &mut [f64],
+) {
+    // With AVX-512 the compiler turns a lone point's loads into gathers, which are slower.
+    #[cfg(target_arch = "x86_64")]
+    let arch = match arch {
+        Arch::V4(simd) if points.len() == layout.features => Arch::V3(*simd),
+        _ => arch,
+    };
+    evaluate(arch, layout, points, Output::Gradients(factor, gradients));
+}
+
+enum Output<'a> {
     Losses(&'a mut [f64]),
-    /// Add its gradient, times this factor, here.
     Gradients(f64, &'a mut [f64]),
 }
 
-pub fn evaluate(arch: Arch, layout: &Layout, points: &[f64], output: Output) {
+fn evaluate(arch: Arch, layout: &Layout, points: &[f64], output: Output) {
     match &layout.entries {
         Entries::Pattern(rows) => arch.dispatch(Call { layout, rows, points, output }),
         Entries::WidePattern(rows) => arch.dispatch(Call { layout, rows, points, output }),
@@ -51,19 +70,25 @@ impl<P: Products> WithSimd for Call<'_, '_, P> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { layout, rows, points, output } = self;
-        let batch = S::F64_LANES * layout.features;
+        let vector = S::F64_LANES * layout.features;
         match output {
             Output::Losses(losses) => {
-                for (points, losses) in points.chunks(batch).zip(losses.chunks_mut(S::F64_LANES)) {
+                for (points, losses) in points.chunks(vector).zip(losses.chunks_mut(S::F64_LANES)) {
                     loss_pass(simd, layout, rows, points, losses);
                 }
             }
             Output::Gradients(factor, gradients) => {
+                // Two vectors share each load of an index, if the registers can hold their sums
+                // and the cache their slots.
+                let has_room = const { S::REGISTER_COUNT > 2 * BLOCK } && layout.slots <= 2048;
+                let batch = if has_room { 2 * vector } else { vector };
                 for (points, gradients) in points.chunks(batch).zip(gradients.chunks_mut(batch)) {
                     if points.len() == layout.features {
                         gradient_pass(Single(simd), layout, rows, points, factor, gradients);
+                    } else if has_room && points.len() > vector {
+                        gradient_pass(Batch::<S, 2>(simd), layout, rows, points, factor, gradients);
                     } else {
-                        gradient_pass(Batch(simd), layout, rows, points, factor, gradients);
+                        gradient_pass(Batch::<S, 1>(simd), layout, rows, points, factor, gradients);
                     }
                 }
             }
@@ -81,7 +106,7 @@ fn loss_pass<S: Simd, P: Products>(
 ) {
     let mut scratch = Scratch::take();
     let [weights] = scratch.split([P::table_length(layout.slots)]);
-    fill_slots(Batch(simd), layout, points, &mut weights[..layout.slots]);
+    fill_slots(Batch::<S, 1>(simd), layout, points, &mut weights[..layout.slots]);
     // Kahan's compensation, since gaps are read down to 1e-14.
     let zero = Vectors::spread(simd, &[0.0]);
     let (mut sum, mut lost) = (zero, zero);
@@ -90,8 +115,12 @@ fn loss_pass<S: Simd, P: Products>(
         let (mut term, mut excesses, mut counts) =
             (zero - lost, [S::f64s::zeroed(); BLOCK], [0.0; BLOCK]);
         for (index, block) in (first..layout.positives.len()).take(BLOCK).enumerate() {
-            let (loss, excess) =
-                block_loss(simd, layout, block, rows.margins(Batch(simd), block, weights));
+            let (loss, excess) = block_loss(
+                simd,
+                layout,
+                block,
+                bytemuck::cast(rows.margins(Batch::<S, 1>(simd), block, weights)),
+            );
             (term, [excesses[index]]) = (term + loss, excess.parts);
             counts[index] = layout.common_counts[block].unwrap_or(0.0);
         }

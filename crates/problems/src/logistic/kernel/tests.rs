@@ -94,7 +94,7 @@ fn every_path_and_layout_matches_a_plain_loop_at_any_margin() {
         {
             let problem = problem.with_l2(0.01 / scale).unwrap();
             let points: Vec<f64> =
-                Random::new(1).gaussians(11 * n).iter().map(|x| scale * x).collect();
+                Random::new(1).gaussians(19 * n).iter().map(|x| scale * x).collect();
             let (values, gradients) = evaluate(&problem, arch, &points);
             for ((x, value), gradient) in points.chunks(n).zip(values).zip(gradients.chunks(n)) {
                 let expected = plain(&data, problem.l2, x);
@@ -116,7 +116,7 @@ fn every_path_and_layout_matches_a_plain_loop_at_any_margin() {
 fn a_point_gets_the_same_bits_alone_in_any_batch_and_at_any_width() {
     for (data, problem) in problems() {
         let n = data.features();
-        let points = Random::new(2).gaussians(11 * n);
+        let points = Random::new(2).gaussians(19 * n);
         for arch in paths() {
             let (values, gradients) = evaluate(&problem, arch, &points);
             let alone = if matches!(arch, Arch::Scalar) { arch } else { Arch::new() };

@@ -22,29 +22,35 @@ pub trait Width: Copy {
     fn slopes(self, margins: &mut [Self::Cell], positives: &[f64], negatives: &[f64]);
 }
 
-/// A point in each lane.
+/// A point in each lane of `N` vectors.
 #[derive(Clone, Copy)]
-pub struct Batch<S>(pub S);
+pub struct Batch<S, const N: usize>(pub S);
 
-impl<S: Simd> Width for Batch<S> {
-    type Cell = S::f64s;
+impl<S: Simd, const N: usize> Width for Batch<S, N> {
+    type Cell = [S::f64s; N];
 
     #[inline(always)]
-    fn add(self, a: S::f64s, b: S::f64s) -> S::f64s {
-        self.0.add_f64s(a, b)
+    fn add(self, a: Self::Cell, b: Self::Cell) -> Self::Cell {
+        (Vectors::new(self.0, a) + Vectors::new(self.0, b)).parts
     }
 
     #[inline(always)]
-    fn mul_add(self, factor: f64, cell: S::f64s, sum: S::f64s) -> S::f64s {
-        self.0.mul_add_e_f64s(self.0.splat_f64s(factor), cell, sum)
+    fn mul_add(self, factor: f64, cell: Self::Cell, sum: Self::Cell) -> Self::Cell {
+        let cell = Vectors::new(self.0, cell);
+        cell.splat(factor).mul_add(cell, Vectors::new(self.0, sum)).parts
     }
 
     #[inline(always)]
-    fn slopes(self, margins: &mut [S::f64s], positives: &[f64], negatives: &[f64]) {
-        let counts = positives.as_chunks::<BLOCK>().0.iter().zip(negatives.as_chunks().0);
-        for (margins, (positives, negatives)) in margins.as_chunks_mut().0.iter_mut().zip(counts) {
+    fn slopes(self, margins: &mut [Self::Cell], positives: &[f64], negatives: &[f64]) {
+        let counts = positives.chunks_exact(BLOCK / N).zip(negatives.chunks_exact(BLOCK / N));
+        for (margins, counts) in margins.as_flattened_mut().as_chunks_mut().0.iter_mut().zip(counts)
+        {
+            let (mut positives, mut negatives) = ([0.0; BLOCK], [0.0; BLOCK]);
+            for part in 0..BLOCK {
+                (positives[part], negatives[part]) = (counts.0[part / N], counts.1[part / N]);
+            }
             let (positives, negatives) =
-                (Vectors::spread(self.0, positives), Vectors::spread(self.0, negatives));
+                (Vectors::spread(self.0, &positives), Vectors::spread(self.0, &negatives));
             *margins = math::slope(Vectors::new(self.0, *margins), positives, negatives).parts;
         }
     }
