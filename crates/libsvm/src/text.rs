@@ -14,11 +14,11 @@ use ruzstd::decoding::{FrameDecoder, StreamingDecoder};
 
 use crate::Error;
 
-const MAX_LINE_BYTES: usize = 256 << 20;
+const MAX_LINE_BYTES: usize = 64 << 20;
 const MAX_TEXT_BYTES: u64 = 16 << 30;
 /// A small archive may expand to this much, and a large one by this factor. Real data shrinks
 /// about twentyfold; what goes far beyond would only fill the memory.
-const ALWAYS_ALLOWED_BYTES: u64 = 1 << 30;
+const ALWAYS_ALLOWED_BYTES: u64 = 256 << 20;
 const MAX_EXPANSION: u64 = 200;
 const BLOCK_BYTES: usize = 64 << 10;
 

@@ -72,6 +72,12 @@ pub fn write<'a>(
     stacked.and_then(|()| writer.finish(&mut table)).map(drop).map_err(std::io::Error::other)
 }
 
+/// Polars panics on some damaged files.
+fn guarded<T>(read: impl FnOnce() -> PolarsResult<T>) -> PolarsResult<T> {
+    let damaged = |_| Err(PolarsError::ComputeError("the file is damaged".into()));
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(read)).unwrap_or_else(damaged)
+}
+
 /// The metadata of a file that this program wrote. `None` if there is no such file, or it is
 /// damaged, or someone else's.
 pub fn metadata(path: &Path) -> Result<Option<Metadata>, Error> {
@@ -81,7 +87,7 @@ pub fn metadata(path: &Path) -> Result<Option<Metadata>, Error> {
         Err(error) => return Err(Error::io("read", path, error)),
     };
     let mut reader = ParquetReader::new(file);
-    let Ok(footer) = reader.get_metadata() else { return Ok(None) };
+    let Ok(footer) = guarded(|| reader.get_metadata().cloned()) else { return Ok(None) };
     let pairs =
         footer.key_value_metadata().iter().flatten().filter(|pair| pair.key.starts_with("ahb."));
     let metadata: Metadata =
@@ -110,7 +116,7 @@ pub fn read<T: Table>(
     let names: Vec<String> = T::COLUMNS.iter().copied().chain(key).map(str::to_owned).collect();
     let reader = ParquetReader::new(File::open(path).map_err(|error| damaged(&error))?);
     let reader = reader.with_columns(Some(names.clone())).read_parallel(ParallelStrategy::None);
-    let table = reader.finish().map_err(|error| damaged(&error))?;
+    let table = guarded(|| reader.finish()).map_err(|error| damaged(&error))?;
     let cells = |name: &String| {
         let column = table.column(name)?;
         Ok(match column.dtype() {
