@@ -9,6 +9,9 @@ pub struct Content {
     pub offsets: Vec<usize>,
     pub columns: Vec<u32>,
     pub values: Vec<f64>,
+    /// Whether all values are equal, as in one-hot data. `values` is then only as long as the
+    /// longest row, and every row borrows its beginning: a third of the memory.
+    pub has_one_value: bool,
     /// While reading, one more than the largest index so far.
     pub features: usize,
     pub base: IndexBase,
@@ -48,6 +51,7 @@ impl Content {
             offsets: vec![0],
             columns: Vec::new(),
             values: Vec::new(),
+            has_one_value: true,
             features: 0,
             base: IndexBase::One,
             first_labels: Vec::new(),
@@ -56,7 +60,13 @@ impl Content {
 
     #[inline]
     pub fn begin_row(&mut self) -> NewRow<'_> {
-        NewRow { start: self.columns.len(), data: self, next_index: 0, is_tidy: true }
+        NewRow {
+            start: self.columns.len(),
+            values_start: self.values.len(),
+            data: self,
+            next_index: 0,
+            is_tidy: true,
+        }
     }
 
     pub fn has_index_zero(&self) -> bool {
@@ -81,6 +91,7 @@ impl Content {
 pub struct NewRow<'a> {
     data: &'a mut Content,
     start: usize,
+    values_start: usize,
     next_index: u32,
     /// Whether the indices rise and no value is zero, as in nearly every file.
     is_tidy: bool,
@@ -97,17 +108,17 @@ impl NewRow<'_> {
 
     pub fn discard(self) {
         self.data.columns.truncate(self.start);
-        self.data.values.truncate(self.start);
+        self.data.values.truncate(self.values_start);
     }
 
     /// Ends the row, or returns an index that it has twice.
     #[inline]
     pub fn finish(self, label: f64, line: u64) -> Result<(), u32> {
-        let Self { data, start, is_tidy, .. } = self;
+        let Self { data, start, values_start, is_tidy, .. } = self;
         let mut entries = Vec::new();
         let mut span = data.columns.get(start).copied().zip(data.columns.last().copied());
         if !is_tidy {
-            entries.extend(data.columns.drain(start..).zip(data.values.drain(start..)));
+            entries.extend(data.columns.drain(start..).zip(data.values.drain(values_start..)));
             entries.sort_unstable_by_key(|&(index, _)| index);
             if let Some(pair) = entries.windows(2).find(|pair| pair[0].0 == pair[1].0) {
                 return Err(pair[0].0);
@@ -116,6 +127,15 @@ impl NewRow<'_> {
             entries.retain(|&(_, value)| value != 0.0);
             data.columns.extend(entries.iter().map(|&(index, _)| index));
             data.values.extend(entries.iter().map(|&(_, value)| value));
+        }
+        if data.has_one_value {
+            let (earlier, own) = data.values.split_at(values_start);
+            if own.iter().all(|&value| value == data.values[0]) {
+                data.values.truncate(earlier.len().max(own.len()));
+            } else {
+                data.has_one_value = false;
+                data.values.splice(..values_start, std::iter::repeat_n(data.values[0], start));
+            }
         }
         if let Some((first, last)) = span {
             data.base = if first == 0 { IndexBase::Zero } else { data.base };

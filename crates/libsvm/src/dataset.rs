@@ -67,7 +67,7 @@ impl Dataset {
 
     /// The number of nonzero entries.
     pub fn nonzeros(&self) -> usize {
-        self.0.values.len()
+        self.0.columns.len()
     }
 
     /// The index that column 0 has in the file.
@@ -79,10 +79,11 @@ impl Dataset {
     #[inline]
     pub fn row(&self, index: usize) -> Row<'_> {
         let range = self.0.offsets[index]..self.0.offsets[index + 1];
+        let values = if self.0.has_one_value { 0..range.len() } else { range.clone() };
         Row {
             label: self.0.labels[index],
-            columns: &self.0.columns[range.clone()],
-            values: &self.0.values[range],
+            columns: &self.0.columns[range],
+            values: &self.0.values[values],
         }
     }
 

@@ -113,6 +113,13 @@ fn the_index_base_can_be_overridden() {
 }
 
 #[test]
+fn equal_values_may_end_at_any_row() {
+    let data = parse(b"1 1:2 2:2\n1\n1 3:2 1:2 2:2 4:0\n1 1:2\n1 1:2 2:5\n1 1:2").unwrap();
+    let values: Vec<&[f64]> = data.rows().map(|row| row.values).collect();
+    assert_eq!(values, [&[2.0, 2.0][..], &[], &[2.0; 3], &[2.0], &[2.0, 5.0], &[2.0]]);
+}
+
+#[test]
 fn a_bias_is_the_last_feature_of_every_row() {
     let data = parse(CLEAN.as_bytes()).unwrap().with_bias(2.0).unwrap();
     assert!(data.rows().all(|row| row.entries().last() == Some((4, 2.0))));
