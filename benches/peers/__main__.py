@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_info
 
 from . import fit, generated, grid, kernels, scaling
 from .common import Ahb, Data, Ratio
+from .grid_peers import EVERY
 
 PARTS = ["kernels", "step", "fit", "grid", "scaling"]
 
@@ -53,8 +54,8 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--iterations", type=int, default=5000, help="of the grid")
     options = parser.parse_args()
-    if options.iterations < grid.PART or options.iterations % grid.EVERY:
-        parser.error(f"--iterations must be a multiple of {grid.EVERY}, from {grid.PART} up")
+    if options.iterations < grid.PART or options.iterations % EVERY:
+        parser.error(f"--iterations must be a multiple of {EVERY}, from {grid.PART} up")
     paths = [(options.data_dir / name).resolve() for name in options.data]
     if missing := [str(path) for path in paths if not path.is_file()]:
         parser.error(f"no {', '.join(missing)}; run `cargo xtask reproduce --quick --download`")

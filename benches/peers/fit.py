@@ -40,7 +40,8 @@ def liblinear(train: str, path: Path, model: Path, c: float, kind: str, toleranc
     subprocess.run([train, *options, path, model], check=True)
     header, weights = model.read_text().split("\nw\n")
     first, second = map(float, header.split("label")[1].split()[:2])
-    return np.array(weights.split(), dtype=float) * (1 if first > second else -1)
+    x: Array = np.array(weights.split(), dtype=float)
+    return x if first > second else -x
 
 
 def compare(ahb: Ahb, data: Data, divisor: int, must: float) -> Ratio:

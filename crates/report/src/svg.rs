@@ -2,7 +2,7 @@
 
 use crate::axis::{Scale, Tick};
 use crate::figure::{Figure, Panel, Series, thin};
-use crate::style::Line;
+use crate::style::{Line, Style};
 use crate::text::{escape, shorten};
 
 const PANEL_WIDTH: f64 = 400.0;
@@ -110,13 +110,18 @@ fn draw_ticks(x: &Scale, y: &Scale) -> String {
 fn stroke(series: &Series, width: f64) -> String {
     let (colour, dashes) = (series.style.colour, series.style.line.pattern());
     // Dashes vanish where a curve oscillates, so a dashed curve is paler too.
-    let opacity = if series.style.line == Line::SOLID { 1.0 } else { 0.55 };
+    let opacity = if series.style.line == Line::SOLID { 1.0 } else { 0.65 };
     format!(
         "stroke=\"{colour}\" stroke-width=\"{width}\" stroke-dasharray=\"{dashes}\" stroke-opacity=\"{opacity}\""
     )
 }
 
 fn draw_series(series: &Series, x: &Scale, y: &Scale) -> String {
+    let width = match series.style {
+        Style { line: Line::SOLID, is_wide: true, .. } => 2.8,
+        Style { line: Line::SOLID, .. } => 1.4,
+        _ => 1.9,
+    };
     let (mut path, mut markers) = (String::new(), String::new());
     for piece in series.points.split(|point| !point.1.is_finite()) {
         let pixel =
@@ -135,10 +140,7 @@ fn draw_series(series: &Series, x: &Scale, y: &Scale) -> String {
             }
         }
     }
-    format!(
-        "<path d=\"{path}\" {}/>{markers}\n",
-        stroke(series, if series.style.is_wide { 2.3 } else { 1.3 })
-    )
+    format!("<path d=\"{path}\" {}/>{markers}\n", stroke(series, width))
 }
 
 fn legend_columns(panel: &Panel) -> usize {
@@ -161,7 +163,7 @@ fn draw_legend(panel: &Panel) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::internal::{Axis, Style};
+    use crate::internal::Axis;
 
     #[test]
     fn no_values_break_a_plot_and_no_text_becomes_markup() {

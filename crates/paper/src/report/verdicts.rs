@@ -84,7 +84,8 @@ pub fn add(page: &mut Page, rows: &[ClaimRow], is_quick: bool) {
     page.paragraph(
         "The score is the mean of log₁₀ of the gap over the run, so lower is faster. The oscillation is the \
          sum of all rises of the gap, and the rebound is its largest climb above an earlier value, both in \
-         decades. peak_inf is the largest ∞-norm distance to x* over the first.",
+         decades: a method can oscillate all along and still have a small rebound. \
+         peak_inf is the largest ∞-norm distance to x* over the first.",
     );
     page.folded("Every claim on every instance", |page| {
         let detail = |row: &ClaimRow| {
