@@ -7,6 +7,7 @@ use std::path::Path;
 
 use polars::io::parquet::write::KeyValueMetadata;
 use polars::prelude::*;
+use polars_parquet::write::schema_to_metadata_key;
 
 use super::table::{Cells, Table};
 use crate::Error;
@@ -65,6 +66,9 @@ pub fn write<'a>(
     ];
     let metadata =
         metadata.clone().into_iter().chain(versions.map(|(key, value)| (key.to_owned(), value)));
+    // Polars would declare its texts as string views, on which pyarrow cannot filter.
+    let schema = schema_to_metadata_key(&table.schema().to_arrow(CompatLevel::oldest()));
+    let metadata = metadata.chain([(schema.key, schema.value.unwrap_or_default())]);
     let writer = ParquetWriter::new(out)
         .with_compression(ParquetCompression::Snappy)
         .with_key_value_metadata(Some(KeyValueMetadata::from_static(metadata.collect())))
