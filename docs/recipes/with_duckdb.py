@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 results, plot = sys.argv[1:]
 query = """
     SELECT label, list(iteration ORDER BY iteration), list(greatest(gap, 1e-14) ORDER BY iteration)
-    FROM read_parquet($runs) JOIN read_parquet($trajectories) USING (run)
+    FROM read_parquet($runs) AS runs JOIN read_parquet($trajectories) AS points USING (run)
     WHERE best AND instance = (SELECT instance FROM read_parquet($runs) LIMIT 1)
     GROUP BY run, label ORDER BY label
 """
