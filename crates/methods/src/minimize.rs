@@ -70,7 +70,7 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
                 break status;
             }
 
-            // Until the next check there is only stepping, which for a cheap objective is all the time.
+            // A loop of its own until the next check, since a cheap objective feels every branch.
             let next_check = stop.next_check(iteration);
             loop {
                 if !std::mem::take(&mut has_gradient)

@@ -1,7 +1,9 @@
 //! Every SIMD path that this CPU can run, against plain loops and the standard library.
 
 use ahb_libsvm::Dataset;
+use bytemuck::cast_slice;
 
+use super::vector::Vectors;
 use super::*;
 use crate::LogisticRegression;
 use crate::random::Random;
