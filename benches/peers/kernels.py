@@ -58,7 +58,8 @@ def compare_steps(ahb: Ahb) -> Iterator[Ratio]:
     """kernels.rs checks that both loops end on the same bits."""
     for n in (10, 100_000):
         times = []
-        for _ in range(ROUNDS):
+        # A busy neighbour on the core moves a step of nanoseconds by half, for seconds on end.
+        for _ in range(4 * ROUNDS if n == 10 else ROUNDS):
             seconds = ahb.criterion(f"step/.*-{n}$")
             times.append([seconds(f"step/{side}-{n}") / 1000 for side in ("by-hand", "ahb")])
         theirs, ours = np.min(times, axis=0)

@@ -1,5 +1,6 @@
 //! The loop that drives one run to its stop.
 
+use std::cell::RefCell;
 use std::ops::ControlFlow;
 use std::time::Instant;
 
@@ -32,7 +33,7 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
         objective: &F,
         stop: Stop,
     ) -> Result<Outcome, Error> {
-        self.minimize_observed(objective, stop, |_| ControlFlow::Continue(()))
+        self.drive(objective, stop, None::<fn(&mut Self) -> ControlFlow<()>>)
     }
 
     /// As [`minimize`](Self::minimize), and shows `observer` the run at every iteration, the
@@ -41,50 +42,52 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
         &mut self,
         objective: &F,
         stop: Stop,
-        mut observer: impl FnMut(&mut Self) -> ControlFlow<()>,
+        observer: impl FnMut(&mut Self) -> ControlFlow<()>,
+    ) -> Result<Outcome, Error> {
+        self.drive(objective, stop, Some(observer))
+    }
+
+    fn drive<F: Objective + ?Sized>(
+        &mut self,
+        objective: &F,
+        stop: Stop,
+        mut observer: Option<impl FnMut(&mut Self) -> ControlFlow<()>>,
     ) -> Result<Outcome, Error> {
         let dimension = objective.dimension().unwrap_or(self.iterate().len());
         self.require_dimension(dimension)?;
         let (mut gradient, mut scratch) = (vec![0.0; dimension], vec![0.0; dimension]);
         let started = Instant::now();
 
-        let status = 'run: loop {
-            // Whether `gradient` already holds the one that the next step needs.
-            let mut has_gradient = false;
+        let status = loop {
             if self.ended() == Some(Status::Diverged) {
                 break Status::Diverged;
-            } else if observer(self).is_break() {
+            } else if observer.as_mut().is_some_and(|observer| observer(self).is_break()) {
                 break Status::Interrupted;
             }
             let (iteration, is_reusable) = (self.iteration(), self.queries_its_output());
-            let output = self.output();
+            // Whether `gradient` already holds the one that the next step needs.
+            let mut has_gradient = false;
+            // Both closures may need the output, and a tail computes it only on request.
+            let run = RefCell::new(&mut *self);
             let gradient_norm = || {
-                objective.gradient(output, &mut gradient);
+                objective.gradient(run.borrow_mut().output(), &mut gradient);
                 has_gradient = is_reusable;
                 norm(&gradient)
             };
-            let value = || objective.value_with_scratch(output, &mut scratch);
+            let value = || objective.value_with_scratch(run.borrow_mut().output(), &mut scratch);
             if let Some(status) =
                 stop.check(iteration, started, gradient_norm, value).or(self.ended())
             {
                 break status;
             }
 
-            // A loop of its own until the next check, since a cheap objective feels every branch.
-            let next_check = stop.next_check(iteration);
-            loop {
-                if !std::mem::take(&mut has_gradient)
-                    && let Some(x) = self.query()
-                {
-                    objective.gradient(x, &mut gradient);
-                }
-                self.step(&gradient)?;
-                if self.iteration() >= next_check || self.ended().is_some() {
-                    break;
-                } else if observer(self).is_break() {
-                    break 'run Status::Interrupted;
-                }
+            if !has_gradient && observer.is_none() {
+                self.coast(objective, &mut gradient, stop.next_check(iteration));
             }
+            if !has_gradient && let Some(x) = self.query() {
+                objective.gradient(x, &mut gradient);
+            }
+            self.step(&gradient)?;
         };
 
         let point = self.output().to_vec();

@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::require_length;
-use crate::{Averaging, Error, FLUSH_PERIOD, Momentum, NEGLIGIBLE, Status, Step, Weighted, bits};
+use crate::{
+    Averaging, Error, FLUSH_PERIOD, Momentum, NEGLIGIBLE, Objective, Status, Step, Weighted, bits,
+};
 
 /// One trajectory and its averages, from [`Method::start`](crate::Method::start).
 ///
@@ -137,6 +139,44 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
         }
         self.has_diverged = true;
         Ok(())
+    }
+
+    /// Takes plain heavy-ball steps while there is nothing else to do, and stops short of `end`.
+    /// With its state in registers, it keeps up with a hand-written loop on a cheap objective.
+    #[inline]
+    pub(crate) fn coast<F: Objective + ?Sized>(
+        &mut self,
+        objective: &F,
+        gradient: &mut [f64],
+        end: u64,
+    ) {
+        if !self.averages.is_empty() {
+            return;
+        }
+        let first = self.iteration;
+        let events = [self.rule.next_restart(first + 1), self.rule.last_iteration()];
+        let flush = (first + 1).next_multiple_of(FLUSH_PERIOD);
+        let end = events.into_iter().flatten().fold(end.min(flush), u64::min);
+        let mut current = &mut self.current[..gradient.len()];
+        let mut previous = &mut self.previous[..gradient.len()];
+        let mut k = first;
+        while k + 1 < end {
+            let Step { alpha, beta, lookahead } = self.rule.step(k);
+            if alpha == 0.0 || lookahead != 0.0 {
+                break;
+            }
+            objective.gradient(current, gradient);
+            if !overwrite_with_next(previous, current, gradient, alpha, beta) {
+                self.has_diverged = true;
+                break;
+            }
+            (current, previous, k) = (previous, current, k + 1);
+        }
+        self.iteration = k;
+        self.gradients += k - first + u64::from(self.has_diverged);
+        if (k - first) % 2 == 1 {
+            std::mem::swap(&mut self.current, &mut self.previous);
+        }
     }
 
     /// Whether the gradient at the output is also the one that the next step needs.

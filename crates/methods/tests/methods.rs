@@ -146,6 +146,23 @@ fn a_gradient_criterion_does_not_change_the_trajectory() -> Result<(), Error> {
 }
 
 #[test]
+fn an_observer_does_not_change_the_outcome() -> Result<(), Error> {
+    fn check(rule: impl Momentum + Clone) -> Result<(), Error> {
+        for iterations in [1, 2, 127, 128, 129, 300, 20_000] {
+            let stop = Stop::after(iterations).or_value_below(-1.0).checked_every(50);
+            let mut run = Method::plain(rule.clone()).start(&[1.0])?;
+            let observed = run.minimize_observed(&parabola, stop, |_| ControlFlow::Continue(()))?;
+            assert_eq!(rule.minimize(&parabola, &[1.0], stop)?, observed);
+        }
+        Ok(())
+    }
+    check(HeavyBall::new(0.5, 0.9)?)?;
+    check(HeavyBall::new(7.0, 0.9)?)?;
+    check(Nesterov::new(0.5, 0.9)?)?;
+    check(Restarted::new([Stage::new(7, 0.1, 0.9)?, Stage::new(200, 0.2, 0.5)?])?)
+}
+
+#[test]
 fn divergence_is_a_status_and_keeps_the_last_finite_iterate() -> Result<(), Error> {
     let end = HeavyBall::gradient_descent(3.0)?.minimize(&parabola, &[1.0], Stop::after(5000))?;
     assert_eq!(
