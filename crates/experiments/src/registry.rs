@@ -139,6 +139,18 @@ pub(crate) fn look_up<'a, T>(
     Ok((name, kind, grid.collect()))
 }
 
+/// How many points the grids of `tables` span in all, without expanding them.
+pub(crate) fn count<T>(
+    kinds: &BTreeMap<String, T>,
+    keys: impl Fn(&T) -> &[Key],
+    tables: &[Settings],
+) -> Result<usize, Error> {
+    tables.iter().try_fold(0usize, |count, table| {
+        let (_, _, grid) = look_up(kinds, &keys, table)?;
+        Ok(count.saturating_add(table.grid_size(&grid)))
+    })
+}
+
 /// A problem, as a constructor returns it.
 pub struct Instance {
     pub(crate) name: String,

@@ -47,13 +47,6 @@ pub struct Choice {
     schemes: [Scheme; 2],
 }
 
-pub fn count(spec: &Spec, registry: &Registry) -> Result<usize, Error> {
-    spec.methods.iter().try_fold(0usize, |count, table| {
-        let (_, _, grid) = look_up(&registry.methods, |kind| &kind.keys, table)?;
-        Ok(count.saturating_add(table.grid_size(&grid)))
-    })
-}
-
 pub fn expand(spec: &Spec, registry: &Registry) -> Result<Vec<Arc<Choice>>, Error> {
     let mut choices = Vec::new();
     for table in &spec.methods {

@@ -10,6 +10,7 @@ use std::sync::Arc;
 pub(crate) use self::method::Point;
 pub(crate) use self::problem::Case;
 use crate::names::{digest, slug};
+use crate::registry::count;
 use crate::spec::Recording;
 use crate::{Error, Registry, Setting, Spec, Study};
 
@@ -46,8 +47,9 @@ pub(crate) struct Sweep {
 impl Plan {
     /// Checks `spec` and builds its problems. Data sets may be named within `data_folder`.
     pub fn new(spec: &Spec, registry: &Registry, data_folder: &Path) -> Result<Self, Error> {
-        let problems = problem::count(spec, registry)?;
-        let runs = problems.saturating_mul(method::count(spec, registry)?);
+        let problems = count(&registry.problems, |kind| &kind.keys, &spec.problems)?;
+        let methods = count(&registry.methods, |kind| &kind.keys, &spec.methods)?;
+        let runs = problems.saturating_mul(methods);
         if runs > MAX_RUNS {
             let message =
                 format!("the grid has {runs} runs, which is past the limit of {MAX_RUNS}");

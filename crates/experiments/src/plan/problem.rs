@@ -17,13 +17,6 @@ pub struct Case {
     pub id: String,
 }
 
-pub fn count(spec: &Spec, registry: &Registry) -> Result<usize, Error> {
-    spec.problems.iter().try_fold(0usize, |count, table| {
-        let (_, _, grid) = look_up(&registry.problems, |kind| &kind.keys, table)?;
-        Ok(count.saturating_add(table.grid_size(&grid)))
-    })
-}
-
 /// Each distinct problem once, ordered by name and id.
 pub fn build(
     spec: &Spec,

@@ -33,8 +33,8 @@ impl Quantity {
         }
     }
 
-    fn combine(self, (operator, other): (Option<char>, Self)) -> Self {
-        if operator == Some('/') {
+    fn combine(self, (operator, other): (char, Self)) -> Self {
+        if operator == '/' {
             Self { factor: self.factor / other.factor, power: self.power - other.power }
         } else {
             Self { factor: self.factor * other.factor, power: self.power + other.power }
@@ -65,7 +65,7 @@ fn operand(input: &str) -> IResult<&str, Quantity, ()> {
 
 fn product(input: &str) -> IResult<&str, Quantity, ()> {
     let (rest, first) = operand(input)?;
-    fold_many0((one_of("*/").map(Some), operand), move || first, Quantity::combine).parse(rest)
+    fold_many0((one_of("*/"), operand), move || first, Quantity::combine).parse(rest)
 }
 
 impl FromStr for Quantity {
