@@ -23,6 +23,15 @@ pub use points::Points;
 pub use status::Status;
 pub use stop::Stop;
 
+/// A whole number of 0 or more, however it is spelled: `1000`, `1000.0` or `1e3`.
+#[doc(hidden)]
+pub fn whole_number(text: &str) -> Option<u64> {
+    // Beyond 2⁵³, a float may not be the number that was written.
+    let is_whole = |number: &f64| number.fract() == 0.0 && (0.0..9e15).contains(number);
+    let text = text.trim();
+    text.parse().ok().or_else(|| Some(text.parse().ok().filter(is_whole)? as u64))
+}
+
 /// The Euclidean norm, right also where the squares would overflow or underflow.
 pub fn norm(x: &[f64]) -> f64 {
     let plain = dot(x, x).sqrt();

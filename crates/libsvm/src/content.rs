@@ -17,6 +17,10 @@ pub struct Content {
     pub base: IndexBase,
     /// The first three distinct labels with their lines: enough to refuse a third class.
     pub first_labels: Vec<(f64, u64)>,
+    pub has_labels: bool,
+    pub first_blank: Option<u64>,
+    /// Whether the indices count from 1 only because no index 0 occurred.
+    pub is_base_guessed: bool,
 }
 
 impl Content {
@@ -55,6 +59,48 @@ impl Content {
             features: 0,
             base: IndexBase::One,
             first_labels: Vec::new(),
+            has_labels: true,
+            first_blank: None,
+            is_base_guessed: false,
+        }
+    }
+
+    /// Forgets the rows, and keeps the memory of their entries.
+    pub fn clear(&mut self) {
+        let Self { mut columns, mut values, .. } = std::mem::replace(self, Self::empty(""));
+        columns.clear();
+        values.clear();
+        (self.columns, self.values) = (columns, values);
+    }
+
+    /// Appends rows whose lines were counted from `lines` on.
+    pub fn append(&mut self, later: &Self, lines: u64) {
+        let firsts = self.values.first().zip(later.values.first());
+        if self.has_one_value && later.has_one_value && firsts.is_none_or(|(a, b)| a == b) {
+            self.values.extend(later.values.iter().skip(self.values.len()));
+        } else {
+            if std::mem::take(&mut self.has_one_value) {
+                self.values.resize(self.columns.len(), self.values.first().copied().unwrap_or(0.0));
+            }
+            self.values.extend_from_slice(&later.values);
+            let repeated = later.values.first().copied().unwrap_or(0.0);
+            self.values.resize(self.columns.len() + later.columns.len(), repeated);
+        }
+        let start = self.columns.len();
+        self.offsets.extend(later.offsets[1..].iter().map(|offset| start + offset));
+        self.columns.extend_from_slice(&later.columns);
+        self.labels.extend_from_slice(&later.labels);
+        self.features = self.features.max(later.features);
+        self.base = if later.has_index_zero() { IndexBase::Zero } else { self.base };
+        self.has_labels &= later.has_labels;
+        self.first_blank = self.first_blank.or(later.first_blank.map(|line| lines + line));
+        later.first_labels.iter().for_each(|&(label, line)| self.note_label(label, lines + line));
+    }
+
+    #[inline]
+    fn note_label(&mut self, label: f64, line: u64) {
+        if self.first_labels.len() < 3 && self.first_labels.iter().all(|&(seen, _)| seen != label) {
+            self.first_labels.push((label, line));
         }
     }
 
@@ -78,6 +124,7 @@ impl Content {
         if self.labels.is_empty() {
             return Err(Error::new(&self.name, None, "the file is empty: it has no rows"));
         }
+        self.is_base_guessed = base.is_none() && self.base == IndexBase::One;
         self.base = base.unwrap_or(self.base);
         if self.base == IndexBase::One {
             self.columns.iter_mut().for_each(|column| *column -= 1);
@@ -143,9 +190,7 @@ impl NewRow<'_> {
         }
         // Adding zero turns the label −0 into 0.
         let label = label + 0.0;
-        if data.first_labels.len() < 3 && data.first_labels.iter().all(|&(seen, _)| seen != label) {
-            data.first_labels.push((label, line));
-        }
+        data.note_label(label, line);
         data.labels.push(label);
         data.offsets.push(data.columns.len());
         Ok(())

@@ -75,6 +75,16 @@ impl Dataset {
         self.0.base
     }
 
+    /// Whether the indices were taken to count from 1 only because no index 0 occurred.
+    pub fn is_base_guessed(&self) -> bool {
+        self.0.is_base_guessed
+    }
+
+    /// Whether every row came with a label.
+    pub fn has_labels(&self) -> bool {
+        self.0.has_labels
+    }
+
     /// The row at `index`, which must be below [`len`](Self::len).
     #[inline]
     pub fn row(&self, index: usize) -> Row<'_> {
@@ -95,6 +105,9 @@ impl Dataset {
     /// The negative and the positive label, if there are just two. The larger is positive.
     pub fn classes(&self) -> Result<[f64; 2], Error> {
         let (line, found) = match self.0.first_labels[..] {
+            _ if !self.has_labels() => {
+                (None, "rows lack their labels, so they have no class".into())
+            }
             [(a, _), (b, _)] => return Ok([a.min(b), a.max(b)]),
             [(a, _), (b, _), (c, line)] => (
                 Some(line),
@@ -118,6 +131,8 @@ impl Dataset {
         let content = Content::from_rows(self.name(), extended)?.finish(None)?;
         Ok(Self(Arc::new(Content {
             base: self.0.base,
+            is_base_guessed: self.0.is_base_guessed,
+            has_labels: self.0.has_labels,
             first_labels: self.0.first_labels.clone(),
             ..content
         })))

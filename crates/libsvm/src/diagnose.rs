@@ -3,7 +3,7 @@
 use crate::text::quoted;
 use crate::{MAX_FEATURES, grammar};
 
-pub fn explain(line: &[u8]) -> String {
+pub fn explain(line: &[u8], needs_label: bool) -> String {
     if line.iter().any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace()) {
         return format!("{} is binary data, not text", quoted(line));
     }
@@ -13,7 +13,9 @@ pub fn explain(line: &[u8]) -> String {
     let label = tokens.next().unwrap_or_default();
     let mut tokens = tokens.peekable();
     tokens.next_if(|token| matches!(grammar::qid(token), Ok(([], _))));
-    let fault = label_fault(label, content).map(|fault| (label, fault));
+    let begins_with_entry = !needs_label && label.contains(&b':') && label[0].is_ascii_digit();
+    let fault = if begins_with_entry { entry_fault(label) } else { label_fault(label, content) };
+    let fault = fault.map(|fault| (label, fault));
     match fault.or_else(|| tokens.find_map(|token| Some((token, entry_fault(token)?)))) {
         Some((token, fault)) => format!("{} {fault}", quoted(token)),
         None => format!("{} is not `label index:value …`", quoted(line)),
@@ -48,7 +50,11 @@ fn label_fault(label: &[u8], line: &[u8]) -> Option<String> {
             "looks like CSV; LIBSVM rows are `label index:value …`, with spaces"
         }
         None if matches!(grammar::entry(label), Ok(([], _))) => {
-            "is an entry, but the label is missing"
+            "is an entry, so the label is missing, or it is `label:weight`; labels are needed \
+             here, and rows have no weights"
+        }
+        None if label.splitn(2, |&byte| byte == b':').all(|part| number(part).is_some()) => {
+            "is `label:weight`, but rows have no weights here; write the label alone"
         }
         None if is_word && !has_entries => "looks like a header row; remove it or begin it with #",
         None => "is not a label; a label is a number, and a header row or a note must begin with #",
@@ -63,6 +69,9 @@ fn entry_fault(token: &[u8]) -> Option<String> {
     let parts: Vec<&[u8]> = token.splitn(3, |&byte| byte == b':').collect();
     let is_whole = |index: &[u8]| !index.is_empty() && index.iter().all(u8::is_ascii_digit);
     let fault = match parts[..] {
+        [index] if is_whole(index) => {
+            "is an index without a value; write index:1. Or is this a dense table, or cut short?"
+        }
         [value] if number(value).is_some() => {
             "is not index:value; is this a dense table, or is the line cut short?"
         }

@@ -104,14 +104,29 @@ fn end(input: &[u8]) -> Parsed<'_, &[u8]> {
     preceded(take_while(is_space), alt((eof, peek(tag(&b"#"[..]))))).parse(input)
 }
 
-/// Parses a line, hands each entry to `visit`, and returns the label unless the line is blank.
+/// What a line begins with.
+pub enum Start {
+    Label(f64),
+    Entry,
+    Nothing,
+}
+
+/// Parses a line, and hands each entry to `visit`.
 #[inline(always)]
-pub fn line(input: &[u8], mut visit: impl FnMut(u32, f64)) -> Parsed<'_, Option<f64>> {
+pub fn line(input: &[u8], needs_label: bool, mut visit: impl FnMut(u32, f64)) -> Parsed<'_, Start> {
     if let Ok((rest, _)) = end(input) {
-        return Ok((rest, None));
+        return Ok((rest, Start::Nothing));
     }
-    let (mut rest, (_, label, _)) =
-        (take_while(is_space), number, opt(preceded(spaces, qid))).parse(input)?;
+    let (input, _) = take_while(is_space).parse(input)?;
+    let (mut rest, start) = if !needs_label && let Ok((rest, (index, value))) = entry(input) {
+        visit(index, value);
+        (rest, Start::Entry)
+    } else if !needs_label && let Ok((rest, _)) = qid(input) {
+        (rest, Start::Entry)
+    } else {
+        let (rest, (label, _)) = (number, opt(preceded(spaces, qid))).parse(input)?;
+        (rest, Start::Label(label))
+    };
     // `fold_many0` by hand: the combinator is not inlined, and this loop is most of the time.
     while let Ok((after, ())) = spaces(rest)
         && let Ok((after, (index, value))) = entry(after)
@@ -119,5 +134,5 @@ pub fn line(input: &[u8], mut visit: impl FnMut(u32, f64)) -> Parsed<'_, Option<
         visit(index, value);
         rest = after;
     }
-    Ok((end(rest)?.0, Some(label)))
+    Ok((end(rest)?.0, start))
 }

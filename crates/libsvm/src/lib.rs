@@ -12,6 +12,7 @@
 //! ends, comments, `qid:` fields and unsorted indices. What cannot be read gets an [`Error`]
 //! with the file, the line, the token and the likely cause.
 
+mod archive;
 mod content;
 mod dataset;
 mod diagnose;
@@ -22,7 +23,7 @@ pub mod text;
 
 pub use dataset::{Dataset, IndexBase, Row};
 pub use error::Error;
-pub use reader::{parse, read, read_with_base};
+pub use reader::{parse, read, read_for_prediction, read_with_base};
 
 /// The most features a data set may have: one dense vector of them takes 256 MiB.
 pub const MAX_FEATURES: usize = 1 << 25;

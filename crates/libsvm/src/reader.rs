@@ -1,11 +1,16 @@
-//! Collects parsed lines into a data set.
+//! Collects parsed lines into a data set. Large texts are parsed in pieces, on all threads.
 
 use std::path::Path;
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use crate::content::Content;
 use crate::text::{self, Text, quoted};
 use crate::{Dataset, Error, IndexBase, diagnose, grammar};
+
+const PIECE_BYTES: usize = 128 << 10;
+const PIECES_AT_ONCE: usize = 16;
 
 /// Reads a file, or standard input for `-`. Indices count from 0 if an index 0 occurs, and
 /// otherwise from 1.
@@ -15,52 +20,110 @@ pub fn read(path: impl AsRef<Path>) -> Result<Dataset, Error> {
 
 /// As [`read`], but a given `base` overrides the guess.
 pub fn read_with_base(path: impl AsRef<Path>, base: Option<IndexBase>) -> Result<Dataset, Error> {
-    collect(Text::open(path.as_ref())?, base)
+    Reader { base, needs_labels: true }.collect(Text::open(path.as_ref())?)
+}
+
+/// As [`read_with_base`], but rows may lack their labels, which then read as 0.
+/// [`Dataset::has_labels`] tells whether any did.
+pub fn read_for_prediction(
+    path: impl AsRef<Path>,
+    base: Option<IndexBase>,
+) -> Result<Dataset, Error> {
+    let data = Reader { base, needs_labels: false }.collect(Text::open(path.as_ref())?)?;
+    if let Some(line) = data.0.first_blank.filter(|_| !data.has_labels()) {
+        let name = data.name();
+        tracing::warn!(
+            "{name}, line {line}: a blank line is no row; write `1:0` for a row of zeros"
+        );
+    }
+    Ok(data)
 }
 
 /// As [`read`], from memory.
 pub fn parse(bytes: &[u8]) -> Result<Dataset, Error> {
-    collect(Text::new("input", bytes)?, None)
+    Reader { base: None, needs_labels: true }.collect(Text::new("input", bytes)?)
 }
 
-fn collect(text: Text, base: Option<IndexBase>) -> Result<Dataset, Error> {
-    let mut data = Content::empty(text.name());
-    text.for_each_line(|number, line| {
-        if append(&mut data, number, line, base)? {
-            return Ok(());
-        }
-        match text::plain(line) {
-            Some(plain) if append(&mut data, number, &plain, base)? => Ok(()),
-            plain => Err(diagnose::explain(plain.as_deref().unwrap_or(line))),
-        }
-    })?;
-    Ok(Dataset(Arc::new(data.finish(base)?)))
-}
-
-/// Adds the line's row, if it has one, and tells whether the line follows the grammar.
-#[inline]
-fn append(
-    data: &mut Content,
-    number: u64,
-    line: &[u8],
+#[derive(Clone, Copy)]
+struct Reader {
     base: Option<IndexBase>,
-) -> Result<bool, String> {
-    let mut row = data.begin_row();
-    let Ok((_, label)) = grammar::line(line, |index, value| row.push(index, value)) else {
-        row.discard();
-        return Ok(false);
-    };
-    let Some(label) = label else { return Ok(true) };
-    let last_token_with = |index: u32| {
-        let has_index =
-            |token: &&[u8]| grammar::entry(token).is_ok_and(|(_, entry)| entry.0 == index);
-        let mut tokens = line.split(|&byte| grammar::is_space(byte));
-        quoted(tokens.rfind(has_index).unwrap_or(line))
-    };
-    row.finish(label, number)
-        .map_err(|index| format!("{} is a duplicate of index {index}", last_token_with(index)))?;
-    if base == Some(IndexBase::One) && data.has_index_zero() {
-        return Err(format!("{} has index 0, but the indices count from 1", last_token_with(0)));
+    needs_labels: bool,
+}
+
+impl Reader {
+    fn collect(self, text: Text) -> Result<Dataset, Error> {
+        let mut data = Content::empty(text.name());
+        let mut pieces: Vec<Content> = Vec::new();
+        text.for_each_block(PIECES_AT_ONCE * PIECE_BYTES, |before, block| {
+            let texts = text::split(block, PIECE_BYTES);
+            pieces.resize_with(texts.len().max(pieces.len()), || Content::empty(""));
+            let counts: Vec<_> = match texts[..] {
+                // A small file starts no threads.
+                [only] => vec![self.parse(only, &mut pieces[0])],
+                _ => texts.par_iter().zip(&mut pieces).map(|(a, b)| self.parse(a, b)).collect(),
+            };
+            let mut lines = before;
+            for (count, piece) in counts.into_iter().zip(&pieces) {
+                let count = count.map_err(|(line, cause)| (lines + line, cause))?;
+                data.append(piece, lines);
+                lines += count;
+            }
+            Ok(lines - before)
+        })?;
+        Ok(Dataset(Arc::new(data.finish(self.base)?)))
     }
-    Ok(true)
+
+    /// Replaces `data` with the rows of `piece`, and returns its number of lines.
+    fn parse(self, piece: &[u8], data: &mut Content) -> Result<u64, (u64, String)> {
+        data.clear();
+        text::visit_lines(0, piece, |number, line| {
+            if self.append(data, number, line)? {
+                return Ok(());
+            }
+            match text::plain(line) {
+                Some(plain) if self.append(data, number, &plain)? => Ok(()),
+                plain => {
+                    Err(diagnose::explain(plain.as_deref().unwrap_or(line), self.needs_labels))
+                }
+            }
+        })
+    }
+
+    /// Adds the line's row, if it has one, and tells whether the line follows the grammar.
+    #[inline]
+    fn append(self, data: &mut Content, number: u64, line: &[u8]) -> Result<bool, String> {
+        let mut row = data.begin_row();
+        let visit = |index, value| row.push(index, value);
+        let Ok((_, start)) = grammar::line(line, self.needs_labels, visit) else {
+            row.discard();
+            return Ok(false);
+        };
+        let label = match start {
+            grammar::Start::Label(label) => Some(label),
+            grammar::Start::Entry => None,
+            grammar::Start::Nothing if line.contains(&b'#') => return Ok(true),
+            grammar::Start::Nothing => {
+                data.first_blank.get_or_insert(number);
+                return Ok(true);
+            }
+        };
+        let last_token_with = |index: u32| {
+            let has_index =
+                |token: &&[u8]| grammar::entry(token).is_ok_and(|(_, entry)| entry.0 == index);
+            let mut tokens = line.split(|&byte| grammar::is_space(byte));
+            quoted(tokens.rfind(has_index).unwrap_or(line))
+        };
+        row.finish(label.unwrap_or(0.0), number).map_err(|index| {
+            let hint = if label.is_none() { "; rows of `label:weight` are not read" } else { "" };
+            format!("{} is a duplicate of index {index}{hint}", last_token_with(index))
+        })?;
+        data.has_labels &= label.is_some();
+        if self.base == Some(IndexBase::One) && data.has_index_zero() {
+            return Err(format!(
+                "{} has index 0, but the indices count from 1",
+                last_token_with(0)
+            ));
+        }
+        Ok(true)
+    }
 }

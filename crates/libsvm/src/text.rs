@@ -3,16 +3,17 @@
 //! Compression (gzip, bzip2, xz, zstd) and encoding (UTF-8, UTF-16) are known by content, and
 //! lines end in LF, CRLF or CR. Memory does not grow with the file.
 
+use std::cell::Cell;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, Cursor, Read};
 use std::path::Path;
+use std::rc::Rc;
 
+use crate::Error;
+use crate::archive::{self, Stream};
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use memchr::{memchr2, memrchr2};
-use ruzstd::decoding::{FrameDecoder, StreamingDecoder};
-
-use crate::Error;
 
 const MAX_LINE_BYTES: usize = 64 << 20;
 const MAX_TEXT_BYTES: u64 = 16 << 30;
@@ -20,13 +21,20 @@ const MAX_TEXT_BYTES: u64 = 16 << 30;
 /// about twentyfold; what goes far beyond would only fill the memory.
 const ALWAYS_ALLOWED_BYTES: u64 = 256 << 20;
 const MAX_EXPANSION: u64 = 200;
+/// Towards that limit a line counts this much more: a row takes memory, however short its text.
+const BYTES_PER_LINE: u64 = 32;
 const BLOCK_BYTES: usize = 64 << 10;
+
+/// The number of a line, and what is wrong with it.
+pub(crate) type Fault = (u64, String);
 
 /// A text, decompressed and decoded as it is read.
 pub struct Text<'a> {
     name: String,
-    stream: Box<dyn Read + 'a>,
+    stream: Stream<'a>,
     compression: Option<&'static str>,
+    /// The size of the file, or what has come of the stream so far.
+    stored_bytes: Rc<Cell<u64>>,
     max_line_bytes: usize,
     max_bytes: u64,
 }
@@ -46,27 +54,15 @@ impl<'a> Text<'a> {
         if size > MAX_TEXT_BYTES {
             return Err(too_long(&name, MAX_TEXT_BYTES));
         }
-        Ok(Self::new(&name, file)?.with_limit((size * MAX_EXPANSION).max(ALWAYS_ALLOWED_BYTES)))
+        Ok(Self { stored_bytes: Rc::new(size.into()), ..Self::new(&name, file)? })
     }
 
     /// Reads from `stream`. Errors call it `name`.
     pub fn new(name: &str, stream: impl Read + 'a) -> Result<Self, Error> {
+        let stored_bytes = Rc::default();
+        let stream = Counted { stream, bytes: Rc::clone(&stored_bytes) };
         let (head, stream) = peek(stream).map_err(|error| unreadable(name, None, &error))?;
-        let buffered = BufReader::new;
-        let (compression, stream): (_, Box<dyn Read>) = match head[..] {
-            [0x1f, 0x8b, ..] => (Some("gzip"), Box::new(flate2::read::MultiGzDecoder::new(stream))),
-            [b'B', b'Z', b'h', ..] => {
-                (Some("bzip2"), Box::new(bzip2::read::MultiBzDecoder::new(stream)))
-            }
-            [0xfd, b'7', b'z', b'X', b'Z', ..] => {
-                (Some("xz"), Box::new(lzma_rust2::XzReader::new(buffered(stream), true)))
-            }
-            [0x28, 0xb5, 0x2f, 0xfd, ..] => (
-                Some("zstd"),
-                Box::new(ZstdFrames { between: Some(buffered(stream)), frame: None }),
-            ),
-            _ => (None, stream),
-        };
+        let (compression, stream) = archive::open(&head, stream);
         let (head, stream) = peek(stream).map_err(|error| unreadable(name, compression, &error))?;
         let refuse = |cause: &str| Err(Error::new(name, None, cause));
         let encoding = match head[..] {
@@ -89,6 +85,7 @@ impl<'a> Text<'a> {
             name: name.to_owned(),
             stream: Box::new(decoder.build(stream)),
             compression,
+            stored_bytes,
             max_line_bytes: MAX_LINE_BYTES,
             max_bytes: MAX_TEXT_BYTES,
         })
@@ -108,18 +105,26 @@ impl<'a> Text<'a> {
     /// Calls `visit` with the number and the bytes of each line, without its line end.
     /// A cause that `visit` returns becomes an error at that line.
     pub fn for_each_line(
-        mut self,
+        self,
         mut visit: impl FnMut(u64, &[u8]) -> Result<(), String>,
     ) -> Result<(), Error> {
-        let (mut buffer, mut number, mut total) = (Vec::with_capacity(2 * BLOCK_BYTES), 0, 0);
+        self.for_each_block(BLOCK_BYTES, |before, block| visit_lines(before, block, &mut visit))
+    }
+
+    /// Calls `visit` with whole lines of about `size` bytes in all, and the number of lines before
+    /// them. It returns how many they were.
+    pub(crate) fn for_each_block(
+        mut self,
+        size: usize,
+        mut visit: impl FnMut(u64, &[u8]) -> Result<u64, Fault>,
+    ) -> Result<(), Error> {
+        let (mut buffer, mut number, mut total) = (Vec::with_capacity(2 * size), 0, 0);
         loop {
             let held = buffer.len();
-            let read = self.stream.by_ref().take(BLOCK_BYTES as u64).read_to_end(&mut buffer);
+            let read = self.stream.by_ref().take(size as u64).read_to_end(&mut buffer);
             let read = read.map_err(|error| unreadable(&self.name, self.compression, &error))?;
             total += read as u64;
-            if total > self.max_bytes {
-                return Err(too_long(&self.name, self.max_bytes));
-            }
+            self.check_size(total, number)?;
             // A CR at the very end may be half of a CRLF, so it waits for the next block.
             let searched = &buffer[held..buffer.len() - usize::from(read > 0)];
             let end = match memrchr2(b'\n', b'\r', searched) {
@@ -127,14 +132,8 @@ impl<'a> Text<'a> {
                 Some(last) => held + last + line_end_length(&buffer[held + last..]),
                 None => 0,
             };
-            let mut rest = &buffer[..end];
-            while !rest.is_empty() {
-                let (line, after) =
-                    rest.split_at(memchr2(b'\n', b'\r', rest).unwrap_or(rest.len()));
-                rest = &after[line_end_length(after)..];
-                number += 1;
-                visit(number, line).map_err(|cause| Error::new(&self.name, Some(number), cause))?;
-            }
+            number += visit(number, &buffer[..end])
+                .map_err(|(line, cause)| Error::new(&self.name, Some(line), cause))?;
             buffer.drain(..end);
             if read == 0 {
                 return Ok(());
@@ -151,6 +150,50 @@ impl<'a> Text<'a> {
             }
         }
     }
+
+    fn check_size(&self, bytes: u64, lines: u64) -> Result<(), Error> {
+        let allowed = (self.stored_bytes.get() * MAX_EXPANSION).max(ALWAYS_ALLOWED_BYTES);
+        if bytes > self.max_bytes {
+            return Err(too_long(&self.name, self.max_bytes));
+        } else if self.compression.is_some() && bytes + lines * BYTES_PER_LINE > allowed {
+            let cause = format!(
+                "the archive expands over {MAX_EXPANSION} times, past the limit of {} MiB; \
+                 decompress it first",
+                allowed >> 20
+            );
+            return Err(Error::new(&self.name, None, cause));
+        }
+        Ok(())
+    }
+}
+
+/// Visits the lines of `block`, which follow `before` others, and returns how many there are.
+#[inline]
+pub(crate) fn visit_lines(
+    before: u64,
+    mut block: &[u8],
+    mut visit: impl FnMut(u64, &[u8]) -> Result<(), String>,
+) -> Result<u64, Fault> {
+    let mut number = before;
+    while !block.is_empty() {
+        let (line, after) = block.split_at(memchr2(b'\n', b'\r', block).unwrap_or(block.len()));
+        block = &after[line_end_length(after)..];
+        number += 1;
+        visit(number, line).map_err(|cause| (number, cause))?;
+    }
+    Ok(number - before)
+}
+
+/// Cuts `block`, at line ends, into at least one piece of about `size` bytes.
+pub(crate) fn split(mut block: &[u8], size: usize) -> Vec<&[u8]> {
+    let mut pieces = Vec::new();
+    while let Some(at) = block.get(size..).and_then(|rest| memchr2(b'\n', b'\r', rest)) {
+        let (piece, rest) = block.split_at(size + at + line_end_length(&block[size + at..]));
+        pieces.push(piece);
+        block = rest;
+    }
+    pieces.push(block);
+    pieces
 }
 
 /// A token as error messages show it: short, quoted, and without control characters.
@@ -182,7 +225,7 @@ fn line_end_length(from_line_end: &[u8]) -> usize {
 }
 
 /// The first bytes of a stream, and the whole stream again.
-fn peek<'a>(mut stream: impl Read + 'a) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
+fn peek<'a>(mut stream: impl Read + 'a) -> io::Result<(Vec<u8>, Stream<'a>)> {
     let mut head = Vec::new();
     stream.by_ref().take(512).read_to_end(&mut head)?;
     Ok((head.clone(), Box::new(Cursor::new(head).chain(stream))))
@@ -194,37 +237,25 @@ fn too_long(name: &str, limit: u64) -> Error {
 
 fn unreadable(name: &str, compression: Option<&str>, error: &io::Error) -> Error {
     let cause = match compression {
-        Some(format) => format!("the {format} archive is truncated or damaged ({error})"),
-        None => format!("cannot be read: {error}"),
+        Some(format) if error.kind() == io::ErrorKind::FileTooLarge => {
+            format!("the {format} archive is not read, since {error}; decompress it first")
+        }
+        Some(format) if error.raw_os_error().is_none() => {
+            format!("the {format} archive is truncated or damaged ({error})")
+        }
+        _ => format!("cannot be read: {error}"),
     };
     Error::new(name, None, cause)
 }
 
-/// Decodes all frames of a zstd stream; `StreamingDecoder` alone ends silently after the first.
-struct ZstdFrames<R: BufRead> {
-    between: Option<R>,
-    frame: Option<StreamingDecoder<R, FrameDecoder>>,
+struct Counted<R> {
+    stream: R,
+    bytes: Rc<Cell<u64>>,
 }
 
-impl<R: BufRead> Read for ZstdFrames<R> {
+impl<R: Read> Read for Counted<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        loop {
-            if let Some(mut source) = self.between.take()
-                && !source.fill_buf()?.is_empty()
-            {
-                self.frame = Some(StreamingDecoder::new(source).map_err(io::Error::other)?);
-            }
-            let Some(frame) = &mut self.frame else { return Ok(0) };
-            let read = frame.read(buffer)?;
-            if read > 0 || buffer.is_empty() {
-                return Ok(read);
-            }
-            let stored = frame.decoder.get_checksum_from_data();
-            if stored.is_some() && stored != frame.decoder.get_calculated_checksum() {
-                return Err(io::Error::other("wrong checksum"));
-            }
-            self.between = self.frame.take().map(StreamingDecoder::into_inner);
-        }
+        self.stream.read(buffer).inspect(|&read| self.bytes.update(|bytes| bytes + read as u64))
     }
 }
 

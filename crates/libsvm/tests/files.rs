@@ -84,6 +84,9 @@ fn common_mistakes_are_named() {
         ("1;0.5;2", "CSV"),
         ("1 0.5 2", "dense table"),
         ("1:2 3:4", "label is missing"),
+        ("1:0.5 3:4", "`label:weight`"),
+        ("-1:0.5 3:4", "`-1:0.5` is `label:weight`"),
+        ("1 3 7", "`3` is an index without a value"),
         ("1 -1:2", "whole number"),
         ("1 1:1e999", "not finite"),
         ("PK\x03\x04", "zip archive"),
@@ -101,6 +104,59 @@ fn a_truncated_archive_is_named_wherever_it_ends() {
             let message = parse(&bytes[..length]).unwrap_err().to_string();
             assert!(message.contains("archive is truncated"), "{name} at {length}: {message}");
         }
+    }
+}
+
+#[test]
+fn padding_skippable_frames_and_long_windows_are_no_damage() {
+    for name in ["skippable.zst", "padded.gz"] {
+        assert_is_clean(&read(case(name)).unwrap(), name);
+    }
+    for name in ["clean.gz", "clean.bz2", "clean.xz", "two-frames.zst"] {
+        let bytes = std::fs::read(case("same").join(name)).unwrap();
+        assert_is_clean(&parse(&[&bytes[..], &[0; 20_000]].concat()).unwrap(), name);
+        assert_eq!(parse(&bytes.repeat(3)).unwrap().len(), 12, "{name}");
+    }
+    // One raw block in a frame whose window is 2^log bytes.
+    let with_window = |log: u8| {
+        let block = ((CLEAN.len() as u32) << 3 | 1).to_le_bytes();
+        parse(
+            &[&[0x28, 0xb5, 0x2f, 0xfd, 0, (log - 10) << 3], &block[..3], CLEAN.as_bytes()]
+                .concat(),
+        )
+    };
+    assert_is_clean(&with_window(28).unwrap(), "--long=28");
+    assert!(with_window(31).unwrap_err().cause.contains("window of 2048 MiB is past the limit"));
+}
+
+#[test]
+fn a_stream_of_tiny_rows_meets_the_expansion_limit() {
+    use std::io::Write;
+    let mut member = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::best());
+    member.write_all("1\n".repeat(1 << 19).as_bytes()).unwrap();
+    let error = parse(&member.finish().unwrap().repeat(20)).unwrap_err();
+    assert!(error.cause.contains("expands over 200 times"), "{error}");
+}
+
+#[test]
+fn a_text_of_many_pieces_keeps_its_rows_and_its_line_numbers() {
+    // Stretches of one value, of another, of none and of many meet across the pieces.
+    let entries = |i: usize| match i / 60_000 {
+        0 => vec![(i % 7, 2.0), (9, 2.0)],
+        1 | 4 => vec![(i % 5, 3.0)],
+        2 => vec![],
+        _ => vec![(1, i as f64)],
+    };
+    for count in [60_000, 120_000, 300_000] {
+        let data =
+            Dataset::from_rows("", (0..count).map(|i| ((i % 2) as f64, entries(i)))).unwrap();
+        let mut text = Vec::new();
+        data.write(&mut text).unwrap();
+        let text = String::from_utf8(text).unwrap().replace('\n', "\r\n");
+        assert!(parse(text.as_bytes()).unwrap().rows().eq(data.rows()));
+        let line = Some(count as u64 + 1);
+        assert_eq!(parse(format!("{text}1 x").as_bytes()).unwrap_err().line, line);
+        assert_eq!(parse(format!("{text}5").as_bytes()).unwrap().classes().unwrap_err().line, line);
     }
 }
 

@@ -3,12 +3,15 @@ use argmin::core::{
     TerminationStatus,
 };
 
+use serde::{Deserialize, Serialize};
+
+use crate::error::require_start;
 use crate::{Averaging, Method, Momentum, Run, Status};
 
 type State = IterState<Vec<f64>, Vec<f64>, (), (), (), f64>;
 
 /// Runs a [`Method`] as an argmin `Solver`. The state's parameter is the method's output, and
-/// its cost is the objective there.
+/// its cost is the objective there. It is saved with serde, so argmin's checkpoints work.
 ///
 /// ```
 /// use ahb_methods::{ArgminSolver, tahb};
@@ -36,7 +39,7 @@ type State = IterState<Vec<f64>, Vec<f64>, (), (), (), f64>;
 /// assert!((result.state.param.unwrap()[0] - 3.0).abs() < 1e-12);
 /// # Ok::<(), Error>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ArgminSolver<M, A> {
     method: Option<Method<M, A>>,
     run: Option<Run<M, A>>,
@@ -69,9 +72,9 @@ where
         state: State,
     ) -> Result<(State, Option<KV>), Error> {
         let start = state.param.as_ref().ok_or_else(no_start)?;
-        if let Some(method) = self.method.take() {
-            self.run = Some(method.start(start)?);
-        }
+        require_start(start)?;
+        let method = self.method.take().or(self.run.take().map(Run::into_method));
+        self.run = method.map(|method| method.start(start)).transpose()?;
         let cost = problem.cost(start)?;
         Ok((state.cost(cost), None))
     }

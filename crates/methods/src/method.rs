@@ -1,8 +1,10 @@
+use serde::{Deserialize, Serialize};
+
 use crate::error::{require_length, require_start};
 use crate::{Averaging, Error, Momentum, Objective, Outcome, Run, Stop, Weighted};
 
 /// A momentum rule, with or without an average of its iterates.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Method<M, A = Weighted> {
     pub(crate) rule: M,
     pub(crate) averaging: Option<A>,

@@ -55,6 +55,11 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
         }
     }
 
+    #[cfg(feature = "argmin")]
+    pub(crate) fn into_method(self) -> crate::Method<M, A> {
+        crate::Method::new(self.rule, self.averages.into_iter().next())
+    }
+
     /// Begins one more average at the current iterate, and returns its index. One trajectory
     /// serves any number. The first is the output, and the one that restarts begin from.
     pub fn add_average(&mut self, mut averaging: A) -> Result<usize, Error> {

@@ -7,7 +7,7 @@ use ahb_experiments::{Error, write_atomically};
 use ahb_libsvm::Dataset;
 use serde::Deserialize;
 
-use crate::download::{self, Patience};
+use crate::download::{self, Route};
 
 /// A copy of `datasets/manifest.toml`, for an installed program.
 const BUILT_IN: &str = include_str!("../manifest.toml");
@@ -18,8 +18,8 @@ struct Entry {
     sha256: String,
 }
 
-/// The set called `name`, if it is in `folder` or `may_download` brings it there.
-pub fn find(name: &str, folder: &Path, may_download: bool) -> Result<Option<Dataset>, Error> {
+/// The set called `name`, if it is in `folder` or can be fetched there by `route`.
+pub fn find(name: &str, folder: &Path, route: Option<&Route>) -> Result<Option<Dataset>, Error> {
     let (entry, path) = (entry(name, folder)?, folder.join(name));
     let mismatch = |data: &Dataset| {
         let (rows, features) = (data.len(), data.features());
@@ -27,14 +27,18 @@ pub fn find(name: &str, folder: &Path, may_download: bool) -> Result<Option<Data
             format!("its content ({rows} rows, {features} features) is not the manifest's {name}");
         (data.digest() != entry.sha256).then_some(cause)
     };
-    if !path.exists() && may_download {
+    if let Some(route) = route.filter(|_| !path.exists()) {
         tracing::info!("downloading {}", entry.url);
         let check = |bytes: &[u8]| match ahb_libsvm::parse(bytes) {
             Ok(data) => mismatch(&data).map_or(Ok(()), Err),
             Err(error) => Err(error.cause),
         };
-        let bytes = download::fetch(&entry.url, Patience::default(), check)?;
-        write_atomically(&path, |out| out.write_all(&bytes))?;
+        let stored = download::fetch(&entry.url, route, check)
+            .and_then(|bytes| write_atomically(&path, |out| out.write_all(&bytes)));
+        stored.map_err(|error| {
+            let (url, path) = (&entry.url, path.display());
+            Error::Failure(format!("{error}. Fetch {url} by hand, and save it as {path}"))
+        })?;
     }
     if !path.exists() {
         return Ok(None);
@@ -72,7 +76,7 @@ fn entry(name: &str, folder: &Path) -> Result<Entry, Error> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::download::tests::{response, serve};
+    use crate::download::tests::{direct, response, serve};
 
     const DATA: &str = "+1 1:1\n-1 2:1\n";
 
@@ -87,26 +91,24 @@ mod tests {
     #[test]
     fn a_set_is_downloaded_only_on_request_and_only_once() {
         let folder = folder_with_mirror(vec![response(200, &DATA.replace('\n', " \n"))]);
-        assert!(find("tiny", folder.path(), false).unwrap().is_none());
+        assert!(find("tiny", folder.path(), None).unwrap().is_none());
         for _ in 0..2 {
-            assert_eq!(find("tiny", folder.path(), true).unwrap().unwrap().len(), 2);
+            assert_eq!(find("tiny", folder.path(), Some(&direct())).unwrap().unwrap().len(), 2);
         }
     }
 
     #[test]
     fn other_content_is_refused_and_leaves_no_file() {
         let folder = folder_with_mirror(vec![response(200, "+1 1:1\n"); 3]);
-        assert!(
-            find("tiny", folder.path(), true)
-                .unwrap_err()
-                .to_string()
-                .contains("not the manifest's tiny")
-        );
+        let message = find("tiny", folder.path(), Some(&direct())).unwrap_err().to_string();
+        let advice =
+            format!("/tiny by hand, and save it as {}", folder.path().join("tiny").display());
+        assert!(message.contains("not the manifest's tiny") && message.ends_with(&advice));
         assert_eq!(folder.path().read_dir().unwrap().count(), 1);
 
         std::fs::write(folder.path().join("a9a"), DATA).unwrap();
         assert!(
-            find("a9a", folder.path(), false)
+            find("a9a", folder.path(), None)
                 .unwrap_err()
                 .to_string()
                 .contains("not the manifest's a9a")

@@ -1,52 +1,75 @@
 //! The only code that touches the network.
 
-use std::sync::Arc;
+use std::io::Read;
+use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use ahb_experiments::Error;
-use ureq::Agent;
-use ureq::tls::TlsConfig;
+use ureq::tls::{Certificate, TlsConfig};
+use ureq::{Agent, Body, Proxy};
 
 const ATTEMPTS: u32 = 3;
 const MAX_BYTES: u64 = 256 << 20;
 
-pub struct Patience {
-    /// For the name, the connection and the headers, each. The body gets twenty times as long.
+/// How to reach a server, and how long to wait for it.
+pub struct Route {
+    /// For the name, the connection, the headers and each pause in the body. All of it together
+    /// gets twenty times as long.
     timeout: Duration,
     /// Before the first retry; it doubles each time.
     pause: Duration,
+    proxy: Option<Proxy>,
 }
 
-impl Default for Patience {
-    fn default() -> Self {
-        Self { timeout: Duration::from_secs(30), pause: Duration::from_millis(500) }
+impl Route {
+    /// Through the HTTP or SOCKS proxy that the environment names, if it names one.
+    pub fn from_environment() -> Self {
+        let (timeout, pause) = (Duration::from_secs(30), Duration::from_millis(500));
+        Self { timeout, pause, proxy: Proxy::try_from_env() }
     }
+
+    fn agent(&self) -> Agent {
+        // ring builds in a fraction of the time of ureq's default provider.
+        #[allow(
+            deprecated,
+            reason = "it lacks post-quantum ciphers; the data is public and checked"
+        )]
+        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(provider);
+        Agent::config_builder()
+            .tls_config(tls.root_certs(roots().into()).build())
+            .proxy(self.proxy.clone())
+            .timeout_resolve(Some(self.timeout))
+            .timeout_connect(Some(self.timeout))
+            .timeout_recv_response(Some(self.timeout))
+            .timeout_global(Some(20 * self.timeout))
+            .build()
+            .into()
+    }
+}
+
+/// The system's roots, which a company's proxy needs, and Mozilla's, for a system that has none.
+fn roots() -> Vec<Certificate<'static>> {
+    let system = rustls_native_certs::load_native_certs().certs;
+    let all = system.iter().chain(webpki_root_certs::TLS_SERVER_ROOT_CERTS);
+    all.map(|root| Certificate::from_der(root).to_owned()).collect()
 }
 
 /// The body at `url`, once `check` accepts it.
 pub fn fetch(
     url: &str,
-    patience: Patience,
+    route: &Route,
     check: impl Fn(&[u8]) -> Result<(), String>,
 ) -> Result<Vec<u8>, Error> {
-    // ring builds in a fraction of the time of ureq's default provider.
-    #[allow(deprecated, reason = "it lacks post-quantum ciphers; the data is public and checked")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let agent: Agent = Agent::config_builder()
-        .tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(provider).build())
-        .timeout_resolve(Some(patience.timeout))
-        .timeout_connect(Some(patience.timeout))
-        .timeout_recv_response(Some(patience.timeout))
-        .timeout_global(Some(20 * patience.timeout))
-        .build()
-        .into();
+    let agent = route.agent();
     let mut attempt = 1;
     loop {
-        let body = agent.get(url).call().and_then(|mut response| {
-            response.body_mut().with_config().limit(MAX_BYTES).read_to_vec()
-        });
-        let is_final = matches!(body, Err(ureq::Error::StatusCode(code @ 400..500)) if code != 408 && code != 429);
-        match body.map_err(|error| error.to_string()).and_then(|body| check(&body).map(|()| body)) {
+        let response = agent.get(url).call();
+        let is_final = matches!(response, Err(ureq::Error::StatusCode(code @ 400..500)) if code != 408 && code != 429);
+        let body = response
+            .map_err(|error| error.to_string())
+            .and_then(|response| receive(response.into_body(), route.timeout));
+        match body.and_then(|body| check(&body).map(|()| body)) {
             Ok(body) => return Ok(body),
             Err(cause) if is_final || attempt == ATTEMPTS => {
                 return Err(Error::Failure(format!("cannot download {url}: {cause}")));
@@ -55,8 +78,35 @@ pub fn fetch(
                 tracing::warn!("attempt {attempt} of {ATTEMPTS} at {url} failed: {cause}")
             }
         }
-        std::thread::sleep(patience.pause * 2u32.pow(attempt - 1));
+        std::thread::sleep(route.pause * 2u32.pow(attempt - 1));
         attempt += 1;
+    }
+}
+
+/// ureq can only limit the time of a whole body, so a thread reads it, and this one waits.
+fn receive(body: Body, patience: Duration) -> Result<Vec<u8>, String> {
+    let (sender, receiver) = mpsc::channel();
+    std::thread::spawn(move || {
+        let (mut reader, mut buffer) =
+            (body.into_with_config().limit(MAX_BYTES).reader(), [0; 1 << 14]);
+        loop {
+            let piece = reader.read(&mut buffer).map(|read| buffer[..read].to_vec());
+            let has_more = piece.as_ref().is_ok_and(|piece| !piece.is_empty());
+            if sender.send(piece).is_err() || !has_more {
+                return;
+            }
+        }
+    });
+    let mut bytes = Vec::new();
+    loop {
+        match receiver.recv_timeout(patience) {
+            Ok(Ok(piece)) if piece.is_empty() => return Ok(bytes),
+            Ok(Ok(piece)) => bytes.extend(piece),
+            Ok(Err(error)) => return Err(error.to_string()),
+            Err(_) => {
+                return Err(format!("it stalled for {patience:?} after {} bytes", bytes.len()));
+            }
+        }
     }
 }
 
@@ -74,7 +124,12 @@ pub mod tests {
         )
     }
 
-    /// Answers one request with each response, on loopback. An empty one never answers.
+    pub fn direct() -> Route {
+        Route { timeout: Duration::from_secs(2), pause: Duration::ZERO, proxy: None }
+    }
+
+    /// Answers one request with each response, on loopback. One that is empty, or ends in `…`,
+    /// leaves its connection open.
     pub fn serve(responses: Vec<String>) -> String {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let url = format!("http://{}/tiny", listener.local_addr().unwrap());
@@ -84,18 +139,41 @@ pub mod tests {
                 let mut stream = stream.unwrap();
                 BufReader::new(&stream).lines().map_while(Result::ok).find(String::is_empty);
                 stream.write_all(response.as_bytes()).unwrap();
-                silent.extend(response.is_empty().then_some(stream));
+                silent.extend((response.is_empty() || response.ends_with('…')).then_some(stream));
             }
         });
         url
     }
 
     fn fetch_from(responses: Vec<String>) -> Result<Vec<u8>, Error> {
-        fetch(
-            &serve(responses),
-            Patience { timeout: Duration::from_secs(2), pause: Duration::ZERO },
-            |_| Ok(()),
-        )
+        fetch(&serve(responses), &direct(), |_| Ok(()))
+    }
+
+    #[test]
+    fn a_stalled_body_is_given_up() {
+        let stalled = response(200, "the whole body").replace("the whole body", "…");
+        let message =
+            fetch_from(vec![response(503, ""), response(503, ""), stalled, String::new()]);
+        assert!(message.unwrap_err().to_string().contains("stalled for 2s after 3 bytes"));
+    }
+
+    #[test]
+    fn a_socks_proxy_is_not_bypassed() {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let proxy = Proxy::new(&format!("socks5://{}", listener.local_addr().unwrap())).ok();
+        std::thread::spawn(move || {
+            let (mut stream, _) = listener.accept().unwrap();
+            let mut greeting = [0; 2];
+            stream.read_exact(&mut greeting).unwrap();
+            stream.read_exact(&mut vec![0; greeting[1].into()]).unwrap();
+            stream.write_all(&[5, 0]).unwrap();
+            stream.read_exact(&mut [0; 10]).unwrap();
+            stream.write_all(&[5, 0, 0, 1, 127, 0, 0, 1, 0, 0]).unwrap();
+            BufReader::new(&stream).lines().map_while(Result::ok).find(String::is_empty);
+            stream.write_all(response(200, "by proxy").as_bytes()).unwrap();
+        });
+        let url = serve(vec![response(200, "direct")]);
+        assert_eq!(fetch(&url, &Route { proxy, ..direct() }, |_| Ok(())).unwrap(), b"by proxy");
     }
 
     #[test]

@@ -2,6 +2,7 @@ use std::path::PathBuf;
 
 use ahb_experiments::{Error, Folder, Plan, Registry, Shard};
 
+use crate::download::Route;
 use crate::studies::{self, FULL, GRIDS, PEAK_EFFECT, QUICK, STUDIES, SYNTHETIC, THEORY};
 use crate::{datasets, theory};
 
@@ -46,7 +47,7 @@ impl Reproduction {
         }
         let wants =
             |study: &str| self.only.is_empty() || self.only.iter().any(|name| name == study);
-        let mut found = Vec::new();
+        let (mut found, route) = (Vec::new(), self.download.then(Route::from_environment));
         let mut chosen: Vec<&str> =
             ["figure-1", "figure-2"].into_iter().filter(|study| wants(study)).collect();
         let (mut absent, mut needs_stand_in) =
@@ -55,7 +56,7 @@ impl Reproduction {
             .into_iter()
             .filter(|(_, study)| wants(study) || wants("figure-6") || wants(THEORY))
         {
-            if let Some(data) = datasets::find(name, &self.data, self.download)? {
+            if let Some(data) = datasets::find(name, &self.data, route.as_ref())? {
                 found.push((name, data));
                 chosen.extend(wants(study).then_some(study));
             } else {

@@ -97,6 +97,38 @@ fn every_form_of_matrix_market_reads_the_same() {
 }
 
 #[test]
+fn matrices_as_scipy_writes_them_have_scipys_eigenvalues() {
+    let case = |name: &str| format!("{}/tests/cases/{name}.mtx", env!("CARGO_MANIFEST_DIR"));
+    for (name, smallest, largest) in [
+        ("assembled", 1.0, 4.0),
+        ("float32", 17.096055930574117, 34.0372001850702),
+        ("unsigned", 3.5 - 1.25f64.sqrt(), 3.5 + 1.25f64.sqrt()),
+    ] {
+        let problem = Quadratic::read(case(name)).unwrap();
+        assert!((problem.strong_convexity() / smallest - 1.0).abs() < 1e-14, "{name}");
+        assert!((problem.smoothness() / largest - 1.0).abs() < 1e-14, "{name}");
+    }
+    let message = Quadratic::read(case("penalty")).unwrap_err().to_string();
+    assert!(message.contains("is positive definite, but too ill-conditioned"), "{message}");
+
+    let repeated =
+        MARKET.replace("symmetric", "hermitian").replace("2 2 3\n1", "2 2 4\n2 1 0.5\n1");
+    assert_eq!(read(repeated).unwrap().lower_triangle()[1], (1, 0, -1.0));
+    let message = read("%%MatrixMarket matrix array real symmetric\n11000 11000\n").unwrap_err();
+    assert!(message.to_string().contains("line 2: the order 11000 is past the limit"));
+}
+
+#[test]
+fn a_narrow_band_has_the_extremes_of_its_dense_decomposition() {
+    for row in [&[2.0, -1.0][..], &[3.0, -1.0, 1.0], &[9.0, 0.0, -2.0, 0.5, 1.0]] {
+        let problem = Quadratic::toeplitz(40, row, 0.0).unwrap();
+        let pairs = problem.eigenpairs().unwrap();
+        assert!((problem.strong_convexity() - pairs.values()[0]).abs() < 1e-13);
+        assert!((problem.smoothness() - pairs.values()[39]).abs() < 1e-13);
+    }
+}
+
+#[test]
 fn a_bad_matrix_file_names_the_line_and_the_cause() {
     for (from, to, expected) in [
         ("-1.5", "-1,5", "line 5: `-1,5` has a decimal comma"),

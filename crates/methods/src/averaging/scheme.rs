@@ -1,6 +1,8 @@
 use std::fmt;
 use std::str::FromStr;
 
+use ahb_core::whole_number;
+
 use crate::{Averaging, Error, Geometric, Polynomial, Tail, Uniform, Weighted};
 
 /// A built-in averaging by name, spelled as in specs, flags and tables.
@@ -59,7 +61,9 @@ impl FromStr for Scheme {
             ["theory"] => Some(Self::Theory),
             ["geometric", ratio] => ratio.parse().ok().map(Self::Geometric),
             ["polynomial", power] => power.parse().ok().map(Self::Polynomial),
-            ["tail", window] => window.parse().ok().map(Self::Tail),
+            ["tail", window] => {
+                whole_number(window).and_then(|s| s.try_into().ok()).map(Self::Tail)
+            }
             _ => None,
         };
         let scheme = scheme.ok_or_else(|| Error::UnknownScheme(text.to_owned()))?;

@@ -7,13 +7,13 @@ use nom::combinator::all_consuming;
 use nom::number::complete::recognize_float;
 use rustc_hash::FxHashSet;
 
-use super::MAX_ENTRIES;
 use super::matrix::Entry;
+use super::{MAX_DENSE_ORDER, MAX_ENTRIES};
 
-/// The order and the entries, in both triangles.
-pub fn read(text: Text) -> Result<(usize, Vec<Entry>), Error> {
+/// The order, of at most `max_order`, and the entries in both triangles. Repeated ones add up.
+pub fn read(text: Text, max_order: usize) -> Result<(usize, Vec<Entry>), Error> {
     let name = text.name().to_owned();
-    let mut reader = Reader::default();
+    let mut reader = Reader { max_order, ..Reader::default() };
     text.for_each_line(|_, line| {
         let plain = text::plain(line);
         let line = String::from_utf8_lossy(plain.as_deref().unwrap_or(line)).to_lowercase();
@@ -41,12 +41,14 @@ struct Banner {
 
 #[derive(Default)]
 struct Reader {
+    max_order: usize,
     banner: Option<Banner>,
     /// The order, and the number of entries declared.
     size: Option<(usize, usize)>,
     seen: usize,
     /// Where an array's next value belongs: arrays run down the columns.
     next: (usize, usize),
+    /// Those off the diagonal of a symmetric matrix.
     places: FxHashSet<(usize, usize)>,
     entries: Vec<Entry>,
 }
@@ -59,7 +61,7 @@ impl Reader {
         match (self.banner, self.size) {
             _ if tokens.is_empty() => {}
             (None, _) => self.banner = Some(banner(&tokens)?),
-            (Some(banner), None) => self.size = Some(size(banner, &tokens)?),
+            (Some(banner), None) => self.size = Some(size(banner, &tokens, self.max_order)?),
             (Some(banner), Some((order, declared))) if self.seen < declared => {
                 self.entry(banner, order, &tokens)?;
             }
@@ -80,9 +82,16 @@ impl Reader {
             }
             (false, [row, column, value]) => {
                 let (row, column) = (index(row, order)?, index(column, order)?);
-                let is_mirrored = banner.is_symmetric && row < column;
-                if !self.places.insert(if is_mirrored { (column, row) } else { (row, column) }) {
-                    return Err(format!("entry ({}, {}) is a duplicate", row + 1, column + 1));
+                // To add these up would silently double a matrix that was written out whole.
+                if banner.is_symmetric && row != column {
+                    self.places.insert((row, column));
+                    if self.places.contains(&(column, row)) {
+                        let (row, column) = (row + 1, column + 1);
+                        return Err(format!(
+                            "entry ({row}, {column}) is a duplicate of ({column}, {row}); a \
+                             `symmetric` file has one triangle, and a `general` one both"
+                        ));
+                    }
                 }
                 (row, column, number(value)?)
             }
@@ -108,9 +117,9 @@ fn banner(tokens: &[&str]) -> Result<Banner, String> {
             "%%matrixmarket" | "%matrixmarket",
             "matrix",
             format @ ("coordinate" | "array"),
-            "real" | "double" | "integer",
-            symmetry @ ("general" | "symmetric"),
-        ] => Ok(Banner { is_array: format == "array", is_symmetric: symmetry == "symmetric" }),
+            "real" | "double" | "integer" | "unsigned-integer",
+            symmetry @ ("general" | "symmetric" | "hermitian"),
+        ] => Ok(Banner { is_array: format == "array", is_symmetric: symmetry != "general" }),
         _ => {
             let banner = "the Matrix Market banner `%%MatrixMarket matrix coordinate|array \
                           real|integer general|symmetric`";
@@ -120,7 +129,7 @@ fn banner(tokens: &[&str]) -> Result<Banner, String> {
     }
 }
 
-fn size(banner: Banner, tokens: &[&str]) -> Result<(usize, usize), String> {
+fn size(banner: Banner, tokens: &[&str], max_order: usize) -> Result<(usize, usize), String> {
     let numbers: Result<Vec<usize>, _> = tokens.iter().map(|token| token.parse()).collect();
     let (rows, columns, count) = match (banner.is_array, numbers.as_deref()) {
         (false, Ok(&[rows, columns, count])) => (rows, columns, count),
@@ -131,10 +140,13 @@ fn size(banner: Banner, tokens: &[&str]) -> Result<(usize, usize), String> {
         (true, _) => return Err(expected("the size `rows columns`", tokens)),
         (false, _) => return Err(expected("the size `rows columns entries`", tokens)),
     };
+    let max_order = if banner.is_array { max_order.min(MAX_DENSE_ORDER) } else { max_order };
     if rows != columns {
         Err(format!("the matrix must be square, but it is {rows} by {columns}"))
-    } else if rows.max(count) > MAX_ENTRIES {
-        Err(format!("the matrix is past the limit of {MAX_ENTRIES} rows or entries"))
+    } else if rows > max_order {
+        Err(format!("the order {rows} is past the limit of {max_order}"))
+    } else if count > MAX_ENTRIES {
+        Err(format!("{count} entries are past the limit of {MAX_ENTRIES}"))
     } else {
         Ok((rows, count))
     }

@@ -10,8 +10,10 @@ use crate::error::require;
 /// `(row, column, value)`, counted from 0.
 pub type Entry = (usize, usize, f64);
 
-/// Mirrored entries may differ by this share of `√(aᵢᵢ·aⱼⱼ)`, as rounding leaves them.
-const ASYMMETRY: f64 = 1e-12;
+/// Mirrored entries that differ by this share of `√(aᵢᵢ·aⱼⱼ)` count as equal.
+const DOUBLE_ROUNDING: f64 = 1e-12;
+/// Up to this share, which sums in single precision leave, they are averaged.
+const SINGLE_ROUNDING: f64 = 32.0 * f32::EPSILON as f64;
 
 #[derive(Clone, Debug)]
 pub enum Matrix {
@@ -38,13 +40,8 @@ impl Matrix {
                 )
             })?;
         }
-        entries.sort_by_key(|&(row, column, _)| (row, column));
-        entries.dedup_by(|next, kept| {
-            let is_same_place = (next.0, next.1) == (kept.0, kept.1);
-            kept.2 += if is_same_place { next.2 } else { 0.0 };
-            is_same_place
-        });
-        let lower = symmetric_lower_triangle(&entries)?;
+        add_up_repeats(&mut entries);
+        let lower = symmetric_lower_triangle(entries)?;
         let has_diagonal = lower.iter().filter(|entry| entry.0 == entry.1).count() == order;
         require(has_diagonal, || {
             "the matrix is not positive definite: its diagonal has a zero".into()
@@ -73,6 +70,17 @@ impl Matrix {
             Self::Banded(bands) => bands[0].len(),
             Self::Dense { order, .. } => *order,
             Self::Sparse { offsets, .. } => offsets.len() - 1,
+        }
+    }
+
+    /// The bytes that it takes.
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Banded(bands) => bands.iter().map(|band| size_of_val(&band[..])).sum(),
+            Self::Dense { entries, .. } => size_of_val(&entries[..]),
+            Self::Sparse { offsets, entries } => {
+                size_of_val(&offsets[..]) + size_of_val(&entries[..])
+            }
         }
     }
 
@@ -139,22 +147,46 @@ fn add_products(sums: &mut [f64], band: &[f64], x: &[f64]) {
     }
 }
 
+/// Sorts the entries by row and column, and leaves one at each place.
+fn add_up_repeats(entries: &mut Vec<Entry>) {
+    entries.sort_by_key(|&(row, column, _)| (row, column));
+    entries.dedup_by(|next, kept| {
+        let is_same_place = (next.0, next.1) == (kept.0, kept.1);
+        kept.2 += if is_same_place { next.2 } else { 0.0 };
+        is_same_place
+    });
+}
+
 /// The nonzero lower triangle of sorted, distinct entries, if the upper one mirrors it.
-fn symmetric_lower_triangle(entries: &[Entry]) -> Result<Vec<Entry>, Error> {
+fn symmetric_lower_triangle(mut entries: Vec<Entry>) -> Result<Vec<Entry>, Error> {
+    let asymmetry = asymmetry(&entries)?;
+    if asymmetry > DOUBLE_ROUNDING {
+        tracing::warn!(
+            "the matrix is symmetric only to {asymmetry:.1e} of its diagonal, as single precision \
+             leaves it; (A + Aᵀ)/2 is used"
+        );
+        for (row, column, value) in entries.iter_mut().filter(|entry| entry.0 != entry.1) {
+            (*row, *column, *value) = (*row.max(column), *row.min(column), *value / 2.0);
+        }
+        add_up_repeats(&mut entries);
+    }
+    entries.retain(|&(row, column, value)| column <= row && value != 0.0);
+    Ok(entries)
+}
+
+/// The largest `|aᵢⱼ − aⱼᵢ|/√(aᵢᵢ·aⱼⱼ)`, if rounding can explain it.
+fn asymmetry(entries: &[Entry]) -> Result<f64, Error> {
     let at = |row, column| {
         let found = entries.binary_search_by_key(&(row, column), |entry| (entry.0, entry.1));
         found.map_or(0.0, |index| entries[index].2)
     };
-    for &(row, column, value) in entries {
+    entries.iter().try_fold(0.0, |largest: f64, &(row, column, value)| {
         let mirrored = at(column, row);
         let scale = || at(row, row).abs().sqrt() * at(column, column).abs().sqrt();
-        if value != mirrored && (value - mirrored).abs() > ASYMMETRY * scale() {
+        let share = if value == mirrored { 0.0 } else { (value - mirrored).abs() / scale() };
+        if share > SINGLE_ROUNDING {
             return Err(Error::NotSymmetric { row: row + 1, column: column + 1, value, mirrored });
         }
-    }
-    Ok(entries
-        .iter()
-        .copied()
-        .filter(|&(row, column, value)| column <= row && value != 0.0)
-        .collect())
+        Ok(largest.max(share))
+    })
 }

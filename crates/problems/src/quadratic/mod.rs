@@ -1,3 +1,4 @@
+mod band;
 mod market;
 mod matrix;
 mod spectrum;
@@ -103,11 +104,7 @@ impl Quadratic {
 
     /// The matrix in a Matrix Market file, which may be compressed.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let text = ahb_libsvm::text::Text::open(path.as_ref())?;
-        let name = text.name().to_owned();
-        let (order, entries) = market::read(text)?;
-        Self::sparse(order, entries)
-            .map_err(|error| ahb_libsvm::Error::new(&name, None, error.to_string()).into())
+        from_file(path.as_ref(), MAX_ENTRIES, Self::new)
     }
 
     /// Sets `b`, and finds `x*` by a direct solve.
@@ -131,6 +128,12 @@ impl Quadratic {
         self.matrix.lower_triangle()
     }
 
+    /// The bytes that it takes.
+    #[doc(hidden)]
+    pub fn bytes(&self) -> usize {
+        self.matrix.bytes() + 2 * size_of_val(&self.linear[..])
+    }
+
     fn new(matrix: Matrix) -> Result<Self, Error> {
         let (smallest, largest) = spectrum::positive_extremes(&matrix)?;
         let zeros = vec![0.0; matrix.order()];
@@ -147,6 +150,28 @@ impl Quadratic {
         let value = -0.5 * dot(&linear, &solution);
         Self { linear, optimum: Optimum::unique(solution, value), ..self }
     }
+}
+
+impl Eigenpairs {
+    /// Those of the positive definite matrix in a Matrix Market file. An order that is too large
+    /// is refused at the file's header.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
+        from_file(path.as_ref(), MAX_DENSE_ORDER, |matrix| Self::of_positive(&matrix))
+    }
+}
+
+/// What `build` makes of the matrix in a file. Its errors name the file.
+fn from_file<T>(
+    path: &Path,
+    max_order: usize,
+    build: impl FnOnce(Matrix) -> Result<T, Error>,
+) -> Result<T, Error> {
+    let text = ahb_libsvm::text::Text::open(path)?;
+    let name = text.name().to_owned();
+    let (order, entries) = market::read(text, max_order)?;
+    require_order(order, max_order)
+        .and_then(|()| build(Matrix::from_entries(order, entries)?))
+        .map_err(|error| ahb_libsvm::Error::new(&name, None, error.to_string()).into())
 }
 
 fn require_order(n: usize, limit: usize) -> Result<(), Error> {

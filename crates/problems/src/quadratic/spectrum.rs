@@ -5,6 +5,7 @@ use faer::sparse::linalg::solvers::{Llt, SymbolicLlt};
 use faer::sparse::{SparseColMat, Triplet};
 use faer::{Mat, Side};
 
+use super::band;
 use super::matrix::{Entry, Matrix};
 use crate::Error;
 use crate::error::require;
@@ -26,6 +27,13 @@ impl Eigenpairs {
         Ok(Self { values, vectors: eigen.U().to_owned() })
     }
 
+    pub(super) fn of_positive(matrix: &Matrix) -> Result<Self, Error> {
+        require_moderate(matrix)?;
+        let pairs = Self::of(matrix)?;
+        require_positive(matrix, extremes(&pairs.values))?;
+        Ok(pairs)
+    }
+
     /// The eigenvalues, smallest first.
     pub fn values(&self) -> &[f64] {
         &self.values
@@ -39,32 +47,60 @@ impl Eigenpairs {
 
 /// The smallest and the largest eigenvalue, if the matrix is positive definite.
 pub fn positive_extremes(matrix: &Matrix) -> Result<(f64, f64), Error> {
-    let lower = matrix.lower_triangle();
-    require(lower.iter().all(|entry| entry.2.abs() < 1e150), || {
-        "the matrix's entries must be finite, and below 1e150 in size".into()
-    })?;
-    let extremes = |values: &[f64]| {
-        let widen = |(low, high): (f64, f64), &value: &f64| (low.min(value), high.max(value));
-        values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen)
-    };
-    let ((smallest, largest), resolution) = match matrix {
-        Matrix::Banded(bands) if bands.len() == 1 => (extremes(&bands[0]), 0.0),
+    require_moderate(matrix)?;
+    let found = match matrix {
+        Matrix::Banded(bands) if bands.len() == 1 => extremes(&bands[0]),
+        Matrix::Banded(bands) if bands.len() <= band::MAX_BANDS => band::extremes(bands),
         Matrix::Dense { .. } => {
-            let values =
-                dense_lower(matrix).self_adjoint_eigenvalues(Side::Lower).map_err(failed)?;
-            (extremes(&values), RESOLUTION)
+            extremes(&dense_lower(matrix).self_adjoint_eigenvalues(Side::Lower).map_err(failed)?)
         }
         _ => {
-            let negated: Vec<Entry> = lower.iter().map(|&(i, j, value)| (i, j, -value)).collect();
-            let smallest = |lower| smallest_by_bisection(matrix.order(), lower);
-            ((smallest(&lower)?, -smallest(&negated)?), RESOLUTION)
+            let mut lower = matrix.lower_triangle();
+            let smallest = smallest_by_bisection(matrix.order(), &lower)?;
+            lower.iter_mut().for_each(|entry| entry.2 = -entry.2);
+            (smallest, -smallest_by_bisection(matrix.order(), &lower)?)
         }
     };
-    if smallest > resolution * largest.abs() {
-        Ok((smallest, largest))
-    } else {
-        Err(Error::NotPositiveDefinite { smallest, largest })
+    require_positive(matrix, found).map(|()| found)
+}
+
+fn extremes(values: &[f64]) -> (f64, f64) {
+    let widen = |(low, high): (f64, f64), &value: &f64| (low.min(value), high.max(value));
+    values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen)
+}
+
+fn require_moderate(matrix: &Matrix) -> Result<(), Error> {
+    let is_moderate = |value: &f64| value.abs() < 1e150;
+    let holds = match matrix {
+        Matrix::Banded(bands) => bands.iter().flatten().all(is_moderate),
+        Matrix::Dense { entries, .. } => entries.iter().all(is_moderate),
+        Matrix::Sparse { entries, .. } => entries.iter().all(|entry| is_moderate(&entry.1)),
+    };
+    require(holds, || "the matrix's entries must be finite, and below 1e150 in size".into())
+}
+
+fn require_positive(matrix: &Matrix, (smallest, largest): (f64, f64)) -> Result<(), Error> {
+    let is_diagonal = matches!(matrix, Matrix::Banded(bands) if bands.len() == 1);
+    let rounding = if is_diagonal { 0.0 } else { RESOLUTION * largest.abs() };
+    if smallest > rounding {
+        return Ok(());
+    } else if smallest < -rounding || is_diagonal {
+        return Err(Error::NotPositiveDefinite { smallest, largest });
     }
+    // Cholesky's method is blind to the scales of the rows, so it can still tell.
+    let mut lower = matrix.lower_triangle();
+    lower
+        .iter_mut()
+        .filter(|entry| entry.0 == entry.1)
+        .for_each(|entry| entry.2 *= 1.0 - RESOLUTION);
+    let cause = match sparse_lower(matrix.order(), &lower)?.sp_cholesky(Side::Lower) {
+        Ok(_) => "is positive definite, but too ill-conditioned",
+        Err(_) => "is not positive definite, or too ill-conditioned to tell",
+    };
+    Err(Error::Invalid(format!(
+        "the matrix {cause}: an eigenvalue is lost in rounding, under {RESOLUTION:e} of the \
+         largest, {largest:.4e}"
+    )))
 }
 
 /// `A − σI` has a Cholesky factor exactly when `σ` is below the smallest eigenvalue. Unlike a
