@@ -120,6 +120,6 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         println!("{:32} α = {}, score = {:.2?}", run.label, run.alpha, run.score);
         assert!(run.final_gap.is_some_and(|gap| gap < 1e-9));
     }
-    println!("{}", ahb_paper::report(folder.path())?);
+    println!("{}", ahb_report::report(folder.path())?.display());
     Ok(())
 }

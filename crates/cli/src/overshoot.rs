@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use ahb_analysis::{Parameters, Scheme, Spectrum, rules};
 use ahb_experiments::Error;
-use ahb_problems::{Eigenpairs, Quadratic};
+use ahb_problems::Eigenpairs;
 use serde_json::{Value, json};
 
 use crate::output::Format;
@@ -34,8 +34,7 @@ struct Hessian {
 
 impl Hessian {
     fn spectrum(&self) -> Result<(Spectrum, Option<Eigenpairs>), Error> {
-        let eigenpairs =
-            self.matrix.as_ref().map(|path| Quadratic::read(path)?.eigenpairs()).transpose()?;
+        let eigenpairs = self.matrix.as_ref().map(Eigenpairs::read).transpose()?;
         let spectrum = match (&eigenpairs, &self.interval[..]) {
             (Some(eigenpairs), _) => Spectrum::eigenvalues(eigenpairs.values()),
             (None, []) => Spectrum::eigenvalues(&self.eigenvalues),

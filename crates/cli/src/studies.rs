@@ -124,7 +124,7 @@ impl Run {
             let results = folder.merge()?;
             if !results.missing.is_empty() {
                 tracing::warn!(
-                    "another study in this folder lacks {} sweeps",
+                    "this folder lacks {} files of other studies or specs; `ahb report` names them",
                     results.missing.len()
                 );
             }

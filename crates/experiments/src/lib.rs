@@ -25,24 +25,29 @@
 mod builtin;
 mod engine;
 mod error;
+mod memory;
 mod names;
 mod plan;
 mod registry;
 mod results;
+mod rows;
+mod runner;
 mod shard;
 mod spec;
+mod table;
 
 pub use engine::GAP_FLOOR;
 pub use error::Error;
 pub use plan::Plan;
 pub use registry::{Instance, Key, Registry, RunSettings};
-pub use results::{Folder, Results, RunRow, Sample, Study, write_atomically};
+pub use results::{Folder, Results, write_atomically};
+pub use rows::{RunRow, Sample, Study};
 pub use shard::Shard;
 pub use spec::{Quantity, Setting, Settings, Spec};
 
 /// What the other crates of this workspace build on. It is no stable interface.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::names::{digest, slug};
-    pub use crate::results::table::{Cell, Cells, Table};
+    pub use crate::names::{digest, file_stem, slug};
+    pub use crate::table::{Cell, Cells, Table};
 }

@@ -9,10 +9,29 @@ pub fn digest<T: AsRef<[u8]>>(parts: impl IntoIterator<Item = T>) -> String {
         hasher.update((part.as_ref().len() as u64).to_le_bytes());
         hasher.update(part);
     }
-    hasher.finalize()[..8].iter().map(|byte| format!("{byte:02x}")).collect()
+    hexadecimal(&hasher.finalize()[..8])
 }
 
-/// A safe file name for a user's text. If it had to change, a digest keeps it distinct.
+pub fn hexadecimal(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+/// A [`slug`] that can stand alone before an extension: Windows reserves `nul`, `com1` and others.
+pub fn file_stem(text: &str) -> String {
+    let slug = slug(text);
+    let is_reserved = matches!(
+        slug.as_bytes(),
+        b"con"
+            | b"prn"
+            | b"aux"
+            | b"nul"
+            | [b'c', b'o', b'm', b'0'..=b'9']
+            | [b'l', b'p', b't', b'0'..=b'9']
+    );
+    if is_reserved { format!("{slug}-{}", &digest([text])[..8]) } else { slug }
+}
+
+/// A safe part of a file name for a user's text. If it had to change, a digest keeps it distinct.
 pub fn slug(text: &str) -> String {
     let safe = |c: char| if c.is_ascii_alphanumeric() { c.to_ascii_lowercase() } else { '-' };
     let slug: String = text.chars().take(40).map(safe).collect();
@@ -45,7 +64,8 @@ mod tests {
 
     #[test]
     fn slugs_are_safe_and_distinct() {
-        assert_eq!(slug("my-study"), "my-study");
+        assert_eq!(file_stem("my-study"), "my-study");
+        assert!(["nul", "con", "COM1", "lpt9"].iter().all(|name| file_stem(name).len() > 8));
         let slugs = ["../a", "a", "A", "a/", "α", &"a".repeat(500)].map(slug);
         for (index, slug) in slugs.iter().enumerate() {
             assert!(

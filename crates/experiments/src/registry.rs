@@ -13,7 +13,7 @@ use crate::{Error, Settings, builtin};
 
 pub(crate) type Rule = Box<dyn Momentum + Send>;
 pub(crate) type Average = Box<dyn Averaging + Send>;
-type BuildProblem = dyn Fn(&Settings, &Path) -> Result<Instance, Error> + Send + Sync;
+pub(crate) type BuildProblem = dyn Fn(&Settings, &Path) -> Result<Instance, Error> + Send + Sync;
 type BuildRule = dyn Fn(&Settings, &RunSettings) -> Result<Rule, Error> + Send + Sync;
 pub(crate) type BuildAverage =
     dyn Fn(&str, &RunSettings) -> Result<Option<Average>, Error> + Send + Sync;
@@ -49,7 +49,7 @@ pub enum Key {
 
 pub(crate) struct ProblemKind {
     pub keys: Vec<Key>,
-    pub build: Box<BuildProblem>,
+    pub build: Arc<BuildProblem>,
 }
 
 #[derive(Clone)]
@@ -74,7 +74,7 @@ impl Default for Registry {
 
 impl Registry {
     /// Adds a `[[problem]]` kind. Besides `keys` it accepts `name` and `start`.
-    /// `build` also gets the data folder.
+    /// `build` also gets the data folder. A large problem may be built twice.
     pub fn add_problem(
         &mut self,
         kind: &str,
@@ -82,7 +82,7 @@ impl Registry {
         build: impl Fn(&Settings, &Path) -> Result<Instance, Error> + Send + Sync + 'static,
     ) {
         let keys = [&[Key::List("kind"), Key::List("name"), Key::List("start")], keys].concat();
-        self.problems.insert(kind.to_owned(), ProblemKind { keys, build: Box::new(build) });
+        self.problems.insert(kind.to_owned(), ProblemKind { keys, build: Arc::new(build) });
     }
 
     /// Adds a `[[method]]` kind. Besides `keys` it accepts `alpha`, `beta` and `averaging`.
@@ -155,9 +155,19 @@ pub(crate) fn count<T>(
 pub struct Instance {
     pub(crate) name: String,
     pub(crate) problem: Box<dyn Problem>,
-    pub(crate) l2: Option<f64>,
+    pub(crate) facts: Facts,
     pub(crate) content: String,
     pub(crate) starts_at_ones: bool,
+}
+
+/// What the tables and the planning need to know of an instance, beyond its [`Problem`].
+#[derive(Clone, Default)]
+pub(crate) struct Facts {
+    pub l2: Option<f64>,
+    pub bytes: f64,
+    /// Rough costs, in units of updating one coordinate.
+    pub value_cost: f64,
+    pub gradient_cost: f64,
 }
 
 impl Instance {
@@ -166,7 +176,7 @@ impl Instance {
         Self {
             name: name.into(),
             problem: Box::new(problem),
-            l2: None,
+            facts: Facts::default(),
             content: String::new(),
             starts_at_ones: false,
         }
@@ -175,7 +185,11 @@ impl Instance {
     /// Fills the `l2` column.
     #[must_use]
     pub fn with_l2(self, l2: f64) -> Self {
-        Self { l2: Some(l2), ..self }
+        Self { facts: Facts { l2: Some(l2), ..self.facts }, ..self }
+    }
+
+    pub(crate) fn with_size(self, bytes: f64, cost: f64) -> Self {
+        Self { facts: Facts { bytes, value_cost: cost, gradient_cost: cost, ..self.facts }, ..self }
     }
 
     /// Identifies what the problem takes from outside the spec, such as a file's content.

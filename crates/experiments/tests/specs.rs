@@ -127,6 +127,16 @@ fn other_spellings_give_the_same_results() {
 }
 
 #[test]
+fn a_negative_bias_is_none() {
+    let with = |bias: &str| {
+        let problem = format!("\"logreg\"\ndata = \"synthetic\"\nl2 = 0.1\n{bias}");
+        results(&SPEC.replace("\"diagonal\"\neigenvalues = [2]", &problem))
+    };
+    assert_eq!(with("bias = -1"), with(""));
+    assert_eq!(with("bias = 1")[0].0.dimension, 91);
+}
+
+#[test]
 fn a_mistake_is_refused_with_its_place_and_what_is_allowed() {
     let thousand = format!("{:?}", (1..=1000).map(|i| f64::from(i) / 1e3).collect::<Vec<_>>());
     let huge_grid = format!("alpha = {thousand}\nbeta = {thousand}");

@@ -12,12 +12,13 @@
 //! let folder = Folder::new(out.path());
 //! folder.run(&[Plan::new(&spec, &Registry::default(), out.path())?], Shard::ALL)?;
 //!
-//! let page = ahb_report::write(&folder, &folder.merge()?)?;
+//! let page = ahb_report::report(out.path())?;
 //! assert!(std::fs::read_to_string(page)?.contains("TAHB s=9"));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
 mod axis;
+mod complete;
 mod figure;
 mod page;
 mod study;
@@ -25,7 +26,7 @@ mod style;
 mod svg;
 mod text;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use ahb_experiments::{Error, Folder, Results};
 
@@ -33,11 +34,21 @@ use ahb_experiments::{Error, Folder, Results};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::axis::Axis;
+    pub use crate::complete::require_complete;
     pub use crate::figure::{Figure, Panel, Series};
     pub use crate::page::{Cell, Page};
     pub use crate::study::{Curves, add_study, by_instance, problem_title};
     pub use crate::style::{Line, Palette, Style};
     pub use crate::text::{number, scientific};
+}
+
+/// Merges the shards in `folder`, and [writes](write()) its report. It reads nothing but the Parquet,
+/// and fails if work is missing or damaged.
+pub fn report(folder: &Path) -> Result<PathBuf, Error> {
+    let folder = Folder::new(folder);
+    let results = folder.merge()?;
+    complete::require_complete(&folder, &results)?;
+    write(&folder, &results)
 }
 
 /// Writes a figure of each study's best runs into `figures/`, and `report.html`, whose path it

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ahb_experiments::internal::slug;
+use ahb_experiments::internal::file_stem;
 use ahb_experiments::{Error, Folder, GAP_FLOOR, Results, RunRow, Sample, Study};
 
 use crate::axis::Axis;
@@ -183,7 +183,7 @@ pub fn add_study(
     page.heading(&study.name);
     page.paragraph(&format!("{} runs, of which {diverged} diverged.", runs.len()));
     page.figure(&Figure {
-        name: slug(&study.name),
+        name: file_stem(&study.name),
         title: format!("{}: best runs", study.name),
         caption,
         columns: 3,

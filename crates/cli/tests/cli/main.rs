@@ -1,5 +1,6 @@
 //! The `ahb` command, as its users run it.
 
+mod damage;
 mod fit;
 mod overshoot;
 mod reproduce;

@@ -1,14 +1,18 @@
 //! The kinds that every registry begins with.
 
 mod methods;
-mod problems;
+mod quadratics;
+mod regression;
+
+use std::path::Path;
 
 use ahb_methods::Scheme;
 
 use crate::Registry;
 
 pub fn register(registry: &mut Registry) {
-    problems::register(registry);
+    quadratics::register(registry);
+    regression::register(registry);
     methods::register(registry);
     for name in ["none", "uniform", "geometric", "theory", "polynomial", "tail"] {
         registry.add_averaging(name, move |argument, run| {
@@ -17,4 +21,8 @@ pub fn register(registry: &mut Registry) {
             Ok(text.parse::<Scheme>()?.build(run.alpha, run.beta.unwrap_or(0.0), run.mu)?)
         });
     }
+}
+
+fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }

@@ -1,21 +1,27 @@
 //! Trajectories on one problem that advance in lockstep, and what is measured along them.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use ahb_core::norm;
-use ahb_methods::{Lockstep, Method, Points, Run, Status};
+use ahb_methods::{Lockstep, Method, Points, Problem, Run, Status};
 
-use crate::plan::{Case, Sweep};
+use super::wave::Request;
+use crate::plan::{Built, Point};
 use crate::registry::{Average, Rule};
-use crate::spec::{Record, Recording};
+use crate::spec::Schedule;
 use crate::{Error, Sample};
 
-/// A run, by its place in a wave.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Request {
-    pub sweep: usize,
-    pub point: usize,
+/// A batch yields its thread after this share of its iterations, or after this long.
+const TURNS: u64 = 64;
+const LONGEST_TURN: Duration = Duration::from_millis(250);
+
+/// A run to trace, and its share of the work.
+#[derive(Clone, Copy)]
+pub struct Member<'a> {
+    pub request: Request,
+    pub point: &'a Point,
+    pub work: f64,
 }
 
 pub struct Trace {
@@ -32,140 +38,114 @@ struct Output {
     samples: Vec<Sample>,
 }
 
-pub struct Batch {
-    case: Arc<Case>,
-    recording: Recording,
-    extra: Option<Record>,
+pub struct Batch<'a> {
+    built: &'a Built,
+    schedule: Schedule,
+    work: f64,
     trajectories: Vec<Run<Rule, Average>>,
     outputs: Vec<Output>,
     lockstep: Lockstep,
-    measured: Points,
     iteration: u64,
     next_record: u64,
 }
 
-impl Batch {
-    /// Packs requests on one problem into batches. Averaging does not feed back, restarts aside,
-    /// so all averagings of one α and β share a trajectory.
-    pub fn fill(
-        wave: &[&Sweep],
-        requests: &[Request],
-        extra: Option<Record>,
+impl<'a> Batch<'a> {
+    /// Packs runs on one problem into batches.
+    pub fn pack(
+        built: &'a Built,
+        schedule: Schedule,
+        members: &[Member],
     ) -> Result<Vec<Self>, Error> {
-        let point = |request: &Request| &wave[request.sweep].points[request.point];
-        let mut groups = BTreeMap::<_, Vec<Request>>::new();
-        for request in requests {
-            let own = point(request).restarts.then_some(request.point);
-            groups
-                .entry((request.sweep, point(request).run.alpha.to_bits(), own))
-                .or_default()
-                .push(*request);
-        }
-        let Sweep { case, recording, .. } = wave[requests[0].sweep];
-        let groups: Vec<_> = groups.into_values().collect();
-        let batch = |groups: &[Vec<Request>]| {
-            let (mut trajectories, mut outputs) = (Vec::new(), Vec::new());
-            for (trajectory, group) in groups.iter().enumerate() {
-                let mut run = Method::new(point(&group[0]).rule()?, None).start(&case.start)?;
-                for request in group {
-                    let average = point(request)
-                        .average()?
-                        .map(|average| run.add_average(average))
-                        .transpose()?;
-                    outputs.push(Output {
-                        request: *request,
-                        trajectory,
-                        average,
-                        samples: Vec::new(),
-                    });
-                }
-                trajectories.push(run);
-            }
-            Ok(Self {
-                case: Arc::clone(case),
-                recording: *recording,
-                extra,
-                trajectories,
-                outputs,
-                lockstep: Lockstep::new(case.start.len()),
-                measured: Points::zeros(case.start.len(), 0),
-                iteration: 0,
-                next_record: 0,
-            })
-        };
+        let groups = by_trajectory(members);
         // A double batch reads the data half as often, which pays while every thread has work.
-        let size = case.instance.problem.batch_size().max(1);
+        let size = built.instance.problem.batch_size().max(1);
         let is_plenty = size > 1 && groups.len() >= 3 * size * rayon::current_num_threads();
-        groups.chunks(if is_plenty { 2 * size } else { size }).map(batch).collect()
+        let batches = groups.chunks(if is_plenty { 2 * size } else { size });
+        batches.map(|groups| Self::new(built, schedule, groups)).collect()
     }
 
-    pub fn iterations(&self) -> u64 {
-        self.recording.iterations
+    fn new(built: &'a Built, schedule: Schedule, groups: &[Vec<Member>]) -> Result<Self, Error> {
+        let mut batch = Self {
+            built,
+            schedule,
+            work: groups.iter().flatten().map(|member| member.work).sum(),
+            trajectories: Vec::new(),
+            outputs: Vec::new(),
+            lockstep: Lockstep::new(built.start.len()),
+            iteration: 0,
+            next_record: 0,
+        };
+        groups.iter().try_for_each(|group| batch.add_trajectory(group))?;
+        Ok(batch)
     }
 
-    /// Takes up to `steps` steps, and returns their number times the number of outputs.
-    pub fn advance(&mut self, steps: u64) -> Result<u64, Error> {
-        let (first, last) = (self.iteration, self.iterations());
-        let end = first.saturating_add(steps).min(last);
+    fn add_trajectory(&mut self, group: &[Member]) -> Result<(), Error> {
+        let mut run = Method::new(group[0].point.rule()?, None).start(&self.built.start)?;
+        for &Member { request, point, .. } in group {
+            let average = point.average()?.map(|average| run.add_average(average)).transpose()?;
+            let trajectory = self.trajectories.len();
+            self.outputs.push(Output { request, trajectory, average, samples: Vec::new() });
+        }
+        self.trajectories.push(run);
+        Ok(())
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.iteration == self.schedule.last
+    }
+
+    /// Takes some steps, and returns the work that they were.
+    pub fn take_turn(&mut self) -> Result<f64, Error> {
+        let (first, last, started) = (self.iteration, self.schedule.last, Instant::now());
+        let end = first.saturating_add(last.div_ceil(TURNS)).min(last);
+        // Twice as many steps between two looks at the clock, each time.
+        while self.iteration < end && started.elapsed() < LONGEST_TURN {
+            self.advance(end.min(self.iteration.saturating_add(self.iteration - first + 1)))?;
+        }
+        if self.is_finished() {
+            self.record();
+        }
+        Ok(self.work * (self.iteration - first) as f64 / last as f64)
+    }
+
+    fn advance(&mut self, end: u64) -> Result<(), Error> {
         while self.iteration < end && self.trajectories.iter().any(|run| run.ended().is_none()) {
             if self.iteration == self.next_record {
                 self.record();
-                let records = [self.recording.all_runs].into_iter().chain(self.extra);
-                self.next_record = records
-                    .map(|record| record.next_after(self.iteration, last))
-                    .min()
-                    .unwrap_or(last);
+                self.next_record = self.schedule.next_after(self.iteration);
             }
-            self.lockstep.step(&*self.case.instance.problem, &mut self.trajectories)?;
+            self.lockstep.step(&*self.built.instance.problem, &mut self.trajectories)?;
             self.iteration += 1;
         }
         self.iteration = end;
-        if end == last {
-            self.record();
-        }
-        Ok((end - first).saturating_mul(self.outputs.len() as u64))
+        Ok(())
     }
 
-    /// Measures, in one batched pass, each output that has moved since it was last measured.
+    /// Measures, in batched passes, each output that has moved since it was last measured.
     fn record(&mut self) {
-        let Self { trajectories, outputs, measured, .. } = self;
-        let problem = &*self.case.instance.problem;
-        let mut due: Vec<&mut Output> = outputs.iter_mut().collect();
-        due.retain(|output| {
-            output
-                .samples
-                .last()
-                .is_none_or(|last| last.iteration < trajectories[output.trajectory].iteration())
-        });
-        measured.resize(0);
-        for output in &due {
-            let run = &mut trajectories[output.trajectory];
-            measured.push(match output.average {
-                Some(index) => run.average(index),
-                None => run.iterate(),
-            });
-        }
-        let mut values = vec![0.0; due.len()];
-        problem.values(measured, &mut values);
-
-        let finite = |number: f64| number.is_finite().then_some(number);
-        let solution = problem.optimum().filter(|optimum| optimum.is_unique);
-        for ((output, x), value) in due.into_iter().zip(measured.iter_mut()).zip(values) {
-            let gap = problem.gap(x, value).and_then(finite);
-            let error = solution.map(|solution| {
-                x.iter_mut().zip(&solution.point).for_each(|(x, solution)| *x -= solution);
-                &*x
-            });
-            let largest = |error: &[f64]| {
-                error.iter().map(|x| x.abs().to_bits()).max().map_or(0.0, f64::from_bits)
-            };
-            output.samples.push(Sample {
-                iteration: trajectories[output.trajectory].iteration(),
-                value: finite(value),
-                gap,
-                distance: error.map(norm).and_then(finite),
-                distance_inf: error.map(largest).and_then(finite),
-            });
+        let Self { trajectories, outputs, built, .. } = self;
+        let problem = &*built.instance.problem;
+        let has_moved = |output: &&mut Output| {
+            let iteration = trajectories[output.trajectory].iteration();
+            output.samples.last().is_none_or(|last| last.iteration < iteration)
+        };
+        let mut due: Vec<&mut Output> = outputs.iter_mut().filter(has_moved).collect();
+        let mut points = Points::zeros(built.start.len(), 0);
+        for due in due.chunks_mut(problem.batch_size().max(1)) {
+            points.resize(0);
+            for output in due.iter() {
+                let run = &mut trajectories[output.trajectory];
+                points.push(match output.average {
+                    Some(index) => run.average(index),
+                    None => run.iterate(),
+                });
+            }
+            let mut values = vec![0.0; due.len()];
+            problem.values(&points, &mut values);
+            for ((output, x), value) in due.iter_mut().zip(points.iter_mut()).zip(values) {
+                let iteration = trajectories[output.trajectory].iteration();
+                output.samples.push(measure(problem, iteration, x, value));
+            }
         }
     }
 
@@ -175,5 +155,35 @@ impl Batch {
             let has_diverged = run.ended() == Some(Status::Diverged);
             (request, Trace { samples, has_diverged, gradients: run.gradients() })
         })
+    }
+}
+
+/// Averaging does not feed back, restarts aside, so all averagings of one α and β share a
+/// trajectory.
+fn by_trajectory<'a>(members: &[Member<'a>]) -> Vec<Vec<Member<'a>>> {
+    let mut groups = BTreeMap::<_, Vec<Member>>::new();
+    for &member @ Member { request, point, .. } in members {
+        let own = point.restarts.then_some(request.point);
+        groups.entry((request.sweep, point.run.alpha.to_bits(), own)).or_default().push(member);
+    }
+    groups.into_values().collect()
+}
+
+/// Overwrites `x`.
+fn measure(problem: &dyn Problem, iteration: u64, x: &mut [f64], value: f64) -> Sample {
+    let finite = |number: f64| number.is_finite().then_some(number);
+    let gap = problem.gap(x, value).and_then(finite);
+    let error = problem.optimum().filter(|optimum| optimum.is_unique).map(|solution| {
+        x.iter_mut().zip(&solution.point).for_each(|(x, solution)| *x -= solution);
+        &*x
+    });
+    let largest =
+        |error: &[f64]| error.iter().map(|x| x.abs().to_bits()).max().map_or(0.0, f64::from_bits);
+    Sample {
+        iteration,
+        value: finite(value),
+        gap,
+        distance: error.map(norm).and_then(finite),
+        distance_inf: error.map(largest).and_then(finite),
     }
 }

@@ -1,63 +1,83 @@
-//! A progress bar on a terminal, and log lines elsewhere.
+//! A progress bar on a terminal, and log lines elsewhere. Both say how long it will take.
 
 use std::io::{IsTerminal, stderr};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::plan::Sweep;
 
+/// The log has its first estimate after this long, and another each time four times as long.
+const FIRST_ESTIMATE: Duration = Duration::from_secs(2);
+const BAR_LENGTH: u64 = 1 << 30;
+
 pub struct Progress {
     bar: Option<ProgressBar>,
-    finished: AtomicUsize,
-    total: usize,
+    sweeps: usize,
+    work: f64,
+    started: Instant,
+    state: Mutex<State>,
+}
+
+struct State {
+    sweeps: usize,
+    work: f64,
+    next_estimate: Duration,
 }
 
 impl Progress {
     pub fn new(sweeps: &[&Sweep]) -> Self {
-        let work = |sweep: &&Sweep| {
-            let winners = sweep.points.chunk_by(|a, b| a.averaging == b.averaging).count();
-            let outputs = sweep.points.len() + sweep.recording.best_runs.map_or(0, |_| winners);
-            sweep.recording.iterations.saturating_mul(outputs as u64)
-        };
         let bar = (stderr().is_terminal() && !sweeps.is_empty()).then(|| {
-            let style =
-                ProgressStyle::with_template("{bar:30} {percent:>3}% {elapsed:>4}  {wide_msg}");
-            ProgressBar::new(sweeps.iter().map(work).fold(0, u64::saturating_add))
+            let template = "{bar:30} {percent:>3}% {elapsed:>4}, {eta} left  {wide_msg}";
+            let style = ProgressStyle::with_template(template);
+            ProgressBar::new(BAR_LENGTH)
                 .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
                 .with_finish(ProgressFinish::AndClear)
         });
-        Self { bar, finished: AtomicUsize::new(0), total: sweeps.len() }
+        let work = sweeps.iter().flat_map(|sweep| sweep.work()).sum();
+        let state = Mutex::new(State { sweeps: 0, work: 0.0, next_estimate: FIRST_ESTIMATE });
+        Self { bar, sweeps: sweeps.len(), work, started: Instant::now(), state }
     }
 
     pub fn begin(&self, wave: &[&Sweep]) {
         if let Some(bar) = &self.bar {
-            bar.set_message(
-                format!("{}: {}", wave[0].study, wave[0].case.instance.name)
-                    .replace(char::is_control, " "),
-            );
+            let Sweep { study, case, .. } = wave[0];
+            bar.set_message(format!("{study}: {}", case.name).replace(char::is_control, " "));
         }
     }
 
-    pub fn advance(&self, work: u64) {
-        self.bar.iter().for_each(|bar| bar.inc(work));
+    pub fn advance(&self, work: f64) {
+        let mut state = self.state();
+        state.work += work;
+        let (share, elapsed) = ((state.work / self.work).min(1.0), self.started.elapsed());
+        if let Some(bar) = &self.bar {
+            bar.set_position((share * BAR_LENGTH as f64) as u64);
+        } else if elapsed >= state.next_estimate
+            && let Ok(left) =
+                Duration::try_from_secs_f64(elapsed.as_secs_f64() * (1.0 / share - 1.0))
+        {
+            state.next_estimate = 4 * elapsed;
+            let left = HumanDuration(left.min(Duration::from_secs(1 << 40)));
+            tracing::info!("{:.0}% done; estimated time left: {left}", 100.0 * share);
+        }
     }
 
     pub fn finish(&self, wave: &[&Sweep]) {
-        let finished = self.finished.fetch_add(wave.len(), Ordering::Relaxed) + wave.len();
-        if self.bar.is_none() {
-            let Sweep { study, case, .. } = wave[wave.len() - 1];
-            tracing::info!(
-                study,
-                problem = case.instance.name,
-                "stored {finished} of {} sweeps",
-                self.total
-            );
+        let mut state = self.state();
+        state.sweeps += wave.len();
+        if let (None, Some(Sweep { study, case, .. })) = (&self.bar, wave.last()) {
+            let (done, all) = (state.sweeps, self.sweeps);
+            tracing::info!(study, problem = case.name, "stored {done} of {all} sweeps");
         }
     }
 
     pub fn warn(&self, message: &str) {
         let warn = || tracing::warn!("{message}");
         self.bar.as_ref().map_or_else(warn, |bar| bar.suspend(warn));
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

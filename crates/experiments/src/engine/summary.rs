@@ -34,8 +34,8 @@ pub fn row(sweep: &Sweep, point: usize, trace: &Trace) -> RunRow {
     };
     let mut row = RunRow {
         study: sweep.study.clone(),
-        problem: case.instance.name.clone(),
-        l2: case.instance.l2,
+        problem: case.name.clone(),
+        l2: case.facts.l2,
         run: point.id(&sweep.study, case),
         method: point.choice.method.clone(),
         averaging: point.averaging.clone(),
@@ -51,7 +51,7 @@ pub fn row(sweep: &Sweep, point: usize, trace: &Trace) -> RunRow {
             .map(|total| total / samples.len() as f64),
         final_gap: last.gap.filter(|_| !has_diverged),
         iterations: last.iteration,
-        dimension: case.start.len() as u64,
+        dimension: case.dimension as u64,
         instance: case.id.clone(),
         alpha_rule: point.alpha_rule.clone(),
         beta_rule: point.beta_rule.clone(),

@@ -130,8 +130,7 @@ impl Point {
     /// `"optimal"` and the problem has no `μ > 0`.
     pub fn new(choice: &Arc<Choice>, case: &Case) -> Result<Option<Self>, Error> {
         let Choice { settings, alpha, beta, .. } = &**choice;
-        let (smoothness, mu) =
-            (case.instance.problem.smoothness(), case.instance.problem.strong_convexity());
+        let Case { smoothness, mu, .. } = *case;
         let optimal = (choice.kind.optimal)(smoothness, mu).ok();
         let beta_value = match beta {
             None => None,

@@ -1,57 +1,101 @@
-//! The problems of a spec, built.
+//! The problems of a spec. Each is built once to be checked; large ones are then let go, and built
+//! again when their turn comes.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use crate::names::digest;
-use crate::registry::{ProblemKind, look_up};
+use crate::registry::{BuildProblem, Facts, look_up};
 use crate::{Error, Instance, Registry, Setting, Settings, Spec};
 
 /// A problem with its start.
-pub struct Case {
+pub struct Built {
     pub instance: Instance,
     pub start: Vec<f64>,
     /// A digest of the settings and the content of the data, but not of where the data lies.
-    pub id: String,
+    id: String,
 }
 
-/// Each distinct problem once, ordered by name and id.
-pub fn build(
-    spec: &Spec,
-    registry: &Registry,
-    data_folder: &Path,
-) -> Result<Vec<Arc<Case>>, Error> {
-    let mut wanted = Vec::new();
+/// How to build one.
+pub struct Recipe {
+    kind: String,
+    build: Arc<BuildProblem>,
+    settings: Settings,
+    data_folder: PathBuf,
+}
+
+/// What planning needs to know of a problem.
+pub struct Case {
+    pub id: String,
+    pub name: String,
+    pub facts: Facts,
+    pub smoothness: f64,
+    pub mu: f64,
+    pub dimension: usize,
+    pub batch_size: usize,
+    recipe: Recipe,
+    kept: Option<Arc<Built>>,
+}
+
+/// One for each point of the problems' grids.
+pub fn recipes(spec: &Spec, registry: &Registry, data_folder: &Path) -> Result<Vec<Recipe>, Error> {
+    let (mut recipes, files) = (Vec::new(), Arc::default());
     for table in &spec.problems {
         let (name, kind, grid) = look_up(&registry.problems, |kind| &kind.keys, table)?;
-        wanted.extend(table.grid(&grid)?.into_iter().map(|settings| (name, kind, settings)));
+        recipes.extend(table.grid(&grid)?.into_iter().map(|settings| Recipe {
+            kind: name.to_owned(),
+            build: Arc::clone(&kind.build),
+            settings: settings.sharing(&files),
+            data_folder: data_folder.to_owned(),
+        }));
     }
-    // Collected before `?`, so that the error is the first in the spec and not the quickest.
-    let built: Vec<_> = wanted
-        .par_iter()
-        .map(|(name, kind, settings)| case(name, kind, settings, data_folder))
-        .collect();
-    let mut cases = built.into_iter().collect::<Result<Vec<_>, _>>()?;
-    cases.sort_by(|a, b| (&a.instance.name, &a.id).cmp(&(&b.instance.name, &b.id)));
-    cases.dedup_by(|a, b| a.id == b.id);
-    Ok(cases.into_iter().map(Arc::new).collect())
+    Ok(recipes)
 }
 
-fn case(
-    name: &str,
-    kind: &ProblemKind,
-    settings: &Settings,
-    data_folder: &Path,
-) -> Result<Case, Error> {
-    let mut instance =
-        (kind.build)(settings, data_folder).map_err(|error| settings.locate("kind", error))?;
-    instance.name = settings.peek("name")?.unwrap_or(instance.name);
-    let start = start(settings, &instance)?;
-    let id =
-        digest([name, &instance.name, &settings.notes(), &instance.content, &start.canonical()]);
-    Ok(Case { instance, start, id })
+impl Recipe {
+    fn build(&self) -> Result<Built, Error> {
+        let settings = &self.settings;
+        let mut instance = (self.build)(settings, &self.data_folder)
+            .map_err(|error| settings.locate("kind", error))?;
+        instance.name = settings.peek("name")?.unwrap_or(instance.name);
+        let start = start(settings, &instance)?;
+        let parts = [&self.kind, &instance.name, &settings.notes(), &instance.content];
+        Ok(Built { id: digest(parts.into_iter().chain([&start.canonical()])), instance, start })
+    }
+}
+
+impl Case {
+    /// Keeps the problem if it fits into `spare` bytes, and takes them off.
+    pub fn new(recipe: Recipe, spare: &mut f64) -> Result<Self, Error> {
+        let built = recipe.build()?;
+        let (problem, dimension) = (&built.instance.problem, built.start.len());
+        let mut facts = built.instance.facts.clone();
+        facts.bytes += (size_of::<f64>() * dimension) as f64;
+        let is_kept = facts.bytes <= *spare;
+        *spare -= if is_kept { facts.bytes } else { 0.0 };
+        Ok(Self {
+            id: built.id.clone(),
+            name: built.instance.name.clone(),
+            facts,
+            smoothness: problem.smoothness(),
+            mu: problem.strong_convexity(),
+            dimension,
+            batch_size: problem.batch_size().max(1),
+            recipe,
+            kept: is_kept.then(|| Arc::new(built)),
+        })
+    }
+
+    pub fn open(&self) -> Result<Arc<Built>, Error> {
+        let built = self.kept.clone().map_or_else(|| self.recipe.build().map(Arc::new), Ok)?;
+        if built.id != self.id {
+            let name = &self.name;
+            return Err(Error::Failure(format!(
+                "{name} changed while the study ran; run it again"
+            )));
+        }
+        Ok(built)
+    }
 }
 
 fn start(settings: &Settings, instance: &Instance) -> Result<Vec<f64>, Error> {

@@ -1,28 +1,19 @@
 //! Reading and writing single files of a folder, without ever losing someone else's.
 
 use std::fs;
-use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
+use ahb_files::unless_absent;
 use serde::Serialize;
-use serde::de::DeserializeOwned;
 
-use super::parquet::{self, Group, Metadata};
-use super::table::Table;
-use super::{Folder, SUPERSEDED, Study, atomic};
-use crate::Error;
+use super::parquet::{self, Group, Metadata, Parquet, Stored};
+use super::{Folder, STAGING, SUPERSEDED, TRAJECTORIES};
+use crate::table::Table;
+use crate::{Error, Study};
 
-pub const STAGING: &str = ".staging";
 const STUDIES_KEY: &str = "ahb.studies";
 /// Ends each page and figure that this program wrote.
 const SIGNATURE: &str = "<!-- written by ahb -->\n";
-
-impl Study {
-    /// A study that is no spec, such as a table computed from formulas. `spec` describes it.
-    pub fn new(name: &str, spec: &str) -> Self {
-        Self { name: name.to_owned(), spec: spec.to_owned(), origin: None }
-    }
-}
 
 pub fn describe(studies: &[Study]) -> Metadata {
     let specs: Vec<&str> = studies.iter().map(|study| study.spec.as_str()).collect();
@@ -36,20 +27,16 @@ pub fn to_json(value: &impl Serialize) -> String {
     serde_json::to_string(value).unwrap_or_default()
 }
 
-/// What a file of ours holds under `key` in its metadata.
-pub fn stored<T: DeserializeOwned>(path: &Path, key: &str) -> Result<Option<T>, Error> {
-    Ok(parquet::metadata(path)?.and_then(|metadata| serde_json::from_str(metadata.get(key)?).ok()))
-}
+impl Parquet {
+    /// Its rows and its studies, unless they cannot be decoded.
+    pub fn table<T: Table>(&self) -> Option<(Vec<T>, Vec<Study>)> {
+        let mut rows = Vec::new();
+        self.visit(None, |_, row| rows.push(row))?;
+        Some((rows, self.studies()?))
+    }
 
-pub fn studies_of(path: &Path) -> Result<Option<Vec<Study>>, Error> {
-    stored(path, STUDIES_KEY)
-}
-
-fn is_ours(path: &Path) -> Result<bool, Error> {
-    if path.extension().is_some_and(|extension| extension == "parquet") {
-        Ok(parquet::metadata(path)?.is_some())
-    } else {
-        Ok(fs::read(path).is_ok_and(|bytes| bytes.ends_with(SIGNATURE.as_bytes())))
+    pub fn studies(&self) -> Option<Vec<Study>> {
+        self.json(STUDIES_KEY)
     }
 }
 
@@ -62,71 +49,101 @@ impl Folder {
         rows: &[T],
         studies: &[Study],
     ) -> Result<(), Error> {
-        self.write_file(name, |out| {
-            parquet::write(out, [Group::of(rows)].into_iter(), &describe(studies))
-        })
+        self.write_file(name, &parquet::encode([Group::of(rows)], &describe(studies))?)
     }
 
-    /// Reads a table that this program wrote, with the studies that it came from.
+    /// Reads a table that this program wrote, with the studies that it came from. `None` if it
+    /// is absent, damaged or someone else's.
     #[doc(hidden)]
     #[expect(clippy::type_complexity)]
     pub fn read_table<T: Table>(&self, name: &str) -> Result<Option<(Vec<T>, Vec<Study>)>, Error> {
-        let path = self.path.join(name);
-        let Some(studies) = studies_of(&path)? else { return Ok(None) };
-        let mut rows = Vec::new();
-        parquet::read(&path, None, |_, row| rows.push(row))?;
-        Ok(Some((rows, studies)))
+        Ok(self.open(name)?.sound().and_then(|file| file.table()))
+    }
+
+    /// How a message names a table that [`read_table`](Self::read_table) does not find.
+    #[doc(hidden)]
+    pub fn lack(&self, name: &str) -> String {
+        let is_there = self.path.join(name).exists();
+        format!("{name}{}", if is_there { " is damaged" } else { "" })
     }
 
     /// Writes an HTML page or an SVG figure at `name` within the folder.
     #[doc(hidden)]
     pub fn write_markup(&self, name: &str, markup: &str) -> Result<(), Error> {
-        self.write_file(name, |out| write!(out, "{markup}{SIGNATURE}"))
+        self.write_file(name, format!("{markup}{SIGNATURE}").as_bytes())
     }
 
     /// The names, from the folder on, of the files in `subfolder` with this extension, sorted.
     #[doc(hidden)]
     pub fn list(&self, subfolder: &str, extension: &str) -> Vec<String> {
-        let entries = fs::read_dir(self.path.join(subfolder)).into_iter().flatten().flatten();
-        let files = entries.filter(|entry| {
-            entry.path().is_file()
-                && entry.path().extension().is_some_and(|found| found == extension)
-        });
-        let mut names: Vec<String> =
-            files.map(|entry| format!("{subfolder}/{}", entry.file_name().display())).collect();
-        names.sort();
+        let mut names = self.names_in(subfolder).unwrap_or_default();
+        names.retain(|name| Path::new(name).extension().is_some_and(|found| found == extension));
         names
     }
 
     /// Moves a file of ours that is out of date into `superseded/`. Others stay where they are.
     #[doc(hidden)]
     pub fn supersede(&self, name: &str) -> Result<(), Error> {
-        let path = self.path.join(name);
-        if is_ours(&path)? {
-            atomic::relocate(&path, &self.path.join(SUPERSEDED).join(name))
-        } else {
-            Ok(())
-        }
+        if self.is_ours(name)? { self.relocate(name, &superseded(name)) } else { Ok(()) }
     }
 
-    pub(super) fn write_file(
-        &self,
-        name: &str,
-        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-    ) -> Result<(), Error> {
-        let path = self.path.join(name);
-        if path.exists() && !is_ours(&path)? {
-            let candidates =
-                (1..).map(|number| PathBuf::from(format!("{}.kept-{number}", path.display())));
-            let kept =
-                candidates.into_iter().find(|candidate| !candidate.exists()).unwrap_or_default();
-            tracing::warn!(
-                "{} is damaged or not ours; it is kept as {}",
-                path.display(),
-                kept.display()
-            );
-            atomic::relocate(&path, &kept)?;
+    pub(super) fn names_in(&self, subfolder: &str) -> Result<Vec<String>, Error> {
+        let path = self.path.join(subfolder);
+        let failed = |error| Error::io("list", &path, error);
+        let mut names = Vec::new();
+        for entry in unless_absent(fs::read_dir(&path)).map_err(failed)?.into_iter().flatten() {
+            let entry = entry.map_err(failed)?;
+            let name = format!("{subfolder}/{}", entry.file_name().display());
+            names.extend((!entry.path().is_dir()).then_some(name));
         }
-        atomic::write_through(&self.path.join(STAGING), &path, write)
+        names.sort();
+        Ok(names)
     }
+
+    /// Only what was read whole can be called damaged: a failure to read is an error.
+    pub(super) fn read(&self, name: &str) -> Result<Option<Vec<u8>>, Error> {
+        let path = self.path.join(name);
+        unless_absent(fs::read(&path)).map_err(|error| Error::io("read", &path, error))
+    }
+
+    pub(super) fn open(&self, name: &str) -> Result<Stored, Error> {
+        self.read(name)?
+            .map_or(Ok(Stored::Absent), |bytes| parquet::open(bytes, &self.path.join(name)))
+    }
+
+    pub(super) fn relocate(&self, from: &str, to: &str) -> Result<(), Error> {
+        let from = self.path.join(from);
+        ahb_files::relocate(&from, &self.path.join(to))
+            .map_err(|error| Error::io("move", &from, error))
+    }
+
+    /// Renames a file to `….kept-1`. Readers take all of `trajectories/`, so it leaves that folder.
+    pub(super) fn set_aside(&self, name: &str) -> Result<(), Error> {
+        let base = if name.starts_with(TRAJECTORIES) { superseded(name) } else { name.to_owned() };
+        let mut candidates = (1..).map(|number| format!("{base}.kept-{number}"));
+        let kept = candidates.find(|kept| !self.path.join(kept).exists()).unwrap_or_default();
+        let path = self.path.join(name);
+        tracing::warn!("{} is damaged or not ours; it is kept as {kept}", path.display());
+        self.relocate(name, &kept)
+    }
+
+    pub(super) fn write_file(&self, name: &str, bytes: &[u8]) -> Result<(), Error> {
+        let path = self.path.join(name);
+        if path.is_file() && !self.is_ours(name)? {
+            self.set_aside(name)?;
+        }
+        ahb_files::write_staged(Some(&self.path.join(STAGING)), &path, |out| out.write_all(bytes))
+            .map_err(|error| Error::io("write", &path, error))
+    }
+
+    fn is_ours(&self, name: &str) -> Result<bool, Error> {
+        if name.ends_with(".parquet") {
+            return Ok(self.open(name)?.sound().is_some());
+        }
+        Ok(self.read(name)?.is_some_and(|bytes| bytes.ends_with(SIGNATURE.as_bytes())))
+    }
+}
+
+pub fn superseded(name: &str) -> String {
+    format!("{SUPERSEDED}/{name}")
 }

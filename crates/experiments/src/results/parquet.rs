@@ -1,19 +1,23 @@
 //! The one module that knows Polars.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::Write;
+use std::io::Cursor;
 use std::path::Path;
 
 use polars::io::parquet::write::KeyValueMetadata;
 use polars::prelude::*;
 use polars_parquet::write::schema_to_metadata_key;
 
-use super::table::{Cells, Table};
+use serde::de::DeserializeOwned;
+
+use super::seal;
 use crate::Error;
+use crate::table::{Cells, Table};
 
 /// Raise it, and keep reading the earlier ones, when a column changes its meaning or type.
-pub const FORMAT_VERSION: u32 = 1;
+/// Version 1 has no checksum, and lacks the last columns of some tables.
+const FORMAT_VERSION: u32 = 2;
+const MAGIC: &[u8] = b"PAR1";
 const FORMAT_KEY: &str = "ahb.format_version";
 
 pub type Metadata = BTreeMap<String, String>;
@@ -47,12 +51,11 @@ fn column((name, cells): (&str, Cells)) -> Column {
     }
 }
 
-/// Writes the groups, of which there must be one at least, as one table.
-pub fn write<'a>(
-    out: &mut dyn Write,
-    groups: impl Iterator<Item = Group<'a>>,
+/// The groups, of which there must be one at least, as one sealed file.
+pub fn encode<'a>(
+    groups: impl IntoIterator<Item = Group<'a>>,
     metadata: &Metadata,
-) -> std::io::Result<()> {
+) -> Result<Vec<u8>, Error> {
     let mut table = DataFrame::empty();
     let stacked = groups.into_iter().try_for_each(|Group { keys, rows }| {
         let rows: Vec<Column> = rows.into_iter().map(column).collect();
@@ -68,93 +71,129 @@ pub fn write<'a>(
         metadata.clone().into_iter().chain(versions.map(|(key, value)| (key.to_owned(), value)));
     // Polars would declare its texts as string views, on which pyarrow cannot filter.
     let schema = schema_to_metadata_key(&table.schema().to_arrow(CompatLevel::oldest()));
-    let metadata = metadata.chain([(schema.key, schema.value.unwrap_or_default())]);
-    let writer = ParquetWriter::new(out)
+    let last = [(schema.key, schema.value.unwrap_or_default()), (seal::KEY.into(), seal::blank())];
+    let (metadata, mut bytes) = (metadata.chain(last), Vec::new());
+    let writer = ParquetWriter::new(&mut bytes)
         .with_compression(ParquetCompression::Snappy)
         .with_key_value_metadata(Some(KeyValueMetadata::from_static(metadata.collect())))
         .set_parallel(false);
-    stacked.and_then(|()| writer.finish(&mut table)).map(drop).map_err(std::io::Error::other)
+    let written = stacked.and_then(|()| writer.finish(&mut table));
+    written.map_err(|error| Error::Failure(format!("cannot encode a table: {error}")))?;
+    seal::apply(&mut bytes);
+    Ok(bytes)
+}
+
+/// What lies under one of our names.
+pub enum Stored {
+    Absent,
+    Foreign,
+    Damaged,
+    Sound(Parquet),
+}
+
+impl Stored {
+    pub fn sound(self) -> Option<Parquet> {
+        if let Self::Sound(file) = self { Some(file) } else { None }
+    }
+}
+
+/// A file that this program wrote.
+pub struct Parquet {
+    bytes: Vec<u8>,
+    metadata: Metadata,
+    pub is_sealed: bool,
+}
+
+/// Tells what the bytes from `path` are. It is an error if a later release wrote them.
+pub fn open(bytes: Vec<u8>, path: &Path) -> Result<Stored, Error> {
+    let seal = seal::check(&bytes);
+    if seal == Some(false) {
+        return Ok(Stored::Damaged);
+    }
+    let Some(metadata) = metadata(&bytes) else {
+        let was_parquet =
+            bytes.starts_with(MAGIC) || bytes.ends_with(MAGIC) || MAGIC.starts_with(&bytes);
+        return Ok(if was_parquet { Stored::Damaged } else { Stored::Foreign });
+    };
+    Ok(match metadata.get(FORMAT_KEY).and_then(|version| version.parse::<u32>().ok()) {
+        _ if metadata.is_empty() => Stored::Foreign,
+        Some(version) if version > FORMAT_VERSION => {
+            return Err(Error::Input(format!(
+                "{} has format version {version}, and this program reads up to {FORMAT_VERSION}; upgrade it",
+                path.display()
+            )));
+        }
+        Some(version) if version == 1 || seal.is_some() => {
+            Stored::Sound(Parquet { bytes, metadata, is_sealed: seal.is_some() })
+        }
+        _ => Stored::Damaged,
+    })
 }
 
 /// Polars panics on some damaged files.
-fn guarded<T>(read: impl FnOnce() -> PolarsResult<T>) -> PolarsResult<T> {
-    let damaged = |_| Err(PolarsError::ComputeError("the file is damaged".into()));
-    std::panic::catch_unwind(std::panic::AssertUnwindSafe(read)).unwrap_or_else(damaged)
+fn guarded<T>(read: impl FnOnce() -> PolarsResult<T>) -> Option<T> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(read)).ok()?.ok()
 }
 
-/// The metadata of a file that this program wrote. `None` if there is no such file, or it is
-/// damaged, or someone else's.
-pub fn metadata(path: &Path) -> Result<Option<Metadata>, Error> {
-    let file = match File::open(path) {
-        Ok(file) => file,
-        Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
-        Err(error) => return Err(Error::io("read", path, error)),
-    };
-    let mut reader = ParquetReader::new(file);
-    let Ok(footer) = guarded(|| reader.get_metadata().cloned()) else { return Ok(None) };
-    let pairs =
+fn metadata(bytes: &[u8]) -> Option<Metadata> {
+    let footer = guarded(|| ParquetReader::new(Cursor::new(bytes)).get_metadata().cloned())?;
+    let ours =
         footer.key_value_metadata().iter().flatten().filter(|pair| pair.key.starts_with("ahb."));
-    let metadata: Metadata =
-        pairs.map(|pair| (pair.key.clone(), pair.value.clone().unwrap_or_default())).collect();
-    match metadata.get(FORMAT_KEY) {
-        None => Ok(None),
-        Some(version) if version.parse().is_ok_and(|version: u32| version <= FORMAT_VERSION) => {
-            Ok(Some(metadata))
+    Some(ours.map(|pair| (pair.key.clone(), pair.value.clone().unwrap_or_default())).collect())
+}
+
+impl Parquet {
+    /// What its metadata holds under `key`.
+    pub fn json<T: DeserializeOwned>(&self, key: &str) -> Option<T> {
+        serde_json::from_str(self.metadata.get(key)?).ok()
+    }
+
+    /// Calls `visit` with each row, and with its cell in the text column `key`, if that is given.
+    /// A column that the file lacks is null. `None` if the rows cannot be decoded.
+    pub fn visit<T: Table>(&self, key: Option<&str>, mut visit: impl FnMut(&str, T)) -> Option<()> {
+        let names = || T::COLUMNS.iter().copied().chain(key);
+        let table = guarded(|| {
+            let mut reader = ParquetReader::new(Cursor::new(&self.bytes[..]));
+            let schema = reader.schema()?;
+            let present = names().filter(|name| schema.contains(name)).map(str::to_owned);
+            reader
+                .with_columns(Some(present.collect()))
+                .read_parallel(ParallelStrategy::None)
+                .finish()
+        })?;
+        let columns: Vec<Cells> = names().map(|name| cells(&table, name)).collect::<Option<_>>()?;
+        for index in 0..table.height() {
+            let row = T::row(&columns, index)?;
+            match columns.get(T::COLUMNS.len()) {
+                Some(Cells::Text(keys)) => visit(keys[index]?, row),
+                Some(_) => return None,
+                None => visit("", row),
+            }
         }
-        Some(version) => Err(Error::Input(format!(
-            "{} has format version {version}, and this program reads up to {FORMAT_VERSION}; upgrade it",
-            path.display()
-        ))),
+        Some(())
     }
 }
 
-/// Calls `visit` with each row, and with its cell in the text column `key`, if that is given.
-pub fn read<T: Table>(
-    path: &Path,
-    key: Option<&str>,
-    mut visit: impl FnMut(&str, T),
-) -> Result<(), Error> {
-    let damaged = |cause: &dyn std::fmt::Display| {
-        Error::Input(format!("{} cannot be read: {cause}", path.display()))
+fn cells<'a>(table: &'a DataFrame, name: &str) -> Option<Cells<'a>> {
+    let Ok(column) = table.column(name) else {
+        return Some(Cells::Flag(vec![None; table.height()]));
     };
-    let names: Vec<String> = T::COLUMNS.iter().copied().chain(key).map(str::to_owned).collect();
-    let reader = ParquetReader::new(File::open(path).map_err(|error| damaged(&error))?);
-    let reader = reader.with_columns(Some(names.clone())).read_parallel(ParallelStrategy::None);
-    let table = guarded(|| reader.finish()).map_err(|error| damaged(&error))?;
-    let cells = |name: &String| {
-        let column = table.column(name)?;
-        Ok(match column.dtype() {
-            DataType::String => Cells::Text(column.str()?.iter().collect()),
-            DataType::Float64 => Cells::Float(column.f64()?.iter().collect()),
-            DataType::Int64 => Cells::Integer(column.i64()?.iter().collect()),
-            _ => Cells::Flag(column.bool()?.iter().collect()),
-        })
-    };
-    let columns = names
-        .iter()
-        .map(cells)
-        .collect::<PolarsResult<Vec<_>>>()
-        .map_err(|error| damaged(&error))?;
-    for index in 0..table.height() {
-        let row = T::row(&columns, index)
-            .ok_or_else(|| damaged(&format!("row {index} lacks a value")))?;
-        match columns.get(T::COLUMNS.len()) {
-            Some(Cells::Text(keys)) => visit(keys[index].unwrap_or_default(), row),
-            _ => visit("", row),
-        }
-    }
-    Ok(())
+    Some(match column.dtype() {
+        DataType::String => Cells::Text(column.str().ok()?.iter().collect()),
+        DataType::Float64 => Cells::Float(column.f64().ok()?.iter().collect()),
+        DataType::Int64 => Cells::Integer(column.i64().ok()?.iter().collect()),
+        _ => Cells::Flag(column.bool().ok()?.iter().collect()),
+    })
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::results::rows::PlanRow;
+    use crate::results::{Entry, trajectories};
     use crate::{RunRow, Sample};
 
     fn schema(group: Group) -> String {
-        let mut bytes = Vec::new();
-        write(&mut bytes, [group].into_iter(), &Metadata::new()).unwrap();
+        let bytes = encode([group], &Metadata::new()).unwrap();
         let table = ParquetReader::new(std::io::Cursor::new(bytes)).finish().unwrap();
         table.schema().iter().map(|(name, kind)| format!("{name}: {kind}\n")).collect()
     }
@@ -163,10 +202,7 @@ mod tests {
     fn the_schemas_are_pinned() {
         let (run, samples) = (RunRow::default(), [Sample::default()]);
         insta::assert_snapshot!("runs", schema(Group::of(std::slice::from_ref(&run))));
-        insta::assert_snapshot!(
-            "trajectories",
-            schema(crate::results::trajectory_group(&run, &samples))
-        );
-        insta::assert_snapshot!("plans", schema(Group::of(&[PlanRow::default()])));
+        insta::assert_snapshot!("trajectories", schema(trajectories::group(&run, &samples)));
+        insta::assert_snapshot!("plans", schema(Group::of(&[Entry::default()])));
     }
 }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use ahb_libsvm::text::Text;
 
 pub use self::quantity::Quantity;
-pub(crate) use self::record::Record;
+pub(crate) use self::record::{Record, Schedule};
 pub use self::settings::Settings;
 pub use self::value::Setting;
 use crate::Error;
@@ -38,6 +38,13 @@ pub(crate) struct Recording {
     /// What the best α of each method keeps besides.
     pub best_runs: Option<Record>,
     pub tolerance: f64,
+}
+
+impl Recording {
+    pub fn schedule(self, is_winner: bool) -> Schedule {
+        let extra = self.best_runs.filter(|_| is_winner);
+        Schedule { last: self.iterations, record: self.all_runs, extra }
+    }
 }
 
 #[derive(Debug)]

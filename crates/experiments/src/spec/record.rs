@@ -30,6 +30,22 @@ impl Record {
     }
 }
 
+/// The iterations at which one run is measured.
+#[derive(Clone, Copy, Debug)]
+pub struct Schedule {
+    pub last: u64,
+    pub record: Record,
+    pub extra: Option<Record>,
+}
+
+impl Schedule {
+    /// The first after `k`, or else the last.
+    pub fn next_after(self, k: u64) -> u64 {
+        let next = |record: Record| record.next_after(k, self.last);
+        self.extra.map_or(self.last, next).min(next(self.record))
+    }
+}
+
 setting!(
     Record,
     "\"all\", { every = N } with N ≥ 1, or { points = N } with N ≥ 2",

@@ -1,3 +1,4 @@
+use std::any::{Any, TypeId};
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::path::PathBuf;
@@ -20,7 +21,11 @@ pub struct Settings {
     offset: usize,
     entries: Entries,
     notes: Mutex<BTreeMap<String, String>>,
+    shared: Arc<Shared>,
 }
+
+/// The value of each type that a plan's problems made last, with its key.
+pub(crate) type Shared = Mutex<BTreeMap<TypeId, (String, Box<dyn Any + Send>)>>;
 
 impl Settings {
     /// The value of a key that must be there.
@@ -85,7 +90,28 @@ impl Settings {
             offset: table.offset,
             entries: entries.clone(),
             notes: Mutex::default(),
+            shared: Arc::default(),
         })
+    }
+
+    pub(crate) fn sharing(self, shared: &Arc<Shared>) -> Self {
+        Self { shared: Arc::clone(shared), ..self }
+    }
+
+    /// What `make` gives, unless the problem before made it under the same key. Neighbours in a
+    /// grid share a data set this way, and only the last one stays in memory.
+    pub(crate) fn shared<T: Clone + Send + 'static>(
+        &self,
+        key: &str,
+        make: impl FnOnce() -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let shared = || self.shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let last = shared().remove(&TypeId::of::<T>()).filter(|(last, _)| last == key);
+        let value = last
+            .and_then(|(_, value)| value.downcast().ok())
+            .map_or_else(make, |value| Ok(*value))?;
+        shared().insert(TypeId::of::<T>(), (key.to_owned(), Box::new(value.clone())));
+        Ok(value)
     }
 
     pub(crate) fn is_from_file(&self) -> bool {
@@ -157,7 +183,7 @@ impl Settings {
         }
     }
 
-    fn note(&self, key: &str, value: String) {
+    pub(crate) fn note(&self, key: &str, value: String) {
         self.notes.lock().unwrap_or_else(PoisonError::into_inner).insert(key.to_owned(), value);
     }
 
@@ -212,6 +238,7 @@ impl Settings {
             source: Arc::clone(&self.source),
             entries,
             notes: Mutex::default(),
+            shared: Arc::clone(&self.shared),
             ..*self
         };
         Ok(grid.into_iter().map(table).collect())

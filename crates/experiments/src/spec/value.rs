@@ -1,6 +1,7 @@
 //! TOML values that remember their place, and the types that they can be read as.
 
 use std::collections::BTreeMap;
+use std::fmt::Write;
 use std::sync::Arc;
 
 use toml::Spanned;
@@ -109,10 +110,7 @@ pub(crate) use setting;
 setting!(f64, "a finite number, with a decimal point and no comma", |value| {
     value.word()?.parse().ok().filter(|number: &f64| number.is_finite()).map(|number| number + 0.0)
 });
-setting!(u64, "a whole number of 0 or more", |value| {
-    let whole = || f64::from_value(value).filter(|n| n.fract() == 0.0 && (0.0..9e15).contains(n));
-    value.word()?.parse().ok().or_else(|| Some(whole()? as u64))
-});
+setting!(u64, "a whole number of 0 or more", |value| ahb_core::whole_number(value.word()?));
 setting!(usize, u64::EXPECTED, |value| u64::from_value(value)?.try_into().ok());
 setting!(bool, "true or false", |value| match value.content {
     Content::Flag(flag) => Some(flag),
@@ -126,5 +124,10 @@ setting!(
         Content::List(items) => items.iter().map(f64::from_value).collect(),
         _ => Some(vec![f64::from_value(value)?]),
     },
-    |numbers| numbers.iter().map(f64::to_string).collect::<Vec<_>>().join(", ")
+    // A start may have millions of numbers, so they get no string each.
+    |numbers| numbers.iter().fold(String::new(), |mut text, number| {
+        let separator = if text.is_empty() { "" } else { ", " };
+        let _ = write!(text, "{separator}{number}");
+        text
+    })
 );

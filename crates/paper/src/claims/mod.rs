@@ -9,7 +9,7 @@ mod theory;
 
 use std::fmt;
 
-use ahb_experiments::{RunRow, table};
+use ahb_experiments::{Error, Folder, Results, RunRow, Study, table};
 use ahb_report::internal::{Curves, by_instance, number, problem_title};
 
 use crate::studies::GRIDS;
@@ -80,6 +80,18 @@ pub struct Evidence {
 }
 
 impl Evidence {
+    pub fn add_runs(
+        &mut self,
+        folder: &Folder,
+        results: &Results,
+        ours: &[&Study],
+    ) -> Result<(), Error> {
+        let is_used = |run: &&RunRow| run.best && ours.iter().any(|study| study.name == run.study);
+        let runs: Vec<&RunRow> = results.runs.iter().filter(is_used).collect();
+        self.curves = Curves(folder.trajectories(&runs)?);
+        self.runs = runs.into_iter().cloned().collect();
+        Ok(())
+    }
     /// The problems of a study.
     pub fn problems(&self, study: &str) -> Vec<Problem<'_>> {
         let runs = self.runs.iter().filter(|run| run.study == study);

@@ -8,15 +8,13 @@ mod verdicts;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use ahb_experiments::{Error, Folder, Results, RunRow, Study};
-use ahb_report::internal::{Curves, Page, add_study};
+use ahb_experiments::internal::Table;
+use ahb_experiments::{Error, Folder, Results, Study};
+use ahb_report::internal::{Page, add_study, require_complete};
 
 use crate::claims::{self, ClaimRow, Evidence};
 use crate::studies::{self, PEAK_EFFECT, QUICK};
 use crate::theory::{BOUNDS_FILE, DEVIATION_FILE};
-
-/// How many missing sweeps an error names.
-const NAMED: usize = 40;
 
 /// What [`report`] found. It displays as a short summary for a terminal.
 #[derive(Clone, Debug)]
@@ -47,28 +45,17 @@ impl fmt::Display for Summary {
 /// the figures and `report.html`. It reads nothing but the Parquet, and fails if work is missing.
 pub fn report(folder: &Path) -> Result<Summary, Error> {
     let folder = Folder::new(folder);
-    let results = folder.merge()?;
-    if results.studies.is_empty() {
-        return Err(Error::Input(format!("{} holds no results", folder.path().display())));
+    let mut results = folder.merge()?;
+    let has_theory =
+        results.studies.iter().any(|study| study.name == PEAK_EFFECT && studies::is_ours(study));
+    let mut evidence = Evidence::default();
+    if has_theory {
+        evidence.deviations = theory_table(&folder, DEVIATION_FILE, &mut results)?;
+        evidence.bounds = theory_table(&folder, BOUNDS_FILE, &mut results)?;
     }
+    require_complete(&folder, &results)?;
     let (ours, others): (Vec<&Study>, Vec<&Study>) =
         results.studies.iter().partition(|study| studies::is_ours(study));
-    let mut missing = results.missing.clone();
-    if ours.iter().any(|study| study.name == PEAK_EFFECT) {
-        let absent = [DEVIATION_FILE, BOUNDS_FILE]
-            .into_iter()
-            .filter(|file| !folder.path().join(file).exists());
-        missing.extend(absent.map(|file| format!("theory, which shard 1 computes ({file})")));
-    }
-    if !missing.is_empty() {
-        let more = if missing.len() > NAMED { "\n  …" } else { "" };
-        return Err(Error::Failure(format!(
-            "{} is incomplete. Run the study or its shards again; finished work is kept. Missing ({}):\n  {}{more}",
-            folder.path().display(),
-            missing.len(),
-            missing[..missing.len().min(NAMED)].join("\n  ")
-        )));
-    }
     let is_quick = ours.iter().any(|study| study.origin.as_deref() == Some(QUICK));
     let summary = |claims, page| Summary { claims, runs: results.runs.len(), page, is_quick };
     if ours.is_empty() {
@@ -76,7 +63,7 @@ pub fn report(folder: &Path) -> Result<Summary, Error> {
         return Ok(summary(Vec::new(), ahb_report::write(&folder, &results)?));
     }
 
-    let evidence = evidence(&folder, &results, &ours)?;
+    evidence.add_runs(&folder, &results, &ours)?;
     let claims = claims::judge(&evidence);
     folder.write_table(
         claims::FILE,
@@ -93,13 +80,14 @@ pub fn report(folder: &Path) -> Result<Summary, Error> {
     Ok(summary(claims, page.write(&folder)?))
 }
 
-fn evidence(folder: &Folder, results: &Results, ours: &[&Study]) -> Result<Evidence, Error> {
-    let is_used = |run: &&RunRow| run.best && ours.iter().any(|study| study.name == run.study);
-    let runs: Vec<&RunRow> = results.runs.iter().filter(is_used).collect();
-    Ok(Evidence {
-        curves: Curves(folder.trajectories(&runs)?),
-        runs: runs.into_iter().cloned().collect(),
-        deviations: folder.read_table(DEVIATION_FILE)?.unwrap_or_default().0,
-        bounds: folder.read_table(BOUNDS_FILE)?.unwrap_or_default().0,
-    })
+/// A table of the theory's studies. If it is absent or damaged, `results` lack it.
+fn theory_table<T: Table>(
+    folder: &Folder,
+    file: &str,
+    results: &mut Results,
+) -> Result<Vec<T>, Error> {
+    let table = folder.read_table(file)?;
+    let lack = || format!("theory, which shard 1 computes ({})", folder.lack(file));
+    results.missing.extend(table.is_none().then(lack));
+    Ok(table.unwrap_or_default().0)
 }

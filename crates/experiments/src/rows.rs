@@ -93,14 +93,6 @@ table! {
     }
 }
 
-table! {
-    /// A row of a plan: a file that its study needs.
-    pub struct PlanRow {
-        file: String,
-        description: String,
-    }
-}
-
 /// A study, as the metadata of its files describes it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -111,4 +103,11 @@ pub struct Study {
     pub spec: String,
     /// The mark from [`Plan::with_origin`](crate::Plan::with_origin).
     pub origin: Option<String>,
+}
+
+impl Study {
+    /// A study that is no spec, such as a table computed from formulas. `spec` describes it.
+    pub fn new(name: &str, spec: &str) -> Self {
+        Self { name: name.to_owned(), spec: spec.to_owned(), origin: None }
+    }
 }

@@ -1,0 +1,82 @@
+//! The problems on a data set.
+
+use std::path::{Path, PathBuf};
+
+use ahb_libsvm::{Dataset, IndexBase};
+use ahb_problems::LogisticRegression;
+
+use super::file_name;
+use crate::Key::Grid;
+use crate::{Error, Instance, Quantity, Registry, Setting, Settings};
+
+/// The file, its prepared rows, and what preparing them takes.
+const BYTES_PER_NONZERO: f64 = 28.0;
+
+pub fn register(registry: &mut Registry) {
+    let keys = [Grid("data"), Grid("l2"), Grid("bias"), Grid("index_base")];
+    registry.add_problem("logreg", &keys, |settings, data_folder| {
+        let l2: Quantity = settings.get("l2")?;
+        settings.require("l2", l2.resolve(|| 1.0) >= 0.0, "0 or more")?;
+        let source = Source::new(settings, data_folder)?;
+        let (data, content, loss) = settings.shared(&source.key(), || {
+            let data = source.read(settings)?;
+            Ok((data.clone(), data.digest(), LogisticRegression::new(&data, 0.0)?))
+        })?;
+        let l2 = l2.resolve(|| loss.data_smoothness());
+        let size = (data.nonzeros() + 8 * data.len()) as f64;
+        Ok(Instance::new(file_name(data.name().as_ref()), loss.with_l2(l2)?)
+            .with_l2(l2)
+            .with_content(content)
+            .with_size(BYTES_PER_NONZERO * size, size / 4.0))
+    });
+}
+
+/// Where the rows come from.
+struct Source {
+    /// `None` for the seeded set.
+    path: Option<PathBuf>,
+    base: Option<IndexBase>,
+    bias: Option<f64>,
+}
+
+impl Source {
+    fn new(settings: &Settings, data_folder: &Path) -> Result<Self, Error> {
+        let base = settings.optional::<u64>("index_base")?;
+        settings.require("index_base", base.is_none_or(|base| base <= 1), "0 or 1")?;
+        // As in liblinear, a negative bias is none.
+        let bias = settings.peek::<f64>("bias")?.filter(|&bias| bias >= 0.0);
+        bias.inspect(|bias| settings.note("bias", bias.canonical()));
+        Ok(Self {
+            path: locate(settings, data_folder)?,
+            base: base.map(|base| if base == 0 { IndexBase::Zero } else { IndexBase::One }),
+            bias,
+        })
+    }
+
+    fn key(&self) -> String {
+        format!("{:?}", (&self.path, self.base, self.bias))
+    }
+
+    fn read(&self, settings: &Settings) -> Result<Dataset, Error> {
+        let file = || match &self.path {
+            Some(path) => Ok(ahb_libsvm::read_with_base(path, self.base)?),
+            None => Ok(ahb_problems::synthetic()),
+        };
+        let data = settings.shared(&format!("{:?}", (&self.path, self.base)), file)?;
+        Ok(self.bias.map_or(Ok(data.clone()), |bias| data.with_bias(bias))?)
+    }
+}
+
+/// `data` is a path from the spec's folder, a name in the data folder, or `synthetic`.
+fn locate(settings: &Settings, data_folder: &Path) -> Result<Option<PathBuf>, Error> {
+    let beside_spec = Some(settings.path("data")?).filter(|_| settings.is_from_file());
+    let name = settings.peek::<String>("data")?.unwrap_or_default();
+    let places: Vec<PathBuf> = beside_spec.into_iter().chain([data_folder.join(&name)]).collect();
+    let found = places.iter().find(|path| path.is_file());
+    if found.is_none() && !name.eq_ignore_ascii_case("synthetic") {
+        let tried: Vec<String> = places.iter().map(|path| path.display().to_string()).collect();
+        let message = format!("no data set `{name}`: there is no file {}", tried.join(" nor "));
+        return Err(settings.error("data", message));
+    }
+    Ok(found.cloned())
+}

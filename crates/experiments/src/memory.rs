@@ -1,0 +1,48 @@
+//! How much memory this process may still take.
+
+use std::path::Path;
+
+use crate::Error;
+
+/// Three quarters of the largest allocation that would succeed, or of the control group's limit.
+/// The rest is left to the allocator, the threads and what was not counted.
+pub fn available() -> f64 {
+    // Untouched pages cost nothing, and the system applies `ulimit` and its own size to the request.
+    let is_granted = |&bytes: &usize| {
+        let mut probe = Vec::<u8>::new();
+        let is_granted = probe.try_reserve_exact(bytes).is_ok();
+        std::hint::black_box(&probe);
+        is_granted
+    };
+    let sizes =
+        std::iter::successors(Some(usize::MAX >> (usize::BITS / 3)), |size| Some(size / 8 * 7));
+    let granted = sizes.take(200).find(is_granted).unwrap_or(0) as f64;
+    0.75 * group_limit().map_or(granted, |limit| granted.min(limit))
+}
+
+/// As containers and Slurm set it, on this group or one above.
+fn group_limit() -> Option<f64> {
+    let groups = std::fs::read_to_string("/proc/self/cgroup").ok()?;
+    let group = groups.lines().find_map(|line| line.strip_prefix("0::/"))?;
+    let limit = |group: &Path| {
+        let file = Path::new("/sys/fs/cgroup").join(group).join("memory.max");
+        std::fs::read_to_string(file).ok()?.trim().parse().ok()
+    };
+    Path::new(group).ancestors().filter_map(limit).reduce(f64::min)
+}
+
+pub fn gibibytes(bytes: f64) -> String {
+    format!("{:.1} GiB", bytes / f64::from(1 << 30))
+}
+
+/// Refuses to build a problem that would not fit.
+pub fn require(bytes: f64) -> Result<(), Error> {
+    let room = if bytes > 1e8 { available() } else { f64::INFINITY };
+    if bytes <= room {
+        return Ok(());
+    }
+    let (needed, room) = (gibibytes(bytes), gibibytes(room));
+    Err(Error::Input(format!(
+        "this problem would take {needed}, past the memory's limit of {room}"
+    )))
+}

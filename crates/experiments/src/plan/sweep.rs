@@ -1,0 +1,138 @@
+//! The unit of work and of storage, and what it will take.
+
+use std::sync::Arc;
+
+use super::{Case, Point};
+use crate::memory::gibibytes;
+use crate::names::{digest, slug};
+use crate::spec::{Record, Recording};
+use crate::{Error, Setting, Spec};
+
+/// Raise this when a change corrects results, so that stored ones are computed again.
+const REVISION: &str = "1";
+
+const MAX_RUNS: usize = 10_000;
+/// What a sweep may hold in memory: states, tails and recordings.
+pub const MAX_BYTES: f64 = (4u64 << 30) as f64;
+/// A recorded iteration, while it is held and then written.
+const BYTES_PER_SAMPLE: f64 = 256.0;
+
+/// All α and averagings of one method and β on one problem. Its best α are found within it, so it
+/// never waits for another.
+pub struct Sweep {
+    pub study: String,
+    pub recording: Recording,
+    pub case: Arc<Case>,
+    /// By averaging, then by rising α.
+    pub points: Vec<Point>,
+    /// Its name in `trajectories/`, which ends in a digest of all that determines its content.
+    pub file: String,
+}
+
+impl Sweep {
+    /// `room` is the memory that there is.
+    pub fn new(
+        spec: &Spec,
+        case: &Arc<Case>,
+        mut points: Vec<Point>,
+        room: f64,
+    ) -> Result<Self, Error> {
+        points.sort_by(|a, b| {
+            let by_alpha =
+                a.run.alpha.total_cmp(&b.run.alpha).then_with(|| a.alpha_rule.cmp(&b.alpha_rule));
+            a.averaging.cmp(&b.averaging).then(by_alpha)
+        });
+        points.dedup_by(|a, b| (&a.averaging, a.run.alpha) == (&b.averaging, b.run.alpha));
+
+        let Recording { iterations, all_runs, best_runs, tolerance } = spec.recording;
+        let recording = [
+            iterations.canonical(),
+            all_runs.canonical(),
+            best_runs.map(|record| record.canonical()).unwrap_or_default(),
+            tolerance.canonical(),
+            REVISION.to_owned(),
+        ];
+        let key = digest(points.iter().map(|point| point.id(&spec.name, case)).chain(recording));
+        let sweep = Self {
+            study: spec.name.clone(),
+            recording: spec.recording,
+            case: Arc::clone(case),
+            points,
+            file: format!("{}-{key}.parquet", slug(&spec.name)),
+        };
+        sweep.require_room(room).map(|()| sweep)
+    }
+
+    /// How a message names it.
+    pub fn description(&self) -> String {
+        let point = &self.points[0];
+        let l2 = self.case.facts.l2.map(|l2| format!(" with l2 = {l2:.3e}")).unwrap_or_default();
+        let beta = point.beta_rule.as_ref().map(|beta| format!(", β = {beta}")).unwrap_or_default();
+        format!("{}{l2}: {}{beta}", self.case.name, point.choice.method)
+    }
+
+    /// The memory that it takes, besides its problem.
+    pub fn bytes(&self) -> f64 {
+        self.recorded_bytes() + self.held_bytes()
+    }
+
+    /// About how many trajectories it has.
+    pub fn trajectories(&self) -> usize {
+        self.points.iter().take_while(|point| point.averaging == self.points[0].averaging).count()
+    }
+
+    /// The rough cost of running all of it, and of repeating its winners.
+    pub fn work(&self) -> [f64; 2] {
+        let Recording { iterations, all_runs, best_runs, .. } = self.recording;
+        let (dimension, facts) = (self.case.dimension as f64, &self.case.facts);
+        let pass = |trajectories: usize, outputs: usize, record: Record| {
+            let step =
+                trajectories as f64 * facts.gradient_cost + outputs as f64 * (dimension + 50.0);
+            let measure = outputs as f64 * (facts.value_cost + dimension);
+            iterations as f64 * step + record.count(iterations) as f64 * measure
+        };
+        let again = best_runs.map_or(0.0, |record| pass(self.winners(), self.winners(), record));
+        [pass(self.trajectories(), self.points.len(), all_runs), again]
+    }
+
+    fn winners(&self) -> usize {
+        self.points.chunk_by(|a, b| a.averaging == b.averaging).count()
+    }
+
+    fn recorded_bytes(&self) -> f64 {
+        let Recording { iterations, all_runs, best_runs, .. } = self.recording;
+        let again = best_runs.map_or(0, |record| record.count(iterations));
+        let samples = self.points.len() as f64 * all_runs.count(iterations) as f64;
+        BYTES_PER_SAMPLE * (samples + self.winners() as f64 * again as f64)
+    }
+
+    fn held_bytes(&self) -> f64 {
+        let vectors: f64 = self.points.iter().map(|point| point.stored_vectors as f64).sum();
+        vectors * (size_of::<f64>() * self.case.dimension) as f64
+    }
+
+    fn require_room(&self, room: f64) -> Result<(), Error> {
+        let refuse = |key, message: String| Err(self.points[0].choice.settings.error(key, message));
+        let (count, limit) =
+            (self.points.len(), MAX_BYTES.min(room - self.case.facts.bytes).max(0.0));
+        if count > MAX_RUNS {
+            return refuse(
+                "alpha",
+                format!("{count} runs with one β are past the limit of {MAX_RUNS}"),
+            );
+        } else if self.bytes() <= limit {
+            return Ok(());
+        }
+        let (key, part, advice) = if self.recorded_bytes() > self.held_bytes() {
+            ("kind", "the recording", "record less, as with `record = { points = 1000 }`")
+        } else {
+            ("averaging", "the iterates and their tails", "shorten the tail, or list fewer α")
+        };
+        let whose = if limit < MAX_BYTES { "this machine's" } else { "the" };
+        let (size, limit, name) = (gibibytes(self.bytes()), gibibytes(limit), &self.case.name);
+        refuse(
+            key,
+            format!("{part} would take {size} on {name}, past {whose} limit of {limit}; {advice}"),
+        )
+    }
+}

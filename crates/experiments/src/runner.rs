@@ -1,0 +1,60 @@
+//! Runs plans into a folder: the one place where the engine and the storage meet.
+
+use rayon::prelude::*;
+
+use crate::engine::Engine;
+use crate::plan::Sweep;
+use crate::results::{Entry, Manifest};
+use crate::{Error, Folder, Plan, Shard};
+
+impl Folder {
+    /// Runs this shard's share of whatever the plans need and the folder lacks or holds damaged,
+    /// on the current rayon pool. Each plan replaces an earlier study of its name. Returns how
+    /// many sweeps ran.
+    pub fn run(&self, plans: &[Plan], shard: Shard) -> Result<usize, Error> {
+        let manifests: Vec<Manifest> = plans.iter().map(manifest).collect();
+        manifests.iter().try_for_each(|manifest| self.declare(manifest))?;
+        let manifest_of = |sweep: &Sweep| manifests.iter().rfind(|m| m.study.name == sweep.study);
+
+        let pending = self.pending(plans, shard)?;
+        let (mut engine, mut replaced) = (Engine::new(&pending), Vec::new());
+        while let Some(wave) = engine.next_wave()? {
+            wave.par_iter().try_for_each(|(sweep, runs)| {
+                manifest_of(sweep).map_or(Ok(()), |m| self.store(&m.study, &sweep.file, runs))
+            })?;
+            for sweeps in wave.chunk_by(|a, b| a.0.study == b.0.study) {
+                let Some(manifest) = manifest_of(sweeps[0].0) else { continue };
+                let study = &manifest.study.name;
+                if self.is_replaced(manifest)? && !replaced.contains(&study) {
+                    tracing::warn!(
+                        "{study} was started again with another spec; what only this one needs \
+                         goes to superseded/"
+                    );
+                    replaced.push(study);
+                }
+            }
+            engine.report_stored();
+        }
+        Ok(pending.len())
+    }
+
+    fn pending<'a>(&self, plans: &'a [Plan], shard: Shard) -> Result<Vec<&'a Sweep>, Error> {
+        let sweeps = plans.iter().flat_map(|plan| &plan.sweeps).enumerate();
+        let ours: Vec<&Sweep> =
+            sweeps.filter(|(position, _)| shard.takes(*position)).map(|(_, sweep)| sweep).collect();
+        let lacking = ours.par_iter().map(|&sweep| Ok((!self.vet(&sweep.file)?).then_some(sweep)));
+        let pending: Vec<&Sweep> =
+            lacking.filter_map(Result::transpose).collect::<Result<_, Error>>()?;
+        let finished = ours.len() - pending.len();
+        tracing::info!("{} sweeps to run, and {finished} already finished", pending.len());
+        Ok(pending)
+    }
+}
+
+fn manifest(plan: &Plan) -> Manifest {
+    let entry = |sweep: &Sweep| Entry {
+        file: sweep.file.clone(),
+        description: format!("{}, {}", sweep.study, sweep.description()),
+    };
+    Manifest { study: plan.study.clone(), entries: plan.sweeps.iter().map(entry).collect() }
+}
