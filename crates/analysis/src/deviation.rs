@@ -1,14 +1,18 @@
 //! `dev = maxₖ ‖average of C·Tᵗ over t ≤ k‖₂` (section 2.3), one eigenvalue at a time.
 
+use std::cell::Cell;
+
 use ahb_methods::{Averaging, HeavyBall, Weighted, Weights};
 
 use crate::mode::{Mode, Row, length};
-use crate::{Error, Parameters, Scheme, Spectrum};
+use crate::{Advice, Error, Parameters, Scheme, Spectrum};
 
 /// The steps that one search may take, a few seconds' worth, and more for each eigenvalue.
 const BUDGET: u64 = 400_000_000;
 const BUDGET_PER_EIGENVALUE: u64 = 200_000;
-const MAX_CURVE: u64 = 100_000_000;
+/// The same for one trial of a tuning.
+const PROBE_BUDGET: u64 = 20_000_000;
+pub(crate) const MAX_CURVE: u64 = 100_000_000;
 /// The envelope is a proof to this relative accuracy; without slack, rounding could outlast it.
 const SLACK: f64 = 1.0 + 1e-13;
 const ENVELOPE_PERIOD: u64 = 16;
@@ -31,6 +35,8 @@ pub struct Deviation {
     pub rate: f64,
     /// The iteration by which it was proved that no later one is worse.
     pub horizon: u64,
+    /// The deviation is for quadratics. This is what the parameters do on other functions.
+    pub advice: Advice,
 }
 
 /// An averaging that can be analysed: a [`Scheme`], or [`Weighted`] with your own weights.
@@ -87,7 +93,9 @@ pub fn deviation(
     parameters: Parameters,
     average: &impl Average,
 ) -> Result<Deviation, Error> {
-    search(spectrum, parameters, average, f64::INFINITY)
+    let mut search = Search::new(spectrum, parameters, average, f64::INFINITY)?;
+    search.cover(spectrum)?;
+    Ok(search.worst)
 }
 
 /// The worst deviation at each iteration from 0 to `last`. For an interval, over its sample.
@@ -114,32 +122,28 @@ pub fn curve(
     Ok(curve)
 }
 
-/// As [`deviation`], but it may return as soon as it finds a peak above `ceiling`.
-pub(crate) fn search(
+/// The peak of [`deviation`], or any above `ceiling`. Adds the steps that it took to `spent`.
+pub(crate) fn probe(
     spectrum: &Spectrum,
     parameters: Parameters,
     average: &impl Average,
     ceiling: f64,
-) -> Result<Deviation, Error> {
-    let mut search = Search::new(spectrum, parameters, average, ceiling)?;
-    let points = &spectrum.points;
-    let share = if spectrum.is_interval { CONTENDER } else { 1.0 };
-    // The ends come first: they are often the worst, and a high peak ends the other searches early.
-    let mut peaks = vec![0.0; points.len()];
-    for index in [0].into_iter().chain((1..points.len()).rev()) {
-        peaks[index] = search.peak_at(points[index], share)?;
+    spent: &Cell<u64>,
+) -> Result<f64, Error> {
+    let mut search =
+        Search { budget: PROBE_BUDGET, ..Search::new(spectrum, parameters, average, ceiling)? };
+    let outcome = search.cover(spectrum);
+    spent.update(|spent| spent + PROBE_BUDGET - search.budget);
+    outcome.map(|()| search.worst.peak)
+}
+
+pub(crate) fn require_stable(spectrum: &Spectrum, parameters: Parameters) -> Result<(), Error> {
+    let Parameters { alpha, beta } = parameters;
+    let alpha_limit = 2.0 * (1.0 + beta) / spectrum.largest();
+    if beta >= 1.0 || (beta >= 0.0 && alpha >= alpha_limit * (1.0 - 4.0 * f64::EPSILON)) {
+        return Err(Error::Unstable { alpha, beta, alpha_limit });
     }
-    if spectrum.is_interval {
-        for (index, &peak) in peaks.iter().enumerate() {
-            let (below, above) = (index.saturating_sub(1), (index + 1).min(points.len() - 1));
-            let is_hill =
-                peak >= peaks[below].max(peaks[above]) && peak > peaks[below].min(peaks[above]);
-            if is_hill && peak >= CONTENDER * search.worst.peak {
-                search.refine(points[index], points[below], points[above])?;
-            }
-        }
-    }
-    Ok(search.worst)
+    Ok(HeavyBall::new(alpha, beta).map(drop)?)
 }
 
 struct Search {
@@ -158,12 +162,7 @@ impl Search {
         average: &impl Average,
         ceiling: f64,
     ) -> Result<Self, Error> {
-        let Parameters { alpha, beta } = parameters;
-        let alpha_limit = 2.0 * (1.0 + beta) / spectrum.largest();
-        if beta >= 1.0 || (beta >= 0.0 && alpha >= alpha_limit * (1.0 - 4.0 * f64::EPSILON)) {
-            return Err(Error::Unstable { alpha, beta, alpha_limit });
-        }
-        HeavyBall::new(alpha, beta)?;
+        require_stable(spectrum, parameters)?;
         // At k = 0 the output is x₀ itself.
         let (eigenvalue, rate) = (spectrum.smallest(), rate(spectrum, parameters));
         Ok(Self {
@@ -179,8 +178,28 @@ impl Search {
                 start: [1.0, 0.0],
                 rate,
                 horizon: 0,
+                advice: Advice::new(spectrum, parameters),
             },
         })
+    }
+
+    fn cover(&mut self, spectrum: &Spectrum) -> Result<(), Error> {
+        let points = &spectrum.points;
+        let share = if spectrum.is_interval { CONTENDER } else { 1.0 };
+        // The ends come first: they are often the worst, and a high peak ends the others early.
+        let mut peaks = vec![0.0; points.len()];
+        for index in [0].into_iter().chain((1..points.len()).rev()) {
+            peaks[index] = self.peak_at(points[index], share)?;
+        }
+        for (index, &peak) in peaks.iter().enumerate().filter(|_| spectrum.is_interval) {
+            let (below, above) = (index.saturating_sub(1), (index + 1).min(points.len() - 1));
+            let is_hill =
+                peak >= peaks[below].max(peaks[above]) && peak > peaks[below].min(peaks[above]);
+            if is_hill && peak >= CONTENDER * self.worst.peak {
+                self.refine(points[index], points[below], points[above])?;
+            }
+        }
+        Ok(())
     }
 
     fn begin(&mut self, eigenvalue: f64) -> Mode {
@@ -201,7 +220,10 @@ impl Search {
     fn peak_at(&mut self, eigenvalue: f64, share: f64) -> Result<f64, Error> {
         let mut mode = self.begin(eigenvalue);
         let (mut peak, mut k, mut last) = (0.0f64, 0, u64::MAX);
+        // The most that the rows so far can add to a later full window.
+        let mut remnant = 0.0;
         while k <= last && self.worst.peak <= self.ceiling {
+            remnant += if self.window > 0 { length(mode.row) / self.window as f64 } else { 0.0 };
             let row = self.output(&mode)?;
             let size = length(row);
             peak = peak.max(size);
@@ -210,9 +232,10 @@ impl Search {
                 self.worst = Deviation { peak, iteration: k, eigenvalue, start, ..self.worst };
             }
             if k.is_multiple_of(ENVELOPE_PERIOD) {
-                if last == u64::MAX && mode.envelope() <= SLACK * peak.max(share * self.worst.peak)
-                {
-                    last = k.saturating_add(self.window);
+                let spare = SLACK * peak.max(share * self.worst.peak) - mode.envelope();
+                if spare >= 0.0 {
+                    last =
+                        last.min(k.saturating_add(if remnant <= spare { 0 } else { self.window }));
                 }
                 let at_least = self.worst.peak;
                 self.budget =

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use ahb_analysis::{Parameters, Scheme, Spectrum, rules};
+use ahb_analysis::{Advice, Parameters, Scheme, Spectrum, rules};
 use ahb_experiments::Error;
 use ahb_problems::Eigenpairs;
 use serde_json::{Value, json};
@@ -67,10 +67,27 @@ fn fields(parameters: Parameters, found: &ahb_analysis::Deviation) -> Vec<(&'sta
     ]
 }
 
+fn advice_fields(advice: Advice) -> [(&'static str, Value); 4] {
+    let remedy = if advice.convergence == ahb_analysis::Convergence::Guaranteed {
+        ""
+    } else {
+        " `ahb tune --safe` finds parameters with a guarantee."
+    };
+    [
+        ("convergence", json!(advice.convergence.to_string())),
+        ("cycle_period", json!(advice.cycle_period)),
+        ("stable_up_to", json!(advice.stable_up_to)),
+        ("advice", json!(format!("{advice}{remedy}"))),
+    ]
+}
+
 /// How far heavy ball can overshoot on a quadratic, from the worst start
 ///
 /// Prints the largest ‖x̄ₖ − x*‖ / ‖(x₁ − x*, x₀ − x*)‖ over all k, where it occurs, the asymptotic
 /// rate, and the start (x0, x1) that attains it: less x*, and along the eigenvector.
+///
+/// The deviation is for quadratics only. `convergence` says what is known on all other functions
+/// with the same μ and L.
 #[derive(clap::Args)]
 #[command(
     allow_negative_numbers = true,
@@ -115,17 +132,21 @@ impl Deviation {
             let curve = ahb_analysis::curve(&spectrum, parameters, &averaging, found.horizon);
             fields.push(("curve", json!(curve.map_err(refused)?)));
         }
+        fields.extend(advice_fields(found.advice));
         format.print(&fields)
     }
 }
 
-/// The fastest α and β whose worst deviation stays under a cap
+/// The fastest α and β whose worst deviation on a quadratic stays under a cap
+///
+/// The deviation and the rate are for quadratics only. Without --safe, the answer mostly stands
+/// at the edge of stability, and can cycle for ever on other functions.
 #[derive(clap::Args)]
 #[command(
     allow_negative_numbers = true,
     after_help = "\
 Examples:
-  ahb tune --interval 1,1e4 --max-deviation 5
+  ahb tune --interval 1,1e4 --max-deviation 5 --safe
   ahb tune --matrix hessian.mtx --max-deviation 2 --averaging tail:50 --json"
 )]
 pub struct Tune {
@@ -134,13 +155,18 @@ pub struct Tune {
     /// The cap, 1 or more. A loose one gives α*, β*
     #[arg(long, value_name = "D")]
     max_deviation: f64,
+    /// Search only where convergence is guaranteed on all smooth functions with this μ and L
+    #[arg(long)]
+    safe: bool,
 }
 
 impl Tune {
     pub fn execute(self) -> Result<(), Error> {
         let Common { hessian, averaging, format } = self.common;
-        let tuned = ahb_analysis::tune(&hessian.spectrum()?.0, self.max_deviation, averaging)
-            .map_err(refused)?;
-        format.print(&fields(tuned.parameters, &tuned.deviation))
+        let tune = if self.safe { ahb_analysis::tune_safe } else { ahb_analysis::tune };
+        let tuned = tune(&hessian.spectrum()?.0, self.max_deviation, averaging).map_err(refused)?;
+        let mut fields = fields(tuned.parameters, &tuned.deviation);
+        fields.extend(advice_fields(tuned.deviation.advice));
+        format.print(&fields)
     }
 }

@@ -38,3 +38,18 @@ fn what_has_no_answer_is_refused_plainly() {
     sandbox.refuses("tune --interval 1,2,3 --max-deviation 2", "two numbers");
     sandbox.refuses("tune --interval 1,100 --max-deviation 0.5", "at least 1");
 }
+
+#[test]
+fn the_fastest_parameters_come_with_a_warning_and_safe_ones_with_a_guarantee() {
+    let sandbox = Sandbox::new();
+    let fast = sandbox.json("tune --interval 1,1e4 --max-deviation 5");
+    assert_near(&fast["alpha"], 0.0003509438330356986, 1e-18);
+    assert_near(&fast["stable_up_to"], 10_001.0, 1e-3);
+    assert!(fast["convergence"] == "can-cycle" && fast["cycle_period"] == 3);
+    let advice = fast["advice"].as_str().unwrap();
+    assert!(advice.contains("cycle for ever") && advice.contains("edge of stability"), "{advice}");
+
+    let safe = sandbox.json("tune --interval 1,1e4 --max-deviation 5 --safe");
+    assert!(safe["convergence"] == "guaranteed" && safe["cycle_period"].is_null());
+    assert!(safe["stable_up_to"].as_f64().unwrap() > 3e4);
+}
