@@ -1,4 +1,4 @@
-//! The paper's problems: [`Quadratic`] functions and [`LogisticRegression`], each with its
+//! [`Quadratic`] functions, [`LogisticRegression`] and [`LeastSquares`], each with its
 //! constants `L` and `μ` and a solution from an independent solver.
 //!
 //! ```
@@ -14,13 +14,22 @@
 
 mod dispatch;
 mod error;
-mod logistic;
+mod exact;
 mod quadratic;
 mod random;
+mod regression;
 mod scratch;
 
 pub use ahb_core::{Objective, Optimum, Points, Problem};
 pub use error::Error;
-pub use logistic::{LogisticRegression, data_smoothness};
 pub use quadratic::{Eigenpairs, Quadratic};
 pub use random::synthetic;
+pub use regression::{LeastSquares, LogisticRegression, Regression, data_smoothness};
+
+/// The parts that `ahb-fit` builds on. It is no stable interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::dispatch::vectorised;
+    pub use crate::exact::Exact;
+    pub use crate::regression::{Design, Line, logistic_along, require_moderate};
+}

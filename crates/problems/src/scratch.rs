@@ -1,14 +1,15 @@
-use std::cell::Cell;
+use std::cell::RefCell;
 
 /// A buffer that each thread keeps between calls, so that objectives can be shared by `&self`
 /// and still allocate nothing in a method's loop. Its content is whatever was left in it.
 pub struct Scratch(Vec<f64>);
 
-thread_local!(static KEPT: Cell<Vec<f64>> = const { Cell::new(Vec::new()) });
+// A stack, since one that is in use may be joined by another.
+thread_local!(static KEPT: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) });
 
 impl Scratch {
     pub fn take() -> Self {
-        Self(KEPT.take())
+        Self(KEPT.with_borrow_mut(Vec::pop).unwrap_or_default())
     }
 
     /// Slices of these lengths. The first begins on a cache line, which pulp's vector types do
@@ -33,6 +34,6 @@ impl Scratch {
 
 impl Drop for Scratch {
     fn drop(&mut self) {
-        KEPT.set(std::mem::take(&mut self.0));
+        KEPT.with_borrow_mut(|kept| kept.push(std::mem::take(&mut self.0)));
     }
 }

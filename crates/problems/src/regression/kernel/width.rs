@@ -6,20 +6,33 @@ use pulp::Simd;
 
 use super::math;
 use super::vector::Vectors;
-use crate::logistic::blocks::BLOCK;
+use crate::regression::blocks::BLOCK;
+use crate::regression::loss::Loss;
 
 pub trait Width: Copy {
     /// One number for each point.
     type Cell: Pod;
-    const POINTS: usize = size_of::<Self::Cell>() / size_of::<f64>();
 
     fn add(self, a: Self::Cell, b: Self::Cell) -> Self::Cell;
 
     /// `factor·cell + sum`.
     fn mul_add(self, factor: f64, cell: Self::Cell, sum: Self::Cell) -> Self::Cell;
 
-    /// Turns the margins of whole blocks into the slopes of their losses.
-    fn slopes(self, margins: &mut [Self::Cell], positives: &[f64], negatives: &[f64]);
+    /// Turns the margins of whole blocks into the slopes of their losses, given both halves of
+    /// their tallies.
+    #[inline(always)]
+    fn slopes(self, loss: Loss, margins: &mut [Self::Cell], [first, second]: [&[f64]; 2]) {
+        if loss != Loss::Squared {
+            return self.logistic_slopes(margins, first, second);
+        }
+        for ((margins, label), count) in margins.iter_mut().zip(first).zip(second) {
+            for z in bytemuck::cast_slice_mut::<_, f64>(std::slice::from_mut(margins)) {
+                *z = count * (*z - label);
+            }
+        }
+    }
+
+    fn logistic_slopes(self, margins: &mut [Self::Cell], positives: &[f64], negatives: &[f64]);
 }
 
 /// A point in each lane of `N` vectors.
@@ -41,7 +54,7 @@ impl<S: Simd, const N: usize> Width for Batch<S, N> {
     }
 
     #[inline(always)]
-    fn slopes(self, margins: &mut [Self::Cell], positives: &[f64], negatives: &[f64]) {
+    fn logistic_slopes(self, margins: &mut [Self::Cell], positives: &[f64], negatives: &[f64]) {
         let counts = positives.chunks_exact(BLOCK / N).zip(negatives.chunks_exact(BLOCK / N));
         for (margins, counts) in margins.as_flattened_mut().as_chunks_mut().0.iter_mut().zip(counts)
         {
@@ -75,7 +88,7 @@ impl<S: Simd> Width for Single<S> {
     }
 
     #[inline(always)]
-    fn slopes(self, margins: &mut [f64], positives: &[f64], negatives: &[f64]) {
+    fn logistic_slopes(self, margins: &mut [f64], positives: &[f64], negatives: &[f64]) {
         let counts = S::as_simd_f64s(positives).0.iter().zip(S::as_simd_f64s(negatives).0);
         for (margins, (&positives, &negatives)) in
             S::as_mut_simd_f64s(margins).0.iter_mut().zip(counts)

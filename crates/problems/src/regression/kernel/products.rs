@@ -1,10 +1,13 @@
 //! `Ax` and `Aᵀs`, for each way to store `A`.
 
+use std::ops::Range;
+
 use bytemuck::Zeroable;
 
 use super::width::Width;
-use crate::logistic::blocks::{BLOCK, Index};
-use crate::logistic::layout::{Dense, Pattern, TILE, Valued};
+use crate::regression::blocks::{BLOCK, Index};
+use crate::regression::layout::{DENSE_TILE, Dense, Valued};
+use crate::regression::pattern::{Pattern, TILE};
 
 pub trait Products {
     /// How many blocks go through each phase (margins, slopes, sums) before the next begins.
@@ -19,7 +22,13 @@ pub trait Products {
     fn margins<W: Width>(&self, width: W, block: usize, weights: &[W::Cell]) -> [W::Cell; BLOCK];
 
     /// Adds each row of a tile, times its slope, to `sums`. After the tile's slopes comes a zero.
-    fn spread<W: Width>(&self, width: W, tile: usize, slopes: &[W::Cell], sums: &mut [W::Cell]);
+    fn spread<W: Width>(
+        &self,
+        width: W,
+        tile: Range<usize>,
+        slopes: &[W::Cell],
+        sums: &mut [W::Cell],
+    );
 }
 
 /// For each of a block's rows, the sum of the cells that it lists.
@@ -53,8 +62,14 @@ impl<I: Index> Products for Pattern<I> {
     }
 
     #[inline(always)]
-    fn spread<W: Width>(&self, width: W, tile: usize, slopes: &[W::Cell], sums: &mut [W::Cell]) {
-        for block in self.tiles[tile].clone() {
+    fn spread<W: Width>(
+        &self,
+        width: W,
+        tile: Range<usize>,
+        slopes: &[W::Cell],
+        sums: &mut [W::Cell],
+    ) {
+        for block in self.tiles[tile.start / TILE].clone() {
             let (targets, gathered) =
                 (self.targets[block], gather(width, self.columns.block(block), slopes));
             for r in 0..BLOCK {
@@ -83,9 +98,15 @@ impl<I: Index> Products for Valued<I> {
     }
 
     #[inline(always)]
-    fn spread<W: Width>(&self, width: W, block: usize, slopes: &[W::Cell], sums: &mut [W::Cell]) {
+    fn spread<W: Width>(
+        &self,
+        width: W,
+        tile: Range<usize>,
+        slopes: &[W::Cell],
+        sums: &mut [W::Cell],
+    ) {
         let (sums, _) = sums.split_at_mut(I::table_length(sums.len()));
-        let slopes = slopes.as_chunks::<BLOCK>().0[0];
+        let (block, slopes) = (tile.start, slopes.as_chunks::<BLOCK>().0[0]);
         for (&slots, &values) in self.slots.block(block).iter().zip(self.values.block(block)) {
             for r in 0..BLOCK {
                 let sum = &mut sums[slots[r].get()];
@@ -95,62 +116,42 @@ impl<I: Index> Products for Valued<I> {
     }
 }
 
-/// The block's rows, each cut into `count` chunks.
-#[inline(always)]
-fn dense_rows(dense: &Dense, block: usize, count: usize) -> [&[[f64; BLOCK]]; BLOCK] {
-    let (chunks, _) = dense.0.as_chunks();
-    let mut rows = [&chunks[..0]; BLOCK];
-    for (r, row) in rows.iter_mut().enumerate() {
-        *row = &chunks[(block * BLOCK + r) * count..][..count];
-    }
-    rows
-}
-
+/// Both products keep eight sums in registers, so that nearly every instruction is a multiply-add.
 impl Products for Dense {
-    /// A margin is the sum of eight interleaved parts, which a single point keeps in lanes.
+    const TILE: usize = DENSE_TILE;
+
     #[inline(always)]
     fn margins<W: Width>(&self, width: W, block: usize, weights: &[W::Cell]) -> [W::Cell; BLOCK] {
-        let (weights, _) = weights.as_chunks::<BLOCK>();
-        let rows = dense_rows(self, block, weights.len());
         let mut margins = [W::Cell::zeroed(); BLOCK];
-        if W::POINTS == 1 {
-            for (margin, row) in margins.iter_mut().zip(rows) {
-                let mut parts = [W::Cell::zeroed(); BLOCK];
-                for (values, weights) in row.iter().zip(weights) {
-                    for part in 0..BLOCK {
-                        parts[part] = width.mul_add(values[part], weights[part], parts[part]);
-                    }
-                }
-                for part in parts {
-                    *margin = width.add(*margin, part);
-                }
-            }
-            return margins;
-        }
-        for part in 0..BLOCK {
-            let mut parts = [W::Cell::zeroed(); BLOCK];
-            for (chunk, weights) in weights.iter().enumerate() {
-                for r in 0..BLOCK {
-                    parts[r] = width.mul_add(rows[r][chunk][part], weights[part], parts[r]);
-                }
-            }
+        for (values, &weight) in self.panels[block * self.slots..][..self.slots].iter().zip(weights)
+        {
             for r in 0..BLOCK {
-                margins[r] = width.add(margins[r], parts[r]);
+                margins[r] = width.mul_add(values[r], weight, margins[r]);
             }
         }
         margins
     }
 
     #[inline(always)]
-    fn spread<W: Width>(&self, width: W, block: usize, slopes: &[W::Cell], sums: &mut [W::Cell]) {
-        let slopes = slopes.as_chunks::<BLOCK>().0[0];
-        let (sums, _) = sums.as_chunks_mut::<BLOCK>();
-        let rows = dense_rows(self, block, sums.len());
-        for (chunk, sums) in sums.iter_mut().enumerate() {
+    fn spread<W: Width>(
+        &self,
+        width: W,
+        tile: Range<usize>,
+        slopes: &[W::Cell],
+        sums: &mut [W::Cell],
+    ) {
+        // Squares of eight slots by eight rows.
+        let (squares, _) =
+            self.panels[tile.start * self.slots..tile.end * self.slots].as_chunks::<BLOCK>();
+        let slopes = &slopes.as_chunks::<BLOCK>().0[..tile.len()];
+        for (chunk, sums) in sums.as_chunks_mut::<BLOCK>().0.iter_mut().enumerate() {
             let mut updated = *sums;
-            for r in 0..BLOCK {
-                for (sum, &value) in updated.iter_mut().zip(&rows[r][chunk]) {
-                    *sum = width.mul_add(value, slopes[r], *sum);
+            for (block, slopes) in slopes.iter().enumerate() {
+                let square = &squares[block * (self.slots / BLOCK) + chunk];
+                for r in 0..BLOCK {
+                    for slot in 0..BLOCK {
+                        updated[slot] = width.mul_add(square[slot][r], slopes[r], updated[slot]);
+                    }
                 }
             }
             *sums = updated;

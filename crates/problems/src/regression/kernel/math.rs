@@ -50,6 +50,14 @@ pub fn slope<S: Simd, const N: usize>(
     positives.mul_sub_from(denominator, negatives * numerator) / (numerator + denominator)
 }
 
+/// `1/(1 + eᶻ)` and `eᶻ/(1 + eᶻ)`, neither by a subtraction from 1.
+#[inline(always)]
+pub fn probabilities<S: Simd, const N: usize>(z: Vectors<S, N>) -> (Vectors<S, N>, Vectors<S, N>) {
+    let (numerator, denominator) = exp_fraction(z);
+    let share = z.splat(1.0) / (numerator + denominator);
+    (denominator * share, numerator * share)
+}
+
 /// `log(1 + u)` for `u ≥ 0`, accurate also where `1 + u` rounds to 1.
 ///
 /// `1 + u = 2ᵏ·m` with `m` within a factor `√2` of 1, and `log m = 2·artanh((m − 1)/(m + 1))`.

@@ -1,8 +1,8 @@
-//! `σ²max(A)/4m` by Lanczos' method, in the memory of three vectors.
+//! The largest eigenvalue of `weight·AᵀA` by Lanczos' method, in the memory of three vectors.
 
 use ahb_core::{dot, norm};
 
-use super::rows::Rows;
+use super::Design;
 use crate::random::Random;
 
 const MAX_STEPS: usize = 2000;
@@ -11,10 +11,9 @@ const QUIET_STEPS: usize = 4;
 
 /// Lost orthogonality only repeats eigenvalues that have converged, so the largest stays right
 /// without keeping the basis.
-pub fn data_smoothness(rows: &Rows) -> f64 {
-    let weights = rows.largest_curvatures();
-    let mut next = Random::new(0).gaussians(rows.features);
-    let mut current = vec![0.0; rows.features];
+pub fn largest_eigenvalue(design: &Design, weight: f64) -> f64 {
+    let mut next = Random::new(0).gaussians(design.features());
+    let mut current = vec![0.0; design.features()];
     let (mut diagonal, mut beside, mut estimates) = (Vec::new(), Vec::new(), vec![0.0]);
     for step in 0..MAX_STEPS {
         let (length, estimate) = (norm(&next), estimates[step]);
@@ -25,7 +24,9 @@ pub fn data_smoothness(rows: &Rows) -> f64 {
         }
         next.iter_mut().for_each(|x| *x /= length);
         let previous = std::mem::replace(&mut current, next);
-        next = rows.gram_product(&weights, 0.0, &current);
+        // In plain arithmetic, thousands of like terms would cost `L` its last two digits.
+        let sums = design.transposed_times_exactly(&design.times(&current));
+        next = sums.iter().map(|sum| weight * sum.round()).collect();
         let projection = dot(&next, &current);
         for ((next, current), previous) in next.iter_mut().zip(&current).zip(&previous) {
             *next -= projection * current + length * previous;

@@ -51,6 +51,7 @@ fn problems() -> Vec<(Dataset, LogisticRegression)> {
         sample(700, 0.05, true),
         sample(90, 0.1, false),
         sample(21, 0.9, false),
+        sample(70, 0.9, false),
         wide(|_| 0.5),
         wide(|i| 0.1 + (i % 7) as f64),
     ];
@@ -61,9 +62,10 @@ fn problems() -> Vec<(Dataset, LogisticRegression)> {
     let entries = layouts.map(|layout| &layout.entries);
     assert!(matches!(
         entries,
-        [Pattern(_), Pattern(_), Valued(_), Dense(_), WidePattern(_), WideValued(_)]
+        [Pattern(_), Pattern(_), Valued(_), Dense(_), Dense(_), WidePattern(_), WideValued(_)]
     ));
     assert!(!layouts[0].pairs.is_empty() && !layouts[1].pairs.is_empty());
+    assert!(layouts[3].stripes.len() == 1 && layouts[4].stripes.len() > 1);
     problems.into()
 }
 
@@ -80,10 +82,10 @@ fn plain(data: &Dataset, l2: f64, x: &[f64]) -> (f64, Vec<f64>) {
 }
 
 fn evaluate(problem: &LogisticRegression, arch: Arch, points: &[f64]) -> (Vec<f64>, Vec<f64>) {
-    let mut values = vec![f64::NAN; points.len() / problem.data.rows.features];
+    let mut values = vec![f64::NAN; points.len() / problem.data.layout.features];
     let mut gradients = vec![f64::NAN; points.len()];
-    problem.values_on(arch, points, &mut values);
-    problem.gradients_on(arch, points, &mut gradients);
+    problem.data.values(arch, problem.l2, points, &mut values);
+    problem.data.gradients(arch, problem.l2, points, &mut gradients);
     (values, gradients)
 }
 

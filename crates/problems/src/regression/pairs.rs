@@ -7,6 +7,7 @@
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
+use super::blocks::{Blocks, Index};
 use crate::dispatch::vectorised;
 
 /// Only this many of the most frequent symbols are paired.
@@ -22,6 +23,14 @@ const MIN_ROWS: u32 = 4;
 pub struct SymbolRows {
     pub spans: Vec<Range<usize>>,
     pub symbols: Vec<u32>,
+}
+
+impl SymbolRows {
+    pub fn in_blocks<I: Index>(&self) -> Blocks<I> {
+        let mut blocks = Blocks::new();
+        blocks.extend(&self.spans, |at| I::new(self.symbols[at]), I::new(0));
+        blocks
+    }
 }
 
 /// Rewrites `rows`, whose symbols are below `count` and ordered by falling frequency.

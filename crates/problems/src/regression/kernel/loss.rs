@@ -5,9 +5,10 @@ use pulp::Simd;
 use super::products::Products;
 use super::vector::Vectors;
 use super::width::Batch;
-use super::{math, slots};
-use crate::logistic::blocks::BLOCK;
-use crate::logistic::layout::Layout;
+use super::{Stripe, math, slots};
+use crate::regression::blocks::BLOCK;
+use crate::regression::layout::Layout;
+use crate::regression::loss::Loss;
 use crate::scratch::Scratch;
 
 /// One number for each point.
@@ -16,12 +17,11 @@ type Lanes<S> = Vectors<S, 1>;
 #[inline(always)]
 pub fn pass<S: Simd, P: Products>(
     simd: S,
-    layout: &Layout,
-    rows: &P,
+    &Stripe { layout, rows, ref blocks }: &Stripe<P>,
     points: &[f64],
     losses: &mut [f64],
 ) {
-    let (width, blocks) = (Batch::<S, 1>(simd), layout.positives.len());
+    let width = Batch::<S, 1>(simd);
     let mut scratch = Scratch::take();
     let [weights] = scratch.split([P::table_length(layout.slots)]);
     slots::fill(width, layout, points, &mut weights[..layout.slots]);
@@ -29,11 +29,11 @@ pub fn pass<S: Simd, P: Products>(
     // Kahan's compensation, since gaps are read down to 1e-14.
     let zero = Vectors::spread(simd, &[0.0]);
     let (mut sum, mut lost) = (zero, zero);
-    for first in (0..blocks).step_by(BLOCK) {
+    for first in blocks.clone().step_by(BLOCK) {
         // Eight blocks leave a logarithm each, and those are taken together.
         let mut term = zero - lost;
         let (mut excesses, mut counts) = (Vectors::spread(simd, &[0.0; BLOCK]), [0.0; BLOCK]);
-        for (index, block) in (first..blocks).take(BLOCK).enumerate() {
+        for (index, block) in (first..blocks.end).take(BLOCK).enumerate() {
             let margins = bytemuck::cast(rows.margins(width, block, weights));
             let (loss, excess) = block_loss(simd, layout, block, margins);
             term = term + loss;
@@ -47,7 +47,7 @@ pub fn pass<S: Simd, P: Products>(
     losses.copy_from_slice(&bytemuck::cast_slice(&sum.parts)[..losses.len()]);
 }
 
-/// A row's loss is `count·log(1 + e^−|z|)`, plus `|z|` for each label on the wrong side.
+/// A row's logistic loss is `count·log(1 + e^−|z|)`, plus `|z|` for each label on the wrong side.
 ///
 /// Rows of one count share a logarithm, of `Π(1 + e^−|z|)`. That is left to the caller, who gets
 /// the product's excess over 1: with the 1 added, tiny losses would round away.
@@ -58,9 +58,17 @@ fn block_loss<S: Simd>(
     block: usize,
     margins: [S::f64s; BLOCK],
 ) -> (Lanes<S>, Lanes<S>) {
-    let positives = Vectors::spread(simd, &layout.positives[block]);
-    let negatives = Vectors::spread(simd, &layout.negatives[block]);
+    let first = Vectors::spread(simd, &layout.tallies[0][block]);
+    let second = Vectors::spread(simd, &layout.tallies[1][block]);
     let z = Vectors::new(simd, margins);
+    if layout.loss == Loss::Squared {
+        let (residuals, counts) = (z - first, second);
+        return (
+            fold(residuals * residuals * counts, Join::Sum) * 0.5,
+            Vectors::spread(simd, &[0.0]),
+        );
+    }
+    let (positives, negatives) = (first, second);
     let (above, below) = (z.at_least(0.0), z.at_most(0.0));
     let wrong_side = below.mul_sub_from(positives, above * negatives);
     let odds = math::exp(below - above);

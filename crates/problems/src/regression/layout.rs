@@ -1,0 +1,234 @@
+//! The data as the kernel reads it: in blocks of eight rows, over a table of slots.
+//!
+//! A slot holds one weight of each point in a batch, so it is one SIMD vector. Slot 0 is always
+//! zero and pads short rows. Then come the columns that occur, and then sums of earlier slots.
+
+use std::cmp::Reverse;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::blocks::{BLOCK, Blocks, Index, in_blocks};
+use super::loss::Loss;
+use super::pairs::{self, SymbolRows};
+use super::pattern::Pattern;
+use super::rows::Rows;
+
+/// From this share of nonzeros on, skipping zeros costs more than it saves.
+const DENSE_SHARE: f64 = 0.3;
+/// The blocks in a tile of [`Dense`] rows. A slot's sums stay in registers through all of them.
+pub const DENSE_TILE: usize = 8;
+/// A stripe has at least this many rows and bytes. It stays in the cache for all points of a batch.
+const STRIPE_ROWS: usize = 768;
+const STRIPE_BYTES: usize = 512 << 10;
+const MAX_STRIPES: usize = 128;
+
+#[derive(Debug)]
+pub struct Layout {
+    pub loss: Loss,
+    pub features: usize,
+    pub slots: usize,
+    /// By rising column, so that a point is read in order.
+    pub leaves: Vec<Leaf>,
+    /// The slots after the leaves each hold the sum of these two.
+    pub pairs: Vec<[u32; 2]>,
+    /// Both halves of the [`Tally`](super::loss::Tally) of each row of each block.
+    pub tallies: [Vec<[f64; BLOCK]>; 2],
+    /// For each block, how often each row occurs, if that is the same for all eight.
+    pub common_counts: Vec<Option<f64>>,
+    pub entries: Entries,
+    /// Ranges of blocks that threads can sum apart. They depend on the data alone.
+    pub stripes: Vec<Range<usize>>,
+}
+
+/// A slot that holds `scale·x[column]`.
+#[derive(Debug)]
+pub struct Leaf {
+    pub column: u32,
+    pub slot: u32,
+    pub scale: f64,
+}
+
+#[derive(Debug)]
+pub enum Entries {
+    Pattern(Pattern<u16>),
+    WidePattern(Pattern<u32>),
+    Valued(Valued<u16>),
+    WideValued(Valued<u32>),
+    Dense(Dense),
+}
+
+#[derive(Debug)]
+pub struct Valued<I> {
+    pub slots: Blocks<I>,
+    pub values: Blocks<f64>,
+}
+
+/// Block after block, its eight rows' values for every slot.
+#[derive(Debug)]
+pub struct Dense {
+    pub panels: Vec<[f64; BLOCK]>,
+    pub slots: usize,
+}
+
+impl Layout {
+    pub fn new(rows: &Rows) -> Self {
+        let columns = Columns::survey(rows);
+        let is_dense = columns.nonzeros as f64 >= DENSE_SHARE * (rows.len() * columns.used) as f64;
+        let (entries, pairs, order) = if is_dense && !columns.is_pattern {
+            // Rows of one count share a logarithm.
+            let order = sorted(rows, |_| 0);
+            (Entries::Dense(Dense::new(rows, &columns, &order)), Vec::new(), order)
+        } else {
+            sparse(rows, &columns)
+        };
+        let half = |half: usize| {
+            in_blocks(&order.iter().map(|&row| rows.tallies[row][half]).collect::<Vec<_>>(), 0.0)
+                .collect()
+        };
+        Self {
+            loss: rows.loss,
+            features: rows.data.features(),
+            slots: columns.slots(pairs.len()),
+            leaves: columns.leaves(),
+            pairs,
+            tallies: [half(0), half(1)],
+            common_counts: order.chunks(BLOCK).map(|block| common_count(rows, block)).collect(),
+            stripes: stripes(&entries, rows.len().div_ceil(BLOCK)),
+            entries,
+        }
+    }
+
+    /// A multiple of the lanes of any vector. Data that outgrows the cache is read once for many.
+    pub fn batch_size(&self) -> usize {
+        match self.entries {
+            Entries::Dense(_) if self.stripes.len() >= 8 => 64,
+            Entries::Dense(_) => 16,
+            _ => 8,
+        }
+    }
+}
+
+/// What one pass over the rows tells of the columns.
+struct Columns {
+    /// 0 for a column that does not occur.
+    slot_of: Vec<u32>,
+    last_values: Vec<f64>,
+    used: usize,
+    nonzeros: usize,
+    /// Whether each has a single value.
+    is_pattern: bool,
+}
+
+impl Columns {
+    fn survey(rows: &Rows) -> Self {
+        let mut frequencies = vec![0u32; rows.data.features()];
+        let (mut last_values, mut is_pattern) = (vec![0.0; frequencies.len()], true);
+        for row in rows.iter() {
+            for (column, value) in row.entries() {
+                let last = std::mem::replace(&mut last_values[column], value);
+                is_pattern &= (last == value) | (last == 0.0);
+                frequencies[column] += 1;
+            }
+        }
+        // Frequent columns lie together, so that they share cache lines.
+        let mut used: Vec<usize> =
+            (0..frequencies.len()).filter(|&column| frequencies[column] > 0).collect();
+        used.sort_by_key(|&column| Reverse(frequencies[column]));
+        let mut slot_of = frequencies;
+        (1..).zip(&used).for_each(|(slot, &column)| slot_of[column] = slot);
+        let nonzeros = rows.iter().map(|row| row.columns.len()).sum();
+        Self { slot_of, last_values, used: used.len(), nonzeros, is_pattern }
+    }
+
+    fn slots(&self, pairs: usize) -> usize {
+        (1 + self.used + pairs).next_multiple_of(BLOCK)
+    }
+
+    fn leaves(&self) -> Vec<Leaf> {
+        let columns = (0..).zip(&self.slot_of).zip(&self.last_values);
+        let leaf = |((column, &slot), &value)| Leaf {
+            column,
+            slot,
+            scale: if self.is_pattern { value } else { 1.0 },
+        };
+        columns.map(leaf).filter(|leaf| leaf.slot > 0).collect()
+    }
+
+    fn symbols(&self, rows: &Rows) -> SymbolRows {
+        let (mut spans, mut symbols) =
+            (Vec::with_capacity(rows.len()), Vec::with_capacity(self.nonzeros));
+        for row in rows.iter() {
+            spans.push(symbols.len()..symbols.len() + row.columns.len());
+            symbols.extend(row.columns.iter().map(|&column| self.slot_of[column as usize]));
+        }
+        SymbolRows { spans, symbols }
+    }
+}
+
+/// The entries, the pairs, and the order of the rows.
+fn sparse(rows: &Rows, columns: &Columns) -> (Entries, Vec<[u32; 2]>, Vec<usize>) {
+    let mut symbols = columns.symbols(rows);
+    let pairs =
+        if columns.is_pattern { pairs::share(&mut symbols, 1 + columns.used) } else { Vec::new() };
+    // Rows of one length waste no padding.
+    let order = sorted(rows, |row| symbols.spans[row].len());
+    symbols.spans = order.iter().map(|&row| symbols.spans[row].clone()).collect();
+    let slots = columns.slots(pairs.len());
+    let entries = match (columns.is_pattern, slots <= u16::table_length(slots)) {
+        (true, true) => Entries::Pattern(Pattern::new(&symbols, slots)),
+        (true, false) => Entries::WidePattern(Pattern::new(&symbols, slots)),
+        (false, true) => Entries::Valued(Valued::new(&symbols, rows)),
+        (false, false) => Entries::WideValued(Valued::new(&symbols, rows)),
+    };
+    (entries, pairs, order)
+}
+
+/// The rows by `length`, and then by their count.
+fn sorted(rows: &Rows, length: impl Fn(usize) -> usize) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..rows.len()).collect();
+    order.sort_by_cached_key(|&row| (length(row) as u32, rows.count(row) as u32));
+    order
+}
+
+fn common_count(rows: &Rows, block: &[usize]) -> Option<f64> {
+    let count = rows.count(block[0]);
+    (block.len() == BLOCK && block.iter().all(|&row| rows.count(row) == count)).then_some(count)
+}
+
+/// Sparse data is one stripe: its tables are too large to have a copy for each.
+fn stripes(entries: &Entries, blocks: usize) -> Vec<Range<usize>> {
+    let count = match entries {
+        Entries::Dense(dense) => {
+            (blocks * BLOCK / STRIPE_ROWS).min(size_of_val(&dense.panels[..]) / STRIPE_BYTES)
+        }
+        _ => 1,
+    };
+    let length = blocks.div_ceil(count.clamp(1, MAX_STRIPES)).next_multiple_of(DENSE_TILE);
+    (0..blocks).step_by(length).map(|first| first..blocks.min(first + length)).collect()
+}
+
+impl<I: Index> Valued<I> {
+    fn new(symbols: &SymbolRows, rows: &Rows) -> Self {
+        let values = rows.iter().map(|row| row.values).collect::<Vec<_>>().concat();
+        let mut valued = Self { slots: symbols.in_blocks(), values: Blocks::new() };
+        valued.values.extend(&symbols.spans, |at| values[at], 0.0);
+        valued
+    }
+}
+
+impl Dense {
+    fn new(rows: &Rows, columns: &Columns, order: &[usize]) -> Self {
+        let slots = columns.slots(0);
+        let mut panels = vec![[0.0; BLOCK]; order.len().div_ceil(BLOCK) * slots];
+        let blocks = panels.par_chunks_mut(slots).zip(order.par_chunks(BLOCK));
+        blocks.with_min_len(1024).for_each(|(panel, block)| {
+            for (r, &row) in block.iter().enumerate() {
+                for (column, value) in rows.get(row).entries() {
+                    panel[columns.slot_of[column] as usize][r] = value;
+                }
+            }
+        });
+        Self { panels, slots }
+    }
+}
