@@ -5,14 +5,16 @@ use std::cell::Cell;
 use ahb_methods::{Averaging, HeavyBall, Weighted, Weights};
 
 use crate::mode::{Mode, Row, length};
-use crate::{Advice, Error, Parameters, Scheme, Spectrum};
+use crate::{Advice, Error, Parameters, Scheme, Spectrum, hump, weighting};
 
 /// The steps that one search may take, a few seconds' worth, and more for each eigenvalue.
 const BUDGET: u64 = 400_000_000;
 const BUDGET_PER_EIGENVALUE: u64 = 200_000;
 /// The same for one trial of a tuning.
 const PROBE_BUDGET: u64 = 20_000_000;
-pub(crate) const MAX_CURVE: u64 = 100_000_000;
+/// A mode that outlasts this many steps is followed by leaps, which cost about twice as much.
+const SLOW: u64 = 1 << 17;
+const MAX_CURVE: u64 = 100_000_000;
 /// The envelope is a proof to this relative accuracy; without slack, rounding could outlast it.
 const SLACK: f64 = 1.0 + 1e-13;
 const ENVELOPE_PERIOD: u64 = 16;
@@ -33,7 +35,7 @@ pub struct Deviation {
     pub start: [f64; 2],
     /// The asymptotic [`rate`] of the iterates.
     pub rate: f64,
-    /// The iteration by which it was proved that no later one is worse.
+    /// The iteration by which it was found that no later one is worse.
     pub horizon: u64,
     /// The deviation is for quadratics. This is what the parameters do on other functions.
     pub advice: Advice,
@@ -53,6 +55,12 @@ pub trait Average {
     fn window(&self) -> u64 {
         0
     }
+
+    /// The built-in scheme that this is, if it is one.
+    #[doc(hidden)]
+    fn scheme(&self) -> Option<Scheme> {
+        None
+    }
 }
 
 impl Average for Scheme {
@@ -66,6 +74,10 @@ impl Average for Scheme {
 
     fn window(&self) -> u64 {
         if let Self::Tail(window) = self { *window as u64 } else { 0 }
+    }
+
+    fn scheme(&self) -> Option<Scheme> {
+        Some(*self)
     }
 }
 
@@ -105,13 +117,8 @@ pub fn curve(
     average: &impl Average,
     last: u64,
 ) -> Result<Vec<f64>, Error> {
-    if last > MAX_CURVE {
-        return Err(Error::Invalid(format!(
-            "a curve of {last} iterations is past the limit of {MAX_CURVE}"
-        )));
-    }
+    let mut curve = vec![0.0f64; curve_length(last)?];
     let mut search = Search::new(spectrum, parameters, average, f64::INFINITY)?;
-    let mut curve = vec![0.0f64; last as usize + 1];
     for &eigenvalue in &spectrum.points {
         let mut mode = search.begin(eigenvalue);
         for worst in &mut curve {
@@ -120,6 +127,12 @@ pub fn curve(
         }
     }
     Ok(curve)
+}
+
+pub(crate) fn curve_length(last: u64) -> Result<usize, Error> {
+    let refusal =
+        || Error::Invalid(format!("a curve of {last} iterations is past the limit of {MAX_CURVE}"));
+    (last <= MAX_CURVE).then(|| last as usize + 1).ok_or_else(refusal)
 }
 
 /// The peak of [`deviation`], or any above `ceiling`. Adds the steps that it took to `spent`.
@@ -150,6 +163,8 @@ struct Search {
     parameters: Parameters,
     averaging: Option<Box<dyn Averaging + Send>>,
     window: u64,
+    /// The same averaging, if it can be followed by leaps.
+    leaping: Option<Scheme>,
     ceiling: f64,
     budget: u64,
     worst: Deviation,
@@ -165,8 +180,12 @@ impl Search {
         require_stable(spectrum, parameters)?;
         // At k = 0 the output is x₀ itself.
         let (eigenvalue, rate) = (spectrum.smallest(), rate(spectrum, parameters));
+        let scheme = average.scheme();
         Ok(Self {
             parameters,
+            leaping: scheme
+                .map(|scheme| weighting::resolve(scheme, parameters, eigenvalue))
+                .transpose()?,
             averaging: average.begin(parameters, spectrum.smallest())?,
             window: average.window(),
             ceiling,
@@ -223,29 +242,60 @@ impl Search {
         // The most that the rows so far can add to a later full window.
         let mut remnant = 0.0;
         while k <= last && self.worst.peak <= self.ceiling {
-            remnant += if self.window > 0 { length(mode.row) / self.window as f64 } else { 0.0 };
             let row = self.output(&mode)?;
-            let size = length(row);
-            peak = peak.max(size);
-            if size > self.worst.peak {
-                let start = [row[1] / size, row[0] / size];
-                self.worst = Deviation { peak, iteration: k, eigenvalue, start, ..self.worst };
-            }
+            peak = peak.max(self.consider(k, eigenvalue, row));
+            remnant += if self.window > 0 { length(mode.row) / self.window as f64 } else { 0.0 };
             if k.is_multiple_of(ENVELOPE_PERIOD) {
-                let spare = SLACK * peak.max(share * self.worst.peak) - mode.envelope();
+                self.spend(ENVELOPE_PERIOD)?;
+                // A slow mode could take for ever to fall by that share, so it need only not win.
+                let level = peak.max(self.worst.peak * if k < SLOW { share } else { 1.0 });
+                let spare = SLACK * level - mode.envelope();
                 if spare >= 0.0 {
                     last =
                         last.min(k.saturating_add(if remnant <= spare { 0 } else { self.window }));
                 }
-                let at_least = self.worst.peak;
-                self.budget =
-                    self.budget.checked_sub(ENVELOPE_PERIOD).ok_or(Error::Marginal { at_least })?;
+                if k == SLOW
+                    && k < last
+                    && let Some(later) = self.later_peak(&mode, eigenvalue)?
+                {
+                    return Ok(peak.max(later));
+                }
             }
             mode.advance();
             k += 1;
         }
         self.worst.horizon = self.worst.horizon.max(k);
         Ok(peak)
+    }
+
+    /// The peak from iteration [`SLOW`] on, if the mode is smooth enough for leaps to find it.
+    fn later_peak(&mut self, mode: &Mode, eigenvalue: f64) -> Result<Option<f64>, Error> {
+        let Some(scheme) = self.leaping.filter(|_| mode.turn() * SLOW as f64 <= 8.0) else {
+            return Ok(None);
+        };
+        self.spend(if matches!(scheme, Scheme::Polynomial(_)) { 16 * SLOW } else { 2 * SLOW })?;
+        let faded = (40.0 / (1.0 - mode.rate())).min(1e17) as u64;
+        let last = faded.saturating_add(self.window).clamp(SLOW, 1 << 60);
+        let (k, row) = hump::highest(self.parameters, eigenvalue, scheme, [SLOW, last])?;
+        self.worst.horizon = self.worst.horizon.max(2 * k);
+        Ok(Some(self.consider(k, eigenvalue, row)))
+    }
+
+    /// Keeps `row` if it is the worst so far, and returns its length.
+    #[inline]
+    fn consider(&mut self, iteration: u64, eigenvalue: f64, row: Row) -> f64 {
+        let peak = length(row);
+        if peak > self.worst.peak {
+            let start = [row[1] / peak, row[0] / peak];
+            self.worst = Deviation { peak, iteration, eigenvalue, start, ..self.worst };
+        }
+        peak
+    }
+
+    fn spend(&mut self, steps: u64) -> Result<(), Error> {
+        let at_least = self.worst.peak;
+        self.budget = self.budget.checked_sub(steps).ok_or(Error::Marginal { at_least })?;
+        Ok(())
     }
 
     /// Closes in on the local maximum at `best`, fourfold each round.

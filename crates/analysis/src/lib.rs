@@ -1,4 +1,5 @@
-//! How far heavy ball and its averages can overshoot on a quadratic, from the worst start.
+//! How far heavy ball and its averages can overshoot on a quadratic, from the worst start, and
+//! what gap they can expect under noise ([`NoisyQuadratic`]).
 //!
 //! ```
 //! use ahb_analysis::{Scheme, Spectrum, deviation, rules, tune_safe};
@@ -20,14 +21,19 @@ mod advice;
 pub mod bounds;
 mod deviation;
 mod error;
+mod hump;
+mod leap;
 mod mode;
+mod risk;
 mod spectrum;
 mod tune;
+mod weighting;
 
 pub use advice::{Advice, Convergence};
 pub use ahb_methods::Scheme;
 pub use ahb_methods::rules::{self, Parameters};
 pub use deviation::{Average, Deviation, curve, deviation, rate};
 pub use error::Error;
+pub use risk::{NoisyChoice, NoisyQuadratic, NoisyTuned, Risk};
 pub use spectrum::Spectrum;
 pub use tune::{Tuned, tune, tune_safe};

@@ -56,6 +56,14 @@ impl Mode {
         }
     }
 
+    /// By about how many radians the rows turn in a step, their sign aside.
+    pub fn turn(&self) -> f64 {
+        match self.roots {
+            Roots::Real { .. } => 0.0,
+            Roots::Complex { imaginary, .. } => imaginary / self.rate(),
+        }
+    }
+
     #[inline]
     pub fn advance(&mut self) {
         for (row, change) in self.row.iter_mut().zip(&mut self.change) {

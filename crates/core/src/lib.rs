@@ -13,11 +13,13 @@
 //! assert_eq!(parabola.value(&[3.0]), 9.0);
 //! ```
 
+mod noise;
 mod objective;
 mod points;
 mod status;
 mod stop;
 
+pub use noise::{Draw, NoisyObjective};
 pub use objective::{Objective, Optimum, Problem};
 pub use points::Points;
 pub use status::Status;

@@ -86,7 +86,7 @@ impl Dataset {
     }
 
     /// The row at `index`, which must be below [`len`](Self::len).
-    #[inline]
+    #[inline(always)]
     pub fn row(&self, index: usize) -> Row<'_> {
         let range = self.0.offsets[index]..self.0.offsets[index + 1];
         let values = if self.0.has_one_value { 0..range.len() } else { range.clone() };
@@ -120,7 +120,9 @@ impl Dataset {
         Err(Error::new(
             &self.0.name,
             line,
-            format!("{found}; binary logistic regression needs two"),
+            format!(
+                "{found}; binary logistic regression needs two, and multiclass is not supported"
+            ),
         ))
     }
 

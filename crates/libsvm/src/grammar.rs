@@ -42,12 +42,14 @@ fn index(input: &[u8]) -> Parsed<'_, u32> {
     if is_valid { Ok((rest, index as u32)) } else { Err(NO_MATCH) }
 }
 
-/// Up to 15 digits with no sign or exponent. Both sides of the division are exact, so it
+/// Up to 15 digits with no exponent. Both sides of the division are exact, so it
 /// rounds correctly.
 #[inline(always)]
 fn short_decimal(input: &[u8]) -> Parsed<'_, f64> {
     const POWERS: [f64; 16] =
         [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+    let is_negative = input.first() == Some(&b'-');
+    let input = &input[usize::from(is_negative)..];
     let (rest, whole) = digits(input, 0);
     let (rest, mantissa, decimals) = match rest {
         [b'.', fraction @ ..] => {
@@ -60,7 +62,8 @@ fn short_decimal(input: &[u8]) -> Parsed<'_, f64> {
     if !is_short || matches!(rest, [b'e' | b'E', ..]) {
         return Err(NO_MATCH);
     }
-    let mantissa = mantissa.cast_signed() as f64;
+    let mantissa =
+        f64::from_bits((mantissa.cast_signed() as f64).to_bits() | u64::from(is_negative) << 63);
     Ok((rest, if decimals == 0 { mantissa } else { mantissa / POWERS[decimals] }))
 }
 

@@ -9,8 +9,9 @@ use crate::content::Content;
 use crate::text::{self, Text, quoted};
 use crate::{Dataset, Error, IndexBase, diagnose, grammar};
 
-const PIECE_BYTES: usize = 128 << 10;
-const PIECES_AT_ONCE: usize = 16;
+/// Few and small, so that their memory is used again and again.
+const PIECE_BYTES: usize = 64 << 10;
+const PIECES_PER_CORE: usize = 4;
 
 /// Reads a file, or standard input for `-`. Indices count from 0 if an index 0 occurs, and
 /// otherwise from 1.
@@ -54,7 +55,8 @@ impl Reader {
     fn collect(self, text: Text) -> Result<Dataset, Error> {
         let mut data = Content::empty(text.name());
         let mut pieces: Vec<Content> = Vec::new();
-        text.for_each_block(PIECES_AT_ONCE * PIECE_BYTES, |before, block| {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from).min(32);
+        text.for_each_block(cores * PIECES_PER_CORE * PIECE_BYTES, |before, block| {
             let texts = text::split(block, PIECE_BYTES);
             pieces.resize_with(texts.len().max(pieces.len()), || Content::empty(""));
             let counts: Vec<_> = match texts[..] {

@@ -199,7 +199,7 @@ proptest! {
     }
 
     #[test]
-    fn numbers_round_as_in_the_standard_library(text in "[1-9][0-9]{0,9}(\\.[0-9]{0,12})?") {
+    fn numbers_round_as_in_the_standard_library(text in "-?[1-9][0-9]{0,9}(\\.[0-9]{0,12})?") {
         let data = parse(format!("1 1:{text}").as_bytes()).unwrap();
         prop_assert_eq!(data.row(0).values[0], text.parse::<f64>().unwrap());
     }

@@ -41,8 +41,8 @@ pub enum Error {
     },
     /// A text names no averaging scheme.
     #[error(
-        "unknown averaging {0:?}; use none, uniform, geometric:RATIO, theory, polynomial:POWER \
-         or tail:LENGTH (a whole number)"
+        "unknown averaging {0:?}; use none, uniform, geometric:RATIO, theory, polynomial:POWER, \
+         ema:DECAY, tail:LENGTH or from:ITERATION (the last two take whole numbers)"
     )]
     UnknownScheme(String),
 }

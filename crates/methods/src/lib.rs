@@ -23,7 +23,8 @@
 //! | choose no parameters at all | [`Automatic`] |
 //! | take α and β from a theorem | [`rules`] |
 //! | compose a method | a [`Momentum`] rule, [`averaged`](Momentum::averaged) by an [`Averaging`] |
-//! | average another optimiser's iterates | [`Weighted`], [`Tail`] |
+//! | average another optimiser's iterates | [`Weighted`], [`Tail`], [`Ema`], [`Suffix`] |
+//! | work with noisy gradients | [`Run::minimize_noisy`], [`Decayed`], [`ScheduleFree`] |
 //! | observe, save or resume | [`Run`] |
 //! | advance many runs with one pass over the data | [`Lockstep`] |
 //!
@@ -43,14 +44,16 @@ mod momentum;
 mod restarts;
 pub mod rules;
 mod run;
+mod schedules;
 
-pub use ahb_core::{Objective, Optimum, Points, Problem, Status, Stop};
+pub use ahb_core::{Draw, NoisyObjective, Objective, Optimum, Points, Problem, Status, Stop};
 pub use algorithms::{ahb, hb, rahb, tahb, wahb};
 #[cfg(feature = "argmin")]
 pub use argmin_solver::ArgminSolver;
 pub use automatic::Automatic;
 pub use averaging::{
-    Averaging, Geometric, Polynomial, Scheme, Tail, Uniform, Weighted, Weights, WeightsFn,
+    Averaging, Ema, Geometric, Polynomial, Scheme, Suffix, Tail, Uniform, Weighted, Weights,
+    WeightsFn,
 };
 pub use error::Error;
 pub use lockstep::Lockstep;
@@ -59,6 +62,7 @@ pub use minimize::Outcome;
 pub use momentum::{Decaying, HeavyBall, Momentum, Nesterov, Scheduled, SecondPoint, Step};
 pub use restarts::{HandOver, Restarted, Stage};
 pub use run::Run;
+pub use schedules::{Decay, Decayed, ScheduleFree};
 
 /// Below this size a coordinate is set to zero, before its products become subnormal numbers,
 /// which many CPUs handle a hundred times slower.

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use ahb_core::norm;
 
-use crate::{Averaging, Error, Momentum, Objective, Run, Status, Stop};
+use crate::{Averaging, Draw, Error, Momentum, NoisyObjective, Objective, Run, Status, Stop};
 
 /// Where a run ended, and why.
 #[derive(Clone, Debug, PartialEq)]
@@ -45,6 +45,40 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
         observer: impl FnMut(&mut Self) -> ControlFlow<()>,
     ) -> Result<Outcome, Error> {
         self.drive(objective, stop, Some(observer))
+    }
+
+    /// Continues on noisy gradients until iteration `last`, and tells why it ended. The result is
+    /// the run's [`output`](Self::output). With the same `seed`, a saved run resumes to the same
+    /// bits.
+    ///
+    /// ```
+    /// use ahb_methods::{Draw, HeavyBall, Momentum, Suffix};
+    ///
+    /// // f(x) = x²/2, with noise from −½ to ½ on its gradient.
+    /// let f = |draw: Draw, x: &[f64], gradient: &mut [f64]| {
+    ///     gradient[0] = x[0] + draw.bits() as f64 / u64::MAX as f64 - 0.5;
+    /// };
+    /// let mut run = HeavyBall::new(0.1, 0.9)?.averaged(Suffix::new(100)).start(&[5.0])?;
+    /// run.minimize_noisy(&f, 7, 10_000)?;
+    /// assert!(run.output()[0].abs() < 0.01);
+    /// # Ok::<(), ahb_methods::Error>(())
+    /// ```
+    pub fn minimize_noisy<F: NoisyObjective + ?Sized>(
+        &mut self,
+        objective: &F,
+        seed: u64,
+        last: u64,
+    ) -> Result<Status, Error> {
+        let mut gradient = vec![0.0; objective.dimension().unwrap_or(self.iterate().len())];
+        self.require_dimension(gradient.len())?;
+        while self.iteration() < last && self.ended().is_none() {
+            let draw = Draw::new(seed, self.iteration());
+            if let Some(x) = self.query() {
+                objective.noisy_gradient(draw, x, &mut gradient);
+            }
+            self.step(&gradient)?;
+        }
+        Ok(self.ended().unwrap_or(Status::Completed))
     }
 
     fn drive<F: Objective + ?Sized>(

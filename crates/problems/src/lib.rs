@@ -12,24 +12,30 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod additive;
 mod dispatch;
 mod error;
 mod exact;
 mod quadratic;
 mod random;
 mod regression;
+mod sampling;
 mod scratch;
 
-pub use ahb_core::{Objective, Optimum, Points, Problem};
+pub use additive::AdditiveNoise;
+pub use ahb_core::{Draw, NoisyObjective, Objective, Optimum, Points, Problem};
 pub use error::Error;
 pub use quadratic::{Eigenpairs, Quadratic};
 pub use random::synthetic;
-pub use regression::{LeastSquares, LogisticRegression, Regression, data_smoothness};
+pub use regression::{LeastSquares, LogisticRegression, Minibatch, Regression, data_smoothness};
+pub use sampling::Sampling;
 
-/// The parts that `ahb-fit` builds on. It is no stable interface.
+/// What the other crates of this workspace build on. It is no stable interface.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::dispatch::vectorised;
     pub use crate::exact::Exact;
-    pub use crate::regression::{Design, Line, logistic_along, require_moderate};
+    pub use crate::regression::{
+        Design, Kind, Line, Logistic, Squared, logistic_along, require_moderate,
+    };
 }

@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 
+use ahb_core::Draw;
 use ahb_libsvm::Dataset;
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
@@ -14,6 +15,13 @@ impl Random {
         Self(ChaCha8Rng::seed_from_u64(seed))
     }
 
+    /// A stream of its own for each step, and never that of [`new`](Self::new).
+    pub fn for_draw(draw: Draw) -> Self {
+        let mut random = Self::new(draw.seed);
+        random.0.set_stream(draw.iteration.wrapping_add(1));
+        random
+    }
+
     /// Uniform on `[0, 1)`.
     pub fn uniform(&mut self) -> f64 {
         (self.0.next_u64() >> 11) as f64 / (1u64 << 53) as f64
@@ -21,11 +29,16 @@ impl Random {
 
     /// Standard normals, by Box and Muller.
     pub fn gaussians(&mut self, count: usize) -> Vec<f64> {
-        let mut gaussian = || {
+        let mut gaussians = vec![0.0; count];
+        self.fill_with_gaussians(&mut gaussians);
+        gaussians
+    }
+
+    pub fn fill_with_gaussians(&mut self, gaussians: &mut [f64]) {
+        for gaussian in gaussians {
             let radius = (-2.0 * libm::log(1.0 - self.uniform())).sqrt();
-            radius * libm::cos(TAU * self.uniform())
-        };
-        (0..count).map(|_| gaussian()).collect()
+            *gaussian = radius * libm::cos(TAU * self.uniform());
+        }
     }
 }
 

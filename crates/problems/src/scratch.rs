@@ -20,7 +20,7 @@ impl Scratch {
         lengths: [usize; N],
     ) -> [&mut [T]; N] {
         const LINE: usize = 64;
-        let used = lengths.iter().sum::<usize>() * size_of::<T>() / size_of::<f64>();
+        let used = (lengths.iter().sum::<usize>() * size_of::<T>()).div_ceil(size_of::<f64>());
         let needed = used + LINE / size_of::<f64>();
         if self.0.len() < needed {
             // Unlike `resize`, this leaves the pages that are never used untouched.

@@ -31,7 +31,20 @@ fn separable_data_has_the_infimum_zero() {
 }
 
 #[test]
+fn least_squares_has_the_closed_form_and_a_gap_that_does_not_cancel() {
+    // The labels 1e9 ± 1e6 share one feature, so x* is their mean and f* = 1e12/2.
+    let data = parse(b"1001000000 1:1\n999000000 1:1\n").unwrap();
+    let problem = ahb_problems::LeastSquares::new(&data, 0.0).unwrap();
+    let optimum = problem.optimum().unwrap();
+    assert_eq!((optimum.point[0], optimum.value, problem.smoothness()), (1e9, 5e11, 1.0));
+    let x = [1e9 + 0.5f64.powi(10)];
+    assert_eq!(problem.gap(&x, problem.value(&x)), Some(0.5f64.powi(21)));
+    assert!((problem.with_l2(1.0).unwrap().optimum().unwrap().point[0] / 5e8 - 1.0).abs() < 1e-15);
+}
+
+#[test]
 fn unusable_data_is_refused() {
+    assert!(LogisticRegression::new(&parse(b"1 1:1e100\n-1 1:1").unwrap(), 0.0).is_ok());
     for (text, l2, expected) in [
         ("1 1:1\n1 1:2", 0.0, "one class"),
         ("1\n-1", 0.0, "no row has a nonzero feature"),

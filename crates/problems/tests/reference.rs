@@ -96,3 +96,37 @@ fn optima_of_real_data() {
         assert_eq!(optimum.is_unique, l2 > 0.0);
     }
 }
+
+#[test]
+#[ignore = "needs the real data sets"]
+fn cyclic_minibatch_runs_match_optax_and_scikit_learn() {
+    use ahb_methods::{HeavyBall, Method, Momentum, ScheduleFree, Scheme, SecondPoint};
+    let folder =
+        std::path::PathBuf::from(std::env::var_os("AHB_DATA_DIR").expect("set AHB_DATA_DIR"));
+    let loss =
+        LogisticRegression::new(&ahb_libsvm::read(folder.join("a9a")).unwrap(), 0.0).unwrap();
+    let problem = loss.with_l2(loss.data_smoothness() / 1000.0).unwrap();
+    let minibatch = problem.minibatch(64, ahb_problems::Sampling::Cyclic).unwrap();
+    let cases: Vec<Value> = serde_json::from_str(include_str!("reference/minibatch.json")).unwrap();
+    for case in cases {
+        let alpha = 0.125 / problem.smoothness();
+        let rule: Box<dyn Momentum> = match case["kind"].as_str().unwrap() {
+            "schedule-free" => Box::new(ScheduleFree::new(alpha, 0.9).unwrap()),
+            _ => Box::new(
+                HeavyBall::new(alpha, 0.9).unwrap().with_second_point(SecondPoint::GradientStep),
+            ),
+        };
+        let scheme: Scheme = case["averaging"].as_str().unwrap().parse().unwrap();
+        let mut run =
+            Method::new(rule, scheme.build(alpha, 0.9, 0.0).unwrap()).start(&[0.0; 123]).unwrap();
+        for (k, value) in
+            case["iterations"].as_array().unwrap().iter().zip(case["value"].as_array().unwrap())
+        {
+            run.minimize_noisy(&minibatch, 0, k.as_u64().unwrap()).unwrap();
+            assert!(
+                (problem.value(run.output()) / value.as_f64().unwrap() - 1.0).abs() < 1e-9,
+                "{k} of {case}"
+            );
+        }
+    }
+}

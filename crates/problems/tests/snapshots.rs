@@ -60,3 +60,43 @@ fn on_logistic_regression() {
         trajectories(&LogisticRegression::new(&synthetic(), 0.01).unwrap()).unwrap()
     );
 }
+
+#[test]
+fn under_noise() {
+    use ahb_problems::{AdditiveNoise, LeastSquares, Sampling};
+    let logistic = LogisticRegression::new(&synthetic(), 0.01).unwrap();
+    let squares = LeastSquares::new(&synthetic(), 0.01).unwrap();
+    let quadratic = std::sync::Arc::new(Quadratic::random(12, 1).unwrap());
+    let sampled = |sampling| Box::new(logistic.minibatch(300, sampling).unwrap());
+    let sources: [(&str, &dyn Problem, Box<dyn NoisyObjective>); 5] = [
+        ("shuffle", &logistic, sampled(Sampling::Shuffle)),
+        ("replacement", &logistic, sampled(Sampling::Replacement)),
+        ("cyclic", &logistic, sampled(Sampling::Cyclic)),
+        ("least squares", &squares, Box::new(squares.minibatch(9, Sampling::Shuffle).unwrap())),
+        ("additive", &*quadratic, Box::new(AdditiveNoise::new(quadratic.clone(), 0.5).unwrap())),
+    ];
+    let mut table = String::from("f at iterations 2, 16, 40");
+    for (source, problem, noisy) in sources {
+        let alpha = 0.5 / problem.smoothness();
+        let heavy_ball = HeavyBall::new(alpha, 0.9).unwrap();
+        let decayed = |decay| Box::new(Decayed::new(heavy_ball, decay, 40).unwrap());
+        let methods: [(&str, Box<dyn Momentum>, Scheme); 6] = [
+            ("HB", Box::new(heavy_ball), Scheme::None),
+            ("ema", Box::new(heavy_ball), Scheme::Ema(0.9)),
+            ("from", Box::new(heavy_ball), Scheme::From(10)),
+            ("linear", decayed(Decay::Linear), Scheme::None),
+            ("cosine", decayed(Decay::Cosine), Scheme::None),
+            ("schedule-free", Box::new(ScheduleFree::new(alpha, 0.9).unwrap()), Scheme::None),
+        ];
+        for (name, rule, scheme) in methods {
+            let method = Method::new(rule, scheme.build(alpha, 0.9, 0.0).unwrap());
+            let mut run = method.start(&vec![0.0; problem.dimension().unwrap()]).unwrap();
+            write!(table, "\n{source:14}{name:14}").unwrap();
+            for k in [2, 16, 40] {
+                run.minimize_noisy(&*noisy, 1, k).unwrap();
+                write!(table, "{:16.8e}", problem.value(run.output())).unwrap();
+            }
+        }
+    }
+    insta::assert_snapshot!(table);
+}

@@ -1,9 +1,11 @@
 //! Averages of a stream of iterates. They know nothing of the method that feeds them.
 
+mod moving;
 mod scheme;
 mod tail;
 mod weighted;
 
+pub use moving::{Ema, Suffix};
 pub use scheme::Scheme;
 pub use tail::Tail;
 pub use weighted::{Geometric, Polynomial, Uniform, Weighted, Weights, WeightsFn};

@@ -3,7 +3,7 @@ use std::str::FromStr;
 
 use ahb_core::whole_number;
 
-use crate::{Averaging, Error, Geometric, Polynomial, Tail, Uniform, Weighted};
+use crate::{Averaging, Ema, Error, Geometric, Polynomial, Suffix, Tail, Uniform, Weighted};
 
 /// A built-in averaging by name, spelled as in specs, flags and tables.
 ///
@@ -28,6 +28,10 @@ pub enum Scheme {
     Polynomial(f64),
     /// `tail:s`: the mean of the last `s` iterates.
     Tail(usize),
+    /// `ema:d`: `x̄ₖ = d·x̄ₖ₋₁ + (1 − d)·xₖ`.
+    Ema(f64),
+    /// `from:K`: the iterate before `K`, and then the mean of `x_K … xₖ`.
+    From(u64),
 }
 
 impl Scheme {
@@ -45,6 +49,8 @@ impl Scheme {
             Self::Theory => Box::new(Weighted::new(Geometric::theory(alpha, beta, mu)?)),
             Self::Polynomial(power) => Box::new(Weighted::new(Polynomial::new(power)?)),
             Self::Tail(window) => Box::new(Tail::new(window)?),
+            Self::Ema(decay) => Box::new(Ema::new(decay)?),
+            Self::From(first) => Box::new(Suffix::new(first)),
         }))
     }
 }
@@ -64,6 +70,8 @@ impl FromStr for Scheme {
             ["tail", window] => {
                 whole_number(window).and_then(|s| s.try_into().ok()).map(Self::Tail)
             }
+            ["ema", decay] => decay.parse().ok().map(Self::Ema),
+            ["from", first] => whole_number(first).map(Self::From),
             _ => None,
         };
         let scheme = scheme.ok_or_else(|| Error::UnknownScheme(text.to_owned()))?;
@@ -81,6 +89,8 @@ impl fmt::Display for Scheme {
             Self::Theory => write!(f, "theory"),
             Self::Polynomial(power) => write!(f, "polynomial:{power}"),
             Self::Tail(window) => write!(f, "tail:{window}"),
+            Self::Ema(decay) => write!(f, "ema:{decay}"),
+            Self::From(first) => write!(f, "from:{first}"),
         }
     }
 }

@@ -36,6 +36,11 @@ impl Geometric {
         Ok(Self { ratio })
     }
 
+    /// `ρ`.
+    pub fn ratio(self) -> f64 {
+        self.ratio
+    }
+
     /// The weights of Theorem 3.4: `wₖ = (1 − αμ/(2(1 − β)))^−(k+1)`.
     pub fn theory(alpha: f64, beta: f64, mu: f64) -> Result<Self, Error> {
         Self::new((1.0 - rules::contraction(alpha, beta, mu)?).recip())
@@ -102,25 +107,14 @@ impl<W: Weights> Weighted<W> {
 impl<W: Weights> Averaging for Weighted<W> {
     #[inline]
     fn push(&mut self, x: &[f64]) -> Result<(), Error> {
-        if self.count == 0 {
-            self.mean.extend_from_slice(x);
-        } else {
-            require_length(self.mean.len(), x.len())?;
+        let mut total = self.total;
+        if self.count > 0 {
             let growth = self.weights.growth(self.count);
             require_positive("the ratio of two successive weights", growth)?;
-            self.total = self.total / growth + 1.0;
-            let share = self.total.recip();
-            for (mean, x) in self.mean.iter_mut().zip(x) {
-                *mean += share * (x - *mean);
-            }
+            total = total / growth + 1.0;
         }
-        self.count += 1;
-        if self.count.is_multiple_of(FLUSH_PERIOD) {
-            self.mean
-                .iter_mut()
-                .filter(|mean| mean.abs() < NEGLIGIBLE)
-                .for_each(|mean| *mean = 0.0);
-        }
+        blend(&mut self.mean, &mut self.count, x, total.recip())?;
+        self.total = total;
         Ok(())
     }
 
@@ -132,4 +126,25 @@ impl<W: Weights> Averaging for Weighted<W> {
         (self.count, self.total) = (0, 1.0);
         self.mean.clear();
     }
+}
+
+/// Moves the mean of `count` iterates by `share` of the way to one more.
+#[inline]
+pub(super) fn blend(
+    mean: &mut Vec<f64>,
+    count: &mut u64,
+    x: &[f64],
+    share: f64,
+) -> Result<(), Error> {
+    if *count == 0 {
+        mean.extend_from_slice(x);
+    } else {
+        require_length(mean.len(), x.len())?;
+        mean.iter_mut().zip(x).for_each(|(mean, x)| *mean += share * (x - *mean));
+    }
+    *count += 1;
+    if count.is_multiple_of(FLUSH_PERIOD) {
+        mean.iter_mut().filter(|mean| mean.abs() < NEGLIGIBLE).for_each(|mean| *mean = 0.0);
+    }
+    Ok(())
 }

@@ -9,7 +9,7 @@ use ahb_core::dot;
 use ahb_libsvm::{Dataset, Row};
 use rayon::prelude::*;
 
-use crate::dispatch::vectorised;
+use crate::dispatch::without_gathers;
 use crate::exact::Exact;
 
 const MAX_STRIPES: usize = 32;
@@ -128,7 +128,7 @@ impl Design {
     fn map_rows(&self, of: impl Fn(Row) -> f64 + Sync) -> Vec<f64> {
         let mut results = vec![0.0; self.rows()];
         let fill = |(results, rows): (&mut [f64], &Range<usize>)| {
-            vectorised(
+            without_gathers(
                 #[inline(always)]
                 || {
                     for (result, row) in results.iter_mut().zip(rows.clone()) {
@@ -153,9 +153,11 @@ impl Design {
     ) -> Vec<T> {
         let of_stripe = |rows: Range<usize>| {
             let mut sums = vec![T::default(); self.features()];
-            vectorised(
+            without_gathers(
                 #[inline(always)]
                 || {
+                    // A slice of its own stays in registers.
+                    let sums = &mut sums[..];
                     for (row, &factor) in rows.clone().zip(&factors[rows]) {
                         let row = self.data.row(row);
                         if row.columns.len() == sums.len() {

@@ -28,16 +28,20 @@ impl Design {
             });
         }
         self.sum_matrices(columns.len(), &|rows, sum| {
-            let mut entries = Vec::new();
-            for (row, weight) in rows.clone().zip(&weights[rows]) {
-                entries.clear();
-                let chosen =
-                    |(column, value): (usize, f64)| Some((places[column]? as usize, value));
-                entries.extend(self.data().row(row).entries().filter_map(chosen));
-                for (first, &(j, a)) in entries.iter().enumerate() {
-                    let (column, factor) = (sum.col_as_slice_mut(j), weight * a);
-                    entries[first..].iter().for_each(|&(i, b)| column[i] += factor * b);
+            let (mut chosen, mut values) = (Vec::new(), Vec::new());
+            for (row, &weight) in rows.clone().zip(&weights[rows]) {
+                let row = self.data().row(row);
+                if columns.len() == self.features() {
+                    add_outer_product(sum, weight, row.columns, row.values);
+                    continue;
                 }
+                chosen.clear();
+                values.clear();
+                for (column, value) in row.entries() {
+                    chosen.extend(places[column]);
+                    values.extend(places[column].map(|_| value));
+                }
+                add_outer_product(sum, weight, &chosen, &values);
             }
         })
     }
@@ -109,5 +113,15 @@ impl Design {
             sum
         };
         self.reduce(&of_stripe, &|sum, part| *sum += part)
+    }
+}
+
+#[inline]
+fn add_outer_product(lower: &mut Mat<f64>, weight: f64, places: &[u32], values: &[f64]) {
+    for (first, (&j, a)) in places.iter().zip(values).enumerate() {
+        let (column, factor) = (lower.col_as_slice_mut(j as usize), weight * a);
+        for (&i, b) in places[first..].iter().zip(&values[first..]) {
+            column[i as usize] += factor * b;
+        }
     }
 }

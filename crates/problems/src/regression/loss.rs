@@ -58,7 +58,7 @@ impl Loss {
     }
 }
 
-/// Which loss a regression has. No other crate can name this trait.
+/// Which loss a regression has.
 pub trait Kind: Clone + Send + Sync + 'static {
     /// The loss on `data`, if its labels suit it.
     fn loss(data: &Dataset) -> Result<Loss, Error>;

@@ -7,6 +7,7 @@ mod line;
 mod loss;
 mod math;
 mod products;
+mod sample;
 mod slots;
 #[cfg(test)]
 mod tests;
@@ -21,9 +22,11 @@ use rayon::prelude::*;
 
 pub use self::line::{Line, logistic_along};
 use self::products::Products;
+pub use self::sample::Sample;
 use self::width::{Batch, Single, Width};
 use super::blocks::{BLOCK, Index};
 use super::layout::{Entries, Layout};
+use crate::dispatch::narrowed;
 use crate::exact::Exact;
 use crate::scratch::Scratch;
 
@@ -42,11 +45,7 @@ pub fn add_gradients(
     gradients: &mut [f64],
 ) {
     // With AVX-512 the compiler turns a lone point's loads into gathers, which are slower.
-    #[cfg(target_arch = "x86_64")]
-    let arch = match arch {
-        Arch::V4(simd) if points.len() == layout.features => Arch::V3(*simd),
-        _ => arch,
-    };
+    let arch = if points.len() == layout.features { narrowed(arch) } else { arch };
     add_stripes(arch, layout, points, Wanted::Gradients { factor }, gradients);
 }
 

@@ -5,8 +5,8 @@ use bytemuck::cast_slice;
 
 use super::vector::Vectors;
 use super::*;
-use crate::LogisticRegression;
 use crate::random::Random;
+use crate::{Draw, LeastSquares, LogisticRegression, NoisyObjective, Objective, Sampling};
 
 fn paths() -> Vec<Arch> {
     let mut paths = vec![Arch::Scalar, Arch::new()];
@@ -129,6 +129,68 @@ fn a_point_gets_the_same_bits_alone_in_any_batch_and_at_any_width() {
                     evaluate(&problem, alone, x),
                     (vec![value], gradient.to_vec()),
                     "{arch:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn least_squares_matches_a_plain_loop_on_every_layout() {
+    for (data, _) in problems() {
+        let rows =
+            (0..).zip(data.rows()).map(|(i, row)| (row.label + f64::from(i % 3), row.entries()));
+        let data = Dataset::from_rows("targets", rows).unwrap();
+        let (problem, m) = (LeastSquares::new(&data, 0.0).unwrap(), data.len() as f64);
+        let x = Random::new(4).gaussians(data.features());
+        let (mut value, mut expected) = (0.0, vec![0.0; x.len()]);
+        for row in data.rows() {
+            let residual = row.entries().map(|(j, a)| a * x[j]).sum::<f64>() - row.label;
+            value += 0.5 * residual * residual / m;
+            row.entries().for_each(|(j, a)| expected[j] += residual * a / m);
+        }
+        assert!((problem.value(&x) / value - 1.0).abs() < 1e-12);
+        let (mut whole, mut sampled) = (x.clone(), x.clone());
+        problem.gradient(&x, &mut whole);
+        problem.minibatch(data.len(), Sampling::Shuffle).unwrap().noisy_gradient(
+            Draw::new(1, 5),
+            &x,
+            &mut sampled,
+        );
+        assert!(
+            [whole, sampled]
+                .iter()
+                .flatten()
+                .zip(expected.iter().cycle())
+                .all(|(a, b)| (a - b).abs() < 1e-12)
+        );
+    }
+}
+
+#[test]
+fn a_minibatch_is_the_plain_gradient_of_its_rows_alone_and_in_any_batch() {
+    for (data, problem) in problems() {
+        let n = data.features();
+        let points = Random::new(5).gaussians(45 * n);
+        for (arch, size) in
+            paths().into_iter().flat_map(|arch| [1, 37, data.len()].map(|size| (arch, size)))
+        {
+            let (minibatch, draw) =
+                (problem.minibatch(size, Sampling::Cyclic).unwrap(), Draw::new(0, 2));
+            let rows = (2 * size..3 * size)
+                .map(|row| data.row(row % data.len()))
+                .map(|row| (row.label, row.entries()));
+            let rows = Dataset::from_rows("batch", rows).unwrap();
+            let (mut gradients, mut alone) = (points.clone(), vec![0.0; n]);
+            minibatch.gradients(arch, draw, &points, &mut gradients);
+            for (x, gradient) in points.chunks(n).zip(gradients.chunks(n)).step_by(11) {
+                minibatch.gradients(arch, draw, x, &mut alone);
+                assert_eq!(alone, gradient);
+                assert!(
+                    gradient
+                        .iter()
+                        .zip(plain(&rows, 0.01, x).1)
+                        .all(|(a, b)| (a - b).abs() < 1e-13)
                 );
             }
         }

@@ -1,0 +1,74 @@
+use std::sync::Arc;
+
+use ahb_core::{Draw, NoisyObjective, Points};
+use pulp::Arch;
+
+use super::loss::Kind;
+use super::{Prepared, Regression, kernel};
+use crate::error::require;
+use crate::scratch::Scratch;
+use crate::{Error, Sampling};
+
+/// Gradients of a [`Regression`] from some of its rows: the mean over them, plus `ℓ2·x`.
+///
+/// ```
+/// use ahb_methods::{HeavyBall, Momentum, Objective, Problem, Suffix};
+/// use ahb_problems::{LogisticRegression, Sampling, synthetic};
+///
+/// let problem = LogisticRegression::new(&synthetic(), 1e-2)?;
+/// let mut run = HeavyBall::new(0.1, 0.9)?.averaged(Suffix::new(500)).start(&[0.0; 90])?;
+/// run.minimize_noisy(&problem.minibatch(16, Sampling::Shuffle)?, 0, 2000)?;
+///
+/// let gap = |x: &[f64]| problem.value(x) - problem.optimum().unwrap().value;
+/// assert!(gap(run.output()) < gap(run.iterate()) / 10.0);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Minibatch {
+    data: Arc<Prepared>,
+    l2: f64,
+    rows: usize,
+    sampling: Sampling,
+}
+
+impl<K: Kind> Regression<K> {
+    /// Its gradients from `rows` rows at a time. It shares the prepared data.
+    pub fn minibatch(&self, rows: usize, sampling: Sampling) -> Result<Minibatch, Error> {
+        let count = self.data.design.rows();
+        require((1..=count).contains(&rows), || {
+            format!("the batch must have from 1 to the data's {count} rows, but it has {rows}")
+        })?;
+        Ok(Minibatch { data: Arc::clone(&self.data), l2: self.l2, rows, sampling })
+    }
+}
+
+impl Minibatch {
+    pub(super) fn gradients(&self, arch: Arch, draw: Draw, points: &[f64], gradients: &mut [f64]) {
+        let Prepared { design, layout, .. } = &*self.data;
+        let mut scratch = Scratch::take();
+        let [rows]: [&mut [usize]; 1] = scratch.split([self.rows]);
+        self.sampling.fill(draw, design.rows(), rows);
+        self.data.begin_gradients(self.l2, points, gradients);
+        let sample = kernel::Sample { data: design.data(), loss: layout.loss, rows };
+        sample.add_gradients(arch, points, gradients);
+    }
+}
+
+impl NoisyObjective for Minibatch {
+    fn noisy_gradient(&self, draw: Draw, x: &[f64], gradient: &mut [f64]) {
+        self.gradients(Arch::new(), draw, x, gradient);
+    }
+
+    fn dimension(&self) -> Option<usize> {
+        Some(self.data.layout.features)
+    }
+
+    /// The rows are drawn and fetched once for a batch.
+    fn batch_size(&self) -> usize {
+        32
+    }
+
+    fn noisy_gradients(&self, draw: Draw, points: &Points, gradients: &mut Points) {
+        self.gradients(Arch::new(), draw, points.as_slice(), gradients.as_mut_slice());
+    }
+}

@@ -1,0 +1,131 @@
+//! Which rows a minibatch has. Each is computed from the draw alone, with no state and no memory.
+
+use std::array;
+
+use ahb_core::Draw;
+
+/// How the rows of minibatches are chosen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sampling {
+    /// Each epoch visits every row once, in a new order. A batch may span two epochs.
+    Shuffle,
+    /// Each row is drawn independently.
+    Replacement,
+    /// The step from `xₖ` takes the rows `k·b … k·b + b − 1`, modulo `m`, whatever the seed.
+    Cyclic,
+}
+
+impl Sampling {
+    /// Overwrites `batch`, which has at most `count` places, with rows below `count`.
+    pub(crate) fn fill(self, draw: Draw, count: usize, batch: &mut [usize]) {
+        let position = u128::from(draw.iteration) * batch.len() as u128;
+        let (epoch, first) =
+            ((position / count as u128) as u64, (position % count as u128) as usize);
+        let (head, rest) = batch.split_at_mut(batch.len().min(count - first));
+        for (part, epoch, first) in [(head, epoch, first), (rest, epoch.wrapping_add(1), 0)] {
+            part.iter_mut().zip(first..).for_each(|(row, place)| *row = place);
+            if self == Self::Cyclic || part.is_empty() {
+                continue;
+            }
+            let key = Draw::new(draw.seed, epoch).bits();
+            if self == Self::Shuffle {
+                Permutation::new(key, count).apply(part);
+            } else {
+                let pick =
+                    |place: usize| u128::from(Draw::new(key, place as u64).bits()) * count as u128;
+                part.iter_mut().for_each(|row| *row = (pick(*row) >> 64) as usize);
+            }
+        }
+    }
+}
+
+/// A keyed permutation of `0..count`: a Feistel network on a power of two, applied again while
+/// the result is too large (Black and Rogaway, 2002).
+struct Permutation {
+    keys: [u64; 8],
+    /// The bits of its two halves. Very few would mix badly.
+    widths: [u32; 2],
+    count: usize,
+}
+
+impl Permutation {
+    fn new(key: u64, count: usize) -> Self {
+        let bits = count.next_power_of_two().ilog2().max(6);
+        let keys = array::from_fn(|round| Draw::new(key, round as u64).bits());
+        Self { keys, widths: [bits / 2, bits - bits / 2], count }
+    }
+
+    /// All places go through the network before any goes again, so that the CPU overlaps them.
+    fn apply(&self, places: &mut [usize]) {
+        places.iter_mut().for_each(|place| *place = self.encipher(*place));
+        for place in places {
+            while *place >= self.count {
+                *place = self.encipher(*place);
+            }
+        }
+    }
+
+    #[inline]
+    fn encipher(&self, place: usize) -> usize {
+        let mut halves =
+            [place as u64 >> self.widths[1], place as u64 & ((1 << self.widths[1]) - 1)];
+        for (round, key) in self.keys.iter().enumerate() {
+            let spread = (halves[1 - round % 2] ^ key).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+            let mixed = (spread ^ (spread >> 32)).wrapping_mul(0x94d0_49bb_1331_11eb);
+            halves[round % 2] ^= mixed >> (64 - self.widths[round % 2]);
+        }
+        (halves[0] << self.widths[1] | halves[1]) as usize
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn stream(sampling: Sampling, seed: u64, count: usize, batch: usize, steps: u64) -> Vec<usize> {
+        let mut rows = vec![0; batch * steps as usize];
+        (0..)
+            .zip(rows.chunks_mut(batch))
+            .for_each(|(k, rows)| sampling.fill(Draw::new(seed, k), count, rows));
+        rows
+    }
+
+    #[test]
+    fn a_shuffle_visits_every_row_once_an_epoch_in_a_new_order() {
+        for (count, batch) in [(1, 1), (5, 3), (64, 64), (65, 7), (1000, 64), (4097, 100)] {
+            let rows = stream(Sampling::Shuffle, 3, count, batch, 200);
+            for epoch in rows.chunks_exact(count) {
+                let mut sorted = epoch.to_vec();
+                sorted.sort_unstable();
+                assert!(sorted.into_iter().eq(0..count));
+            }
+            let other_seed = stream(Sampling::Shuffle, 4, count, batch, 200);
+            assert!(count < 9 || (rows[..count] != rows[count..2 * count] && rows != other_seed));
+        }
+        assert_eq!(stream(Sampling::Cyclic, 9, 5, 3, 3), [0, 1, 2, 3, 4, 0, 1, 2, 3]);
+    }
+
+    #[test]
+    fn pairs_of_neighbours_are_uniform() {
+        for (sampling, count, cells) in [
+            (Sampling::Shuffle, 6, 30),
+            (Sampling::Shuffle, 70, 4830),
+            (Sampling::Replacement, 6, 36),
+        ] {
+            let mut seen = vec![0.0; count * count];
+            let rows = stream(sampling, 1, count, 2, 200_000);
+            rows.chunks(2).for_each(|pair| seen[pair[0] * count + pair[1]] += 1.0);
+            let (expected, cells) = (200_000.0 / f64::from(cells), f64::from(cells));
+            let squares = seen
+                .iter()
+                .filter(|&&seen| seen > 0.0)
+                .map(|seen| (seen - expected).powi(2) / expected);
+            // Pearson's statistic, within four of its standard deviations.
+            assert!(
+                squares.sum::<f64>() < cells + 4.0 * (2.0 * cells).sqrt(),
+                "{sampling:?} {count}"
+            );
+        }
+    }
+}
