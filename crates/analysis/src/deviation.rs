@@ -270,11 +270,13 @@ impl Search {
 
     /// The peak from iteration [`SLOW`] on, if the mode is smooth enough for leaps to find it.
     fn later_peak(&mut self, mode: &Mode, eigenvalue: f64) -> Result<Option<f64>, Error> {
-        let Some(scheme) = self.leaping.filter(|_| mode.turn() * SLOW as f64 <= 8.0) else {
+        // Nearer to 1, the rate itself is lost in rounding.
+        let is_smooth = mode.turn() * SLOW as f64 <= 8.0 && mode.rate() < 1.0 - 1e-13;
+        let Some(scheme) = self.leaping.filter(|_| is_smooth) else {
             return Ok(None);
         };
         self.spend(if matches!(scheme, Scheme::Polynomial(_)) { 16 * SLOW } else { 2 * SLOW })?;
-        let faded = (40.0 / (1.0 - mode.rate())).min(1e17) as u64;
+        let faded = (40.0 / (1.0 - mode.rate())) as u64;
         let last = faded.saturating_add(self.window).clamp(SLOW, 1 << 60);
         let (k, row) = hump::highest(self.parameters, eigenvalue, scheme, [SLOW, last])?;
         self.worst.horizon = self.worst.horizon.max(2 * k);

@@ -35,5 +35,5 @@ pub fn highest(
         let centre = best.0;
         best = higher(higher(best, near((centre - stride).max(first))?), near(centre + stride)?);
     }
-    Ok(best)
+    Ok((best.0, leap::output(parameters, eigenvalue, &Weighting::fine(scheme, best.0)?).row))
 }

@@ -5,8 +5,10 @@ use ahb_methods::Geometric;
 
 use crate::{Error, Parameters, Scheme};
 
-/// Polynomial weights are taken as geometric while `k` grows by this factor.
-const STRETCH: f64 = 1.2;
+/// Polynomial weights are taken as geometric while `k` grows by this share. That is wrong by about
+/// 1e-5, which serves a search; the finer one by about 1e-9.
+const ROUGH: f64 = 0.2;
+const FINE: f64 = 0.002;
 
 /// The weights of the output at one iteration.
 pub struct Weighting {
@@ -34,15 +36,23 @@ impl Weighting {
             Scheme::Tail(window) => from(last.saturating_sub(window.max(1) as u64 - 1)),
             Scheme::Geometric(ratio) => steady(ratio.recip(), (ratio - 1.0) / ratio),
             Scheme::Ema(decay) => steady(decay / (1.0 - decay), 1.0 - decay),
-            Scheme::Polynomial(power) => Self::polynomial(power, last),
+            Scheme::Polynomial(power) => Self::polynomial(power, last, ROUGH),
             _ => return Err(Error::Invalid(format!("the averaging {scheme} cannot be analysed"))),
         })
     }
 
-    fn polynomial(power: f64, last: u64) -> Self {
+    /// The same, at more cost and with less error where there is any.
+    pub fn fine(scheme: Scheme, last: u64) -> Result<Self, Error> {
+        match scheme {
+            Scheme::Polynomial(power) => Ok(Self::polynomial(power, last, FINE)),
+            _ => Self::new(scheme, last),
+        }
+    }
+
+    fn polynomial(power: f64, last: u64, stretch: f64) -> Self {
         let (mut stretches, mut k) = (Vec::new(), 1);
         while k < last {
-            let length = ((k as f64 * (STRETCH - 1.0)) as u64).clamp(1, last - k);
+            let length = ((k as f64 * stretch) as u64).clamp(1, last - k);
             let growth = power * (length as f64 / (k as f64 + 1.0)).ln_1p();
             stretches.push((length, -(-growth / length as f64).exp_m1()));
             k += length;
