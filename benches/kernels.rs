@@ -3,10 +3,12 @@
 //! `AHB_BENCH_DATA` names a LIBSVM file to use in place of the synthetic set. With
 //! `AHB_BENCH_ANSWERS`, the gradients are written there, for the peers to check.
 
+use std::cell::LazyCell;
 use std::env::var_os;
 use std::hint::black_box;
 
-use ahb_methods::{Objective, Points, Stop, hb};
+use ahb_fit::Fit;
+use ahb_methods::{Objective, Points, Status, Stop, hb};
 use ahb_problems::{LogisticRegression, synthetic};
 use criterion::{Criterion, Throughput};
 
@@ -46,6 +48,19 @@ fn logistic(criterion: &mut Criterion) {
     });
     group.bench_function("values", |bencher| {
         bencher.iter(|| problem.values(black_box(&points), &mut values))
+    });
+}
+
+/// From the data in memory to a certified model, at C = 1.
+fn solve(criterion: &mut Criterion) {
+    let data = LazyCell::new(|| {
+        var_os("AHB_BENCH_DATA").map_or_else(synthetic, |path| ahb_libsvm::read(path).unwrap())
+    });
+    criterion.bench_function("solve", |bencher| {
+        let data = &*data;
+        bencher.iter(|| {
+            assert_eq!(Fit::new(data, None).unwrap().solve().unwrap().status, Status::Converged)
+        });
     });
 }
 
@@ -99,6 +114,7 @@ fn step(criterion: &mut Criterion) {
 fn main() {
     let mut criterion = Criterion::default().configure_from_args();
     logistic(&mut criterion);
+    solve(&mut criterion);
     step(&mut criterion);
     criterion.final_summary();
 }

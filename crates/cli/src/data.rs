@@ -1,9 +1,11 @@
 //! The data argument, and `inspect`.
 
-use std::path::PathBuf;
+use std::io;
+use std::path::{Path, PathBuf};
 
 use ahb_experiments::Error;
 use ahb_libsvm::{Dataset, IndexBase};
+use same_file::Handle;
 use serde_json::json;
 
 use crate::output::Format;
@@ -21,12 +23,34 @@ pub struct Data {
 }
 
 impl Data {
-    pub fn read(&self, default_base: Option<u8>) -> Result<Dataset, Error> {
-        let base = self
-            .index_base
-            .or(default_base)
-            .map(|base| if base == 0 { IndexBase::Zero } else { IndexBase::One });
-        Ok(ahb_libsvm::read_with_base(&self.path, base)?)
+    pub fn base(&self) -> Option<IndexBase> {
+        self.index_base.map(|base| if base == 0 { IndexBase::Zero } else { IndexBase::One })
+    }
+
+    pub fn read(&self) -> Result<Dataset, Error> {
+        Ok(ahb_libsvm::read_with_base(&self.path, self.base())?)
+    }
+
+    /// Whether writing to `path`, or to standard output for `-`, would write to the data.
+    pub fn is_at(&self, path: &Path) -> bool {
+        // Only regular files are opened to be compared: opening a named pipe would wait.
+        let handle = |path: &Path, standard: fn() -> io::Result<Handle>| {
+            let handle = if path == "-" {
+                standard()
+            } else {
+                Handle::from_path(path.is_file().then_some(path)?)
+            };
+            handle
+                .ok()
+                .filter(|handle| handle.as_file().metadata().is_ok_and(|file| file.is_file()))
+        };
+        let target = if path == "-" {
+            path.to_owned()
+        } else {
+            Path::new(".").join(ahb_files::destination(path))
+        };
+        handle(&self.path, Handle::stdin)
+            .is_some_and(|data| Some(data) == handle(&target, Handle::stdout))
     }
 }
 
@@ -44,7 +68,7 @@ pub struct Inspect {
 
 impl Inspect {
     pub fn execute(self) -> Result<(), Error> {
-        let data = self.data.read(None)?;
+        let data = self.data.read()?;
         let mut labels: Vec<f64> = data.rows().map(|row| row.label).collect();
         labels.sort_by(f64::total_cmp);
         let classes: Vec<&[f64]> = labels.chunk_by(|a, b| a == b).collect();

@@ -1,16 +1,20 @@
 use std::path::PathBuf;
 
 use ahb_experiments::{Error, Quantity};
-use ahb_methods::{
-    Automatic, HeavyBall, Method, Momentum, Nesterov, Outcome, Problem, Scheme, Status, Stop, rules,
-};
-use ahb_problems::LogisticRegression;
+use ahb_fit::Fitted;
+use ahb_methods::{HeavyBall, Method, Momentum, Nesterov, Scheme, Status, rules};
 use serde_json::json;
 
 use crate::data::Data;
-use crate::model::{FORMAT_VERSION, Model};
-use crate::output::Format;
-use crate::parameter::Parameter;
+use crate::output::{Format, emit};
+use crate::parameter::{Parameter, SCHEMES, whole_number};
+
+pub fn failed(error: ahb_fit::Error) -> Error {
+    match error {
+        ahb_fit::Error::Input(message) => Error::Input(message),
+        error => Error::Failure(error.to_string()),
+    }
+}
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Kind {
@@ -23,14 +27,14 @@ enum Kind {
 
 /// Fit ℓ2-regularised logistic regression to a LIBSVM file
 ///
-/// Minimises (1/m)·Σ log(1 + exp(−y·aᵀx)) + (l2/2)·‖x‖² over m rows. For the C of liblinear and
-/// scikit-learn, take l2 = 1/(C·m).
+/// Minimises (1/m)·Σ log(1 + exp(−y·aᵀx)) + (l2/2)·‖x‖² over m rows, and proves how near the
+/// minimum it is. The data needs no scaling. There are two classes, and no class weights.
 #[derive(clap::Args)]
 #[command(
     allow_negative_numbers = true,
     after_help = "\
 Examples:
-  ahb fit train.txt --l2 1e-4 --bias 1 --model model.json
+  ahb fit train.txt -c 10 --bias 1 --model model.json
   ahb fit train.txt.gz --l2 L/1000 --json
   ahb fit train.txt --l2 1e-4 --alpha 4/L --beta 0.99 --averaging tail:50"
 )]
@@ -39,19 +43,25 @@ pub struct Fit {
     data: Data,
     /// The weight of the regulariser: a number, or a form like L/1000 with L = σ²max(A)/4m
     #[arg(long, value_name = "VALUE")]
-    l2: Quantity,
-    /// Stop once ‖∇f‖²/(2·l2), which bounds f − f*, is below this; with l2 = 0, once ‖∇f‖ is
+    l2: Option<Quantity>,
+    /// The C of liblinear and scikit-learn: l2 = 1/(C·m) [default: 1]
+    #[arg(short, value_name = "C", conflicts_with = "l2")]
+    c: Option<f64>,
+    /// Stop once f − f* is proved to be below this; with l2 = 0, once ‖∇f‖ is
     #[arg(long, value_name = "GAP", default_value = "1e-8")]
     tol: f64,
     /// Add a constant feature of this value, as liblinear's -B does; a negative one adds none
     #[arg(long, value_name = "B", num_args = 0..=1, default_missing_value = "1")]
     bias: Option<f64>,
-    /// Save the model here, as JSON
+    /// Save the model here, as JSON; with -, to standard output, and the summary to standard error
     #[arg(long, value_name = "FILE")]
     model: Option<PathBuf>,
     /// Give up after this many iterations
-    #[arg(long, value_name = "N", default_value_t = 100_000)]
+    #[arg(long, value_name = "N", default_value_t = 100_000, value_parser = whole_number)]
     max_iterations: u64,
+    /// Only to be refused by name
+    #[arg(long, alias = "class-weights", hide = true, num_args = 0..)]
+    class_weight: Option<Vec<String>>,
     #[command(flatten)]
     format: Format,
     /// The method [default: auto, or heavy-ball if a flag below is given]
@@ -63,63 +73,71 @@ pub struct Fit {
     /// The momentum: a number, or heavy ball's optimal [default: 0.9]
     #[arg(long, help_heading = "By hand")]
     beta: Option<Parameter>,
-    /// none, uniform, geometric:RATIO, theory, polynomial:POWER or tail:LENGTH
-    #[arg(long, value_name = "SCHEME", help_heading = "By hand")]
+    #[arg(long, value_name = "SCHEME", help = SCHEMES, help_heading = "By hand")]
     averaging: Option<Scheme>,
 }
 
 impl Fit {
     pub fn execute(self) -> Result<(), Error> {
         let kind = self.checked_kind()?;
-        let mut data = self.data.read(None)?;
-        let (dimension, bias) = (data.features(), self.bias.filter(|&bias| bias >= 0.0));
-        if let Some(bias) = bias {
-            data = data.with_bias(bias)?;
-        }
-        let loss = LogisticRegression::new(&data, 0.0)?;
-        let l2 = self.l2.resolve(|| loss.data_smoothness());
-        let problem = loss.with_l2(l2)?;
-        if l2 == 0.0 {
+        let fit = self.configure(&self.data.read()?).map_err(failed)?;
+        if fit.l2() == 0.0 {
             tracing::warn!(
-                "with l2 = 0 there is no certificate for the gap: stopping on the gradient norm"
+                "with l2 = 0 there may be no certificate for the gap: stopping on the gradient norm"
             );
         }
-        // Rounded down, so that the certificate computed from it is within the tolerance.
-        let small_gradient =
-            if l2 > 0.0 { (2.0 * l2 * self.tol).sqrt() * (1.0 - 1e-15) } else { self.tol };
-        let stop = Stop::after(self.max_iterations).or_gradient_below(small_gradient);
-        let outcome = self.minimize(kind, &problem, &vec![0.0; data.features()], stop)?;
-
-        let status = match outcome.status {
-            Status::Completed => "max-iterations".to_owned(),
-            status => status.to_string(),
+        let fitted = if kind == Kind::Auto {
+            fit.solve().map_err(failed)?
+        } else {
+            self.by_hand(kind, &fit)?
         };
-        self.format.print(&[
-            ("status", json!(status)),
-            ("iterations", json!(outcome.iterations)),
-            ("gradients", json!(outcome.gradients)),
-            ("value", json!(outcome.value)),
-            ("gradient_norm", json!(outcome.gradient_norm)),
-            ("gap_bound", json!((l2 > 0.0).then(|| outcome.gradient_norm.powi(2) / (2.0 * l2)))),
-            ("l2", json!(l2)),
-            ("weights", json!(outcome.point)),
-        ])?;
-        if let Some(path) = self.model.as_ref().filter(|_| outcome.status != Status::Diverged) {
-            let (labels, index_base) = (data.classes()?, data.index_base() as u8);
-            let (format_version, weights) = (FORMAT_VERSION, outcome.point);
-            Model { format_version, labels, index_base, dimension, bias, l2, status, weights }
-                .save(path)?;
-        }
-        let advice = match outcome.status {
+        self.deliver(&fitted, fit.l2())?;
+
+        let advice = match fitted.status {
             Status::Converged => return Ok(()),
             Status::Diverged => "it diverged, and no model was saved; lower --alpha",
             Status::Stalled => "rounding allows no further progress; raise --tol",
             _ => "raise --max-iterations, --l2 or --tol",
         };
+        let (iterations, suspect) =
+            (fitted.iterations, fitted.suspect.map(|suspect| format!(". Note that {suspect}")));
+        let suspect = suspect.unwrap_or_default();
         Err(Error::Failure(format!(
-            "the fit did not converge in {} iterations: {advice}",
-            outcome.iterations
+            "the fit did not converge in {iterations} iterations: {advice}{suspect}"
         )))
+    }
+
+    fn configure(&self, data: &ahb_fit::Dataset) -> Result<ahb_fit::Fit, ahb_fit::Error> {
+        let fit = ahb_fit::Fit::new(data, self.bias)?
+            .with_max_iterations(self.max_iterations)
+            .with_tolerance(self.tol)?;
+        match self.l2.map(|l2| l2.resolve(|| fit.data_smoothness())) {
+            Some(l2) => fit.with_l2(l2),
+            None => fit.with_c(self.c.unwrap_or(1.0)),
+        }
+    }
+
+    /// Prints the summary, and saves the model.
+    fn deliver(&self, fitted: &Fitted, l2: f64) -> Result<(), Error> {
+        let fields = [
+            ("status", json!(fitted.model.status())),
+            ("iterations", json!(fitted.iterations)),
+            ("gradients", json!(fitted.gradients)),
+            ("value", json!(fitted.value)),
+            ("gradient_norm", json!(fitted.gradient_norm)),
+            ("gap_bound", json!(fitted.gap_bound)),
+            ("l2", json!(l2)),
+            ("weights", json!(fitted.model.weights())),
+        ];
+        let model = (fitted.status != Status::Diverged).then_some(&fitted.model);
+        if self.model.as_ref().is_some_and(|path| path.as_os_str() == "-") {
+            let _ = self.format.write(&mut std::io::stderr(), &fields);
+            return model.map_or(Ok(()), |model| emit(|out| model.write(out)));
+        }
+        self.format.print(&fields)?;
+        model
+            .zip(self.model.as_ref())
+            .map_or(Ok(()), |(model, path)| model.save(path).map_err(failed))
     }
 
     /// Refuses flags that do not go together, before the data is read.
@@ -128,10 +146,15 @@ impl Fit {
         let kind = self.method.unwrap_or(if is_by_hand { Kind::HeavyBall } else { Kind::Auto });
         let wants_optimal =
             [self.alpha, self.beta].iter().any(|given| matches!(given, Some(Parameter::Optimal)));
-        let model = self.model.as_ref().and_then(|model| model.canonicalize().ok());
+        let model = self.model.as_deref();
         let faults = [
             (!(self.tol > 0.0 && self.tol.is_finite()), "--tol must be positive and finite"),
-            (self.l2.resolve(|| 1.0) < 0.0, "--l2 must be 0 or more"),
+            (self.l2.is_some_and(|l2| l2.resolve(|| 1.0) < 0.0), "--l2 must be 0 or more"),
+            (self.c.is_some_and(|c| c.is_nan() || c <= 0.0), "-c must be positive"),
+            (
+                self.class_weight.is_some(),
+                "class weights are not supported; repeat rows to weight them",
+            ),
             (self.bias.is_some_and(|bias| !bias.is_finite()), "--bias must be finite"),
             (
                 kind == Kind::Auto && is_by_hand,
@@ -142,11 +165,11 @@ impl Fit {
                 "gradient descent takes no --beta",
             ),
             (kind != Kind::HeavyBall && wants_optimal, "`optimal` is for --method heavy-ball"),
+            (model.is_some_and(|model| self.data.is_at(model)), "--model would overwrite the data"),
             (
-                model.is_some() && model == self.data.path.canonicalize().ok(),
-                "--model would overwrite the data",
+                model.is_some_and(|model| ahb_files::destination(model).is_dir()),
+                "--model must name a file, not a folder",
             ),
-            (model.is_some_and(|model| model.is_dir()), "--model must name a file, not a folder"),
         ];
         match faults.iter().find(|(applies, _)| *applies) {
             Some((_, message)) => Err(Error::Input((*message).to_owned())),
@@ -154,17 +177,8 @@ impl Fit {
         }
     }
 
-    fn minimize(
-        &self,
-        kind: Kind,
-        problem: &LogisticRegression,
-        start: &[f64],
-        stop: Stop,
-    ) -> Result<Outcome, Error> {
-        if kind == Kind::Auto {
-            return Ok(Automatic::scaled(problem.curvatures())?.minimize(problem, start, stop)?);
-        }
-        let (smoothness, mu) = (problem.smoothness(), problem.strong_convexity());
+    fn by_hand(&self, kind: Kind, fit: &ahb_fit::Fit) -> Result<Fitted, Error> {
+        let (smoothness, mu) = (fit.data_smoothness() + fit.l2(), fit.l2());
         let optimal = || rules::optimal(smoothness, mu);
         let alpha = self.alpha.map_or(Ok(smoothness.recip()), |alpha| {
             alpha.resolve(smoothness, || Ok(optimal()?.alpha))
@@ -177,6 +191,6 @@ impl Fit {
             _ => (Box::new(HeavyBall::new(alpha, beta)?), beta),
         };
         let averaging = self.averaging.unwrap_or(Scheme::None).build(alpha, beta, mu)?;
-        Ok(Method::new(rule, averaging).start(start)?.minimize(problem, stop)?)
+        fit.solve_by(Method::new(rule, averaging)).map_err(failed)
     }
 }

@@ -10,7 +10,6 @@
 
 mod data;
 mod fit;
-mod model;
 mod output;
 mod overshoot;
 mod parameter;
@@ -33,7 +32,7 @@ use clap::Parser;
     after_help = "\
 Examples:
   ahb reproduce --download
-  ahb fit train.txt --l2 1e-4 --model model.json
+  ahb fit train.txt --model model.json
   ahb deviation --interval 1,1e4 --alpha optimal --beta optimal
 
 Results go to standard output, and logs to standard error. Bad input exits with 2; any other

@@ -28,17 +28,17 @@ pub struct Format {
 
 impl Format {
     pub fn print(self, fields: &[(&str, Value)]) -> Result<(), Error> {
-        emit(|out| {
-            if self.json {
-                let members: Vec<String> =
-                    fields.iter().map(|(key, value)| format!("\"{key}\":{value}")).collect();
-                return writeln!(out, "{{{}}}", members.join(","));
-            }
-            let width = fields.iter().map(|(key, _)| key.len()).max().unwrap_or(0);
-            fields
-                .iter()
-                .try_for_each(|(key, value)| writeln!(out, "{key:width$}  {}", shown(value)))
-        })
+        emit(|out| self.write(out, fields))
+    }
+
+    pub fn write(self, out: &mut dyn Write, fields: &[(&str, Value)]) -> io::Result<()> {
+        if self.json {
+            let members: Vec<String> =
+                fields.iter().map(|(key, value)| format!("\"{key}\":{value}")).collect();
+            return writeln!(out, "{{{}}}", members.join(","));
+        }
+        let width = fields.iter().map(|(key, _)| key.len()).max().unwrap_or(0);
+        fields.iter().try_for_each(|(key, value)| writeln!(out, "{key:width$}  {}", shown(value)))
     }
 }
 

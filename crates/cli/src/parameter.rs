@@ -2,6 +2,13 @@ use std::str::FromStr;
 
 use ahb_experiments::{Error, Quantity};
 
+/// The help of `--averaging`.
+pub const SCHEMES: &str = "none, uniform, geometric:RATIO, theory, polynomial:POWER, tail:LENGTH, ema:DECAY or from:ITERATION";
+
+pub fn whole_number(text: &str) -> Result<u64, &'static str> {
+    ahb_core::whole_number(text).ok_or("expected a whole number, such as 1000 or 1e6")
+}
+
 /// An α or a β on the command line.
 #[derive(Clone, Copy)]
 pub enum Parameter {

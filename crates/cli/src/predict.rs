@@ -1,22 +1,23 @@
 use std::path::PathBuf;
 
 use ahb_experiments::Error;
+use ahb_fit::{Model, Prediction};
 use serde_json::json;
 
 use crate::data::Data;
-use crate::model::Model;
+use crate::fit::failed;
 use crate::output::{Format, emit};
 
 /// Predict labels and probabilities with a fitted model
 ///
 /// Prints, for each row, the predicted label and the probability of the positive (larger) label,
-/// and then the accuracy.
+/// and then the accuracy, if the rows have labels.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  ahb predict test.txt --model model.json")]
 pub struct Predict {
     #[command(flatten)]
     data: Data,
-    /// The model from `ahb fit`
+    /// The model from `ahb fit`; - for standard input
     #[arg(long, value_name = "FILE")]
     model: PathBuf,
     #[command(flatten)]
@@ -25,44 +26,27 @@ pub struct Predict {
 
 impl Predict {
     pub fn execute(self) -> Result<(), Error> {
-        let model = Model::load(&self.model)?;
-        // A test file need not contain index 0, so it cannot be left to guess its own base.
-        let data = self.data.read(Some(model.index_base))?;
-        if data.features() > model.dimension {
-            let (found, known) = (data.features(), model.dimension);
-            tracing::warn!(
-                "{} has {found} features; those past the model's {known} are ignored",
-                data.name()
-            );
+        if self.model.as_os_str() == "-" && self.data.path == self.model {
+            return Err(Error::Input(
+                "the data and the model cannot both be standard input".into(),
+            ));
         }
-        let margins: Vec<f64> = data.rows().map(|row| model.margin(row)).collect();
-        let labels: Vec<f64> =
-            margins.iter().map(|&margin| model.labels[usize::from(margin > 0.0)]).collect();
-        let probabilities: Vec<f64> =
-            margins.iter().map(|margin| (1.0 + (-margin).exp()).recip()).collect();
-
-        let correct = data.rows().zip(&labels).filter(|(row, label)| row.label == **label).count();
-        let stranger = data.rows().find(|row| !model.labels.contains(&row.label)).inspect(|row| {
-            let [negative, positive] = model.labels;
-            tracing::warn!(
-                "no accuracy: the label {} is neither of the model's, {negative} and {positive}",
-                row.label
-            );
-        });
-        let accuracy = stranger.is_none().then_some(correct as f64 / data.len() as f64);
+        let model = Model::load(&self.model).map_err(failed)?;
+        let data = model.read_rows(&self.data.path, self.data.base()).map_err(failed)?;
+        let Prediction { labels, probabilities, correct, .. } = model.predict(&data);
+        let accuracy = correct.map(|correct| correct as f64 / data.len() as f64);
         if self.format.json {
-            let fields = [
+            return self.format.print(&[
                 ("accuracy", json!(accuracy)),
                 ("labels", json!(labels)),
                 ("probabilities", json!(probabilities)),
-            ];
-            return self.format.print(&fields);
+            ]);
         }
         emit(|out| {
             for (label, probability) in labels.iter().zip(&probabilities) {
                 writeln!(out, "{label}\t{probability:?}")?;
             }
-            accuracy.map_or(Ok(()), |accuracy| {
+            accuracy.zip(correct).map_or(Ok(()), |(accuracy, correct)| {
                 writeln!(out, "# accuracy {accuracy:.6} ({correct}/{})", data.len())
             })
         })

@@ -1,1 +1,29 @@
-//! Fits.
+//! Fits ℓ2-regularised logistic regression, proves how near the optimum it is, and predicts.
+//!
+//! ```
+//! use ahb_fit::{Fit, Model, Status};
+//!
+//! let data = ahb_fit::parse(b"1 1:2\n1 1:1\n0 1:1\n0 1:-2\n")?;
+//! let fitted = Fit::new(&data, None)?.solve()?;
+//! assert_eq!(fitted.status, Status::Converged);
+//! assert!(fitted.gap_bound.unwrap() <= 1e-8);
+//!
+//! let folder = tempfile::tempdir()?;
+//! let path = folder.path().join("model.json");
+//! fitted.model.save(&path)?;
+//! assert_eq!(Model::load(&path)?.predict(&data).labels, [1.0, 1.0, 1.0, 0.0]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod error;
+mod fit;
+mod model;
+mod predict;
+mod solver;
+
+pub use ahb_libsvm::{Dataset, IndexBase, parse, read, read_with_base};
+pub use ahb_methods::Status;
+pub use error::Error;
+pub use fit::{Fit, Fitted};
+pub use model::Model;
+pub use predict::Prediction;

@@ -1,81 +1,150 @@
-//! The model file.
+//! A model, and its file.
 
+use std::io::{self, Write};
 use std::path::Path;
 
-use ahb_experiments::{Error, write_atomically};
-use ahb_libsvm::Row;
+use ahb_libsvm::IndexBase;
 use ahb_libsvm::text::Text;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
+
+use crate::Error;
 
 /// Raise it, and keep reading the earlier ones, when a key changes its meaning.
-pub const FORMAT_VERSION: u64 = 1;
+const FORMAT_VERSION: u64 = 1;
+
+/// The weights of a fit, and what is needed to apply them.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Model {
+    pub(crate) labels: [f64; 2],
+    pub(crate) index_base: IndexBase,
+    pub(crate) is_base_guessed: bool,
+    pub(crate) bias: Option<f64>,
+    pub(crate) l2: f64,
+    pub(crate) status: String,
+    pub(crate) weights: Vec<f64>,
+}
 
 #[derive(Serialize, Deserialize)]
-pub struct Model {
-    pub format_version: u64,
-    /// The negative label, then the positive.
-    pub labels: [f64; 2],
-    pub index_base: u8,
-    /// The training data's features, without the bias.
-    pub dimension: usize,
-    /// The value of the constant feature, whose weight is the last.
-    pub bias: Option<f64>,
-    pub l2: f64,
-    /// How the fit ended.
-    pub status: String,
-    pub weights: Vec<f64>,
+struct File {
+    #[serde(deserialize_with = "whole")]
+    format_version: u64,
+    labels: [f64; 2],
+    #[serde(deserialize_with = "whole")]
+    index_base: u64,
+    /// The first models lack it.
+    index_base_guessed: Option<bool>,
+    #[serde(deserialize_with = "whole")]
+    dimension: u64,
+    bias: Option<f64>,
+    l2: f64,
+    status: String,
+    weights: Vec<f64>,
+}
+
+#[derive(Deserialize)]
+struct Version {
+    #[serde(deserialize_with = "whole")]
+    format_version: u64,
+}
+
+/// Tools that rewrite JSON may turn 1 into 1.0.
+fn whole<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
+    let number = serde_json::Number::deserialize(deserializer)?.to_string();
+    let refusal =
+        || serde::de::Error::custom(format!("{number} is not a whole number of 0 or more"));
+    ahb_core::whole_number(&number).ok_or_else(refusal)
 }
 
 impl Model {
-    pub fn save(&self, path: &Path) -> Result<(), Error> {
-        write_atomically(path, |out| {
-            serde_json::to_writer_pretty(&mut *out, self)?;
-            writeln!(out)
-        })
+    /// One for each feature, and then the bias's, if there is one.
+    pub fn weights(&self) -> &[f64] {
+        &self.weights
     }
 
-    pub fn load(path: &Path) -> Result<Self, Error> {
-        #[derive(Deserialize)]
-        struct Version {
-            format_version: u64,
-        }
+    /// The negative label, then the positive.
+    pub fn labels(&self) -> [f64; 2] {
+        self.labels
+    }
 
-        let mut text = Vec::new();
-        Text::open(path)?.for_each_line(|_, line| {
+    /// How its fit ended: `converged`, `max-iterations`, `stalled` or `diverged`.
+    pub fn status(&self) -> &str {
+        &self.status
+    }
+
+    /// The training data's features, without the bias.
+    pub fn dimension(&self) -> usize {
+        self.weights.len() - usize::from(self.bias.is_some())
+    }
+
+    /// Writes it as JSON.
+    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        let file = File {
+            format_version: FORMAT_VERSION,
+            labels: self.labels,
+            index_base: self.index_base as u64,
+            index_base_guessed: Some(self.is_base_guessed),
+            dimension: self.dimension() as u64,
+            bias: self.bias,
+            l2: self.l2,
+            status: self.status.clone(),
+            weights: self.weights.clone(),
+        };
+        serde_json::to_writer_pretty(&mut *out, &file)?;
+        writeln!(out)
+    }
+
+    /// Writes it to a file, which appears whole or not at all. Links are followed, and an earlier
+    /// file's permissions kept.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let path = path.as_ref();
+        ahb_files::write(path, |out| self.write(out))
+            .map_err(|cause| Error::Write { path: path.into(), cause })
+    }
+
+    /// Reads a file, or standard input for `-`.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let (lines, mut text) = (Text::open(path.as_ref())?, Vec::new());
+        let name = lines.name().to_owned();
+        lines.for_each_line(|_, line| {
             text.extend(line.iter().chain(b"\n"));
             Ok(())
         })?;
-        let refuse = |cause: String| Error::Input(format!("{}: {cause}", path.display()));
-        let foreign = |error: serde_json::Error| {
-            refuse(format!("this is not a model from `ahb fit`: {error}"))
-        };
-        let Version { format_version } = serde_json::from_slice(&text).map_err(foreign)?;
-        if format_version > FORMAT_VERSION {
-            let versions = format!(
-                "the model has format version {format_version}, and this program reads up to {FORMAT_VERSION}"
-            );
-            return Err(refuse(format!("{versions}; upgrade it")));
-        }
-        let model: Self = serde_json::from_slice(&text).map_err(foreign)?;
-        let expected = model.dimension.saturating_add(usize::from(model.bias.is_some()));
-        if model.weights.len() != expected {
-            return Err(refuse(format!(
-                "the model needs {expected} weights, but it has {}",
-                model.weights.len()
-            )));
-        } else if model.index_base > 1 {
-            return Err(refuse(format!(
-                "index_base must be 0 or 1, but it is {}",
-                model.index_base
-            )));
-        }
-        Ok(model)
+        Self::parse(&text).map_err(|cause| Error::Input(format!("{name}: {cause}")))
     }
 
-    /// Features that the training data lacked have no weight, and count as zero.
-    pub fn margin(&self, row: Row) -> f64 {
-        let known = row.entries().take_while(|&(column, _)| column < self.dimension);
-        let offset = self.bias.map_or(0.0, |bias| bias * self.weights[self.dimension]);
-        known.map(|(column, value)| value * self.weights[column]).sum::<f64>() + offset
+    fn parse(text: &[u8]) -> Result<Self, String> {
+        let foreign = |error| format!("this is not a model from `ahb fit`: {error}");
+        let Version { format_version } = serde_json::from_slice(text).map_err(foreign)?;
+        if format_version > FORMAT_VERSION {
+            return Err(format!(
+                "the model has format version {format_version}, and this program reads up to \
+                 {FORMAT_VERSION}; upgrade it"
+            ));
+        }
+        let File {
+            labels,
+            index_base,
+            index_base_guessed,
+            dimension,
+            bias,
+            l2,
+            status,
+            weights,
+            ..
+        } = serde_json::from_slice(text).map_err(foreign)?;
+        let expected = dimension.saturating_add(bias.is_some().into());
+        if weights.len() as u64 != expected {
+            return Err(format!(
+                "the model needs {expected} weights, but it has {}",
+                weights.len()
+            ));
+        }
+        let index_base = match index_base {
+            0 => IndexBase::Zero,
+            1 => IndexBase::One,
+            other => return Err(format!("index_base must be 0 or 1, but it is {other}")),
+        };
+        let is_base_guessed = index_base_guessed.unwrap_or(index_base == IndexBase::One);
+        Ok(Self { labels, index_base, is_base_guessed, bias, l2, status, weights })
     }
 }

@@ -98,6 +98,64 @@ fn bad_input_exits_with_two() {
 }
 
 #[test]
+fn c_stands_beside_l2_and_is_one_by_default() {
+    let sandbox = Sandbox::new();
+    sandbox.write("train", SHARES);
+    assert_eq!(sandbox.json("fit train")["l2"], 0.125);
+    assert_eq!(
+        sandbox.json("fit train -c 0.5 --max-iterations 1e3"),
+        sandbox.json("fit train --l2 0.25")
+    );
+    sandbox.refuses("fit train -c 1 --l2 1", "cannot be used with");
+    sandbox.refuses("fit train -c 0", "-c must be positive");
+    sandbox.refuses("fit train --class-weight balanced", "class weights are not supported");
+}
+
+#[cfg(unix)]
+#[test]
+fn no_name_for_the_data_takes_the_model() {
+    let sandbox = Sandbox::new();
+    sandbox.write("d", SHARES);
+    std::fs::hard_link(sandbox.path("d"), sandbox.path("hard")).unwrap();
+    std::os::unix::fs::symlink("d", sandbox.path("soft")).unwrap();
+    for model in ["new/../d", "a/b/../../soft", "hard", "soft"] {
+        sandbox.refuses(&format!("fit d --model {model}"), "would overwrite the data");
+    }
+    let data = || std::fs::File::options().read(true).append(true).open(sandbox.path("d")).unwrap();
+    assert_eq!(
+        sandbox.command("fit - --model d").stdin(data()).output().unwrap().status.code(),
+        Some(2)
+    );
+    assert_eq!(
+        sandbox.command("fit d --model -").stdout(data()).output().unwrap().status.code(),
+        Some(2)
+    );
+    assert_eq!(sandbox.read("d"), SHARES);
+
+    sandbox.exits(0, "fit d --model model.json");
+    assert_eq!(sandbox.exits(0, "fit d --model -").0, sandbox.read("model.json"));
+}
+
+#[test]
+fn rows_without_labels_are_scored_and_columns_never_shift_silently() {
+    let sandbox = Sandbox::new();
+    sandbox.write("train", "1 1:1\n-1 2:1\n1 1:1 3:1\n");
+    sandbox.write("test", "1 0:1 1:1\n-1 2:1\n");
+    sandbox.write("bare", "1:1 2:2\n1:2 3:1\n");
+    sandbox.exits(0, "fit train --model model.json");
+    sandbox.refuses("predict test --model model.json", "was guessed");
+    assert!(
+        sandbox.exits(0, "predict test --model model.json --index-base 0").1.contains("shifts")
+    );
+    sandbox.refuses("fit bare", "labels are needed");
+
+    let model = sandbox.read("model.json").replace("version\": 1", "version\": 1.0");
+    sandbox.write("model.json", model.replace("dimension\": 3", "dimension\": 3e0"));
+    let predicted = sandbox.json("predict bare --model model.json");
+    assert_eq!((&predicted["labels"], &predicted["accuracy"]), (&json!([-1.0, 1.0]), &Value::Null));
+}
+
+#[test]
 fn inspect_reads_standard_input() {
     let sandbox = Sandbox::new();
     sandbox.write("train", SHARES);

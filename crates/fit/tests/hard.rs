@@ -1,0 +1,171 @@
+//! Badly scaled fits, against optima from Newton's method in higher precision.
+
+use ahb_fit::{Dataset, Fit, Fitted, Status};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use qd::Quad;
+
+fn fit(data: &Dataset, l2: f64) -> Fit {
+    Fit::new(data, None).unwrap().with_l2(l2).unwrap()
+}
+
+#[test]
+fn offsets_timestamps_and_a_placeholder_reach_their_optima() {
+    for (name, l2, optimum) in [
+        ("sensors", 0.01, 0.3545367543215287),
+        ("timestamps", 1e-4, 0.48383980616669114),
+        ("placeholder", 0.01, 0.1979763926130993),
+    ] {
+        let data = ahb_fit::read(format!("{}/tests/cases/{name}.txt", env!("CARGO_MANIFEST_DIR")))
+            .unwrap();
+        let Fitted { status, value, gap_bound, .. } = fit(&data, l2).solve().unwrap();
+        let (gap, bound) = (value - optimum, gap_bound.unwrap());
+        assert!(
+            status == Status::Converged && gap > -1e-15 && gap <= bound && bound <= 1e-8,
+            "{name}: {gap}"
+        );
+    }
+}
+
+fn quad(x: f64) -> Quad {
+    Quad::from_f64(x)
+}
+
+fn dot(a: &[Quad], b: &[Quad]) -> Quad {
+    a.iter().zip(b).fold(quad(0.0), |sum, (&a, &b)| sum.add_accurate(a * b))
+}
+
+/// The objective in 31 digits. Each row has the sign of its label.
+struct Reference {
+    rows: Vec<Vec<Quad>>,
+    l2: Quad,
+}
+
+impl Reference {
+    fn value(&self, x: &[Quad]) -> Quad {
+        let loss =
+            |z: Quad| (quad(1.0) + (-z.abs()).exp()).ln() + if z.0 < 0.0 { -z } else { quad(0.0) };
+        let sum = self.rows.iter().fold(quad(0.0), |sum, row| sum + loss(dot(row, x)));
+        sum / quad(self.rows.len() as f64) + self.l2 * quad(0.5) * dot(x, x)
+    }
+
+    /// As a least-squares problem, by Gram and Schmidt, so that no condition number is squared.
+    fn newton_step(&self, x: &[Quad]) -> Vec<Quad> {
+        let (n, root_m) = (x.len(), quad(self.rows.len() as f64).sqrt());
+        let mut columns = vec![Vec::new(); n + 1];
+        for row in &self.rows {
+            let half = (quad(dot(row, x).0.clamp(-600.0, 600.0) / 2.0)
+                + quad(dot(row, x).1.clamp(-1e-9, 1e-9) / 2.0))
+            .exp();
+            let weight = (half + half.recip()).recip() / root_m;
+            (0..n).for_each(|j| columns[j].push(weight * row[j]));
+            columns[n].push(half.recip() / root_m);
+        }
+        for (i, &x) in x.iter().enumerate() {
+            (0..n).for_each(|j| columns[j].push(if i == j { self.l2.sqrt() } else { quad(0.0) }));
+            columns[n].push(-self.l2.sqrt() * x);
+        }
+        let mut upper = vec![vec![quad(0.0); n + 1]; n];
+        for (j, k) in (0..n).flat_map(|j| (j + 1..=n).map(move |k| (j, k))) {
+            upper[j][k] = dot(&columns[j], &columns[k]) / dot(&columns[j], &columns[j]);
+            columns[k] = columns[k]
+                .iter()
+                .zip(&columns[j])
+                .map(|(&a, &b)| a.sub_accurate(upper[j][k] * b))
+                .collect();
+        }
+        let mut step = vec![quad(0.0); n];
+        (0..n).rev().for_each(|j| step[j] = upper[j][n] - dot(&upper[j][..n], &step));
+        step
+    }
+
+    fn optimum(&self, start: &[Quad]) -> Quad {
+        let (mut x, mut value) = (start.to_vec(), self.value(start));
+        for _ in 0..300 {
+            let step = self.newton_step(&x);
+            let trial = |halvings| {
+                x.iter()
+                    .zip(&step)
+                    .map(|(&x, &d)| x + d * quad(0.5f64.powi(halvings)))
+                    .collect::<Vec<_>>()
+            };
+            let better = (0..30)
+                .map(trial)
+                .map(|x| (self.value(&x), x))
+                .find(|(reached, _)| (value - *reached).0 > 1e-25);
+            let Some(better) = better else { break };
+            (value, x) = better;
+        }
+        value
+    }
+}
+
+/// One column, of a kind that real files have.
+fn column(kind: u8, size: f64, own: f64, shared: f64) -> f64 {
+    match kind {
+        0 => own,
+        1 => own * 10f64.powf(16.0 * size - 8.0),
+        2 => own + 10f64.powf(8.0 * size),
+        3 => 1e3 * (shared + own * 10f64.powf(-9.0 * size)),
+        4 => (50.0 + 10.0 * shared).powi(1 + (6.0 * size) as i32),
+        5 => (1.7e12 + 1e9 * shared + 10f64.powf(2.0 + 6.0 * size) * own).round(),
+        6 if own > 0.85 => 10f64.powf(6.0 + 32.0 * size),
+        6 => own,
+        _ => f64::from(own > 0.0),
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 150, max_shrink_iters: 0, ..Default::default() })]
+
+    #[test]
+    fn a_badly_scaled_fit_converges_and_its_bound_is_never_under_the_gap(
+        kinds in prop::collection::vec((0..8u8, 0.0..1.0f64), 1..7),
+        draws in prop::collection::vec(prop::array::uniform8(-1.0..1.0f64), 8..50),
+        l2 in -7.0..0.0f64, cut in 0..9u64, padding in prop::sample::select(&[0, 0, 3000][..]),
+    ) {
+        // Two placeholders in a row could ask for weights that cancel in more digits than f64 has.
+        let first = kinds.iter().position(|kind| kind.0 == 6);
+        let kinds: Vec<_> = (0..).zip(kinds).map(|(j, kind)| if kind.0 == 6 && Some(j) != first { (0, 0.0) } else { kind }).collect();
+        let (l2, sign) = (10f64.powf(l2), |i: usize, d: &[f64; 8]| if i == 0 || (i > 1 && d[0] + d[6] + d[7] > 0.0) { 1.0 } else { -1.0 });
+        let row = |(i, d): (usize, &[f64; 8])| {
+            (sign(i, d), kinds.iter().zip(d).map(|(&(kind, size), &own)| column(kind, size, own, d[6])).collect::<Vec<_>>())
+        };
+        let rows: Vec<(f64, Vec<f64>)> = draws.iter().enumerate().map(row).collect();
+        // Columns of 1e-20 change nothing that can be seen, but they make the data wide.
+        let entries = |(i, (label, values)): (usize, &(f64, Vec<f64>))| {
+            let filler = (0..padding).filter(move |_| i == 0).map(|j| (7 + j, 1e-20));
+            (*label, values.iter().copied().enumerate().chain(filler).collect::<Vec<_>>())
+        };
+        let data = Dataset::from_rows("drawn", rows.iter().enumerate().map(entries)).unwrap();
+        let signed = rows.iter().map(|(label, values)| values.iter().map(|value| quad(label * value)).collect());
+        let reference = Reference { rows: signed.collect(), l2: quad(l2) };
+        let weights = |fitted: &Fitted| fitted.model.weights()[..kinds.len()].iter().copied().map(quad).collect::<Vec<_>>();
+
+        let (whole, early) = (fit(&data, l2).solve().unwrap(), fit(&data, l2).with_max_iterations(cut).solve().unwrap());
+        assert_eq!(whole.status, Status::Converged, "{kinds:?} {l2} {padding} {:?}", (whole.iterations, whole.gap_bound));
+        let optimum = [weights(&whole), vec![quad(0.0); kinds.len()]].map(|start| reference.optimum(&start));
+        for fitted in [whole, early] {
+            let (value, bound) = (reference.value(&weights(&fitted)), fitted.gap_bound.unwrap());
+            assert!(optimum.iter().all(|&optimum| (value - optimum).0 <= bound), "{kinds:?}: {bound}");
+            assert!((value.0 - fitted.value).abs() < 1e-14);
+            assert_eq!(fitted.status == Status::Converged, bound <= 1e-8);
+        }
+    }
+}
+
+#[test]
+fn no_bit_depends_on_the_threads() {
+    let row = |i: usize| {
+        (
+            f64::from((i * i) % 7 < 3),
+            (0..30).map(move |j| (j, ((i * (j + 1)) as f64).sin() + j as f64)),
+        )
+    };
+    let data = Dataset::from_rows("many", (0..20_000).map(row)).unwrap();
+    let [one, five] = [1, 5].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| fit(&data, 1e-5).solve().unwrap())
+    });
+    assert!(one.status == Status::Converged && one == five);
+}
