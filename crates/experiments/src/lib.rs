@@ -25,6 +25,7 @@
 mod builtin;
 mod engine;
 mod error;
+mod instance;
 mod memory;
 mod names;
 mod plan;
@@ -38,8 +39,9 @@ mod table;
 
 pub use engine::GAP_FLOOR;
 pub use error::Error;
+pub use instance::Instance;
 pub use plan::Plan;
-pub use registry::{Instance, Key, Registry, RunSettings};
+pub use registry::{Key, Registry, RunSettings};
 pub use results::{Folder, Results, write_atomically};
 pub use rows::{RunRow, Sample, Study};
 pub use shard::Shard;

@@ -42,8 +42,16 @@ pub fn slug(text: &str) -> String {
     }
 }
 
-/// The paper's name for a method with an averaging.
-pub fn family(method: &str, averaging: &str) -> String {
+/// The paper's name for a method with an averaging, and its decay if its `options` have one.
+pub fn family(method: &str, averaging: &str, options: &str) -> String {
+    let name = undecayed(method, averaging);
+    match options.split("; ").find_map(|option| option.strip_prefix("decay=")) {
+        Some(decay @ ("linear" | "cosine")) => format!("{name}, {decay} decay"),
+        _ => name,
+    }
+}
+
+fn undecayed(method: &str, averaging: &str) -> String {
     let (scheme, argument) = averaging.split_once(':').unwrap_or((averaging, ""));
     match (method, scheme) {
         ("heavy-ball", "none") => "HB".to_owned(),
@@ -52,6 +60,7 @@ pub fn family(method: &str, averaging: &str) -> String {
         ("heavy-ball", "polynomial") => format!("WAHB p={argument}"),
         ("heavy-ball", "theory") => "WAHB (Theorem 3.4)".to_owned(),
         ("heavy-ball", "tail") => format!("TAHB s={argument}"),
+        ("heavy-ball", "ema" | "from") => format!("HB + {averaging}"),
         ("restarted", "uniform") => "R-AHB".to_owned(),
         ("hand-over", "uniform") | (_, "none") => method.to_owned(),
         _ => format!("{method} + {averaging}"),

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use ahb_methods::rules::{self, Parameters};
-use ahb_methods::{Averaging, Momentum, Problem};
+use ahb_methods::{Averaging, Momentum};
 
-use crate::names::digest;
+use crate::Instance;
+use crate::spec::Schedule;
 use crate::{Error, Settings, builtin};
 
 pub(crate) type Rule = Box<dyn Momentum + Send>;
@@ -151,69 +152,17 @@ pub(crate) fn count<T>(
     })
 }
 
-/// A problem, as a constructor returns it.
-pub struct Instance {
-    pub(crate) name: String,
-    pub(crate) problem: Box<dyn Problem>,
-    pub(crate) facts: Facts,
-    pub(crate) content: String,
-    pub(crate) starts_at_ones: bool,
-}
-
-/// What the tables and the planning need to know of an instance, beyond its [`Problem`].
-#[derive(Clone, Default)]
-pub(crate) struct Facts {
-    pub l2: Option<f64>,
-    pub bytes: f64,
-    /// Rough costs, in units of updating one coordinate.
-    pub value_cost: f64,
-    pub gradient_cost: f64,
-}
-
-impl Instance {
-    /// A problem, and its name in the `problem` column.
-    pub fn new(name: impl Into<String>, problem: impl Problem + 'static) -> Self {
-        Self {
-            name: name.into(),
-            problem: Box::new(problem),
-            facts: Facts::default(),
-            content: String::new(),
-            starts_at_ones: false,
-        }
-    }
-
-    /// Fills the `l2` column.
-    #[must_use]
-    pub fn with_l2(self, l2: f64) -> Self {
-        Self { facts: Facts { l2: Some(l2), ..self.facts }, ..self }
-    }
-
-    pub(crate) fn with_size(self, bytes: f64, cost: f64) -> Self {
-        Self { facts: Facts { bytes, value_cost: cost, gradient_cost: cost, ..self.facts }, ..self }
-    }
-
-    /// Identifies what the problem takes from outside the spec, such as a file's content.
-    /// When it changes, finished work is not reused.
-    #[must_use]
-    pub fn with_content(self, content: impl AsRef<[u8]>) -> Self {
-        Self { content: digest([content]), ..self }
-    }
-
-    /// Makes all ones the default start, for a problem whose solution is zero.
-    #[must_use]
-    pub fn starting_at_ones(self) -> Self {
-        Self { starts_at_ones: true, ..self }
-    }
-}
-
 /// The numbers of one run, with `"4/L"` and `"optimal"` resolved.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct RunSettings {
+    pub(crate) iterations: u64,
+    /// The only iterations at which the average is read, if that is known.
+    pub(crate) readings: Option<Schedule>,
     pub(crate) alpha: f64,
     pub(crate) beta: Option<f64>,
     pub(crate) smoothness: f64,
     pub(crate) mu: f64,
-    pub(crate) uses_beta: AtomicBool,
+    pub(crate) uses_beta: Arc<AtomicBool>,
 }
 
 impl RunSettings {
@@ -228,6 +177,11 @@ impl RunSettings {
         self.beta.ok_or_else(|| {
             Error::Input("the key `beta` is missing; it takes a number from 0 to 1".into())
         })
+    }
+
+    /// `N`: the run ends at `x_N`.
+    pub fn iterations(&self) -> u64 {
+        self.iterations
     }
 
     /// The problem's `L`.

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::table;
 
 table! {
-    /// A row of `runs.parquet`: one problem, method, α, β and averaging.
+    /// A row of `runs.parquet`: one problem, method, α, β, averaging and seed.
     #[derive(Serialize, Deserialize)]
     #[non_exhaustive]
     pub struct RunRow {
@@ -37,7 +37,7 @@ table! {
         gradients: u64,
         /// The mean of `log10(max(gap, 1e-14))` over the iterations of `record`. Lower is faster.
         score: Option<f64>,
-        /// Whether this α has the lowest score of its method, β and averaging.
+        /// Whether this α has the lowest mean score, over the seeds, of its method, β and averaging.
         best: bool,
         /// The gap at the last iteration.
         final_gap: Option<f64>,
@@ -65,13 +65,21 @@ table! {
         options: String,
         /// The file in `trajectories/` that holds the run.
         file: String,
+        /// The seed of the noise, if there is any.
+        seed: Option<u64>,
+        /// The rows in a gradient, unless it has all.
+        batch: Option<u64>,
+        /// How those rows are chosen.
+        sampling: Option<String>,
+        /// The standard deviation of the noise that is added to each gradient.
+        noise: Option<f64>,
     }
 }
 
 impl RunRow {
     /// The paper's name for the method, without β: `HB`, `AHB`, `WAHB ρ=1.01`, `TAHB s=50`, …
     pub fn family(&self) -> String {
-        crate::names::family(&self.method, &self.averaging)
+        crate::names::family(&self.method, &self.averaging, &self.options)
     }
 }
 

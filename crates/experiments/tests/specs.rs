@@ -162,7 +162,7 @@ fn a_mistake_is_refused_with_its_place_and_what_is_allowed() {
         ("beta = 0", "beta = []", "not empty"),
         ("\"0.5/L\"", "-1", "line 11, column 20: `alpha` must be positive"),
         ("tail:2", "tail:0", "line 13, column 22: the tail length must be at least 1"),
-        ("tail:2", "median", "unknown averaging `median`; allowed: geometric, none"),
+        ("tail:2", "median", "unknown averaging `median`; allowed: ema, from, geometric, none"),
         (
             "tail:2",
             "tail:1000000000",

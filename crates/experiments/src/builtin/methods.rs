@@ -1,22 +1,55 @@
 use ahb_methods::rules::{self, Parameters};
-use ahb_methods::{Decaying, HandOver, HeavyBall, Nesterov, Restarted, SecondPoint, Stage};
+use ahb_methods::{
+    Decay, Decayed, Decaying, HandOver, HeavyBall, Momentum, Nesterov, Restarted, ScheduleFree,
+    SecondPoint, Stage,
+};
 
 use crate::Key::Grid;
-use crate::{Quantity, Registry};
+use crate::registry::Rule;
+use crate::{Error, Quantity, Registry, RunSettings, Settings};
+
+/// `rule`, under the spec's `decay`. A constant step leaves no note, and so keeps its id.
+fn decayed(
+    rule: impl Momentum + Send + 'static,
+    settings: &Settings,
+    run: &RunSettings,
+) -> Result<Rule, Error> {
+    let (name, decay) = match settings.peek_choice("decay", &["none", "linear", "cosine"])? {
+        None | Some("none") => return Ok(Box::new(rule)),
+        Some(name) => (name, if name == "linear" { Decay::Linear } else { Decay::Cosine }),
+    };
+    settings.note("decay", name.to_owned());
+    Ok(Box::new(Decayed::new(rule, decay, run.iterations())?))
+}
 
 pub fn register(registry: &mut Registry) {
-    registry.add_method("heavy-ball", &[Grid("second_point")], |settings, run| {
+    registry.add_method("heavy-ball", &[Grid("second_point"), Grid("decay")], |settings, run| {
         let second_point = match settings.choice("second_point", &["repeat", "gradient-step"])? {
             "repeat" => SecondPoint::Repeat,
             _ => SecondPoint::GradientStep,
         };
-        Ok(Box::new(HeavyBall::new(run.alpha(), run.beta()?)?.with_second_point(second_point)))
+        decayed(
+            HeavyBall::new(run.alpha(), run.beta()?)?.with_second_point(second_point),
+            settings,
+            run,
+        )
     });
-    registry.add_method("gradient-descent", &[], |_, run| {
-        Ok(Box::new(HeavyBall::gradient_descent(run.alpha())?))
+    registry.add_method("gradient-descent", &[Grid("decay")], |settings, run| {
+        decayed(HeavyBall::gradient_descent(run.alpha())?, settings, run)
     });
-    registry.add_method("nesterov", &[], |_, run| {
-        Ok(Box::new(Nesterov::new(run.alpha(), run.beta()?)?))
+    registry.add_method("nesterov", &[Grid("decay")], |settings, run| {
+        decayed(Nesterov::new(run.alpha(), run.beta()?)?, settings, run)
+    });
+    registry.add_method("schedule-free", &[], |settings, run| {
+        let is_optimal = |key| {
+            settings
+                .peek::<String>(key)
+                .is_ok_and(|text| text.is_some_and(|text| text.eq_ignore_ascii_case("optimal")))
+        };
+        if let Some(key) = ["alpha", "beta"].into_iter().find(|key| is_optimal(key)) {
+            return Err(settings.error(key, "schedule-free has no \"optimal\" parameters"));
+        }
+        Ok(Box::new(ScheduleFree::new(run.alpha(), run.beta()?)?))
     });
     registry.add_method("decaying", &[], |_, run| Ok(Box::new(Decaying::new(run.alpha())?)));
 

@@ -3,22 +3,30 @@
 mod methods;
 mod quadratics;
 mod regression;
+mod tail;
 
 use std::path::Path;
 
 use ahb_methods::Scheme;
 
+use self::tail::ScheduledTail;
 use crate::Registry;
 
 pub fn register(registry: &mut Registry) {
     quadratics::register(registry);
     regression::register(registry);
     methods::register(registry);
-    for name in ["none", "uniform", "geometric", "theory", "polynomial", "tail"] {
+    for name in ["none", "uniform", "geometric", "theory", "polynomial", "tail", "ema", "from"] {
         registry.add_averaging(name, move |argument, run| {
             let text =
                 if argument.is_empty() { name.to_owned() } else { format!("{name}:{argument}") };
-            Ok(text.parse::<Scheme>()?.build(run.alpha, run.beta.unwrap_or(0.0), run.mu)?)
+            let scheme: Scheme = text.parse()?;
+            if let (Scheme::Tail(window), Some(schedule)) = (scheme, run.readings)
+                && let Some(tail) = ScheduledTail::new(window, schedule)
+            {
+                return Ok(Some(Box::new(tail)));
+            }
+            Ok(scheme.build(run.alpha, run.beta.unwrap_or(0.0), run.mu)?)
         });
     }
 }

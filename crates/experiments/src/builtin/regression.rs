@@ -1,9 +1,11 @@
 //! The problems on a data set.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use ahb_libsvm::{Dataset, IndexBase};
-use ahb_problems::LogisticRegression;
+use ahb_problems::internal::{Kind, Logistic, Squared};
+use ahb_problems::{Regression, Sampling};
 
 use super::file_name;
 use crate::Key::Grid;
@@ -13,22 +15,54 @@ use crate::{Error, Instance, Quantity, Registry, Setting, Settings};
 const BYTES_PER_NONZERO: f64 = 28.0;
 
 pub fn register(registry: &mut Registry) {
-    let keys = [Grid("data"), Grid("l2"), Grid("bias"), Grid("index_base")];
-    registry.add_problem("logreg", &keys, |settings, data_folder| {
-        let l2: Quantity = settings.get("l2")?;
-        settings.require("l2", l2.resolve(|| 1.0) >= 0.0, "0 or more")?;
-        let source = Source::new(settings, data_folder)?;
-        let (data, content, loss) = settings.shared(&source.key(), || {
-            let data = source.read(settings)?;
-            Ok((data.clone(), data.digest(), LogisticRegression::new(&data, 0.0)?))
-        })?;
-        let l2 = l2.resolve(|| loss.data_smoothness());
-        let size = (data.nonzeros() + 8 * data.len()) as f64;
-        Ok(Instance::new(file_name(data.name().as_ref()), loss.with_l2(l2)?)
-            .with_l2(l2)
-            .with_content(content)
-            .with_size(BYTES_PER_NONZERO * size, size / 4.0))
-    });
+    let keys = ["data", "l2", "bias", "index_base", "batch", "sampling"].map(Grid);
+    registry.add_problem("logreg", &keys, instance::<Logistic>);
+    registry.add_problem("least-squares", &keys, instance::<Squared>);
+}
+
+fn instance<K: Kind>(settings: &Settings, data_folder: &Path) -> Result<Instance, Error> {
+    let l2: Quantity = settings.get("l2")?;
+    settings.require("l2", l2.resolve(|| 1.0) >= 0.0, "0 or more")?;
+    let (source, batch) = (Source::new(settings, data_folder)?, batch(settings)?);
+    let (data, content, loss) = settings.shared(&source.key(), || {
+        let data = source.read(settings)?;
+        Ok((data.clone(), data.digest(), Regression::<K>::new(&data, 0.0)?))
+    })?;
+    let l2 = l2.resolve(|| loss.data_smoothness());
+    // Those that differ only in their batches share their optimum.
+    let problem =
+        settings.shared(&format!("{content} {l2:?}"), || Ok(Arc::new(loss.with_l2(l2)?)))?;
+    let size = (data.nonzeros() + 8 * data.len()) as f64;
+    let mut instance = Instance::shared(file_name(data.name().as_ref()), problem.clone())
+        .with_l2(l2)
+        .with_content(content)
+        .with_size(BYTES_PER_NONZERO * size, size / 4.0);
+    if let Some((rows, (name, sampling))) = batch {
+        let minibatch =
+            problem.minibatch(rows, sampling).map_err(|error| settings.error("batch", error))?;
+        instance = instance.with_noise(minibatch);
+        instance.facts.batch = Some((rows as u64, name));
+        instance.facts.gradient_cost *= rows as f64 / data.len() as f64;
+    }
+    Ok(instance)
+}
+
+type Named = (&'static str, Sampling);
+
+fn batch(settings: &Settings) -> Result<Option<(usize, Named)>, Error> {
+    const SAMPLINGS: [Named; 3] = [
+        ("shuffle", Sampling::Shuffle),
+        ("replacement", Sampling::Replacement),
+        ("cyclic", Sampling::Cyclic),
+    ];
+    let Some(rows) = settings.optional::<usize>("batch")? else {
+        let stray = settings.peek::<String>("sampling")?;
+        return stray
+            .map_or(Ok(None), |_| Err(settings.error("sampling", "`sampling` needs a `batch`")));
+    };
+    settings.require("batch", rows >= 1, "at least 1")?;
+    let name = settings.choice("sampling", &SAMPLINGS.map(|(name, _)| name))?;
+    Ok(SAMPLINGS.into_iter().find(|known| known.0 == name).map(|sampling| (rows, sampling)))
 }
 
 /// Where the rows come from.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use ahb_core::norm;
-use ahb_methods::{Lockstep, Method, Points, Problem, Run, Status};
+use ahb_methods::{Draw, Lockstep, Method, Points, Problem, Run, Status};
 
 use super::wave::Request;
 use crate::plan::{Built, Point};
@@ -41,6 +41,7 @@ struct Output {
 pub struct Batch<'a> {
     built: &'a Built,
     schedule: Schedule,
+    seed: Option<u64>,
     work: f64,
     trajectories: Vec<Run<Rule, Average>>,
     outputs: Vec<Output>,
@@ -56,11 +57,16 @@ impl<'a> Batch<'a> {
         schedule: Schedule,
         members: &[Member],
     ) -> Result<Vec<Self>, Error> {
-        let groups = by_trajectory(members);
+        let (groups, size) = (by_trajectory(members), built.instance.batch_size());
         // A double batch reads the data half as often, which pays while every thread has work.
-        let size = built.instance.problem.batch_size().max(1);
         let is_plenty = size > 1 && groups.len() >= 3 * size * rayon::current_num_threads();
-        let batches = groups.chunks(if is_plenty { 2 * size } else { size });
+        let size = if is_plenty { 2 * size } else { size };
+        let by_seed = groups.chunk_by(|a, b| a[0].point.seed == b[0].point.seed);
+        let batches = by_seed.flat_map(|groups| {
+            // Under noise most of the work is in the updates, so even batches beat full ones.
+            let even = groups.len().div_ceil(groups.len().div_ceil(size));
+            groups.chunks(if built.instance.noise.is_some() { even } else { size })
+        });
         batches.map(|groups| Self::new(built, schedule, groups)).collect()
     }
 
@@ -68,6 +74,7 @@ impl<'a> Batch<'a> {
         let mut batch = Self {
             built,
             schedule,
+            seed: groups[0][0].point.seed,
             work: groups.iter().flatten().map(|member| member.work).sum(),
             trajectories: Vec::new(),
             outputs: Vec::new(),
@@ -82,7 +89,10 @@ impl<'a> Batch<'a> {
     fn add_trajectory(&mut self, group: &[Member]) -> Result<(), Error> {
         let mut run = Method::new(group[0].point.rule()?, None).start(&self.built.start)?;
         for &Member { request, point, .. } in group {
-            let average = point.average()?.map(|average| run.add_average(average)).transpose()?;
+            let average = point
+                .average(self.schedule)?
+                .map(|average| run.add_average(average))
+                .transpose()?;
             let trajectory = self.trajectories.len();
             self.outputs.push(Output { request, trajectory, average, samples: Vec::new() });
         }
@@ -114,7 +124,13 @@ impl<'a> Batch<'a> {
                 self.record();
                 self.next_record = self.schedule.next_after(self.iteration);
             }
-            self.lockstep.step(&*self.built.instance.problem, &mut self.trajectories)?;
+            let (instance, runs) = (&self.built.instance, &mut self.trajectories);
+            match instance.noise.as_deref().zip(self.seed) {
+                Some((noise, seed)) => {
+                    self.lockstep.step_noisy(noise, Draw::new(seed, self.iteration), runs)?
+                }
+                None => self.lockstep.step(&*instance.problem, runs)?,
+            }
             self.iteration += 1;
         }
         self.iteration = end;
@@ -158,13 +174,16 @@ impl<'a> Batch<'a> {
     }
 }
 
-/// Averaging does not feed back, restarts aside, so all averagings of one α and β share a
+/// Averaging does not feed back, restarts aside, so all averagings of one α, β and seed share a
 /// trajectory.
 fn by_trajectory<'a>(members: &[Member<'a>]) -> Vec<Vec<Member<'a>>> {
     let mut groups = BTreeMap::<_, Vec<Member>>::new();
     for &member @ Member { request, point, .. } in members {
         let own = point.restarts.then_some(request.point);
-        groups.entry((request.sweep, point.run.alpha.to_bits(), own)).or_default().push(member);
+        groups
+            .entry((point.seed, request.sweep, point.run.alpha.to_bits(), own))
+            .or_default()
+            .push(member);
     }
     groups.into_values().collect()
 }

@@ -25,7 +25,7 @@ pub fn row(sweep: &Sweep, point: usize, trace: &Trace) -> RunRow {
     // Without f*, the values themselves rank the steps.
     let total: Option<f64> = samples.iter().map(|sample| log_gap(sample).or(sample.value)).sum();
 
-    let family = family(&point.choice.method, &point.averaging);
+    let family = family(&point.choice.method, &point.averaging, &point.options);
     let label = match (point.alpha_rule.as_str(), point.beta_rule.as_deref()) {
         ("optimal", Some("optimal")) => format!("{family}, α*, β*"),
         (_, Some("optimal")) => format!("{family}, β*"),
@@ -57,6 +57,10 @@ pub fn row(sweep: &Sweep, point: usize, trace: &Trace) -> RunRow {
         beta_rule: point.beta_rule.clone(),
         options: point.options.clone(),
         file: sweep.file.clone(),
+        seed: point.seed,
+        batch: case.facts.batch.map(|(rows, _)| rows),
+        sampling: case.facts.batch.map(|(_, sampling)| sampling.to_owned()),
+        noise: case.facts.noise,
         ..RunRow::default()
     };
     describe_shape(&mut row, samples, sweep.recording.tolerance);
@@ -82,14 +86,18 @@ pub fn describe_shape(row: &mut RunRow, samples: &[Sample], tolerance: f64) {
     row.oscillation = samples.windows(2).map(rise).sum::<Option<f64>>().map(f64::abs);
 }
 
-/// For each averaging, the α with the lowest score wins, and the smaller α wins a tie.
+/// For each averaging, the α with the lowest mean score over the seeds wins, and the smaller α
+/// wins a tie. One that diverges with any seed cannot win.
 pub fn mark_best(runs: &mut [(RunRow, Vec<Sample>)]) {
     for grid in runs.chunk_by_mut(|a, b| a.0.averaging == b.0.averaging) {
+        let mut steps: Vec<_> = grid.chunk_by_mut(|a, b| a.0.alpha == b.0.alpha).collect();
+        let total =
+            |seeds: &[(RunRow, _)]| seeds.iter().map(|(row, _)| row.score).sum::<Option<f64>>();
         let scored =
-            grid.iter().enumerate().filter_map(|(index, (row, _))| Some((index, row.score?)));
+            steps.iter().enumerate().filter_map(|(index, seeds)| Some((index, total(seeds)?)));
         if let Some((best, _)) = scored.min_by(|a, b| a.1.total_cmp(&b.1)) {
-            grid[best].0.best = true;
-            grid[best].0.at_edge = grid.len() > 1 && (best == 0 || best == grid.len() - 1);
+            let at_edge = steps.len() > 1 && (best == 0 || best == steps.len() - 1);
+            steps[best].iter_mut().for_each(|(row, _)| (row.best, row.at_edge) = (true, at_edge));
         }
     }
 }

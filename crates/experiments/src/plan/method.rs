@@ -1,7 +1,7 @@
 //! The methods of a spec: each point of their grids, first as written, then on a problem.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 
 use ahb_methods::rules;
 
@@ -9,6 +9,7 @@ use super::Case;
 use crate::error::unknown;
 use crate::names::digest;
 use crate::registry::{Average, BuildAverage, MethodKind, Rule, look_up};
+use crate::spec::{Recording, Schedule};
 use crate::{Error, Quantity, Registry, RunSettings, Settings, Spec};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -112,7 +113,10 @@ fn scheme(settings: &Settings, registry: &Registry, default: &str) -> Result<Sch
 }
 
 /// One run: a choice on a problem.
+#[derive(Clone)]
 pub struct Point {
+    /// For a problem with noise.
+    pub seed: Option<u64>,
     pub choice: Arc<Choice>,
     pub run: RunSettings,
     pub alpha_rule: String,
@@ -122,13 +126,19 @@ pub struct Point {
     pub options: String,
     /// Whether the average feeds back, so that the trajectory cannot be shared.
     pub restarts: bool,
+    /// Whether its output is only ever read where it is recorded.
+    is_read_on_schedule: bool,
     pub stored_vectors: usize,
 }
 
 impl Point {
     /// Builds the rule and the average once, to check them. `None` where the choice is
     /// `"optimal"` and the problem has no `μ > 0`.
-    pub fn new(choice: &Arc<Choice>, case: &Case) -> Result<Option<Self>, Error> {
+    pub fn new(
+        choice: &Arc<Choice>,
+        case: &Case,
+        recording: Recording,
+    ) -> Result<Option<Self>, Error> {
         let Choice { settings, alpha, beta, .. } = &**choice;
         let Case { smoothness, mu, .. } = *case;
         let optimal = (choice.kind.optimal)(smoothness, mu).ok();
@@ -159,9 +169,12 @@ impl Point {
             beta: beta_value,
             smoothness,
             mu,
-            uses_beta: AtomicBool::new(false),
+            iterations: recording.iterations,
+            readings: None,
+            uses_beta: Arc::default(),
         };
-        let restarts = choice.rule(&run)?.next_restart(0).is_some();
+        let rule = choice.rule(&run)?;
+        let restarts = rule.next_restart(0).is_some();
         if beta.is_some() && !run.uses_beta.load(Ordering::Relaxed) {
             return Err(settings.error("beta", format!("{} takes no `beta`", choice.method)));
         }
@@ -173,22 +186,32 @@ impl Point {
             averaging: choice.schemes[usize::from(restarts)].text.clone(),
             options: settings.notes(),
             restarts,
+            is_read_on_schedule: !restarts
+                && rule.last_iteration().is_none_or(|last| last >= recording.iterations),
+            seed: None,
             stored_vectors: 0,
         };
         // A run holds its iterates, and has a row in each batch of queries, gradients and outputs.
+        let average = point.average(recording.schedule(true))?;
         point.stored_vectors =
-            point.average()?.map_or(0, |average| average.stored_vectors()).saturating_add(6);
+            average.map_or(0, |average| average.stored_vectors()).saturating_add(6);
         Ok(Some(point))
+    }
+
+    pub fn with_seed(&self, seed: u64) -> Self {
+        Self { seed: Some(seed), ..self.clone() }
     }
 
     pub fn rule(&self) -> Result<Rule, Error> {
         self.choice.rule(&self.run)
     }
 
-    pub fn average(&self) -> Result<Option<Average>, Error> {
+    pub fn average(&self, schedule: Schedule) -> Result<Option<Average>, Error> {
         let Scheme { text, build } = &self.choice.schemes[usize::from(self.restarts)];
         let argument = text.split_once(':').map_or("", |(_, argument)| argument);
-        build(argument, &self.run).map_err(|error| self.choice.settings.locate("averaging", error))
+        let readings = self.is_read_on_schedule.then_some(schedule);
+        build(argument, &RunSettings { readings, ..self.run.clone() })
+            .map_err(|error| self.choice.settings.locate("averaging", error))
     }
 
     /// What the runs of one sweep have in common.
@@ -203,7 +226,9 @@ impl Point {
     /// The `run` column. It rests on `4/L` as written, since `L`'s last bit may depend on the CPU.
     pub fn id(&self, study: &str, case: &Case) -> String {
         let [method, options, beta] = self.family_key();
-        digest([study, &case.id, &method, &options, &beta, &self.alpha_rule, &self.averaging])
+        let seed = self.seed.map(|seed| seed.to_string());
+        let parts = [study, &case.id, &method, &options, &beta, &self.alpha_rule, &self.averaging];
+        digest(parts.into_iter().chain(seed.as_deref()))
     }
 }
 

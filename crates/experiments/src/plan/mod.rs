@@ -30,6 +30,7 @@ impl Plan {
     /// Checks `spec`, and each of its problems in turn. Data sets may be named within `data_folder`.
     pub fn new(spec: &Spec, registry: &Registry, data_folder: &Path) -> Result<Self, Error> {
         require_few_runs(spec, registry)?;
+        let mut runs = 0;
         let choices = method::expand(spec, registry)?;
         let room = memory::available();
         let (mut spare, mut seen) = (KEPT_BYTES.min(room / 8.0), BTreeSet::new());
@@ -37,14 +38,26 @@ impl Plan {
         for recipe in problem::recipes(spec, registry, data_folder)? {
             let case = Arc::new(Case::new(recipe, &mut spare)?);
             if seen.insert(case.id.clone()) {
-                for points in families(&choices, &case, &mut is_used)? {
-                    sweeps.push(Sweep::new(spec, &case, points, room)?);
+                for points in families(spec, &choices, &case, &mut is_used)? {
+                    let sweep = Sweep::new(spec, &case, points, room)?;
+                    runs += sweep.points.len();
+                    if runs > MAX_RUNS {
+                        return Err(spec
+                            .seeds
+                            .error(format!("the grid is past the limit of {MAX_RUNS} runs")));
+                    }
+                    sweeps.push(sweep);
                 }
             }
         }
         if let Some((choice, _)) = choices.iter().zip(is_used).find(|(_, is_used)| !is_used) {
             let message = "\"optimal\" needs μ > 0, and no problem here has it";
             return Err(choice.settings.error("alpha", message));
+        }
+        if spec.seeds.list.len() > 1 && !sweeps.iter().any(|sweep| sweep.case.is_noisy) {
+            tracing::warn!(
+                "no problem has `batch` or `noise`, so each run is made once, whatever `seeds` says"
+            );
         }
         sweeps.sort_by(|a, b| (&a.case.name, &a.case.id).cmp(&(&b.case.name, &b.case.id)));
         Ok(Self { study: Study::new(&spec.name, &spec.source.text), sweeps })
@@ -71,13 +84,14 @@ fn require_few_runs(spec: &Spec, registry: &Registry) -> Result<(), Error> {
 
 /// The runs on `case`, by method, options and β. Marks the choices that apply to it.
 fn families(
+    spec: &Spec,
     choices: &[Arc<Choice>],
     case: &Case,
     is_used: &mut [bool],
 ) -> Result<Vec<Vec<Point>>, Error> {
     let mut families = BTreeMap::<_, Vec<Point>>::new();
     for (choice, is_used) in choices.iter().zip(is_used) {
-        if let Some(point) = Point::new(choice, case)? {
+        if let Some(point) = Point::new(choice, case, spec.recording)? {
             families.entry(point.family_key()).or_default().push(point);
             *is_used = true;
         }

@@ -4,8 +4,9 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use crate::instance::Facts;
 use crate::names::digest;
-use crate::registry::{BuildProblem, Facts, look_up};
+use crate::registry::{BuildProblem, look_up};
 use crate::{Error, Instance, Registry, Setting, Settings, Spec};
 
 /// A problem with its start.
@@ -33,6 +34,7 @@ pub struct Case {
     pub mu: f64,
     pub dimension: usize,
     pub batch_size: usize,
+    pub is_noisy: bool,
     recipe: Recipe,
     kept: Option<Arc<Built>>,
 }
@@ -80,7 +82,8 @@ impl Case {
             smoothness: problem.smoothness(),
             mu: problem.strong_convexity(),
             dimension,
-            batch_size: problem.batch_size().max(1),
+            batch_size: built.instance.batch_size(),
+            is_noisy: built.instance.noise.is_some(),
             recipe,
             kept: is_kept.then(|| Arc::new(built)),
         })

@@ -12,18 +12,19 @@ use crate::{Error, Setting, Spec};
 const REVISION: &str = "1";
 
 const MAX_RUNS: usize = 10_000;
+const MAX_SEEDED_RUNS: usize = 100_000;
 /// What a sweep may hold in memory: states, tails and recordings.
 pub const MAX_BYTES: f64 = (4u64 << 30) as f64;
 /// A recorded iteration, while it is held and then written.
 const BYTES_PER_SAMPLE: f64 = 256.0;
 
-/// All α and averagings of one method and β on one problem. Its best α are found within it, so it
+/// All α, averagings and seeds of one method and β on one problem. Its best α are found within it, so it
 /// never waits for another.
 pub struct Sweep {
     pub study: String,
     pub recording: Recording,
     pub case: Arc<Case>,
-    /// By averaging, then by rising α.
+    /// By averaging, then by rising α, then by seed.
     pub points: Vec<Point>,
     /// Its name in `trajectories/`, which ends in a digest of all that determines its content.
     pub file: String,
@@ -43,6 +44,14 @@ impl Sweep {
             a.averaging.cmp(&b.averaging).then(by_alpha)
         });
         points.dedup_by(|a, b| (&a.averaging, a.run.alpha) == (&b.averaging, b.run.alpha));
+
+        if points.len() > MAX_RUNS {
+            let message =
+                format!("{} runs with one β are past the limit of {MAX_RUNS}", points.len());
+            return Err(points[0].choice.settings.error("alpha", message));
+        } else if case.is_noisy {
+            points = seeded(spec, &points)?;
+        }
 
         let Recording { iterations, all_runs, best_runs, tolerance } = spec.recording;
         let recording = [
@@ -68,7 +77,11 @@ impl Sweep {
         let point = &self.points[0];
         let l2 = self.case.facts.l2.map(|l2| format!(" with l2 = {l2:.3e}")).unwrap_or_default();
         let beta = point.beta_rule.as_ref().map(|beta| format!(", β = {beta}")).unwrap_or_default();
-        format!("{}{l2}: {}{beta}", self.case.name, point.choice.method)
+        let batch = self.case.facts.batch.map(|(rows, _)| format!(", batch = {rows}"));
+        let noise = batch
+            .or(self.case.facts.noise.map(|noise| format!(", noise = {noise}")))
+            .unwrap_or_default();
+        format!("{}{l2}{noise}: {}{beta}", self.case.name, point.choice.method)
     }
 
     /// The memory that it takes, besides its problem.
@@ -96,7 +109,10 @@ impl Sweep {
     }
 
     fn winners(&self) -> usize {
-        self.points.chunk_by(|a, b| a.averaging == b.averaging).count()
+        let seeds =
+            self.points.iter().skip(1).take_while(|point| point.seed > self.points[0].seed).count()
+                + 1;
+        seeds * self.points.chunk_by(|a, b| a.averaging == b.averaging).count()
     }
 
     fn recorded_bytes(&self) -> f64 {
@@ -113,14 +129,8 @@ impl Sweep {
 
     fn require_room(&self, room: f64) -> Result<(), Error> {
         let refuse = |key, message: String| Err(self.points[0].choice.settings.error(key, message));
-        let (count, limit) =
-            (self.points.len(), MAX_BYTES.min(room - self.case.facts.bytes).max(0.0));
-        if count > MAX_RUNS {
-            return refuse(
-                "alpha",
-                format!("{count} runs with one β are past the limit of {MAX_RUNS}"),
-            );
-        } else if self.bytes() <= limit {
+        let limit = MAX_BYTES.min(room - self.case.facts.bytes).max(0.0);
+        if self.bytes() <= limit {
             return Ok(());
         }
         let (key, part, advice) = if self.recorded_bytes() > self.held_bytes() {
@@ -135,4 +145,14 @@ impl Sweep {
             format!("{part} would take {size} on {name}, past {whose} limit of {limit}; {advice}"),
         )
     }
+}
+
+/// Each point once for each seed.
+fn seeded(spec: &Spec, points: &[Point]) -> Result<Vec<Point>, Error> {
+    let (seeds, count) = (&spec.seeds.list, points.len() * spec.seeds.list.len());
+    if count > MAX_SEEDED_RUNS {
+        let message = format!("{count} runs with one β are past the limit of {MAX_SEEDED_RUNS}");
+        return Err(spec.seeds.error(message));
+    }
+    Ok(points.iter().flat_map(|point| seeds.iter().map(|&seed| point.with_seed(seed))).collect())
 }

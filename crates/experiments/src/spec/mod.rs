@@ -2,6 +2,7 @@
 
 mod quantity;
 mod record;
+mod seeds;
 mod settings;
 mod value;
 
@@ -12,13 +13,14 @@ use ahb_libsvm::text::Text;
 
 pub use self::quantity::Quantity;
 pub(crate) use self::record::{Record, Schedule};
+use self::seeds::Seeds;
 pub use self::settings::Settings;
 pub use self::value::Setting;
 use crate::Error;
 
 const MAX_BYTES: u64 = 32 << 20;
-const KEYS: [&str; 7] =
-    ["name", "iterations", "record", "record_best", "tolerance", "problem", "method"];
+const KEYS: [&str; 8] =
+    ["name", "iterations", "record", "record_best", "tolerance", "seeds", "problem", "method"];
 
 /// A parsed spec. Its problems and methods are checked when it becomes a [`Plan`](crate::Plan).
 #[derive(Debug)]
@@ -26,6 +28,7 @@ pub struct Spec {
     pub(crate) source: Arc<Source>,
     pub(crate) name: String,
     pub(crate) recording: Recording,
+    pub(crate) seeds: Seeds,
     pub(crate) problems: Vec<Settings>,
     pub(crate) methods: Vec<Settings>,
 }
@@ -108,6 +111,7 @@ impl Spec {
             recording,
             problems: top.tables("problem")?,
             methods: top.tables("method")?,
+            seeds: Seeds::new(top)?,
             source,
         })
     }

@@ -39,6 +39,15 @@ pub struct Schedule {
 }
 
 impl Schedule {
+    /// The most that can lie in `length` iterations.
+    pub fn most_within(self, length: u64) -> u64 {
+        let most = |record| match record {
+            Record::Every(period) => length / period + 2,
+            Record::Points(points) => length / (self.last / (points - 1)).max(1) + 2,
+        };
+        most(self.record).saturating_add(self.extra.map_or(0, most))
+    }
+
     /// The first after `k`, or else the last.
     pub fn next_after(self, k: u64) -> u64 {
         let next = |record: Record| record.next_after(k, self.last);

@@ -1,0 +1,81 @@
+use std::sync::Arc;
+
+use ahb_methods::{NoisyObjective, Problem};
+
+use crate::names::digest;
+
+/// A problem, as a constructor returns it.
+pub struct Instance {
+    pub(crate) name: String,
+    pub(crate) problem: Arc<dyn Problem>,
+    pub(crate) noise: Option<Box<dyn NoisyObjective + Send + Sync>>,
+    pub(crate) facts: Facts,
+    pub(crate) content: String,
+    pub(crate) starts_at_ones: bool,
+}
+
+/// What the tables and the planning need to know of an instance, beyond its [`Problem`].
+#[derive(Clone, Default)]
+pub(crate) struct Facts {
+    pub l2: Option<f64>,
+    /// With the name of its sampling.
+    pub batch: Option<(u64, &'static str)>,
+    pub noise: Option<f64>,
+    pub bytes: f64,
+    /// Rough costs, in units of updating one coordinate.
+    pub value_cost: f64,
+    pub gradient_cost: f64,
+}
+
+impl Instance {
+    /// A problem, and its name in the `problem` column.
+    pub fn new(name: impl Into<String>, problem: impl Problem + 'static) -> Self {
+        Self::shared(name.into(), Arc::new(problem))
+    }
+
+    pub(crate) fn shared(name: String, problem: Arc<dyn Problem>) -> Self {
+        Self {
+            name,
+            problem,
+            noise: None,
+            facts: Facts::default(),
+            content: String::new(),
+            starts_at_ones: false,
+        }
+    }
+
+    /// Makes the methods step by these gradients, once for each of the spec's `seeds`. What is
+    /// recorded is still the problem's own value.
+    #[must_use]
+    pub fn with_noise(self, gradients: impl NoisyObjective + Send + Sync + 'static) -> Self {
+        Self { noise: Some(Box::new(gradients)), ..self }
+    }
+
+    /// How many trajectories should step together.
+    pub(crate) fn batch_size(&self) -> usize {
+        self.noise.as_ref().map_or(self.problem.batch_size(), |noise| noise.batch_size()).max(1)
+    }
+
+    /// Fills the `l2` column.
+    #[must_use]
+    pub fn with_l2(self, l2: f64) -> Self {
+        Self { facts: Facts { l2: Some(l2), ..self.facts }, ..self }
+    }
+
+    pub(crate) fn with_size(self, bytes: f64, cost: f64) -> Self {
+        Self { facts: Facts { bytes, value_cost: cost, gradient_cost: cost, ..self.facts }, ..self }
+    }
+
+    /// Identifies what the problem takes from outside the spec, such as a file's content.
+    /// When it changes, finished work is not reused.
+    #[must_use]
+    pub fn with_content(self, content: impl AsRef<[u8]>) -> Self {
+        Self { content: digest([content]), ..self }
+    }
+
+    /// Makes all ones the default start, for a problem whose solution is zero.
+    #[must_use]
+    pub fn starting_at_ones(self) -> Self {
+        Self { starts_at_ones: true, ..self }
+    }
+}
