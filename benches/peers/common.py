@@ -2,20 +2,33 @@
 
 import json
 import os
+import shutil
 import subprocess
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse.linalg import svds
 from sklearn.datasets import load_svmlight_file
 
 Array = NDArray[np.float64]
+
+# Up to this many features, peers also get dense rows and may factorise.
+NARROW = 2048
+
+
+def load(path: Path) -> tuple[Any, Array]:
+    """The rows, and the labels as ±1."""
+    features, labels = load_svmlight_file(path)
+    features.indices = features.indices.astype(np.int32)
+    features.indptr = features.indptr.astype(np.int32)
+    return features, np.where(labels == labels.max(), 1.0, -1.0)
 
 
 @dataclass(frozen=True)
@@ -35,18 +48,25 @@ class Data:
     """A data set whose rows are multiplied by their labels, so that a margin is `signed @ x`."""
 
     path: Path
+    scratch: Path
+    signs: Array
     signed: Any
     smoothness: float
 
     @staticmethod
-    def load(path: Path) -> "Data":
-        features, labels = load_svmlight_file(path, zero_based=False)
-        signs = np.where(labels == labels.max(), 1.0, -1.0)
+    def load(path: Path, scratch: Path) -> "Data":
+        features, signs = load(path)
         signed = scipy.sparse.csr_array(features.multiply(signs[:, None]))
         signed.indices = signed.indices.astype(np.int32)
         signed.indptr = signed.indptr.astype(np.int32)
         largest = svds(signed, k=1, return_singular_vectors=False, random_state=0)[0]
-        return Data(path, signed, float(largest**2 / (4 * len(labels))))
+        return Data(path, scratch, signs, signed, float(largest**2 / (4 * len(signs))))
+
+    def arrays(self, is_dense: bool) -> tuple[Any, Array]:
+        """The rows and the labels, as the solvers take them."""
+        features = scipy.sparse.csr_matrix(self.signed, copy=True)
+        features.data *= np.repeat(self.signs, np.diff(features.indptr))
+        return features.toarray() if is_dense else features, self.signs
 
     def value(self, x: Array, l2: float) -> float:
         return float(np.logaddexp(0, -(self.signed @ x)).mean() + l2 / 2 * x @ x)
@@ -60,6 +80,12 @@ def fastest(work: Callable[[], object], seconds: float = 1.0, least: int = 3) ->
         work()
         times.append(time.perf_counter() - started)
     return min(times)
+
+
+def in_turns(works: Sequence[Callable[[], object]], rounds: int) -> list[float]:
+    """The shortest time of each. All run equally often, so a slow spell cannot favour one."""
+    times = [[fastest(work, 0, 1) for work in works] for _ in range(rounds)]
+    return [float(time) for time in np.min(times, axis=0)]
 
 
 def require_agreement(what: str, ours: Any, theirs: Any, tolerance: float) -> None:
@@ -79,7 +105,23 @@ class Ahb:
         command = [str(self.program), *map(str, arguments)]
         return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
-    def criterion(self, pattern: str, data: Path | None = None) -> Callable[[str], float]:
+    def study_arguments(self, spec: str) -> list[str | Path]:
+        """Of a study that begins afresh."""
+        (self.scratch / "grid.toml").write_text(spec)
+        shutil.rmtree(self.scratch / "grid", ignore_errors=True)
+        return ["run", self.scratch / "grid.toml", "--out", self.scratch / "grid"]
+
+    def study(self, spec: str, threads: int = 2) -> None:
+        self.run(*self.study_arguments(spec), "--threads", threads)
+
+    def values(self, averagings: list[str]) -> Array:
+        """Of the last study, indexed by [record, averaging, trajectory]."""
+        stored = pl.read_parquet(self.scratch / "grid" / "trajectories" / "*.parquet")
+        order = pl.col("averaging").replace_strict(averagings, range(len(averagings)))
+        values: Array = stored.sort("iteration", order, "beta", "alpha")["value"].to_numpy()
+        return values.reshape(stored["iteration"].n_unique(), len(averagings), -1)
+
+    def criterion(self, pattern: str, data: Path | None = None, samples: int = 50) -> Callable[[str], float]:
         """Runs the matching benchmarks, and gives the fastest sample of each by its name."""
         home = self.scratch / "criterion"
         environment = os.environ | {"CRITERION_HOME": str(home)}
@@ -87,7 +129,7 @@ class Ahb:
             environment["AHB_BENCH_DATA"] = str(data)
             environment["AHB_BENCH_ANSWERS"] = str(self.scratch / "answers")
         command = ["cargo", "bench", "--quiet", "--profile", "dev", "--bench", "kernels", "--"]
-        options = ["--warm-up-time", "0.3", "--measurement-time", "2", "--sample-size", "50"]
+        options = ["--warm-up-time", "0.3", "--measurement-time", str(samples / 25), "--sample-size", str(samples)]
         subprocess.run(
             [*command, pattern, *options], check=True, capture_output=True, env=environment
         )

@@ -1,4 +1,4 @@
-"""From a file to a model within 1e-8 of the optimum.
+"""To a model within 1e-8 of the optimum at C = 1: from a file, and from memory.
 
 Each peer gets the loosest tolerance that reaches that gap, which only hindsight can give it.
 ahb gets no such help: it stops on its own certificate.
@@ -6,69 +6,45 @@ ahb gets no such help: it stops on its own certificate.
 
 import json
 import shutil
-import subprocess
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-from sklearn.datasets import load_svmlight_file
-from sklearn.linear_model import LogisticRegression
 
-from .common import Ahb, Array, Data, Ratio, fastest
+from .common import NARROW, Ahb, Data, Ratio, fastest, in_turns
+from .fit_peers import GAP, Peer, fastest_setting, in_memory
 
-GAP = 1e-8
-TOLERANCES = 10 ** -np.arange(1, 10, 0.5)
-SOLVERS = ["lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag"]
+ROUNDS = 5
 
 
-def scikit_learn(path: Path, c: float, solver: str, tolerance: float) -> Array:
-    features, labels = load_svmlight_file(path)
-    features.indices = features.indices.astype(np.int32)
-    features.indptr = features.indptr.astype(np.int32)
-    model = LogisticRegression(
-        C=c, solver=solver, tol=tolerance, fit_intercept=False, max_iter=10_000, random_state=0
-    )
-    with warnings.catch_warnings(action="ignore"):
-        weights: Array = model.fit(features, labels).coef_[0]
-    return weights
+def compare(ahb: Ahb, data: Data) -> Iterator[Ratio]:
+    name, model, l2 = data.path.name, ahb.scratch / "model", 1 / data.signed.shape[0]
+    is_narrow = data.signed.shape[1] <= NARROW
+    exact = Peer("scikit-learn", "newton-cholesky" if is_narrow else "newton-cg", is_narrow, 1e-10)
+    target = data.value(exact.solve(*data.arrays(is_narrow)), l2) + GAP
+    fit = partial(ahb.run, "fit", data.path, "--tol", GAP, "--model", model)
+    fit()
+    if not data.value(np.array(json.loads(model.read_text())["weights"]), l2) <= target:
+        raise SystemExit(f"the fit on {name} is more than {GAP} above the optimum")
 
+    solver = fastest_setting(list(in_memory(data)), data, target, limit=60)
+    if solver is None:
+        print(f"  no peer reaches the gap on {name} within a minute")
+        return
+    solve = partial(solver.solve, *data.arrays(solver.is_dense))
+    rounds = [
+        (fastest(solve, 0, 10), ahb.criterion("solve", data.path, samples=10)("solve"))
+        for _ in range(2)
+    ]
+    yield Ratio("solve alone", name, str(solver), *np.min(rounds, axis=0), must=1)
 
-def liblinear(train: str, path: Path, model: Path, c: float, kind: str, tolerance: float) -> Array:
-    options = ["-q", "-s", kind, "-c", repr(c), "-e", str(tolerance)]
-    subprocess.run([train, *options, path, model], check=True)
-    header, weights = model.read_text().split("\nw\n")
-    first, second = map(float, header.split("label")[1].split()[:2])
-    x: Array = np.array(weights.split(), dtype=float)
-    return x if first > second else -x
-
-
-def compare(ahb: Ahb, data: Data, divisor: int, must: float) -> Ratio:
-    l2, model = data.smoothness / divisor, ahb.scratch / "model"
-    c = 1 / (l2 * data.signed.shape[0])
-    optimum = data.value(scikit_learn(data.path, c, "newton-cholesky", 1e-13), l2)
-
-    def settings() -> Iterator[tuple[str, Callable[[float], Array]]]:
-        for solver in SOLVERS:
-            yield f"scikit-learn, {solver}", partial(scikit_learn, data.path, c, solver)
-        train = shutil.which("liblinear-train") or shutil.which("train")
-        if train is None:
-            print("  liblinear's train is not installed, and is left out")
-            return
-        for kind in ("0", "7"):
-            yield f"liblinear -s {kind}", partial(liblinear, train, data.path, model, c, kind)
-
-    peers: dict[str, Callable[[], object]] = {}
-    for peer, solve in settings():
-        enough = (each for each in TOLERANCES if data.value(solve(each), l2) - optimum <= GAP)
-        if (tolerance := next(enough, None)) is not None:
-            peers[peer] = partial(solve, tolerance)
-    winner = min(peers, key=lambda peer: fastest(peers[peer], 0.5))
-
-    fit = partial(ahb.run, "fit", data.path, "--l2", l2, "--tol", GAP, "--model", model)
-    theirs, ours = np.min([[fastest(peers[winner]), fastest(fit)] for _ in range(3)], axis=0)
-    gap = data.value(np.array(json.loads(model.read_text())["weights"]), l2) - optimum
-    if not gap <= GAP:
-        raise SystemExit(f"the fit on {data.path.name} is {gap:.1e} above the optimum")
-    return Ratio(f"file to model, l2 = L/{divisor}", data.path.name, winner, theirs, ours, must)
+    peers = [solver]
+    if train := shutil.which("liblinear-train") and "liblinear-train" or shutil.which("train"):
+        programs = [Peer("liblinear", f"{train} -s {kind}") for kind in (0, 7)]
+        limit = 1.5 * fastest(partial(solver.from_file, data.path, model), 0, 1)
+        peers += filter(None, [fastest_setting(programs, data, target, limit)])
+    else:
+        print("  liblinear's train is not installed, and is left out")
+    works = [partial(peer.from_file, data.path, model) for peer in peers]
+    ours, *theirs = in_turns([fit, *works], ROUNDS)
+    yield Ratio("file to model", name, str(peers[np.argmin(theirs)]), min(theirs), ours, must=2)

@@ -32,10 +32,31 @@ def wide(folder: Path) -> Path:
 
 
 def dense(folder: Path) -> Path:
-    """10,000 rows of 200 Gaussian features."""
+    """100,000 rows of 100 Gaussian features, of which neighbours have a correlation of 0.9."""
     random = np.random.default_rng(0)
-    features = np.round(random.normal(size=(10_000, 200)) / 8, 6)
-    return _labelled(folder / "dense", features, random)
+    correlation = 0.9 ** np.abs(np.subtract.outer(np.arange(100), np.arange(100)))
+    features = random.normal(size=(100_000, 100)) @ np.linalg.cholesky(correlation).T
+    return _labelled(folder / "dense", np.round(features / 8, 6), random)
+
+
+def unscaled(folder: Path) -> Path:
+    """20,000 rows of 20 sensors: correlated, far from zero, and in units from 0.01 to 1,000."""
+    random = np.random.default_rng(0)
+    signals = random.normal(size=(20_000, 20)) / 3 + random.normal(size=(20_000, 1))
+    labels = np.sign(signals @ random.normal(size=20) / 3 + random.logistic(size=len(signals)))
+    features = (signals + random.uniform(0, 500, size=20)) * np.geomspace(1e-2, 1e3, 20)
+    return _save(folder / "unscaled", np.round(features, 4), labels)
+
+
+def one_hot(folder: Path) -> Path:
+    """30,000 rows of 14 attributes with 9 skewed levels each."""
+    random = np.random.default_rng(0)
+    columns = 9 * np.arange(14) + (9 * random.random((30_000, 14)) ** 3).astype(np.int64)
+    entries = (np.ones(columns.size), columns.ravel(), np.arange(0, columns.size + 1, 14))
+    return _labelled(folder / "one-hot", scipy.sparse.csr_array(entries), random)
+
+
+SETS = {"dense": dense, "wide": wide, "unscaled": unscaled, "one-hot": one_hot}
 
 
 def tenfold(original: Path, folder: Path) -> Path:

@@ -10,7 +10,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jax.experimental import sparse
 from threadpoolctl import threadpool_limits
 
 from .common import Array
@@ -98,10 +97,10 @@ def _jax_steps(matrix: Any, l2: float, alpha: Any, beta: Any, state: Any, steps:
 
 
 def batched_jax(
-    signed: Any, l2: float, alpha: Array, beta: Array, iterations: int, *, dense: bool
+    signed: Any, l2: float, alpha: Array, beta: Array, iterations: int
 ) -> Array:
-    """Compiled on its first call, which is not timed."""
-    matrix = jnp.asarray(signed.toarray()) if dense else sparse.BCOO.from_scipy_sparse(signed)
+    """On dense rows, where JAX is faster. Compiled on its first call, which is not timed."""
+    matrix = jnp.asarray(signed.toarray())
     x = jnp.zeros((signed.shape[1], len(alpha)))
     momentum = optax.sgd(alpha, momentum=beta).init(x)
     state = (x, momentum, jnp.zeros((3, *x.shape)), jnp.zeros(3), jnp.zeros((max(TAILS), *x.shape)))

@@ -16,17 +16,12 @@ def report(ahb: Ahb, original: Path) -> None:
         print("GNU time is not installed, so the scaling is left out")
         return
     print("\n| Command | Data | Time | Peak memory |\n|---|---|---|---|")
-    out = ahb.scratch / "grid"
     for data in (original, generated.tenfold(original, ahb.scratch)):
-        commands: dict[str, list[str | Path]] = {
-            "inspect": ["inspect", data],
-            "fit": ["fit", data, "--l2", "1e-3"],
-            "grid, 200 iterations": ["run", grid.write_spec(ahb.scratch, data, 200), "--out", out],
-        }
-        for name, arguments in commands.items():
+        for name in ("inspect", "fit", "grid, 200 iterations"):
             runs = []
             for _ in range(3):
-                shutil.rmtree(out, ignore_errors=True)
+                study = ahb.study_arguments(grid.spec(data, 200))
+                arguments = study if name.startswith("grid") else [name, data]
                 started = time.perf_counter()
                 command = [timer, "-f", "%M", ahb.program, *arguments]
                 log = subprocess.run(command, check=True, capture_output=True, text=True).stderr

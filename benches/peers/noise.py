@@ -1,0 +1,133 @@
+"""52 trajectories with four outputs each, on minibatches of 64 rows that they all share."""
+
+import json
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from .common import Ahb, Array, Data, Ratio, in_turns, require_agreement
+
+jax.config.update("jax_enable_x64", True)
+
+STEPS = 2.0 ** np.arange(-12, 1)
+BETAS = [0.0, 0.5, 0.9, 0.95]
+BATCH, ITERATIONS, EVERY, DECAY, FIRST = 64, 40_000, 10_000, 0.999, 5000
+AVERAGINGS = ["none", "uniform", f"ema:{DECAY}", f"from:{FIRST}"]
+
+Rows = NDArray[np.int64]
+
+
+def _shares(k: Any, library: Any) -> Any:
+    """Of the iterate `k` in each of the three averages."""
+    return library.array([1 / (k + 1), 1 - DECAY, 1 / library.maximum(k - FIRST + 1, 1)])
+
+
+def _values(signed: Any, l2: float, outputs: Array) -> Array:
+    total = l2 / 2 * (outputs**2).sum(axis=0)
+    for first in range(0, signed.shape[0], 1024):
+        margins = signed[first : first + 1024] @ outputs
+        losses = np.log1p(np.exp(-np.abs(margins))) - np.minimum(margins, 0)
+        total += losses.sum(axis=0) / signed.shape[0]
+    return np.asarray(total)
+
+
+def batched_numpy(signed: Any, l2: float, alpha: Array, beta: Array, batches: Rows) -> Array:
+    """On one thread, which is faster than two for products this small."""
+    matrix, shape = signed.toarray(), (signed.shape[1], len(alpha))
+    x, velocity, means, moved = np.zeros(shape), np.zeros(shape), *np.zeros((2, 3, *shape))
+    values = []
+    with threadpool_limits(1), np.errstate(over="ignore"):
+        for k, batch in enumerate(batches, start=1):
+            rows = matrix[batch]
+            velocity *= beta
+            velocity += l2 * x
+            velocity -= rows.T @ (1 / BATCH / (1 + np.exp(rows @ x)))
+            x -= alpha * velocity
+            np.subtract(x, means, out=moved)
+            moved *= _shares(k, np)[:, None, None]
+            means += moved
+            if k % EVERY == 0:
+                values.append(_values(signed, l2, np.hstack([x, *means])))
+    return np.array(values)
+
+
+@jax.jit
+def _jax_steps(matrix: Any, l2: float, alpha: Any, beta: Any, state: Any, steps: Any) -> Any:
+    optimiser = optax.sgd(alpha, momentum=beta)
+
+    def step(state: Any, step: Any) -> tuple[Any, None]:
+        (x, momentum, means), (k, batch) = state, step
+        rows = matrix[batch]
+        gradient = l2 * x - rows.T @ jax.nn.sigmoid(-(rows @ x)) / BATCH
+        update, momentum = optimiser.update(gradient, momentum)
+        x = optax.apply_updates(x, update)
+        return (x, momentum, means + _shares(k, jnp)[:, None, None] * (x - means)), None
+
+    state, _ = jax.lax.scan(step, state, steps)
+    outputs = jnp.hstack([state[0], *state[2]])
+    losses = jax.nn.softplus(-(matrix @ outputs)).mean(axis=0)
+    return state, losses + l2 / 2 * (outputs**2).sum(axis=0)
+
+
+def batched_jax(signed: Any, l2: float, alpha: Array, beta: Array, batches: Rows) -> Array:
+    """Compiled on its first call, which is not timed."""
+    matrix, x = jnp.asarray(signed.toarray()), jnp.zeros((signed.shape[1], len(alpha)))
+    state = (x, optax.sgd(alpha, momentum=beta).init(x), jnp.zeros((3, *x.shape)))
+    values = []
+    for first in range(0, len(batches), EVERY):
+        steps = (np.arange(first + 1, first + EVERY + 1), batches[first : first + EVERY])
+        state, value = _jax_steps(matrix, l2, alpha, beta, state, steps)
+        values.append(value)
+    return np.array(values)
+
+
+def _spec(data: Data, sampling: str, iterations: int) -> str:
+    return f"""
+        iterations = {iterations}
+        record = {{ every = {EVERY} }}
+
+        [[problem]]
+        kind = "logreg"
+        data = {json.dumps(str(data.path))}
+        l2 = "L/1000"
+        batch = {BATCH}
+        sampling = "{sampling}"
+
+        [[method]]
+        kind = "heavy-ball"
+        second_point = "gradient-step"
+        alpha = {[f"{step}/L" for step in STEPS]}
+        beta = {BETAS}
+        averaging = {AVERAGINGS}
+    """
+
+
+def compare(ahb: Ahb, data: Data) -> Iterator[Ratio]:
+    name, count, l2 = data.path.name, data.signed.shape[0], data.smoothness / 1000
+    alpha = np.tile(STEPS, len(BETAS)) / (data.smoothness + l2)
+    grid = (data.signed, l2, alpha, np.repeat(BETAS, len(STEPS)))
+    peers: dict[str, Callable[[Rows], Array]] = {
+        "batched NumPy": partial(batched_numpy, *grid),
+        "JAX with optax": partial(batched_jax, *grid),
+    }
+
+    # Only cyclic batches are the same rows on both sides.
+    ahb.study(_spec(data, "cyclic", EVERY))
+    expected = ahb.values(AVERAGINGS)[1:].reshape(1, -1)
+    for peer, run in peers.items():
+        cyclic = (np.arange(EVERY * BATCH) % count).reshape(-1, BATCH)
+        require_agreement(f"{peer} on {name}", expected, run(cyclic), 1e-9)
+
+    random = np.random.default_rng(0)
+    epochs = [random.permutation(count) for _ in range(ITERATIONS * BATCH // count + 1)]
+    shuffled = np.concatenate(epochs)[: ITERATIONS * BATCH].reshape(-1, BATCH)
+    study = partial(ahb.study, _spec(data, "shuffle", ITERATIONS))
+    ours, *theirs = in_turns([study, *(partial(run, shuffled) for run in peers.values())], 3)
+    yield Ratio("noisy grid", name, list(peers)[np.argmin(theirs)], min(theirs), ours, must=5)
