@@ -28,7 +28,8 @@
 //! | observe, save or resume | [`Run`] |
 //! | advance many runs with one pass over the data | [`Lockstep`] |
 //!
-//! The `argmin` feature adds `ArgminSolver`, which runs these methods in argmin's executor.
+//! The `argmin` feature adds `ArgminSolver`, which runs these methods in argmin's executor. The
+//! `simd` feature runs the update and the averages on the CPU's widest vectors, to the same bits.
 
 mod algorithms;
 #[cfg(feature = "argmin")]
@@ -45,6 +46,7 @@ mod restarts;
 pub mod rules;
 mod run;
 mod schedules;
+mod wide;
 
 pub use ahb_core::{Draw, NoisyObjective, Objective, Optimum, Points, Problem, Status, Stop};
 pub use algorithms::{ahb, hb, rahb, tahb, wahb};

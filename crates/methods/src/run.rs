@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::require_length;
+use crate::wide::widened;
 use crate::{
     Averaging, Error, FLUSH_PERIOD, Momentum, NEGLIGIBLE, Objective, Status, Step, Weighted, bits,
 };
@@ -139,7 +140,13 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
             gradient
         };
         require_length(self.current.len(), self.previous.len())?;
-        if overwrite_with_next(&mut self.previous, &self.current, gradient, alpha, beta) {
+        let (previous, current) = (&mut self.previous[..], &self.current[..]);
+        let is_finite = widened(
+            current.len(),
+            #[inline(always)]
+            || overwrite_with_next(previous, current, gradient, alpha, beta),
+        );
+        if is_finite {
             return self.accept_next();
         }
         self.has_diverged = true;
@@ -236,7 +243,7 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
 }
 
 /// Overwrites `xₖ₋₁` with `xₖ₊₁`, and tells whether all of it is finite.
-#[inline]
+#[inline(always)]
 fn overwrite_with_next(
     previous: &mut [f64],
     current: &[f64],

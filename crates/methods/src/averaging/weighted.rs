@@ -1,6 +1,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{require, require_length, require_positive};
+use crate::wide::widened;
 use crate::{Averaging, Error, FLUSH_PERIOD, NEGLIGIBLE, bits, rules};
 
 /// Positive weights `w₀, w₁, …`, given by their ratios, which stay small where weights overflow.
@@ -140,7 +141,16 @@ pub(super) fn blend(
         mean.extend_from_slice(x);
     } else {
         require_length(mean.len(), x.len())?;
-        mean.iter_mut().zip(x).for_each(|(mean, x)| *mean += share * (x - *mean));
+        let mean = &mut mean[..];
+        widened(
+            x.len(),
+            #[inline(always)]
+            || {
+                for (mean, x) in mean.iter_mut().zip(x) {
+                    *mean += share * (x - *mean);
+                }
+            },
+        );
     }
     *count += 1;
     if count.is_multiple_of(FLUSH_PERIOD) {

@@ -114,11 +114,13 @@ impl Hessian<'_> {
 
     fn solve_by_conjugate_gradients(&self, gradient: &[f64], scale: f64) -> Vec<f64> {
         let diagonal = self.with_ridge(self.design.gram_diagonal(&self.curvatures).into_iter());
+        // The whole diagonal would scatter the eigenvalues that wide data has at ℓ2 .
+        let scaling: Vec<f64> = diagonal.iter().map(|entry| entry + 99.0 * self.l2).collect();
         let (mut solution, mut direction) = (vec![0.0; gradient.len()], vec![0.0; gradient.len()]);
         let mut residual = gradient.to_vec();
         let (mut last_size, mut target) = (f64::INFINITY, None);
         for _ in 0..MAX_CONJUGATE_GRADIENTS {
-            let scaled: Vec<f64> = residual.iter().zip(&diagonal).map(|(r, d)| r / d).collect();
+            let scaled: Vec<f64> = residual.iter().zip(&scaling).map(|(r, d)| r / d).collect();
             let size = dot(&residual, &scaled);
             // Solve roughly far from the optimum, and ever more exactly near it.
             if size == 0.0

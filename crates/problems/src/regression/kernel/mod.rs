@@ -11,6 +11,7 @@ mod sample;
 mod slots;
 #[cfg(test)]
 mod tests;
+mod transpose;
 mod vector;
 mod width;
 

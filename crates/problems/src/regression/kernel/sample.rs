@@ -1,10 +1,11 @@
 //! The gradient of a few rows, straight from the data set, with a point in each SIMD lane.
 
-use ahb_libsvm::Dataset;
+use ahb_libsvm::{Dataset, Row};
 use bytemuck::Zeroable;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::slots::{collect, distribute};
+use super::transpose::{self, COLUMNS};
 use super::width::{Batch, Single, Width};
 use crate::regression::blocks::BLOCK;
 use crate::regression::loss::Loss;
@@ -26,44 +27,40 @@ impl Sample<'_> {
         arch.dispatch(Call(self, points, gradients));
     }
 
+    /// For rows that have most columns between them: the points are transposed whole.
     #[inline(always)]
-    fn pass<W: Width>(self, width: W, points: &[f64], gradients: &mut [f64]) {
+    fn whole_pass<S: Simd, const N: usize>(self, simd: S, points: &[f64], gradients: &mut [f64]) {
+        let features = self.data.features();
+        let mut scratch = Scratch::take();
+        let [weights, sums]: [&mut [[S::f64s; N]]; 2] = scratch.split([features; 2]);
+        transpose::into_lanes(simd, points, weights);
+        sums.fill(Zeroable::zeroed());
+        for rows in self.rows.chunks(TILE) {
+            self.add_tile(Batch::<S, N>(simd), rows, weights, sums);
+        }
+        transpose::add_from_lanes(simd, sums, (self.rows.len() as f64).recip(), gradients);
+    }
+
+    /// For wide data: only the rows' own columns are touched.
+    #[inline(always)]
+    fn sparse_pass<W: Width>(self, width: W, points: &[f64], gradients: &mut [f64]) {
         let features = self.data.features();
         let mut scratch = Scratch::take();
         let [weights, sums]: [&mut [W::Cell]; 2] = scratch.split([features; 2]);
-        self.for_each_column(
-            #[inline(always)]
-            |column| {
+        for &row in self.rows {
+            for (column, _) in self.data.row(row).entries() {
                 weights[column] = collect::<W>(points, features, column, 1.0);
                 sums[column] = W::Cell::zeroed();
-            },
-        );
+            }
+        }
         for rows in self.rows.chunks(TILE) {
             self.add_tile(width, rows, weights, sums);
         }
         let factor = (self.rows.len() as f64).recip();
-        self.for_each_column(
-            #[inline(always)]
-            |column| {
+        for &row in self.rows {
+            for (column, _) in self.data.row(row).entries() {
                 let sum = std::mem::replace(&mut sums[column], W::Cell::zeroed());
                 distribute::<W>(sum, factor, gradients, features, column);
-            },
-        );
-    }
-
-    /// Visits each column that the rows have, once or more: on wide data they have few of all.
-    #[inline(always)]
-    fn for_each_column(self, mut visit: impl FnMut(usize)) {
-        let Self { data, rows, .. } = self;
-        if rows.len() * (data.nonzeros() / data.len()) >= data.features() {
-            for column in 0..data.features() {
-                visit(column);
-            }
-            return;
-        }
-        for &row in rows {
-            for &column in data.row(row).columns {
-                visit(column as usize);
             }
         }
     }
@@ -82,8 +79,9 @@ impl Sample<'_> {
         for (r, &row) in rows.iter().enumerate() {
             fetched[r] = self.data.row(row);
             [tallies[0][r], tallies[1][r]] = self.loss.tally(fetched[r].label);
-            std::hint::black_box(fetched[r].columns.last().copied());
         }
+        let ends = |row: &Row| row.columns.first().unwrap_or(&0) ^ row.columns.last().unwrap_or(&0);
+        std::hint::black_box(fetched.iter().map(ends).fold(0, |a, b| a ^ b));
         for (row, margin) in fetched[..rows.len()].iter().zip(&mut slopes) {
             let mut sum = W::Cell::zeroed();
             for (column, value) in row.entries() {
@@ -110,14 +108,18 @@ impl WithSimd for Call<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         let Self(sample, points, gradients) = self;
         let (features, vector) = (sample.data.features(), S::F64_LANES * sample.data.features());
-        for (points, gradients) in points.chunks(4 * vector).zip(gradients.chunks_mut(4 * vector)) {
-            match points.len() {
-                length if length == features => sample.pass(Single(simd), points, gradients),
-                length if length <= vector => sample.pass(Batch::<S, 1>(simd), points, gradients),
-                length if length <= 2 * vector => {
-                    sample.pass(Batch::<S, 2>(simd), points, gradients)
+        let entries = sample.rows.len() * sample.data.nonzeros() / sample.data.len();
+        let is_whole = (COLUMNS..=4 * entries).contains(&features);
+        let batch = if is_whole { 4 * vector } else { vector };
+        for (points, gradients) in points.chunks(batch).zip(gradients.chunks_mut(batch)) {
+            match points.len().div_ceil(vector) {
+                _ if points.len() == features && !is_whole => {
+                    sample.sparse_pass(Single(simd), points, gradients)
                 }
-                _ => sample.pass(Batch::<S, 4>(simd), points, gradients),
+                _ if !is_whole => sample.sparse_pass(Batch::<S, 1>(simd), points, gradients),
+                1 => sample.whole_pass::<S, 1>(simd, points, gradients),
+                2 => sample.whole_pass::<S, 2>(simd, points, gradients),
+                _ => sample.whole_pass::<S, 4>(simd, points, gradients),
             }
         }
     }
