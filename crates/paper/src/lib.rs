@@ -18,6 +18,8 @@
 mod claims;
 mod datasets;
 mod download;
+#[cfg(test)]
+mod measures;
 mod report;
 mod reproduce;
 mod studies;
