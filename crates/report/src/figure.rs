@@ -18,6 +18,20 @@ pub struct Figure {
     pub panels: Vec<Panel>,
 }
 
+impl Figure {
+    /// With `columns` panels in a row.
+    pub fn new(
+        name: &str,
+        title: &str,
+        caption: &str,
+        columns: usize,
+        panels: impl IntoIterator<Item = Panel>,
+    ) -> Self {
+        let panels = panels.into_iter().collect();
+        Self { name: name.into(), title: title.into(), caption: caption.into(), columns, panels }
+    }
+}
+
 /// One plot, with its legend below it.
 #[derive(Clone, Debug)]
 pub struct Panel {
@@ -40,6 +54,20 @@ pub struct Series {
     pub style: Style,
     /// By rising x. A y that is not finite breaks the line.
     pub points: Vec<(f64, f64)>,
+    /// By rising x, the lower and the upper edge of a band around the line, if it has one.
+    pub band: Vec<(f64, f64, f64)>,
+}
+
+impl Series {
+    /// Without a band.
+    pub fn new(label: &str, style: Style, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        Self {
+            label: label.to_owned(),
+            style,
+            points: points.into_iter().collect(),
+            band: Vec::new(),
+        }
+    }
 }
 
 /// Keeps the first, lowest, highest and last of the points in each column of pixels. The line

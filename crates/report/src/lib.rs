@@ -19,8 +19,11 @@
 
 mod axis;
 mod complete;
+mod curves;
 mod figure;
 mod page;
+mod ranking;
+mod seeds;
 mod study;
 mod style;
 mod svg;
@@ -35,9 +38,10 @@ use ahb_experiments::{Error, Folder, Results};
 pub mod internal {
     pub use crate::axis::Axis;
     pub use crate::complete::require_complete;
+    pub use crate::curves::Curves;
     pub use crate::figure::{Figure, Panel, Series};
     pub use crate::page::{Cell, Page};
-    pub use crate::study::{Curves, add_study, by_instance, problem_title};
+    pub use crate::study::{add_study, by_instance, problem_title};
     pub use crate::style::{Line, Palette, Style};
     pub use crate::text::{number, scientific};
 }

@@ -21,6 +21,41 @@ pub enum Cell {
     Text(String),
     /// A verdict: good, bad, or neither.
     Verdict(Option<bool>, String),
+    /// On how many of how many instances something holds, with a bar.
+    Share(usize, usize),
+    /// Texts, each with the anchor that it leads to.
+    Links(Vec<(String, String)>),
+}
+
+impl Cell {
+    fn markup(self) -> String {
+        let (class, content) = match self {
+            Self::Text(text) => ("text", escape(&text)),
+            Self::Verdict(None, text) => ("neutral", escape(&text)),
+            Self::Verdict(Some(is_good), text) => {
+                (if is_good { "good" } else { "bad" }, escape(&text))
+            }
+            Self::Share(part, whole) => {
+                let (class, words) = match part {
+                    0 => ("bad", format!("✗ holds on none of {whole}")),
+                    _ if part == whole => ("good", format!("✓ holds on all {whole}")),
+                    _ => ("mixed", format!("holds on {part} of {whole}")),
+                };
+                let width = 100 * part / whole.max(1);
+                (
+                    class,
+                    format!("{words}<div class=\"bar\"><div style=\"width:{width}%\"></div></div>"),
+                )
+            }
+            Self::Links(links) => {
+                let link = |(text, anchor): &(String, String)| {
+                    format!("<a href=\"#{}\">{}</a>", escape(anchor), escape(text))
+                };
+                ("links", links.iter().map(link).collect::<Vec<_>>().join(" "))
+            }
+        };
+        format!("<td class=\"{class}\">{content}</td>")
+    }
 }
 
 impl<T: Into<String>> From<T> for Cell {
@@ -59,6 +94,24 @@ impl Page {
         self.element("h2", text);
     }
 
+    /// Begins a part of a section.
+    pub fn subheading(&mut self, text: &str) {
+        self.element("h3", text);
+    }
+
+    /// Marks a place for [`Cell::Links`]. A figure has the anchor `figure-NAME`.
+    pub fn anchor(&mut self, name: &str) {
+        self.body += &format!("<span id=\"{}\"></span>", escape(name));
+    }
+
+    /// Puts what `content` adds before all that is there. It is told the names of the figures.
+    pub fn prepend(&mut self, content: impl FnOnce(&mut Self, &[&str])) {
+        let later = std::mem::take(&mut self.body);
+        let files: Vec<String> = self.figures.iter().map(|(file, _)| file.clone()).collect();
+        content(self, &files.iter().map(|file| figure_name(file)).collect::<Vec<_>>());
+        self.body += &later;
+    }
+
     /// Adds a paragraph.
     pub fn paragraph(&mut self, text: &str) {
         self.element("p", text);
@@ -87,16 +140,7 @@ impl Page {
         header.iter().for_each(|name| self.element("th", name));
         for row in rows {
             self.body += "</tr><tr>";
-            for cell in row {
-                let (class, text) = match cell {
-                    Cell::Text(text) => ("text", text),
-                    Cell::Verdict(Some(is_good), text) => {
-                        (if is_good { "good" } else { "bad" }, text)
-                    }
-                    Cell::Verdict(None, text) => ("neutral", text),
-                };
-                self.body += &format!("<td class=\"{class}\">{}</td>", escape(&text));
-            }
+            self.body.extend(row.map(Cell::markup));
         }
         self.body += "</tr></table>\n";
     }
@@ -108,7 +152,8 @@ impl Page {
         let mut files = [format!("figures/{}.svg", figure.name)].into_iter().chain(numbered);
         let (file, svg) =
             (files.find(|file| !is_taken(file)).unwrap_or_default(), svg::draw(figure));
-        self.element("h3", &figure.title);
+        self.anchor(&format!("figure-{}", figure_name(&file)));
+        self.subheading(&figure.title);
         self.body += "<figure>";
         self.element("figcaption", &figure.caption);
         if self.body.len() + svg.len() <= MAX_BYTES {
@@ -136,4 +181,8 @@ impl Page {
         folder.write_markup(FILE, &page)?;
         Ok(folder.path().join(FILE))
     }
+}
+
+fn figure_name(file: &str) -> &str {
+    file.trim_start_matches("figures/").trim_end_matches(".svg")
 }

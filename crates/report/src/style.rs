@@ -24,6 +24,8 @@ impl Line {
     pub const DASHED: Self = Self(1);
     /// Dots.
     pub const DOTTED: Self = Self(2);
+    /// No line at all, but a mark at each point.
+    pub const NONE: Self = Self(usize::MAX);
 
     pub(crate) fn pattern(self) -> &'static str {
         ["none", "6 3", "1.5 2.5", "8 3 1.5 3"][self.0 % 4]

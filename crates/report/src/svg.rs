@@ -50,8 +50,9 @@ fn draw_panel(panel: &Panel) -> String {
         panel.series.iter().flat_map(|series| &series.points).filter(|point| point.1.is_finite())
     };
     let x = panel.x.fit(points().map(|point| point.0), 0.015);
-    let y =
-        panel.y.fit(points().filter(|point| x.share(point.0) <= 1.0).map(|point| point.1), 0.03);
+    let lowest = panel.series.iter().flat_map(|series| &series.band).map(|&(x, low, _)| (x, low));
+    let visible = points().copied().chain(lowest).filter(|point| x.share(point.0) <= 1.0);
+    let y = panel.y.fit(visible.map(|point| point.1), 0.03);
     let (centre, centred) = (LEFT + WIDTH / 2.0, "text-anchor=\"middle\"");
 
     let title = escape(&shorten(&panel.title, LINE_CHARACTERS));
@@ -73,6 +74,7 @@ fn draw_panel(panel: &Panel) -> String {
     // A nested svg clips what leaves the panel, and needs no id that could clash in a page.
     let frame = format!("x=\"{LEFT}\" y=\"{TOP}\" width=\"{WIDTH}\" height=\"{HEIGHT}\"");
     svg += &format!("<svg {frame} fill=\"none\" stroke-linejoin=\"round\">\n");
+    svg.extend(panel.series.iter().map(|series| draw_band(series, &x, &y)));
     svg.extend(panel.series.iter().map(|series| draw_series(series, &x, &y)));
     svg += &format!("</svg>\n<rect {frame} fill=\"none\" stroke=\"#444\" stroke-width=\"0.8\"/>\n");
     svg + &draw_legend(panel)
@@ -116,7 +118,37 @@ fn stroke(series: &Series, width: f64) -> String {
     )
 }
 
+fn pixel(&(across, up): &(f64, f64), x: &Scale, y: &Scale) -> (f64, f64) {
+    (x.share(across) * WIDTH, (1.0 - y.share(up)) * HEIGHT)
+}
+
+fn dot((x, y): (f64, f64), colour: &str) -> String {
+    format!(
+        "<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"2.6\" fill=\"{colour}\" fill-opacity=\"0.75\"/>"
+    )
+}
+
+fn draw_band(series: &Series, x: &Scale, y: &Scale) -> String {
+    let band =
+        || series.band.iter().take_while(|(_, low, high)| low.is_finite() && high.is_finite());
+    let lower = thin(&band().map(|&(k, low, _)| pixel(&(k, low), x, y)).collect::<Vec<_>>());
+    let upper = thin(&band().map(|&(k, _, high)| pixel(&(k, high), x, y)).collect::<Vec<_>>());
+    let outline: String =
+        lower.iter().chain(upper.iter().rev()).map(|(x, y)| format!("{x:.1},{y:.1} ")).collect();
+    let polygon = || {
+        format!(
+            "<polygon points=\"{outline}\" fill=\"{}\" fill-opacity=\"0.18\"/>\n",
+            series.style.colour
+        )
+    };
+    if outline.is_empty() { outline } else { polygon() }
+}
+
 fn draw_series(series: &Series, x: &Scale, y: &Scale) -> String {
+    if series.style.line == Line::NONE {
+        let finite = series.points.iter().filter(|point| point.1.is_finite());
+        return finite.map(|point| dot(pixel(point, x, y), series.style.colour)).collect();
+    }
     let width = match series.style {
         Style { line: Line::SOLID, is_wide: true, .. } => 2.8,
         Style { line: Line::SOLID, .. } => 1.4,
@@ -124,9 +156,7 @@ fn draw_series(series: &Series, x: &Scale, y: &Scale) -> String {
     };
     let (mut path, mut markers) = (String::new(), String::new());
     for piece in series.points.split(|point| !point.1.is_finite()) {
-        let pixel =
-            |point: &(f64, f64)| (x.share(point.0) * WIDTH, (1.0 - y.share(point.1)) * HEIGHT);
-        let mut pixels: Vec<_> = piece.iter().map(pixel).collect();
+        let mut pixels: Vec<_> = piece.iter().map(|point| pixel(point, x, y)).collect();
         pixels.truncate(pixels.partition_point(|pixel| pixel.0 <= WIDTH) + 1);
         for (index, (x, y)) in thin(&pixels).into_iter().enumerate() {
             path += &format!("{}{x:.1} {y:.1}", if index == 0 { 'M' } else { 'L' });
@@ -154,7 +184,10 @@ fn draw_legend(panel: &Panel) -> String {
     let entry = |(index, series): (usize, &Series)| {
         let (x, y) =
             (34.0 + (index / rows) as f64 * 180.0, LEGEND_TOP + (index % rows) as f64 * LEGEND_ROW);
-        let sample = format!("<path d=\"M{x} {}h22\" {}/>", y - 4.0, stroke(series, 2.2));
+        let sample = match series.style.line {
+            Line::NONE => dot((x + 11.0, y - 4.0), series.style.colour),
+            _ => format!("<path d=\"M{x} {}h22\" {}/>", y - 4.0, stroke(series, 2.2)),
+        };
         sample + &text(x + 27.0, y, "", &escape(&shorten(&series.label, LINE_CHARACTERS)))
     };
     panel.series.iter().enumerate().map(entry).collect()
@@ -170,9 +203,10 @@ mod tests {
         let awkward = [0.0, -1.0, f64::NAN, f64::INFINITY, f64::MAX, 5e-324, 1.0];
         let cases = awkward.map(|y| vec![y; 2]).into_iter().chain([awkward.to_vec(), vec![]]);
         for values in cases {
-            let points = (0..).map(f64::from).zip(values).collect();
-            let series =
-                vec![Series { label: "<b>&\0".into(), style: Style::bound(Line::SOLID), points }];
+            let mut series =
+                Series::new("<b>&\0", Style::bound(Line::SOLID), (0..).map(f64::from).zip(values));
+            series.band = series.points.iter().map(|&(x, y)| (x, y / 2.0, y)).collect();
+            let series = vec![Series { style: Style::bound(Line::NONE), ..series.clone() }, series];
             let panel = |y| Panel {
                 title: "</text>".into(),
                 x: Axis::logarithmic("k"),

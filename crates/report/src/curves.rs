@@ -1,0 +1,159 @@
+//! Panels of trajectories.
+
+use std::collections::BTreeMap;
+
+use ahb_experiments::{GAP_FLOOR, RunRow, Sample};
+
+use crate::axis::Axis;
+use crate::figure::{Panel, Series};
+use crate::seeds::spread;
+use crate::style::{Line, Palette, Style};
+use crate::text::number;
+
+/// The runs that differ only in their seed. Without noise it is one run.
+pub type Seeds<'a> = &'a [RunRow];
+
+/// The recorded iterations of some runs, by their ids.
+#[derive(Debug, Default)]
+pub struct Curves(pub BTreeMap<String, Vec<Sample>>);
+
+impl Curves {
+    /// The samples of `run`; none if they were not loaded.
+    pub fn of(&self, run: &RunRow) -> &[Sample] {
+        self.0.get(&run.run).map_or(&[], Vec::as_slice)
+    }
+
+    /// A curve of `measure` for each run, labelled with what tells it from the others.
+    pub fn series(
+        &self,
+        runs: &[&RunRow],
+        palette: &mut Palette,
+        measure: impl Fn(&Sample) -> Option<f64>,
+    ) -> Vec<Series> {
+        self.seeded_series(&alone(runs), palette, &measure)
+    }
+
+    /// The gaps of `runs` on one problem, or their values where it has no known optimum.
+    pub fn gap_panel(&self, title: String, runs: &[&RunRow], palette: &mut Palette) -> Panel {
+        self.seeded_panel(title, &alone(runs), palette)
+    }
+
+    pub(crate) fn seeded_panel(
+        &self,
+        title: String,
+        methods: &[Seeds],
+        palette: &mut Palette,
+    ) -> Panel {
+        let runs: Vec<&RunRow> = methods.iter().copied().flatten().collect();
+        let first = runs.first().and_then(|run| self.of(run).first()).copied().unwrap_or_default();
+        let measure = |sample: &Sample| if first.gap.is_some() { sample.gap } else { sample.value };
+        let settled = runs.iter().filter(|run| run.score.is_some()).flat_map(|run| self.of(run));
+        let highest = settled.filter_map(measure).reduce(f64::max);
+        let (x, series) =
+            (Axis::linear("iteration"), self.seeded_series(methods, palette, &measure));
+        let Some(first_gap) = first.gap else {
+            return Panel {
+                title,
+                x,
+                y: Axis::linear("f").up_to(highest.unwrap_or(f64::MAX)),
+                series,
+            };
+        };
+        // Runs that diverge leave the panel, and do not flatten the others.
+        let has_diverged = runs.iter().any(|run| run.score.is_none());
+        let ceiling = highest.unwrap_or(1e6 * first_gap) * if has_diverged { 1e3 } else { 1.0 };
+        let floor =
+            if first_gap > 0.0 && first_gap < 1e-4 { GAP_FLOOR * first_gap } else { GAP_FLOOR };
+        let y = Axis::logarithmic("f − f*").from(floor).up_to(ceiling.max(floor));
+        Panel { title, x: x.up_to(self.last_of_interest(&runs, floor)), y, series }
+    }
+
+    /// Shows no long flat end. A uniform average falls as 1/k² and never arrives, so it has no say.
+    fn last_of_interest(&self, runs: &[&RunRow], floor: f64) -> f64 {
+        let arrival = |run: &&RunRow| {
+            let above =
+                self.of(run).iter().rfind(|sample| sample.gap.is_none_or(|gap| gap > floor));
+            above.map_or(0.0, |sample| sample.iteration as f64)
+        };
+        let deciding = runs.iter().filter(|run| run.family() != "AHB");
+        deciding.map(arrival).reduce(f64::max).map_or(f64::MAX, |end| 1.2 * end + 10.0)
+    }
+
+    fn seeded_series(
+        &self,
+        methods: &[Seeds],
+        palette: &mut Palette,
+        measure: &dyn Fn(&Sample) -> Option<f64>,
+    ) -> Vec<Series> {
+        let firsts: Vec<&RunRow> = methods.iter().map(|seeds| &seeds[0]).collect();
+        let mut series: Vec<Series> = Vec::new();
+        for seeds in methods {
+            let has_diverged = seeds.iter().any(|run| run.score.is_none());
+            let label = label(&seeds[0], &firsts) + if has_diverged { ", diverged" } else { "" };
+            let style = style(&seeds[0], palette, &series);
+            series.push(self.median(Series::new(&label, style, []), seeds, measure));
+        }
+        series
+    }
+
+    /// Gives `series` the median over the seeds, and if they are several, a band.
+    fn median(
+        &self,
+        mut series: Series,
+        seeds: Seeds,
+        measure: &dyn Fn(&Sample) -> Option<f64>,
+    ) -> Series {
+        let curves: Vec<&[Sample]> = seeds.iter().map(|run| self.of(run)).collect();
+        let longest =
+            curves.iter().copied().max_by_key(|samples| samples.len()).unwrap_or_default();
+        for (index, sample) in longest.iter().enumerate() {
+            let k = sample.iteration as f64;
+            if let [_] = curves[..] {
+                series.points.push((k, measure(sample).unwrap_or(f64::NAN)));
+                continue;
+            }
+            let [low, median, high] = spread(
+                curves
+                    .iter()
+                    .map(|samples| samples.get(index).and_then(measure).unwrap_or(f64::NAN)),
+            );
+            series.points.push((k, median));
+            series.band.push((k, low, high));
+        }
+        series
+    }
+}
+
+fn alone<'a>(runs: &[&'a RunRow]) -> Vec<Seeds<'a>> {
+    runs.iter().map(|run| std::slice::from_ref(*run)).collect()
+}
+
+fn is_optimal(run: &RunRow) -> bool {
+    run.alpha_rule == "optimal" && run.beta_rule.as_deref() == Some("optimal")
+}
+
+/// What tells `run` from the `others`, and its step.
+pub fn label(run: &RunRow, others: &[&RunRow]) -> String {
+    let has_one_beta = others.iter().all(|other| other.beta_rule == run.beta_rule);
+    let mut label = if has_one_beta && !is_optimal(run) { run.family() } else { run.label.clone() };
+    if others.iter().any(|other| other.label == run.label && other.options != run.options) {
+        label += &format!(" ({})", run.options);
+    }
+    if !is_optimal(run) {
+        label += &format!(
+            ", α={}/L{}",
+            number(run.alpha * run.smoothness),
+            if run.at_edge { "†" } else { "" }
+        );
+    }
+    label
+}
+
+/// The method's colour, with other dashes than the `earlier` curves of that colour.
+fn style(run: &RunRow, palette: &mut Palette, earlier: &[Series]) -> Style {
+    let method =
+        if is_optimal(run) && run.family() == "HB" { run.label.clone() } else { run.family() };
+    let Style { colour, .. } = palette.style(&method, Line::SOLID);
+    let line = Line(earlier.iter().filter(|earlier| earlier.style.colour == colour).count());
+    Style { colour, line, is_wide: method == "HB" && run.seed.is_none() }
+}
