@@ -18,7 +18,6 @@
 mod claims;
 mod datasets;
 mod download;
-#[cfg(test)]
 mod measures;
 mod report;
 mod reproduce;

@@ -54,6 +54,10 @@ impl Curve {
         Some(Self { points: points.collect::<Option<_>>()?, floor: lens.tolerance })
     }
 
+    pub fn len(&self) -> usize {
+        self.points.len()
+    }
+
     /// Only at the iterations that `other` has too, so that like is compared with like.
     pub fn thinned_to(&self, other: &Self) -> Self {
         let is_shared =

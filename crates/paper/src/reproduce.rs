@@ -3,7 +3,9 @@ use std::path::PathBuf;
 use ahb_experiments::{Error, Folder, Plan, Registry, Shard};
 
 use crate::download::Route;
-use crate::studies::{self, FULL, GRIDS, PEAK_EFFECT, QUICK, STUDIES, SYNTHETIC, THEORY};
+use crate::studies::{
+    self, FULL, GAUSSIANS, GRIDS, PEAK_EFFECT, QUICK, STUDIES, SYNTHETIC, THEORY,
+};
 use crate::{datasets, theory};
 
 /// What to reproduce, and where. [`run`](Self::run) computes; [`report`](crate::report) judges.
@@ -66,13 +68,14 @@ impl Reproduction {
         }
         if !absent.is_empty() {
             tracing::warn!(
-                "{} not found in {}: those claims are not run, and the seeded set `synthetic` stands in. \
+                "{} not found in {}: those claims are not run, and the seeded set `synthetic` only illustrates them. \
                  Get the real data with --download, or name its folder with --data-dir or AHB_DATA_DIR",
                 absent.join(", "),
                 self.data.display()
             );
         }
         let optional = [
+            (wants("figure-1"), GAUSSIANS),
             (needs_stand_in, SYNTHETIC),
             (wants("figure-6"), "figure-6"),
             (wants(THEORY), PEAK_EFFECT),

@@ -10,6 +10,8 @@ pub const THEORY: &str = "theory";
 pub const SYNTHETIC: &str = "synthetic";
 /// The spec that runs with the theory.
 pub const PEAK_EFFECT: &str = "peak-effect";
+/// The spec that runs with Figure 1.
+pub const GAUSSIANS: &str = "gaussians";
 /// Each real data set, and the study of its grid.
 pub const GRIDS: [(&str, &str); 3] =
     [("a9a", "figure-3"), ("phishing", "figure-4"), ("w8a", "figure-5")];
@@ -18,7 +20,8 @@ pub const GRIDS: [(&str, &str); 3] =
 pub const FULL: &str = "paper";
 pub const QUICK: &str = "paper-quick";
 
-const SPECS: [(&str, &str); 8] = [
+const SPECS: [(&str, &str); 9] = [
+    (GAUSSIANS, include_str!("../specs/gaussians.toml")),
     ("figure-1", include_str!("../specs/figure-1.toml")),
     ("figure-2", include_str!("../specs/figure-2.toml")),
     ("figure-3", include_str!("../specs/figure-3.toml")),
@@ -31,6 +34,11 @@ const SPECS: [(&str, &str); 8] = [
 
 pub fn is_ours(study: &Study) -> bool {
     matches!(study.origin.as_deref(), Some(FULL | QUICK))
+}
+
+/// Whether an instance is none of the paper's: the seeded data, or the shifted Toeplitz matrix.
+pub fn is_stand_in(instance: &str) -> bool {
+    instance.starts_with(SYNTHETIC) || instance.starts_with("Toeplitz (2, −1, 1) +")
 }
 
 /// The spec of `study`, a tenth as long if `quick`, and on `data` where it lists several sets.

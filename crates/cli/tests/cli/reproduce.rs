@@ -19,7 +19,7 @@ fn is_theory(claim: &ClaimRow) -> bool {
 }
 
 #[test]
-fn without_data_everything_runs_on_a_stand_in_that_says_what_it_is() {
+fn without_data_a_stand_in_illustrates_and_does_not_count() {
     let sandbox = Sandbox::new();
     let (summary, log) = sandbox.exits(0, "reproduce --quick");
     assert!(
@@ -40,8 +40,18 @@ fn without_data_everything_runs_on_a_stand_in_that_says_what_it_is() {
         assert!(!is_theory(claim) || claim.verdict() != Verdict::Fails, "{claim:?}");
     }
 
+    assert!(
+        claims
+            .iter()
+            .all(|claim| !claim.instance.contains("synthetic") && !claim.instance.contains("·I"))
+    );
+    assert!(claims.iter().filter(|claim| claim.claim == "wahb-beats-hb").count() >= 50);
+
     let page = sandbox.read("results/report.html");
-    assert_eq!(page.matches("<figure>").count(), 8);
+    assert_eq!(page.matches("<figure>").count(), 12);
+    for link in page.split("href=\"#").skip(1) {
+        assert!(page.contains(&format!("id=\"{}\"", link.split('"').next().unwrap())));
+    }
     std::fs::remove_file(sandbox.path("results/report.html")).unwrap();
     sandbox.exits(0, "report results");
     assert_eq!(sandbox.read("results/report.html"), page);

@@ -1,241 +1,313 @@
 //! The claims of section 4.2, on the tuned runs of Figures 3 to 6.
 
-use ahb_experiments::{GAP_FLOOR, RunRow};
+use ahb_experiments::RunRow;
 
+use super::Kind::Experiment;
 use super::Threshold::{Above, AtMost, Below};
 use super::{Claim, Evidence, Finding, Problem, on_real_data};
+use crate::measures::{COMPARABLE_LAG, Lens, SIGNIFICANT_SWING};
 use crate::studies::{GRIDS, SYNTHETIC};
 
 const GRID: &str = "Section 4.2, Figures 3–5";
+const GRID_FIGURES: &[&str] = &["figure-3", "figure-4", "figure-5", SYNTHETIC];
 const BEST: &str = "Section 4.2, Figure 6";
+const BEST_FIGURE: &[&str] = &["figure-6"];
 /// A method with a free ρ or s is represented by the better of the paper's two.
 const WAHB: &[&str] = &["geometric:1.01", "geometric:1.1"];
 pub const TAHB: &[&str] = &["tail:10", "tail:50"];
-const SMALL: [&str; 2] = ["0.9", "0.95"];
-const LARGE: [&str; 2] = ["0.99", "0.999"];
-/// Scores this close are comparable: the typical gaps differ by a factor of 2 at most.
-const COMPARABLE: f64 = 0.3;
-/// A gap that climbs back by more than this many decades oscillates significantly.
-const SIGNIFICANT: f64 = 1.0;
+const SMALL: &[&str] = &["0.9", "0.95"];
+const LARGE: &[&str] = &["0.99", "0.999"];
+pub const BETAS: &[&str] = &["0.9", "0.95", "0.99", "0.999"];
 const ILL_CONDITIONED: &str = "L/100000";
 const WELL_CONDITIONED: &str = "L/1000";
 
 pub const CLAIMS: &[Claim] = &[
     Claim {
         id: "small-beta-calm",
+        kind: Experiment,
         source: GRID,
+        figures: GRID_FIGURES,
         statement: "With β = 0.9 or 0.95, HB has no significant oscillations.",
-        measure: "rebound(HB)",
-        threshold: AtMost(SIGNIFICANT),
-        find: |evidence| {
-            grid(evidence, SMALL, |problem, beta| rebound(problem, problem.heavy_ball(beta)?))
+        measure: "swing(HB)",
+        threshold: AtMost(SIGNIFICANT_SWING),
+        find: |evidence, lens| {
+            grid(evidence, lens, SMALL, |problem, beta| problem.swing(problem.heavy_ball(beta)?))
         },
     },
     Claim {
         id: "small-beta-comparable",
+        kind: Experiment,
         source: GRID,
+        figures: GRID_FIGURES,
         statement: "With β = 0.9 or 0.95, WAHB and TAHB perform comparably to HB.",
-        measure: "the larger difference in score from HB",
-        threshold: AtMost(COMPARABLE),
-        find: |evidence| {
-            grid(evidence, SMALL, |problem, beta| {
-                worse_average(problem, beta, |ours, hb| Some((ours.score? - hb.score?).abs()))
+        measure: "the larger lag from HB, either way",
+        threshold: AtMost(COMPARABLE_LAG),
+        find: |evidence, lens| {
+            grid(evidence, lens, SMALL, |problem, beta| {
+                worse_average(problem, beta, |run| {
+                    problem.lag(run, problem.heavy_ball(beta)?).map(either_way)
+                })
             })
         },
     },
     Claim {
         id: "large-beta-oscillates",
+        kind: Experiment,
         source: GRID,
-        statement: "With β = 0.99 or 0.999, HB has large oscillations.",
-        measure: "rebound(HB)",
-        threshold: Above(SIGNIFICANT),
-        find: |evidence| {
-            grid(evidence, LARGE, |problem, beta| rebound(problem, problem.heavy_ball(beta)?))
+        figures: GRID_FIGURES,
+        statement: "With β = 0.99 or 0.999, HB has large oscillations: larger than with β = 0.9 and 0.95.",
+        measure: "swing(HB) / the larger with small β",
+        threshold: Above(1.0),
+        find: |evidence, lens| {
+            grid(evidence, lens, LARGE, |problem, beta| {
+                let swing = |beta| problem.swing(problem.heavy_ball(beta)?);
+                Some(swing(beta)? / swing(SMALL[0])?.max(swing(SMALL[1])?))
+            })
         },
     },
     Claim {
         id: "large-beta-averages-calmer",
+        kind: Experiment,
         source: GRID,
-        statement: "With β = 0.99 or 0.999, WAHB and TAHB have much smaller oscillations than HB.",
-        measure: "the larger oscillation / HB's",
-        threshold: AtMost(0.5),
-        find: |evidence| {
-            grid(evidence, LARGE, |problem, beta| {
-                worse_average(problem, beta, |ours, hb| Some(ours.oscillation? / hb.oscillation?))
+        figures: &["controls"],
+        statement: "With β = 0.99 or 0.999, WAHB and TAHB have smaller oscillations than HB with the same α and β.",
+        measure: "the larger swing / its control's",
+        threshold: Below(1.0),
+        find: |evidence, lens| {
+            grid(evidence, lens, LARGE, |problem, beta| {
+                worse_average(problem, beta, |run| problem.swing_ratio(run, problem.control(run)?))
             })
         },
     },
     Claim {
         id: "large-beta-averages-faster",
+        kind: Experiment,
         source: GRID,
+        figures: GRID_FIGURES,
         statement: "With β = 0.99 or 0.999, WAHB and TAHB converge faster than HB.",
-        measure: "the larger score − HB's",
-        threshold: Below(0.0),
-        find: |evidence| {
-            grid(evidence, LARGE, |problem, beta| {
-                worse_average(problem, beta, |ours, hb| Some(ours.score? - hb.score?))
-            })
+        measure: "the larger lag behind HB",
+        threshold: Below(1.0),
+        find: |evidence, lens| {
+            let [measured, controls] = [false, true].map(|is_control| {
+                grid(evidence, lens, LARGE, |problem, beta| {
+                    worse_average(problem, beta, |run| {
+                        let run = if is_control { problem.control(run)? } else { run };
+                        problem.lag(run, problem.heavy_ball(beta)?)
+                    })
+                })
+            });
+            let join = |(finding, control): (Finding, Finding)| Finding {
+                control: control.measured,
+                ..finding
+            };
+            measured.into_iter().zip(controls).map(join).collect()
         },
     },
     Claim {
         id: "long-tails-worse",
+        kind: Experiment,
         source: "Section 4.2, footnote",
+        figures: &["tails"],
         statement: "TAHB with s ≥ 100 is significantly worse than with s = 50.",
-        measure: "best score(s = 100, 200) − score(s = 50)",
-        threshold: Above(COMPARABLE),
-        find: |evidence| {
-            for_each_beta(evidence.problems("figure-6"), ["0.95", "0.99"], |problem, beta| {
-                Some(
-                    problem.score(beta, &["tail:100", "tail:200"])?
-                        - problem.score(beta, &["tail:50"])?,
+        measure: "lag(the better of s = 100 and 200, s = 50)",
+        threshold: Above(COMPARABLE_LAG),
+        find: |evidence, lens| {
+            for_each_beta(evidence.problems("figure-6"), lens, BETAS, |problem, beta| {
+                problem.lag(
+                    problem.run(beta, &["tail:100", "tail:200"])?,
+                    problem.run(beta, &["tail:50"])?,
                 )
             })
         },
     },
     Claim {
         id: "tail-comparable",
+        kind: Experiment,
         source: BEST,
+        figures: BEST_FIGURE,
         statement: "With β = 0.95, TAHB performs comparably to HB.",
-        measure: "difference in score",
-        threshold: AtMost(COMPARABLE),
-        find: |evidence| {
-            best(evidence, "", |problem| {
-                Some((problem.score("0.95", TAHB)? - problem.heavy_ball("0.95")?.score?).abs())
+        measure: "lag(TAHB, HB), either way",
+        threshold: AtMost(COMPARABLE_LAG),
+        find: |evidence, lens| {
+            best(evidence, lens, "", |problem| {
+                problem.lag(problem.run("0.95", TAHB)?, problem.heavy_ball("0.95")?).map(either_way)
             })
         },
     },
     Claim {
         id: "tail-calmer",
+        kind: Experiment,
         source: BEST,
-        statement: "With β = 0.95, TAHB oscillates less than HB.",
-        measure: "oscillation(TAHB) − oscillation(HB)",
-        threshold: Below(0.0),
-        find: |evidence| {
-            best(evidence, "", |problem| {
-                Some(
-                    problem.run("0.95", TAHB)?.oscillation?
-                        - problem.heavy_ball("0.95")?.oscillation?,
-                )
-            })
+        figures: BEST_FIGURE,
+        statement: "With β = 0.95, TAHB oscillates less than HB with the same α and β, if that oscillates at all.",
+        measure: "swing(TAHB) / its control's",
+        threshold: AtMost(1.0),
+        find: |evidence, lens| {
+            let mut findings = best(evidence, lens, "", |problem| {
+                let run = problem.run("0.95", TAHB)?;
+                problem.swing_ratio(run, problem.control(run)?)
+            });
+            // Two runs that only fall say nothing of which is calmer.
+            findings.iter_mut().for_each(|finding| {
+                finding.informative = finding.measured.map(|ratio| ratio != 1.0)
+            });
+            findings
         },
     },
     Claim {
         id: "tail-large-beta-slower",
+        kind: Experiment,
         source: BEST,
+        figures: BEST_FIGURE,
         statement: "TAHB with β = 0.99 is always slower than with β = 0.95.",
-        measure: "score(β = 0.99) − score(β = 0.95)",
-        threshold: Above(0.0),
-        find: |evidence| {
-            best(evidence, "", |problem| {
-                Some(problem.score("0.99", TAHB)? - problem.score("0.95", TAHB)?)
+        measure: "lag(β = 0.99, β = 0.95)",
+        threshold: Above(1.0),
+        find: |evidence, lens| {
+            best(evidence, lens, "", |problem| {
+                problem.lag(problem.run("0.99", TAHB)?, problem.run("0.95", TAHB)?)
             })
         },
     },
     Claim {
         id: "ill-conditioned-as-fast",
+        kind: Experiment,
         source: BEST,
+        figures: BEST_FIGURE,
         statement: "With ℓ2 = L/100000, TAHB with β = 0.99 is as fast as HB with α*, β*.",
-        measure: "score(TAHB) − score(HB)",
-        threshold: AtMost(COMPARABLE),
-        find: |evidence| {
-            best(evidence, ILL_CONDITIONED, |problem| {
-                Some(problem.score("0.99", TAHB)? - problem.heavy_ball("optimal")?.score?)
+        measure: "lag(TAHB, HB)",
+        threshold: AtMost(COMPARABLE_LAG),
+        find: |evidence, lens| {
+            best(evidence, lens, ILL_CONDITIONED, |problem| {
+                problem.lag(problem.run("0.99", TAHB)?, problem.heavy_ball("optimal")?)
             })
         },
     },
     Claim {
         id: "ill-conditioned-calmer",
+        kind: Experiment,
         source: BEST,
+        figures: BEST_FIGURE,
         statement: "With ℓ2 = L/100000, TAHB with β = 0.99 oscillates less than HB with α*, β*.",
-        measure: "oscillation(TAHB) − oscillation(HB)",
-        threshold: Below(0.0),
-        find: |evidence| {
-            best(evidence, ILL_CONDITIONED, |problem| {
-                Some(
-                    problem.run("0.99", TAHB)?.oscillation?
-                        - problem.heavy_ball("optimal")?.oscillation?,
-                )
-            })
+        measure: "swing(TAHB) / swing(HB)",
+        threshold: Below(1.0),
+        find: |evidence, lens| {
+            let against_optimal = |problem: &Problem, run: Option<&RunRow>| {
+                problem.swing_ratio(run?, problem.heavy_ball("optimal")?)
+            };
+            let mut findings = best(evidence, lens, ILL_CONDITIONED, |problem| {
+                against_optimal(problem, problem.run("0.99", TAHB))
+            });
+            // Figure 6 has no plain HB with β = 0.99, so the control comes from the grids.
+            for problem in grids(evidence).iter().map(|problem| problem.through(lens)) {
+                if let Some(finding) =
+                    findings.iter_mut().find(|finding| finding.instance == problem.title())
+                {
+                    finding.control = against_optimal(
+                        &problem,
+                        problem.run("0.99", TAHB).and_then(|run| problem.control(run)),
+                    );
+                }
+            }
+            findings
         },
     },
     Claim {
         id: "well-conditioned-optimal-calm",
+        kind: Experiment,
         source: BEST,
+        figures: BEST_FIGURE,
         statement: "With ℓ2 = L/1000, HB with α*, β* has negligible oscillations.",
-        measure: "rebound(HB)",
-        threshold: AtMost(SIGNIFICANT),
-        find: |evidence| {
-            best(evidence, WELL_CONDITIONED, |problem| {
-                rebound(problem, problem.heavy_ball("optimal")?)
+        measure: "swing(HB)",
+        threshold: AtMost(SIGNIFICANT_SWING),
+        find: |evidence, lens| {
+            best(evidence, lens, WELL_CONDITIONED, |problem| {
+                problem.swing(problem.heavy_ball("optimal")?)
             })
         },
     },
     Claim {
         id: "well-conditioned-optimal-best",
+        kind: Experiment,
         source: BEST,
+        figures: BEST_FIGURE,
         statement: "With ℓ2 = L/1000, HB with α*, β* performs best.",
-        measure: "its score − the best other",
-        threshold: Below(0.0),
-        find: |evidence| {
-            best(evidence, WELL_CONDITIONED, |problem| {
-                let tails = problem.score("0.95", TAHB)?.min(problem.score("0.99", TAHB)?);
-                Some(
-                    problem.heavy_ball("optimal")?.score?
-                        - tails.min(problem.heavy_ball("0.95")?.score?),
-                )
+        measure: "its largest lag behind another",
+        threshold: Below(1.0),
+        find: |evidence, lens| {
+            best(evidence, lens, WELL_CONDITIONED, |problem| {
+                let others = [
+                    problem.heavy_ball("0.95"),
+                    problem.run("0.95", TAHB),
+                    problem.run("0.99", TAHB),
+                ];
+                others.into_iter().try_fold(0.0, |lag, other| {
+                    Some(problem.lag(problem.heavy_ball("optimal")?, other?)?.max(lag))
+                })
             })
         },
     },
 ];
 
-/// The most decades by which the gap ever stands above its lowest value so far.
-fn rebound(problem: &Problem, run: &RunRow) -> Option<f64> {
-    let (mut lowest, mut rebound) = (f64::INFINITY, None);
-    for sample in problem.curves.of(run) {
-        let height = sample.gap?.max(GAP_FLOOR).log10();
-        lowest = lowest.min(height);
-        rebound = Some((height - lowest).max(rebound.unwrap_or(0.0)));
-    }
-    rebound
+fn either_way(lag: f64) -> f64 {
+    lag.max(lag.recip())
 }
 
-/// The larger of WAHB's and TAHB's comparison with HB, since the claims are about both.
+/// The larger `measure` of WAHB and TAHB, since the claims are about both.
 fn worse_average(
     problem: &Problem,
     beta: &str,
-    compare: impl Fn(&RunRow, &RunRow) -> Option<f64>,
+    measure: impl Fn(&RunRow) -> Option<f64>,
 ) -> Option<f64> {
-    let with = |averagings| compare(problem.run(beta, averagings)?, problem.heavy_ball(beta)?);
-    Some(with(WAHB)?.max(with(TAHB)?))
+    Some(measure(problem.run(beta, WAHB)?)?.max(measure(problem.run(beta, TAHB)?)?))
 }
 
 fn for_each_beta(
     problems: Vec<Problem>,
-    betas: [&str; 2],
+    lens: Lens,
+    betas: &[&str],
     measure: impl Fn(&Problem, &str) -> Option<f64>,
 ) -> Vec<Finding> {
     let finding = |problem: &Problem, beta| {
-        Finding::Measured(format!("{}, β = {beta}", problem.title()), measure(problem, beta))
+        Finding::new(
+            format!("{}, β = {beta}", problem.title()),
+            measure(&problem.through(lens), beta),
+        )
     };
     on_real_data(
-        problems.iter().flat_map(|problem| betas.map(|beta| finding(problem, beta))).collect(),
+        problems
+            .iter()
+            .flat_map(|problem| betas.iter().map(|beta| finding(problem, beta)))
+            .collect(),
     )
+}
+
+/// The problems of Figures 3 to 5, or of their stand-in.
+pub fn grids(evidence: &Evidence) -> Vec<Problem<'_>> {
+    let studies = GRIDS.iter().map(|(_, study)| *study).chain([SYNTHETIC]);
+    studies.flat_map(|study| evidence.problems(study)).collect()
 }
 
 fn grid(
     evidence: &Evidence,
-    betas: [&str; 2],
+    lens: Lens,
+    betas: &[&str],
     measure: impl Fn(&Problem, &str) -> Option<f64>,
 ) -> Vec<Finding> {
-    let studies = GRIDS.iter().map(|(_, study)| *study).chain([SYNTHETIC]);
-    for_each_beta(studies.flat_map(|study| evidence.problems(study)).collect(), betas, measure)
+    for_each_beta(grids(evidence), lens, betas, measure)
 }
 
 /// On the problems of Figure 6 whose titles end in `l2`.
-fn best(evidence: &Evidence, l2: &str, measure: impl Fn(&Problem) -> Option<f64>) -> Vec<Finding> {
+fn best(
+    evidence: &Evidence,
+    lens: Lens,
+    l2: &str,
+    measure: impl Fn(&Problem) -> Option<f64>,
+) -> Vec<Finding> {
     let problems =
         evidence.problems("figure-6").into_iter().filter(|problem| problem.title().ends_with(l2));
     on_real_data(
-        problems.map(|problem| Finding::Measured(problem.title(), measure(&problem))).collect(),
+        problems
+            .map(|problem| Finding::new(problem.title(), measure(&problem.through(lens))))
+            .collect(),
     )
 }

@@ -1,103 +1,169 @@
-//! The claims of section 4.1, on the problems of Figures 1 and 2.
+//! The claims of section 4.1, on Figures 1 and 2 and on 56 more Gaussian instances.
 
+use ahb_experiments::RunRow;
+
+use super::Kind::{Consistency, Experiment};
 use super::Threshold::{Above, AtMost, Below};
 use super::{Claim, Evidence, Finding, Problem};
+use crate::measures::Lens;
+use crate::studies::GAUSSIANS;
 
 const SOURCE: &str = "Section 4.1";
-const AHB: &[&str] = &["uniform"];
-const WAHB: &[&str] = &["geometric:1.01"];
-/// What "the first iterations" are.
-const EARLY: u64 = 1000;
+const FIGURES: &[&str] = &["figure-1", "figure-2"];
+const WINNERS: &[&str] = &["winners", "figure-1", "figure-2"];
+const ALL: &[&str] = &["figure-1", "figure-2", GAUSSIANS];
+pub const AHB: &[&str] = &["uniform"];
+pub const WAHB: &[&str] = &["geometric:1.01"];
+/// The share of a run that "the first iterations" are.
+const EARLY: f64 = 0.05;
+/// The bound of Theorem 2.2.
+const NO_PEAK: f64 = 2.0;
 
 pub const CLAIMS: &[Claim] = &[
     Claim {
         id: "early-progress",
+        kind: Experiment,
         source: SOURCE,
+        figures: FIGURES,
         statement: "AHB and WAHB with β = 0.999 converge reasonably well during the first iterations.",
-        measure: "the larger gap at iteration 1000 / first gap",
+        measure: "the higher gap after a twentieth of the run / first gap",
         threshold: AtMost(0.1),
-        find: |evidence| {
-            each(evidence, |problem| {
-                let progress = |averaging| {
-                    let samples = problem.curves.of(problem.run("0.999", averaging)?);
-                    Some(
-                        samples.iter().find(|sample| sample.iteration >= EARLY)?.gap?
-                            / samples[0].gap?,
-                    )
-                };
-                Some(progress(AHB)?.max(progress(WAHB)?))
+        find: |evidence, lens| {
+            both_averages(evidence, lens, |problem, run| {
+                let curve = problem.curve(run)?;
+                Some(curve.highest_from(EARLY * curve.last_iteration()))
             })
         },
     },
     Claim {
         id: "beta-above-optimal",
+        kind: Consistency,
         source: SOURCE,
-        statement: "β = 0.999 is larger than β*.",
+        figures: FIGURES,
+        statement: "β = 0.999 is larger than β*, on the instances of Figures 1 and 2, which were chosen so.",
         measure: "β*",
         threshold: Below(0.999),
-        find: |evidence| each(evidence, |problem| problem.heavy_ball("optimal")?.beta),
+        find: |evidence, lens| {
+            each(evidence, lens, FIGURES, |problem| {
+                [problem.heavy_ball("optimal").and_then(|run| run.beta), None]
+            })
+        },
     },
     Claim {
         id: "optimal-peaks",
+        kind: Experiment,
         source: SOURCE,
+        figures: &["peaks"],
         statement: "HB with α*, β* suffers from the peak effect.",
-        measure: "peak_inf",
-        threshold: Above(2.0),
-        find: |evidence| each(evidence, |problem| problem.heavy_ball("optimal")?.peak_inf),
+        measure: "peak",
+        threshold: Above(NO_PEAK),
+        find: |evidence, lens| {
+            each(evidence, lens, ALL, |problem| {
+                [problem.heavy_ball("optimal").and_then(|run| problem.peak(run)), None]
+            })
+        },
     },
     Claim {
         id: "averages-do-not-peak",
+        kind: Experiment,
         source: SOURCE,
+        figures: &["peaks"],
         statement: "AHB and WAHB do not suffer from the peak effect.",
-        measure: "the larger peak_inf",
-        threshold: AtMost(2.0),
-        find: |evidence| {
-            each(evidence, |problem| {
-                Some(
-                    problem.run("0.999", AHB)?.peak_inf?.max(problem.run("0.999", WAHB)?.peak_inf?),
-                )
+        measure: "the larger peak",
+        threshold: AtMost(NO_PEAK),
+        find: |evidence, lens| both_averages(evidence, lens, |problem, run| problem.peak(run)),
+    },
+    Claim {
+        id: "restart-avoids-peak",
+        kind: Experiment,
+        source: SOURCE,
+        figures: &["peaks"],
+        statement: "One can average for the first iterations and then restart, here into α*, β*, without the peak effect.",
+        measure: "peak",
+        threshold: AtMost(NO_PEAK),
+        find: |evidence, lens| {
+            each(evidence, lens, &[GAUSSIANS], |problem| {
+                [AHB, &["none"]].map(|averaging| {
+                    problem.peak(problem.tuned("hand-over", "0.999", averaging)?)
+                })
             })
         },
     },
     Claim {
         id: "wahb-beats-hb",
+        kind: Experiment,
         source: SOURCE,
+        figures: WINNERS,
         statement: "HB with β = 0.95 is slower than WAHB with β = 0.999, in all experiments.",
-        measure: "score(WAHB) − score(HB)",
-        threshold: Below(0.0),
-        find: |evidence| each(evidence, |problem| behind_standard(problem, WAHB)),
+        measure: "lag(WAHB, HB)",
+        threshold: Below(1.0),
+        find: |evidence, lens| {
+            each(evidence, lens, ALL, |problem| {
+                [WAHB, &["none"]].map(|averaging| behind_standard(problem, averaging))
+            })
+        },
     },
     Claim {
         id: "ahb-beats-hb",
+        kind: Experiment,
         source: SOURCE,
-        statement: "HB with β = 0.95 is slower than AHB with β = 0.999, in all experiments but one.",
-        measure: "score(AHB) − score(HB)",
-        threshold: Below(0.0),
-        find: |evidence| each(evidence, |problem| behind_standard(problem, AHB)),
+        figures: WINNERS,
+        statement: "HB with β = 0.95 is slower than AHB with β = 0.999, in almost all experiments.",
+        measure: "lag(AHB, HB)",
+        threshold: Below(1.0),
+        find: |evidence, lens| {
+            each(evidence, lens, ALL, |problem| {
+                [AHB, &["none"]].map(|averaging| behind_standard(problem, averaging))
+            })
+        },
     },
     Claim {
         id: "hb-large-beta-slow",
+        kind: Experiment,
         source: SOURCE,
-        statement: "HB with β = 0.999 converges very slowly.",
-        measure: "score(β = 0.999) − score(β = 0.95)",
-        threshold: Above(0.0),
-        find: |evidence| each(evidence, |problem| behind_standard(problem, &["none"])),
+        figures: WINNERS,
+        statement: "HB with β = 0.999 converges very slowly: more slowly than with β = 0.95.",
+        measure: "lag(β = 0.999, β = 0.95)",
+        threshold: Above(1.0),
+        find: |evidence, lens| {
+            each(evidence, lens, ALL, |problem| [behind_standard(problem, &["none"]), None])
+        },
     },
 ];
 
-/// How far β = 0.999 with this averaging lags behind HB with β = 0.95.
-fn behind_standard(problem: &Problem, averaging: &[&str]) -> Option<f64> {
-    Some(problem.score("0.999", averaging)? - problem.heavy_ball("0.95")?.score?)
+/// The lag of β = 0.999 with this averaging behind HB with β = 0.95.
+pub fn behind_standard(problem: &Problem, averaging: &[&str]) -> Option<f64> {
+    problem.lag(problem.run("0.999", averaging)?, problem.heavy_ball("0.95")?)
 }
 
-fn each(evidence: &Evidence, measure: impl Fn(&Problem) -> Option<f64>) -> Vec<Finding> {
+/// The larger `measure` of AHB and WAHB, and that of their trajectory without an average.
+fn both_averages(
+    evidence: &Evidence,
+    lens: Lens,
+    measure: impl Fn(&Problem, &RunRow) -> Option<f64>,
+) -> Vec<Finding> {
+    each(evidence, lens, ALL, |problem| {
+        let [ahb, wahb, control] = [AHB, WAHB, &["none"]]
+            .map(|averaging| measure(problem, problem.run("0.999", averaging)?));
+        [ahb.zip(wahb).map(|(a, b)| a.max(b)), control]
+    })
+}
+
+/// `measure` gives the value, and the control's if there is one.
+fn each(
+    evidence: &Evidence,
+    lens: Lens,
+    studies: &[&str],
+    measure: impl Fn(&Problem) -> [Option<f64>; 2],
+) -> Vec<Finding> {
     let mut findings = Vec::new();
-    for study in ["figure-1", "figure-2"] {
+    for study in studies {
         let problems = evidence.problems(study);
-        findings.extend(problems.is_empty().then(|| Finding::Absent(study.to_owned())));
-        findings.extend(
-            problems.iter().map(|problem| Finding::Measured(problem.title(), measure(problem))),
-        );
+        findings.extend(problems.is_empty().then(|| Finding::absent(study)));
+        for problem in problems {
+            let [measured, control] = measure(&problem.through(lens));
+            findings.push(Finding { control, ..Finding::new(problem.title(), measured) });
+        }
     }
     findings
 }

@@ -3,68 +3,93 @@
 use ahb_analysis::bounds;
 use ahb_report::internal::scientific;
 
+use super::Kind::{Consistency, Theorem};
 use super::Threshold::{AtLeast, AtMost, RoundsTo};
 use super::{Claim, Evidence, Finding, on_real_data};
-use crate::theory::{BoundRow, DeviationRow};
+use crate::measures::Lens;
+use crate::theory::{BoundRow, CONTROL, DeviationRow};
 
 pub const CLAIMS: &[Claim] = &[
     Claim {
         id: "theorem-2.1",
+        kind: Theorem,
         source: "Theorem 2.1",
+        figures: &["peak-effect"],
         statement: "From all ones, HB with α*, β* reaches √κ/2e.",
         measure: "max ‖xₖ‖∞ / (√κ/2e)",
         threshold: AtLeast(1.0),
-        find: |evidence| worst(evidence, "theorem-2.1", ratio),
+        find: |evidence, _| worst(evidence, "theorem-2.1", ratio),
     },
     Claim {
         id: "theorem-2.2",
+        kind: Theorem,
         source: "Theorem 2.2",
+        figures: &["peak-effect"],
         statement: "From all ones, AHB with α = 1/L and the theorem's β stays below 2.",
         measure: "max ‖x̄ₖ‖∞",
         threshold: AtMost(2.0),
-        find: |evidence| worst(evidence, "theorem-2.2", |row| row.measured),
+        find: |evidence, _| {
+            let [averaged, plain] =
+                ["theorem-2.2", CONTROL].map(|claim| worst(evidence, claim, |row| row.measured));
+            let control =
+                |instance: &str| plain.iter().find(|plain| plain.instance == instance)?.measured;
+            averaged
+                .into_iter()
+                .map(|finding| Finding { control: control(&finding.instance), ..finding })
+                .collect()
+        },
     },
     Claim {
         id: "theorem-2.3",
+        kind: Theorem,
         source: "Theorem 2.3",
+        figures: &["deviation"],
         statement: "The theorem's α and β deviate at most 2e√6/√(F² − 1) times as far as α*, β*.",
         measure: "dev_HB / bound",
         threshold: AtMost(1.0),
-        find: |evidence| {
+        find: |evidence, _| {
             spectra(evidence, |case| Some(case.calm("none")?.deviation / case.calm("none")?.bound?))
         },
     },
     Claim {
         id: "theorem-2.3-average",
+        kind: Theorem,
         source: "Theorem 2.3",
+        figures: &["deviation"],
         statement: "AHB deviates no further than HB.",
         measure: "dev_AHB / dev_HB",
         threshold: AtMost(1.0),
-        find: |evidence| spectra(evidence, |case| case.over_heavy_ball(&["uniform"])),
+        find: |evidence, _| spectra(evidence, |case| case.over_heavy_ball(&["uniform"])),
     },
     Claim {
         id: "worked-example-factor",
+        kind: Consistency,
         source: "Section 2.3",
+        figures: &["deviation"],
         statement: "At κ = 10⁸ and F = 200, the factor of Theorem 2.3 is about 0.067.",
         measure: "bound / dev_HB(α*, β*)",
         threshold: RoundsTo(0.067),
-        find: |evidence| worked_example(evidence, |row| row.bound),
+        find: |evidence, _| worked_example(evidence, |row| row.bound),
     },
     Claim {
         id: "worked-example",
+        kind: Theorem,
         source: "Section 2.3",
+        figures: &["deviation"],
         statement: "There, β ≈ 0.96 does cut the deviation by that factor.",
         measure: "dev_HB / dev_HB(α*, β*)",
         threshold: AtMost(0.067),
-        find: |evidence| worked_example(evidence, |row| Some(row.deviation)),
+        find: |evidence, _| worked_example(evidence, |row| Some(row.deviation)),
     },
     Claim {
         id: "remark-3.1",
+        kind: Theorem,
         source: "Remark 3.1",
+        figures: &["deviation"],
         statement: "WAHB deviates no further than HB.",
         measure: "largest dev_WAHB / dev_HB",
         threshold: AtMost(1.0),
-        find: |evidence| {
+        find: |evidence, _| {
             spectra(evidence, |case| {
                 case.over_heavy_ball(&["geometric:1.01", "geometric:1.1", "polynomial:2"])
             })
@@ -72,67 +97,136 @@ pub const CLAIMS: &[Claim] = &[
     },
     Claim {
         id: "table-1",
+        kind: Theorem,
         source: "Table 1",
+        figures: &["deviation"],
         statement: "Under Theorem 2.3, AHB deviates at most √(6κ)/√(F² − 1).",
         measure: "dev_AHB / bound",
         threshold: AtMost(1.0),
-        find: |evidence| {
-            spectra(evidence, |case| {
-                let row = case.calm("uniform")?;
-                Some(row.deviation / bounds::table_1_deviation(row.kappa, row.separation?))
-            })
+        find: |evidence, _| {
+            let [averaged, plain] = ["uniform", "none"].map(|averaging| {
+                spectra(evidence, |case| {
+                    let row = case.calm(averaging)?;
+                    Some(row.deviation / bounds::table_1_deviation(row.kappa, row.separation?))
+                })
+            });
+            averaged
+                .into_iter()
+                .zip(plain)
+                .map(|(finding, plain)| Finding { control: plain.measured, ..finding })
+                .collect()
         },
     },
     along_runs(
         "lemma-3.2",
         "Lemma 3.2",
         "Each step of HB makes the stated progress.",
-        |evidence| on_real_data(worst(evidence, "lemma-3.2", ratio)),
+        |evidence, _| on_real_data(worst(evidence, "lemma-3.2", ratio)),
     ),
     along_runs(
         "lemma-3.3",
         "Lemma 3.3",
         "The weighted momenta are bounded by the weighted gaps.",
-        |evidence| on_real_data(worst(evidence, "lemma-3.3", ratio)),
+        |evidence, _| on_real_data(worst(evidence, "lemma-3.3", ratio)),
     ),
     along_runs(
         "theorem-3.4",
         "Theorem 3.4",
         "WAHB's gap is at most 4(1 − β)R₀²/(αW_K).",
-        |evidence| on_real_data(worst(evidence, "theorem-3.4", ratio)),
+        |evidence, _| on_the_gap(evidence, "theorem-3.4"),
     ),
     along_runs(
         "theorem-3.6",
         "Theorem 3.6",
         "After t stages, R-AHB's gap is at most μR₀²/2ᵗ⁺¹.",
-        |evidence| on_real_data(worst(evidence, "theorem-3.6", ratio)),
+        |evidence, _| on_the_gap(evidence, "theorem-3.6"),
+    ),
+    complexity(
+        "corollary-3.5",
+        "Corollary 3.5",
+        "WAHB reaches a gap of ε within the iterations that Theorem 3.4 implies.",
+        1.0,
+        |evidence, _| on_real_data(worst(evidence, "corollary-3.5", ratio)),
+    ),
+    // The table hides its constants. These follow from 4(1 − β)/α ≤ 16√3·L·(1 + √β/(1 − β)).
+    complexity(
+        "table-1-ahb",
+        "Table 1",
+        "With μ = 0, AHB needs of the order of LR₀²(1 + √β/(1 − β))/ε iterations.",
+        28.0,
+        |evidence, _| on_real_data(worst(evidence, "table-1-ahb", ratio)),
+    ),
+    complexity(
+        "table-1-wahb",
+        "Table 1",
+        "With μ > 0, WAHB needs of the order of κc·log(LR₀²c/ε), with c = 1 + √β/(1 − β).",
+        28.0,
+        |evidence, _| on_real_data(worst(evidence, "table-1-wahb", ratio)),
+    ),
+    complexity(
+        "table-1-rahb",
+        "Table 1",
+        "R-AHB needs of the order of κ(1 + √β/(1 − β))·log(μR₀²/ε).",
+        162.0,
+        |evidence, _| on_real_data(worst(evidence, "table-1-rahb", ratio)),
     ),
     Claim {
         id: "table-2",
+        kind: Consistency,
         source: "Table 2",
+        figures: &[],
         statement: "The data sets have the printed numbers of rows and features.",
         measure: "difference from the table",
         threshold: AtMost(0.0),
-        find: |evidence| {
+        find: |evidence, _| {
             on_real_data(worst(evidence, "table-2", |row| (row.measured - row.bound).abs()))
         },
     },
 ];
 
+type Find = fn(&Evidence, Lens) -> Vec<Finding>;
+
 const fn along_runs(
     id: &'static str,
     source: &'static str,
     statement: &'static str,
-    find: fn(&Evidence) -> Vec<Finding>,
+    find: Find,
 ) -> Claim {
+    let measure = "largest left side / right side";
     Claim {
         id,
+        kind: Theorem,
         source,
+        figures: &["bounds"],
         statement,
-        measure: "largest left side / right side",
+        measure,
         threshold: AtMost(1.0),
         find,
     }
+}
+
+const fn complexity(
+    id: &'static str,
+    source: &'static str,
+    statement: &'static str,
+    constant: f64,
+    find: Find,
+) -> Claim {
+    let measure = "largest iterations to ε / formula";
+    Claim { measure, threshold: AtMost(constant), ..along_runs(id, source, statement, find) }
+}
+
+/// A bound on the gap says something only once it is below the first gap.
+fn on_the_gap(evidence: &Evidence, claim: &str) -> Vec<Finding> {
+    let mut findings = worst(evidence, claim, ratio);
+    for finding in &mut findings {
+        let rows = || evidence.bounds.iter().filter(|row| row.instance == finding.instance);
+        let first_gap = rows().find(|row| row.claim == "theorem-3.4" && row.iteration == Some(0));
+        let says_something =
+            |first: &BoundRow| rows().any(|row| row.claim == claim && row.bound < first.measured);
+        finding.informative = first_gap.map(says_something);
+    }
+    on_real_data(findings)
 }
 
 fn ratio(row: &BoundRow) -> f64 {
@@ -143,7 +237,7 @@ fn ratio(row: &BoundRow) -> f64 {
 fn worst(evidence: &Evidence, claim: &str, measure: impl Fn(&BoundRow) -> f64) -> Vec<Finding> {
     let rows: Vec<&BoundRow> = evidence.bounds.iter().filter(|row| row.claim == claim).collect();
     let finding = |rows: &[&BoundRow]| {
-        Finding::Measured(
+        Finding::new(
             rows[0].instance.clone(),
             rows.iter().map(|row| measure(row)).max_by(f64::total_cmp),
         )
@@ -179,7 +273,7 @@ fn spectra(evidence: &Evidence, measure: impl Fn(&Case) -> Option<f64>) -> Vec<F
     let cases =
         evidence.deviations.chunk_by(|a, b| (&a.study, &a.spectrum) == (&b.study, &b.spectrum));
     let finding = |rows: &[DeviationRow]| {
-        Some(Finding::Measured(title(rows[0].kappa, rows[0].separation?), measure(&Case(rows))))
+        Some(Finding::new(title(rows[0].kappa, rows[0].separation?), measure(&Case(rows))))
     };
     cases.filter_map(finding).collect()
 }
@@ -189,6 +283,6 @@ fn worked_example(evidence: &Evidence, measure: fn(&DeviationRow) -> Option<f64>
     let mut found = spectra(evidence, |case| {
         Some(measure(case.calm("none")?)? / case.row("optimal", "none")?.deviation)
     });
-    found.retain(|finding| matches!(finding, Finding::Measured(instance, _) if *instance == title(1e8, 200.0)));
+    found.retain(|finding| finding.instance == title(1e8, 200.0));
     found
 }

@@ -3,7 +3,7 @@
 use ahb_experiments::{RunRow, Study};
 use ahb_report::internal::{Figure, Line, Page, Panel};
 
-use crate::claims::logistic::TAHB;
+use crate::claims::logistic::{BETAS, TAHB};
 use crate::claims::{Evidence, Problem};
 use crate::studies::{GRIDS, SYNTHETIC};
 
@@ -23,7 +23,7 @@ pub fn add(page: &mut Page, evidence: &Evidence, studies: &[&Study]) {
             "figure-2",
             "Figure 2: Nesterov's function and Toeplitz matrices".to_owned(),
             format!(
-                "n = 1000. The paper's Toeplitz matrix is indefinite, so two repairs are shown. {QUADRATIC}"
+                "n = 1000. The paper's Toeplitz matrix is indefinite, so two repairs are shown; the shifted one only illustrates. {QUADRATIC}"
             ),
         ),
     ];
@@ -52,13 +52,12 @@ pub fn add(page: &mut Page, evidence: &Evidence, studies: &[&Study]) {
         let mut problems = evidence.problems(name);
         let groups: Vec<(String, Vec<&RunRow>)> = match name {
             "figure-1" => {
-                let kappa = |problem: &Problem| problem.runs[0].smoothness / problem.runs[0].mu;
-                problems.sort_by(|a, b| kappa(a).total_cmp(&kappa(b)));
+                problems.sort_by(|a, b| a.kappa().total_cmp(&b.kappa()));
                 problems.iter().map(quadratic).collect()
             }
             "figure-2" => problems.iter().map(quadratic).collect(),
             "figure-6" => problems.iter().map(best_parameters).collect(),
-            _ => ["0.9", "0.95", "0.99", "0.999"]
+            _ => BETAS
                 .iter()
                 .flat_map(|beta| problems.iter().map(|problem| one_beta(problem, beta)))
                 .collect(),

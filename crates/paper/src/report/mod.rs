@@ -1,7 +1,10 @@
 //! From a folder of tables to verdicts, figures and a page.
 
+mod comparisons;
 mod departures;
 mod experiments;
+mod findings;
+mod tally;
 mod theorems;
 mod verdicts;
 
@@ -64,7 +67,8 @@ pub fn report(folder: &Path) -> Result<Summary, Error> {
     }
 
     evidence.add_runs(&folder, &results, &ours)?;
-    let claims = claims::judge(&evidence);
+    let judged = claims::judge(&evidence);
+    let claims: Vec<ClaimRow> = judged.iter().flat_map(|judged| judged.rows.clone()).collect();
     folder.write_table(
         claims::FILE,
         &claims,
@@ -72,9 +76,18 @@ pub fn report(folder: &Path) -> Result<Summary, Error> {
     )?;
 
     let mut page = Page::new("Averaged Heavy-Ball Method, reproduced");
-    verdicts::add(&mut page, &claims, is_quick);
     experiments::add(&mut page, &evidence, &ours);
+    comparisons::add(&mut page, &evidence);
     theorems::add(&mut page, &evidence);
+    // The verdicts come first, but link only to the figures that there are.
+    page.prepend(|page, figures| {
+        if is_quick {
+            page.paragraph(verdicts::QUICK_NOTE);
+        }
+        findings::add(page, &evidence, &judged);
+        verdicts::add(page, &judged, &claims, figures);
+    });
+    verdicts::add_instances(&mut page, &judged);
     others.into_iter().try_for_each(|study| add_study(&mut page, &folder, &results, study))?;
     departures::add(&mut page);
     Ok(summary(claims, page.write(&folder)?))

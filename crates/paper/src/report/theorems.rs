@@ -5,7 +5,7 @@ use ahb_report::internal::{Axis, Figure, Line, Page, Palette, Panel, Series, Sty
 
 use crate::claims::Evidence;
 use crate::studies::PEAK_EFFECT;
-use crate::theory::{BoundRow, DeviationRow};
+use crate::theory::{BoundRow, CONTROL, DeviationRow};
 
 const OPTIMAL: &str = "HB, α*, β*";
 const FAMILIES: [(&str, &str); 4] = [
@@ -24,10 +24,6 @@ pub fn add(page: &mut Page, evidence: &Evidence) {
         let figure = draw(evidence, &mut page.palette);
         page.figure(&figure);
     }
-}
-
-fn series(label: &str, style: Style, points: impl Iterator<Item = (f64, f64)>) -> Series {
-    Series { label: label.to_owned(), style, points: points.collect() }
 }
 
 fn log_log(title: String, x: &str, y: &str, series: Vec<Series>) -> Panel {
@@ -52,22 +48,27 @@ fn peak_effect(evidence: &Evidence, palette: &mut Palette) -> Figure {
         rows.filter_map(move |row| Some((row.kappa?, value(row))))
     };
     let series = vec![
-        series(
+        Series::new(
             OPTIMAL,
             palette.style(OPTIMAL, Line::SOLID),
             sweep("theorem-2.1", |row| row.measured),
         ),
-        series(
+        Series::new(
             "√κ/2e (Theorem 2.1)",
             Style::bound(Line::DASHED),
             sweep("theorem-2.1", |row| row.bound),
         ),
-        series(
+        Series::new(
             "AHB, β=(1 − 2/√κ)², α=1/L",
             palette.style("AHB", Line::SOLID),
             sweep("theorem-2.2", |row| row.measured),
         ),
-        series(
+        Series::new(
+            "HB, the same α and β",
+            palette.style("HB", Line::DOTTED),
+            sweep(CONTROL, |row| row.measured),
+        ),
+        Series::new(
             "2 (Theorem 2.2)",
             Style::bound(Line::DOTTED),
             sweep("theorem-2.2", |row| row.bound),
@@ -98,9 +99,13 @@ fn against_kappa(evidence: &Evidence, palette: &mut Palette) -> Figure {
     let bound = sweep("theorem-2.3", "none")
         .map(|row| (row.kappa, bounds::table_1_deviation(row.kappa, 15.0)));
     let absolute = vec![
-        series(OPTIMAL, palette.style(OPTIMAL, Line::SOLID), worst("optimal")),
-        series("HB, Theorem 2.3's α, β", palette.style("HB", Line::SOLID), worst("theorem-2.3")),
-        series("√(6κ)/√(F² − 1) (Table 1)", Style::bound(Line::DASHED), bound),
+        Series::new(OPTIMAL, palette.style(OPTIMAL, Line::SOLID), worst("optimal")),
+        Series::new(
+            "HB, Theorem 2.3's α, β",
+            palette.style("HB", Line::SOLID),
+            worst("theorem-2.3"),
+        ),
+        Series::new("√(6κ)/√(F² − 1) (Table 1)", Style::bound(Line::DASHED), bound),
     ];
     let mut panels = vec![log_log("Without averaging".into(), "κ", "deviation", absolute)];
     for (parameters, title) in [
@@ -109,7 +114,7 @@ fn against_kappa(evidence: &Evidence, palette: &mut Palette) -> Figure {
     ] {
         let relative = |&(averaging, family): &(&'static str, &str)| {
             let pairs = sweep(parameters, averaging).zip(sweep(parameters, "none"));
-            series(
+            Series::new(
                 family,
                 palette.style(family, Line::SOLID),
                 pairs.map(|(row, plain)| (row.kappa, row.deviation / plain.deviation)),
@@ -138,7 +143,7 @@ fn trade_off(evidence: &Evidence, palette: &mut Palette) -> Figure {
     let mut panel = |rows: &[&DeviationRow]| {
         let front = |&(averaging, family): &(&str, &str)| {
             let rows = rows.iter().filter(|row| row.averaging == averaging);
-            series(
+            Series::new(
                 family,
                 palette.style(family, Line::SOLID),
                 rows.map(|row| (row.deviation, -row.rate.log10().recip())),
@@ -166,13 +171,19 @@ fn trade_off(evidence: &Evidence, palette: &mut Palette) -> Figure {
 
 fn along_runs(evidence: &Evidence, palette: &mut Palette) -> Figure {
     let mut panels = Vec::new();
-    for problem in ["Nesterov's function", "synthetic"] {
+    let has_real_data = evidence.bounds.iter().any(|row| row.instance.starts_with("a9a"));
+    for problem in ["Nesterov's function", if has_real_data { "a9a" } else { "synthetic" }] {
         for (claim, case, method, theorem) in [
             ("theorem-3.4", "μ = 0", "AHB", "Theorem 3.4"),
             ("theorem-3.4", "μ > 0", "WAHB (Theorem 3.4)", "Theorem 3.4"),
             ("theorem-3.6", "μ > 0", "R-AHB", "Theorem 3.6"),
         ] {
-            let instance = format!("{problem}, {case}, β = 0.5");
+            let l2 = if claim == "theorem-3.4" && !problem.starts_with("Nesterov") {
+                ", ℓ2 = L/100"
+            } else {
+                ""
+            };
+            let instance = format!("{problem}{l2}, {case}, β = 0.5");
             let side = |value: fn(&BoundRow) -> f64| {
                 let rows = evidence
                     .bounds
@@ -183,8 +194,8 @@ fn along_runs(evidence: &Evidence, palette: &mut Palette) -> Figure {
                 })
             };
             let series = vec![
-                series(method, palette.style(method, Line::SOLID), side(|row| row.measured)),
-                series(
+                Series::new(method, palette.style(method, Line::SOLID), side(|row| row.measured)),
+                Series::new(
                     &format!("bound of {theorem}"),
                     Style::bound(Line::DASHED),
                     side(|row| row.bound),
@@ -204,7 +215,7 @@ fn along_runs(evidence: &Evidence, palette: &mut Palette) -> Figure {
         }
     }
     let caption = "The largest α that the theorems allow, from zero, on Nesterov's function (n = 100, L = 100) and on logistic \
-                   regression (ℓ2 = L/4 where μ > 0). R-AHB is shown at the end of each stage. Gaps are drawn down to 10⁻¹⁴.";
+                   regression (for R-AHB with ℓ2 = L/4, so κ = 5). R-AHB is shown at the end of each stage. Gaps are drawn down to 10⁻¹⁴.";
     Figure {
         name: "bounds".into(),
         title: "The bounds against the runs".into(),

@@ -2,107 +2,121 @@
 
 use ahb_report::internal::{Cell, Page, number};
 
-use crate::claims::{ClaimRow, Verdict, catalogue};
+use super::tally::{Outcome, Tally};
+use crate::claims::{ClaimRow, Judged, Kind, Verdict};
 
 pub const QUICK_NOTE: &str =
     "Quick run: the studies are a tenth as long, so these are not the paper's verdicts.";
+const KINDS: [(Kind, &str); 3] = [
+    (Kind::Theorem, "Theorems"),
+    (Kind::Experiment, "Experiments"),
+    (Kind::Consistency, "Consistency checks"),
+];
 
-/// How the instances of one claim, or of all, fared.
-struct Tally {
-    holds: usize,
-    fails: usize,
-    not_run: usize,
-}
-
-impl Tally {
-    fn of(rows: &[ClaimRow]) -> Self {
-        let count = |verdict| rows.iter().filter(|row| row.verdict() == verdict).count();
-        Self {
-            holds: count(Verdict::Holds),
-            fails: count(Verdict::Fails),
-            not_run: count(Verdict::NotRun),
-        }
-    }
-
-    fn cell(&self) -> Cell {
-        let tried = self.holds + self.fails;
-        match (self.holds, self.fails) {
-            (0, 0) => Cell::Verdict(None, "not run".into()),
-            (_, 0) => Cell::Verdict(Some(true), format!("✓ holds on {tried} of {tried}")),
-            (_, fails) => Cell::Verdict(Some(false), format!("✗ fails on {fails} of {tried}")),
-        }
-    }
-}
-
-fn by_claim(rows: &[ClaimRow]) -> impl Iterator<Item = &[ClaimRow]> {
-    rows.chunk_by(|a, b| a.claim == b.claim)
-}
-
-fn headline(rows: &[ClaimRow]) -> [String; 2] {
-    let count =
-        |test: fn(Tally) -> bool| by_claim(rows).filter(|rows| test(Tally::of(rows))).count();
-    let Tally { holds, fails, not_run } = Tally::of(rows);
-    let untried = match count(|tally| tally.holds + tally.fails == 0) {
-        0 => String::new(),
-        untried => format!("; {untried} were not run"),
+/// One sentence on the claims of one kind.
+fn headline(rows: &[ClaimRow], (kind, title): (Kind, &str)) -> String {
+    let claims = rows
+        .chunk_by(|a, b| a.claim == b.claim)
+        .filter(|rows| rows[0].kind.as_deref() == Some(kind.name()));
+    let tallies: Vec<Tally> = claims.map(Tally::of).collect();
+    let part = |(outcome, words): (Outcome, &str)| {
+        let count = tallies.iter().filter(|tally| tally.outcome() == outcome).count();
+        (count > 0).then(|| format!("{count} {words}"))
     };
-    let claims = format!(
-        "Of {} claims, {} hold on every instance tried, {} on some, and {} on none{untried}.",
-        count(|_| true),
-        count(|tally| tally.holds > 0 && tally.fails == 0),
-        count(|tally| tally.holds > 0 && tally.fails > 0),
-        count(|tally| tally.holds == 0 && tally.fails > 0),
-    );
-    [claims, format!("By instance: {holds} hold, {fails} fail, {not_run} not run.")]
+    let parts = [
+        (Outcome::All, "on every instance"),
+        (Outcome::Most, "on most"),
+        (Outcome::Some, "on half or fewer"),
+        (Outcome::None, "on none"),
+    ];
+    let held: Vec<String> = parts.into_iter().filter_map(part).collect();
+    let held = (!held.is_empty()).then(|| format!("held: {}", held.join(", ")));
+    let fragile: usize = tallies.iter().map(|tally| tally.fragile).sum();
+    let tried: usize = tallies.iter().map(Tally::tried).sum();
+    let fragile = (fragile > 0).then(|| {
+        format!(" {fragile} of their {tried} verdicts change with the horizon or a threshold.")
+    });
+    let parts: Vec<String> = held.into_iter().chain(part((Outcome::NotRun, "not run"))).collect();
+    format!(
+        "{title}, {} claims; {}.{}",
+        tallies.len(),
+        parts.join("; "),
+        fragile.unwrap_or_default()
+    )
 }
 
 pub fn for_terminal(rows: &[ClaimRow]) -> String {
-    let failing = by_claim(rows).filter_map(|rows| {
-        let Tally { holds, fails, .. } = Tally::of(rows);
-        (fails > 0).then(|| format!("  {:31} fails on {fails} of {}", rows[0].claim, holds + fails))
+    let mixed = rows.chunk_by(|a, b| a.claim == b.claim).filter_map(|rows| {
+        let tally = Tally::of(rows);
+        (tally.fails > 0).then(|| {
+            format!("  {:31} holds on {} of {}", rows[0].claim, tally.holds, tally.tried())
+        })
     });
-    failing.chain(headline(rows)).map(|line| line + "\n").collect()
+    mixed.chain(KINDS.map(|kind| headline(rows, kind))).map(|line| line + "\n").collect()
 }
 
-pub fn add(page: &mut Page, rows: &[ClaimRow], is_quick: bool) {
+pub fn add(page: &mut Page, judged: &[Judged], rows: &[ClaimRow], figures: &[&str]) {
     page.heading("Verdicts");
-    page.paragraph(&headline(rows).join(" "));
-    if is_quick {
-        page.paragraph(QUICK_NOTE);
-    }
-    if rows.iter().any(|row| row.verdict() == Verdict::NotRun) {
-        page.paragraph(
-            "What is not run lacks its study or its data set. Results on the seeded set “synthetic” say \
-             nothing about the paper's data; ahb reproduce --download fetches it.",
-        );
-    }
-    let overview = catalogue().zip(by_claim(rows)).map(|(claim, rows)| {
-        let test = format!("{} {}", rows[0].measure, rows[0].expected);
-        [Tally::of(rows).cell(), claim.source.into(), claim.statement.into(), test.into()]
-    });
-    page.table(["Verdict", "Source", "Claim", "Holds if"], overview);
     page.paragraph(
-        "The score is the mean of log₁₀ of the gap over the run, so lower is faster. The oscillation is the \
-         sum of all rises of the gap, and the rebound is its largest climb above an earlier value, both in \
-         decades: a method can oscillate all along and still have a small rebound. \
-         peak_inf is the largest ∞-norm distance to x* over the first.",
+        "The lag of one run behind another is the ratio of the iterations that they need to stay under the lowest gap \
+         that both reach. The swing is the factor by which a gap keeps climbing: 1 if it only falls. The peak is the \
+         largest ∞-norm distance to x* over the first. A control is HB with the same α and β and no average. A verdict is \
+         robust if it survives ¾ and ½ of the run, tolerances from 10⁻⁸ to 10⁻¹², and its threshold's square root and square.",
     );
-    page.folded("Every claim on every instance", |page| {
-        let detail = |row: &ClaimRow| {
-            let is_good =
-                (row.verdict() != Verdict::NotRun).then_some(row.verdict() == Verdict::Holds);
-            let measured = row.measured.map_or("–".to_owned(), number);
-            [
-                (&row.claim).into(),
-                (&row.instance).into(),
-                measured.into(),
-                (&row.expected).into(),
-                Cell::Verdict(is_good, row.verdict.clone()),
-            ]
-        };
+    for (kind, title) in KINDS {
+        page.subheading(title);
+        page.paragraph(&headline(rows, (kind, title)));
+        let claims = judged.iter().filter(|judged| judged.claim.kind == kind);
         page.table(
-            ["Claim", "Instance", "Measured", "Expected", "Verdict"],
-            rows.iter().map(detail),
+            ["Verdict", "Claim", "Holds if", "Notes", "See"],
+            claims.map(|judged| overview(judged, figures)),
         );
-    });
+    }
+}
+
+fn overview(Judged { claim, rows, .. }: &Judged, figures: &[&str]) -> [Cell; 5] {
+    let tally = Tally::of(rows);
+    let shown = claim.figures.iter().filter(|name| figures.contains(name));
+    let links = shown.map(|name| (name.replace('-', " "), format!("figure-{name}")));
+    [
+        match tally.outcome() {
+            Outcome::NotRun => Cell::Verdict(None, "not run".into()),
+            _ => Cell::Share(tally.holds, tally.tried()),
+        },
+        format!("{} ({})", claim.statement, claim.source).into(),
+        format!("{} {}", rows[0].measure, rows[0].expected).into(),
+        tally.notes().into(),
+        Cell::Links(
+            links.chain([("instances".to_owned(), format!("claim-{}", claim.id))]).collect(),
+        ),
+    ]
+}
+
+pub fn add_instances(page: &mut Page, judged: &[Judged]) {
+    page.heading("Every claim on every instance");
+    for Judged { claim, rows, illustrations } in judged {
+        page.folded(&format!("{}: {}", claim.id, claim.statement), |page| {
+            page.anchor(&format!("claim-{}", claim.id));
+            page.paragraph(&format!("It holds if: {} {}.", rows[0].measure, rows[0].expected));
+            let counted = rows.iter().map(|row| detail(row, true));
+            let all = counted.chain(illustrations.iter().map(|row| detail(row, false)));
+            page.table(["Instance", "Measured", "Control", "Verdict", "Robust"], all);
+        });
+    }
+}
+
+fn detail(row: &ClaimRow, counts: bool) -> [Cell; 5] {
+    let verdict = match row.verdict() {
+        _ if !counts => {
+            Cell::Verdict(None, format!("not counted: a stand-in (it {})", row.verdict))
+        }
+        Verdict::NotRun => Cell::Verdict(None, "not run".into()),
+        Verdict::Holds if row.informative == Some(false) => {
+            Cell::Verdict(None, "holds, but says nothing".into())
+        }
+        verdict => Cell::Verdict(Some(verdict == Verdict::Holds), row.verdict.clone()),
+    };
+    let shown = |value: Option<f64>| Cell::from(value.map_or("–".to_owned(), number));
+    let robust = row.robust.map_or("–", |robust| if robust { "yes" } else { "no" });
+    [(&row.instance).into(), shown(row.measured), shown(row.control), verdict, robust.into()]
 }

@@ -1,4 +1,4 @@
-//! Both sides of Lemmas 3.2 and 3.3 and of Theorems 3.4 and 3.6, along runs of the real methods.
+//! Both sides of section 3's relations and of Table 1's complexities, along runs of the real methods.
 
 use std::ops::ControlFlow;
 
@@ -6,90 +6,78 @@ use ahb_analysis::bounds::Setting;
 use ahb_analysis::{Error, Parameters, rules};
 use ahb_core::norm;
 use ahb_libsvm::Dataset;
-use ahb_methods::{Geometric, Problem, Stop, rahb, wahb};
-use ahb_problems::{LogisticRegression, Quadratic, synthetic};
+use ahb_methods::{Geometric, Points, Stop, rahb, wahb};
 use rayon::prelude::*;
 
 use super::BoundRow;
+use super::trials::{Trial, trials};
 
 /// A relation is followed until the gap has fallen by this factor; beyond it lies rounding.
 const RESOLVED: f64 = 1e-10;
 /// Theorem 3.6 is asked for `ε = μR₀²/2¹¹`, which takes ten stages.
 const STAGES: u32 = 10;
+/// A run goes on until Theorem 3.4 promises this share of the first gap.
+const PROMISED: f64 = 0.5;
 
-/// A problem, started at zero, and the `μ` that the theorems are given.
-struct Trial {
-    name: String,
-    problem: Box<dyn Problem>,
-    mu: f64,
-    iterations: u64,
-}
+/// An iteration, and the left and the right side there.
+type Sides = (u64, f64, f64);
 
 pub fn bounds(data: &[(&str, Dataset)], quick: bool) -> Result<Vec<BoundRow>, Error> {
     let trials = trials(data, if quick { 10 } else { 1 })
         .map_err(|error| Error::Invalid(error.to_string()))?;
-    let rows = |trial: &Trial| {
-        let restarted = if trial.mu > 0.0 { trial.restarted(0.5)? } else { Vec::new() };
-        Ok([trial.weighted(0.5)?, trial.weighted(0.9)?, restarted].concat())
+    let runs: Vec<(&Trial, f64)> =
+        trials.iter().flat_map(|trial| [(trial, 0.5), (trial, 0.9)]).collect();
+    let rows = |&(trial, beta): &(&Trial, f64)| {
+        let study = Study::new(trial, beta)?;
+        let restarted = if trial.restarts && beta == 0.5 { study.restarted()? } else { Vec::new() };
+        Ok([study.weighted()?, restarted].concat())
     };
-    Ok(trials.par_iter().with_max_len(1).map(rows).collect::<Result<Vec<_>, Error>>()?.concat())
+    Ok(runs.par_iter().with_max_len(1).map(rows).collect::<Result<Vec<_>, Error>>()?.concat())
 }
 
-fn trials(data: &[(&str, Dataset)], shortening: u64) -> Result<Vec<Trial>, ahb_problems::Error> {
-    let mut trials = Vec::new();
-    let mut add = |name: &str, problem: Box<dyn Problem>, is_strong: bool, iterations: u64| {
-        let (mu, case) =
-            if is_strong { (problem.strong_convexity(), "μ > 0") } else { (0.0, "μ = 0") };
-        trials.push(Trial {
-            name: format!("{name}, {case}"),
-            problem,
-            mu,
-            iterations: iterations / shortening,
-        });
-    };
-    for mu in [0.0, 1.0] {
-        add(
-            "Nesterov's function",
-            Box::new(Quadratic::nesterov(100, mu, 100.0)?),
-            mu > 0.0,
-            100_000,
-        );
-    }
-    let stand_in = [("synthetic", synthetic())];
-    for (sets, iterations) in [(&stand_in[..], 20_000), (data, 1000)] {
-        for (name, data) in sets {
-            let loss = LogisticRegression::new(data, 0.0)?;
-            let regularised = loss.with_l2(loss.data_smoothness() / 4.0)?;
-            add(name, Box::new(loss), false, iterations);
-            add(name, Box::new(regularised), true, iterations);
-        }
-    }
-    Ok(trials)
+/// A trial with one β, and the largest step that Theorem 3.4 allows with it.
+struct Study<'a> {
+    trial: &'a Trial,
+    solution: &'a [f64],
+    setting: Setting,
+    parameters: Parameters,
 }
 
-impl Trial {
-    fn solution(&self) -> Result<(&[f64], Setting), Error> {
-        let optimum = self
-            .problem
-            .optimum()
-            .ok_or_else(|| Error::Invalid(format!("{} has no optimum", self.name)))?;
-        Ok((
-            &optimum.point,
-            Setting {
-                smoothness: self.problem.smoothness(),
-                mu: self.mu,
-                radius: norm(&optimum.point),
-            },
-        ))
+/// What the relations need of one iteration, with `mₖ₋₁ = xₖ₋₁ − xₖ`.
+#[derive(Clone, Copy, Default)]
+struct Moment {
+    gap: f64,
+    averaged_gap: f64,
+    /// `‖mₖ₋₁‖²`.
+    momentum: f64,
+    /// `‖x̃ₖ − x*‖²`.
+    error: f64,
+}
+
+impl<'a> Study<'a> {
+    fn new(trial: &'a Trial, beta: f64) -> Result<Self, Error> {
+        let unsolved = || Error::Invalid(format!("{} has no optimum", trial.name));
+        let solution = &trial.problem.optimum().ok_or_else(unsolved)?.point;
+        let setting = Setting {
+            smoothness: trial.problem.smoothness(),
+            mu: trial.mu,
+            radius: norm(solution),
+        };
+        Ok(Self {
+            trial,
+            solution,
+            setting,
+            parameters: rules::theorem_3_4(setting.smoothness, beta)?,
+        })
     }
 
     fn gap(&self, x: &[f64]) -> f64 {
-        self.problem.gap(x, self.problem.value(x)).unwrap_or(f64::NAN)
+        self.trial.problem.gap(x, self.trial.problem.value(x)).unwrap_or(f64::NAN)
     }
 
     /// Keeps ever sparser points of a long run, and always the one nearest to failing.
-    fn rows(&self, claim: &str, beta: f64, sides: &[(u64, f64, f64)]) -> Vec<BoundRow> {
-        let ratio = |&(_, measured, bound): &(u64, f64, f64)| {
+    fn rows(&self, claim: &str, sides: &[Sides]) -> Vec<BoundRow> {
+        let ratio = |&(_, measured, bound): &Sides| {
             if bound > 0.0 { measured / bound } else { f64::INFINITY }
         };
         let worst = (0..sides.len()).max_by(|&a, &b| ratio(&sides[a]).total_cmp(&ratio(&sides[b])));
@@ -100,7 +88,7 @@ impl Trial {
         };
         let row = |index: usize| {
             let (iteration, measured, bound) = sides[index];
-            let instance = format!("{}, β = {beta}", self.name);
+            let instance = format!("{}, β = {}", self.trial.name, self.parameters.beta);
             BoundRow {
                 claim: claim.into(),
                 instance,
@@ -113,72 +101,142 @@ impl Trial {
         (0..sides.len()).filter(is_kept).map(row).collect()
     }
 
-    /// One run of WAHB with Theorem 3.4's largest step serves the theorem and both lemmas.
-    fn weighted(&self, beta: f64) -> Result<Vec<BoundRow>, Error> {
-        let (solution, setting) = self.solution()?;
-        let parameters @ Parameters { alpha, .. } = rules::theorem_3_4(setting.smoothness, beta)?;
-        let decay = 1.0 - rules::contraction(alpha, beta, self.mu)?;
-        let momentum_weight =
-            3.0 * setting.smoothness * alpha * beta.powi(2) / (1.0 - beta).powi(3);
+    /// One run of WAHB serves both lemmas, the theorem, its corollary and the table.
+    fn weighted(&self) -> Result<Vec<BoundRow>, Error> {
+        let (path, setting, beta) = (self.path()?, self.setting, self.parameters.beta);
+        let rate = (0..).zip(&path).map(|(k, moment)| {
+            Ok((k, moment.averaged_gap, setting.theorem_3_4(self.parameters, k)?))
+        });
+        let [progress, momenta] = self.lemmas(&path)?;
+        let table = if setting.mu > 0.0 { "table-1-wahb" } else { "table-1-ahb" };
+        let relations = [
+            ("lemma-3.2", progress),
+            ("lemma-3.3", momenta),
+            ("theorem-3.4", rate.collect::<Result<_, Error>>()?),
+            ("corollary-3.5", arrivals(&path, |epsilon| setting.corollary_3_5(beta, epsilon))?),
+            (table, arrivals(&path, |epsilon| Ok(setting.table_1_wahb(beta, epsilon)))?),
+        ];
+        Ok(relations.iter().flat_map(|(claim, sides)| self.rows(claim, sides)).collect())
+    }
 
-        // For each k: f(xₖ) − f*, f(x̄ₖ) − f*, ‖mₖ₋₁‖² and ‖x̃ₖ − x*‖², with mₖ₋₁ = xₖ₋₁ − xₖ.
-        let mut path: Vec<[f64; 4]> = Vec::new();
-        let mut previous = vec![0.0; solution.len()];
+    /// Long enough for the bound to say something, where that is affordable.
+    fn length(&self) -> Result<u64, Error> {
+        let first_gap = self.gap(&vec![0.0; self.solution.len()]);
+        let needed = self.setting.corollary_3_5(self.parameters.beta, PROMISED * first_gap)? as u64;
+        Ok(if needed <= self.trial.most { needed.max(self.trial.usual) } else { self.trial.usual })
+    }
+
+    fn path(&self) -> Result<Vec<Moment>, Error> {
+        let (Parameters { alpha, beta }, last) = (self.parameters, self.length()?);
+        let (mut path, mut previous) = (Vec::<Moment>::new(), vec![0.0; self.solution.len()]);
+        // Iterates and averages wait here, to be evaluated a batch at a time.
+        let mut waiting = Points::zeros(previous.len(), 0);
         let mut run =
-            wahb(alpha, beta, Geometric::theory(alpha, beta, self.mu)?)?.start(&previous)?;
-        run.minimize_observed(&*self.problem, Stop::after(self.iterations), |run| {
-            let (mut momentum, mut error) = (0.0, 0.0);
-            for ((x, previous), solution) in run.iterate().iter().zip(&mut previous).zip(solution) {
+            wahb(alpha, beta, Geometric::theory(alpha, beta, self.trial.mu)?)?.start(&previous)?;
+        run.minimize_observed(&*self.trial.problem, Stop::after(last), |run| {
+            let mut moment = Moment::default();
+            for ((x, previous), solution) in
+                run.iterate().iter().zip(&mut previous).zip(self.solution)
+            {
                 let m = std::mem::replace(previous, *x) - x;
-                momentum += m * m;
-                error += (x - beta / (1.0 - beta) * m - solution).powi(2);
+                moment.momentum += m * m;
+                moment.error += (x - beta / (1.0 - beta) * m - solution).powi(2);
             }
-            path.push([self.gap(run.iterate()), self.gap(run.output()), momentum, error]);
-            if path[path.len() - 1][1] < RESOLVED * path[0][1] {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
+            path.push(moment);
+            waiting.push(run.iterate());
+            waiting.push(run.output());
+            if waiting.len() >= self.trial.problem.batch_size() || run.iteration() == last {
+                self.fill_in_gaps(&mut waiting, &mut path);
+                if path[path.len() - 1].averaged_gap < RESOLVED * path[0].gap {
+                    return ControlFlow::Break(());
+                }
             }
+            ControlFlow::Continue(())
         })?;
+        Ok(path)
+    }
 
-        let (mut progress, mut momenta, mut rate) = (Vec::new(), Vec::new(), Vec::new());
+    fn fill_in_gaps(&self, waiting: &mut Points, path: &mut [Moment]) {
+        let (problem, mut gaps) = (&self.trial.problem, vec![0.0; waiting.len()]);
+        problem.values(waiting, &mut gaps);
+        gaps.iter_mut()
+            .zip(waiting.iter())
+            .for_each(|(gap, x)| *gap = problem.gap(x, *gap).unwrap_or(f64::NAN));
+        for (moment, gaps) in path.iter_mut().rev().zip(gaps.rchunks(2)) {
+            (moment.gap, moment.averaged_gap) = (gaps[0], gaps[1]);
+        }
+        waiting.resize(0);
+    }
+
+    /// The sides of Lemmas 3.2 and 3.3.
+    fn lemmas(&self, path: &[Moment]) -> Result<[Vec<Sides>; 2], Error> {
+        let Parameters { alpha, beta } = self.parameters;
+        let decay = 1.0 - rules::contraction(alpha, beta, self.trial.mu)?;
+        let weight = 3.0 * self.setting.smoothness * alpha * beta.powi(2) / (1.0 - beta).powi(3);
+        let (mut progress, mut momenta) = (Vec::new(), Vec::new());
         // Lemma 3.3's sums, both divided by w_K, which would overflow.
         let (mut momentum_sum, mut gap_sum) = (0.0, 0.0);
         for (k, pair) in (0..).zip(path.windows(2)) {
-            let ([gap, averaged_gap, momentum, error], next_error) = (pair[0], pair[1][3]);
+            let Moment { gap, momentum, error, .. } = pair[0];
             (momentum_sum, gap_sum) = (decay * momentum_sum + momentum, decay * gap_sum + gap);
-            if gap >= RESOLVED * path[0][0] {
-                let allowed = decay * error - next_error + momentum_weight * momentum;
+            if gap >= RESOLVED * path[0].gap {
+                let allowed = decay * error - pair[1].error + weight * momentum;
                 progress.push((k, alpha / (2.0 * (1.0 - beta)) * gap, allowed));
             }
-            momenta.push((
-                k,
-                momentum_weight * momentum_sum,
-                alpha / (4.0 * (1.0 - beta)) * gap_sum,
-            ));
-            rate.push((k, averaged_gap, setting.theorem_3_4(parameters, k)?));
+            momenta.push((k, weight * momentum_sum, alpha / (4.0 * (1.0 - beta)) * gap_sum));
         }
-        let relations = [("lemma-3.2", progress), ("lemma-3.3", momenta), ("theorem-3.4", rate)];
-        Ok(relations.iter().flat_map(|(claim, sides)| self.rows(claim, beta, sides)).collect())
+        Ok([progress, momenta])
     }
 
     /// R-AHB with Theorem 3.6's schedule, at the end of each stage.
-    fn restarted(&self, beta: f64) -> Result<Vec<BoundRow>, Error> {
-        let (solution, setting) = self.solution()?;
+    fn restarted(&self) -> Result<Vec<BoundRow>, Error> {
+        let (setting, beta) = (self.setting, self.parameters.beta);
         let stages = rules::theorem_3_6(
             setting.smoothness,
-            self.mu,
+            setting.mu,
             beta,
             setting.radius,
             setting.theorem_3_6(STAGES),
         )?;
-        let mut run = rahb(stages.clone())?.start(&vec![0.0; solution.len()])?;
+        let mut run = rahb(stages.clone())?.start(&vec![0.0; self.solution.len()])?;
         let mut sides = Vec::new();
         for (done, stage) in (1..).zip(stages) {
-            let end =
-                run.minimize(&*self.problem, Stop::after(run.iteration() + stage.iterations()))?;
+            let end = run.minimize(
+                &*self.trial.problem,
+                Stop::after(run.iteration() + stage.iterations()),
+            )?;
             sides.push((end.iterations, self.gap(&end.point), setting.theorem_3_6(done)));
         }
-        Ok(self.rows("theorem-3.6", beta, &sides))
+        // A gap that no stage reaches takes for ever.
+        let arrival = |&(_, _, epsilon): &Sides| {
+            let k = sides.iter().find(|side| side.1 <= epsilon).map(|side| side.0);
+            (
+                k.unwrap_or(0),
+                k.map_or(f64::INFINITY, |k| k as f64),
+                setting.table_1_ahb(beta, epsilon),
+            )
+        };
+        let arrivals: Vec<Sides> = sides.iter().map(arrival).collect();
+        Ok([self.rows("theorem-3.6", &sides), self.rows("table-1-rahb", &arrivals)].concat())
     }
+}
+
+/// For `ε` from half the first gap down: the iterations after which the average stays within it,
+/// and what `formula` allows. The first `ε` that is not reached counts as taking one more.
+fn arrivals(
+    path: &[Moment],
+    formula: impl Fn(f64) -> Result<f64, Error>,
+) -> Result<Vec<Sides>, Error> {
+    let mut sides = Vec::new();
+    for epsilon in (1..=30).map(|halvings| path[0].gap * 0.5f64.powi(halvings)) {
+        let k = path
+            .iter()
+            .rposition(|moment| moment.averaged_gap > epsilon)
+            .map_or(0, |last| last + 1);
+        sides.push((k as u64, k as f64, formula(epsilon)?));
+        if k == path.len() {
+            break;
+        }
+    }
+    Ok(sides)
 }

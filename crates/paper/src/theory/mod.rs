@@ -2,6 +2,7 @@
 
 mod convergence;
 mod overshoot;
+mod trials;
 
 use ahb_experiments::internal::digest;
 use ahb_experiments::{Error, Folder, Study, table};
@@ -12,7 +13,9 @@ use crate::studies::THEORY;
 pub const DEVIATION_FILE: &str = "deviation.parquet";
 pub const BOUNDS_FILE: &str = "bounds.parquet";
 /// Raise this when the studies change, so that stored tables are computed again.
-const REVISION: u32 = 1;
+const REVISION: u32 = 2;
+/// In `bounds.parquet`, Theorem 2.2's runs without their average.
+pub const CONTROL: &str = "theorem-2.2-control";
 
 table! {
     /// A row of `deviation.parquet`.

@@ -8,7 +8,7 @@ use ahb_problems::Quadratic;
 use ahb_report::internal::{number, scientific};
 use rayon::prelude::*;
 
-use super::{BoundRow, DeviationRow};
+use super::{BoundRow, CONTROL, DeviationRow};
 
 const SCHEMES: [Scheme; 6] = [
     Scheme::None,
@@ -62,6 +62,7 @@ pub fn peaks() -> Result<Vec<BoundRow>, Error> {
             [(", least β", allowed.beta.start()), (", largest β", allowed.beta.end())]
         {
             measure("theorem-2.2", detail, ahb(allowed.alpha, *beta)?, bounds::theorem_2_2())?;
+            measure(CONTROL, detail, hb(allowed.alpha, *beta)?, bounds::theorem_2_2())?;
         }
     }
     Ok(rows)
