@@ -9,12 +9,15 @@
 //! ```
 
 mod data;
+mod deviation;
 mod fit;
+mod hessian;
 mod output;
-mod overshoot;
 mod parameter;
 mod predict;
+mod risk;
 mod studies;
+mod tune;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
@@ -45,8 +48,9 @@ enum Command {
     Inspect(data::Inspect),
     Fit(fit::Fit),
     Predict(predict::Predict),
-    Deviation(overshoot::Deviation),
-    Tune(overshoot::Tune),
+    Deviation(deviation::Deviation),
+    Risk(risk::Risk),
+    Tune(tune::Tune),
 }
 
 /// Runs the command line in `arguments`, whose first is the program's name. Specs may use the
@@ -74,6 +78,7 @@ pub fn run(
         Command::Fit(command) => command.execute(),
         Command::Predict(command) => command.execute(),
         Command::Deviation(command) => command.execute(),
+        Command::Risk(command) => command.execute(),
         Command::Tune(command) => command.execute(),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };

@@ -2,6 +2,7 @@
 
 mod damage;
 mod fit;
+mod noise;
 mod overshoot;
 mod reproduce;
 mod studies;
@@ -85,7 +86,8 @@ fn assert_near(value: &Value, expected: f64, tolerance: f64) {
 
 #[test]
 fn every_command_has_an_example_in_its_help() {
-    for command in ["reproduce", "run", "report", "inspect", "fit", "predict", "deviation", "tune"]
+    for command in
+        ["reproduce", "run", "report", "inspect", "fit", "predict", "deviation", "tune", "risk"]
     {
         let (help, _) = Sandbox::new().exits(0, &format!("{command} --help"));
         assert!(help.contains("Example") && help.contains(&format!("  ahb {command} ")), "{help}");

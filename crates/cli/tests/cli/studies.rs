@@ -26,7 +26,7 @@ impl Sandbox {
     }
 
     /// `runs.parquet` as it is stored, and its trajectories, which must be all there are.
-    fn tables(&self, out: &str) -> Tables {
+    pub fn tables(&self, out: &str) -> Tables {
         let folder = Folder::new(self.path(out));
         let (runs, _) = folder.read_table::<RunRow>("runs.parquet").unwrap().unwrap();
         let mut files: Vec<String> =

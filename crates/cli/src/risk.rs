@@ -1,0 +1,80 @@
+use ahb_analysis::Scheme;
+use ahb_experiments::Error;
+use serde_json::{Value, json};
+
+use crate::hessian::{Hessian, Step, number, refused};
+use crate::output::Format;
+use crate::parameter::{SCHEMES, whole_number};
+
+pub const NOISE: &str =
+    "The standard deviation of the noise in each gradient: one number, or one for each eigenvalue";
+pub const START: &str =
+    "x₀ − x* along each eigenvector: one number, or one for each eigenvalue [default: 1]";
+pub const SCOPE: &str =
+    "Exact only for a quadratic with additive noise. For real data, run a study.";
+
+/// The exact expected gap of heavy ball on a quadratic with noisy gradients
+///
+/// Prints E[f − f*] at x_N, from x₁ = x₀, and its two parts: the bias, which is the gap without
+/// noise, and the variance. A matrix's eigenvalues are taken in rising order.
+///
+/// It is exact for quadratics only. On other functions it can be far too hopeful: run a study.
+#[derive(clap::Args)]
+#[command(
+    allow_negative_numbers = true,
+    after_help = "\
+Examples:
+  ahb risk --eigenvalues 1,30,1000 --noise 0.5 --iterations 2000 --alpha 1/L --beta 0.9
+  ahb risk --matrix hessian.mtx --noise 0.5 --iterations 1e5 --alpha 1/L --beta 0.9 --averaging ema:0.999"
+)]
+pub struct Risk {
+    #[command(flatten)]
+    hessian: Hessian,
+    #[arg(long, required = true, value_name = "SIGMA", help = NOISE, value_delimiter = ',', value_parser = number, allow_hyphen_values = true)]
+    noise: Vec<f64>,
+    /// The horizon N
+    #[arg(long, value_name = "N", value_parser = whole_number)]
+    iterations: u64,
+    #[command(flatten)]
+    step: Step,
+    #[arg(long, value_name = "SCHEME", default_value = "none", help = SCHEMES)]
+    averaging: Scheme,
+    #[arg(long, value_name = "LIST", help = START, value_delimiter = ',', value_parser = number, allow_hyphen_values = true)]
+    start: Vec<f64>,
+    /// Also print the gap, the bias and the variance at each iteration from 0 to N
+    #[arg(long)]
+    curve: bool,
+    #[command(flatten)]
+    format: Format,
+}
+
+pub fn fields(risk: ahb_analysis::Risk) -> [(&'static str, Value); 3] {
+    [("gap", json!(risk.gap())), ("bias", json!(risk.bias)), ("variance", json!(risk.variance))]
+}
+
+impl Risk {
+    pub fn execute(self) -> Result<(), Error> {
+        let problem = self.hessian.with_noise(&self.noise, &self.start)?;
+        let (parameters, scheme, last) =
+            (self.step.resolve(problem.spectrum())?, self.averaging, self.iterations);
+        let curve = self
+            .curve
+            .then(|| problem.curve(parameters, scheme, last))
+            .transpose()
+            .map_err(refused)?;
+        // With a curve, its last point is the answer to the last digit.
+        let end = curve.as_ref().and_then(|curve| curve.last().copied());
+        let risk =
+            end.map_or_else(|| problem.risk(parameters, scheme, last), Ok).map_err(refused)?;
+
+        let mut all = vec![("alpha", json!(parameters.alpha)), ("beta", json!(parameters.beta))];
+        all.extend(fields(risk));
+        if let Some(curve) = curve {
+            all.push(("curve", curve.iter().map(|risk| risk.gap()).collect()));
+            all.push(("bias_curve", curve.iter().map(|risk| risk.bias).collect()));
+            all.push(("variance_curve", curve.iter().map(|risk| risk.variance).collect()));
+        }
+        all.push(("scope", json!(SCOPE)));
+        self.format.print(&all)
+    }
+}
