@@ -1,5 +1,7 @@
 //! Runs plans into a folder: the one place where the engine and the storage meet.
 
+use std::collections::BTreeMap;
+
 use rayon::prelude::*;
 
 use crate::engine::Engine;
@@ -16,7 +18,7 @@ impl Folder {
         manifests.iter().try_for_each(|manifest| self.declare(manifest))?;
         let manifest_of = |sweep: &Sweep| manifests.iter().rfind(|m| m.study.name == sweep.study);
 
-        let pending = self.pending(plans, shard)?;
+        let pending = by_problem(self.pending(plans, shard)?);
         let (mut engine, mut replaced) = (Engine::new(&pending), Vec::new());
         while let Some(wave) = engine.next_wave()? {
             wave.par_iter().try_for_each(|(sweep, runs)| {
@@ -49,6 +51,16 @@ impl Folder {
         tracing::info!("{} sweeps to run, and {finished} already finished", pending.len());
         Ok(pending)
     }
+}
+
+/// Brings the sweeps of several studies on one problem together, so that they share trajectories.
+fn by_problem(mut sweeps: Vec<&Sweep>) -> Vec<&Sweep> {
+    let mut first = BTreeMap::new();
+    for (position, sweep) in sweeps.iter().enumerate() {
+        first.entry(&sweep.case.id).or_insert(position);
+    }
+    sweeps.sort_by_key(|sweep| first[&sweep.case.id]);
+    sweeps
 }
 
 fn manifest(plan: &Plan) -> Manifest {

@@ -127,6 +127,23 @@ fn other_spellings_give_the_same_results() {
 }
 
 #[test]
+fn studies_that_share_trajectories_get_what_each_would_alone() {
+    let texts = [
+        SPEC.to_owned(),
+        SPEC.replace("test", "test-2").replace("tail:2", "uniform"),
+        SPEC.replace("test", "test-3").replace("= 10", "= 7"),
+    ];
+    let (out, registry) = (tempfile::tempdir().unwrap(), Registry::default());
+    let plan = |text: &String| {
+        Plan::new(&Spec::parse("test.toml", text).unwrap(), &registry, out.path()).unwrap()
+    };
+    let folder = Folder::new(out.path());
+    folder.run(&texts.each_ref().map(plan), Shard::ALL).unwrap();
+    let together = folder.merge().unwrap().runs;
+    assert!(texts.iter().flat_map(|text| results(text)).all(|(run, _)| together.contains(&run)));
+}
+
+#[test]
 fn a_negative_bias_is_none() {
     let with = |bias: &str| {
         let problem = format!("\"logreg\"\ndata = \"synthetic\"\nl2 = 0.1\n{bias}");

@@ -175,15 +175,12 @@ impl<'a> Batch<'a> {
 }
 
 /// Averaging does not feed back, restarts aside, so all averagings of one α, β and seed share a
-/// trajectory.
+/// trajectory, also across studies.
 fn by_trajectory<'a>(members: &[Member<'a>]) -> Vec<Vec<Member<'a>>> {
     let mut groups = BTreeMap::<_, Vec<Member>>::new();
     for &member @ Member { request, point, .. } in members {
-        let own = point.restarts.then_some(request.point);
-        groups
-            .entry((point.seed, request.sweep, point.run.alpha.to_bits(), own))
-            .or_default()
-            .push(member);
+        let own = point.restarts.then_some(request);
+        groups.entry((point.trajectory_key(), own)).or_default().push(member);
     }
     groups.into_values().collect()
 }

@@ -21,7 +21,7 @@ pub type Finished = Vec<(RunRow, Vec<Sample>)>;
 pub struct Engine<'a> {
     rest: &'a [&'a Sweep],
     last_wave: &'a [&'a Sweep],
-    open: Vec<(&'a Arc<Case>, Arc<Built>)>,
+    open: Vec<(&'a Case, Arc<Built>)>,
     wave_bytes: f64,
     progress: Progress,
 }
@@ -57,7 +57,7 @@ impl<'a> Engine<'a> {
         let threads = rayon::current_num_threads() as f64;
         let (mut batches, mut bytes) = (0.0, 0.0);
         for (index, sweep) in self.rest.iter().enumerate() {
-            let is_new = index == 0 || !Arc::ptr_eq(&self.rest[index - 1].case, &sweep.case);
+            let is_new = index == 0 || !self.rest[index - 1].case.is(&sweep.case);
             let enough = if is_new { 3.0 } else { 12.0 };
             bytes += sweep.bytes() + if is_new { sweep.case.facts.bytes } else { 0.0 };
             if index > 0 && (batches >= enough * threads || bytes > self.wave_bytes) {
@@ -70,10 +70,10 @@ impl<'a> Engine<'a> {
 
     /// The problem of each sweep, with its optimum found.
     fn open_problems(&mut self, sweeps: &[&'a Sweep]) -> Result<Vec<Arc<Built>>, Error> {
-        self.open.retain(|(case, _)| Arc::ptr_eq(case, &sweeps[0].case));
+        self.open.retain(|(case, _)| case.is(&sweeps[0].case));
         let mut problems = Vec::new();
         for Sweep { case, .. } in sweeps {
-            if self.open.last().is_none_or(|(last, _)| !Arc::ptr_eq(last, case)) {
+            if self.open.last().is_none_or(|(last, _)| !last.is(case)) {
                 let built = case.open()?;
                 if built.instance.problem.optimum().is_none() {
                     let name = &case.name;

@@ -67,10 +67,13 @@ impl Wave<'_> {
             members.extend(requests.into_iter().map(member));
         }
         let problem = |member: &Member| &self.problems[member.request.sweep];
+        let recording = |member: &Member| self.sweeps[member.request.sweep].recording;
+        let go_together = |a: &Member, b: &Member| {
+            Arc::ptr_eq(problem(a), problem(b)) && recording(a) == recording(b)
+        };
         let mut batches = Vec::new();
-        for members in members.chunk_by(|a, b| Arc::ptr_eq(problem(a), problem(b))) {
-            let recording = self.sweeps[members[0].request.sweep].recording;
-            let schedule = recording.schedule(pass == Pass::Winners);
+        for members in members.chunk_by(go_together) {
+            let schedule = recording(&members[0]).schedule(pass == Pass::Winners);
             batches.extend(Batch::pack(problem(&members[0]), schedule, members)?);
         }
         self.take_turns(&mut batches)?;

@@ -223,6 +223,12 @@ impl Point {
         ]
     }
 
+    /// Equal for two points of one problem whose iterates are the same, restarts aside.
+    pub fn trajectory_key(&self) -> impl Ord + use<> {
+        let constructor = Arc::as_ptr(&self.choice.kind.build).cast::<()>();
+        (self.seed, self.family_key(), self.run.alpha.to_bits(), constructor)
+    }
+
     /// The `run` column. It rests on `4/L` as written, since `L`'s last bit may depend on the CPU.
     pub fn id(&self, study: &str, case: &Case) -> String {
         let [method, options, beta] = self.family_key();

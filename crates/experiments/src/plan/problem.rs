@@ -89,6 +89,11 @@ impl Case {
         })
     }
 
+    /// Whether it is the same problem, though perhaps of another study.
+    pub fn is(&self, other: &Self) -> bool {
+        self.id == other.id && Arc::ptr_eq(&self.recipe.build, &other.recipe.build)
+    }
+
     pub fn open(&self) -> Result<Arc<Built>, Error> {
         let built = self.kept.clone().map_or_else(|| self.recipe.build().map(Arc::new), Ok)?;
         if built.id != self.id {

@@ -34,7 +34,7 @@ pub struct Spec {
 }
 
 /// How long runs are, and what is kept of them.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Recording {
     pub iterations: u64,
     pub all_runs: Record,

@@ -32,8 +32,8 @@ table! {
         control: Option<f64>,
         /// Whether that control meets the threshold too.
         control_holds: Option<bool>,
-        /// `false` where a hold says nothing: a bound that stays above the first gap, or a
-        /// comparison of the oscillations of two runs that have none.
+        /// `false` where a hold says nothing: a bound that stays above the first gap, a run that
+        /// reaches no `ε`, or a comparison of the oscillations of two runs that have none.
         informative: Option<bool>,
     }
 }

@@ -76,7 +76,7 @@ pub const CLAIMS: &[Claim] = &[
         kind: Theorem,
         source: "Section 2.3",
         figures: &["deviation"],
-        statement: "There, β ≈ 0.96 does cut the deviation by that factor.",
+        statement: "At κ = 10⁸ and F = 200, β ≈ 0.96 cuts the deviation to 0.067 of that of α*, β*.",
         measure: "dev_HB / dev_HB(α*, β*)",
         threshold: AtMost(0.067),
         find: |evidence, _| worked_example(evidence, |row| Some(row.deviation)),
@@ -146,7 +146,7 @@ pub const CLAIMS: &[Claim] = &[
         "Corollary 3.5",
         "WAHB reaches a gap of ε within the iterations that Theorem 3.4 implies.",
         1.0,
-        |evidence, _| on_real_data(worst(evidence, "corollary-3.5", ratio)),
+        |evidence, _| arrivals(evidence, "corollary-3.5"),
     ),
     // The table hides its constants. These follow from 4(1 − β)/α ≤ 16√3·L·(1 + √β/(1 − β)).
     complexity(
@@ -154,21 +154,21 @@ pub const CLAIMS: &[Claim] = &[
         "Table 1",
         "With μ = 0, AHB needs of the order of LR₀²(1 + √β/(1 − β))/ε iterations.",
         28.0,
-        |evidence, _| on_real_data(worst(evidence, "table-1-ahb", ratio)),
+        |evidence, _| arrivals(evidence, "table-1-ahb"),
     ),
     complexity(
         "table-1-wahb",
         "Table 1",
         "With μ > 0, WAHB needs of the order of κc·log(LR₀²c/ε), with c = 1 + √β/(1 − β).",
         28.0,
-        |evidence, _| on_real_data(worst(evidence, "table-1-wahb", ratio)),
+        |evidence, _| arrivals(evidence, "table-1-wahb"),
     ),
     complexity(
         "table-1-rahb",
         "Table 1",
         "R-AHB needs of the order of κ(1 + √β/(1 − β))·log(μR₀²/ε).",
         162.0,
-        |evidence, _| on_real_data(worst(evidence, "table-1-rahb", ratio)),
+        |evidence, _| arrivals(evidence, "table-1-rahb"),
     ),
     Claim {
         id: "table-2",
@@ -225,6 +225,19 @@ fn on_the_gap(evidence: &Evidence, claim: &str) -> Vec<Finding> {
         let says_something =
             |first: &BoundRow| rows().any(|row| row.claim == claim && row.bound < first.measured);
         finding.informative = first_gap.map(says_something);
+    }
+    on_real_data(findings)
+}
+
+/// An instance's last row may be an `ε` that its run did not reach, so one row alone says nothing.
+fn arrivals(evidence: &Evidence, claim: &str) -> Vec<Finding> {
+    let mut findings = worst(evidence, claim, ratio);
+    for finding in &mut findings {
+        let rows = evidence
+            .bounds
+            .iter()
+            .filter(|row| row.claim == claim && row.instance == finding.instance);
+        finding.informative = Some(rows.count() > 1);
     }
     on_real_data(findings)
 }

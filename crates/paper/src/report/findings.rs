@@ -1,6 +1,6 @@
 //! The sentences that open the report. Every number in them comes from the results.
 
-use ahb_report::internal::{Page, number, scientific};
+use ahb_report::internal::{Page, scientific};
 
 use super::tally::Tally;
 use crate::claims::quadratic::{WAHB, behind_standard};
@@ -52,12 +52,11 @@ fn theory(judged: &[Judged]) -> Option<String> {
 fn large_momentum(faster: &[ClaimRow], calmer: &[ClaimRow]) -> Option<String> {
     Some(format!(
         "With a large momentum (β ≥ 0.99) on logistic regression, both WAHB and TAHB beat tuned HB in {} cases; the \
-         slower of the two typically needs {:.0}% of its iterations. Both swing less than HB with the same α and β in {}, \
-         typically by a factor of {:.1}.",
+         slower of the two typically needs {:.0}% of its iterations. \
+         Both oscillate less than HB with the same α and β in {}.",
         share(faster),
         100.0 * typical(faster)?,
         share(calmer),
-        typical(calmer)?.recip(),
     ))
 }
 
@@ -78,18 +77,18 @@ fn quadratics(evidence: &Evidence) -> Option<String> {
         let lags =
             |averaging| chosen().filter_map(move |problem| behind_standard(problem, averaging));
         let wins = |averaging| lags(averaging).filter(|&lag| lag < 1.0).count();
-        let (count, lag) =
-            (chosen().count(), number((100.0 * median(lags(WAHB))?).round() / 100.0));
-        Some((
-            format!("{} of {count} (typically with {lag} times the iterations)", wins(WAHB)),
-            wins(&["none"]),
+        let (count, lag) = (chosen().count(), median(lags(WAHB))?);
+        Some(format!(
+            "it wins on {} of {count}, and typically needs {lag:.1} times the iterations (without its average it wins on {})",
+            wins(WAHB),
+            wins(&["none"])
         ))
     };
-    let ((below, plain_below), (above, plain_above)) = (side(false)?, side(true)?);
     Some(format!(
-        "On Gaussian quadratics, WAHB with β = 0.999 beats HB with β = 0.95 on {below} with κ under {}, and on {above} \
-         with a larger κ. The same β with no average wins on {plain_below} and on {plain_above} of them.",
+        "On Gaussian quadratics, whether WAHB with β = 0.999 beats HB with β = 0.95 depends on κ. Under κ = {} {}. Above, {}.",
         scientific(SPLIT),
+        side(false)?,
+        side(true)?,
     ))
 }
 

@@ -30,7 +30,7 @@ fn headline(rows: &[ClaimRow], (kind, title): (Kind, &str)) -> String {
         (Outcome::None, "on none"),
     ];
     let held: Vec<String> = parts.into_iter().filter_map(part).collect();
-    let held = (!held.is_empty()).then(|| format!("held: {}", held.join(", ")));
+    let held = (!held.is_empty()).then(|| held.join(", ").replacen(" on ", " hold on ", 1));
     let fragile: usize = tallies.iter().map(|tally| tally.fragile).sum();
     let tried: usize = tallies.iter().map(Tally::tried).sum();
     let fragile = (fragile > 0).then(|| {
@@ -38,7 +38,7 @@ fn headline(rows: &[ClaimRow], (kind, title): (Kind, &str)) -> String {
     });
     let parts: Vec<String> = held.into_iter().chain(part((Outcome::NotRun, "not run"))).collect();
     format!(
-        "{title}, {} claims; {}.{}",
+        "{title} ({} claims): {}.{}",
         tallies.len(),
         parts.join("; "),
         fragile.unwrap_or_default()

@@ -122,8 +122,13 @@ impl<'a> Study<'a> {
     /// Long enough for the bound to say something, where that is affordable.
     fn length(&self) -> Result<u64, Error> {
         let first_gap = self.gap(&vec![0.0; self.solution.len()]);
-        let needed = self.setting.corollary_3_5(self.parameters.beta, PROMISED * first_gap)? as u64;
-        Ok(if needed <= self.trial.most { needed.max(self.trial.usual) } else { self.trial.usual })
+        let Trial { usual, most, .. } = *self.trial;
+        for length in (usual..=most).step_by(usual as usize / 10) {
+            if self.setting.theorem_3_4(self.parameters, length - 1)? <= PROMISED * first_gap {
+                return Ok(length);
+            }
+        }
+        Ok(usual)
     }
 
     fn path(&self) -> Result<Vec<Moment>, Error> {

@@ -30,12 +30,12 @@ pub fn trials(data: &[(&str, Dataset)], shortening: u64) -> Result<Vec<Trial>, E
     };
     for mu in [0.0, 1.0] {
         let problem = Box::new(Quadratic::nesterov(100, mu, 100.0)?);
-        add("Nesterov's function".into(), problem, mu > 0.0, [100_000, 400_000], mu > 0.0);
+        add("Nesterov's function".into(), problem, mu > 0.0, [100_000, 1_000_000], mu > 0.0);
     }
     for (name, data) in [("synthetic", synthetic())].iter().chain(data) {
         let loss = LogisticRegression::new(data, 0.0)?;
         let with = |divisor: f64| loss.with_l2(loss.data_smoothness() / divisor).map(Box::new);
-        let lengths = [1000, 20_000];
+        let lengths = [1000, 60_000];
         add(name.to_string(), Box::new(loss.clone()), false, lengths, false);
         add(name.to_string(), with(4.0)?, true, lengths, true);
         // A strongly convex function is convex, so μ = 0 may be claimed of it too.

@@ -48,9 +48,9 @@ impl Minibatch {
         let mut scratch = Scratch::take();
         let [rows]: [&mut [usize]; 1] = scratch.split([self.rows]);
         self.sampling.fill(draw, design.rows(), rows);
-        self.data.begin_gradients(self.l2, points, gradients);
-        let sample = kernel::Sample { data: design.data(), loss: layout.loss, rows };
-        sample.add_gradients(arch, points, gradients);
+        self.data.require_shape(points, gradients);
+        let sample = kernel::Sample { data: design.data(), loss: layout.loss, l2: self.l2, rows };
+        sample.gradients(arch, points, gradients);
     }
 }
 

@@ -145,16 +145,15 @@ impl Prepared {
     }
 
     fn gradients(&self, arch: Arch, l2: f64, points: &[f64], gradients: &mut [f64]) {
-        self.begin_gradients(l2, points, gradients);
+        self.require_shape(points, gradients);
+        gradients.iter_mut().zip(points).for_each(|(gradient, x)| *gradient = l2 * x);
         let factor = (self.design.rows() as f64).recip();
         kernel::add_gradients(arch, &self.layout, points, factor, gradients);
     }
 
-    /// Writes the gradients of the ℓ2 term.
-    fn begin_gradients(&self, l2: f64, points: &[f64], gradients: &mut [f64]) {
+    fn require_shape(&self, points: &[f64], gradients: &[f64]) {
         let is_whole = points.len().is_multiple_of(self.layout.features);
         assert!(is_whole && points.len() == gradients.len(), "a point of another dimension");
-        gradients.iter_mut().zip(points).for_each(|(gradient, x)| *gradient = l2 * x);
     }
 
     /// `f(x) − f*` for least squares, from `x − x*`.

@@ -6,24 +6,26 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::slots::{collect, distribute};
 use super::transpose::{self, COLUMNS};
+use super::vector::Vectors;
 use super::width::{Batch, Single, Width};
 use crate::regression::blocks::BLOCK;
 use crate::regression::loss::Loss;
 use crate::scratch::Scratch;
 
 /// How many rows go through each phase (margins, slopes, sums) before the next begins.
-const TILE: usize = 4 * BLOCK;
+const TILE: usize = 8 * BLOCK;
 
 #[derive(Clone, Copy)]
 pub struct Sample<'a> {
     pub data: &'a Dataset,
     pub loss: Loss,
+    pub l2: f64,
     pub rows: &'a [usize],
 }
 
 impl Sample<'_> {
-    /// Adds the mean gradient of the rows' losses to `gradients`, for each of `points`.
-    pub fn add_gradients(self, arch: Arch, points: &[f64], gradients: &mut [f64]) {
+    /// Writes the mean gradient of the rows' losses, plus `ℓ2·x`, for each of `points`.
+    pub fn gradients(self, arch: Arch, points: &[f64], gradients: &mut [f64]) {
         arch.dispatch(Call(self, points, gradients));
     }
 
@@ -32,13 +34,18 @@ impl Sample<'_> {
     fn whole_pass<S: Simd, const N: usize>(self, simd: S, points: &[f64], gradients: &mut [f64]) {
         let features = self.data.features();
         let mut scratch = Scratch::take();
-        let [weights, sums]: [&mut [[S::f64s; N]]; 2] = scratch.split([features; 2]);
+        let [weights, sums, slopes]: [&mut [[S::f64s; N]]; 3] =
+            scratch.split([features, features, TILE]);
         transpose::into_lanes(simd, points, weights);
         sums.fill(Zeroable::zeroed());
         for rows in self.rows.chunks(TILE) {
-            self.add_tile(Batch::<S, N>(simd), rows, weights, sums);
+            self.add_tile(Batch::<S, N>(simd), rows, weights, slopes, sums);
         }
-        transpose::add_from_lanes(simd, sums, (self.rows.len() as f64).recip(), gradients);
+        let factor = (self.rows.len() as f64).recip();
+        for (sum, &weight) in sums.iter_mut().zip(&*weights) {
+            *sum = (Vectors::new(simd, weight) * self.l2 + Vectors::new(simd, *sum) * factor).parts;
+        }
+        transpose::from_lanes(simd, sums, gradients);
     }
 
     /// For wide data: only the rows' own columns are touched.
@@ -46,7 +53,8 @@ impl Sample<'_> {
     fn sparse_pass<W: Width>(self, width: W, points: &[f64], gradients: &mut [f64]) {
         let features = self.data.features();
         let mut scratch = Scratch::take();
-        let [weights, sums]: [&mut [W::Cell]; 2] = scratch.split([features; 2]);
+        let [weights, sums, slopes]: [&mut [W::Cell]; 3] =
+            scratch.split([features, features, TILE]);
         for &row in self.rows {
             for (column, _) in self.data.row(row).entries() {
                 weights[column] = collect::<W>(points, features, column, 1.0);
@@ -54,8 +62,9 @@ impl Sample<'_> {
             }
         }
         for rows in self.rows.chunks(TILE) {
-            self.add_tile(width, rows, weights, sums);
+            self.add_tile(width, rows, weights, slopes, sums);
         }
+        gradients.iter_mut().zip(points).for_each(|(gradient, x)| *gradient = self.l2 * x);
         let factor = (self.rows.len() as f64).recip();
         for &row in self.rows {
             for (column, _) in self.data.row(row).entries() {
@@ -71,9 +80,10 @@ impl Sample<'_> {
         width: W,
         rows: &[usize],
         weights: &[W::Cell],
+        slopes: &mut [W::Cell],
         sums: &mut [W::Cell],
     ) {
-        let (mut slopes, mut tallies) = ([W::Cell::zeroed(); TILE], [[0.0; TILE]; 2]);
+        let mut tallies = [[0.0; TILE]; 2];
         // Fetched ahead of their use, so that the misses of the cache overlap.
         let mut fetched = [self.data.row(rows[0]); TILE];
         for (r, &row) in rows.iter().enumerate() {
@@ -82,7 +92,7 @@ impl Sample<'_> {
         }
         let ends = |row: &Row| row.columns.first().unwrap_or(&0) ^ row.columns.last().unwrap_or(&0);
         std::hint::black_box(fetched.iter().map(ends).fold(0, |a, b| a ^ b));
-        for (row, margin) in fetched[..rows.len()].iter().zip(&mut slopes) {
+        for (row, margin) in fetched[..rows.len()].iter().zip(&mut *slopes) {
             let mut sum = W::Cell::zeroed();
             for (column, value) in row.entries() {
                 sum = width.mul_add(value, weights[column], sum);
@@ -90,8 +100,9 @@ impl Sample<'_> {
             *margin = sum;
         }
         let padded = rows.len().next_multiple_of(BLOCK);
-        width.slopes(self.loss, &mut slopes, [&tallies[0][..padded], &tallies[1][..padded]]);
-        for (row, &slope) in fetched[..rows.len()].iter().zip(&slopes) {
+        slopes[rows.len()..padded].fill(W::Cell::zeroed());
+        width.slopes(self.loss, slopes, [&tallies[0][..padded], &tallies[1][..padded]]);
+        for (row, &slope) in fetched[..rows.len()].iter().zip(&*slopes) {
             for (column, value) in row.entries() {
                 sums[column] = width.mul_add(value, slope, sums[column]);
             }

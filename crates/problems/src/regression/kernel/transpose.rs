@@ -40,28 +40,21 @@ pub fn into_lanes<S: Simd, const N: usize>(simd: S, points: &[f64], table: &mut 
     }
 }
 
-/// Adds `factor` times the table to `gradients`, and leaves zeros in it.
+/// Overwrites `points` with the table's.
 #[inline(always)]
-pub fn add_from_lanes<S: Simd, const N: usize>(
-    simd: S,
-    table: &mut [[S::f64s; N]],
-    factor: f64,
-    gradients: &mut [f64],
-) {
-    let (features, factor) = (table.len(), simd.splat_f64s(factor));
-    for (part, gradients) in gradients.chunks_mut(S::F64_LANES * features).enumerate() {
+pub fn from_lanes<S: Simd, const N: usize>(simd: S, table: &[[S::f64s; N]], points: &mut [f64]) {
+    let features = table.len();
+    for (part, points) in points.chunks_mut(S::F64_LANES * features).enumerate() {
         for first in groups(features) {
             let mut columns = [S::f64s::zeroed(); COLUMNS];
-            for (column, cell) in columns.iter_mut().zip(&mut table[first..first + COLUMNS]) {
-                *column =
-                    simd.mul_f64s(factor, std::mem::replace(&mut cell[part], Zeroable::zeroed()));
+            for (column, cell) in columns.iter_mut().zip(&table[first..first + COLUMNS]) {
+                *column = cell[part];
             }
             let square = simd.interleave_shfl_f64s(columns);
             for (lane, piece) in cast_slice::<_, [f64; COLUMNS]>(&square).iter().enumerate() {
                 let place = lane * features + first;
-                if let Some(gradient) = gradients.get_mut(place..place + COLUMNS) {
-                    let sums: [f64; COLUMNS] = std::array::from_fn(|j| gradient[j] + piece[j]);
-                    gradient.copy_from_slice(&sums);
+                if let Some(point) = points.get_mut(place..place + COLUMNS) {
+                    point.copy_from_slice(piece);
                 }
             }
         }
