@@ -86,7 +86,7 @@ impl fmt::Display for Advice {
         if self.stable_up_to <= self.smoothness {
             f.write_str(" They diverge even on a quadratic with this L.")?;
         } else if self.stable_up_to < EDGE * self.smoothness {
-            let spare = if spare < 0.01 { format!("{spare:.1e}") } else { format!("{spare:.2}") };
+            let spare = if spare < 0.005 { format!("{spare:.1e}") } else { format!("{spare:.2}") };
             write!(
                 f,
                 " They stand at the edge of stability: they diverge if L is {spare}% larger."

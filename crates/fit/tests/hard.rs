@@ -155,6 +155,17 @@ proptest! {
 }
 
 #[test]
+fn a_tolerance_below_rounding_stalls_soon_and_a_hopeless_value_is_named() {
+    let sensors = ahb_fit::read(format!("{}/tests/cases/sensors.txt", env!("CARGO_MANIFEST_DIR")));
+    let fitted = fit(&sensors.unwrap(), 0.01).with_tolerance(1e-40).unwrap().solve().unwrap();
+    assert!(fitted.status == Status::Stalled && fitted.iterations < 500, "{fitted:?}");
+
+    let data = ahb_fit::parse(b"1 1:1 2:1\n0 1:-1 2:2\n1 1:2 2:9e30\n0 1:1 2:1\n").unwrap();
+    let suspect = fit(&data, 0.01).with_max_iterations(1).solve().unwrap().suspect.unwrap();
+    assert!(suspect.starts_with("column 2 has the value 9e30 in row 3"), "{suspect}");
+}
+
+#[test]
 fn no_bit_depends_on_the_threads() {
     let row = |i: usize| {
         (

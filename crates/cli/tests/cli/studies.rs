@@ -175,3 +175,16 @@ fn results_of_format_version_one_open_with_and_without_their_plans() {
     sandbox.exits(0, "report old");
     assert_eq!(sandbox.read("old/report.html"), page);
 }
+
+#[test]
+fn results_of_format_version_two_open_and_are_not_computed_again() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&fixture("results-v2"), "old");
+    sandbox.copy(&fixture("results-v2.toml"), "spec.toml");
+    let stored = sandbox.tables("old");
+    let noise: Vec<_> = stored.0.iter().map(|run| (run.seed, run.batch, run.noise)).collect();
+    assert_eq!(noise, [(Some(3), None, Some(0.5)), (Some(3), Some(4), None)]);
+    assert_eq!(sandbox.run("old"), 0);
+    sandbox.exits(0, "report old");
+    assert!(sandbox.tables("old") == stored);
+}

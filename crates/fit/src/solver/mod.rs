@@ -20,7 +20,7 @@ use self::metric::Metric;
 pub use self::training::Training;
 use self::training::{Point, Precision, rounded};
 
-/// After this many failed proofs in a row with no lower estimate, rounding has the last word.
+/// After this many failed proofs in a row with no lower value or estimate, rounding has the last word.
 const PATIENCE: f64 = 12.0;
 /// A failure counts this little while a row is being saturated: 1e100 takes up to 460 steps.
 const SATURATING: f64 = 0.02;
@@ -53,7 +53,7 @@ pub fn solve(training: &Training, goal: Goal) -> Solution {
         if is_last || solver.is_worth_a_proof(estimate) {
             if solver.prove(estimate, is_last) {
                 break Status::Converged;
-            } else if is_last || solver.failures > PATIENCE {
+            } else if is_last || solver.has_stalled(estimate) {
                 break if is_last { Status::Completed } else { Status::Stalled };
             }
             solver.release();
@@ -106,6 +106,7 @@ struct Solver<'a> {
     /// Of the last proof: its iteration and its bound.
     last_proof: Option<(u64, f64)>,
     lowest_estimate: f64,
+    lowest_value: f64,
     failures: f64,
     /// The rows that the last proof found still on their way to the right side.
     receding: Vec<usize>,
@@ -129,6 +130,7 @@ impl<'a> Solver<'a> {
             is_stuck: false,
             last_proof: None,
             lowest_estimate: f64::INFINITY,
+            lowest_value: f64::INFINITY,
             failures: 0.0,
             receding: Vec::new(),
         };
@@ -243,7 +245,8 @@ impl<'a> Solver<'a> {
             self.last_proof.is_none_or(|(at, _)| (self.iterations - at) as f64 >= self.metric.cost);
         // Long fits are tried now and then, to notice that they get nowhere.
         let is_long = self.iterations.is_multiple_of(500) && self.iterations > 0;
-        self.is_stuck || is_long || (plain <= tolerance || is_out_of_reach) && has_waited
+        let is_due = plain <= tolerance || is_out_of_reach || estimate < NOISE;
+        self.is_stuck || is_long || (is_due && has_waited)
     }
 
     /// Bounds the gap from fresh margins and an exact gradient, and tells whether that suffices.
@@ -253,7 +256,7 @@ impl<'a> Solver<'a> {
         self.differentiate(Precision::Double);
         let mut bound = certificate::by_strong_convexity(self.gradient_norm, training.l2);
         let is_enough = self.plain_measure() <= tolerance;
-        if !is_enough && (is_last || self.is_stuck || estimate <= tolerance) {
+        if !is_enough && (is_last || self.is_stuck || estimate <= tolerance.max(NOISE)) {
             self.precision = Precision::Double;
             let block = self.metric.renew(training, &self.point, self.iterations, self.precision);
             match certificate::by_curvature(training, &self.point, &self.gradient, block) {
@@ -264,11 +267,19 @@ impl<'a> Solver<'a> {
         }
         let bound = bound + certificate::RESOLUTION;
         self.last_proof = Some((self.iterations, bound));
-        let weight = if self.receding.is_empty() { 1.0 } else { SATURATING };
-        self.failures =
-            if estimate < 0.9 * self.lowest_estimate { 0.0 } else { self.failures + weight };
-        self.lowest_estimate = self.lowest_estimate.min(estimate);
         bound <= tolerance || (is_enough && training.l2 == 0.0)
+    }
+
+    /// Counts a failed proof, and tells whether it is time to give up.
+    fn has_stalled(&mut self, estimate: f64) -> bool {
+        let value = self.training.value(&self.point);
+        let has_gained =
+            estimate < 0.9 * self.lowest_estimate || value < (1.0 - 1e-13) * self.lowest_value;
+        let weight = if self.receding.is_empty() { 1.0 } else { SATURATING };
+        self.failures = if has_gained { 0.0 } else { self.failures + weight };
+        (self.lowest_estimate, self.lowest_value) =
+            (self.lowest_estimate.min(estimate), self.lowest_value.min(value));
+        self.failures > PATIENCE
     }
 
     fn finish(self, status: Status) -> Solution {
