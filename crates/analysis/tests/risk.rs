@@ -99,6 +99,31 @@ fn no_point_of_a_grid_beats_the_tuned_choice() {
 }
 
 #[test]
+fn the_moving_averages_deviate_as_far_as_their_definitions() {
+    let (alpha, beta) = (1e-3, 0.95);
+    let mut rows = vec![[0.0, 1.0], [1.0, 0.0]];
+    for k in 1..3000 {
+        rows.push([0, 1].map(|i| (1.0 + beta - alpha) * rows[k][i] - beta * rows[k - 1][i]));
+    }
+    let ema = rows.iter().scan(rows[0], |mean, row| {
+        *mean = [0, 1].map(|i| 0.99 * mean[i] + 0.01 * row[i]);
+        Some(*mean)
+    });
+    let mean = |rows: &[[f64; 2]]| {
+        [0, 1].map(|i| rows.iter().map(|row| row[i]).sum::<f64>() / rows.len() as f64)
+    };
+    let from = (0..rows.len()).map(|k| mean(&rows[k.min(9)..=k]));
+    for (scheme, outputs) in
+        [(Scheme::Ema(0.99), ema.collect::<Vec<_>>()), (Scheme::From(9), from.collect())]
+    {
+        let peak = outputs.iter().map(|row| row[0].hypot(row[1])).fold(0.0, f64::max);
+        let found =
+            deviation(&Spectrum::eigenvalues(&[1.0]).unwrap(), Parameters { alpha, beta }, &scheme);
+        assert!((found.unwrap().peak / peak - 1.0).abs() < 1e-10, "{scheme}");
+    }
+}
+
+#[test]
 fn a_slow_peak_that_is_found_by_leaps_is_the_peak_of_the_steps() {
     let spectrum = Spectrum::eigenvalues(&[1.0, 4e11]).unwrap();
     let optimal = rules::optimal(4e11, 1.0).unwrap();

@@ -8,7 +8,8 @@ use crate::theory::{BoundRow, DeviationRow};
 
 #[derive(Debug, Default)]
 pub struct Evidence {
-    /// The best α of each method, β and averaging, and plain heavy ball at each of those α.
+    /// The best α of each method, β and averaging, and plain heavy ball at each of those α. A sweep
+    /// that diverged throughout has one run here, to show that it was tried.
     pub runs: Vec<RunRow>,
     pub curves: Curves,
     pub deviations: Vec<DeviationRow>,
@@ -25,10 +26,12 @@ impl Evidence {
         let is_ours = |sweep: &&[RunRow]| ours.iter().any(|study| study.name == sweep[0].study);
         let sweeps = results.runs.chunk_by(|a, b| a.file == b.file).filter(is_ours);
         let runs = sweeps.flat_map(|sweep| {
+            let witness = sweep.iter().all(|run| !run.best).then(|| &sweep[0]);
             let is_tuned = |alpha| sweep.iter().any(|run| run.best && run.alpha == alpha);
             sweep
                 .iter()
                 .filter(move |run| run.best || (run.averaging == "none" && is_tuned(run.alpha)))
+                .chain(witness)
         });
         let runs: Vec<&RunRow> = runs.collect();
         self.curves = Curves(folder.trajectories(&runs)?);
@@ -59,6 +62,10 @@ impl<'a> Problem<'a> {
 
     pub fn kappa(&self) -> f64 {
         self.runs[0].smoothness / self.runs[0].mu
+    }
+
+    pub fn has_tried(&self, beta: &str) -> bool {
+        self.runs.iter().any(|run| run.beta_rule.as_deref() == Some(beta))
     }
 
     pub fn through(&self, lens: Lens) -> Self {

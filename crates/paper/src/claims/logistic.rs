@@ -267,11 +267,13 @@ fn for_each_beta(
     betas: &[&str],
     measure: impl Fn(&Problem, &str) -> Option<f64>,
 ) -> Vec<Finding> {
+    // Stored results may come from a spec with fewer β.
     let finding = |problem: &Problem, beta| {
-        Finding::new(
-            format!("{}, β = {beta}", problem.title()),
-            measure(&problem.through(lens), beta),
-        )
+        let instance = format!("{}, β = {beta}", problem.title());
+        Finding {
+            is_absent: !problem.has_tried(beta),
+            ..Finding::new(instance, measure(&problem.through(lens), beta))
+        }
     };
     on_real_data(
         problems

@@ -219,6 +219,15 @@ fn the_control_shows_whether_averaging_earned_the_credit() {
 }
 
 #[test]
+fn a_beta_that_diverged_fails_and_one_that_was_never_tried_is_not_run() {
+    let mut evidence = evidence(&agreeing_runs(), "a9a");
+    evidence.runs.retain(|run| run.beta != Some(0.95));
+    evidence.runs.iter_mut().filter(|run| run.beta == Some(0.9)).for_each(|run| run.best = false);
+    let rows = logistic::CLAIMS[0].judge(&evidence).rows;
+    assert_eq!([rows[0].verdict(), rows[1].verdict()], [Fails, NotRun]);
+}
+
+#[test]
 fn stand_ins_and_absent_results_give_no_verdict() {
     let stand_in = evidence(&agreeing_runs(), "synthetic");
     for claim in logistic::CLAIMS {

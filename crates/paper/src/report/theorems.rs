@@ -178,12 +178,12 @@ fn along_runs(evidence: &Evidence, palette: &mut Palette) -> Figure {
             ("theorem-3.4", "μ > 0", "WAHB (Theorem 3.4)", "Theorem 3.4"),
             ("theorem-3.6", "μ > 0", "R-AHB", "Theorem 3.6"),
         ] {
-            let l2 = if claim == "theorem-3.4" && !problem.starts_with("Nesterov") {
-                ", ℓ2 = L/100"
-            } else {
-                ""
+            let has_rows = |instance: &String| {
+                evidence.bounds.iter().any(|row| row.claim == claim && row.instance == *instance)
             };
-            let instance = format!("{problem}{l2}, {case}, β = 0.5");
+            let [harder, plain] =
+                [", ℓ2 = L/100", ""].map(|l2| format!("{problem}{l2}, {case}, β = 0.5"));
+            let instance = if has_rows(&harder) { harder } else { plain };
             let side = |value: fn(&BoundRow) -> f64| {
                 let rows = evidence
                     .bounds
@@ -215,7 +215,7 @@ fn along_runs(evidence: &Evidence, palette: &mut Palette) -> Figure {
         }
     }
     let caption = "The largest α that the theorems allow, from zero, on Nesterov's function (n = 100, L = 100) and on logistic \
-                   regression (for R-AHB with ℓ2 = L/4, so κ = 5). R-AHB is shown at the end of each stage. Gaps are drawn down to 10⁻¹⁴.";
+                   regression (where μ > 0 and no ℓ2 is named, it is L/4, so κ = 5). R-AHB is shown at the end of each stage. Gaps are drawn down to 10⁻¹⁴.";
     Figure {
         name: "bounds".into(),
         title: "The bounds against the runs".into(),
