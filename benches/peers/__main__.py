@@ -48,7 +48,9 @@ def locate(name: str, folder: Path, scratch: Path) -> Path:
     return path.resolve()
 
 
-def measure(ahb: Ahb, paths: list[Path], parts: list[str], iterations: int | None) -> Iterator[Ratio]:
+def measure(
+    ahb: Ahb, paths: list[Path], parts: list[str], iterations: int | None
+) -> Iterator[Ratio]:
     for path in paths:
         data = Data.load(path, ahb.scratch)
         if "kernels" in parts:

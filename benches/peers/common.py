@@ -121,7 +121,9 @@ class Ahb:
         values: Array = stored.sort("iteration", order, "beta", "alpha")["value"].to_numpy()
         return values.reshape(stored["iteration"].n_unique(), len(averagings), -1)
 
-    def criterion(self, pattern: str, data: Path | None = None, samples: int = 50) -> Callable[[str], float]:
+    def criterion(
+        self, pattern: str, data: Path | None = None, samples: int = 50
+    ) -> Callable[[str], float]:
         """Runs the matching benchmarks, and gives the fastest sample of each by its name."""
         home = self.scratch / "criterion"
         environment = os.environ | {"CRITERION_HOME": str(home)}
@@ -129,7 +131,14 @@ class Ahb:
             environment["AHB_BENCH_DATA"] = str(data)
             environment["AHB_BENCH_ANSWERS"] = str(self.scratch / "answers")
         command = ["cargo", "bench", "--quiet", "--profile", "dev", "--bench", "kernels", "--"]
-        options = ["--warm-up-time", "0.3", "--measurement-time", str(samples / 25), "--sample-size", str(samples)]
+        options = [
+            "--warm-up-time",
+            "0.3",
+            "--measurement-time",
+            str(samples / 25),
+            "--sample-size",
+            str(samples),
+        ]
         subprocess.run(
             [*command, pattern, *options], check=True, capture_output=True, env=environment
         )

@@ -36,10 +36,11 @@ def compare(ahb: Ahb, data: Data) -> Iterator[Ratio]:
         (fastest(solve, 0, 10), ahb.criterion("solve", data.path, samples=10)("solve"))
         for _ in range(2)
     ]
-    yield Ratio("solve alone", name, str(solver), *np.min(rounds, axis=0), must=1)
+    their_solve, our_solve = np.min(rounds, axis=0)
+    yield Ratio("solve alone", name, str(solver), their_solve, our_solve, must=1)
 
     peers = [solver]
-    if train := shutil.which("liblinear-train") and "liblinear-train" or shutil.which("train"):
+    if train := next(filter(shutil.which, ["liblinear-train", "train"]), None):
         programs = [Peer("liblinear", f"{train} -s {kind}") for kind in (0, 7)]
         limit = 1.5 * fastest(partial(solver.from_file, data.path, model), 0, 1)
         peers += filter(None, [fastest_setting(programs, data, target, limit)])

@@ -34,7 +34,9 @@ def spec(data: Path, iterations: int) -> str:
     """
 
 
-def _settings(data: Data, l2: float, alpha: Array, beta: Array) -> dict[str, Callable[[int], Array]]:
+def _settings(
+    data: Data, l2: float, alpha: Array, beta: Array
+) -> dict[str, Callable[[int], Array]]:
     (rows, features), grid = data.signed.shape, (l2, alpha, beta)
     peers: dict[str, Callable[[int], Array]] = {}
     is_full = data.signed.nnz > 0.5 * rows * features

@@ -96,9 +96,7 @@ def _jax_steps(matrix: Any, l2: float, alpha: Any, beta: Any, state: Any, steps:
     return state, values(jnp.hstack([x, *means, *tails])).reshape(len(AVERAGINGS), -1)
 
 
-def batched_jax(
-    signed: Any, l2: float, alpha: Array, beta: Array, iterations: int
-) -> Array:
+def batched_jax(signed: Any, l2: float, alpha: Array, beta: Array, iterations: int) -> Array:
     """On dense rows, where JAX is faster. Compiled on its first call, which is not timed."""
     matrix = jnp.asarray(signed.toarray())
     x = jnp.zeros((signed.shape[1], len(alpha)))
