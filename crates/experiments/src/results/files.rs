@@ -6,7 +6,7 @@ use std::path::Path;
 use ahb_files::unless_absent;
 use serde::Serialize;
 
-use super::parquet::{self, Group, Metadata, Parquet, Stored};
+use super::parquet::{self, Columns, Metadata, Parquet, Stored};
 use super::{Folder, STAGING, SUPERSEDED, TRAJECTORIES};
 use crate::table::Table;
 use crate::{Error, Study};
@@ -49,7 +49,7 @@ impl Folder {
         rows: &[T],
         studies: &[Study],
     ) -> Result<(), Error> {
-        self.write_file(name, &parquet::encode([Group::of(rows)], &describe(studies))?)
+        self.write_file(name, &parquet::encode(Columns::of(rows), &describe(studies))?)
     }
 
     /// Reads a table that this program wrote, with the studies that it came from. `None` if it

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io::Cursor;
+use std::iter::repeat_n;
 use std::path::Path;
 
 use polars::io::parquet::write::KeyValueMetadata;
@@ -22,15 +23,25 @@ const FORMAT_KEY: &str = "ahb.format_version";
 
 pub type Metadata = BTreeMap<String, String>;
 
-/// Rows under some columns. `keys` has one row, which every row of `rows` repeats.
-pub struct Group<'a> {
+/// A table's columns. Each row of `keys` is repeated beside as many of `rows` as `repeats` says.
+pub struct Columns<'a> {
     pub keys: Vec<(&'a str, Cells<'a>)>,
+    pub repeats: Vec<usize>,
     pub rows: Vec<(&'a str, Cells<'a>)>,
 }
 
-impl<'a> Group<'a> {
+impl<'a> Columns<'a> {
     pub fn of<T: Table>(rows: &'a [T]) -> Self {
-        Self { keys: Vec::new(), rows: T::COLUMNS.iter().copied().zip(T::columns(rows)).collect() }
+        let rows = T::COLUMNS.iter().copied().zip(T::columns(rows)).collect();
+        Self { keys: Vec::new(), repeats: Vec::new(), rows }
+    }
+
+    fn into_frame(self) -> PolarsResult<DataFrame> {
+        let places = (0..).zip(self.repeats).flat_map(|(key, count)| repeat_n(key, count));
+        let places: Vec<IdxSize> = places.collect();
+        let keys = self.keys.into_iter().map(|key| column(key).take_slice(&places));
+        let rows = self.rows.into_iter().map(|cells| Ok(column(cells)));
+        DataFrame::new_infer_height(keys.chain(rows).collect::<PolarsResult<_>>()?)
     }
 }
 
@@ -51,18 +62,10 @@ fn column((name, cells): (&str, Cells)) -> Column {
     }
 }
 
-/// The groups, of which there must be one at least, as one sealed file.
-pub fn encode<'a>(
-    groups: impl IntoIterator<Item = Group<'a>>,
-    metadata: &Metadata,
-) -> Result<Vec<u8>, Error> {
-    let mut table = DataFrame::empty();
-    let stacked = groups.into_iter().try_for_each(|Group { keys, rows }| {
-        let rows: Vec<Column> = rows.into_iter().map(column).collect();
-        let height = rows[0].len();
-        let keys = keys.into_iter().map(|key| column(key).new_from_index(0, height));
-        table.vstack_mut_owned(DataFrame::new(height, keys.chain(rows).collect())?).map(drop)
-    });
+/// The table as one sealed file.
+pub fn encode(columns: Columns, metadata: &Metadata) -> Result<Vec<u8>, Error> {
+    let failure = |error| Error::Failure(format!("cannot encode a table: {error}"));
+    let mut table = columns.into_frame().map_err(failure)?;
     let versions = [
         (FORMAT_KEY, FORMAT_VERSION.to_string()),
         ("ahb.version", env!("CARGO_PKG_VERSION").to_owned()),
@@ -77,8 +80,7 @@ pub fn encode<'a>(
         .with_compression(ParquetCompression::Snappy)
         .with_key_value_metadata(Some(KeyValueMetadata::from_static(metadata.collect())))
         .set_parallel(false);
-    let written = stacked.and_then(|()| writer.finish(&mut table));
-    written.map_err(|error| Error::Failure(format!("cannot encode a table: {error}")))?;
+    writer.finish(&mut table).map_err(failure)?;
     seal::apply(&mut bytes);
     Ok(bytes)
 }
@@ -192,17 +194,20 @@ mod tests {
     use crate::results::{Entry, trajectories};
     use crate::{RunRow, Sample};
 
-    fn schema(group: Group) -> String {
-        let bytes = encode([group], &Metadata::new()).unwrap();
+    fn schema(columns: Columns) -> String {
+        let bytes = encode(columns, &Metadata::new()).unwrap();
         let table = ParquetReader::new(std::io::Cursor::new(bytes)).finish().unwrap();
         table.schema().iter().map(|(name, kind)| format!("{name}: {kind}\n")).collect()
     }
 
     #[test]
     fn the_schemas_are_pinned() {
-        let (run, samples) = (RunRow::default(), [Sample::default()]);
-        insta::assert_snapshot!("runs", schema(Group::of(std::slice::from_ref(&run))));
-        insta::assert_snapshot!("trajectories", schema(trajectories::group(&run, &samples)));
-        insta::assert_snapshot!("plans", schema(Group::of(&[Entry::default()])));
+        let (runs, samples) = ([RunRow::default()], [Sample::default()]);
+        insta::assert_snapshot!("runs", schema(Columns::of(&runs)));
+        insta::assert_snapshot!(
+            "trajectories",
+            schema(trajectories::columns(&runs, vec![1], &samples))
+        );
+        insta::assert_snapshot!("plans", schema(Columns::of(&[Entry::default()])));
     }
 }

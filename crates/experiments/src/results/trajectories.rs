@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 
-use super::parquet::{self, Group, Parquet};
+use super::parquet::{self, Columns, Parquet};
 use super::{Folder, TRAJECTORIES, files};
 use crate::{Error, RunRow, Sample, Study};
 
@@ -16,10 +16,11 @@ pub fn name_of(file: &str) -> String {
     format!("{TRAJECTORIES}/{file}")
 }
 
-pub fn group<'a>(run: &'a RunRow, samples: &'a [Sample]) -> Group<'a> {
-    let mut keys = Group::of(std::slice::from_ref(run)).rows;
+/// `samples` has those of each run in turn, and `counts` says how many.
+pub fn columns<'a>(runs: &'a [RunRow], counts: Vec<usize>, samples: &'a [Sample]) -> Columns<'a> {
+    let mut keys = Columns::of(runs).rows;
     keys.truncate(KEY_COLUMNS);
-    Group { keys, ..Group::of(samples) }
+    Columns { keys, repeats: counts, ..Columns::of(samples) }
 }
 
 impl Parquet {
@@ -61,10 +62,12 @@ impl Folder {
         runs: &[(RunRow, Vec<Sample>)],
     ) -> Result<(), Error> {
         let mut metadata = files::describe(std::slice::from_ref(study));
-        let rows: Vec<&RunRow> = runs.iter().map(|(row, _)| row).collect();
+        let rows: Vec<RunRow> = runs.iter().map(|(row, _)| row.clone()).collect();
         metadata.insert(RUNS_KEY.to_owned(), files::to_json(&rows));
-        let groups = runs.iter().map(|(row, samples)| group(row, samples));
-        self.write_file(&name_of(file), &parquet::encode(groups, &metadata)?)
+        let samples: Vec<&[Sample]> = runs.iter().map(|(_, samples)| &samples[..]).collect();
+        let (counts, samples) = (samples.iter().map(|run| run.len()).collect(), samples.concat());
+        let table = parquet::encode(columns(&rows, counts, &samples), &metadata)?;
+        self.write_file(&name_of(file), &table)
     }
 
     /// Whether `file` is there and sound. A damaged one is moved out of the way.
