@@ -4,6 +4,8 @@ use std::array;
 
 use ahb_core::Draw;
 
+use crate::dispatch::vectorised;
+
 /// How the rows of minibatches are chosen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -56,17 +58,36 @@ impl Permutation {
         Self { keys, widths: [bits / 2, bits - bits / 2], count }
     }
 
-    /// All places go through the network before any goes again, so that the CPU overlaps them.
+    /// All places go through the network before any goes again, so that they fill SIMD lanes.
     fn apply(&self, places: &mut [usize]) {
-        places.iter_mut().for_each(|place| *place = self.encipher(*place));
-        for place in places {
-            while *place >= self.count {
-                *place = self.encipher(*place);
+        for places in places.chunks_mut(64) {
+            let mut waiting: [u8; 64] = array::from_fn(|index| index as u8);
+            let (mut values, mut count) = ([0; 64], places.len());
+            values[..count].copy_from_slice(places);
+            while count > 0 {
+                self.encipher_all(&mut values[..count.next_multiple_of(8)]);
+                let tried = std::mem::take(&mut count);
+                for at in 0..tried {
+                    places[usize::from(waiting[at])] = values[at];
+                    (waiting[count], values[count]) = (waiting[at], values[at]);
+                    count += usize::from(values[at] >= self.count);
+                }
             }
         }
     }
 
-    #[inline]
+    fn encipher_all(&self, places: &mut [usize]) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for place in places {
+                    *place = self.encipher(*place);
+                }
+            },
+        );
+    }
+
+    #[inline(always)]
     fn encipher(&self, place: usize) -> usize {
         let mut halves =
             [place as u64 >> self.widths[1], place as u64 & ((1 << self.widths[1]) - 1)];

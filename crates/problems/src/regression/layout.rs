@@ -154,23 +154,16 @@ impl Columns {
         };
         columns.map(leaf).filter(|leaf| leaf.slot > 0).collect()
     }
-
-    fn symbols(&self, rows: &Rows) -> SymbolRows {
-        let (mut spans, mut symbols) =
-            (Vec::with_capacity(rows.len()), Vec::with_capacity(self.nonzeros));
-        for row in rows.iter() {
-            spans.push(symbols.len()..symbols.len() + row.columns.len());
-            symbols.extend(row.columns.iter().map(|&column| self.slot_of[column as usize]));
-        }
-        SymbolRows { spans, symbols }
-    }
 }
 
 /// The entries, the pairs, and the order of the rows.
 fn sparse(rows: &Rows, columns: &Columns) -> (Entries, Vec<[u32; 2]>, Vec<usize>) {
-    let mut symbols = columns.symbols(rows);
-    let pairs =
-        if columns.is_pattern { pairs::share(&mut symbols, 1 + columns.used) } else { Vec::new() };
+    let mut symbols = SymbolRows::new(rows.iter(), &columns.slot_of);
+    let pairs = if columns.is_pattern {
+        pairs::share(&mut symbols, 1 + columns.used, 0.0)
+    } else {
+        Vec::new()
+    };
     // Rows of one length waste no padding.
     let order = sorted(rows, |row| symbols.spans[row].len());
     symbols.spans = order.iter().map(|&row| symbols.spans[row].clone()).collect();

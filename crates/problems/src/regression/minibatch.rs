@@ -1,9 +1,10 @@
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use ahb_core::{Draw, NoisyObjective, Points};
 use pulp::Arch;
 
 use super::loss::Kind;
+use super::one_hot::OneHot;
 use super::{Prepared, Regression, kernel};
 use crate::error::require;
 use crate::scratch::Scratch;
@@ -26,6 +27,8 @@ use crate::{Error, Sampling};
 #[derive(Clone, Debug)]
 pub struct Minibatch {
     data: Arc<Prepared>,
+    /// Made for the first gradient, since a plan opens many problems that it does not run.
+    one_hot: Arc<OnceLock<Option<OneHot>>>,
     l2: f64,
     rows: usize,
     sampling: Sampling,
@@ -38,7 +41,8 @@ impl<K: Kind> Regression<K> {
         require((1..=count).contains(&rows), || {
             format!("the batch must have from 1 to the data's {count} rows, but it has {rows}")
         })?;
-        Ok(Minibatch { data: Arc::clone(&self.data), l2: self.l2, rows, sampling })
+        let (data, one_hot) = (Arc::clone(&self.data), Arc::default());
+        Ok(Minibatch { data, one_hot, l2: self.l2, rows, sampling })
     }
 }
 
@@ -49,7 +53,13 @@ impl Minibatch {
         let [rows]: [&mut [usize]; 1] = scratch.split([self.rows]);
         self.sampling.fill(draw, design.rows(), rows);
         self.data.require_shape(points, gradients);
-        let sample = kernel::Sample { data: design.data(), loss: layout.loss, l2: self.l2, rows };
+        let data = design.data();
+        let one_hot = self.one_hot.get_or_init(|| {
+            kernel::has_most_columns(data, self.rows)
+                .then(|| OneHot::new(data, layout, self.rows))?
+        });
+        let one_hot = one_hot.as_ref();
+        let sample = kernel::Sample { data, one_hot, loss: layout.loss, l2: self.l2, rows };
         sample.gradients(arch, points, gradients);
     }
 }

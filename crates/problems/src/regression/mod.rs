@@ -9,6 +9,7 @@ mod layout;
 mod loss;
 mod minibatch;
 mod newton;
+mod one_hot;
 mod pairs;
 mod pattern;
 mod rows;

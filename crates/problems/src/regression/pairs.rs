@@ -7,13 +7,15 @@
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
+use ahb_libsvm::Row;
+
 use super::blocks::{Blocks, Index};
 use crate::dispatch::vectorised;
 
 /// Only this many of the most frequent symbols are paired.
 const MAX_CANDIDATES: usize = 512;
 /// Each pair takes a cache line in the kernel; more of them slow the loads as much as they save.
-const MAX_PAIRS: usize = 512;
+pub const MAX_PAIRS: usize = 512;
 /// The sample has up to 64 times this many rows.
 const SAMPLE_WORDS: usize = 32;
 /// A pair costs about as much as this many entries.
@@ -26,6 +28,17 @@ pub struct SymbolRows {
 }
 
 impl SymbolRows {
+    /// The rows' columns, each replaced by its symbol.
+    pub fn new<'a>(rows: impl Iterator<Item = Row<'a>> + Clone, symbol_of: &[u32]) -> Self {
+        let mut spans = Vec::with_capacity(rows.size_hint().0);
+        let mut symbols = Vec::with_capacity(rows.clone().map(|row| row.columns.len()).sum());
+        for row in rows {
+            spans.push(symbols.len()..symbols.len() + row.columns.len());
+            symbols.extend(row.columns.iter().map(|&column| symbol_of[column as usize]));
+        }
+        Self { spans, symbols }
+    }
+
     pub fn in_blocks<I: Index>(&self) -> Blocks<I> {
         let mut blocks = Blocks::new();
         blocks.extend(&self.spans, |at| I::new(self.symbols[at]), I::new(0));
@@ -34,8 +47,9 @@ impl SymbolRows {
 }
 
 /// Rewrites `rows`, whose symbols are below `count` and ordered by falling frequency.
-/// Symbol `count + i` then stands for the two of pair `i`. No row gets longer.
-pub fn share(rows: &mut SymbolRows, count: usize) -> Vec<[u32; 2]> {
+/// Symbol `count + i` then stands for the two of pair `i`, which at least the share `rarest` of
+/// the rows have. No row gets longer.
+pub fn share(rows: &mut SymbolRows, count: usize, rarest: f64) -> Vec<[u32; 2]> {
     let frequent = count.min(MAX_CANDIDATES);
     let symbol = |candidate: usize| {
         candidate.checked_sub(frequent).map_or(candidate, |pair| count + pair) as u32
@@ -68,7 +82,8 @@ pub fn share(rows: &mut SymbolRows, count: usize) -> Vec<[u32; 2]> {
         span.end = kept;
     }
 
-    let pairs = choose(sample);
+    let sampled = rows.spans.len().div_ceil(stride);
+    let pairs = choose(sample, MIN_ROWS.max((rarest * sampled as f64) as u32));
 
     for (new, &[a, b]) in (frequent..).zip(&pairs) {
         for word in 0..words {
@@ -103,7 +118,7 @@ fn overlap(a: &Sample, b: &Sample) -> u32 {
 }
 
 /// Greedily pairs the candidates, given the rows of each. Each pair becomes the next candidate.
-fn choose(mut members: Vec<Sample>) -> Vec<[usize; 2]> {
+fn choose(mut members: Vec<Sample>, min_rows: u32) -> Vec<[usize; 2]> {
     vectorised(
         #[inline(always)]
         || {
@@ -130,7 +145,7 @@ fn choose(mut members: Vec<Sample>) -> Vec<[usize; 2]> {
                 for (b, other) in members[..a].iter().enumerate() {
                     best = best.max((overlap(&members[a], other), a, b));
                 }
-                queue.extend((best.0 >= MIN_ROWS).then_some(best));
+                queue.extend((best.0 >= min_rows).then_some(best));
             }
             pairs
         },

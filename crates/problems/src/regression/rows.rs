@@ -55,7 +55,7 @@ impl<'a> Rows<'a> {
         self.data.row(self.origins[row])
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = Row<'a>> {
+    pub fn iter(&self) -> impl Iterator<Item = Row<'a>> + Clone {
         (0..self.len()).map(|row| self.get(row))
     }
 

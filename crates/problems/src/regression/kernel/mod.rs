@@ -3,6 +3,7 @@
 //! Lanes never mix, so a point's result does not depend on its batch, nor on the vector width.
 //! Everything is `#[inline(always)]`: only inlined code is compiled for the CPU that `pulp` picks.
 
+mod drawn;
 mod line;
 mod loss;
 mod math;
@@ -23,7 +24,7 @@ use rayon::prelude::*;
 
 pub use self::line::{Line, logistic_along};
 use self::products::Products;
-pub use self::sample::Sample;
+pub use self::sample::{Sample, has_most_columns};
 use self::width::{Batch, Single, Width};
 use super::blocks::{BLOCK, Index};
 use super::layout::{Entries, Layout};

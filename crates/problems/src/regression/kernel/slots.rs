@@ -3,6 +3,7 @@
 use bytemuck::Zeroable;
 
 use super::width::Width;
+use crate::regression::blocks::Index;
 use crate::regression::layout::Layout;
 
 /// Lays the points' weights into lanes, and sums the pairs.
@@ -13,15 +14,32 @@ pub fn fill<W: Width>(width: W, layout: &Layout, points: &[f64], slots: &mut [W:
         slots[leaf.slot as usize] =
             collect::<W>(points, layout.features, leaf.column as usize, leaf.scale);
     }
-    let first_pair = 1 + layout.leaves.len();
-    for (index, &[a, b]) in layout.pairs.iter().enumerate() {
-        slots[first_pair + index] = width.add(slots[a as usize], slots[b as usize]);
-    }
-    slots[first_pair + layout.pairs.len()..].fill(W::Cell::zeroed());
+    let (used, spare) = slots.split_at_mut(1 + layout.leaves.len() + layout.pairs.len());
+    add_pairs(width, &layout.pairs, used);
+    spare.fill(W::Cell::zeroed());
 }
 
-/// The transpose of [`fill`]: what reached a pair belongs to both its parts, and what reached a
-/// leaf is added, times `factor`, to its column of the gradients.
+/// Fills the last slots, one for each pair.
+#[inline(always)]
+pub fn add_pairs<W: Width, I: Index>(width: W, pairs: &[[I; 2]], slots: &mut [W::Cell]) {
+    for (slot, &[a, b]) in (slots.len() - pairs.len()..).zip(pairs) {
+        slots[slot] = width.add(slots[a.get()], slots[b.get()]);
+    }
+}
+
+/// The transpose of [`add_pairs`]: what reached a pair belongs to both its parts.
+#[inline(always)]
+pub fn split_pairs<W: Width, I: Index>(width: W, pairs: &[[I; 2]], sums: &mut [W::Cell]) {
+    for (slot, pair) in (sums.len() - pairs.len()..sums.len()).zip(pairs).rev() {
+        let sum = sums[slot];
+        for part in pair {
+            sums[part.get()] = width.add(sums[part.get()], sum);
+        }
+    }
+}
+
+/// The transpose of [`fill`]: what reached a leaf is added, times `factor`, to its column of the
+/// gradients.
 #[inline(always)]
 pub fn drain<W: Width>(
     width: W,
@@ -30,12 +48,7 @@ pub fn drain<W: Width>(
     factor: f64,
     gradients: &mut [f64],
 ) {
-    let first_pair = 1 + layout.leaves.len();
-    for (index, pair) in layout.pairs.iter().enumerate().rev() {
-        for &part in pair {
-            sums[part as usize] = width.add(sums[part as usize], sums[first_pair + index]);
-        }
-    }
+    split_pairs(width, &layout.pairs, &mut sums[..1 + layout.leaves.len() + layout.pairs.len()]);
     for leaf in &layout.leaves {
         let (sum, factor) = (sums[leaf.slot as usize], factor * leaf.scale);
         distribute::<W>(sum, factor, gradients, layout.features, leaf.column as usize);

@@ -6,6 +6,7 @@ use bytemuck::cast_slice;
 use super::vector::Vectors;
 use super::*;
 use crate::random::Random;
+use crate::regression::one_hot::OneHot;
 use crate::{Draw, LeastSquares, LogisticRegression, NoisyObjective, Objective, Sampling};
 
 fn paths() -> Vec<Arch> {
@@ -20,7 +21,7 @@ fn sample(features: usize, density: f64, has_one_value: bool) -> Dataset {
     let mut random = Random::new(7);
     let mut rows: Vec<(f64, Vec<(usize, f64)>)> =
         vec![(1.0, vec![]), (-1.0, vec![(features, 0.0)])];
-    while rows.len() < 4001 {
+    while rows.len() < 4201 {
         let values = random.gaussians(features);
         let mut entries: Vec<_> = (0..features)
             .filter(|_| random.uniform() < density)
@@ -171,9 +172,9 @@ fn least_squares_matches_a_plain_loop_on_every_layout() {
 fn a_minibatch_is_the_plain_gradient_of_its_rows_alone_and_in_any_batch() {
     for (data, problem) in problems() {
         let n = data.features();
-        let points = Random::new(5).gaussians(45 * n);
+        let points = Random::new(5).gaussians(51 * n);
         for (arch, size) in
-            paths().into_iter().flat_map(|arch| [1, 37, data.len()].map(|size| (arch, size)))
+            paths().into_iter().flat_map(|arch| [1, 37, 500, data.len()].map(|size| (arch, size)))
         {
             let (minibatch, draw) =
                 (problem.minibatch(size, Sampling::Cyclic).unwrap(), Draw::new(0, 2));
@@ -183,7 +184,7 @@ fn a_minibatch_is_the_plain_gradient_of_its_rows_alone_and_in_any_batch() {
             let rows = Dataset::from_rows("batch", rows).unwrap();
             let (mut gradients, mut alone) = (points.clone(), vec![0.0; n]);
             minibatch.gradients(arch, draw, &points, &mut gradients);
-            for (x, gradient) in points.chunks(n).zip(gradients.chunks(n)).step_by(11) {
+            for (x, gradient) in points.chunks(n).zip(gradients.chunks(n)).step_by(10) {
                 minibatch.gradients(arch, draw, x, &mut alone);
                 assert_eq!(alone, gradient);
                 assert!(
@@ -195,6 +196,17 @@ fn a_minibatch_is_the_plain_gradient_of_its_rows_alone_and_in_any_batch() {
             }
         }
     }
+}
+
+#[test]
+fn a_larger_minibatch_shares_more_pairs_and_only_of_one_hot_rows() {
+    let pairs = |(data, problem): &(Dataset, LogisticRegression), batch| {
+        OneHot::new(data, &problem.data.layout, batch).map(|rows| rows.pairs.len())
+    };
+    let problems = problems();
+    let [one, some, many] = [1, 37, 500].map(|batch| pairs(&problems[0], batch).unwrap());
+    assert!(one == 0 && 0 < some && some < many, "{one} {some} {many}");
+    assert!(problems[2..].iter().all(|problem| pairs(problem, 500).is_none()));
 }
 
 #[test]

@@ -5,8 +5,11 @@
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 use pulp::Simd;
 
+use super::vector::Vectors;
+
 /// How many columns are shuffled together. The table must have at least as many.
 pub const COLUMNS: usize = 4;
+const MAX_LANES: usize = 8;
 
 /// The first column of each group. The last group may overlap the one before.
 #[inline(always)]
@@ -14,46 +17,71 @@ fn groups(features: usize) -> impl Iterator<Item = usize> {
     (0..features.div_ceil(COLUMNS)).map(move |group| (group * COLUMNS).min(features - COLUMNS))
 }
 
-/// Spare lanes repeat a point.
+/// The points of one vector. Spare lanes repeat the last.
 #[inline(always)]
-pub fn into_lanes<S: Simd, const N: usize>(simd: S, points: &[f64], table: &mut [[S::f64s; N]]) {
+fn lanes(points: &[f64], features: usize) -> [&[f64]; MAX_LANES] {
+    let mut lanes = [points; MAX_LANES];
+    for (lane, point) in lanes.iter_mut().enumerate() {
+        *point = &points[(lane * features).min(points.len() - features)..][..features];
+    }
+    lanes
+}
+
+/// A group of columns, point after point.
+#[inline(always)]
+fn load<S: Simd>(lanes: &[&[f64]; MAX_LANES], first: usize) -> [S::f64s; COLUMNS] {
+    let mut square = [S::f64s::zeroed(); COLUMNS];
+    for (piece, point) in cast_slice_mut::<_, [f64; COLUMNS]>(&mut square).iter_mut().zip(lanes) {
+        piece.copy_from_slice(&point[first..first + COLUMNS]);
+    }
+    square
+}
+
+/// Fills the table with the points' columns, each group times its `scales`.
+#[inline(always)]
+pub fn into_lanes<S: Simd, const N: usize>(
+    simd: S,
+    points: &[f64],
+    scales: impl Fn(usize) -> [f64; COLUMNS],
+    table: &mut [[S::f64s; N]],
+) {
     let features = table.len();
-    for part in 0..N {
-        let mut sources = [&points[..features]; 8];
-        for (source, point) in
-            sources.iter_mut().zip(points.chunks_exact(features).skip(part * S::F64_LANES))
-        {
-            *source = point;
-        }
+    for (part, points) in (0..N).zip(points.chunks(S::F64_LANES * features)) {
+        let lanes = lanes(points, features);
         for first in groups(features) {
-            let mut square = [S::f64s::zeroed(); COLUMNS];
-            for (lane, piece) in
-                cast_slice_mut::<_, [f64; COLUMNS]>(&mut square).iter_mut().enumerate()
-            {
-                piece.copy_from_slice(&sources[lane][first..first + COLUMNS]);
-            }
-            let columns = simd.deinterleave_shfl_f64s(square);
-            for (cell, column) in table[first..first + COLUMNS].iter_mut().zip(columns) {
-                cell[part] = column;
+            let columns = Vectors::new(simd, simd.deinterleave_shfl_f64s(load::<S>(&lanes, first)));
+            let scaled = columns * Vectors::spread(simd, &scales(first));
+            for offset in 0..COLUMNS {
+                table[first..first + COLUMNS][offset][part] = scaled.parts[offset];
             }
         }
     }
 }
 
-/// Overwrites `points` with the table's.
+/// Overwrites `output` with `factor` times the table's points, scaled likewise, plus `l2·points`.
 #[inline(always)]
-pub fn from_lanes<S: Simd, const N: usize>(simd: S, table: &[[S::f64s; N]], points: &mut [f64]) {
-    let features = table.len();
-    for (part, points) in points.chunks_mut(S::F64_LANES * features).enumerate() {
+pub fn from_lanes<S: Simd, const N: usize>(
+    simd: S,
+    (factor, table): (f64, &[[S::f64s; N]]),
+    scales: impl Fn(usize) -> [f64; COLUMNS],
+    (l2, points): (f64, &[f64]),
+    output: &mut [f64],
+) {
+    let (features, vector) = (table.len(), S::F64_LANES * table.len());
+    for ((part, points), output) in (0..N).zip(points.chunks(vector)).zip(output.chunks_mut(vector))
+    {
+        let lanes = lanes(points, features);
         for first in groups(features) {
-            let mut columns = [S::f64s::zeroed(); COLUMNS];
-            for (column, cell) in columns.iter_mut().zip(&table[first..first + COLUMNS]) {
-                *column = cell[part];
+            let mut columns = Vectors::spread(simd, &scales(first));
+            for offset in 0..COLUMNS {
+                let sum = table[first..first + COLUMNS][offset][part];
+                columns.parts[offset] = simd.mul_f64s(columns.parts[offset], sum);
             }
-            let square = simd.interleave_shfl_f64s(columns);
-            for (lane, piece) in cast_slice::<_, [f64; COLUMNS]>(&square).iter().enumerate() {
+            let sums = Vectors::new(simd, simd.interleave_shfl_f64s(columns.parts));
+            let square = sums * factor + Vectors::new(simd, load::<S>(&lanes, first)) * l2;
+            for (lane, piece) in cast_slice::<_, [f64; COLUMNS]>(&square.parts).iter().enumerate() {
                 let place = lane * features + first;
-                if let Some(point) = points.get_mut(place..place + COLUMNS) {
+                if let Some(point) = output.get_mut(place..place + COLUMNS) {
                     point.copy_from_slice(piece);
                 }
             }
