@@ -163,17 +163,18 @@ fn gradient_pass<W: Width, P: Products>(
     sums[..layout.slots].fill(W::Cell::zeroed());
     slopes[P::TILE * BLOCK] = W::Cell::zeroed();
 
+    let [a, b] = &layout.tallies;
     for first in blocks.clone().step_by(P::TILE) {
         let tile = first..blocks.end.min(first + P::TILE);
-        for (block, margins) in tile.clone().zip(slopes.as_chunks_mut().0) {
-            *margins = rows.margins(width, block, weights);
+        let (margins, _) = slopes.as_chunks_mut::<BLOCK>();
+        margins[0] = rows.margins(width, first, weights);
+        // The margins run a block ahead, so that their loads overlap the slopes' arithmetic.
+        for (index, block) in tile.clone().enumerate() {
+            if block + 1 < tile.end {
+                margins[index + 1] = rows.margins(width, block + 1, weights);
+            }
+            width.slopes(layout.loss, &mut margins[index], [&a[block], &b[block]]);
         }
-        let [a, b] = &layout.tallies;
-        width.slopes(
-            layout.loss,
-            slopes,
-            [a[tile.clone()].as_flattened(), b[tile.clone()].as_flattened()],
-        );
         rows.spread(width, tile, slopes, sums);
     }
     slots::drain(width, layout, sums, factor, gradients);
