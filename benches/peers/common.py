@@ -122,11 +122,11 @@ class Ahb:
         return values.reshape(stored["iteration"].n_unique(), len(averagings), -1)
 
     def criterion(
-        self, pattern: str, data: Path | None = None, samples: int = 50
+        self, pattern: str, data: Path | None = None, samples: int = 50, threads: int = 2
     ) -> Callable[[str], float]:
         """Runs the matching benchmarks, and gives the fastest sample of each by its name."""
         home = self.scratch / "criterion"
-        environment = os.environ | {"CRITERION_HOME": str(home)}
+        environment = os.environ | {"CRITERION_HOME": str(home), "RAYON_NUM_THREADS": str(threads)}
         if data is not None:
             environment["AHB_BENCH_DATA"] = str(data)
             environment["AHB_BENCH_ANSWERS"] = str(self.scratch / "answers")

@@ -1,4 +1,7 @@
-"""The gradient against SciPy, the parser against scikit-learn, and the step against a loop."""
+"""The gradient against SciPy, the parser against scikit-learn, and the step against a loop.
+
+All run on one core.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -33,7 +36,7 @@ def compare(ahb: Ahb, data: Data, is_general: bool) -> Iterator[Ratio]:
     ours: dict[str, list[float]] = {"gradient": [], "gradients": [], "parse": []}
     theirs: dict[str, list[float]] = {peer: [] for peer in [*peers, "parse"]}
     for _ in range(ROUNDS):
-        seconds = ahb.criterion("logistic/(gradient|parse)", data.path)
+        seconds = ahb.criterion("logistic/(gradient|parse)", data.path, threads=1)
         for work, times in ours.items():
             times.append(seconds(f"logistic/{work}"))
         with threadpool_limits(1):
