@@ -51,8 +51,8 @@ pub fn into_lanes<S: Simd, const N: usize>(
         for first in groups(features) {
             let columns = Vectors::new(simd, simd.deinterleave_shfl_f64s(load::<S>(&lanes, first)));
             let scaled = columns * Vectors::spread(simd, &scales(first));
-            for offset in 0..COLUMNS {
-                table[first..first + COLUMNS][offset][part] = scaled.parts[offset];
+            for (offset, column) in table[first..first + COLUMNS].iter_mut().enumerate() {
+                column[part] = scaled.parts[offset];
             }
         }
     }
@@ -73,9 +73,8 @@ pub fn from_lanes<S: Simd, const N: usize>(
         let lanes = lanes(points, features);
         for first in groups(features) {
             let mut columns = Vectors::spread(simd, &scales(first));
-            for offset in 0..COLUMNS {
-                let sum = table[first..first + COLUMNS][offset][part];
-                columns.parts[offset] = simd.mul_f64s(columns.parts[offset], sum);
+            for (offset, sums) in table[first..first + COLUMNS].iter().enumerate() {
+                columns.parts[offset] = simd.mul_f64s(columns.parts[offset], sums[part]);
             }
             let sums = Vectors::new(simd, simd.interleave_shfl_f64s(columns.parts));
             let square = sums * factor + Vectors::new(simd, load::<S>(&lanes, first)) * l2;
