@@ -28,6 +28,8 @@ pub struct Layout {
     pub loss: Loss,
     pub features: usize,
     pub slots: usize,
+    /// The most entries that a row has.
+    pub longest_row: usize,
     /// By rising column, so that a point is read in order.
     pub leaves: Vec<Leaf>,
     /// The slots after the leaves each hold the sum of these two.
@@ -64,11 +66,11 @@ pub struct Valued<I> {
     pub values: Blocks<f64>,
 }
 
-/// Block after block, its eight rows' values for every slot.
+/// Block after block, its eight rows' values for every leaf.
 #[derive(Debug)]
 pub struct Dense {
     pub panels: Vec<[f64; BLOCK]>,
-    pub slots: usize,
+    pub leaves: usize,
 }
 
 impl Layout {
@@ -90,6 +92,7 @@ impl Layout {
             loss: rows.loss,
             features: rows.data.features(),
             slots: columns.slots(pairs.len()),
+            longest_row: rows.iter().map(|row| row.columns.len()).max().unwrap_or(0),
             leaves: columns.leaves(),
             pairs,
             tallies: [half(0), half(1)],
@@ -97,6 +100,16 @@ impl Layout {
             stripes: stripes(&entries, rows.len().div_ceil(BLOCK)),
             entries,
         }
+    }
+
+    /// The slots that hold something. The rest fill the last block.
+    pub fn used_slots(&self) -> usize {
+        1 + self.leaves.len() + self.pairs.len()
+    }
+
+    #[inline(always)]
+    pub fn tallies_of(&self, block: usize) -> [&[f64]; 2] {
+        [&self.tallies[0][block], &self.tallies[1][block]]
     }
 
     /// A multiple of the lanes of any vector. Data that outgrows the cache is read once for many.
@@ -212,16 +225,21 @@ impl<I: Index> Valued<I> {
 
 impl Dense {
     fn new(rows: &Rows, columns: &Columns, order: &[usize]) -> Self {
-        let slots = columns.slots(0);
-        let mut panels = vec![[0.0; BLOCK]; order.len().div_ceil(BLOCK) * slots];
-        let blocks = panels.par_chunks_mut(slots).zip(order.par_chunks(BLOCK));
+        let leaves = columns.used;
+        let mut panels = vec![[0.0; BLOCK]; order.len().div_ceil(BLOCK) * leaves];
+        let blocks = panels.par_chunks_mut(leaves).zip(order.par_chunks(BLOCK));
         blocks.with_min_len(1024).for_each(|(panel, block)| {
             for (r, &row) in block.iter().enumerate() {
                 for (column, value) in rows.get(row).entries() {
-                    panel[columns.slot_of[column] as usize][r] = value;
+                    panel[columns.slot_of[column] as usize - 1][r] = value;
                 }
             }
         });
-        Self { panels, slots }
+        Self { panels, leaves }
+    }
+
+    #[inline(always)]
+    pub fn panel(&self, block: usize) -> &[[f64; BLOCK]] {
+        &self.panels[block * self.leaves..][..self.leaves]
     }
 }

@@ -14,69 +14,107 @@ use crate::scratch::Scratch;
 /// One number for each point.
 type Lanes<S> = Vectors<S, 1>;
 
+/// The margins of up to eight blocks, for `N` vectors of points.
+type Group<S, const N: usize> = [[[<S as Simd>::f64s; N]; BLOCK]];
+
 #[inline(always)]
-pub fn pass<S: Simd, P: Products>(
-    simd: S,
+pub fn pass<S: Simd, const N: usize, P: Products>(
+    width: Batch<S, N>,
     &Stripe { layout, rows, ref blocks }: &Stripe<P>,
     points: &[f64],
     losses: &mut [f64],
 ) {
-    let width = Batch::<S, 1>(simd);
     let mut scratch = Scratch::take();
-    let [weights] = scratch.split([P::table_length(layout.slots)]);
-    slots::fill(width, layout, points, &mut weights[..layout.slots]);
+    let [weights, margins] = scratch.split([P::table_length(layout.slots), BLOCK * BLOCK]);
+    slots::fill_leaves::<Batch<S, N>>(layout, points, weights);
+    slots::add_pairs(width, &layout.pairs, &mut weights[..layout.used_slots()]);
 
     // Kahan's compensation, since gaps are read down to 1e-14.
-    let zero = Vectors::spread(simd, &[0.0]);
+    let zero = Vectors::spread(width.0, &[0.0; N]);
     let (mut sum, mut lost) = (zero, zero);
     for first in blocks.clone().step_by(BLOCK) {
-        // Eight blocks leave a logarithm each, and those are taken together.
-        let mut term = zero - lost;
-        let (mut excesses, mut counts) = (Vectors::spread(simd, &[0.0; BLOCK]), [0.0; BLOCK]);
-        for (index, block) in (first..blocks.end).take(BLOCK).enumerate() {
-            let margins = bytemuck::cast(rows.margins(width, block, weights));
-            let (loss, excess) = block_loss(simd, layout, block, margins);
-            term = term + loss;
-            [excesses.parts[index]] = excess.parts;
-            counts[index] = layout.common_counts[block].unwrap_or(0.0);
+        let group = &mut margins.as_chunks_mut().0[..BLOCK.min(blocks.end - first)];
+        for (block, margins) in (first..).zip(&mut *group) {
+            *margins = rows.margins(width, block, weights);
         }
-        term = term + fold(math::ln_1p(excesses) * Vectors::spread(simd, &counts), Join::Sum);
-        let next = sum + term;
-        (sum, lost) = (next, (next - sum) - term);
+        let mut term = zero;
+        for (part, term) in term.parts.iter_mut().enumerate() {
+            let margins = Margins { simd: width.0, layout, first, group, part };
+            [*term] = match layout.loss {
+                Loss::Squared => margins.squares().parts,
+                Loss::Logistic { .. } => (margins.wrong_sides() + margins.logarithms()).parts,
+            };
+        }
+        let next = sum + (term - lost);
+        (sum, lost) = (next, (next - sum) - (term - lost));
     }
-    losses.copy_from_slice(&bytemuck::cast_slice(&sum.parts)[..losses.len()]);
+    losses.copy_from_slice(&slots::lanes(&sum.parts)[..losses.len()]);
 }
 
-/// A row's logistic loss is `count·log(1 + e^−|z|)`, plus `|z|` for each label on the wrong side.
+/// One vector of points in a group that begins at the block `first`.
 ///
-/// Rows of one count share a logarithm, of `Π(1 + e^−|z|)`. That is left to the caller, who gets
-/// the product's excess over 1: with the 1 added, tiny losses would round away.
-#[inline(always)]
-fn block_loss<S: Simd>(
+/// A row's logistic loss is `count·log(1 + e^−|z|)`, plus `|z|` for each label on the wrong side.
+/// Each has a loop of its own, since the registers cannot hold both.
+struct Margins<'a, S: Simd, const N: usize> {
     simd: S,
-    layout: &Layout,
-    block: usize,
-    margins: [S::f64s; BLOCK],
-) -> (Lanes<S>, Lanes<S>) {
-    let first = Vectors::spread(simd, &layout.tallies[0][block]);
-    let second = Vectors::spread(simd, &layout.tallies[1][block]);
-    let z = Vectors::new(simd, margins);
-    if layout.loss == Loss::Squared {
-        let (residuals, counts) = (z - first, second);
-        return (
-            fold(residuals * residuals * counts, Join::Sum) * 0.5,
-            Vectors::spread(simd, &[0.0]),
-        );
+    layout: &'a Layout,
+    first: usize,
+    group: &'a Group<S, N>,
+    part: usize,
+}
+
+impl<S: Simd, const N: usize> Margins<'_, S, N> {
+    /// A block's margins, and both halves of its tallies.
+    #[inline(always)]
+    fn block(&self, index: usize) -> [Vectors<S, BLOCK>; 3] {
+        let mut z = Vectors::spread(self.simd, &[0.0; BLOCK]);
+        for (z, row) in z.parts.iter_mut().zip(&self.group[index]) {
+            *z = row[self.part];
+        }
+        let [first, second] = &self.layout.tallies;
+        let block = self.first + index;
+        [z, Vectors::spread(self.simd, &first[block]), Vectors::spread(self.simd, &second[block])]
     }
-    let (positives, negatives) = (first, second);
-    let (above, below) = (z.at_least(0.0), z.at_most(0.0));
-    let wrong_side = below.mul_sub_from(positives, above * negatives);
-    let odds = math::exp(below - above);
-    if layout.common_counts[block].is_some() {
-        return (fold(wrong_side, Join::Sum), fold(odds, Join::Excess));
+
+    #[inline(always)]
+    fn squares(&self) -> Lanes<S> {
+        let mut sums = Vectors::spread(self.simd, &[0.0; BLOCK]);
+        for index in 0..self.group.len() {
+            let [z, labels, counts] = self.block(index);
+            sums = ((z - labels) * (z - labels)).mul_add(counts, sums);
+        }
+        fold(sums, Join::Sum) * 0.5
     }
-    let losses = math::ln_1p(odds).mul_add(positives + negatives, wrong_side);
-    (fold(losses, Join::Sum), Vectors::spread(simd, &[0.0]))
+
+    #[inline(always)]
+    fn wrong_sides(&self) -> Lanes<S> {
+        let mut sums = Vectors::spread(self.simd, &[0.0; BLOCK]);
+        for index in 0..self.group.len() {
+            let [z, positives, negatives] = self.block(index);
+            sums = z.at_most(0.0).mul_sub_from(positives, z.at_least(0.0).mul_add(negatives, sums));
+        }
+        fold(sums, Join::Sum)
+    }
+
+    /// Rows of one count share a logarithm, of `Π(1 + e^−|z|)`, and eight of those are taken
+    /// together. The product is kept as its excess over 1, or tiny losses would round away.
+    #[inline(always)]
+    fn logarithms(&self) -> Lanes<S> {
+        let mut sum = Vectors::spread(self.simd, &[0.0]);
+        let (mut excesses, mut counts) = (Vectors::spread(self.simd, &[0.0; BLOCK]), [0.0; BLOCK]);
+        for index in 0..self.group.len() {
+            let [z, positives, negatives] = self.block(index);
+            let odds = math::exp(z.map_bits(|bits| bits | (-0.0f64).to_bits()));
+            match self.layout.common_counts[self.first + index] {
+                Some(count) => {
+                    ([excesses.parts[index]], counts[index]) =
+                        (fold(odds, Join::Excess).parts, count)
+                }
+                None => sum = sum + fold(math::ln_1p(odds) * (positives + negatives), Join::Sum),
+            }
+        }
+        sum + fold(math::ln_1p(excesses) * Vectors::spread(self.simd, &counts), Join::Sum)
+    }
 }
 
 #[derive(Clone, Copy)]

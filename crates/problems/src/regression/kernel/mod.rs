@@ -4,9 +4,11 @@
 //! Everything is `#[inline(always)]`: only inlined code is compiled for the CPU that `pulp` picks.
 
 mod drawn;
+mod gradient;
 mod line;
 mod loss;
 mod math;
+mod odds;
 mod products;
 mod sample;
 mod slots;
@@ -18,15 +20,14 @@ mod width;
 
 use std::ops::Range;
 
-use bytemuck::Zeroable;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
 pub use self::line::{Line, logistic_along};
 use self::products::Products;
 pub use self::sample::{Sample, has_most_columns};
-use self::width::{Batch, Single, Width};
-use super::blocks::{BLOCK, Index};
+use self::width::{Batch, Single};
+use super::blocks::BLOCK;
 use super::layout::{Entries, Layout};
 use crate::dispatch::narrowed;
 use crate::exact::Exact;
@@ -46,8 +47,6 @@ pub fn add_gradients(
     factor: f64,
     gradients: &mut [f64],
 ) {
-    // With AVX-512 the compiler turns a lone point's loads into gathers, which are slower.
-    let arch = if points.len() == layout.features { narrowed(arch) } else { arch };
     add_stripes(arch, layout, points, Wanted::Gradients { factor }, gradients);
 }
 
@@ -55,6 +54,27 @@ pub fn add_gradients(
 enum Wanted {
     Losses,
     Gradients { factor: f64 },
+}
+
+impl Wanted {
+    /// How many numbers a point gets.
+    fn length(self, layout: &Layout) -> usize {
+        if matches!(self, Self::Losses) { 1 } else { layout.features }
+    }
+
+    #[inline(always)]
+    fn add<S: Simd, const N: usize>(
+        self,
+        width: Batch<S, N>,
+        stripe: &Stripe<impl Products>,
+        points: &[f64],
+        output: &mut [f64],
+    ) {
+        match self {
+            Self::Losses => loss::pass(width, stripe, points, output),
+            Self::Gradients { factor } => gradient::pass(width, stripe, points, factor, output),
+        }
+    }
 }
 
 /// Several stripes go to several threads, and their sums are added in order.
@@ -99,7 +119,18 @@ struct Pass<'a> {
 }
 
 impl Pass<'_> {
+    /// Up to four points that are left over go to narrower vectors. Those take half the time on
+    /// some CPUs, and with AVX-512 the compiler turns a lone point's loads into slow gathers.
     fn add_to(self, arch: Arch, output: &mut [f64]) {
+        let count = self.points.len() / self.layout.features;
+        let wide = if count % 8 > 4 { count } else { count - count % 8 };
+        let (points, last_points) = self.points.split_at(wide * self.layout.features);
+        let (output, last_output) = output.split_at_mut(wide * self.wanted.length(self.layout));
+        Pass { points, blocks: self.blocks.clone(), ..self }.dispatch(arch, output);
+        Pass { points: last_points, ..self }.dispatch(narrowed(arch), last_output);
+    }
+
+    fn dispatch(self, arch: Arch, output: &mut [f64]) {
         match &self.layout.entries {
             Entries::Pattern(rows) => arch.dispatch(Call(self, rows, output)),
             Entries::WidePattern(rows) => arch.dispatch(Call(self, rows, output)),
@@ -119,23 +150,20 @@ impl<P: Products> WithSimd for Call<'_, '_, P> {
     fn with_simd<S: Simd>(self, simd: S) {
         let Self(Pass { layout, blocks, points, wanted }, rows, output) = self;
         let (stripe, vector) = (Stripe { layout, rows, blocks }, S::F64_LANES * layout.features);
-        let Wanted::Gradients { factor } = wanted else {
-            for (points, losses) in points.chunks(vector).zip(output.chunks_mut(S::F64_LANES)) {
-                loss::pass(simd, &stripe, points, losses);
-            }
-            return;
-        };
         // Two vectors share each load of an entry, if the registers can hold their sums and the
         // cache their slots.
         let has_room = const { S::REGISTER_COUNT > 2 * BLOCK } && layout.slots <= 2048;
-        let batch = if has_room { 2 * vector } else { vector };
-        for (points, gradients) in points.chunks(batch).zip(output.chunks_mut(batch)) {
-            if points.len() == layout.features {
-                gradient_pass(Single(simd), &stripe, points, factor, gradients);
-            } else if has_room && points.len() > vector {
-                gradient_pass(Batch::<S, 2>(simd), &stripe, points, factor, gradients);
-            } else {
-                gradient_pass(Batch::<S, 1>(simd), &stripe, points, factor, gradients);
+        let batch = if has_room { 2 * S::F64_LANES } else { S::F64_LANES };
+        let outputs = output.chunks_mut(batch * wanted.length(layout));
+        for (points, output) in points.chunks(batch * layout.features).zip(outputs) {
+            match wanted {
+                Wanted::Gradients { factor } if points.len() == layout.features => {
+                    gradient::pass(Single(simd), &stripe, points, factor, output)
+                }
+                _ if has_room && points.len() > vector => {
+                    wanted.add(Batch::<S, 2>(simd), &stripe, points, output)
+                }
+                _ => wanted.add(Batch::<S, 1>(simd), &stripe, points, output),
             }
         }
     }
@@ -145,37 +173,4 @@ struct Stripe<'a, P> {
     layout: &'a Layout,
     rows: &'a P,
     blocks: Range<usize>,
-}
-
-#[inline(always)]
-fn gradient_pass<W: Width, P: Products>(
-    width: W,
-    &Stripe { layout, rows, ref blocks }: &Stripe<P>,
-    points: &[f64],
-    factor: f64,
-    gradients: &mut [f64],
-) {
-    let mut scratch = Scratch::take();
-    let table = P::table_length(layout.slots);
-    let [weights, sums, slopes] =
-        scratch.split([table, table, u16::table_length(P::TILE * BLOCK + 1)]);
-    slots::fill(width, layout, points, &mut weights[..layout.slots]);
-    sums[..layout.slots].fill(W::Cell::zeroed());
-    slopes[P::TILE * BLOCK] = W::Cell::zeroed();
-
-    let [a, b] = &layout.tallies;
-    for first in blocks.clone().step_by(P::TILE) {
-        let tile = first..blocks.end.min(first + P::TILE);
-        let (margins, _) = slopes.as_chunks_mut::<BLOCK>();
-        margins[0] = rows.margins(width, first, weights);
-        // The margins run a block ahead, so that their loads overlap the slopes' arithmetic.
-        for (index, block) in tile.clone().enumerate() {
-            if block + 1 < tile.end {
-                margins[index + 1] = rows.margins(width, block + 1, weights);
-            }
-            width.slopes(layout.loss, &mut margins[index], [&a[block], &b[block]]);
-        }
-        rows.spread(width, tile, slopes, sums);
-    }
-    slots::drain(width, layout, sums, factor, gradients);
 }

@@ -12,6 +12,8 @@ use crate::regression::pattern::{Pattern, TILE};
 pub trait Products {
     /// How many blocks go through each phase (margins, slopes, sums) before the next begins.
     const TILE: usize = 1;
+    /// Whether a margin is a plain sum of slots.
+    const IS_PATTERN: bool = false;
 
     /// How long a table of `slots` slots must be.
     fn table_length(slots: usize) -> usize {
@@ -38,18 +40,36 @@ fn gather<W: Width, I: Index>(
     block: &[[I; BLOCK]],
     table: &[W::Cell],
 ) -> [W::Cell; BLOCK] {
+    gather_with(
+        #[inline(always)]
+        |a, b| width.add(a, b),
+        W::Cell::zeroed(),
+        block,
+        table,
+    )
+}
+
+/// The same, with another operation and its neutral cell.
+#[inline(always)]
+pub fn gather_with<C: Copy, I: Index>(
+    join: impl Fn(C, C) -> C,
+    neutral: C,
+    block: &[[I; BLOCK]],
+    table: &[C],
+) -> [C; BLOCK] {
     let table = &table[..I::table_length(table.len())];
-    let mut sums = [W::Cell::zeroed(); BLOCK];
+    let mut joined = [neutral; BLOCK];
     for indices in block {
         for r in 0..BLOCK {
-            sums[r] = width.add(sums[r], table[indices[r].get()]);
+            joined[r] = join(joined[r], table[indices[r].get()]);
         }
     }
-    sums
+    joined
 }
 
 impl<I: Index> Products for Pattern<I> {
     const TILE: usize = TILE;
+    const IS_PATTERN: bool = true;
 
     #[inline(always)]
     fn table_length(slots: usize) -> usize {
@@ -123,8 +143,7 @@ impl Products for Dense {
     #[inline(always)]
     fn margins<W: Width>(&self, width: W, block: usize, weights: &[W::Cell]) -> [W::Cell; BLOCK] {
         let mut margins = [W::Cell::zeroed(); BLOCK];
-        for (values, &weight) in self.panels[block * self.slots..][..self.slots].iter().zip(weights)
-        {
+        for (values, &weight) in self.panel(block).iter().zip(&weights[1..]) {
             for r in 0..BLOCK {
                 margins[r] = width.mul_add(values[r], weight, margins[r]);
             }
@@ -140,21 +159,39 @@ impl Products for Dense {
         slopes: &[W::Cell],
         sums: &mut [W::Cell],
     ) {
-        // Squares of eight slots by eight rows.
-        let (squares, _) =
-            self.panels[tile.start * self.slots..tile.end * self.slots].as_chunks::<BLOCK>();
         let slopes = &slopes.as_chunks::<BLOCK>().0[..tile.len()];
-        for (chunk, sums) in sums.as_chunks_mut::<BLOCK>().0.iter_mut().enumerate() {
+        let rest = &mut sums[1..=self.leaves];
+        let rest = self.spread_by::<W, BLOCK>(width, tile.start, slopes, rest);
+        let rest = self.spread_by::<W, 4>(width, tile.start, slopes, rest);
+        let rest = self.spread_by::<W, 2>(width, tile.start, slopes, rest);
+        self.spread_by::<W, 1>(width, tile.start, slopes, rest);
+    }
+}
+
+impl Dense {
+    /// Adds to the sums of the last leaves, `N` at a time, and returns those that are left over.
+    #[inline(always)]
+    fn spread_by<'a, W: Width, const N: usize>(
+        &self,
+        width: W,
+        first_block: usize,
+        slopes: &[[W::Cell; BLOCK]],
+        sums: &'a mut [W::Cell],
+    ) -> &'a mut [W::Cell] {
+        let first_leaf = self.leaves - sums.len();
+        let (chunks, rest) = sums.as_chunks_mut::<N>();
+        for (leaf, sums) in (first_leaf..).step_by(N).zip(chunks) {
             let mut updated = *sums;
-            for (block, slopes) in slopes.iter().enumerate() {
-                let square = &squares[block * (self.slots / BLOCK) + chunk];
+            for (block, slopes) in (first_block..).zip(slopes) {
+                let values = &self.panels[block * self.leaves + leaf..][..N];
                 for r in 0..BLOCK {
-                    for slot in 0..BLOCK {
-                        updated[slot] = width.mul_add(square[slot][r], slopes[r], updated[slot]);
+                    for i in 0..N {
+                        updated[i] = width.mul_add(values[i][r], slopes[r], updated[i]);
                     }
                 }
             }
             *sums = updated;
         }
+        rest
     }
 }

@@ -1,22 +1,20 @@
 //! From points to the table of slots, and from the slots' sums back to gradients.
 
-use bytemuck::Zeroable;
+use bytemuck::{Pod, Zeroable};
 
 use super::width::Width;
 use crate::regression::blocks::Index;
 use crate::regression::layout::Layout;
 
-/// Lays the points' weights into lanes, and sums the pairs.
+/// Lays the points' weights into lanes, and zeroes the slots that only pad.
 #[inline(always)]
-pub fn fill<W: Width>(width: W, layout: &Layout, points: &[f64], slots: &mut [W::Cell]) {
+pub fn fill_leaves<W: Width>(layout: &Layout, points: &[f64], slots: &mut [W::Cell]) {
     slots[0] = W::Cell::zeroed();
     for leaf in &layout.leaves {
         slots[leaf.slot as usize] =
             collect::<W>(points, layout.features, leaf.column as usize, leaf.scale);
     }
-    let (used, spare) = slots.split_at_mut(1 + layout.leaves.len() + layout.pairs.len());
-    add_pairs(width, &layout.pairs, used);
-    spare.fill(W::Cell::zeroed());
+    slots[layout.used_slots()..layout.slots].fill(W::Cell::zeroed());
 }
 
 /// Fills the last slots, one for each pair.
@@ -38,8 +36,7 @@ pub fn split_pairs<W: Width, I: Index>(width: W, pairs: &[[I; 2]], sums: &mut [W
     }
 }
 
-/// The transpose of [`fill`]: what reached a leaf is added, times `factor`, to its column of the
-/// gradients.
+/// What reached a leaf, also through a pair, is added times `factor` to its column of the gradients.
 #[inline(always)]
 pub fn drain<W: Width>(
     width: W,
@@ -48,7 +45,7 @@ pub fn drain<W: Width>(
     factor: f64,
     gradients: &mut [f64],
 ) {
-    split_pairs(width, &layout.pairs, &mut sums[..1 + layout.leaves.len() + layout.pairs.len()]);
+    split_pairs(width, &layout.pairs, &mut sums[..layout.used_slots()]);
     for leaf in &layout.leaves {
         let (sum, factor) = (sums[leaf.slot as usize], factor * leaf.scale);
         distribute::<W>(sum, factor, gradients, layout.features, leaf.column as usize);
@@ -58,11 +55,11 @@ pub fn drain<W: Width>(
 /// `scale` times one column of the points. Spare lanes hold zero.
 #[inline(always)]
 pub fn collect<W: Width>(points: &[f64], features: usize, column: usize, scale: f64) -> W::Cell {
-    let mut cell = [W::Cell::zeroed()];
-    for (lane, weight) in bytemuck::cast_slice_mut::<_, f64>(&mut cell).iter_mut().enumerate() {
+    let mut cell = W::Cell::zeroed();
+    for (lane, weight) in lanes_mut(&mut cell).iter_mut().enumerate() {
         *weight = scale * points.get(lane * features + column).copied().unwrap_or(0.0);
     }
-    cell[0]
+    cell
 }
 
 /// Adds `factor` times each lane to one column of its gradient.
@@ -74,9 +71,20 @@ pub fn distribute<W: Width>(
     features: usize,
     column: usize,
 ) {
-    for (lane, sum) in bytemuck::cast_slice::<_, f64>(&[cell]).iter().enumerate() {
+    for (lane, sum) in lanes(&cell).iter().enumerate() {
         if let Some(gradient) = gradients.get_mut(lane * features + column) {
             *gradient += factor * sum;
         }
     }
+}
+
+/// A cell's number for each point.
+#[inline(always)]
+pub fn lanes(cell: &impl Pod) -> &[f64] {
+    bytemuck::cast_slice(std::slice::from_ref(cell))
+}
+
+#[inline(always)]
+pub fn lanes_mut(cell: &mut impl Pod) -> &mut [f64] {
+    bytemuck::cast_slice_mut(std::slice::from_mut(cell))
 }

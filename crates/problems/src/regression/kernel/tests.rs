@@ -95,7 +95,7 @@ fn every_path_and_layout_matches_a_plain_loop_at_any_margin() {
     for (data, problem) in problems() {
         let n = data.features();
         for (arch, scale) in
-            paths().into_iter().flat_map(|arch| [0.3, 30.0, 1e9].map(|scale| (arch, scale)))
+            paths().into_iter().flat_map(|arch| [0.3, 30.0, 300.0, 1e9].map(|scale| (arch, scale)))
         {
             let problem = problem.with_l2(0.01 / scale).unwrap();
             let points: Vec<f64> =
@@ -121,7 +121,11 @@ fn every_path_and_layout_matches_a_plain_loop_at_any_margin() {
 fn a_point_gets_the_same_bits_alone_in_any_batch_and_at_any_width() {
     for (data, problem) in problems() {
         let n = data.features();
-        let points = Random::new(2).gaussians(19 * n);
+        // Sizes that take no squaring, several, and the way through the margins, side by side.
+        let mut points = Random::new(2).gaussians(19 * n);
+        for (x, scale) in points.chunks_mut(n).zip([1.0, 1e9, 20.0, 300.0, 0.1].iter().cycle()) {
+            x.iter_mut().for_each(|x| *x *= scale);
+        }
         for arch in paths() {
             let (values, gradients) = evaluate(&problem, arch, &points);
             let alone = if matches!(arch, Arch::Scalar) { arch } else { Arch::new() };
@@ -218,6 +222,20 @@ fn tiny_losses_keep_their_digits() {
         let (values, gradients) = evaluate(&problem, arch, &[200.0; 16]);
         assert!((values[0] / (-200f64).exp() - 1.0).abs() < 1e-15);
         assert!((16.0 * gradients[3] / (-200f64).exp() + 1.0).abs() < 1e-15);
+    }
+}
+
+#[test]
+fn weights_that_cancel_within_a_row_neither_vanish_nor_overflow() {
+    let row = |set: usize| (0..6).filter(move |j| set >> j & 1 == 1).map(|j| (j, 1.0));
+    let rows = (0..64).map(|set| (if set % 3 == 0 { 1.0 } else { -1.0 }, row(set)));
+    let data = Dataset::from_rows("subsets", rows).unwrap();
+    let problem = LogisticRegression::new(&data, 0.0).unwrap();
+    for (arch, power) in paths().into_iter().flat_map(|arch| (0..40).map(move |p| (arch, p))) {
+        let w = 1.5f64.powi(power).round();
+        let x = [-w, -w, w, w, 0.25, 0.25];
+        let (gradient, expected) = (evaluate(&problem, arch, &x).1, plain(&data, 0.0, &x).1);
+        assert!(gradient.iter().zip(expected).all(|(a, b)| (a - b).abs() < 3e-15), "{arch:?} {w}");
     }
 }
 

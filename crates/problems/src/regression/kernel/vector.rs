@@ -122,3 +122,63 @@ operator!(Add, add, add_f64s);
 operator!(Sub, sub, sub_f64s);
 operator!(Mul, mul, mul_f64s);
 operator!(Div, div, div_f64s);
+
+/// What a formula can do with one number and with vectors alike, to the same bits.
+pub trait Numbers:
+    Copy
+    + Add<Output = Self>
+    + Mul<Output = Self>
+    + Add<f64, Output = Self>
+    + Sub<f64, Output = Self>
+    + Mul<f64, Output = Self>
+{
+    /// `1/self`.
+    fn inverse(self) -> Self;
+
+    /// The nearest to `self` from `low` to `high`.
+    fn between(self, low: Self, high: Self) -> Self;
+
+    /// The square where `levels` is above `level`, and elsewhere `self`.
+    fn squared_above(self, levels: Self, level: f64) -> Self;
+}
+
+impl Numbers for f64 {
+    #[inline(always)]
+    fn inverse(self) -> Self {
+        1.0 / self
+    }
+
+    #[inline(always)]
+    fn between(self, low: Self, high: Self) -> Self {
+        let raised = if self > low { self } else { low };
+        if raised < high { raised } else { high }
+    }
+
+    #[inline(always)]
+    fn squared_above(self, levels: Self, level: f64) -> Self {
+        if levels > level { self * self } else { self }
+    }
+}
+
+impl<S: Simd, const N: usize> Numbers for Vectors<S, N> {
+    #[inline(always)]
+    fn inverse(self) -> Self {
+        self.splat(1.0) / self
+    }
+
+    #[inline(always)]
+    fn between(self, low: Self, high: Self) -> Self {
+        let raised = each!(max_f64s(self, low));
+        each!(min_f64s(raised, high))
+    }
+
+    #[inline(always)]
+    fn squared_above(mut self, levels: Self, level: f64) -> Self {
+        let simd = self.simd;
+        for (part, levels) in self.parts.iter_mut().zip(levels.parts) {
+            let is_above = simd.greater_than_f64s(levels, simd.splat_f64s(level));
+            *part = simd.select_f64s(is_above, simd.mul_f64s(*part, *part), *part);
+        }
+        self
+    }
+}

@@ -5,15 +5,33 @@ use bytemuck::Pod;
 use pulp::Simd;
 
 use super::math;
-use super::vector::Vectors;
+use super::slots::lanes_mut;
+use super::vector::{Numbers, Vectors};
 use crate::regression::blocks::BLOCK;
 use crate::regression::loss::Loss;
 
 pub trait Width: Copy {
+    type Simd: Simd;
     /// One number for each point.
     type Cell: Pod;
+    /// The same numbers, with operators.
+    type Numbers: Numbers;
 
-    fn add(self, a: Self::Cell, b: Self::Cell) -> Self::Cell;
+    fn simd(self) -> Self::Simd;
+
+    fn open(self, cell: Self::Cell) -> Self::Numbers;
+
+    fn close(self, numbers: Self::Numbers) -> Self::Cell;
+
+    #[inline(always)]
+    fn add(self, a: Self::Cell, b: Self::Cell) -> Self::Cell {
+        self.close(self.open(a) + self.open(b))
+    }
+
+    #[inline(always)]
+    fn mul(self, a: Self::Cell, b: Self::Cell) -> Self::Cell {
+        self.close(self.open(a) * self.open(b))
+    }
 
     /// `factor·cell + sum`.
     fn mul_add(self, factor: f64, cell: Self::Cell, sum: Self::Cell) -> Self::Cell;
@@ -26,7 +44,7 @@ pub trait Width: Copy {
             return self.logistic_slopes(margins, first, second);
         }
         for ((margins, label), count) in margins.iter_mut().zip(first).zip(second) {
-            for z in bytemuck::cast_slice_mut::<_, f64>(std::slice::from_mut(margins)) {
+            for z in lanes_mut(margins) {
                 *z = count * (*z - label);
             }
         }
@@ -40,11 +58,23 @@ pub trait Width: Copy {
 pub struct Batch<S, const N: usize>(pub S);
 
 impl<S: Simd, const N: usize> Width for Batch<S, N> {
+    type Simd = S;
     type Cell = [S::f64s; N];
+    type Numbers = Vectors<S, N>;
 
     #[inline(always)]
-    fn add(self, a: Self::Cell, b: Self::Cell) -> Self::Cell {
-        (Vectors::new(self.0, a) + Vectors::new(self.0, b)).parts
+    fn simd(self) -> S {
+        self.0
+    }
+
+    #[inline(always)]
+    fn open(self, cell: Self::Cell) -> Self::Numbers {
+        Vectors::new(self.0, cell)
+    }
+
+    #[inline(always)]
+    fn close(self, numbers: Self::Numbers) -> Self::Cell {
+        numbers.parts
     }
 
     #[inline(always)]
@@ -74,11 +104,23 @@ impl<S: Simd, const N: usize> Width for Batch<S, N> {
 pub struct Single<S>(pub S);
 
 impl<S: Simd> Width for Single<S> {
+    type Simd = S;
     type Cell = f64;
+    type Numbers = f64;
 
     #[inline(always)]
-    fn add(self, a: f64, b: f64) -> f64 {
-        a + b
+    fn simd(self) -> S {
+        self.0
+    }
+
+    #[inline(always)]
+    fn open(self, cell: f64) -> f64 {
+        cell
+    }
+
+    #[inline(always)]
+    fn close(self, number: f64) -> f64 {
+        number
     }
 
     #[inline(always)]
