@@ -8,11 +8,12 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::blocks::{BLOCK, Blocks, Index, in_blocks};
+use super::blocks::{BLOCK, Index, in_blocks};
 use super::loss::Loss;
 use super::pairs::{self, SymbolRows};
 use super::pattern::Pattern;
 use super::rows::Rows;
+use super::valued::{self, FREQUENT_SLOTS, MAX_CACHED_SLOTS, Valued, Wide};
 
 /// From this share of nonzeros on, skipping zeros costs more than it saves.
 const DENSE_SHARE: f64 = 0.3;
@@ -55,15 +56,9 @@ pub struct Leaf {
 pub enum Entries {
     Pattern(Pattern<u16>),
     WidePattern(Pattern<u32>),
-    Valued(Valued<u16>),
-    WideValued(Valued<u32>),
+    Valued(Valued),
+    WideValued(Wide),
     Dense(Dense),
-}
-
-#[derive(Debug)]
-pub struct Valued<I> {
-    pub slots: Blocks<I>,
-    pub values: Blocks<f64>,
 }
 
 /// Block after block, its eight rows' values for every leaf.
@@ -81,8 +76,10 @@ impl Layout {
             // Rows of one count share a logarithm.
             let order = sorted(rows, |_| 0);
             (Entries::Dense(Dense::new(rows, &columns, &order)), Vec::new(), order)
+        } else if columns.is_pattern {
+            pattern(rows, &columns)
         } else {
-            sparse(rows, &columns)
+            valued(rows, &columns)
         };
         let half = |half: usize| {
             in_blocks(&order.iter().map(|&row| rows.tallies[row][half]).collect::<Vec<_>>(), 0.0)
@@ -148,6 +145,10 @@ impl Columns {
         let mut used: Vec<usize> =
             (0..frequencies.len()).filter(|&column| frequencies[column] > 0).collect();
         used.sort_by_key(|&column| Reverse(frequencies[column]));
+        if !is_pattern && used.len() >= MAX_CACHED_SLOTS {
+            // These are read in order, and so are the points that fill them.
+            used[FREQUENT_SLOTS - 1..].sort_unstable();
+        }
         let mut slot_of = frequencies;
         (1..).zip(&used).for_each(|(slot, &column)| slot_of[column] = slot);
         let nonzeros = rows.iter().map(|row| row.columns.len()).sum();
@@ -170,24 +171,44 @@ impl Columns {
 }
 
 /// The entries, the pairs, and the order of the rows.
-fn sparse(rows: &Rows, columns: &Columns) -> (Entries, Vec<[u32; 2]>, Vec<usize>) {
+type Arranged = (Entries, Vec<[u32; 2]>, Vec<usize>);
+
+fn pattern(rows: &Rows, columns: &Columns) -> Arranged {
     let mut symbols = SymbolRows::new(rows.iter(), &columns.slot_of);
-    let pairs = if columns.is_pattern {
-        pairs::share(&mut symbols, 1 + columns.used, 0.0)
-    } else {
-        Vec::new()
-    };
-    // Rows of one length waste no padding.
-    let order = sorted(rows, |row| symbols.spans[row].len());
-    symbols.spans = order.iter().map(|&row| symbols.spans[row].clone()).collect();
+    let pairs = pairs::share(&mut symbols, 1 + columns.used, 0.0);
+    let order = sort_by_length(rows, &mut symbols, |_| true);
     let slots = columns.slots(pairs.len());
-    let entries = match (columns.is_pattern, slots <= u16::table_length(slots)) {
-        (true, true) => Entries::Pattern(Pattern::new(&symbols, slots)),
-        (true, false) => Entries::WidePattern(Pattern::new(&symbols, slots)),
-        (false, true) => Entries::Valued(Valued::new(&symbols, rows)),
-        (false, false) => Entries::WideValued(Valued::new(&symbols, rows)),
+    let entries = if slots <= u16::table_length(slots) {
+        Entries::Pattern(Pattern::new(&symbols, slots))
+    } else {
+        Entries::WidePattern(Pattern::new(&symbols, slots))
     };
     (entries, pairs, order)
+}
+
+fn valued(rows: &Rows, columns: &Columns) -> Arranged {
+    let mut symbols = SymbolRows::new(rows.iter(), &columns.slot_of);
+    let mut values = rows.iter().map(|row| row.values).collect::<Vec<_>>().concat();
+    let is_wide = columns.used >= MAX_CACHED_SLOTS;
+    let order = sort_by_length(rows, &mut symbols, |slot| !is_wide || valued::is_frequent(slot));
+    let entries = if is_wide {
+        Entries::WideValued(Wide::new(&mut symbols, &mut values))
+    } else {
+        Entries::Valued(Valued::new(&symbols, &values))
+    };
+    (entries, Vec::new(), order)
+}
+
+/// Rows of one length, in the slots that are `counted`, waste no padding. Returns their order.
+fn sort_by_length(
+    rows: &Rows,
+    symbols: &mut SymbolRows,
+    counted: impl Fn(u32) -> bool,
+) -> Vec<usize> {
+    let slots = |row: usize| &symbols.symbols[symbols.spans[row].clone()];
+    let order = sorted(rows, |row| slots(row).iter().filter(|&&slot| counted(slot)).count());
+    symbols.spans = order.iter().map(|&row| symbols.spans[row].clone()).collect();
+    order
 }
 
 /// The rows by `length`, and then by their count.
@@ -212,15 +233,6 @@ fn stripes(entries: &Entries, blocks: usize) -> Vec<Range<usize>> {
     };
     let length = blocks.div_ceil(count.clamp(1, MAX_STRIPES)).next_multiple_of(DENSE_TILE);
     (0..blocks).step_by(length).map(|first| first..blocks.min(first + length)).collect()
-}
-
-impl<I: Index> Valued<I> {
-    fn new(symbols: &SymbolRows, rows: &Rows) -> Self {
-        let values = rows.iter().map(|row| row.values).collect::<Vec<_>>().concat();
-        let mut valued = Self { slots: symbols.in_blocks(), values: Blocks::new() };
-        valued.values.extend(&symbols.spans, |at| values[at], 0.0);
-        valued
-    }
 }
 
 impl Dense {

@@ -13,6 +13,7 @@ mod one_hot;
 mod pairs;
 mod pattern;
 mod rows;
+mod valued;
 
 use std::marker::PhantomData;
 use std::sync::{Arc, OnceLock};

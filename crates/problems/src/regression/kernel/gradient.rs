@@ -17,8 +17,8 @@ pub trait Route<W: Width, P> {
     /// Completes a table that holds the leaves.
     fn prepare(&self, layout: &Layout, table: &mut [W::Cell]);
 
-    /// What a block's rows make of the table.
-    fn evaluate(&self, rows: &P, block: usize, table: &[W::Cell]) -> [W::Cell; BLOCK];
+    /// What the rows of a stretch, which begins at the block `first`, make of the table.
+    fn evaluate(&self, rows: &P, first: usize, table: &[W::Cell], cells: &mut [[W::Cell; BLOCK]]);
 
     /// Turns that into their slopes.
     fn slopes(&self, layout: &Layout, block: usize, cells: &mut [W::Cell; BLOCK]);
@@ -34,8 +34,8 @@ impl<W: Width, P: Products> Route<W, P> for Margins<W> {
     }
 
     #[inline(always)]
-    fn evaluate(&self, rows: &P, block: usize, table: &[W::Cell]) -> [W::Cell; BLOCK] {
-        rows.margins(self.0, block, table)
+    fn evaluate(&self, rows: &P, first: usize, table: &[W::Cell], cells: &mut [[W::Cell; BLOCK]]) {
+        rows.margins(self.0, first, table, cells);
     }
 
     #[inline(always)]
@@ -95,12 +95,12 @@ impl<W: Width> Tables<'_, W> {
         slopes[P::TILE * BLOCK] = W::Cell::zeroed();
         for first in blocks.clone().step_by(P::TILE) {
             let tile = first..blocks.end.min(first + P::TILE);
-            let (cells, _) = slopes.as_chunks_mut::<BLOCK>();
-            cells[0] = route.evaluate(rows, first, weights);
-            // The loads run a block ahead, so that they overlap the slopes' arithmetic.
+            let cells = &mut slopes.as_chunks_mut::<BLOCK>().0[..tile.len()];
+            route.evaluate(rows, first, weights, &mut cells[..tile.len().min(P::STRETCH)]);
             for (index, block) in tile.clone().enumerate() {
-                if block + 1 < tile.end {
-                    cells[index + 1] = route.evaluate(rows, block + 1, weights);
+                // The loads run a block ahead, so that they overlap the slopes' arithmetic.
+                if P::STRETCH == 1 && block + 1 < tile.end {
+                    route.evaluate(rows, block + 1, weights, &mut cells[index + 1..][..1]);
                 }
                 route.slopes(layout, block, &mut cells[index]);
             }

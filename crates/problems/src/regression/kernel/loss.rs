@@ -25,28 +25,25 @@ pub fn pass<S: Simd, const N: usize, P: Products>(
     losses: &mut [f64],
 ) {
     let mut scratch = Scratch::take();
-    let [weights, margins] = scratch.split([P::table_length(layout.slots), BLOCK * BLOCK]);
+    let stretch = P::STRETCH.next_multiple_of(BLOCK);
+    let [weights, margins] = scratch.split([P::table_length(layout.slots), stretch * BLOCK]);
     slots::fill_leaves::<Batch<S, N>>(layout, points, weights);
     slots::add_pairs(width, &layout.pairs, &mut weights[..layout.used_slots()]);
 
     // Kahan's compensation, since gaps are read down to 1e-14.
     let zero = Vectors::spread(width.0, &[0.0; N]);
     let (mut sum, mut lost) = (zero, zero);
-    for first in blocks.clone().step_by(BLOCK) {
-        let group = &mut margins.as_chunks_mut().0[..BLOCK.min(blocks.end - first)];
-        for (block, margins) in (first..).zip(&mut *group) {
-            *margins = rows.margins(width, block, weights);
+    for first in blocks.clone().step_by(stretch) {
+        let margins = &mut margins.as_chunks_mut().0[..stretch.min(blocks.end - first)];
+        rows.margins(width, first, weights, margins);
+        for (first, group) in (first..).step_by(BLOCK).zip(margins.chunks(BLOCK)) {
+            let mut term = zero;
+            for (part, term) in term.parts.iter_mut().enumerate() {
+                [*term] = Margins { simd: width.0, layout, first, group, part }.loss().parts;
+            }
+            let next = sum + (term - lost);
+            (sum, lost) = (next, (next - sum) - (term - lost));
         }
-        let mut term = zero;
-        for (part, term) in term.parts.iter_mut().enumerate() {
-            let margins = Margins { simd: width.0, layout, first, group, part };
-            [*term] = match layout.loss {
-                Loss::Squared => margins.squares().parts,
-                Loss::Logistic { .. } => (margins.wrong_sides() + margins.logarithms()).parts,
-            };
-        }
-        let next = sum + (term - lost);
-        (sum, lost) = (next, (next - sum) - (term - lost));
     }
     losses.copy_from_slice(&slots::lanes(&sum.parts)[..losses.len()]);
 }
@@ -64,6 +61,14 @@ struct Margins<'a, S: Simd, const N: usize> {
 }
 
 impl<S: Simd, const N: usize> Margins<'_, S, N> {
+    #[inline(always)]
+    fn loss(&self) -> Lanes<S> {
+        match self.layout.loss {
+            Loss::Squared => self.squares(),
+            Loss::Logistic { .. } => self.wrong_sides() + self.logarithms(),
+        }
+    }
+
     /// A block's margins, and both halves of its tallies.
     #[inline(always)]
     fn block(&self, index: usize) -> [Vectors<S, BLOCK>; 3] {
@@ -102,10 +107,11 @@ impl<S: Simd, const N: usize> Margins<'_, S, N> {
     fn logarithms(&self) -> Lanes<S> {
         let mut sum = Vectors::spread(self.simd, &[0.0]);
         let (mut excesses, mut counts) = (Vectors::spread(self.simd, &[0.0; BLOCK]), [0.0; BLOCK]);
-        for index in 0..self.group.len() {
+        let common_counts = &self.layout.common_counts[self.first..][..self.group.len()];
+        for (index, &common_count) in common_counts.iter().enumerate() {
             let [z, positives, negatives] = self.block(index);
             let odds = math::exp(z.map_bits(|bits| bits | (-0.0f64).to_bits()));
-            match self.layout.common_counts[self.first + index] {
+            match common_count {
                 Some(count) => {
                     ([excesses.parts[index]], counts[index]) =
                         (fold(odds, Join::Excess).parts, count)

@@ -109,15 +109,21 @@ impl<W: Width> Route<W, Pattern<u16>> for Odds<W> {
     }
 
     #[inline(always)]
-    fn evaluate(&self, rows: &Pattern<u16>, block: usize, table: &[W::Cell]) -> [W::Cell; BLOCK] {
+    fn evaluate(
+        &self,
+        rows: &Pattern<u16>,
+        block: usize,
+        table: &[W::Cell],
+        cells: &mut [[W::Cell; BLOCK]],
+    ) {
         // Slot 0 now holds ones.
-        gather_with(
+        cells[0] = gather_with(
             #[inline(always)]
             |a, b| self.width.mul(a, b),
             table[0],
             rows.rows.block(block),
             table,
-        )
+        );
     }
 
     #[inline(always)]

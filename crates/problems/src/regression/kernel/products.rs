@@ -6,12 +6,15 @@ use bytemuck::Zeroable;
 
 use super::width::Width;
 use crate::regression::blocks::{BLOCK, Index};
-use crate::regression::layout::{DENSE_TILE, Dense, Valued};
+use crate::regression::layout::{DENSE_TILE, Dense};
 use crate::regression::pattern::{Pattern, TILE};
+use crate::regression::valued::{Entry, Valued, WIDE_TILE, Wide};
 
 pub trait Products {
     /// How many blocks go through each phase (margins, slopes, sums) before the next begins.
     const TILE: usize = 1;
+    /// How many blocks get their margins together: one, or a whole tile.
+    const STRETCH: usize = 1;
     /// Whether a margin is a plain sum of slots.
     const IS_PATTERN: bool = false;
 
@@ -20,8 +23,27 @@ pub trait Products {
         slots
     }
 
-    /// The margins of a block's rows.
-    fn margins<W: Width>(&self, width: W, block: usize, weights: &[W::Cell]) -> [W::Cell; BLOCK];
+    /// The margins of a block's rows, from the entries that are stored by row.
+    fn by_row<W: Width>(&self, width: W, block: usize, weights: &[W::Cell]) -> [W::Cell; BLOCK];
+
+    /// Adds those of a stretch's entries that are stored by column.
+    #[inline(always)]
+    fn by_column<W: Width>(&self, _: W, _first: usize, _: &[W::Cell], _: &mut [[W::Cell; BLOCK]]) {}
+
+    /// The margins of whole stretches, from the block `first` on.
+    #[inline(always)]
+    fn margins<W: Width>(
+        &self,
+        width: W,
+        first: usize,
+        weights: &[W::Cell],
+        margins: &mut [[W::Cell; BLOCK]],
+    ) {
+        for (block, margins) in (first..).zip(&mut *margins) {
+            *margins = self.by_row(width, block, weights);
+        }
+        self.by_column(width, first, weights, margins);
+    }
 
     /// Adds each row of a tile, times its slope, to `sums`. After the tile's slopes comes a zero.
     fn spread<W: Width>(
@@ -77,7 +99,7 @@ impl<I: Index> Products for Pattern<I> {
     }
 
     #[inline(always)]
-    fn margins<W: Width>(&self, width: W, block: usize, weights: &[W::Cell]) -> [W::Cell; BLOCK] {
+    fn by_row<W: Width>(&self, width: W, block: usize, weights: &[W::Cell]) -> [W::Cell; BLOCK] {
         gather(width, self.rows.block(block), weights)
     }
 
@@ -99,15 +121,15 @@ impl<I: Index> Products for Pattern<I> {
     }
 }
 
-impl<I: Index> Products for Valued<I> {
+impl Products for Valued {
     #[inline(always)]
     fn table_length(slots: usize) -> usize {
-        I::table_length(slots)
+        u16::table_length(slots)
     }
 
     #[inline(always)]
-    fn margins<W: Width>(&self, width: W, block: usize, weights: &[W::Cell]) -> [W::Cell; BLOCK] {
-        let weights = &weights[..I::table_length(weights.len())];
+    fn by_row<W: Width>(&self, width: W, block: usize, weights: &[W::Cell]) -> [W::Cell; BLOCK] {
+        let weights = &weights[..u16::table_length(weights.len())];
         let mut margins = [W::Cell::zeroed(); BLOCK];
         for (slots, values) in self.slots.block(block).iter().zip(self.values.block(block)) {
             for r in 0..BLOCK {
@@ -125,7 +147,7 @@ impl<I: Index> Products for Valued<I> {
         slopes: &[W::Cell],
         sums: &mut [W::Cell],
     ) {
-        let (sums, _) = sums.split_at_mut(I::table_length(sums.len()));
+        let (sums, _) = sums.split_at_mut(u16::table_length(sums.len()));
         let (block, slopes) = (tile.start, slopes.as_chunks::<BLOCK>().0[0]);
         for (&slots, &values) in self.slots.block(block).iter().zip(self.values.block(block)) {
             for r in 0..BLOCK {
@@ -136,12 +158,57 @@ impl<I: Index> Products for Valued<I> {
     }
 }
 
+impl Products for Wide {
+    const TILE: usize = WIDE_TILE;
+    const STRETCH: usize = WIDE_TILE;
+
+    #[inline(always)]
+    fn table_length(slots: usize) -> usize {
+        slots.max(Valued::table_length(slots))
+    }
+
+    #[inline(always)]
+    fn by_row<W: Width>(&self, width: W, block: usize, weights: &[W::Cell]) -> [W::Cell; BLOCK] {
+        self.frequent.by_row(width, block, weights)
+    }
+
+    #[inline(always)]
+    fn by_column<W: Width>(
+        &self,
+        width: W,
+        first: usize,
+        weights: &[W::Cell],
+        margins: &mut [[W::Cell; BLOCK]],
+    ) {
+        let margins = margins.as_flattened_mut();
+        for &Entry { slot, row, value } in &self.rare[first / WIDE_TILE] {
+            margins[row.get()] = width.mul_add(value, weights[slot.get()], margins[row.get()]);
+        }
+    }
+
+    #[inline(always)]
+    fn spread<W: Width>(
+        &self,
+        width: W,
+        tile: Range<usize>,
+        slopes: &[W::Cell],
+        sums: &mut [W::Cell],
+    ) {
+        for (block, slopes) in tile.clone().zip(slopes.chunks_exact(BLOCK)) {
+            self.frequent.spread(width, block..block + 1, slopes, sums);
+        }
+        for &Entry { slot, row, value } in &self.rare[tile.start / WIDE_TILE] {
+            sums[slot.get()] = width.mul_add(value, slopes[row.get()], sums[slot.get()]);
+        }
+    }
+}
+
 /// Both products keep eight sums in registers, so that nearly every instruction is a multiply-add.
 impl Products for Dense {
     const TILE: usize = DENSE_TILE;
 
     #[inline(always)]
-    fn margins<W: Width>(&self, width: W, block: usize, weights: &[W::Cell]) -> [W::Cell; BLOCK] {
+    fn by_row<W: Width>(&self, width: W, block: usize, weights: &[W::Cell]) -> [W::Cell; BLOCK] {
         let mut margins = [W::Cell::zeroed(); BLOCK];
         for (values, &weight) in self.panel(block).iter().zip(&weights[1..]) {
             for r in 0..BLOCK {

@@ -38,14 +38,12 @@ fn sample(features: usize, density: f64, has_one_value: bool) -> Dataset {
 /// A data set for each layout.
 fn problems() -> Vec<(Dataset, LogisticRegression)> {
     // More columns than sixteen bits can count.
-    let wide = |value: fn(usize) -> f64| {
+    let wide = |rows: usize, length: usize, value: fn(usize) -> f64| {
         let row = |i: usize| {
-            (
-                f64::from(i.is_multiple_of(3)) * 2.0 - 1.0,
-                (0..25).map(move |k| (22 * i + k, value(i))),
-            )
+            let columns = (0..length).map(move |k| (length - 3) * i + k);
+            (f64::from(i.is_multiple_of(3)) * 2.0 - 1.0, columns.map(move |j| (j, value(i + j))))
         };
-        Dataset::from_rows("wide", (0..3001).map(row)).unwrap()
+        Dataset::from_rows("wide", (0..rows).map(row)).unwrap()
     };
     let samples = [
         sample(20, 0.5, true),
@@ -53,8 +51,8 @@ fn problems() -> Vec<(Dataset, LogisticRegression)> {
         sample(90, 0.1, false),
         sample(21, 0.9, false),
         sample(70, 0.9, false),
-        wide(|_| 0.5),
-        wide(|i| 0.1 + (i % 7) as f64),
+        wide(3001, 25, |_| 0.5),
+        wide(9001, 11, |i| 0.1 + (i % 7) as f64),
     ];
     let problems =
         samples.map(|data| (data.clone(), LogisticRegression::new(&data, 0.01).unwrap()));
@@ -67,6 +65,7 @@ fn problems() -> Vec<(Dataset, LogisticRegression)> {
     ));
     assert!(!layouts[0].pairs.is_empty() && !layouts[1].pairs.is_empty());
     assert!(layouts[3].stripes.len() == 1 && layouts[4].stripes.len() > 1);
+    assert!(matches!(entries[6], WideValued(wide) if wide.rare.len() > 1));
     problems.into()
 }
 
