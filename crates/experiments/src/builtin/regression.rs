@@ -12,7 +12,7 @@ use crate::Key::Grid;
 use crate::{Error, Instance, Quantity, Registry, Setting, Settings};
 
 /// The file, its prepared rows, and what preparing them takes.
-const BYTES_PER_NONZERO: f64 = 28.0;
+const BYTES_PER_NONZERO: f64 = 36.0;
 
 pub fn register(registry: &mut Registry) {
     let keys = ["data", "l2", "bias", "index_base", "batch", "sampling"].map(Grid);

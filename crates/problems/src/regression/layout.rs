@@ -8,12 +8,13 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::banded::{self, Banded, FREQUENT_SLOTS, MAX_CACHED_SLOTS};
 use super::blocks::{BLOCK, Index, in_blocks};
 use super::loss::Loss;
 use super::pairs::{self, SymbolRows};
 use super::pattern::Pattern;
 use super::rows::Rows;
-use super::valued::{self, FREQUENT_SLOTS, MAX_CACHED_SLOTS, Valued, Wide};
+use super::valued::Valued;
 
 /// From this share of nonzeros on, skipping zeros costs more than it saves.
 const DENSE_SHARE: f64 = 0.3;
@@ -56,8 +57,8 @@ pub struct Leaf {
 pub enum Entries {
     Pattern(Pattern<u16>),
     WidePattern(Pattern<u32>),
-    Valued(Valued),
-    WideValued(Wide),
+    Valued(Valued<u16>, Option<Banded>),
+    WideValued(Valued<u32>, Banded),
     Dense(Dense),
 }
 
@@ -146,7 +147,7 @@ impl Columns {
             (0..frequencies.len()).filter(|&column| frequencies[column] > 0).collect();
         used.sort_by_key(|&column| Reverse(frequencies[column]));
         if !is_pattern && used.len() >= MAX_CACHED_SLOTS {
-            // These are read in order, and so are the points that fill them.
+            // The rare slots rise with their columns, so that rows and points meet them in order.
             used[FREQUENT_SLOTS - 1..].sort_unstable();
         }
         let mut slot_of = frequencies;
@@ -176,7 +177,7 @@ type Arranged = (Entries, Vec<[u32; 2]>, Vec<usize>);
 fn pattern(rows: &Rows, columns: &Columns) -> Arranged {
     let mut symbols = SymbolRows::new(rows.iter(), &columns.slot_of);
     let pairs = pairs::share(&mut symbols, 1 + columns.used, 0.0);
-    let order = sort_by_length(rows, &mut symbols, |_| true);
+    let order = sort_rows(rows, &mut symbols, |slots| slots.len());
     let slots = columns.slots(pairs.len());
     let entries = if slots <= u16::table_length(slots) {
         Entries::Pattern(Pattern::new(&symbols, slots))
@@ -189,32 +190,37 @@ fn pattern(rows: &Rows, columns: &Columns) -> Arranged {
 fn valued(rows: &Rows, columns: &Columns) -> Arranged {
     let mut symbols = SymbolRows::new(rows.iter(), &columns.slot_of);
     let mut values = rows.iter().map(|row| row.values).collect::<Vec<_>>().concat();
-    let is_wide = columns.used >= MAX_CACHED_SLOTS;
-    let order = sort_by_length(rows, &mut symbols, |slot| !is_wide || valued::is_frequent(slot));
-    let entries = if is_wide {
-        Entries::WideValued(Wide::new(&mut symbols, &mut values))
+    if columns.used < MAX_CACHED_SLOTS {
+        let order = sort_rows(rows, &mut symbols, |slots| slots.len());
+        return (Entries::Valued(Valued::new(&symbols, &values), None), Vec::new(), order);
+    }
+    // Nearly one length in both layouts.
+    let frequent = |slots: &[u32]| slots.iter().filter(|&&slot| banded::is_frequent(slot)).count();
+    let order = sort_rows(rows, &mut symbols, |slots| (slots.len() / 4, frequent(slots)));
+    banded::put_frequent_first(&mut symbols, &mut values);
+    let entries = if columns.slots(0) <= u16::table_length(0) {
+        Entries::Valued(Valued::new(&symbols, &values), Some(Banded::new(symbols, &values)))
     } else {
-        Entries::Valued(Valued::new(&symbols, &values))
+        Entries::WideValued(Valued::new(&symbols, &values), Banded::new(symbols, &values))
     };
     (entries, Vec::new(), order)
 }
 
-/// Rows of one length, in the slots that are `counted`, waste no padding. Returns their order.
-fn sort_by_length(
+/// Rows of one `length` waste no padding. Returns their order.
+fn sort_rows<K: Ord>(
     rows: &Rows,
     symbols: &mut SymbolRows,
-    counted: impl Fn(u32) -> bool,
+    length: impl Fn(&[u32]) -> K,
 ) -> Vec<usize> {
-    let slots = |row: usize| &symbols.symbols[symbols.spans[row].clone()];
-    let order = sorted(rows, |row| slots(row).iter().filter(|&&slot| counted(slot)).count());
+    let order = sorted(rows, |row| length(&symbols.symbols[symbols.spans[row].clone()]));
     symbols.spans = order.iter().map(|&row| symbols.spans[row].clone()).collect();
     order
 }
 
 /// The rows by `length`, and then by their count.
-fn sorted(rows: &Rows, length: impl Fn(usize) -> usize) -> Vec<usize> {
+fn sorted<K: Ord>(rows: &Rows, length: impl Fn(usize) -> K) -> Vec<usize> {
     let mut order: Vec<usize> = (0..rows.len()).collect();
-    order.sort_by_cached_key(|&row| (length(row) as u32, rows.count(row) as u32));
+    order.sort_by_cached_key(|&row| (length(row), rows.count(row) as u32));
     order
 }
 

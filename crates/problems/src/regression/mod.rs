@@ -1,5 +1,6 @@
 //! Linear models on a data set: a loss on each row's margin `aᵢᵀx`, and an ℓ2 term.
 
+mod banded;
 mod blocks;
 mod design;
 mod gram;

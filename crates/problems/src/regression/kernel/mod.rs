@@ -131,11 +131,15 @@ impl Pass<'_> {
     }
 
     fn dispatch(self, arch: Arch, output: &mut [f64]) {
+        let is_batch = self.points.len() > self.layout.features;
         match &self.layout.entries {
+            Entries::Valued(_, Some(rows)) | Entries::WideValued(_, rows) if is_batch => {
+                arch.dispatch(Call(self, rows, output))
+            }
             Entries::Pattern(rows) => arch.dispatch(Call(self, rows, output)),
             Entries::WidePattern(rows) => arch.dispatch(Call(self, rows, output)),
-            Entries::Valued(rows) => arch.dispatch(Call(self, rows, output)),
-            Entries::WideValued(rows) => arch.dispatch(Call(self, rows, output)),
+            Entries::Valued(rows, _) => arch.dispatch(Call(self, rows, output)),
+            Entries::WideValued(rows, _) => arch.dispatch(Call(self, rows, output)),
             Entries::Dense(rows) => arch.dispatch(Call(self, rows, output)),
         }
     }

@@ -5,10 +5,11 @@ use std::ops::Range;
 use bytemuck::Zeroable;
 
 use super::width::Width;
+use crate::regression::banded::{BAND, BANDED_TILE, Banded, Entry};
 use crate::regression::blocks::{BLOCK, Index};
 use crate::regression::layout::{DENSE_TILE, Dense};
 use crate::regression::pattern::{Pattern, TILE};
-use crate::regression::valued::{Entry, Valued, WIDE_TILE, Wide};
+use crate::regression::valued::Valued;
 
 pub trait Products {
     /// How many blocks go through each phase (margins, slopes, sums) before the next begins.
@@ -121,15 +122,15 @@ impl<I: Index> Products for Pattern<I> {
     }
 }
 
-impl Products for Valued {
+impl<I: Index> Products for Valued<I> {
     #[inline(always)]
     fn table_length(slots: usize) -> usize {
-        u16::table_length(slots)
+        I::table_length(slots)
     }
 
     #[inline(always)]
     fn by_row<W: Width>(&self, width: W, block: usize, weights: &[W::Cell]) -> [W::Cell; BLOCK] {
-        let weights = &weights[..u16::table_length(weights.len())];
+        let weights = &weights[..I::table_length(weights.len())];
         let mut margins = [W::Cell::zeroed(); BLOCK];
         for (slots, values) in self.slots.block(block).iter().zip(self.values.block(block)) {
             for r in 0..BLOCK {
@@ -147,7 +148,7 @@ impl Products for Valued {
         slopes: &[W::Cell],
         sums: &mut [W::Cell],
     ) {
-        let (sums, _) = sums.split_at_mut(u16::table_length(sums.len()));
+        let (sums, _) = sums.split_at_mut(I::table_length(sums.len()));
         let (block, slopes) = (tile.start, slopes.as_chunks::<BLOCK>().0[0]);
         for (&slots, &values) in self.slots.block(block).iter().zip(self.values.block(block)) {
             for r in 0..BLOCK {
@@ -158,13 +159,13 @@ impl Products for Valued {
     }
 }
 
-impl Products for Wide {
-    const TILE: usize = WIDE_TILE;
-    const STRETCH: usize = WIDE_TILE;
+impl Products for Banded {
+    const TILE: usize = BANDED_TILE;
+    const STRETCH: usize = BANDED_TILE;
 
     #[inline(always)]
     fn table_length(slots: usize) -> usize {
-        slots.max(Valued::table_length(slots))
+        slots.next_multiple_of(BAND).max(u16::table_length(slots))
     }
 
     #[inline(always)]
@@ -181,8 +182,12 @@ impl Products for Wide {
         margins: &mut [[W::Cell; BLOCK]],
     ) {
         let margins = margins.as_flattened_mut();
-        for &Entry { slot, row, value } in &self.rare[first / WIDE_TILE] {
-            margins[row.get()] = width.mul_add(value, weights[slot.get()], margins[row.get()]);
+        for (first_slot, entries) in self.rare[first / BANDED_TILE].iter() {
+            let weights = &weights[first_slot..][..BAND];
+            for &Entry { value, row, slot } in entries {
+                let margin = &mut margins[row.get()];
+                *margin = width.mul_add(value, weights[usize::from(slot)], *margin);
+            }
         }
     }
 
@@ -197,8 +202,12 @@ impl Products for Wide {
         for (block, slopes) in tile.clone().zip(slopes.chunks_exact(BLOCK)) {
             self.frequent.spread(width, block..block + 1, slopes, sums);
         }
-        for &Entry { slot, row, value } in &self.rare[tile.start / WIDE_TILE] {
-            sums[slot.get()] = width.mul_add(value, slopes[row.get()], sums[slot.get()]);
+        for (first_slot, entries) in self.rare[tile.start / BANDED_TILE].iter() {
+            let sums = &mut sums[first_slot..][..BAND];
+            for &Entry { value, row, slot } in entries {
+                let sum = &mut sums[usize::from(slot)];
+                *sum = width.mul_add(value, slopes[row.get()], *sum);
+            }
         }
     }
 }

@@ -35,6 +35,17 @@ fn sample(features: usize, density: f64, has_one_value: bool) -> Dataset {
     Dataset::from_rows("sample", rows).unwrap()
 }
 
+/// Rows of uneven length over many columns, of which even the rare ones meet within a block.
+fn words() -> Dataset {
+    let mut random = Random::new(8);
+    let rows = (0..501).map(|i| {
+        let columns: Vec<usize> = (0..9000).filter(|_| random.uniform() < 0.04).collect();
+        let values = random.gaussians(columns.len());
+        (f64::from(i % 2) * 2.0 - 1.0, columns.into_iter().zip(values))
+    });
+    Dataset::from_rows("words", rows).unwrap()
+}
+
 /// A data set for each layout.
 fn problems() -> Vec<(Dataset, LogisticRegression)> {
     // More columns than sixteen bits can count.
@@ -53,6 +64,7 @@ fn problems() -> Vec<(Dataset, LogisticRegression)> {
         sample(70, 0.9, false),
         wide(3001, 25, |_| 0.5),
         wide(9001, 11, |i| 0.1 + (i % 7) as f64),
+        words(),
     ];
     let problems =
         samples.map(|data| (data.clone(), LogisticRegression::new(&data, 0.01).unwrap()));
@@ -61,11 +73,20 @@ fn problems() -> Vec<(Dataset, LogisticRegression)> {
     let entries = layouts.map(|layout| &layout.entries);
     assert!(matches!(
         entries,
-        [Pattern(_), Pattern(_), Valued(_), Dense(_), Dense(_), WidePattern(_), WideValued(_)]
+        [
+            Pattern(_),
+            Pattern(_),
+            Valued(_, None),
+            Dense(_),
+            Dense(_),
+            WidePattern(_),
+            WideValued(..),
+            Valued(_, Some(_))
+        ]
     ));
     assert!(!layouts[0].pairs.is_empty() && !layouts[1].pairs.is_empty());
     assert!(layouts[3].stripes.len() == 1 && layouts[4].stripes.len() > 1);
-    assert!(matches!(entries[6], WideValued(wide) if wide.rare.len() > 1));
+    assert!(matches!(entries[6], WideValued(_, wide) if wide.rare.len() > 1));
     problems.into()
 }
 
