@@ -6,7 +6,7 @@ use super::width::Width;
 use crate::regression::blocks::Index;
 use crate::regression::layout::Layout;
 
-/// Lays the points' weights into lanes, and zeroes the slots that only pad.
+/// Lays the points' weights into lanes.
 #[inline(always)]
 pub fn fill_leaves<W: Width>(layout: &Layout, points: &[f64], slots: &mut [W::Cell]) {
     slots[0] = W::Cell::zeroed();
@@ -14,7 +14,6 @@ pub fn fill_leaves<W: Width>(layout: &Layout, points: &[f64], slots: &mut [W::Ce
         slots[leaf.slot as usize] =
             collect::<W>(points, layout.features, leaf.column as usize, leaf.scale);
     }
-    slots[layout.used_slots()..layout.slots].fill(W::Cell::zeroed());
 }
 
 /// Fills the last slots, one for each pair.
