@@ -100,11 +100,6 @@ impl Layout {
         }
     }
 
-    /// The slots that hold something. The rest fill the last block.
-    pub fn used_slots(&self) -> usize {
-        1 + self.leaves.len() + self.pairs.len()
-    }
-
     #[inline(always)]
     pub fn tallies_of(&self, block: usize) -> [&[f64]; 2] {
         [&self.tallies[0][block], &self.tallies[1][block]]
@@ -157,7 +152,7 @@ impl Columns {
     }
 
     fn slots(&self, pairs: usize) -> usize {
-        (1 + self.used + pairs).next_multiple_of(BLOCK)
+        1 + self.used + pairs
     }
 
     fn leaves(&self) -> Vec<Leaf> {

@@ -30,7 +30,7 @@ struct Margins<W>(W);
 impl<W: Width, P: Products> Route<W, P> for Margins<W> {
     #[inline(always)]
     fn prepare(&self, layout: &Layout, table: &mut [W::Cell]) {
-        slots::add_pairs(self.0, &layout.pairs, &mut table[..layout.used_slots()]);
+        slots::add_pairs(self.0, &layout.pairs, &mut table[..layout.slots]);
     }
 
     #[inline(always)]
@@ -56,8 +56,8 @@ pub fn pass<W: Width, P: Products>(
 ) {
     let mut scratch = Scratch::take();
     let table = P::table_length(layout.slots);
-    let [weights, sums, slopes] =
-        scratch.split([table, table, u16::table_length(P::TILE * BLOCK + 1)]);
+    let [slopes, weights, sums] =
+        scratch.split([u16::table_length(P::TILE * BLOCK + 1), table, table]);
     let mut tables = Tables { width, layout, weights, sums, slopes };
     let mut lanes_left = (1 << (points.len() / layout.features)) - 1;
 

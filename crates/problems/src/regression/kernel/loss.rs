@@ -28,7 +28,7 @@ pub fn pass<S: Simd, const N: usize, P: Products>(
     let stretch = P::STRETCH.next_multiple_of(BLOCK);
     let [weights, margins] = scratch.split([P::table_length(layout.slots), stretch * BLOCK]);
     slots::fill_leaves::<Batch<S, N>>(layout, points, weights);
-    slots::add_pairs(width, &layout.pairs, &mut weights[..layout.used_slots()]);
+    slots::add_pairs(width, &layout.pairs, &mut weights[..layout.slots]);
 
     // Kahan's compensation, since gaps are read down to 1e-14.
     let zero = Vectors::spread(width.0, &[0.0; N]);
@@ -39,7 +39,7 @@ pub fn pass<S: Simd, const N: usize, P: Products>(
         for (first, group) in (first..).step_by(BLOCK).zip(margins.chunks(BLOCK)) {
             let mut term = zero;
             for (part, term) in term.parts.iter_mut().enumerate() {
-                [*term] = Margins { simd: width.0, layout, first, group, part }.loss().parts;
+                [*term] = Terms { simd: width.0, layout, first, group, part }.loss().parts;
             }
             let next = sum + (term - lost);
             (sum, lost) = (next, (next - sum) - (term - lost));
@@ -48,11 +48,11 @@ pub fn pass<S: Simd, const N: usize, P: Products>(
     losses.copy_from_slice(&slots::lanes(&sum.parts)[..losses.len()]);
 }
 
-/// One vector of points in a group that begins at the block `first`.
+/// The terms of the loss for one vector of points, in a group that begins at the block `first`.
 ///
 /// A row's logistic loss is `count·log(1 + e^−|z|)`, plus `|z|` for each label on the wrong side.
 /// Each has a loop of its own, since the registers cannot hold both.
-struct Margins<'a, S: Simd, const N: usize> {
+struct Terms<'a, S: Simd, const N: usize> {
     simd: S,
     layout: &'a Layout,
     first: usize,
@@ -60,7 +60,7 @@ struct Margins<'a, S: Simd, const N: usize> {
     part: usize,
 }
 
-impl<S: Simd, const N: usize> Margins<'_, S, N> {
+impl<S: Simd, const N: usize> Terms<'_, S, N> {
     #[inline(always)]
     fn loss(&self) -> Lanes<S> {
         match self.layout.loss {

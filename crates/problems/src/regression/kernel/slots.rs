@@ -44,7 +44,7 @@ pub fn drain<W: Width>(
     factor: f64,
     gradients: &mut [f64],
 ) {
-    split_pairs(width, &layout.pairs, &mut sums[..layout.used_slots()]);
+    split_pairs(width, &layout.pairs, &mut sums[..layout.slots]);
     for leaf in &layout.leaves {
         let (sum, factor) = (sums[leaf.slot as usize], factor * leaf.scale);
         distribute::<W>(sum, factor, gradients, layout.features, leaf.column as usize);
