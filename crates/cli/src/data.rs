@@ -3,8 +3,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use ahb_data::{Dataset, IndexBase};
 use ahb_experiments::Error;
-use ahb_libsvm::{Dataset, IndexBase};
 use same_file::Handle;
 use serde_json::json;
 
@@ -28,7 +28,7 @@ impl Data {
     }
 
     pub fn read(&self) -> Result<Dataset, Error> {
-        Ok(ahb_libsvm::read_with_base(&self.path, self.base())?)
+        Ok(ahb_data::libsvm::read_with_base(&self.path, self.base())?)
     }
 
     /// Whether writing to `path`, or to standard output for `-`, would write to the data.

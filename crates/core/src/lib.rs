@@ -16,12 +16,14 @@
 mod noise;
 mod objective;
 mod points;
+mod rows;
 mod status;
 mod stop;
 
 pub use noise::{Draw, NoisyObjective};
 pub use objective::{Objective, Optimum, Problem};
 pub use points::Points;
+pub use rows::{Row, Rows};
 pub use status::Status;
 pub use stop::Stop;
 

@@ -31,8 +31,8 @@ impl From<ahb_problems::Error> for Error {
     }
 }
 
-impl From<ahb_libsvm::Error> for Error {
-    fn from(error: ahb_libsvm::Error) -> Self {
+impl From<ahb_data::Error> for Error {
+    fn from(error: ahb_data::Error) -> Self {
         Self::Input(error.to_string())
     }
 }

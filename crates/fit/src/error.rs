@@ -28,7 +28,7 @@ macro_rules! input {
     )*};
 }
 
-input!(ahb_libsvm::Error, ahb_methods::Error, ahb_problems::Error);
+input!(ahb_data::Error, ahb_methods::Error, ahb_problems::Error);
 
 pub(crate) fn require(holds: bool, name: &str, allowed: &str, value: f64) -> Result<(), Error> {
     let refusal = || Error::Input(format!("{name} must be {allowed}, but it is {value:?}"));

@@ -1,6 +1,6 @@
 //! What to fit, and what came of it.
 
-use ahb_libsvm::Dataset;
+use ahb_data::Dataset;
 use ahb_methods::{Averaging, Method, Momentum, Status, Stop};
 use ahb_problems::LogisticRegression;
 

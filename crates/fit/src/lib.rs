@@ -21,7 +21,8 @@ mod model;
 mod predict;
 mod solver;
 
-pub use ahb_libsvm::{Dataset, IndexBase, parse, read, read_with_base};
+pub use ahb_data::libsvm::{parse, read, read_with_base};
+pub use ahb_data::{Dataset, IndexBase};
 pub use ahb_methods::Status;
 pub use error::Error;
 pub use fit::{Fit, Fitted};

@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use ahb_libsvm::IndexBase;
-use ahb_libsvm::text::Text;
+use ahb_data::IndexBase;
+use ahb_data::text::Text;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::Error;

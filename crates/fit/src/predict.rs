@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use ahb_libsvm::{Dataset, IndexBase, Row};
+use ahb_data::{Dataset, IndexBase, Row};
 
 use crate::{Error, Model};
 
@@ -26,7 +26,7 @@ impl Model {
         path: impl AsRef<Path>,
         base: Option<IndexBase>,
     ) -> Result<Dataset, Error> {
-        ahb_libsvm::read_for_prediction(path, base.or(Some(self.index_base))).map_err(|mut error| {
+        ahb_data::libsvm::read_for_prediction(path, base.or(Some(self.index_base))).map_err(|mut error| {
             if base.is_none() && self.is_base_guessed && error.cause.contains("has index 0") {
                 error.cause += ". The model's base was guessed, since its training file had no \
                                 index 0; if that file counts from 0 too, fit again with --index-base 0";

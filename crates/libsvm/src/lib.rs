@@ -11,19 +11,8 @@
 //! Files are taken as people have them: compressed or not, in UTF-8 or UTF-16, with any line
 //! ends, comments, `qid:` fields and unsorted indices. What cannot be read gets an [`Error`]
 //! with the file, the line, the token and the likely cause.
+//!
+//! It is the LIBSVM part of `ahb-data`, under its own name.
 
-mod archive;
-mod content;
-mod dataset;
-mod diagnose;
-mod error;
-mod grammar;
-mod reader;
-pub mod text;
-
-pub use dataset::{Dataset, IndexBase, Row};
-pub use error::Error;
-pub use reader::{parse, read, read_for_prediction, read_with_base};
-
-/// The most features a data set may have: one dense vector of them takes 256 MiB.
-pub const MAX_FEATURES: usize = 1 << 25;
+pub use ahb_data::libsvm::{parse, read, read_for_prediction, read_with_base};
+pub use ahb_data::{Dataset, Error, IndexBase, MAX_FEATURES, Row, text};

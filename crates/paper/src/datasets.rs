@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use ahb_data::Dataset;
 use ahb_experiments::{Error, write_atomically};
-use ahb_libsvm::Dataset;
 use serde::Deserialize;
 
 use crate::download::{self, Route};
@@ -29,7 +29,7 @@ pub fn find(name: &str, folder: &Path, route: Option<&Route>) -> Result<Option<D
     };
     if let Some(route) = route.filter(|_| !path.exists()) {
         tracing::info!("downloading {}", entry.url);
-        let check = |bytes: &[u8]| match ahb_libsvm::parse(bytes) {
+        let check = |bytes: &[u8]| match ahb_data::libsvm::parse(bytes) {
             Ok(data) => mismatch(&data).map_or(Ok(()), Err),
             Err(error) => Err(error.cause),
         };
@@ -43,7 +43,7 @@ pub fn find(name: &str, folder: &Path, route: Option<&Route>) -> Result<Option<D
     if !path.exists() {
         return Ok(None);
     }
-    let data = ahb_libsvm::read(&path)?;
+    let data = ahb_data::libsvm::read(&path)?;
     match mismatch(&data) {
         None => Ok(Some(data)),
         Some(cause) => Err(Error::Input(format!(
@@ -82,7 +82,7 @@ mod tests {
 
     fn folder_with_mirror(responses: Vec<String>) -> tempfile::TempDir {
         let folder = tempfile::tempdir().unwrap();
-        let sha256 = ahb_libsvm::parse(DATA.as_bytes()).unwrap().digest();
+        let sha256 = ahb_data::libsvm::parse(DATA.as_bytes()).unwrap().digest();
         let manifest = format!("[tiny]\nurl = \"{}\"\nsha256 = \"{sha256}\"\n", serve(responses));
         std::fs::write(folder.path().join("manifest.toml"), manifest).unwrap();
         folder

@@ -4,7 +4,7 @@
 pub enum Error {
     /// A file cannot be read, or its content does not suit the problem.
     #[error(transparent)]
-    File(#[from] ahb_libsvm::Error),
+    File(#[from] ahb_data::Error),
     /// A size or a number is outside its range.
     #[error("{0}")]
     Invalid(String),

@@ -4,7 +4,7 @@
 //! ```
 //! use ahb_problems::{LogisticRegression, Objective, Problem};
 //!
-//! let data = ahb_libsvm::parse(b"+1 1:2\n-1 2:2\n")?;
+//! let data = ahb_data::libsvm::parse(b"+1 1:2\n-1 2:2\n")?;
 //! let problem = LogisticRegression::new(&data, 0.1)?;
 //!
 //! assert!((problem.value(&[0.0, 0.0]) - 2f64.ln()).abs() < 1e-15);

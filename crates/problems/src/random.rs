@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use ahb_core::Draw;
-use ahb_libsvm::Dataset;
+use ahb_data::Dataset;
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 

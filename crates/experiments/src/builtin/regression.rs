@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ahb_libsvm::{Dataset, IndexBase};
+use ahb_data::{Dataset, IndexBase};
 use ahb_problems::internal::{Kind, Logistic, Squared};
 use ahb_problems::{Regression, Sampling};
 
@@ -93,7 +93,7 @@ impl Source {
 
     fn read(&self, settings: &Settings) -> Result<Dataset, Error> {
         let file = || match &self.path {
-            Some(path) => Ok(ahb_libsvm::read_with_base(path, self.base)?),
+            Some(path) => Ok(ahb_data::libsvm::read_with_base(path, self.base)?),
             None => Ok(ahb_problems::synthetic()),
         };
         let data = settings.shared(&format!("{:?}", (&self.path, self.base)), file)?;

@@ -9,7 +9,7 @@ mod value;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ahb_libsvm::text::Text;
+use ahb_data::text::Text;
 
 pub use self::quantity::Quantity;
 pub(crate) use self::record::{Record, Schedule};

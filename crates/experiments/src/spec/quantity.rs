@@ -79,7 +79,7 @@ impl FromStr for Quantity {
             }
             _ => Err(Error::Input(format!(
                 "{} is not {EXPECTED}",
-                ahb_libsvm::text::quoted(text.as_bytes())
+                ahb_data::text::quoted(text.as_bytes())
             ))),
         }
     }

@@ -61,9 +61,7 @@ impl Value {
     /// How an error shows it.
     pub fn shown(&self) -> String {
         match &self.content {
-            Content::Number(word) | Content::Text(word) => {
-                ahb_libsvm::text::quoted(word.as_bytes())
-            }
+            Content::Number(word) | Content::Text(word) => ahb_data::text::quoted(word.as_bytes()),
             Content::Flag(flag) => flag.to_string(),
             Content::List(_) => "a list that does not fit".to_owned(),
             Content::Table(_) => "a table that does not fit".to_owned(),

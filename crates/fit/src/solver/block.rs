@@ -4,7 +4,7 @@
 //! such as two timestamps. Then the rows are first taken, in double precision, into the basis found
 //! before, and the Hessian is formed there: each round gains about six digits.
 
-use ahb_libsvm::Row;
+use ahb_data::Row;
 use ahb_problems::internal::{Exact, vectorised};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::{Mat, Par, Side};

@@ -1,7 +1,7 @@
 //! The objective, and a point with its margins.
 
 use ahb_core::dot;
-use ahb_libsvm::Dataset;
+use ahb_data::Dataset;
 use ahb_problems::internal::{Design, Exact, Line, logistic_along};
 
 /// A value this many times its column's median is named if a fit fails.

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use ahb_analysis::bounds::Setting;
 use ahb_analysis::{Error, Parameters, rules};
 use ahb_core::norm;
-use ahb_libsvm::Dataset;
+use ahb_data::Dataset;
 use ahb_methods::{Geometric, Points, Stop, rahb, wahb};
 use rayon::prelude::*;
 

@@ -4,9 +4,9 @@ mod convergence;
 mod overshoot;
 mod trials;
 
+use ahb_data::Dataset;
 use ahb_experiments::internal::digest;
 use ahb_experiments::{Error, Folder, Study, table};
-use ahb_libsvm::Dataset;
 
 use crate::studies::THEORY;
 

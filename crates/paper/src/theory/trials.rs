@@ -1,6 +1,6 @@
 //! The problems on which section 3 is followed.
 
-use ahb_libsvm::Dataset;
+use ahb_data::Dataset;
 use ahb_methods::Problem;
 use ahb_problems::{Error, LogisticRegression, Quadratic, synthetic};
 

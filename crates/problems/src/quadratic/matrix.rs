@@ -1,14 +1,11 @@
 //! Symmetric matrices, stored by their structure, and their products.
 
 use ahb_core::dot;
+use ahb_data::market::{Entry, MAX_DENSE_ORDER};
 
-use super::MAX_DENSE_ORDER;
 use crate::Error;
 use crate::dispatch::vectorised;
 use crate::error::require;
-
-/// `(row, column, value)`, counted from 0.
-pub type Entry = (usize, usize, f64);
 
 /// Mirrored entries that differ by this share of `√(aᵢᵢ·aⱼⱼ)` count as equal.
 const DOUBLE_ROUNDING: f64 = 1e-12;

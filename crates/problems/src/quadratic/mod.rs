@@ -1,23 +1,19 @@
 mod band;
-mod market;
 mod matrix;
 mod spectrum;
 
 use std::path::Path;
 
 use ahb_core::{Objective, Optimum, Problem, dot};
+use ahb_data::market::{self, Entry, MAX_DENSE_ORDER, MAX_ENTRIES};
 use faer::MatRef;
 
-use self::matrix::{Entry, Matrix};
+use self::matrix::Matrix;
 pub use self::spectrum::Eigenpairs;
 use crate::Error;
 use crate::error::require;
 use crate::random::Random;
 use crate::scratch::Scratch;
-
-/// A dense matrix of this order takes 512 MiB.
-const MAX_DENSE_ORDER: usize = 1 << 13;
-const MAX_ENTRIES: usize = MAX_DENSE_ORDER * MAX_DENSE_ORDER;
 
 /// `f(x) = ½xᵀAx − bᵀx` with a symmetric positive definite `A`, whose extreme eigenvalues are
 /// `μ` and `L`. Unless a constructor says otherwise, `b = 0` and so `x* = 0`.
@@ -166,12 +162,12 @@ fn from_file<T>(
     max_order: usize,
     build: impl FnOnce(Matrix) -> Result<T, Error>,
 ) -> Result<T, Error> {
-    let text = ahb_libsvm::text::Text::open(path)?;
+    let text = ahb_data::text::Text::open(path)?;
     let name = text.name().to_owned();
     let (order, entries) = market::read(text, max_order)?;
     require_order(order, max_order)
         .and_then(|()| build(Matrix::from_entries(order, entries)?))
-        .map_err(|error| ahb_libsvm::Error::new(&name, None, error.to_string()).into())
+        .map_err(|error| ahb_data::Error::new(&name, None, error.to_string()).into())
 }
 
 fn require_order(n: usize, limit: usize) -> Result<(), Error> {

@@ -1,12 +1,13 @@
 //! Eigenvalues and direct solves, on faer.
 
+use ahb_data::market::Entry;
 use faer::linalg::solvers::Solve;
 use faer::sparse::linalg::solvers::{Llt, SymbolicLlt};
 use faer::sparse::{SparseColMat, Triplet};
 use faer::{Mat, Side};
 
 use super::band;
-use super::matrix::{Entry, Matrix};
+use super::matrix::Matrix;
 use crate::Error;
 use crate::error::require;
 

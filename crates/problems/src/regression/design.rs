@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use ahb_core::dot;
-use ahb_libsvm::{Dataset, Row};
+use ahb_data::{Dataset, Row};
 use rayon::prelude::*;
 
 use crate::dispatch::without_gathers;

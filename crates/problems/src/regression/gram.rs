@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ahb_libsvm::Row;
+use ahb_data::Row;
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, Mat, MatRef, Par};
 

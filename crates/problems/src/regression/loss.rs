@@ -1,6 +1,6 @@
 //! The losses, in plain arithmetic. The kernel has its own, in SIMD lanes.
 
-use ahb_libsvm::{Dataset, Error};
+use ahb_data::{Dataset, Error};
 
 /// A row's loss, as a function of its margin `z`.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -20,7 +20,7 @@ use std::marker::PhantomData;
 use std::sync::{Arc, OnceLock};
 
 use ahb_core::{Objective, Optimum, Points, Problem, dot, norm};
-use ahb_libsvm::Dataset;
+use ahb_data::Dataset;
 use pulp::Arch;
 
 pub use self::design::Design;
@@ -71,7 +71,7 @@ pub fn require_moderate(data: &Dataset) -> Result<(), Error> {
         0.0 => "no row has a nonzero feature".to_owned(),
         largest => format!("the largest value is {largest:e}; rescale it to from 1e-100 to 1e100"),
     };
-    Err(ahb_libsvm::Error::new(data.name(), None, cause).into())
+    Err(ahb_data::Error::new(data.name(), None, cause).into())
 }
 
 /// As `get_or_init`, but without its lock: a thread that waits inside a parallel computation

@@ -1,7 +1,7 @@
 //! Rows whose columns each have a single value, as a minibatch reads them: in the file's order,
 //! and short enough to fetch in a cache line or two.
 
-use ahb_libsvm::Dataset;
+use ahb_data::Dataset;
 
 use super::layout::{Entries, Layout};
 use super::pairs::{self, SymbolRows};

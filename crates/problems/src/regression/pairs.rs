@@ -7,7 +7,7 @@
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
-use ahb_libsvm::Row;
+use ahb_data::Row;
 
 use super::blocks::{Blocks, Index};
 use crate::dispatch::vectorised;

@@ -2,7 +2,7 @@
 
 use std::hash::BuildHasher;
 
-use ahb_libsvm::{Dataset, Row};
+use ahb_data::{Dataset, Row};
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 

@@ -1,6 +1,6 @@
 //! The rows of a minibatch, for each way to store them.
 
-use ahb_libsvm::Dataset;
+use ahb_data::Dataset;
 use bytemuck::Zeroable;
 
 use super::transpose::COLUMNS;

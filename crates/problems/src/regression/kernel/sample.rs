@@ -1,6 +1,6 @@
 //! The gradient of a few rows, with a point in each SIMD lane.
 
-use ahb_libsvm::Dataset;
+use ahb_data::Dataset;
 use bytemuck::Zeroable;
 use pulp::{Arch, Simd, WithSimd};
 

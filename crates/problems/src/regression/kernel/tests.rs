@@ -1,6 +1,6 @@
 //! Every SIMD path that this CPU can run, against plain loops and the standard library.
 
-use ahb_libsvm::Dataset;
+use ahb_data::Dataset;
 use bytemuck::cast_slice;
 
 use super::vector::Vectors;

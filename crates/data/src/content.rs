@@ -1,6 +1,17 @@
 //! The rows of a data set, while they are appended and checked.
 
-use crate::{Error, IndexBase, MAX_FEATURES};
+use ahb_core::Rows;
+
+use crate::{Error, MAX_FEATURES};
+
+/// The index of a file's first feature.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum IndexBase {
+    /// As scikit-learn writes by default.
+    Zero = 0,
+    /// As LIBSVM writes.
+    One = 1,
+}
 
 #[derive(Debug)]
 pub struct Content {
@@ -8,6 +19,10 @@ pub struct Content {
     pub labels: Vec<f64>,
     pub offsets: Vec<usize>,
     pub columns: Vec<u32>,
+    /// Empty where the columns lie as the values do.
+    pub column_starts: Vec<usize>,
+    /// Where the columns that all full rows share begin.
+    pub all_columns: Option<usize>,
     pub values: Vec<f64>,
     /// Whether all values are equal, as in one-hot data. `values` is then only as long as the
     /// longest row, and every row borrows its beginning: a third of the memory.
@@ -54,6 +69,8 @@ impl Content {
             labels: Vec::new(),
             offsets: vec![0],
             columns: Vec::new(),
+            column_starts: Vec::new(),
+            all_columns: None,
             values: Vec::new(),
             has_one_value: true,
             features: 0,
@@ -63,6 +80,13 @@ impl Content {
             first_blank: None,
             is_base_guessed: false,
         }
+    }
+
+    #[inline(always)]
+    pub fn view(&self) -> Rows<'_> {
+        let Self { labels, offsets, columns, column_starts, values, .. } = self;
+        let (features, has_one_value) = (self.features, self.has_one_value);
+        Rows { features, labels, offsets, columns, column_starts, values, has_one_value }
     }
 
     /// Forgets the rows, and keeps the memory of their entries.
@@ -98,7 +122,7 @@ impl Content {
     }
 
     #[inline]
-    fn note_label(&mut self, label: f64, line: u64) {
+    pub fn note_label(&mut self, label: f64, line: u64) {
         if self.first_labels.len() < 3 && self.first_labels.iter().all(|&(seen, _)| seen != label) {
             self.first_labels.push((label, line));
         }

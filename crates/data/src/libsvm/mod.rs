@@ -1,13 +1,17 @@
-//! Collects parsed lines into a data set. Large texts are parsed in pieces, on all threads.
+//! The LIBSVM format: one row a line, `label index:value index:value …`.
+//!
+//! Large texts are parsed in pieces, on all threads.
+
+mod diagnose;
+mod grammar;
 
 use std::path::Path;
-use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use crate::content::Content;
 use crate::text::{self, Text, quoted};
-use crate::{Dataset, Error, IndexBase, diagnose, grammar};
+use crate::{Dataset, Error, IndexBase};
 
 /// Few and small, so that their memory is used again and again.
 const PIECE_BYTES: usize = 64 << 10;
@@ -31,7 +35,7 @@ pub fn read_for_prediction(
     base: Option<IndexBase>,
 ) -> Result<Dataset, Error> {
     let data = Reader { base, needs_labels: false }.collect(Text::open(path.as_ref())?)?;
-    if let Some(line) = data.0.first_blank.filter(|_| !data.has_labels()) {
+    if let Some(line) = data.content.first_blank.filter(|_| !data.has_labels()) {
         let name = data.name();
         tracing::warn!(
             "{name}, line {line}: a blank line is no row; write `1:0` for a row of zeros"
@@ -72,7 +76,7 @@ impl Reader {
             }
             Ok(lines - before)
         })?;
-        Ok(Dataset(Arc::new(data.finish(self.base)?)))
+        Ok(Dataset::new(data.finish(self.base)?))
     }
 
     /// Replaces `data` with the rows of `piece`, and returns its number of lines.

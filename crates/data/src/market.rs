@@ -1,14 +1,20 @@
 //! The Matrix Market exchange format, for real square matrices.
 
-use ahb_libsvm::Error;
-use ahb_libsvm::text::{self, Text, quoted};
 use nom::Parser;
 use nom::combinator::all_consuming;
 use nom::number::complete::recognize_float;
 use rustc_hash::FxHashSet;
 
-use super::matrix::Entry;
-use super::{MAX_DENSE_ORDER, MAX_ENTRIES};
+use crate::Error;
+use crate::text::{self, Text, quoted};
+
+/// `(row, column, value)`, counted from 0.
+pub type Entry = (usize, usize, f64);
+
+/// The largest order of a dense matrix, which then takes 512 MiB.
+pub const MAX_DENSE_ORDER: usize = 1 << 13;
+/// The most entries of any matrix.
+pub const MAX_ENTRIES: usize = MAX_DENSE_ORDER * MAX_DENSE_ORDER;
 
 /// The order, of at most `max_order`, and the entries in both triangles. Repeated ones add up.
 pub fn read(text: Text, max_order: usize) -> Result<(usize, Vec<Entry>), Error> {

@@ -2,109 +2,87 @@ use std::fmt::Write as _;
 use std::io;
 use std::sync::Arc;
 
+use ahb_core::{Row, Rows};
 use sha2::{Digest, Sha256};
 
 use crate::Error;
-use crate::content::Content;
-
-/// The index of a file's first feature.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum IndexBase {
-    /// As scikit-learn writes by default.
-    Zero = 0,
-    /// As LIBSVM writes.
-    One = 1,
-}
-
-/// One row. Its columns count from 0 and rise, and no value is zero.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Row<'a> {
-    /// The label, as the file gives it.
-    pub label: f64,
-    /// The columns of the nonzero entries.
-    pub columns: &'a [u32],
-    /// Their values.
-    pub values: &'a [f64],
-}
-
-impl Row<'_> {
-    /// The pairs of column and value.
-    #[inline]
-    pub fn entries(self) -> impl Iterator<Item = (usize, f64)> + Clone {
-        self.columns.iter().zip(self.values).map(|(&column, &value)| (column as usize, value))
-    }
-}
+use crate::content::{Content, IndexBase};
 
 /// Labelled sparse rows: at least one, with finite labels and values. Clones share the rows.
 #[derive(Clone, Debug)]
-pub struct Dataset(pub(crate) Arc<Content>);
+pub struct Dataset {
+    pub(crate) content: Arc<Content>,
+}
 
 impl Dataset {
+    pub(crate) fn new(content: Content) -> Self {
+        Self { content: Arc::new(content) }
+    }
+
     /// A data set from labels and `(column, value)` pairs in any order, with columns from 0.
     pub fn from_rows<R: IntoIterator<Item = (usize, f64)>>(
         name: &str,
         rows: impl IntoIterator<Item = (f64, R)>,
     ) -> Result<Self, Error> {
-        Ok(Self(Arc::new(Content::from_rows(name, rows)?.finish(None)?)))
+        Ok(Self::new(Content::from_rows(name, rows)?.finish(None)?))
     }
 
     /// The file's name.
     pub fn name(&self) -> &str {
-        &self.0.name
+        &self.content.name
     }
 
     /// The number of rows.
     #[expect(clippy::len_without_is_empty, reason = "a data set is never empty")]
     pub fn len(&self) -> usize {
-        self.0.labels.len()
+        self.content.labels.len()
     }
 
     /// The number of columns, up to the last that the file mentions.
     pub fn features(&self) -> usize {
-        self.0.features
+        self.content.features
     }
 
     /// The number of nonzero entries.
     pub fn nonzeros(&self) -> usize {
-        self.0.columns.len()
+        self.view().nonzeros()
     }
 
     /// The index that column 0 has in the file.
     pub fn index_base(&self) -> IndexBase {
-        self.0.base
+        self.content.base
     }
 
     /// Whether the indices were taken to count from 1 only because no index 0 occurred.
     pub fn is_base_guessed(&self) -> bool {
-        self.0.is_base_guessed
+        self.content.is_base_guessed
     }
 
     /// Whether every row came with a label.
     pub fn has_labels(&self) -> bool {
-        self.0.has_labels
+        self.content.has_labels
     }
 
     /// The row at `index`, which must be below [`len`](Self::len).
     #[inline(always)]
     pub fn row(&self, index: usize) -> Row<'_> {
-        let range = self.0.offsets[index]..self.0.offsets[index + 1];
-        let values = if self.0.has_one_value { 0..range.len() } else { range.clone() };
-        Row {
-            label: self.0.labels[index],
-            columns: &self.0.columns[range],
-            values: &self.0.values[values],
-        }
+        self.view().row(index)
+    }
+
+    /// The rows, as the kernels take them.
+    #[inline(always)]
+    pub fn view(&self) -> Rows<'_> {
+        self.content.view()
     }
 
     /// All rows, in the file's order.
     pub fn rows(&self) -> impl ExactSizeIterator<Item = Row<'_>> {
-        (0..self.len()).map(|index| self.row(index))
+        self.view().iter()
     }
 
     /// The negative and the positive label, if there are just two. The larger is positive.
     pub fn classes(&self) -> Result<[f64; 2], Error> {
-        let (line, found) = match self.0.first_labels[..] {
+        let (line, found) = match self.content.first_labels[..] {
             _ if !self.has_labels() => {
                 (None, "rows lack their labels, so they have no class".into())
             }
@@ -115,10 +93,12 @@ impl Dataset {
                     "`{c}` is a third class after {a} and {b}, so there are three classes or more"
                 ),
             ),
-            _ => (None, format!("every label is {}, so there is one class", self.0.labels[0])),
+            _ => {
+                (None, format!("every label is {}, so there is one class", self.content.labels[0]))
+            }
         };
         Err(Error::new(
-            &self.0.name,
+            &self.content.name,
             line,
             format!(
                 "{found}; binary logistic regression needs two, and multiclass is not supported"
@@ -131,19 +111,19 @@ impl Dataset {
         let extended =
             self.rows().map(|row| (row.label, row.entries().chain([(self.features(), bias)])));
         let content = Content::from_rows(self.name(), extended)?.finish(None)?;
-        Ok(Self(Arc::new(Content {
-            base: self.0.base,
-            is_base_guessed: self.0.is_base_guessed,
-            has_labels: self.0.has_labels,
-            first_labels: self.0.first_labels.clone(),
+        Ok(Self::new(Content {
+            base: self.content.base,
+            is_base_guessed: self.content.is_base_guessed,
+            has_labels: self.content.has_labels,
+            first_labels: self.content.first_labels.clone(),
             ..content
-        })))
+        }))
     }
 
     /// The SHA-256 of the parsed content, in hexadecimal: the same however the file was
     /// spelled, spaced or compressed.
     pub fn digest(&self) -> String {
-        let mut hasher = Sha256::new_with_prefix((self.0.features as u64).to_le_bytes());
+        let mut hasher = Sha256::new_with_prefix((self.content.features as u64).to_le_bytes());
         let mut bytes = Vec::new();
         for row in self.rows() {
             bytes.clear();
@@ -161,14 +141,15 @@ impl Dataset {
 
     /// Writes the rows with indices from 1, so that they read back to the same content.
     pub fn write(&self, mut out: impl io::Write) -> io::Result<()> {
-        let last_is_used =
-            self.0.columns.iter().any(|&column| column as usize + 1 == self.0.features);
+        let last_is_used = self.rows().any(|row| {
+            row.columns.last().is_some_and(|&last| last as usize + 1 == self.features())
+        });
         for (index, row) in self.rows().enumerate() {
             write!(out, "{}", Short(row.label))?;
             row.entries()
                 .try_for_each(|(column, value)| write!(out, " {}:{}", column + 1, Short(value)))?;
-            if index == 0 && !last_is_used && self.0.features > 0 {
-                write!(out, " {}:0", self.0.features)?;
+            if index == 0 && !last_is_used && self.content.features > 0 {
+                write!(out, " {}:0", self.content.features)?;
             }
             writeln!(out)?;
         }

@@ -3,17 +3,20 @@
 //! Compression (gzip, bzip2, xz, zstd) and encoding (UTF-8, UTF-16) are known by content, and
 //! lines end in LF, CRLF or CR. Memory does not grow with the file.
 
+mod archive;
+
 use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 use std::rc::Rc;
 
-use crate::Error;
-use crate::archive::{self, Stream};
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use memchr::{memchr2, memrchr2};
+
+use self::archive::Stream;
+use crate::Error;
 
 const MAX_LINE_BYTES: usize = 64 << 20;
 const MAX_TEXT_BYTES: u64 = 16 << 30;

@@ -1,7 +1,8 @@
 //! Explains a line that the grammar refused.
 
+use super::grammar;
+use crate::MAX_FEATURES;
 use crate::text::quoted;
-use crate::{MAX_FEATURES, grammar};
 
 pub fn explain(line: &[u8], needs_label: bool) -> String {
     if line.iter().any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace()) {

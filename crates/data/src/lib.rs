@@ -1,0 +1,27 @@
+//! A [`Dataset`] of labelled rows, and the readers that make one.
+//!
+//! ```
+//! use ahb_data::Dataset;
+//!
+//! let dense = Dataset::from_dense("rows", 3, &[0.5, 0.0, 2.0, 0.0, 1.0, 0.0], &[1.0, -1.0])?;
+//! let text = ahb_data::libsvm::parse(b"+1 1:0.5 3:2\n-1 2:1\n")?;
+//! assert_eq!(dense.digest(), text.digest());
+//! # Ok::<(), ahb_data::Error>(())
+//! ```
+
+mod builder;
+mod content;
+mod dataset;
+mod error;
+pub mod libsvm;
+pub mod market;
+pub mod text;
+
+pub use ahb_core::Row;
+pub use builder::Builder;
+pub use content::IndexBase;
+pub use dataset::Dataset;
+pub use error::Error;
+
+/// The most features a data set may have: one dense vector of them takes 256 MiB.
+pub const MAX_FEATURES: usize = 1 << 25;
