@@ -36,6 +36,15 @@ pub fn whole_number(text: &str) -> Option<u64> {
     text.parse().ok().or_else(|| Some(text.parse().ok().filter(is_whole)? as u64))
 }
 
+/// Whether `AHB_NO_AVX512` is set, to measure the kernels as most laptops run them.
+#[doc(hidden)]
+#[inline]
+pub fn avoids_avx512() -> bool {
+    static IS_SET: std::sync::LazyLock<bool> =
+        std::sync::LazyLock::new(|| std::env::var_os("AHB_NO_AVX512").is_some());
+    *IS_SET
+}
+
 /// The Euclidean norm, right also where the squares would overflow or underflow.
 pub fn norm(x: &[f64]) -> f64 {
     let plain = dot(x, x).sqrt();

@@ -2,10 +2,10 @@
 
 use ahb_data::Dataset;
 use ahb_methods::{Averaging, Method, Momentum, Status, Stop};
+use ahb_optimum::solver::{self, Goal, Solution, Training};
 use ahb_problems::LogisticRegression;
 
 use crate::error::require;
-use crate::solver::{self, Goal, Solution, Training};
 use crate::{Error, Model};
 
 /// Minimises `(1/m)·Σ log(1 + exp(−yᵢ·aᵢᵀx)) + (ℓ2/2)·‖x‖²`, where the larger label is `y = +1`.
@@ -51,7 +51,7 @@ impl Fit {
         bias.map(|bias| require(bias.is_finite(), "the bias", "finite", bias)).transpose()?;
         let (labels, bias) = (data.classes()?, bias.filter(|&bias| bias >= 0.0));
         let data = bias.map_or(Ok(data.clone()), |bias| data.with_bias(bias))?;
-        ahb_problems::internal::require_moderate(&data)?;
+        ahb_problems::require_moderate(&data)?;
         let goal = Goal { tolerance: 1e-8, max_iterations: 100_000 };
         Ok(Self { l2: (data.len() as f64).recip(), data, labels, bias, goal })
     }
@@ -126,6 +126,18 @@ impl Fit {
                 std::ops::ControlFlow::Continue(())
             },
         )?;
+        let ahb_methods::Outcome {
+            status, point, iterations, gradients, value, gradient_norm, ..
+        } = outcome;
+        let outcome = Solution {
+            status,
+            iterations,
+            gradients,
+            value,
+            gradient_norm,
+            gap_bound: None,
+            weights: point,
+        };
         let training = self.training();
         Ok(self.fitted(&training, solver::assess(&training, self.goal, outcome)))
     }

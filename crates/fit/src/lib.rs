@@ -19,7 +19,6 @@ mod error;
 mod fit;
 mod model;
 mod predict;
-mod solver;
 
 pub use ahb_data::libsvm::{parse, read, read_with_base};
 pub use ahb_data::{Dataset, IndexBase};

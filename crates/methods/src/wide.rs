@@ -5,7 +5,15 @@
 #[inline(always)]
 pub fn widened<R>(length: usize, work: impl FnOnce() -> R) -> R {
     // A short loop does not repay the choice of instructions.
-    if length < 32 { work() } else { pulp::Arch::new().dispatch(work) }
+    if length < 32 {
+        return work();
+    }
+    let arch = match pulp::Arch::new() {
+        #[cfg(target_arch = "x86_64")]
+        pulp::Arch::V4(simd) if ahb_core::avoids_avx512() => pulp::Arch::V3(*simd),
+        arch => arch,
+    };
+    arch.dispatch(work)
 }
 
 #[cfg(not(feature = "simd"))]

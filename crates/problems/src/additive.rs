@@ -1,11 +1,11 @@
 use std::sync::Arc;
 
 use ahb_core::{Draw, NoisyObjective, Objective, Points};
+use ahb_kernels::Scratch;
 
 use crate::Error;
 use crate::error::require;
 use crate::random::Random;
-use crate::scratch::Scratch;
 
 /// Adds `σ·N(0, I)` to each gradient of an objective.
 #[derive(Debug)]

@@ -13,29 +13,28 @@
 //! ```
 
 mod additive;
-mod dispatch;
 mod error;
-mod exact;
 mod quadratic;
 mod random;
 mod regression;
 mod sampling;
-mod scratch;
 
 pub use additive::AdditiveNoise;
 pub use ahb_core::{Draw, NoisyObjective, Objective, Optimum, Points, Problem};
 pub use error::Error;
 pub use quadratic::{Eigenpairs, Quadratic};
 pub use random::synthetic;
-pub use regression::{LeastSquares, LogisticRegression, Minibatch, Regression, data_smoothness};
+pub use regression::{
+    Kind, LeastSquares, Logistic, LogisticRegression, Minibatch, Regression, Squared,
+    data_smoothness, require_moderate,
+};
 pub use sampling::Sampling;
 
-/// What the other crates of this workspace build on. It is no stable interface.
+/// Released paths of items that now live elsewhere.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::dispatch::vectorised;
-    pub use crate::exact::Exact;
-    pub use crate::regression::{
-        Design, Kind, Line, Logistic, Squared, logistic_along, require_moderate,
-    };
+    pub use ahb_kernels::{Exact, Line, logistic_along, vectorised};
+    pub use ahb_optimum::Design;
+
+    pub use crate::{Kind, Logistic, Squared, require_moderate};
 }

@@ -3,8 +3,7 @@
 use std::array;
 
 use ahb_core::Draw;
-
-use crate::dispatch::vectorised;
+use ahb_kernels::vectorised;
 
 /// How the rows of minibatches are chosen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,8 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use ahb_data::{Dataset, IndexBase};
-use ahb_problems::internal::{Kind, Logistic, Squared};
-use ahb_problems::{Regression, Sampling};
+use ahb_problems::{Kind, Logistic, Regression, Sampling, Squared};
 
 use super::file_name;
 use crate::Key::Grid;

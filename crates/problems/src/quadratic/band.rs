@@ -5,7 +5,7 @@
 
 use std::array;
 
-use crate::dispatch::vectorised;
+use ahb_kernels::vectorised;
 
 pub const MAX_BANDS: usize = 8;
 const SHIFTS: usize = 16;

@@ -2,9 +2,9 @@
 
 use ahb_core::dot;
 use ahb_data::market::{Entry, MAX_DENSE_ORDER};
+use ahb_kernels::vectorised;
 
 use crate::Error;
-use crate::dispatch::vectorised;
 use crate::error::require;
 
 /// Mirrored entries that differ by this share of `√(aᵢᵢ·aⱼⱼ)` count as equal.

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use ahb_core::{Objective, Optimum, Problem, dot};
 use ahb_data::market::{self, Entry, MAX_DENSE_ORDER, MAX_ENTRIES};
+use ahb_kernels::Scratch;
 use faer::MatRef;
 
 use self::matrix::Matrix;
@@ -13,7 +14,6 @@ pub use self::spectrum::Eigenpairs;
 use crate::Error;
 use crate::error::require;
 use crate::random::Random;
-use crate::scratch::Scratch;
 
 /// `f(x) = ½xᵀAx − bᵀx` with a symmetric positive definite `A`, whose extreme eigenvalues are
 /// `μ` and `L`. Unless a constructor says otherwise, `b = 0` and so `x* = 0`.

@@ -1,16 +1,13 @@
 use std::sync::{Arc, OnceLock};
 
 use ahb_core::{Draw, NoisyObjective, Points};
-use pulp::Arch;
+use ahb_kernels::{SampleLayout, Scratch};
 
-use super::loss::Kind;
-use super::one_hot::OneHot;
-use super::{Prepared, Regression, kernel};
+use super::prepared::Prepared;
 use crate::error::require;
-use crate::scratch::Scratch;
 use crate::{Error, Sampling};
 
-/// Gradients of a [`Regression`] from some of its rows: the mean over them, plus `ℓ2·x`.
+/// Gradients of a [`Regression`](crate::Regression) from some of its rows: the mean over them, plus `ℓ2·x`.
 ///
 /// ```
 /// use ahb_methods::{HeavyBall, Momentum, Objective, Problem, Suffix};
@@ -28,49 +25,44 @@ use crate::{Error, Sampling};
 pub struct Minibatch {
     data: Arc<Prepared>,
     /// Made for the first gradient, since a plan opens many problems that it does not run.
-    one_hot: Arc<OnceLock<Option<OneHot>>>,
+    layout: Arc<OnceLock<SampleLayout>>,
     l2: f64,
     rows: usize,
     sampling: Sampling,
 }
 
-impl<K: Kind> Regression<K> {
-    /// Its gradients from `rows` rows at a time. It shares the prepared data.
-    pub fn minibatch(&self, rows: usize, sampling: Sampling) -> Result<Minibatch, Error> {
-        let count = self.data.design.rows();
+impl Minibatch {
+    pub(super) fn new(
+        data: &Arc<Prepared>,
+        l2: f64,
+        rows: usize,
+        sampling: Sampling,
+    ) -> Result<Self, Error> {
+        let count = data.design.rows();
         require((1..=count).contains(&rows), || {
             format!("the batch must have from 1 to the data's {count} rows, but it has {rows}")
         })?;
-        let (data, one_hot) = (Arc::clone(&self.data), Arc::default());
-        Ok(Minibatch { data, one_hot, l2: self.l2, rows, sampling })
+        Ok(Self { data: Arc::clone(data), layout: Arc::default(), l2, rows, sampling })
     }
-}
 
-impl Minibatch {
-    pub(super) fn gradients(&self, arch: Arch, draw: Draw, points: &[f64], gradients: &mut [f64]) {
-        let Prepared { design, layout, .. } = &*self.data;
+    fn gradients(&self, draw: Draw, points: &[f64], gradients: &mut [f64]) {
+        let data = self.data.design.data().view();
         let mut scratch = Scratch::take();
         let [rows]: [&mut [usize]; 1] = scratch.split([self.rows]);
-        self.sampling.fill(draw, design.rows(), rows);
-        self.data.require_shape(points, gradients);
-        let data = design.data();
-        let one_hot = self.one_hot.get_or_init(|| {
-            kernel::has_most_columns(data, self.rows)
-                .then(|| OneHot::new(data, layout, self.rows))?
-        });
-        let one_hot = one_hot.as_ref();
-        let sample = kernel::Sample { data, one_hot, loss: layout.loss, l2: self.l2, rows };
-        sample.gradients(arch, points, gradients);
+        self.sampling.fill(draw, data.len(), rows);
+        let layout =
+            self.layout.get_or_init(|| SampleLayout::new(data, &self.data.layout, self.rows));
+        layout.gradients(data, rows, self.l2, points, gradients);
     }
 }
 
 impl NoisyObjective for Minibatch {
     fn noisy_gradient(&self, draw: Draw, x: &[f64], gradient: &mut [f64]) {
-        self.gradients(Arch::new(), draw, x, gradient);
+        self.gradients(draw, x, gradient);
     }
 
     fn dimension(&self) -> Option<usize> {
-        Some(self.data.layout.features)
+        Some(self.data.design.features())
     }
 
     /// The rows are drawn and fetched once for a batch.
@@ -79,6 +71,6 @@ impl NoisyObjective for Minibatch {
     }
 
     fn noisy_gradients(&self, draw: Draw, points: &Points, gradients: &mut Points) {
-        self.gradients(Arch::new(), draw, points.as_slice(), gradients.as_mut_slice());
+        self.gradients(draw, points.as_slice(), gradients.as_mut_slice());
     }
 }

@@ -1,0 +1,22 @@
+#![doc = include_str!("layouts.md")]
+
+mod dispatch;
+mod exact;
+mod lanes;
+mod layout;
+mod line;
+mod loss;
+mod minibatch;
+mod passes;
+mod scratch;
+mod slots;
+#[cfg(test)]
+mod tests;
+
+pub use dispatch::{vectorised, without_gathers};
+pub use exact::Exact;
+pub use layout::Layout;
+pub use line::{Line, logistic_along};
+pub use loss::Loss;
+pub use minibatch::SampleLayout;
+pub use scratch::Scratch;

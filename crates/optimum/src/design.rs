@@ -1,0 +1,205 @@
+//! Products of a data matrix with one vector, on all threads.
+//!
+//! The rows are cut into stripes by the data alone, and the stripes' sums are added in order, so
+//! no bit depends on the number of threads.
+
+use std::ops::Range;
+
+use ahb_core::dot;
+use ahb_data::{Dataset, Row};
+use ahb_kernels::Exact;
+use ahb_kernels::without_gathers;
+use rayon::prelude::*;
+
+const MAX_STRIPES: usize = 32;
+/// A stripe is worth a thread from this many entries on, and from this many for each column.
+const STRIPE_ENTRIES: usize = 50_000;
+const STRIPE_DEPTH: usize = 5;
+
+/// The matrix `A` of a data set, as it was read.
+#[derive(Clone, Debug)]
+pub struct Design {
+    data: Dataset,
+    stripes: Vec<Range<usize>>,
+}
+
+impl Design {
+    /// Shares the rows of `data`.
+    pub fn new(data: &Dataset) -> Self {
+        let least = STRIPE_ENTRIES.max(STRIPE_DEPTH * data.features());
+        let count = 1 << (data.nonzeros() / least).clamp(1, MAX_STRIPES).ilog2();
+        let (rows, length) = (data.len(), data.len().div_ceil(count));
+        let stripes = (0..rows).step_by(length).map(|first| first..rows.min(first + length));
+        Self { data: data.clone(), stripes: stripes.collect() }
+    }
+
+    /// The data set.
+    pub fn data(&self) -> &Dataset {
+        &self.data
+    }
+
+    /// `m`.
+    pub fn rows(&self) -> usize {
+        self.data.len()
+    }
+
+    /// `n`.
+    pub fn features(&self) -> usize {
+        self.data.features()
+    }
+
+    /// `Ax`.
+    pub fn times(&self, x: &[f64]) -> Vec<f64> {
+        self.map_rows(
+            #[inline(always)]
+            |row| {
+                if row.columns.len() == x.len() {
+                    return dot(row.values, x);
+                }
+                // Four chains of additions, which the CPU overlaps.
+                let ((columns, rest), (values, _)) =
+                    (row.columns.as_chunks::<4>(), row.values.as_chunks::<4>());
+                let mut sums = [0.0; 4];
+                for (columns, values) in columns.iter().zip(values) {
+                    for part in 0..4 {
+                        sums[part] += values[part] * x[columns[part] as usize];
+                    }
+                }
+                for (&column, value) in rest.iter().zip(&row.values[4 * columns.len()..]) {
+                    sums[0] += value * x[column as usize];
+                }
+                (sums[0] + sums[1]) + (sums[2] + sums[3])
+            },
+        )
+    }
+
+    /// `Ax`, rounded once however much its terms cancel.
+    pub fn times_exactly(&self, x: &[f64]) -> Vec<f64> {
+        self.map_rows(
+            #[inline(always)]
+            |row| {
+                let mut sum = Exact::default();
+                for (column, value) in row.entries() {
+                    sum.add_product(value, x[column]);
+                }
+                sum.round()
+            },
+        )
+    }
+
+    /// `Aᵀs`.
+    pub fn transposed_times(&self, s: &[f64]) -> Vec<f64> {
+        self.sum_columns(
+            s,
+            #[inline(always)]
+            |sum: &mut f64, s, a| *sum += s * a,
+            |sum, part| *sum += part,
+        )
+    }
+
+    /// `Aᵀs`, in twice the precision.
+    pub fn transposed_times_exactly(&self, s: &[f64]) -> Vec<Exact> {
+        self.sum_columns(
+            s,
+            #[inline(always)]
+            |sum: &mut Exact, s, a| sum.add_product(s, a),
+            Exact::join,
+        )
+    }
+
+    /// The diagonal of `AᵀWA`.
+    pub fn gram_diagonal(&self, weights: &[f64]) -> Vec<f64> {
+        self.sum_columns(weights, |sum: &mut f64, w, a| *sum += w * a * a, |sum, part| *sum += part)
+    }
+
+    /// In how many rows each column is nonzero.
+    pub fn frequencies(&self) -> Vec<f64> {
+        let ones = vec![1.0; self.rows()];
+        self.sum_columns(&ones, |sum: &mut f64, one, _| *sum += one, |sum, part| *sum += part)
+    }
+
+    /// The size of the largest value.
+    pub fn largest_magnitude(&self) -> f64 {
+        let bits =
+            |row: Row| row.values.iter().map(|value| value.abs().to_bits()).max().unwrap_or(0);
+        self.map_rows(|row| f64::from_bits(bits(row))).into_iter().fold(0.0, f64::max)
+    }
+
+    fn map_rows(&self, of: impl Fn(Row) -> f64 + Sync) -> Vec<f64> {
+        let mut results = vec![0.0; self.rows()];
+        let fill = |(results, rows): (&mut [f64], &Range<usize>)| {
+            without_gathers(
+                #[inline(always)]
+                || {
+                    for (result, row) in results.iter_mut().zip(rows.clone()) {
+                        *result = of(self.data.row(row));
+                    }
+                },
+            );
+        };
+        match &self.stripes[..] {
+            [only] => fill((&mut results, only)),
+            stripes => results.par_chunks_mut(stripes[0].len()).zip(stripes).for_each(fill),
+        }
+        results
+    }
+
+    /// For each column, what `add` makes of its rows' factors and values.
+    fn sum_columns<T: Copy + Default + Send>(
+        &self,
+        factors: &[f64],
+        add: impl Fn(&mut T, f64, f64) + Sync,
+        join: impl Fn(&mut T, T) + Sync,
+    ) -> Vec<T> {
+        let of_stripe = |rows: Range<usize>| {
+            let mut sums = vec![T::default(); self.features()];
+            without_gathers(
+                #[inline(always)]
+                || {
+                    // A slice of its own stays in registers.
+                    let sums = &mut sums[..];
+                    for (row, &factor) in rows.clone().zip(&factors[rows]) {
+                        let row = self.data.row(row);
+                        if row.columns.len() == sums.len() {
+                            for (sum, &value) in sums.iter_mut().zip(row.values) {
+                                add(sum, factor, value);
+                            }
+                        } else {
+                            for (column, value) in row.entries() {
+                                add(&mut sums[column], factor, value);
+                            }
+                        }
+                    }
+                },
+            );
+            sums
+        };
+        self.reduce(&of_stripe, &|sums: &mut Vec<T>, part| {
+            sums.iter_mut().zip(part).for_each(|(sum, part)| join(sum, part))
+        })
+    }
+
+    /// Joins the stripes' results two by two, so that few are in memory at once.
+    pub fn reduce<T: Send>(
+        &self,
+        of_stripe: &(dyn Fn(Range<usize>) -> T + Sync),
+        join: &(dyn Fn(&mut T, T) + Sync),
+    ) -> T {
+        halve(&self.stripes, of_stripe, join)
+    }
+}
+
+fn halve<T: Send>(
+    stripes: &[Range<usize>],
+    of_stripe: &(dyn Fn(Range<usize>) -> T + Sync),
+    join: &(dyn Fn(&mut T, T) + Sync),
+) -> T {
+    if let [only] = stripes {
+        return of_stripe(only.clone());
+    }
+    let (left, right) = stripes.split_at(stripes.len() / 2);
+    let (mut left, right) =
+        rayon::join(|| halve(left, of_stripe, join), || halve(right, of_stripe, join));
+    join(&mut left, right);
+    left
+}
