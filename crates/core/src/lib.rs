@@ -13,6 +13,8 @@
 //! assert_eq!(parabola.value(&[3.0]), 9.0);
 //! ```
 
+mod failure;
+mod fallible;
 mod noise;
 mod objective;
 mod points;
@@ -20,6 +22,8 @@ mod rows;
 mod status;
 mod stop;
 
+pub use failure::Failure;
+pub use fallible::Fallible;
 pub use noise::{Draw, NoisyObjective};
 pub use objective::{Objective, Optimum, Problem};
 pub use points::Points;
@@ -31,7 +35,8 @@ pub use stop::Stop;
 #[doc(hidden)]
 pub fn whole_number(text: &str) -> Option<u64> {
     // Beyond 2⁵³, a float may not be the number that was written.
-    let is_whole = |number: &f64| number.fract() == 0.0 && (0.0..9e15).contains(number);
+    let is_whole =
+        |number: &f64| number.fract() == 0.0 && (0.0..=9_007_199_254_740_992.0).contains(number);
     let text = text.trim();
     text.parse().ok().or_else(|| Some(text.parse().ok().filter(is_whole)? as u64))
 }

@@ -1,4 +1,4 @@
-use crate::Points;
+use crate::{Failure, Points};
 
 /// Names the noise of one step. All runs with one seed see the same noise at an iteration.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +41,12 @@ pub trait NoisyObjective {
 
     /// The length of `x`, if it is fixed.
     fn dimension(&self) -> Option<usize> {
+        None
+    }
+
+    /// The error that an evaluation met, once. From the error until this call, all gradients must
+    /// be NaN, which stops any method. [`Fallible`](crate::Fallible) does that for a closure.
+    fn take_failure(&self) -> Option<Failure> {
         None
     }
 

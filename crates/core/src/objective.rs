@@ -1,4 +1,4 @@
-use crate::Points;
+use crate::{Failure, Points};
 
 /// A differentiable function to minimise.
 ///
@@ -16,6 +16,12 @@ pub trait Objective {
 
     /// The length of `x`, if it is fixed. Methods refuse a start of another length.
     fn dimension(&self) -> Option<usize> {
+        None
+    }
+
+    /// The error that an evaluation met, once. From the error until this call, all gradients must
+    /// be NaN, which stops any method. [`Fallible`](crate::Fallible) does that for a closure.
+    fn take_failure(&self) -> Option<Failure> {
         None
     }
 

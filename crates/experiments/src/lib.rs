@@ -20,36 +20,24 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! Problems, momentum rules and averaging schemes are plugins: see [`Registry`].
+//! Problems, momentum rules and averaging schemes are plugins: see [`Registry`]. The studies
+//! themselves are run by `ahb-study`, which needs no Polars.
 
-mod builtin;
-mod engine;
-mod error;
-mod instance;
-mod memory;
-mod names;
-mod plan;
-mod registry;
+mod progress;
 mod results;
-mod rows;
 mod runner;
 mod shard;
-mod spec;
-mod table;
 
-pub use engine::GAP_FLOOR;
-pub use error::Error;
-pub use instance::Instance;
-pub use plan::Plan;
-pub use registry::{Key, Registry, RunSettings};
+pub use ahb_study::{
+    Error, GAP_FLOOR, Instance, Key, Plan, Quantity, Registry, RunRow, RunSettings, Sample,
+    Setting, Settings, Spec, Study, table,
+};
 pub use results::{Folder, Results, write_atomically};
-pub use rows::{RunRow, Sample, Study};
 pub use shard::Shard;
-pub use spec::{Quantity, Setting, Settings, Spec};
 
-/// What the other crates of this workspace build on. It is no stable interface.
+/// Released paths of items that now live in `ahb-study`.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::names::{digest, file_stem, slug};
-    pub use crate::table::{Cell, Cells, Table};
+    pub use ahb_study::names::{digest, file_stem, slug};
+    pub use ahb_study::table::{Cell, Cells, Table};
 }

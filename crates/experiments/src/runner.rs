@@ -1,11 +1,12 @@
 //! Runs plans into a folder: the one place where the engine and the storage meet.
 
 use std::collections::BTreeMap;
+use std::ops::ControlFlow;
 
+use ahb_study::{Engine, Progress, Sweep};
 use rayon::prelude::*;
 
-use crate::engine::Engine;
-use crate::plan::Sweep;
+use crate::progress::Display;
 use crate::results::{Entry, Manifest};
 use crate::{Error, Folder, Plan, Shard};
 
@@ -16,15 +17,20 @@ impl Folder {
     pub fn run(&self, plans: &[Plan], shard: Shard) -> Result<usize, Error> {
         let manifests: Vec<Manifest> = plans.iter().map(manifest).collect();
         manifests.iter().try_for_each(|manifest| self.declare(manifest))?;
-        let manifest_of = |sweep: &Sweep| manifests.iter().rfind(|m| m.study.name == sweep.study);
+        let manifest_of = |sweep: &Sweep| manifests.iter().rfind(|m| m.study.name == sweep.study());
 
         let pending = by_problem(self.pending(plans, shard)?);
-        let (mut engine, mut replaced) = (Engine::new(&pending), Vec::new());
+        let display = Display::new(pending.len());
+        let watch = |progress: Progress| {
+            display.advance(progress);
+            ControlFlow::Continue(())
+        };
+        let (mut engine, mut replaced) = (Engine::new(&pending, &watch), Vec::new());
         while let Some(wave) = engine.next_wave()? {
             wave.par_iter().try_for_each(|(sweep, runs)| {
-                manifest_of(sweep).map_or(Ok(()), |m| self.store(&m.study, &sweep.file, runs))
+                manifest_of(sweep).map_or(Ok(()), |m| self.store(&m.study, sweep.file(), runs))
             })?;
-            for sweeps in wave.chunk_by(|a, b| a.0.study == b.0.study) {
+            for sweeps in wave.chunk_by(|a, b| a.0.study() == b.0.study()) {
                 let Some(manifest) = manifest_of(sweeps[0].0) else { continue };
                 let study = &manifest.study.name;
                 if self.is_replaced(manifest)? && !replaced.contains(&study) {
@@ -35,16 +41,16 @@ impl Folder {
                     replaced.push(study);
                 }
             }
-            engine.report_stored();
+            display.note_stored(wave.len());
         }
         Ok(pending.len())
     }
 
     fn pending<'a>(&self, plans: &'a [Plan], shard: Shard) -> Result<Vec<&'a Sweep>, Error> {
-        let sweeps = plans.iter().flat_map(|plan| &plan.sweeps).enumerate();
+        let sweeps = plans.iter().flat_map(|plan| plan.sweeps()).enumerate();
         let ours: Vec<&Sweep> =
             sweeps.filter(|(position, _)| shard.takes(*position)).map(|(_, sweep)| sweep).collect();
-        let lacking = ours.par_iter().map(|&sweep| Ok((!self.vet(&sweep.file)?).then_some(sweep)));
+        let lacking = ours.par_iter().map(|&sweep| Ok((!self.vet(sweep.file())?).then_some(sweep)));
         let pending: Vec<&Sweep> =
             lacking.filter_map(Result::transpose).collect::<Result<_, Error>>()?;
         let finished = ours.len() - pending.len();
@@ -57,16 +63,16 @@ impl Folder {
 fn by_problem(mut sweeps: Vec<&Sweep>) -> Vec<&Sweep> {
     let mut first = BTreeMap::new();
     for (position, sweep) in sweeps.iter().enumerate() {
-        first.entry(&sweep.case.id).or_insert(position);
+        first.entry(sweep.instance()).or_insert(position);
     }
-    sweeps.sort_by_key(|sweep| first[&sweep.case.id]);
+    sweeps.sort_by_key(|sweep| first[sweep.instance()]);
     sweeps
 }
 
 fn manifest(plan: &Plan) -> Manifest {
     let entry = |sweep: &Sweep| Entry {
-        file: sweep.file.clone(),
-        description: format!("{}, {}", sweep.study, sweep.description()),
+        file: sweep.file().to_owned(),
+        description: format!("{}, {}", sweep.study(), sweep.description()),
     };
-    Manifest { study: plan.study.clone(), entries: plan.sweeps.iter().map(entry).collect() }
+    Manifest { study: plan.study().clone(), entries: plan.sweeps().iter().map(entry).collect() }
 }

@@ -1,10 +1,11 @@
 //! Heavy ball that chooses its own α and β.
 
+use std::ops::ControlFlow;
 use std::time::Instant;
 
 use ahb_core::{dot, norm};
 
-use crate::error::{require_length, require_positive, require_start};
+use crate::error::{require_length, require_positive, require_sound, require_start};
 use crate::{Error, Objective, Outcome, Status, Stop};
 
 /// A step is accepted once the slope along it has fallen to this share of its first value.
@@ -61,6 +62,18 @@ impl Automatic {
         start: &[f64],
         stop: Stop,
     ) -> Result<Outcome, Error> {
+        self.minimize_observed(objective, start, stop, |_, _| ControlFlow::Continue(()))
+    }
+
+    /// As [`minimize`](Self::minimize), and shows `observer` the iteration and the iterate after
+    /// each step. `ControlFlow::Break` ends the run.
+    pub fn minimize_observed<F: Objective + ?Sized>(
+        &self,
+        objective: &F,
+        start: &[f64],
+        stop: Stop,
+        mut observer: impl FnMut(u64, &[f64]) -> ControlFlow<()>,
+    ) -> Result<Outcome, Error> {
         require_start(start)?;
         require_length(objective.dimension().unwrap_or(start.len()), start.len())?;
         require_length(start.len(), self.curvatures.as_ref().map_or(start.len(), Vec::len))?;
@@ -85,14 +98,19 @@ impl Automatic {
             let momentum = last_size.map_or(0.0, |last: f64| (change / last).max(0.0));
             if search.steer(&scratch, momentum) && search.step() {
                 (last_size, iterations) = (Some(size), iterations + 1);
+                if observer(iterations, &search.point).is_break() {
+                    break Status::Interrupted;
+                }
             } else if last_size.take().is_none() {
                 break Status::Stalled;
             }
         };
 
+        let value = objective.value_with_scratch(&search.point, &mut scratch);
+        require_sound(objective.take_failure())?;
         Ok(Outcome {
             status,
-            value: objective.value_with_scratch(&search.point, &mut scratch),
+            value,
             gradient_norm: norm(&search.gradient),
             point: search.point,
             iterations,

@@ -45,6 +45,13 @@ pub enum Error {
          ema:DECAY, tail:LENGTH or from:ITERATION (the last two take whole numbers)"
     )]
     UnknownScheme(String),
+    /// The objective failed with an error of its own.
+    #[error(transparent)]
+    Objective(ahb_core::Failure),
+}
+
+pub(crate) fn require_sound(failure: Option<ahb_core::Failure>) -> Result<(), Error> {
+    failure.map_or(Ok(()), |failure| Err(Error::Objective(failure)))
 }
 
 pub(crate) fn require(

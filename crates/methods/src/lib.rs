@@ -48,7 +48,9 @@ mod run;
 mod schedules;
 mod wide;
 
-pub use ahb_core::{Draw, NoisyObjective, Objective, Optimum, Points, Problem, Status, Stop};
+pub use ahb_core::{
+    Draw, Failure, Fallible, NoisyObjective, Objective, Optimum, Points, Problem, Status, Stop,
+};
 pub use algorithms::{ahb, hb, rahb, tahb, wahb};
 #[cfg(feature = "argmin")]
 pub use argmin_solver::ArgminSolver;

@@ -1,3 +1,4 @@
+use crate::error::require_sound;
 use crate::{Averaging, Draw, Error, Momentum, NoisyObjective, Objective, Points, Run};
 
 /// Advances many runs together, so that the objective reads its data once for all of them.
@@ -24,6 +25,7 @@ impl Lockstep {
     ) -> Result<(), Error> {
         self.collect_queries(objective.dimension(), runs)?;
         objective.gradients(&self.queries, &mut self.gradients);
+        require_sound(objective.take_failure())?;
         self.apply_gradients(runs)
     }
 
@@ -36,6 +38,7 @@ impl Lockstep {
     ) -> Result<(), Error> {
         self.collect_queries(objective.dimension(), runs)?;
         objective.noisy_gradients(draw, &self.queries, &mut self.gradients);
+        require_sound(objective.take_failure())?;
         self.apply_gradients(runs)
     }
 

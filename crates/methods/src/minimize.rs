@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use ahb_core::norm;
 
+use crate::error::require_sound;
 use crate::{Averaging, Draw, Error, Momentum, NoisyObjective, Objective, Run, Status, Stop};
 
 /// Where a run ended, and why.
@@ -78,6 +79,7 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
             }
             self.step(&gradient)?;
         }
+        require_sound(objective.take_failure())?;
         Ok(self.ended().unwrap_or(Status::Completed))
     }
 
@@ -126,9 +128,11 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
 
         let point = self.output().to_vec();
         objective.gradient(&point, &mut gradient);
+        let value = objective.value_with_scratch(&point, &mut scratch);
+        require_sound(objective.take_failure())?;
         Ok(Outcome {
             status,
-            value: objective.value_with_scratch(&point, &mut scratch),
+            value,
             gradient_norm: norm(&gradient),
             point,
             iterations: self.iteration(),

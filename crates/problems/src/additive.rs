@@ -46,6 +46,10 @@ impl<F: Objective> NoisyObjective for AdditiveNoise<F> {
         self.objective.dimension()
     }
 
+    fn take_failure(&self) -> Option<ahb_core::Failure> {
+        self.objective.take_failure()
+    }
+
     /// The noise is drawn once for a batch.
     fn batch_size(&self) -> usize {
         self.objective.batch_size().max(8)

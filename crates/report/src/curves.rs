@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ahb_experiments::{GAP_FLOOR, RunRow, Sample};
+use ahb_study::{GAP_FLOOR, RunRow, Sample};
 
 use crate::axis::Axis;
 use crate::figure::{Panel, Series};

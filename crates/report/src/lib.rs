@@ -1,4 +1,5 @@
-//! Figures and a page from the tables in a results folder.
+//! Figures and a page from the rows of a study: in memory with [`page()`], or with the default
+//! feature `stored` from a results folder.
 //!
 //! ```
 //! use ahb_experiments::{Folder, Plan, Registry, Shard, Spec};
@@ -18,49 +19,50 @@
 //! ```
 
 mod axis;
-mod complete;
 mod curves;
 mod figure;
 mod page;
 mod ranking;
 mod seeds;
+#[cfg(feature = "stored")]
+mod stored;
 mod study;
 mod style;
 mod svg;
 mod text;
 
-use std::path::{Path, PathBuf};
+use ahb_study::{Error, RunRow, Tables};
+#[cfg(feature = "stored")]
+pub use stored::{report, write};
 
-use ahb_experiments::{Error, Folder, Results};
-
-/// The parts that `ahb-paper` builds its report from. It is no stable interface.
-#[doc(hidden)]
-pub mod internal {
+/// The parts of a page, for reports of your own such as that of `ahb-paper`.
+pub mod draw {
     pub use crate::axis::Axis;
-    pub use crate::complete::require_complete;
     pub use crate::curves::Curves;
     pub use crate::figure::{Figure, Panel, Series};
     pub use crate::page::{Cell, Page};
-    pub use crate::study::{add_study, by_instance, problem_title};
+    #[cfg(feature = "stored")]
+    pub use crate::stored::{add_study, require_complete};
+    pub use crate::study::{by_instance, problem_title};
     pub use crate::style::{Line, Palette, Style};
     pub use crate::text::{number, scientific};
 }
 
-/// Merges the shards in `folder`, and [writes](write()) its report. It reads nothing but the Parquet,
-/// and fails if work is missing or damaged.
-pub fn report(folder: &Path) -> Result<PathBuf, Error> {
-    let folder = Folder::new(folder);
-    let results = folder.merge()?;
-    complete::require_complete(&folder, &results)?;
-    write(&folder, &results)
-}
+/// The released name of [`draw`].
+#[doc(hidden)]
+pub use draw as internal;
 
-/// Writes a figure of each study's best runs into `figures/`, and `report.html`, whose path it
-/// returns.
-pub fn write(folder: &Folder, results: &Results) -> Result<PathBuf, Error> {
-    let mut page = page::Page::new("Results");
-    for study in &results.studies {
-        study::add_study(&mut page, folder, results, study)?;
-    }
-    page.write(folder)
+/// The report of a study in memory.
+pub fn page(tables: &Tables) -> Result<draw::Page, Error> {
+    let samples = |run: &&RunRow| tables.samples.get_key_value(&run.run);
+    let load = |runs: &[&RunRow]| {
+        Ok(runs
+            .iter()
+            .filter_map(samples)
+            .map(|(run, samples)| (run.clone(), samples.clone()))
+            .collect())
+    };
+    let mut page = draw::Page::new("Results");
+    study::add_section(&mut page, &tables.study, &tables.runs, load)?;
+    Ok(page)
 }

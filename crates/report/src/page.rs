@@ -1,15 +1,10 @@
 //! A self-contained HTML page. Every method takes plain text, and escapes it.
 
-use std::path::PathBuf;
-
-use ahb_experiments::{Error, Folder};
-
 use crate::figure::Figure;
 use crate::style::Palette;
 use crate::svg;
 use crate::text::{escape, shorten};
 
-const FILE: &str = "report.html";
 /// Figures past this size of the page are only named, and left in their files.
 const MAX_BYTES: usize = 8_000_000;
 const MAX_LISTING: usize = 20_000;
@@ -165,21 +160,20 @@ impl Page {
         self.figures.push((file, svg));
     }
 
-    /// Writes the figures and the page, and returns the page's path.
-    pub fn write(self, folder: &Folder) -> Result<PathBuf, Error> {
-        let Self { title, body, figures, .. } = self;
-        figures.iter().try_for_each(|(file, svg)| folder.write_markup(file, svg))?;
-        let mut outdated = folder.list("figures", "svg");
-        outdated.retain(|name| figures.iter().all(|(file, _)| file != name));
-        outdated.iter().try_for_each(|name| folder.supersede(name))?;
-        let page = format!(
+    /// The files of the figures, each with its SVG.
+    pub fn figures(&self) -> &[(String, String)] {
+        &self.figures
+    }
+
+    /// The whole page.
+    pub fn html(&self) -> String {
+        let Self { title, body, .. } = self;
+        format!(
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
              <title>{title}</title>\n<style>\n{}</style>\n</head>\n<body>\n<h1>{title}</h1>\n{body}</body>\n</html>\n",
             include_str!("page.css")
-        );
-        folder.write_markup(FILE, &page)?;
-        Ok(folder.path().join(FILE))
+        )
     }
 }
 

@@ -1,6 +1,6 @@
 //! The methods on one noisy problem, in order, with what the seeds allow to be said.
 
-use ahb_experiments::{GAP_FLOOR, RunRow};
+use ahb_study::{GAP_FLOOR, RunRow};
 
 use crate::curves::{Seeds, label};
 use crate::page::{Cell, Page};

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use ahb_experiments::internal::file_stem;
-use ahb_experiments::{Error, Folder, Results, RunRow, Study};
+use ahb_study::names::file_stem;
+use ahb_study::{Error, RunRow, Sample, Study};
 
 use crate::curves::{Curves, Seeds};
 use crate::figure::Figure;
@@ -14,6 +14,9 @@ use crate::text::{number, scientific, shorten};
 const MAX_SERIES: usize = 8;
 const MAX_PANELS: usize = 36;
 const MAX_TABLE_ROWS: usize = 300;
+
+pub trait Load: FnOnce(&[&RunRow]) -> Result<BTreeMap<String, Vec<Sample>>, Error> {}
+impl<F: FnOnce(&[&RunRow]) -> Result<BTreeMap<String, Vec<Sample>>, Error>> Load for F {}
 
 /// The runs of each problem, ordered by the problem's name and ℓ2.
 pub fn by_instance<'a>(runs: impl IntoIterator<Item = &'a RunRow>) -> Vec<Vec<&'a RunRow>> {
@@ -65,19 +68,20 @@ fn noiseless_title(run: &RunRow) -> String {
 }
 
 /// Adds a section with the study's best runs, as a figure and as tables.
-pub fn add_study(
+/// `load` gives the samples of some of `all`, by their ids.
+pub fn add_section(
     page: &mut Page,
-    folder: &Folder,
-    results: &Results,
     study: &Study,
+    all: &[RunRow],
+    load: impl Load,
 ) -> Result<(), Error> {
-    let runs = || results.runs.iter().filter(|run| run.study == study.name);
+    let runs = || all.iter().filter(|run| run.study == study.name);
     let diverged = runs().filter(|run| run.score.is_none()).count();
     page.heading(&study.name);
     page.paragraph(&format!("{} runs, of which {diverged} diverged.", runs().count()));
 
-    let problems = tuned_by_problem(results, study);
-    add_figure(page, folder, study, &problems)?;
+    let problems = tuned_by_problem(all, study);
+    add_figure(page, load, study, &problems)?;
     let (noisy, plain): (Vec<_>, Vec<_>) =
         problems.iter().partition(|methods| methods[0][0].seed.is_some());
     if !noisy.is_empty() {
@@ -95,8 +99,8 @@ pub fn add_study(
 }
 
 /// For each problem, the best α of each method. Where every α diverged, the smallest stands in.
-fn tuned_by_problem<'a>(results: &'a Results, study: &Study) -> Vec<Vec<Seeds<'a>>> {
-    let grids = results.runs.chunk_by(|a, b| (&a.file, &a.averaging) == (&b.file, &b.averaging));
+fn tuned_by_problem<'a>(all: &'a [RunRow], study: &Study) -> Vec<Vec<Seeds<'a>>> {
+    let grids = all.chunk_by(|a, b| (&a.file, &a.averaging) == (&b.file, &b.averaging));
     let mut tuned = BTreeMap::new();
     for grid in grids.filter(|grid| grid[0].study == study.name) {
         let steps = || grid.chunk_by(|a, b| a.alpha == b.alpha);
@@ -107,7 +111,7 @@ fn tuned_by_problem<'a>(results: &'a Results, study: &Study) -> Vec<Vec<Seeds<'a
                 .map(|seeds| (&seeds[0].run, seeds)),
         );
     }
-    let in_order = results.runs.iter().filter(|run| tuned.contains_key(&run.run));
+    let in_order = all.iter().filter(|run| tuned.contains_key(&run.run));
     by_instance(in_order)
         .iter()
         .map(|firsts| firsts.iter().map(|first| tuned[&first.run]).collect())
@@ -133,7 +137,7 @@ fn panels_of<'a>(methods: &[Seeds<'a>]) -> Vec<(String, Vec<Seeds<'a>>)> {
 
 fn add_figure(
     page: &mut Page,
-    folder: &Folder,
+    load: impl Load,
     study: &Study,
     problems: &[Vec<Seeds>],
 ) -> Result<(), Error> {
@@ -153,7 +157,7 @@ fn add_figure(
     }
     let runs: Vec<&RunRow> =
         groups.iter().flat_map(|(_, methods)| methods.iter().copied().flatten()).collect();
-    let curves = Curves(folder.trajectories(&runs)?);
+    let curves = Curves(load(&runs)?);
     let panels: Vec<_> = groups
         .into_iter()
         .map(|(title, methods)| curves.seeded_panel(title, &methods, &mut page.palette))

@@ -196,7 +196,7 @@ fn draw_legend(panel: &Panel) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::internal::Axis;
+    use crate::draw::Axis;
 
     #[test]
     fn no_values_break_a_plot_and_no_text_becomes_markup() {

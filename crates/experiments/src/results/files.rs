@@ -4,16 +4,20 @@ use std::fs;
 use std::path::Path;
 
 use ahb_files::unless_absent;
+use ahb_study::table::Table;
 use serde::Serialize;
 
 use super::parquet::{self, Columns, Metadata, Parquet, Stored};
 use super::{Folder, STAGING, SUPERSEDED, TRAJECTORIES};
-use crate::table::Table;
 use crate::{Error, Study};
 
 const STUDIES_KEY: &str = "ahb.studies";
 /// Ends each page and figure that this program wrote.
 const SIGNATURE: &str = "<!-- written by ahb -->\n";
+
+pub fn io_error(action: &str, path: &Path, error: std::io::Error) -> Error {
+    Error::Failure(format!("cannot {action} {}: {error}", path.display()))
+}
 
 pub fn describe(studies: &[Study]) -> Metadata {
     let specs: Vec<&str> = studies.iter().map(|study| study.spec.as_str()).collect();
@@ -89,7 +93,7 @@ impl Folder {
 
     pub(super) fn names_in(&self, subfolder: &str) -> Result<Vec<String>, Error> {
         let path = self.path.join(subfolder);
-        let failed = |error| Error::io("list", &path, error);
+        let failed = |error| io_error("list", &path, error);
         let mut names = Vec::new();
         for entry in unless_absent(fs::read_dir(&path)).map_err(failed)?.into_iter().flatten() {
             let entry = entry.map_err(failed)?;
@@ -103,7 +107,7 @@ impl Folder {
     /// Only what was read whole can be called damaged: a failure to read is an error.
     pub(super) fn read(&self, name: &str) -> Result<Option<Vec<u8>>, Error> {
         let path = self.path.join(name);
-        unless_absent(fs::read(&path)).map_err(|error| Error::io("read", &path, error))
+        unless_absent(fs::read(&path)).map_err(|error| io_error("read", &path, error))
     }
 
     pub(super) fn open(&self, name: &str) -> Result<Stored, Error> {
@@ -114,7 +118,7 @@ impl Folder {
     pub(super) fn relocate(&self, from: &str, to: &str) -> Result<(), Error> {
         let from = self.path.join(from);
         ahb_files::relocate(&from, &self.path.join(to))
-            .map_err(|error| Error::io("move", &from, error))
+            .map_err(|error| io_error("move", &from, error))
     }
 
     /// Renames a file to `….kept-1`. Readers take all of `trajectories/`, so it leaves that folder.
@@ -133,7 +137,7 @@ impl Folder {
             self.set_aside(name)?;
         }
         ahb_files::write_staged(Some(&self.path.join(STAGING)), &path, |out| out.write_all(bytes))
-            .map_err(|error| Error::io("write", &path, error))
+            .map_err(|error| io_error("write", &path, error))
     }
 
     fn is_ours(&self, name: &str) -> Result<bool, Error> {

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeSet;
 
+use ahb_study::names::{file_stem, slug};
+
 use super::files::superseded;
 use super::parquet::Stored;
 use super::trajectories::{name_of, slug_in};
 use super::{Folder, MANIFESTS, RUNS, STAGING};
-use crate::names::{file_stem, slug};
 use crate::{Error, Study, table};
 
 table! {

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
+use ahb_study::names::slug;
 use rayon::prelude::*;
 
 use super::parquet::Stored;
 use super::trajectories::{name_of, slug_in};
 use super::{Folder, Manifest, RUNS, manifest};
-use crate::names::slug;
 use crate::{Error, RunRow, Study};
 
 /// The merged content of a folder.

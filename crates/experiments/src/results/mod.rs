@@ -48,5 +48,5 @@ pub fn write_atomically(
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<(), Error> {
-    ahb_files::write(path, write).map_err(|error| Error::io("write", path, error))
+    ahb_files::write(path, write).map_err(|error| files::io_error("write", path, error))
 }

@@ -5,15 +5,14 @@ use std::io::Cursor;
 use std::iter::repeat_n;
 use std::path::Path;
 
+use ahb_study::table::{Cells, Table};
 use polars::io::parquet::write::KeyValueMetadata;
 use polars::prelude::*;
 use polars_parquet::write::schema_to_metadata_key;
-
 use serde::de::DeserializeOwned;
 
 use super::seal;
 use crate::Error;
-use crate::table::{Cells, Table};
 
 /// Raise it, and keep reading the earlier ones, when a column changes its meaning or type.
 /// Version 1 has no checksum, and lacks the last columns of some tables.

@@ -5,9 +5,8 @@
 
 use std::ops::Range;
 
+use ahb_study::names::hexadecimal;
 use sha2::{Digest, Sha256};
-
-use crate::names::hexadecimal;
 
 pub const KEY: &str = "ahb.checksum";
 const DIGITS: usize = 64;

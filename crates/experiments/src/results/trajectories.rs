@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use ahb_study::Finished;
 use rayon::prelude::*;
 
 use super::parquet::{self, Columns, Parquet};
@@ -55,16 +56,11 @@ impl Folder {
         Ok(found.into_iter().flatten().collect())
     }
 
-    pub(crate) fn store(
-        &self,
-        study: &Study,
-        file: &str,
-        runs: &[(RunRow, Vec<Sample>)],
-    ) -> Result<(), Error> {
+    pub(crate) fn store(&self, study: &Study, file: &str, runs: &[Finished]) -> Result<(), Error> {
         let mut metadata = files::describe(std::slice::from_ref(study));
-        let rows: Vec<RunRow> = runs.iter().map(|(row, _)| row.clone()).collect();
+        let rows: Vec<RunRow> = runs.iter().map(|run| run.row.clone()).collect();
         metadata.insert(RUNS_KEY.to_owned(), files::to_json(&rows));
-        let samples: Vec<&[Sample]> = runs.iter().map(|(_, samples)| &samples[..]).collect();
+        let samples: Vec<&[Sample]> = runs.iter().map(|run| &run.samples[..]).collect();
         let (counts, samples) = (samples.iter().map(|run| run.len()).collect(), samples.concat());
         let table = parquet::encode(columns(&rows, counts, &samples), &metadata)?;
         self.write_file(&name_of(file), &table)

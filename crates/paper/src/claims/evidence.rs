@@ -1,7 +1,7 @@
 //! The stored results that claims are judged on.
 
 use ahb_experiments::{Error, Folder, Results, RunRow, Study};
-use ahb_report::internal::{Curves, by_instance, problem_title};
+use ahb_report::draw::{Curves, by_instance, problem_title};
 
 use crate::measures::{Curve, Lens};
 use crate::theory::{BoundRow, DeviationRow};

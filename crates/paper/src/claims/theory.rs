@@ -1,7 +1,7 @@
 //! The claims of sections 2 and 3, and of Tables 1 and 2.
 
 use ahb_analysis::bounds;
-use ahb_report::internal::scientific;
+use ahb_report::draw::scientific;
 
 use super::Kind::{Consistency, Theorem};
 use super::Threshold::{AtLeast, AtMost, RoundsTo};

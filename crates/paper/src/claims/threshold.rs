@@ -1,6 +1,6 @@
 use std::fmt;
 
-use ahb_report::internal::number;
+use ahb_report::draw::number;
 
 /// What a measure must be for its claim to hold.
 #[derive(Clone, Copy)]

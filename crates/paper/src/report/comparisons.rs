@@ -1,6 +1,6 @@
 //! The figures behind verdicts that the paper's own figures do not show.
 
-use ahb_report::internal::{Axis, Figure, Line, Page, Panel, Series, Style};
+use ahb_report::draw::{Axis, Figure, Line, Page, Panel, Series, Style};
 
 use crate::claims::logistic::{BETAS, TAHB, grids};
 use crate::claims::quadratic::{AHB, WAHB, behind_standard};

@@ -1,6 +1,6 @@
 //! Where this reproduction departs from the paper. The docs link to the same table.
 
-use ahb_report::internal::{Cell, Page};
+use ahb_report::draw::{Cell, Page};
 
 pub fn add(page: &mut Page) {
     let cells = |line: &str| {

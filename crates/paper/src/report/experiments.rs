@@ -1,7 +1,7 @@
 //! Figures 1 to 6.
 
 use ahb_experiments::{RunRow, Study};
-use ahb_report::internal::{Figure, Line, Page, Panel};
+use ahb_report::draw::{Figure, Line, Page, Panel};
 
 use crate::claims::logistic::{BETAS, TAHB};
 use crate::claims::{Evidence, Problem};

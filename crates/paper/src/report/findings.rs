@@ -1,6 +1,6 @@
 //! The sentences that open the report. Every number in them comes from the results.
 
-use ahb_report::internal::{Page, scientific};
+use ahb_report::draw::{Page, scientific};
 
 use super::tally::Tally;
 use crate::claims::quadratic::{WAHB, behind_standard};

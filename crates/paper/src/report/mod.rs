@@ -11,9 +11,9 @@ mod verdicts;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use ahb_experiments::internal::Table;
 use ahb_experiments::{Error, Folder, Results, Study};
-use ahb_report::internal::{Page, add_study, require_complete};
+use ahb_report::draw::{Page, add_study, require_complete};
+use ahb_study::table::Table;
 
 use crate::claims::{self, ClaimRow, Evidence};
 use crate::studies::{self, PEAK_EFFECT, QUICK};

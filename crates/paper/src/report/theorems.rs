@@ -1,7 +1,7 @@
 //! The figures of the theory, which the paper does not have.
 
 use ahb_analysis::bounds;
-use ahb_report::internal::{Axis, Figure, Line, Page, Palette, Panel, Series, Style, scientific};
+use ahb_report::draw::{Axis, Figure, Line, Page, Palette, Panel, Series, Style, scientific};
 
 use crate::claims::Evidence;
 use crate::studies::PEAK_EFFECT;

@@ -1,6 +1,6 @@
 //! The verdicts, for the page and for the terminal.
 
-use ahb_report::internal::{Cell, Page, number};
+use ahb_report::draw::{Cell, Page, number};
 
 use super::tally::{Outcome, Tally};
 use crate::claims::{ClaimRow, Judged, Kind, Verdict};

@@ -5,8 +5,8 @@ mod overshoot;
 mod trials;
 
 use ahb_data::Dataset;
-use ahb_experiments::internal::digest;
 use ahb_experiments::{Error, Folder, Study, table};
+use ahb_study::names::digest;
 
 use crate::studies::THEORY;
 

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use ahb_analysis::{Error, Parameters, Scheme, Spectrum, bounds, deviation, rules, tune};
 use ahb_methods::{HeavyBall, Method, Stop, ahb, hb};
 use ahb_problems::Quadratic;
-use ahb_report::internal::{number, scientific};
+use ahb_report::draw::{number, scientific};
 use rayon::prelude::*;
 
 use super::{BoundRow, CONTROL, DeviationRow};

@@ -79,16 +79,16 @@ macro_rules! table {
             $($(#[$field_meta])* pub $field: $type,)*
         }
 
-        impl $crate::internal::Table for $name {
+        impl $crate::table::Table for $name {
             const COLUMNS: &[&str] = &[$([$($column,)? stringify!($field)][0]),*];
 
-            fn columns(rows: &[Self]) -> Vec<$crate::internal::Cells<'_>> {
-                vec![$(<$type as $crate::internal::Cell>::column(rows.iter().map(|row| Some(&row.$field)))),*]
+            fn columns(rows: &[Self]) -> Vec<$crate::table::Cells<'_>> {
+                vec![$(<$type as $crate::table::Cell>::column(rows.iter().map(|row| Some(&row.$field)))),*]
             }
 
-            fn row(columns: &[$crate::internal::Cells], row: usize) -> Option<Self> {
+            fn row(columns: &[$crate::table::Cells], row: usize) -> Option<Self> {
                 let mut columns = columns.iter();
-                Some(Self { $($field: <$type as $crate::internal::Cell>::at(columns.next()?, row)?),* })
+                Some(Self { $($field: <$type as $crate::table::Cell>::at(columns.next()?, row)?),* })
             }
         }
     };

@@ -11,7 +11,8 @@ use std::sync::Arc;
 use self::method::Choice;
 pub(crate) use self::method::Point;
 pub(crate) use self::problem::{Built, Case};
-pub(crate) use self::sweep::{MAX_BYTES, Sweep};
+pub(crate) use self::sweep::MAX_BYTES;
+pub use self::sweep::Sweep;
 use crate::registry::count;
 use crate::{Error, Registry, Spec, Study, memory};
 
@@ -19,11 +20,11 @@ const MAX_RUNS: usize = 1_000_000;
 /// Problems of up to this many bytes in all stay built until they run.
 const KEPT_BYTES: f64 = 3e8;
 
-/// A checked study. [`Folder::run`](crate::Folder::run) runs it.
+/// A checked study. [`run`](Self::run) runs it in memory, and `Folder::run` in `ahb-experiments`
+/// into Parquet.
 pub struct Plan {
-    pub(crate) study: Study,
-    /// In an order that does not depend on the spec's.
-    pub(crate) sweeps: Vec<Sweep>,
+    study: Study,
+    sweeps: Vec<Sweep>,
 }
 
 impl Plan {
@@ -61,6 +62,16 @@ impl Plan {
         }
         sweeps.sort_by(|a, b| (&a.case.name, &a.case.id).cmp(&(&b.case.name, &b.case.id)));
         Ok(Self { study: Study::new(&spec.name, &spec.source.text), sweeps })
+    }
+
+    /// Its name and its spec.
+    pub fn study(&self) -> &Study {
+        &self.study
+    }
+
+    /// Its units of work, in an order that does not depend on the spec's.
+    pub fn sweeps(&self) -> &[Sweep] {
+        &self.sweeps
     }
 
     /// Marks where the study comes from. The mark is stored with its results.

@@ -10,7 +10,7 @@ use ahb_methods::{Averaging, Momentum};
 
 use crate::Instance;
 use crate::spec::Schedule;
-use crate::{Error, Settings, builtin};
+use crate::{Error, Settings};
 
 pub(crate) type Rule = Box<dyn Momentum + Send>;
 pub(crate) type Average = Box<dyn Averaging + Send>;
@@ -23,7 +23,7 @@ pub(crate) type BuildAverage =
 /// built-in ones, which register as yours do. Registering a name again replaces it.
 ///
 /// ```
-/// use ahb_experiments::{Key, Registry};
+/// use ahb_study::{Key, Registry};
 /// use ahb_methods::{Scheduled, Step};
 ///
 /// let mut registry = Registry::default();
@@ -61,19 +61,11 @@ pub(crate) struct MethodKind {
     pub optimal: fn(f64, f64) -> Result<Parameters, ahb_methods::Error>,
 }
 
-impl Default for Registry {
-    fn default() -> Self {
-        let mut registry = Self {
-            problems: BTreeMap::new(),
-            methods: BTreeMap::new(),
-            averagings: BTreeMap::new(),
-        };
-        builtin::register(&mut registry);
-        registry
-    }
-}
-
 impl Registry {
+    pub(crate) fn empty() -> Self {
+        Self { problems: BTreeMap::new(), methods: BTreeMap::new(), averagings: BTreeMap::new() }
+    }
+
     /// Adds a `[[problem]]` kind. Besides `keys` it accepts `name` and `start`.
     /// `build` also gets the data folder. A large problem may be built twice.
     pub fn add_problem(

@@ -2,53 +2,50 @@
 //! else is in a batch changes a bit of the results.
 
 mod batch;
-mod progress;
+mod run;
 mod summary;
+mod watch;
 mod wave;
 
 use std::sync::Arc;
 
-use self::progress::Progress;
+pub use self::run::Finished;
 pub use self::summary::GAP_FLOOR;
+use self::watch::Meter;
+pub use self::watch::{Progress, Watch};
 use self::wave::Wave;
 use crate::plan::{Built, Case, MAX_BYTES, Sweep};
-use crate::{Error, RunRow, Sample, memory};
+use crate::{Error, memory};
 
-/// The runs of one sweep, in the order of its points.
-pub type Finished = Vec<(RunRow, Vec<Sample>)>;
+/// Sweeps, each with its runs: by averaging, then by rising α, then by seed.
+type Done<'a> = Vec<(&'a Sweep, Vec<Finished>)>;
 
 /// Works through sweeps a wave at a time, with only that wave's problems in memory.
 pub struct Engine<'a> {
     rest: &'a [&'a Sweep],
-    last_wave: &'a [&'a Sweep],
     open: Vec<(&'a Case, Arc<Built>)>,
     wave_bytes: f64,
-    progress: Progress,
+    meter: Meter<'a>,
 }
 
 impl<'a> Engine<'a> {
-    pub fn new(sweeps: &'a [&'a Sweep]) -> Self {
+    /// Sweeps on one problem share their trajectories if they lie side by side.
+    pub fn new(sweeps: &'a [&'a Sweep], watch: &'a Watch<'a>) -> Self {
         let wave_bytes = MAX_BYTES.min(memory::available()) / 4.0;
-        let progress = Progress::new(sweeps);
-        Self { rest: sweeps, last_wave: &[], open: Vec::new(), wave_bytes, progress }
+        let meter = Meter::new(watch, sweeps.iter().flat_map(|sweep| sweep.work()).sum());
+        Self { rest: sweeps, open: Vec::new(), wave_bytes, meter }
     }
 
     /// The next few sweeps, finished.
-    pub fn next_wave(&mut self) -> Result<Option<Vec<(&'a Sweep, Finished)>>, Error> {
+    pub fn next_wave(&mut self) -> Result<Option<Done<'a>>, Error> {
         if self.rest.is_empty() {
             return Ok(None);
         }
-        (self.last_wave, self.rest) = self.rest.split_at(self.wave_length());
-        let sweeps = self.last_wave;
-        self.progress.begin(sweeps);
+        let sweeps;
+        (sweeps, self.rest) = self.rest.split_at(self.wave_length());
         let problems = self.open_problems(sweeps)?;
-        let finished = Wave { sweeps, problems, progress: &self.progress }.run()?;
+        let finished = Wave { sweeps, problems, meter: &self.meter }.run()?;
         Ok(Some(sweeps.iter().copied().zip(finished).collect()))
-    }
-
-    /// Logs that the last wave is safe.
-    pub fn report_stored(&self) {
-        self.progress.finish(self.last_wave);
     }
 
     /// Enough sweeps to fill the threads, and few enough that a kill loses little. A wave ends
@@ -74,11 +71,11 @@ impl<'a> Engine<'a> {
         let mut problems = Vec::new();
         for Sweep { case, .. } in sweeps {
             if self.open.last().is_none_or(|(last, _)| !last.is(case)) {
+                self.meter.advance(0.0, &case.name)?;
                 let built = case.open()?;
                 if built.instance.problem.optimum().is_none() {
                     let name = &case.name;
-                    self.progress
-                        .warn(&format!("{name} has no known optimum, so its gaps are null"));
+                    tracing::warn!("{name} has no known optimum, so its gaps are null");
                 }
                 self.open.push((case, built));
             }

@@ -1,18 +1,25 @@
 //! The kinds that every registry begins with.
 
+mod files;
 mod methods;
 mod quadratics;
 mod regression;
 mod tail;
-
-use std::path::Path;
 
 use ahb_methods::Scheme;
 
 use self::tail::ScheduledTail;
 use crate::Registry;
 
-pub fn register(registry: &mut Registry) {
+impl Default for Registry {
+    fn default() -> Self {
+        let mut registry = Self::empty();
+        register(&mut registry);
+        registry
+    }
+}
+
+fn register(registry: &mut Registry) {
     quadratics::register(registry);
     regression::register(registry);
     methods::register(registry);
@@ -29,8 +36,4 @@ pub fn register(registry: &mut Registry) {
             Ok(scheme.build(run.alpha, run.beta.unwrap_or(0.0), run.mu)?)
         });
     }
-}
-
-fn file_name(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Case, Point};
+use super::method::Point;
+use super::problem::Case;
 use crate::memory::gibibytes;
 use crate::names::{digest, slug};
 use crate::spec::{Record, Recording};
@@ -21,18 +22,17 @@ const BYTES_PER_SAMPLE: f64 = 256.0;
 /// All α, averagings and seeds of one method and β on one problem. Its best α are found within it, so it
 /// never waits for another.
 pub struct Sweep {
-    pub study: String,
-    pub recording: Recording,
-    pub case: Arc<Case>,
+    pub(crate) study: String,
+    pub(crate) recording: Recording,
+    pub(crate) case: Arc<Case>,
     /// By averaging, then by rising α, then by seed.
-    pub points: Vec<Point>,
-    /// Its name in `trajectories/`, which ends in a digest of all that determines its content.
-    pub file: String,
+    pub(crate) points: Vec<Point>,
+    pub(crate) file: String,
 }
 
 impl Sweep {
     /// `room` is the memory that there is.
-    pub fn new(
+    pub(crate) fn new(
         spec: &Spec,
         case: &Arc<Case>,
         mut points: Vec<Point>,
@@ -72,6 +72,21 @@ impl Sweep {
         sweep.require_room(room).map(|()| sweep)
     }
 
+    /// The name of its study.
+    pub fn study(&self) -> &str {
+        &self.study
+    }
+
+    /// The id of its problem: the `instance` column.
+    pub fn instance(&self) -> &str {
+        &self.case.id
+    }
+
+    /// A file name that ends in a digest of all that determines its rows.
+    pub fn file(&self) -> &str {
+        &self.file
+    }
+
     /// How a message names it.
     pub fn description(&self) -> String {
         let point = &self.points[0];
@@ -85,17 +100,17 @@ impl Sweep {
     }
 
     /// The memory that it takes, besides its problem.
-    pub fn bytes(&self) -> f64 {
+    pub(crate) fn bytes(&self) -> f64 {
         self.recorded_bytes() + self.held_bytes()
     }
 
     /// About how many trajectories it has.
-    pub fn trajectories(&self) -> usize {
+    pub(crate) fn trajectories(&self) -> usize {
         self.points.iter().take_while(|point| point.averaging == self.points[0].averaging).count()
     }
 
     /// The rough cost of running all of it, and of repeating its winners.
-    pub fn work(&self) -> [f64; 2] {
+    pub(crate) fn work(&self) -> [f64; 2] {
         let Recording { iterations, all_runs, best_runs, .. } = self.recording;
         let (dimension, facts) = (self.case.dimension as f64, &self.case.facts);
         let pass = |trajectories: usize, outputs: usize, record: Record| {

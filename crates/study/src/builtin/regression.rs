@@ -6,7 +6,7 @@ use std::sync::Arc;
 use ahb_data::{Dataset, IndexBase};
 use ahb_problems::{Kind, Logistic, Regression, Sampling, Squared};
 
-use super::file_name;
+use super::files::file_name;
 use crate::Key::Grid;
 use crate::{Error, Instance, Quantity, Registry, Setting, Settings};
 

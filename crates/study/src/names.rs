@@ -12,6 +12,7 @@ pub fn digest<T: AsRef<[u8]>>(parts: impl IntoIterator<Item = T>) -> String {
     hexadecimal(&hasher.finalize()[..8])
 }
 
+/// Two digits for each byte.
 pub fn hexadecimal(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
@@ -43,7 +44,7 @@ pub fn slug(text: &str) -> String {
 }
 
 /// The paper's name for a method with an averaging, and its decay if its `options` have one.
-pub fn family(method: &str, averaging: &str, options: &str) -> String {
+pub(crate) fn family(method: &str, averaging: &str, options: &str) -> String {
     let name = undecayed(method, averaging);
     match options.split("; ").find_map(|option| option.strip_prefix("decay=")) {
         Some(decay @ ("linear" | "cosine")) => format!("{name}, {decay} decay"),

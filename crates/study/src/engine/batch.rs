@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use ahb_core::norm;
 use ahb_methods::{Draw, Lockstep, Method, Points, Problem, Run, Status};
 
-use super::wave::Request;
+use super::run::{Request, Trace};
 use crate::plan::{Built, Point};
 use crate::registry::{Average, Rule};
 use crate::spec::Schedule;
@@ -22,12 +22,6 @@ pub struct Member<'a> {
     pub request: Request,
     pub point: &'a Point,
     pub work: f64,
-}
-
-pub struct Trace {
-    pub samples: Vec<Sample>,
-    pub has_diverged: bool,
-    pub gradients: u64,
 }
 
 /// One output of a trajectory: an average, or else the iterate.
@@ -100,6 +94,10 @@ impl<'a> Batch<'a> {
         Ok(())
     }
 
+    pub fn problem_name(&self) -> &str {
+        &self.built.instance.name
+    }
+
     pub fn is_finished(&self) -> bool {
         self.iteration == self.schedule.last
     }
@@ -113,7 +111,7 @@ impl<'a> Batch<'a> {
             self.advance(end.min(self.iteration.saturating_add(self.iteration - first + 1)))?;
         }
         if self.is_finished() {
-            self.record();
+            self.record()?;
         }
         Ok(self.work * (self.iteration - first) as f64 / last as f64)
     }
@@ -121,7 +119,7 @@ impl<'a> Batch<'a> {
     fn advance(&mut self, end: u64) -> Result<(), Error> {
         while self.iteration < end && self.trajectories.iter().any(|run| run.ended().is_none()) {
             if self.iteration == self.next_record {
-                self.record();
+                self.record()?;
                 self.next_record = self.schedule.next_after(self.iteration);
             }
             let (instance, runs) = (&self.built.instance, &mut self.trajectories);
@@ -138,7 +136,7 @@ impl<'a> Batch<'a> {
     }
 
     /// Measures, in batched passes, each output that has moved since it was last measured.
-    fn record(&mut self) {
+    fn record(&mut self) -> Result<(), Error> {
         let Self { trajectories, outputs, built, .. } = self;
         let problem = &*built.instance.problem;
         let has_moved = |output: &&mut Output| {
@@ -158,11 +156,13 @@ impl<'a> Batch<'a> {
             }
             let mut values = vec![0.0; due.len()];
             problem.values(&points, &mut values);
+            problem.take_failure().map_or(Ok(()), |failure| Err(Error::Objective(failure)))?;
             for ((output, x), value) in due.iter_mut().zip(points.iter_mut()).zip(values) {
                 let iteration = trajectories[output.trajectory].iteration();
                 output.samples.push(measure(problem, iteration, x, value));
             }
         }
+        Ok(())
     }
 
     pub fn into_traces(self) -> impl Iterator<Item = (Request, Trace)> {

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 
 use ahb_methods::rules;
 
-use super::Case;
+use super::problem::Case;
 use crate::error::unknown;
 use crate::names::digest;
 use crate::registry::{Average, BuildAverage, MethodKind, Rule, look_up};

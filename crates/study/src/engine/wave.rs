@@ -5,9 +5,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-use super::batch::{Batch, Member, Trace};
-use super::progress::Progress;
-use super::{Finished, summary};
+use super::batch::{Batch, Member};
+use super::run::{Finished, Request, Trace};
+use super::summary;
+use super::watch::Meter;
 use crate::Error;
 use crate::plan::{Built, Sweep};
 
@@ -15,14 +16,7 @@ pub struct Wave<'a> {
     pub sweeps: &'a [&'a Sweep],
     /// One for each sweep.
     pub problems: Vec<Arc<Built>>,
-    pub progress: &'a Progress,
-}
-
-/// A run, by its place in a wave.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Request {
-    pub sweep: usize,
-    pub point: usize,
+    pub meter: &'a Meter<'a>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -33,18 +27,19 @@ enum Pass {
 }
 
 impl Wave<'_> {
-    pub fn run(&self) -> Result<Vec<Finished>, Error> {
-        let mut results: Vec<Finished> = self.sweeps.iter().map(|_| Vec::new()).collect();
+    pub fn run(&self) -> Result<Vec<Vec<Finished>>, Error> {
+        let mut results: Vec<Vec<Finished>> = self.sweeps.iter().map(|_| Vec::new()).collect();
         for (Request { sweep, point }, trace) in self.trace(Pass::All, |_| true)? {
-            results[sweep].push((summary::row(self.sweeps[sweep], point, &trace), trace.samples));
+            let row = summary::row(self.sweeps[sweep], point, &trace);
+            results[sweep].push(Finished { row, samples: trace.samples });
         }
         results.iter_mut().for_each(|runs| summary::mark_best(runs));
 
         let is_repeated = |Request { sweep, point }: &Request| {
-            self.sweeps[*sweep].recording.best_runs.is_some() && results[*sweep][*point].0.best
+            self.sweeps[*sweep].recording.best_runs.is_some() && results[*sweep][*point].row.best
         };
         for (Request { sweep, point }, trace) in self.trace(Pass::Winners, is_repeated)? {
-            let (row, samples) = &mut results[sweep][point];
+            let Finished { row, samples } = &mut results[sweep][point];
             summary::describe_shape(row, &trace.samples, self.sweeps[sweep].recording.tolerance);
             *samples = trace.samples;
         }
@@ -88,11 +83,15 @@ impl Wave<'_> {
         let queue = Mutex::new(batches.iter_mut().collect::<VecDeque<_>>());
         let waiting = || queue.lock().unwrap_or_else(PoisonError::into_inner);
         (0..workers).into_par_iter().with_max_len(1).try_for_each(|_| {
-            loop {
-                let Some(batch) = waiting().pop_front() else { return Ok(()) };
-                self.progress.advance(batch.take_turn()?);
+            while !self.meter.is_stopped() {
+                let Some(batch) = waiting().pop_front() else { break };
+                let turn = batch
+                    .take_turn()
+                    .and_then(|work| self.meter.advance(work, batch.problem_name()));
+                turn.inspect_err(|_| self.meter.stop())?;
                 waiting().extend((!batch.is_finished()).then_some(batch));
             }
+            Ok(())
         })
     }
 }

@@ -1,5 +1,4 @@
-use std::fmt::Display;
-use std::path::Path;
+use ahb_core::Failure;
 
 /// Why a study cannot run, or its results cannot be stored or read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -11,17 +10,20 @@ pub enum Error {
     /// Anything else, such as a full disk or a missing shard.
     #[error("{0}")]
     Failure(String),
-}
-
-impl Error {
-    pub(crate) fn io(action: &str, path: &Path, error: impl Display) -> Self {
-        Self::Failure(format!("cannot {action} {}: {error}", path.display()))
-    }
+    /// An objective failed with an error of its own.
+    #[error(transparent)]
+    Objective(Failure),
+    /// The caller's watch asked to stop.
+    #[error("the study was cancelled")]
+    Cancelled,
 }
 
 impl From<ahb_methods::Error> for Error {
     fn from(error: ahb_methods::Error) -> Self {
-        Self::Input(error.to_string())
+        match error {
+            ahb_methods::Error::Objective(failure) => Self::Objective(failure),
+            error => Self::Input(error.to_string()),
+        }
     }
 }
 

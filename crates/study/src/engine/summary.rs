@@ -2,7 +2,7 @@
 
 use ahb_methods::Status;
 
-use super::batch::Trace;
+use super::run::{Finished, Trace};
 use crate::names::family;
 use crate::plan::Sweep;
 use crate::{RunRow, Sample};
@@ -88,16 +88,17 @@ pub fn describe_shape(row: &mut RunRow, samples: &[Sample], tolerance: f64) {
 
 /// For each averaging, the α with the lowest mean score over the seeds wins, and the smaller α
 /// wins a tie. One that diverges with any seed cannot win.
-pub fn mark_best(runs: &mut [(RunRow, Vec<Sample>)]) {
-    for grid in runs.chunk_by_mut(|a, b| a.0.averaging == b.0.averaging) {
-        let mut steps: Vec<_> = grid.chunk_by_mut(|a, b| a.0.alpha == b.0.alpha).collect();
-        let total =
-            |seeds: &[(RunRow, _)]| seeds.iter().map(|(row, _)| row.score).sum::<Option<f64>>();
+pub fn mark_best(runs: &mut [Finished]) {
+    for grid in runs.chunk_by_mut(|a, b| a.row.averaging == b.row.averaging) {
+        let mut steps: Vec<_> = grid.chunk_by_mut(|a, b| a.row.alpha == b.row.alpha).collect();
+        let total = |seeds: &[Finished]| seeds.iter().map(|run| run.row.score).sum::<Option<f64>>();
         let scored =
             steps.iter().enumerate().filter_map(|(index, seeds)| Some((index, total(seeds)?)));
         if let Some((best, _)) = scored.min_by(|a, b| a.1.total_cmp(&b.1)) {
             let at_edge = steps.len() > 1 && (best == 0 || best == steps.len() - 1);
-            steps[best].iter_mut().for_each(|(row, _)| (row.best, row.at_edge) = (true, at_edge));
+            steps[best]
+                .iter_mut()
+                .for_each(|run| (run.row.best, run.row.at_edge) = (true, at_edge));
         }
     }
 }

@@ -1,0 +1,41 @@
+//! Runs a study: a TOML [`Spec`] becomes a [`Plan`], and the plan runs in parallel to [`Tables`].
+//!
+//! ```
+//! use ahb_study::{Plan, Registry, Spec};
+//!
+//! let spec = Spec::parse("example.toml", r#"
+//!     iterations = 100
+//!     problem = [{ kind = "diagonal", eigenvalues = [1, 100] }]
+//!     method = [{ kind = "heavy-ball", alpha = ["1/L", "2/L"], beta = 0.8 }]
+//! "#)?;
+//! let tables = Plan::new(&spec, &Registry::default(), "datasets".as_ref())?.run()?;
+//!
+//! let best = tables.runs.iter().find(|run| run.best).unwrap();
+//! assert_eq!((best.alpha, tables.samples[&best.run].len()), (0.02, 101));
+//! # Ok::<(), ahb_study::Error>(())
+//! ```
+//!
+//! Problems, momentum rules and averaging schemes are plugins: see [`Registry`]. To store the rows,
+//! use `ahb-experiments`, which takes them from the [`Engine`] a few [`Sweep`]s at a time.
+
+mod builtin;
+mod engine;
+mod error;
+mod instance;
+mod memory;
+pub mod names;
+mod plan;
+mod registry;
+mod rows;
+mod spec;
+pub mod table;
+mod tables;
+
+pub use engine::{Engine, Finished, GAP_FLOOR, Progress, Watch};
+pub use error::Error;
+pub use instance::Instance;
+pub use plan::{Plan, Sweep};
+pub use registry::{Key, Registry, RunSettings};
+pub use rows::{RunRow, Sample, Study};
+pub use spec::{Quantity, Setting, Settings, Spec};
+pub use tables::Tables;
