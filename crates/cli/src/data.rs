@@ -1,34 +1,87 @@
-//! The data argument, and `inspect`.
+//! The data argument, and how to read it.
 
 use std::io;
 use std::path::{Path, PathBuf};
 
-use ahb_data::{Dataset, IndexBase};
-use ahb_experiments::Error;
+use ahb_data::{IndexBase, Options};
 use same_file::Handle;
-use serde_json::json;
-
-use crate::output::Format;
-
-const LISTED_LABELS: usize = 100;
 
 #[derive(clap::Args)]
 pub struct Data {
-    /// A LIBSVM file, plain or compressed; - for standard input
+    /// A table (CSV and the like, or Parquet) or a LIBSVM file, plain or compressed; - for standard input
     #[arg(value_name = "DATA")]
     pub path: PathBuf,
-    /// The index of the first feature [default: 0 if an index 0 occurs, else 1; in predict, the model's]
+    /// In a LIBSVM file, the index of the first feature [default: 0 if an index 0 occurs, else 1; in predict, the model's]
     #[arg(long, value_name = "0|1", value_parser = clap::value_parser!(u8).range(0..=1))]
     index_base: Option<u8>,
+    /// The column of labels [default: a lone one named label, target, class or y]
+    #[arg(long, value_name = "COLUMN", help_heading = TABLES)]
+    label: Option<String>,
+    /// Columns to leave out
+    #[arg(long, value_name = "A,B", help_heading = TABLES, value_parser = names)]
+    ignore: Vec<Names>,
+    /// Leave out the rows with a missing value
+    #[arg(long, help_heading = TABLES)]
+    drop_missing: bool,
+    /// Columns of categories, whatever they look like
+    #[arg(long, value_name = "A,B", help_heading = GUESSES, value_parser = names)]
+    text: Vec<Names>,
+    /// Columns of numbers, whatever they look like
+    #[arg(long, value_name = "A,B", help_heading = GUESSES, value_parser = names)]
+    numeric: Vec<Names>,
+    /// Such as utf-8, utf-16 or windows-1252
+    #[arg(long, value_name = "NAME", help_heading = GUESSES)]
+    encoding: Option<String>,
+    /// A mark such as , or ; or |, or tab, or space for runs of spaces
+    #[arg(long, value_name = "MARK", help_heading = GUESSES, value_parser = Options::separator_named)]
+    separator: Option<u8>,
+    /// What encloses a field: " or '
+    #[arg(long, value_name = "MARK", help_heading = GUESSES, value_parser = quote)]
+    quote: Option<u8>,
+    /// The decimal mark: point or comma
+    #[arg(long, value_name = "MARK", help_heading = GUESSES, value_parser = Options::decimal_named)]
+    decimal: Option<u8>,
+    /// The line of the header, or none
+    #[arg(long, value_name = "LINE", help_heading = GUESSES, value_parser = header)]
+    header: Option<u64>,
+}
+
+pub const TABLES: &str = "Tables";
+const GUESSES: &str = "To override a guess (see `ahb inspect`)";
+
+#[derive(Clone)]
+struct Names(Vec<String>);
+
+/// Set apart by commas. A name that has one is put in double quotes.
+fn names(list: &str) -> Result<Names, &'static str> {
+    let mut is_quoted = false;
+    let names = list.split(|c| {
+        is_quoted ^= c == '"';
+        c == ',' && !is_quoted
+    });
+    Ok(Names(names.map(|name| name.trim().trim_matches('"').to_owned()).filter(|name| !name.is_empty()).collect()))
+}
+
+fn quote(mark: &str) -> Result<u8, &'static str> {
+    match mark.as_bytes() {
+        &[mark @ (b'"' | b'\'')] => Ok(mark),
+        _ => Err("expected \" or '"),
+    }
+}
+
+fn header(line: &str) -> Result<u64, &'static str> {
+    if line.eq_ignore_ascii_case("none") { Ok(0) } else { line.parse().map_err(|_| "expected a line's number, or none") }
 }
 
 impl Data {
-    pub fn base(&self) -> Option<IndexBase> {
-        self.index_base.map(|base| if base == 0 { IndexBase::Zero } else { IndexBase::One })
-    }
-
-    pub fn read(&self) -> Result<Dataset, Error> {
-        Ok(ahb_data::libsvm::read_with_base(&self.path, self.base())?)
+    pub fn options(&self) -> Options {
+        let all = |lists: &[Names]| lists.iter().flat_map(|list| list.0.clone()).collect();
+        let mut options = Options::default();
+        options.index_base = self.index_base.map(|base| if base == 0 { IndexBase::Zero } else { IndexBase::One });
+        (options.label, options.ignore, options.drop_missing) = (self.label.clone(), all(&self.ignore), self.drop_missing);
+        (options.text, options.numeric, options.encoding) = (all(&self.text), all(&self.numeric), self.encoding.clone());
+        (options.separator, options.quote, options.decimal, options.header) = (self.separator, self.quote, self.decimal, self.header);
+        options
     }
 
     /// Whether writing to `path`, or to standard output for `-`, would write to the data.
@@ -54,39 +107,3 @@ impl Data {
     }
 }
 
-/// Describe a LIBSVM file
-#[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  ahb inspect datasets/a9a\n  cat part-*.gz | ahb inspect - --json"
-)]
-pub struct Inspect {
-    #[command(flatten)]
-    data: Data,
-    #[command(flatten)]
-    format: Format,
-}
-
-impl Inspect {
-    pub fn execute(self) -> Result<(), Error> {
-        let data = self.data.read()?;
-        let mut labels: Vec<f64> = data.rows().map(|row| row.label).collect();
-        labels.sort_by(f64::total_cmp);
-        let classes: Vec<&[f64]> = labels.chunk_by(|a, b| a == b).collect();
-        let positives = match classes[..] {
-            [only] => Some(if only[0] > 0.0 { only.len() } else { 0 }),
-            [_, larger] => Some(larger.len()),
-            _ => None,
-        };
-        self.format.print(&[
-            ("rows", json!(data.len())),
-            ("features", json!(data.features())),
-            ("nonzeros", json!(data.nonzeros())),
-            ("positives", json!(positives)),
-            ("data_L", json!(ahb_problems::data_smoothness(&data))),
-            ("classes", json!(classes.len())),
-            ("labels", classes.iter().take(LISTED_LABELS).map(|class| class[0]).collect()),
-            ("index_base", json!(data.index_base() as u8)),
-            ("digest", json!(data.digest())),
-        ])
-    }
-}

@@ -5,7 +5,7 @@ use ahb_fit::Fitted;
 use ahb_methods::{HeavyBall, Method, Momentum, Nesterov, Scheme, Status, rules};
 use serde_json::json;
 
-use crate::data::Data;
+use crate::data::{Data, TABLES};
 use crate::output::{Format, emit};
 use crate::parameter::{Parameter, SCHEMES, whole_number};
 
@@ -25,29 +25,31 @@ enum Kind {
     GradientDescent,
 }
 
-/// Fit ℓ2-regularised logistic regression to a LIBSVM file
+/// Fit ℓ2-regularised logistic regression to a table or a LIBSVM file
 ///
 /// Minimises (1/m)·Σ log(1 + exp(−y·aᵀx)) + (l2/2)·‖x‖² over m rows, and proves how near the
-/// minimum it is. The data needs no scaling. There are two classes, and no class weights.
+/// minimum it is. The data needs no scaling. There are two classes.
 #[derive(clap::Args)]
 #[command(
     allow_negative_numbers = true,
     after_help = "\
 Examples:
+  ahb fit customers.csv --label bought --intercept --model model.json
   ahb fit train.txt -c 10 --bias 1 --model model.json
   ahb fit train.txt.gz --l2 L/1000 --json
   ahb fit train.txt --l2 1e-4 --alpha 4/L --beta 0.99 --averaging tail:50"
 )]
 pub struct Fit {
-    #[command(flatten)]
-    data: Data,
+    /// Fit an intercept that is not penalised, as scikit-learn does
+    #[arg(long)]
+    intercept: bool,
     /// The weight of the regulariser: a number, or a form like L/1000 with L = σ²max(A)/4m
     #[arg(long, value_name = "VALUE")]
     l2: Option<Quantity>,
-    /// The C of liblinear and scikit-learn: l2 = 1/(C·m) [default: 1]
+    /// The C of liblinear and scikit-learn: l2 = 1/(C·m), with m the sum of the weights [default: 1]
     #[arg(short, value_name = "C", conflicts_with = "l2")]
     c: Option<f64>,
-    /// Stop once f − f* is proved to be below this; with l2 = 0, once ‖∇f‖ is
+    /// Stop once f − f* is proved to be below this; less where the features gain under 0.1
     #[arg(long, value_name = "GAP", default_value = "1e-8")]
     tol: f64,
     /// Add a constant feature of this value, as liblinear's -B does; a negative one adds none
@@ -59,11 +61,16 @@ pub struct Fit {
     /// Give up after this many iterations
     #[arg(long, value_name = "N", default_value_t = 100_000, value_parser = whole_number)]
     max_iterations: u64,
-    /// Only to be refused by name
-    #[arg(long, alias = "class-weights", hide = true, num_args = 0..)]
-    class_weight: Option<Vec<String>>,
+    /// Give both classes the same total weight
+    #[arg(long, alias = "class-weights", value_name = "balanced", value_parser = ["balanced"], ignore_case = true, hide_possible_values = true)]
+    class_weight: Option<String>,
     #[command(flatten)]
     format: Format,
+    /// The column of the rows' weights
+    #[arg(long, value_name = "COLUMN", help_heading = TABLES)]
+    weight: Option<String>,
+    #[command(flatten)]
+    data: Data,
     /// The method [default: auto, or heavy-ball if a flag below is given]
     #[arg(long, ignore_case = true, help_heading = "By hand")]
     method: Option<Kind>,
@@ -80,17 +87,17 @@ pub struct Fit {
 impl Fit {
     pub fn execute(self) -> Result<(), Error> {
         let kind = self.checked_kind()?;
-        let fit = self.configure(&self.data.read()?).map_err(failed)?;
-        if fit.l2() == 0.0 {
-            tracing::warn!(
-                "with l2 = 0 there may be no certificate for the gap: stopping on the gradient norm"
-            );
-        }
+        let mut options = self.data.options();
+        options.weight.clone_from(&self.weight);
+        let fit = self.configure(&ahb_data::open(&self.data.path, &options)?).map_err(failed)?;
         let fitted = if kind == Kind::Auto {
             fit.solve().map_err(failed)?
         } else {
             self.by_hand(kind, &fit)?
         };
+        if fit.l2() == 0.0 || (fitted.status == Status::Converged && fitted.gap_bound.is_none()) {
+            tracing::warn!("with l2 = {:?} there may be no certificate for the gap: stopping where f is flat", fit.l2());
+        }
         self.deliver(&fitted, fit.l2())?;
 
         let advice = match fitted.status {
@@ -109,6 +116,8 @@ impl Fit {
 
     fn configure(&self, data: &ahb_fit::Dataset) -> Result<ahb_fit::Fit, ahb_fit::Error> {
         let fit = ahb_fit::Fit::new(data, self.bias)?
+            .with_intercept(self.intercept)
+            .with_balanced_classes(self.class_weight.is_some())
             .with_max_iterations(self.max_iterations)
             .with_tolerance(self.tol)?;
         match self.l2.map(|l2| l2.resolve(|| fit.data_smoothness())) {
@@ -119,7 +128,7 @@ impl Fit {
 
     /// Prints the summary, and saves the model.
     fn deliver(&self, fitted: &Fitted, l2: f64) -> Result<(), Error> {
-        let fields = [
+        let mut fields = vec![
             ("status", json!(fitted.model.status())),
             ("iterations", json!(fitted.iterations)),
             ("gradients", json!(fitted.gradients)),
@@ -127,8 +136,18 @@ impl Fit {
             ("gradient_norm", json!(fitted.gradient_norm)),
             ("gap_bound", json!(fitted.gap_bound)),
             ("l2", json!(l2)),
-            ("weights", json!(fitted.model.weights())),
+            ("intercept", json!(fitted.model.intercept())),
         ];
+        match (fitted.model.columns(), fitted.model.weights()) {
+            (Some(columns), weights) if !self.format.json => {
+                let named = columns.iter().zip(weights).map(|(name, weight)| json!({ "name": name, "weight": weight }));
+                fields.push(("weights", named.collect()));
+            }
+            (columns, weights) => {
+                fields.extend(self.format.json.then(|| ("columns", json!(columns))));
+                fields.push(("weights", json!(weights)));
+            }
+        }
         let model = (fitted.status != Status::Diverged).then_some(&fitted.model);
         if self.model.as_ref().is_some_and(|path| path.as_os_str() == "-") {
             let _ = self.format.write(&mut std::io::stderr(), &fields);
@@ -151,10 +170,6 @@ impl Fit {
             (!(self.tol > 0.0 && self.tol.is_finite()), "--tol must be positive and finite"),
             (self.l2.is_some_and(|l2| l2.resolve(|| 1.0) < 0.0), "--l2 must be 0 or more"),
             (self.c.is_some_and(|c| c.is_nan() || c <= 0.0), "-c must be positive"),
-            (
-                self.class_weight.is_some(),
-                "class weights are not supported; repeat rows to weight them",
-            ),
             (self.bias.is_some_and(|bias| !bias.is_finite()), "--bias must be finite"),
             (
                 kind == Kind::Auto && is_by_hand,

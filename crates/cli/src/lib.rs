@@ -12,6 +12,7 @@ mod data;
 mod deviation;
 mod fit;
 mod hessian;
+mod inspect;
 mod output;
 mod parameter;
 mod predict;
@@ -35,7 +36,7 @@ use clap::Parser;
     after_help = "\
 Examples:
   ahb reproduce --download
-  ahb fit train.txt --model model.json
+  ahb fit customers.csv --label bought --intercept --model model.json
   ahb deviation --interval 1,1e4 --alpha optimal --beta optimal
 
 Results go to standard output, and logs to standard error. Bad input exits with 2; any other
@@ -45,7 +46,7 @@ enum Command {
     Reproduce(studies::Reproduce),
     Run(studies::Run),
     Report(studies::Report),
-    Inspect(data::Inspect),
+    Inspect(inspect::Inspect),
     Fit(fit::Fit),
     Predict(predict::Predict),
     Deviation(deviation::Deviation),
@@ -82,6 +83,6 @@ pub fn run(
         Command::Tune(command) => command.execute(),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
-    let _ = writeln!(io::stderr(), "error: {error}");
+    let _ = writeln!(io::stderr(), "error: {}", output::printable(&error.to_string(), "\n"));
     ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
 }

@@ -7,6 +7,10 @@ use serde_json::Value;
 
 /// A longer list is cut short in text, and whole in JSON.
 const SHOWN_ITEMS: usize = 8;
+/// The same for a list that has a line for each item.
+const SHOWN_LINES: usize = 60;
+
+pub type Fields = Vec<(&'static str, Value)>;
 
 /// Writes to standard output. A reader that has seen enough, such as `head`, is no failure.
 pub fn emit(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Error> {
@@ -38,14 +42,21 @@ impl Format {
             return writeln!(out, "{{{}}}", members.join(","));
         }
         let width = fields.iter().map(|(key, _)| key.len()).max().unwrap_or(0);
-        fields.iter().try_for_each(|(key, value)| writeln!(out, "{key:width$}  {}", shown(value)))
+        let indent = format!("\n{:width$}  ", "");
+        fields.iter().try_for_each(|(key, value)| writeln!(out, "{key:width$}  {}", shown(value).replace('\n', &indent)))
     }
 }
 
 fn shown(value: &Value) -> String {
     match value {
         Value::Null => "none".to_owned(),
-        Value::String(text) => text.clone(),
+        Value::String(text) => printable(text, ""),
+        Value::Array(items) if items.first().is_some_and(Value::is_object) => {
+            let cells = |item: &Value| item.as_object().into_iter().flatten().map(|(_, cell)| format!("{:24}", shown(cell))).collect::<Vec<_>>().join(" ");
+            let lines = items.iter().take(SHOWN_LINES).map(|item| cells(item).trim_end().to_owned());
+            let rest = (items.len() > SHOWN_LINES).then(|| format!("… ({} in all; see --json)", items.len()));
+            lines.chain(rest).collect::<Vec<_>>().join("\n")
+        }
         Value::Array(items) => {
             let first: Vec<String> = items.iter().take(SHOWN_ITEMS).map(shown).collect();
             let rest = (items.len() > first.len())
@@ -54,4 +65,23 @@ fn shown(value: &Value) -> String {
         }
         other => other.to_string(),
     }
+}
+
+/// A label as its table has it.
+pub fn label(schema: Option<&ahb_data::Schema>, label: f64) -> Value {
+    schema.and_then(|schema| schema.class(label)).map_or(label.into(), Value::from)
+}
+
+/// A user's text with its control characters, which a terminal would obey, spelled out; all but `kept`.
+pub fn printable(text: &str, kept: &str) -> String {
+    let is_control = |c: char| (c.is_control() && !kept.contains(c)) || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    text.chars().map(|c| if is_control(c) { c.escape_default().to_string() } else { c.to_string() }).collect()
+}
+
+/// A field of tab-separated text that a spreadsheet takes as text: never as a formula or a comment.
+pub fn spreadsheet_text(text: &str) -> String {
+    let text = printable(text, "");
+    let is_formula = text.starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
+    let text = if is_formula { format!("'{text}") } else { text };
+    if text.starts_with('#') || text.contains(['"', ',', ';']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
 }

@@ -6,22 +6,22 @@ use serde_json::json;
 
 use crate::data::Data;
 use crate::fit::failed;
-use crate::output::{Format, emit};
+use crate::output::{Format, emit, label, spreadsheet_text};
 
 /// Predict labels and probabilities with a fitted model
 ///
 /// Prints, for each row, the predicted label and the probability of the positive (larger) label,
-/// and then the accuracy, if the rows have labels.
+/// and then the accuracy, if the rows have labels. A table's columns are matched by name.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  ahb predict test.txt --model model.json")]
 pub struct Predict {
-    #[command(flatten)]
-    data: Data,
     /// The model from `ahb fit`; - for standard input
     #[arg(long, value_name = "FILE")]
     model: PathBuf,
     #[command(flatten)]
     format: Format,
+    #[command(flatten)]
+    data: Data,
 }
 
 impl Predict {
@@ -32,19 +32,22 @@ impl Predict {
             ));
         }
         let model = Model::load(&self.model).map_err(failed)?;
-        let data = model.read_rows(&self.data.path, self.data.base()).map_err(failed)?;
+        let data = model.read_with(&self.data.path, &self.data.options()).map_err(failed)?;
         let Prediction { labels, probabilities, correct, .. } = model.predict(&data);
         let accuracy = correct.map(|correct| correct as f64 / data.len() as f64);
         if self.format.json {
             return self.format.print(&[
                 ("accuracy", json!(accuracy)),
-                ("labels", json!(labels)),
+                ("labels", labels.iter().map(|&class| label(model.schema(), class)).collect()),
                 ("probabilities", json!(probabilities)),
+                ("dropped_lines", json!(data.dropped_lines())),
             ]);
         }
         emit(|out| {
-            for (label, probability) in labels.iter().zip(&probabilities) {
-                writeln!(out, "{label}\t{probability:?}")?;
+            let shown = |label: f64| model.schema().and_then(|schema| schema.class(label)).map_or(label.to_string(), spreadsheet_text);
+            let texts = model.labels().map(shown);
+            for (&label, probability) in labels.iter().zip(&probabilities) {
+                writeln!(out, "{}\t{probability:?}", texts[usize::from(label == model.labels()[1])])?;
             }
             accuracy.zip(correct).map_or(Ok(()), |(accuracy, correct)| {
                 writeln!(out, "# accuracy {accuracy:.6} ({correct}/{})", data.len())

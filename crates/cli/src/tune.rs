@@ -1,9 +1,9 @@
 use ahb_analysis::{NoisyQuadratic, NoisyTuned, Scheme};
 use ahb_experiments::Error;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::hessian::{Hessian, advice_fields, number, refused};
-use crate::output::Format;
+use crate::output::{Fields, Format};
 use crate::parameter::{SCHEMES, whole_number};
 use crate::{deviation, risk};
 
@@ -47,8 +47,6 @@ pub struct Tune {
     #[command(flatten)]
     format: Format,
 }
-
-type Fields = Vec<(&'static str, Value)>;
 
 impl Tune {
     pub fn execute(self) -> Result<(), Error> {

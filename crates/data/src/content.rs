@@ -220,3 +220,54 @@ impl NewRow<'_> {
         Ok(())
     }
 }
+
+impl Content {
+    /// For rows that are closed by [`close_row`](Self::close_row).
+    pub fn of_width(name: &str, features: usize) -> Self {
+        Self { features, has_one_value: false, base: IndexBase::Zero, ..Self::empty(name) }
+    }
+
+    /// Some of its own rows.
+    pub fn of_rows<'a>(&self, rows: impl Iterator<Item = crate::Row<'a>>) -> Self {
+        let Self { base, is_base_guessed, has_labels, .. } = *self;
+        let mut content = Self { base, is_base_guessed, has_labels, ..Self::of_width(&self.name, self.features) };
+        for row in rows {
+            content.values.extend_from_slice(row.values);
+            content.close_row(row.label, None, row.columns.iter().copied());
+        }
+        content
+    }
+
+    /// Ends a row with these rising columns. Its values are the caller's to store.
+    #[inline]
+    pub fn close_row(
+        &mut self,
+        label: f64,
+        line: Option<u64>,
+        columns: impl ExactSizeIterator<Item = u32>,
+    ) {
+        let (start, length) = (self.columns.len(), columns.len());
+        if length == self.features {
+            return self.close_full_row(label, line);
+        }
+        self.columns.extend(columns);
+        self.close(label, line, start, length);
+    }
+
+    /// All rows without a zero share the columns of the first.
+    pub fn close_full_row(&mut self, label: f64, line: Option<u64>) {
+        let start = *self.all_columns.get_or_insert_with(|| {
+            self.columns.extend(0..self.features as u32);
+            self.columns.len() - self.features
+        });
+        self.close(label, line, start, self.features);
+    }
+
+    fn close(&mut self, label: f64, line: Option<u64>, start: usize, length: usize) {
+        self.column_starts.push(start);
+        self.offsets.push(self.offsets[self.labels.len()] + length);
+        // Adding zero turns the label −0 into 0.
+        self.note_label(label + 0.0, line.unwrap_or(self.labels.len() as u64 + 1));
+        self.labels.push(label + 0.0);
+    }
+}

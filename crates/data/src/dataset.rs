@@ -5,18 +5,21 @@ use std::sync::Arc;
 use ahb_core::{Row, Rows};
 use sha2::{Digest, Sha256};
 
-use crate::Error;
+use crate::{Error, Schema};
 use crate::content::{Content, IndexBase};
 
 /// Labelled sparse rows: at least one, with finite labels and values. Clones share the rows.
 #[derive(Clone, Debug)]
 pub struct Dataset {
     pub(crate) content: Arc<Content>,
+    pub(crate) weights: Option<Arc<[f64]>>,
+    pub(crate) schema: Option<Arc<Schema>>,
+    pub(crate) dropped: Arc<[u64]>,
 }
 
 impl Dataset {
     pub(crate) fn new(content: Content) -> Self {
-        Self { content: Arc::new(content) }
+        Self { content: Arc::new(content), weights: None, schema: None, dropped: Arc::default() }
     }
 
     /// A data set from labels and `(column, value)` pairs in any order, with columns from 0.
@@ -80,30 +83,38 @@ impl Dataset {
         self.view().iter()
     }
 
-    /// The negative and the positive label, if there are just two. The larger is positive.
-    pub fn classes(&self) -> Result<[f64; 2], Error> {
-        let (line, found) = match self.content.first_labels[..] {
-            _ if !self.has_labels() => {
-                (None, "rows lack their labels, so they have no class".into())
-            }
-            [(a, _), (b, _)] => return Ok([a.min(b), a.max(b)]),
-            [(a, _), (b, _), (c, line)] => (
-                Some(line),
-                format!(
-                    "`{c}` is a third class after {a} and {b}, so there are three classes or more"
-                ),
-            ),
-            _ => {
-                (None, format!("every label is {}, so there is one class", self.content.labels[0]))
-            }
-        };
-        Err(Error::new(
-            &self.content.name,
-            line,
-            format!(
-                "{found}; binary logistic regression needs two, and multiclass is not supported"
-            ),
-        ))
+    /// What its features and labels stand for, if it comes from a table.
+    pub fn schema(&self) -> Option<&Schema> {
+        self.schema.as_deref()
+    }
+
+    /// The lines of its table that were left out for a missing value.
+    pub fn dropped_lines(&self) -> &[u64] {
+        &self.dropped
+    }
+
+    /// The rows' weights, which are positive, if it has any.
+    pub fn weights(&self) -> Option<&[f64]> {
+        self.weights.as_deref()
+    }
+
+    /// The same rows with these weights. A weight of 2 is the row twice, and a weight of 0 no row.
+    pub fn with_weights(&self, weights: &[f64]) -> Result<Self, Error> {
+        let refuse = |cause: String| Err(Error::new(self.name(), None, cause));
+        if weights.len() != self.len() {
+            return refuse(format!("there are {} weights for {} rows", weights.len(), self.len()));
+        } else if let Some(row) = weights.iter().position(|weight| !(0.0..=f64::MAX).contains(weight)) {
+            return refuse(format!("row {row} has the weight {}; weights must be finite and not negative", weights[row]));
+        } else if weights.iter().all(|&weight| weight == 0.0) {
+            return refuse("every weight is zero".into());
+        }
+        let mut content = Arc::clone(&self.content);
+        if weights.contains(&0.0) {
+            let kept = self.rows().zip(weights).filter(|(_, weight)| **weight > 0.0);
+            content = Arc::new(self.content.of_rows(kept.map(|(row, _)| row)));
+        }
+        let weights = Some(weights.iter().copied().filter(|&weight| weight > 0.0).collect());
+        Ok(Self { content, weights, ..self.clone() })
     }
 
     /// Appends a feature that is `bias` in every row, as liblinear's `-B` does.
@@ -111,16 +122,17 @@ impl Dataset {
         let extended =
             self.rows().map(|row| (row.label, row.entries().chain([(self.features(), bias)])));
         let content = Content::from_rows(self.name(), extended)?.finish(None)?;
-        Ok(Self::new(Content {
+        let content = Arc::new(Content {
             base: self.content.base,
             is_base_guessed: self.content.is_base_guessed,
             has_labels: self.content.has_labels,
             first_labels: self.content.first_labels.clone(),
             ..content
-        }))
+        });
+        Ok(Self { content, ..self.clone() })
     }
 
-    /// The SHA-256 of the parsed content, in hexadecimal: the same however the file was
+    /// The SHA-256 of the labels and the entries, in hexadecimal: the same however the file was
     /// spelled, spaced or compressed.
     pub fn digest(&self) -> String {
         let mut hasher = Sha256::new_with_prefix((self.content.features as u64).to_le_bytes());

@@ -1,4 +1,5 @@
-//! A [`Dataset`] of labelled rows, and the readers that make one.
+//! A [`Dataset`] of labelled rows, and the readers that make one. [`open()`] tells LIBSVM files,
+//! delimited text and, with the feature `parquet`, Parquet by their content.
 //!
 //! ```
 //! use ahb_data::Dataset;
@@ -10,11 +11,16 @@
 //! ```
 
 mod builder;
+mod classes;
 mod content;
 mod dataset;
 mod error;
 pub mod libsvm;
 pub mod market;
+mod open;
+mod options;
+mod schema;
+mod table;
 pub mod text;
 
 pub use ahb_core::Row;
@@ -22,6 +28,10 @@ pub use builder::Builder;
 pub use content::IndexBase;
 pub use dataset::Dataset;
 pub use error::Error;
+pub use open::{Survey, open, open_like, survey};
+pub use options::Options;
+pub use schema::{Categories, Schema};
+pub use table::Guesses;
 
 /// The most features a data set may have: one dense vector of them takes 256 MiB.
 pub const MAX_FEATURES: usize = 1 << 25;

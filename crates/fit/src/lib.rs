@@ -18,11 +18,14 @@
 mod error;
 mod fit;
 mod model;
+mod log;
 mod predict;
+mod suspect;
 
 pub use ahb_data::libsvm::{parse, read, read_with_base};
-pub use ahb_data::{Dataset, IndexBase};
+pub use ahb_data::{Dataset, IndexBase, Options, Schema, open};
 pub use ahb_methods::Status;
+pub use ahb_optimum::Progress;
 pub use error::Error;
 pub use fit::{Fit, Fitted};
 pub use model::Model;

@@ -3,14 +3,15 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use ahb_data::IndexBase;
+use ahb_data::{Dataset, IndexBase, Schema};
 use ahb_data::text::Text;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::Error;
 
 /// Raise it, and keep reading the earlier ones, when a key changes its meaning.
-const FORMAT_VERSION: u64 = 1;
+/// Version 2 adds `intercept` and `table`. A model with neither is still written as version 1.
+const FORMAT_VERSION: u64 = 2;
 
 /// The weights of a fit, and what is needed to apply them.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,6 +23,8 @@ pub struct Model {
     pub(crate) l2: f64,
     pub(crate) status: String,
     pub(crate) weights: Vec<f64>,
+    pub(crate) intercept: Option<f64>,
+    pub(crate) schema: Option<Schema>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -38,6 +41,10 @@ struct File {
     bias: Option<f64>,
     l2: f64,
     status: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    table: Option<Schema>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    intercept: Option<f64>,
     weights: Vec<f64>,
 }
 
@@ -56,12 +63,56 @@ fn whole<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
 }
 
 impl Model {
+    /// For `data`, whose last feature is the `bias` if there is one. It has no weights yet.
+    pub(crate) fn untrained(data: &Dataset, bias: Option<f64>, l2: f64) -> Result<Self, Error> {
+        Ok(Self {
+            labels: data.classes()?,
+            index_base: data.index_base(),
+            is_base_guessed: data.is_base_guessed(),
+            bias,
+            l2,
+            status: "completed".into(),
+            weights: Vec::new(),
+            intercept: None,
+            schema: data.schema().cloned(),
+        })
+    }
+
+    /// The model with these `weights` for `data`, such as the final point of a study's run. If there
+    /// is a `bias`, it is the last feature of `data`.
+    pub fn from_weights(data: &Dataset, bias: Option<f64>, l2: f64, weights: Vec<f64>) -> Result<Self, Error> {
+        Self { weights: vec![0.0; data.features()], ..Self::untrained(data, bias, l2)? }.with_weights(weights)
+    }
+
+    /// The same model with as many other weights.
+    pub fn with_weights(self, weights: Vec<f64>) -> Result<Self, Error> {
+        if weights.len() != self.weights.len() || !weights.iter().all(|weight| weight.is_finite()) {
+            return Err(Error::Input(format!("the model needs {} finite weights", self.weights.len())));
+        }
+        Ok(Self { weights, ..self })
+    }
+
+    /// The intercept, if one was fitted.
+    pub fn intercept(&self) -> Option<f64> {
+        self.intercept
+    }
+
+    /// What its features and labels stand for, if it was fitted to a table.
+    pub fn schema(&self) -> Option<&Schema> {
+        self.schema.as_ref()
+    }
+
+    /// The name of each weight, if it was fitted to a table.
+    pub fn columns(&self) -> Option<Vec<String>> {
+        Some(self.schema()?.feature_names().into_iter().chain(self.bias.map(|_| "(bias)".into())).collect())
+    }
+
     /// One for each feature, and then the bias's, if there is one.
     pub fn weights(&self) -> &[f64] {
         &self.weights
     }
 
-    /// The negative label, then the positive.
+    /// The negative label, then the positive. For text they are 0 and 1: see [`Schema::class`].
     pub fn labels(&self) -> [f64; 2] {
         self.labels
     }
@@ -79,7 +130,7 @@ impl Model {
     /// Writes it as JSON.
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         let file = File {
-            format_version: FORMAT_VERSION,
+            format_version: if self.schema.is_some() || self.intercept.is_some() { FORMAT_VERSION } else { 1 },
             labels: self.labels,
             index_base: self.index_base as u64,
             index_base_guessed: Some(self.is_base_guessed),
@@ -87,6 +138,8 @@ impl Model {
             bias: self.bias,
             l2: self.l2,
             status: self.status.clone(),
+            table: self.schema.clone(),
+            intercept: self.intercept,
             weights: self.weights.clone(),
         };
         serde_json::to_writer_pretty(&mut *out, &file)?;
@@ -109,7 +162,12 @@ impl Model {
             text.extend(line.iter().chain(b"\n"));
             Ok(())
         })?;
-        Self::parse(&text).map_err(|cause| Error::Input(format!("{name}: {cause}")))
+        Self::from_json(&name, &text)
+    }
+
+    /// From what [`write`](Self::write) wrote. Errors call it `name`.
+    pub fn from_json(name: &str, text: &[u8]) -> Result<Self, Error> {
+        Self::parse(text).map_err(|cause| Error::Input(format!("{name}: {cause}")))
     }
 
     fn parse(text: &[u8]) -> Result<Self, String> {
@@ -129,9 +187,15 @@ impl Model {
             bias,
             l2,
             status,
+            table: schema,
+            intercept,
             weights,
             ..
-        } = serde_json::from_slice(text).map_err(foreign)?;
+        } = serde_json::from_slice(text).map_err(|error| format!("this is not a model of format version {format_version}: {error}"))?;
+        let fits = |schema: &Schema| schema.features() as u64 == dimension && [0, 2].contains(&schema.classes.len());
+        if !schema.as_ref().is_none_or(fits) {
+            return Err(format!("the model's table does not have its {dimension} features and two labels"));
+        }
         let expected = dimension.saturating_add(bias.is_some().into());
         if weights.len() as u64 != expected {
             return Err(format!(
@@ -145,6 +209,6 @@ impl Model {
             other => return Err(format!("index_base must be 0 or 1, but it is {other}")),
         };
         let is_base_guessed = index_base_guessed.unwrap_or(index_base == IndexBase::One);
-        Ok(Self { labels, index_base, is_base_guessed, bias, l2, status, weights })
+        Ok(Self { labels, index_base, is_base_guessed, bias, l2, status, weights, intercept, schema })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use ahb_data::{Dataset, IndexBase, Row};
+use ahb_data::{Dataset, IndexBase, Options, Row};
 
 use crate::{Error, Model};
 
@@ -26,42 +26,66 @@ impl Model {
         path: impl AsRef<Path>,
         base: Option<IndexBase>,
     ) -> Result<Dataset, Error> {
-        ahb_data::libsvm::read_for_prediction(path, base.or(Some(self.index_base))).map_err(|mut error| {
+        let mut options = Options::default();
+        options.index_base = base;
+        self.read_with(path, &options)
+    }
+
+    /// As [`read_rows`](Self::read_rows). A table's columns are matched with the model's by name.
+    pub fn read_with(&self, path: impl AsRef<Path>, options: &Options) -> Result<Dataset, Error> {
+        let (base, mut options) = (options.index_base, options.clone());
+        options.index_base = base.or(Some(self.index_base));
+        let data = ahb_data::open_like(path, &options, self.schema()).map_err(|mut error| {
             if base.is_none() && self.is_base_guessed && error.cause.contains("has index 0") {
                 error.cause += ". The model's base was guessed, since its training file had no \
                                 index 0; if that file counts from 0 too, fit again with --index-base 0";
             }
-            error.into()
-        })
+            error
+        })?;
+        if self.schema.is_none() && data.schema().is_some() {
+            let cause = "this is a table, but the model's features have no names to match its columns with; fit the model to a table";
+            return Err(Error::Input(format!("{}: {cause}", data.name())));
+        }
+        Ok(data)
     }
 
     /// Features that the training data lacked have no weight, and count as zero. What may be a
     /// mistake is logged as a warning.
     pub fn predict(&self, data: &Dataset) -> Prediction {
         self.warn_of_other_columns(data);
-        let margins: Vec<f64> = data.rows().map(|row| self.margin(row)).collect();
+        let margins = self.margins(data);
         let labels: Vec<f64> =
             margins.iter().map(|&margin| self.labels[usize::from(margin > 0.0)]).collect();
         let correct =
             || data.rows().zip(&labels).filter(|(row, label)| row.label == **label).count();
         Prediction {
             correct: (data.has_labels() && self.knows_labels(data)).then(correct),
-            probabilities: margins.iter().map(|margin| (1.0 + (-margin).exp()).recip()).collect(),
+            probabilities: margins.iter().copied().map(Self::probability).collect(),
             labels,
         }
+    }
+
+    /// Each row's log-odds of the positive label.
+    pub fn margins(&self, data: &Dataset) -> Vec<f64> {
+        data.rows().map(|row| self.margin(row)).collect()
+    }
+
+    /// The probability of the positive label, from its log-odds.
+    pub fn probability(margin: f64) -> f64 {
+        (1.0 + (-margin).exp()).recip()
     }
 
     fn margin(&self, row: Row) -> f64 {
         let dimension = self.dimension();
         let known = row.entries().take_while(|&(column, _)| column < dimension);
-        let offset = self.bias.map_or(0.0, |bias| bias * self.weights[dimension]);
+        let offset = self.bias.map_or(0.0, |bias| bias * self.weights[dimension]) + self.intercept.unwrap_or(0.0);
         known.map(|(column, value)| value * self.weights[column]).sum::<f64>() + offset
     }
 
     fn warn_of_other_columns(&self, data: &Dataset) {
         let (name, found, known) = (data.name(), data.features(), self.dimension());
         let (theirs, ours) = (data.index_base() as u8, self.index_base as u8);
-        if theirs != ours {
+        if theirs != ours && data.schema().is_none() {
             tracing::warn!(
                 "{name} is read with indices from {theirs}, but the model was fitted with indices \
                  from {ours}: every weight shifts by one index. If both files count alike, fit \

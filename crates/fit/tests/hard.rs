@@ -1,5 +1,7 @@
 //! Badly scaled fits, against optima from Newton's method in higher precision.
 
+use std::ops::ControlFlow;
+
 use ahb_fit::{Dataset, Fit, Fitted, Status};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -38,32 +40,36 @@ fn dot(a: &[Quad], b: &[Quad]) -> Quad {
 /// The objective in 31 digits. Each row has the sign of its label.
 struct Reference {
     rows: Vec<Vec<Quad>>,
-    l2: Quad,
+    /// Each row's weight over the sum of all.
+    shares: Vec<Quad>,
+    /// The root of each column's ℓ2.
+    roots: Vec<Quad>,
 }
 
 impl Reference {
     fn value(&self, x: &[Quad]) -> Quad {
         let loss =
             |z: Quad| (quad(1.0) + (-z.abs()).exp()).ln() + if z.0 < 0.0 { -z } else { quad(0.0) };
-        let sum = self.rows.iter().fold(quad(0.0), |sum, row| sum + loss(dot(row, x)));
-        sum / quad(self.rows.len() as f64) + self.l2 * quad(0.5) * dot(x, x)
+        let losses: Vec<Quad> = self.rows.iter().map(|row| loss(dot(row, x))).collect();
+        let scaled: Vec<Quad> = x.iter().zip(&self.roots).map(|(&x, &root)| x * root).collect();
+        dot(&losses, &self.shares) + quad(0.5) * dot(&scaled, &scaled)
     }
 
     /// As a least-squares problem, by Gram and Schmidt, so that no condition number is squared.
     fn newton_step(&self, x: &[Quad]) -> Vec<Quad> {
-        let (n, root_m) = (x.len(), quad(self.rows.len() as f64).sqrt());
+        let n = x.len();
         let mut columns = vec![Vec::new(); n + 1];
-        for row in &self.rows {
+        for (row, share) in self.rows.iter().zip(&self.shares) {
             let half = (quad(dot(row, x).0.clamp(-600.0, 600.0) / 2.0)
                 + quad(dot(row, x).1.clamp(-1e-9, 1e-9) / 2.0))
             .exp();
-            let weight = (half + half.recip()).recip() / root_m;
+            let weight = (half + half.recip()).recip() * share.sqrt();
             (0..n).for_each(|j| columns[j].push(weight * row[j]));
-            columns[n].push(half.recip() / root_m);
+            columns[n].push(half.recip() * share.sqrt());
         }
         for (i, &x) in x.iter().enumerate() {
-            (0..n).for_each(|j| columns[j].push(if i == j { self.l2.sqrt() } else { quad(0.0) }));
-            columns[n].push(-self.l2.sqrt() * x);
+            (0..n).for_each(|j| columns[j].push(if i == j { self.roots[i] } else { quad(0.0) }));
+            columns[n].push(-self.roots[i] * x);
         }
         let mut upper = vec![vec![quad(0.0); n + 1]; n];
         for (j, k) in (0..n).flat_map(|j| (j + 1..=n).map(move |k| (j, k))) {
@@ -116,37 +122,47 @@ fn column(kind: u8, size: f64, own: f64, shared: f64) -> f64 {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 150, max_shrink_iters: 0, ..Default::default() })]
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 300, max_shrink_iters: 0, ..Default::default() })]
 
     #[test]
     fn a_badly_scaled_fit_converges_and_its_bound_is_never_under_the_gap(
         kinds in prop::collection::vec((0..8u8, 0.0..1.0f64), 1..7),
         draws in prop::collection::vec(prop::array::uniform8(-1.0..1.0f64), 8..50),
         l2 in -7.0..0.0f64, cut in 0..9u64, padding in prop::sample::select(&[0, 0, 3000][..]),
+        has_intercept: bool, has_weights: bool, scale in prop::sample::select(&[1.0, 1.0, 1e-6, 1e-20][..]),
     ) {
         // Two placeholders in a row could ask for weights that cancel in more digits than f64 has.
         let first = kinds.iter().position(|kind| kind.0 == 6);
         let kinds: Vec<_> = (0..).zip(kinds).map(|(j, kind)| if kind.0 == 6 && Some(j) != first { (0, 0.0) } else { kind }).collect();
         let (l2, sign) = (10f64.powf(l2), |i: usize, d: &[f64; 8]| if i == 0 || (i > 1 && d[0] + d[6] + d[7] > 0.0) { 1.0 } else { -1.0 });
         let row = |(i, d): (usize, &[f64; 8])| {
-            (sign(i, d), kinds.iter().zip(d).map(|(&(kind, size), &own)| column(kind, size, own, d[6])).collect::<Vec<_>>())
+            (sign(i, d), kinds.iter().zip(d).map(|(&(kind, size), &own)| scale * column(kind, size, own, d[6])).collect::<Vec<_>>())
         };
         let rows: Vec<(f64, Vec<f64>)> = draws.iter().enumerate().map(row).collect();
         // Columns of 1e-20 change nothing that can be seen, but they make the data wide.
         let entries = |(i, (label, values)): (usize, &(f64, Vec<f64>))| {
-            let filler = (0..padding).filter(move |_| i == 0).map(|j| (7 + j, 1e-20));
+            let filler = (0..padding).filter(move |_| i == 0).map(|j| (7 + j, 1e-20 * scale));
             (*label, values.iter().copied().enumerate().chain(filler).collect::<Vec<_>>())
         };
         let data = Dataset::from_rows("drawn", rows.iter().enumerate().map(entries)).unwrap();
-        let signed = rows.iter().map(|(label, values)| values.iter().map(|value| quad(label * value)).collect());
-        let reference = Reference { rows: signed.collect(), l2: quad(l2) };
-        let weights = |fitted: &Fitted| fitted.model.weights()[..kinds.len()].iter().copied().map(quad).collect::<Vec<_>>();
+        let counts: Vec<f64> = draws.iter().map(|d| if has_weights { 1e3f64.powf(d[5]) } else { 1.0 }).collect();
+        let data = if has_weights { data.with_weights(&counts).unwrap() } else { data };
+        let (one, total) = (has_intercept.then_some(1.0), counts.iter().fold(quad(0.0), |sum, &count| sum + quad(count)));
+        let reference = Reference {
+            rows: rows.iter().map(|(label, values)| values.iter().chain(&one).map(|value| quad(label * value)).collect()).collect(),
+            shares: counts.iter().map(|&count| quad(count) / total).collect(),
+            roots: kinds.iter().map(|_| quad(l2).sqrt()).chain(one.map(|_| quad(0.0))).collect(),
+        };
+        let weights = |fitted: &Fitted| fitted.model.weights()[..kinds.len()].iter().copied().chain(fitted.model.intercept()).map(quad).collect::<Vec<_>>();
+        let fit = |data, l2| fit(data, l2).with_intercept(has_intercept);
 
         let (whole, early) = (fit(&data, l2).solve().unwrap(), fit(&data, l2).with_max_iterations(cut).solve().unwrap());
-        assert_eq!(whole.status, Status::Converged, "{kinds:?} {l2} {padding} {:?}", (whole.iterations, whole.gap_bound));
-        let optimum = [weights(&whole), vec![quad(0.0); kinds.len()]].map(|start| reference.optimum(&start));
+        assert_eq!(whole.status, Status::Converged, "{kinds:?} {l2} {padding} {has_intercept} {scale} {:?}", (whole.iterations, whole.gap_bound));
+        let optimum = [weights(&whole), vec![quad(0.0); reference.roots.len()]].map(|start| reference.optimum(&start));
         for fitted in [whole, early] {
-            let (value, bound) = (reference.value(&weights(&fitted)), fitted.gap_bound.unwrap());
+            // Far from the best intercept there may be no bound.
+            assert!(has_intercept || fitted.gap_bound.is_some());
+            let (value, bound) = (reference.value(&weights(&fitted)), fitted.gap_bound.unwrap_or(f64::MAX));
             assert!(optimum.iter().all(|&optimum| (value - optimum).0 <= bound), "{kinds:?}: {bound}");
             assert!((value.0 - fitted.value).abs() < 1e-14);
             assert_eq!(fitted.status == Status::Converged, bound <= 1e-8);
@@ -179,4 +195,15 @@ fn no_bit_depends_on_the_threads() {
         pool.install(|| fit(&data, 1e-5).solve().unwrap())
     });
     assert!(one.status == Status::Converged && one == five);
+}
+
+#[test]
+fn a_watch_can_interrupt_and_a_start_at_the_optimum_needs_no_step() {
+    let sensors = ahb_fit::read(format!("{}/tests/cases/sensors.txt", env!("CARGO_MANIFEST_DIR")));
+    let fit = fit(&sensors.unwrap(), 0.01);
+    let stop = |progress: ahb_fit::Progress| if progress.iteration < 2 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) };
+    let stopped = fit.solve_watched(stop).unwrap();
+    assert_eq!((stopped.status, stopped.iterations), (Status::Interrupted, 2));
+    let optimum = fit.clone().with_tolerance(1e-14).unwrap().solve().unwrap().model;
+    assert_eq!(fit.with_start(optimum.weights()).solve().unwrap().iterations, 0);
 }

@@ -16,10 +16,11 @@ const MAX_STRIPES: usize = 32;
 const STRIPE_ENTRIES: usize = 50_000;
 const STRIPE_DEPTH: usize = 5;
 
-/// The matrix `A` of a data set, as it was read.
+/// The matrix `A` of a data set, as it was read, and perhaps a last column of ones.
 #[derive(Clone, Debug)]
 pub struct Design {
     data: Dataset,
+    has_ones: bool,
     stripes: Vec<Range<usize>>,
 }
 
@@ -30,7 +31,18 @@ impl Design {
         let count = 1 << (data.nonzeros() / least).clamp(1, MAX_STRIPES).ilog2();
         let (rows, length) = (data.len(), data.len().div_ceil(count));
         let stripes = (0..rows).step_by(length).map(|first| first..rows.min(first + length));
-        Self { data: data.clone(), stripes: stripes.collect() }
+        Self { data: data.clone(), has_ones: false, stripes: stripes.collect() }
+    }
+
+    /// With one more column, of ones, for an intercept. It takes no memory.
+    #[must_use]
+    pub fn with_ones(self, has_ones: bool) -> Self {
+        Self { has_ones, ..self }
+    }
+
+    /// The column of ones, if there is one.
+    pub fn ones(&self) -> Option<usize> {
+        self.has_ones.then_some(self.data.features())
     }
 
     /// The data set.
@@ -43,18 +55,19 @@ impl Design {
         self.data.len()
     }
 
-    /// `n`.
+    /// `n`, the ones included.
     pub fn features(&self) -> usize {
-        self.data.features()
+        self.data.features() + usize::from(self.has_ones)
     }
 
     /// `Ax`.
     pub fn times(&self, x: &[f64]) -> Vec<f64> {
+        let (x, offset) = self.split(x);
         self.map_rows(
             #[inline(always)]
             |row| {
                 if row.columns.len() == x.len() {
-                    return dot(row.values, x);
+                    return dot(row.values, x) + offset;
                 }
                 // Four chains of additions, which the CPU overlaps.
                 let ((columns, rest), (values, _)) =
@@ -68,17 +81,18 @@ impl Design {
                 for (&column, value) in rest.iter().zip(&row.values[4 * columns.len()..]) {
                     sums[0] += value * x[column as usize];
                 }
-                (sums[0] + sums[1]) + (sums[2] + sums[3])
+                (sums[0] + sums[1]) + (sums[2] + sums[3]) + offset
             },
         )
     }
 
     /// `Ax`, rounded once however much its terms cancel.
     pub fn times_exactly(&self, x: &[f64]) -> Vec<f64> {
+        let (x, offset) = self.split(x);
         self.map_rows(
             #[inline(always)]
             |row| {
-                let mut sum = Exact::default();
+                let mut sum = Exact::from(offset);
                 for (column, value) in row.entries() {
                     sum.add_product(value, x[column]);
                 }
@@ -118,11 +132,49 @@ impl Design {
         self.sum_columns(&ones, |sum: &mut f64, one, _| *sum += one, |sum, part| *sum += part)
     }
 
+    /// For each column, the sum of its squares and the number of its entries.
+    pub(crate) fn masses_and_counts(&self) -> Vec<[f64; 2]> {
+        let add = |sums: &mut [f64; 2], part: [f64; 2]| *sums = [sums[0] + part[0], sums[1] + part[1]];
+        self.sum_columns(&vec![1.0; self.rows()], |sums, one, a| add(sums, [a * a, one]), add)
+    }
+
     /// The size of the largest value.
     pub fn largest_magnitude(&self) -> f64 {
         let bits =
             |row: Row| row.values.iter().map(|value| value.abs().to_bits()).max().unwrap_or(0);
         self.map_rows(|row| f64::from_bits(bits(row))).into_iter().fold(0.0, f64::max)
+    }
+
+    /// The weights of the data's columns, and that of the ones.
+    fn split<'a>(&self, x: &'a [f64]) -> (&'a [f64], f64) {
+        let (x, last) = x.split_at(self.data.features());
+        (x, last.first().copied().unwrap_or(0.0))
+    }
+
+    /// For each column, `Σ wᵢ·aᵢⱼ²` and `Σ wᵢ·aᵢⱼ²/(1 + wᵢ·Σ aᵢₖ²·vₖ)`, in one pass.
+    pub(crate) fn shared_diagonals(&self, weights: &[f64], variances: &[f64]) -> Vec<[f64; 2]> {
+        let ((variances, offset), view) = (self.split(variances), self.data.view());
+        let of_stripe = |rows: Range<usize>| {
+            let mut sums = vec![[0.0; 2]; self.data.features() + 1];
+            for (row, &weight) in rows.clone().zip(&weights[rows]) {
+                let entries = view.row(row).entries();
+                let variance: f64 = entries.clone().map(|(j, a)| a * a * variances[j]).sum();
+                let factors = [weight, weight / (1.0 + weight * (variance + offset))];
+                let mut add = |(j, a): (usize, f64)| sums[j] = [0, 1].map(|part| sums[j][part] + factors[part] * (a * a));
+                entries.for_each(&mut add);
+                add((view.features, 1.0));
+            }
+            sums
+        };
+        let mut sums = self.reduce(&of_stripe, &|sums: &mut Vec<[f64; 2]>, part| {
+            sums.as_flattened_mut().iter_mut().zip(part.as_flattened()).for_each(|(sum, part)| *sum += part);
+        });
+        sums.truncate(self.features());
+        sums
+    }
+
+    pub(crate) fn stripes(&self) -> &[Range<usize>] {
+        &self.stripes
     }
 
     fn map_rows(&self, of: impl Fn(Row) -> f64 + Sync) -> Vec<f64> {
@@ -131,8 +183,9 @@ impl Design {
             without_gathers(
                 #[inline(always)]
                 || {
+                    let view = self.data.view();
                     for (result, row) in results.iter_mut().zip(rows.clone()) {
-                        *result = of(self.data.row(row));
+                        *result = of(view.row(row));
                     }
                 },
             );
@@ -157,9 +210,12 @@ impl Design {
                 #[inline(always)]
                 || {
                     // A slice of its own stays in registers.
-                    let sums = &mut sums[..];
+                    let (view, (sums, ones)) = (self.data.view(), sums.split_at_mut(self.data.features()));
+                    if let [sum] = ones {
+                        factors[rows.clone()].iter().for_each(|&factor| add(sum, factor, 1.0));
+                    }
                     for (row, &factor) in rows.clone().zip(&factors[rows]) {
-                        let row = self.data.row(row);
+                        let row = view.row(row);
                         if row.columns.len() == sums.len() {
                             for (sum, &value) in sums.iter_mut().zip(row.values) {
                                 add(sum, factor, value);

@@ -14,34 +14,37 @@ const PANEL: usize = 256;
 const DENSE_GAIN: f64 = 12.0;
 
 impl Design {
-    /// For these columns, which rise.
+    /// For these columns: the ones, if there are any, and then rising ones.
     pub fn gram(&self, weights: &[f64], columns: &[usize]) -> Mat<f64> {
-        let places = self.places(columns);
-        let [scattered, dense] = self.gram_costs(columns.len());
-        if dense < scattered && columns.len() == self.features() {
-            return self.gram_of(weights, columns.len(), &|row, dense| {
-                if row.columns.len() == dense.len() {
-                    return dense.copy_from_slice(row.values);
+        let (places, width) = (self.places(columns), columns.len());
+        let (ones, is_all) = (usize::from(self.ones().is_some()), width == self.features());
+        if self.is_gram_dense(width) {
+            return self.gram_of(weights, width, &|row, dense| {
+                dense[..ones].fill(1.0);
+                if is_all && ones + row.columns.len() == width {
+                    return dense[ones..].copy_from_slice(row.values);
                 }
-                dense.fill(0.0);
-                row.entries().for_each(|(column, value)| dense[column] = value);
+                dense[ones..].fill(0.0);
+                for (column, value) in row.entries() {
+                    places[column].inspect(|&place| dense[place as usize] = value);
+                }
             });
         }
-        self.sum_matrices(columns.len(), &|rows, sum| {
-            let (mut chosen, mut values) = (Vec::new(), Vec::new());
+        self.sum_matrices(width, &|rows, sum| {
+            let (mut chosen, mut values) = (vec![0; width + 1], vec![1.0; width + 1]);
             for (row, &weight) in rows.clone().zip(&weights[rows]) {
                 let row = self.data().row(row);
-                if columns.len() == self.features() {
+                if is_all && ones == 0 {
                     add_outer_product(sum, weight, row.columns, row.values);
                     continue;
                 }
-                chosen.clear();
-                values.clear();
+                // Without a branch, which would be mispredicted.
+                let mut count = ones;
                 for (column, value) in row.entries() {
-                    chosen.extend(places[column]);
-                    values.extend(places[column].map(|_| value));
+                    (chosen[count], values[count]) = (places[column].unwrap_or(0), value);
+                    count += usize::from(places[column].is_some());
                 }
-                add_outer_product(sum, weight, &chosen, &values);
+                add_outer_product(sum, weight, &chosen[..count], &values[..count]);
             }
         })
     }
@@ -90,16 +93,28 @@ impl Design {
         places
     }
 
-    /// The time of [`gram`](Self::gram) and of its factorisation, in visits of an entry.
+    /// The time of [`gram`](Self::gram) for all columns and of its factorisation, in visits of an entry.
     pub fn gram_cost(&self, width: usize) -> f64 {
-        let [scattered, dense] = self.gram_costs(width);
-        scattered.min(dense) + (width as f64).powi(3) / DENSE_GAIN
+        self.block_cost(width, self.pairs(width))
     }
 
-    fn gram_costs(&self, width: usize) -> [f64; 2] {
-        let pairs = |length: usize| 0.5 * (length.min(width) as f64).powi(2);
-        let scattered = self.data().rows().map(|row| pairs(row.columns.len())).sum();
-        [scattered, self.rows() as f64 * (pairs(width) / DENSE_GAIN + width as f64)]
+    /// The same for `width` columns, of whose entries the rows hold this many pairs.
+    pub(crate) fn block_cost(&self, width: usize, pairs: f64) -> f64 {
+        pairs.min(self.dense_cost(width)) + (width as f64).powi(3) / DENSE_GAIN
+    }
+
+    /// Of a part of the columns, the rows may hold few.
+    fn is_gram_dense(&self, width: usize) -> bool {
+        let share = width as f64 / self.features() as f64;
+        self.dense_cost(width) < share * share * self.pairs(self.features())
+    }
+
+    fn pairs(&self, width: usize) -> f64 {
+        self.data().rows().map(|row| 0.5 * (row.columns.len().min(width) as f64).powi(2)).sum()
+    }
+
+    fn dense_cost(&self, width: usize) -> f64 {
+        self.rows() as f64 * (0.5 * (width as f64).powi(2) / DENSE_GAIN + width as f64)
     }
 
     fn sum_matrices(

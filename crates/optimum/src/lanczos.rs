@@ -1,4 +1,4 @@
-//! The largest eigenvalue of `weight·AᵀA` by Lanczos' method, in the memory of three vectors.
+//! The largest eigenvalue of `weight·AᵀWA` by Lanczos' method, in the memory of three vectors.
 
 use ahb_core::{dot, norm};
 
@@ -8,11 +8,11 @@ const MAX_STEPS: usize = 2000;
 /// The estimate only rises. It is final once this many steps have left it unchanged.
 const QUIET_STEPS: usize = 4;
 
-/// The largest eigenvalue of `weight·AᵀA`, from a random `start`.
+/// The largest eigenvalue of `weight·AᵀWA`, from a random `start`. `W` has the rows' `shares`, if any.
 ///
 /// Lost orthogonality only repeats eigenvalues that have converged, so the largest stays right
 /// without keeping the basis.
-pub fn largest_eigenvalue(design: &Design, weight: f64, start: Vec<f64>) -> f64 {
+pub fn largest_eigenvalue(design: &Design, weight: f64, shares: Option<&[f64]>, start: Vec<f64>) -> f64 {
     let mut next = start;
     let mut current = vec![0.0; design.features()];
     let (mut diagonal, mut beside, mut estimates) = (Vec::new(), Vec::new(), vec![0.0]);
@@ -26,7 +26,9 @@ pub fn largest_eigenvalue(design: &Design, weight: f64, start: Vec<f64>) -> f64 
         next.iter_mut().for_each(|x| *x /= length);
         let previous = std::mem::replace(&mut current, next);
         // In plain arithmetic, thousands of like terms would cost `L` its last two digits.
-        let sums = design.transposed_times_exactly(&design.times(&current));
+        let mut margins = design.times(&current);
+        margins.iter_mut().zip(shares.unwrap_or_default()).for_each(|(z, share)| *z *= share);
+        let sums = design.transposed_times_exactly(&margins);
         next = sums.iter().map(|sum| weight * sum.round()).collect();
         let projection = dot(&next, &current);
         for ((next, current), previous) in next.iter_mut().zip(&current).zip(&previous) {

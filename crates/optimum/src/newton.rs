@@ -19,7 +19,7 @@ const CONVERGED: f64 = 1e-18;
 /// Below this share, a step that fails is blamed on rounding.
 const ROUNDING: f64 = 1e-14;
 
-/// The minimum, or with `ℓ2 = 0` the infimum, if Newton's method converges.
+/// Where Newton's method comes to rest. On badly scaled data that need not be the minimum.
 pub fn solve(design: &Design, loss: Loss, l2: f64) -> Option<Optimum> {
     let f = Function { design, loss, l2 };
     let mut x = vec![0.0; design.features()];

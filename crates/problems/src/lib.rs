@@ -23,7 +23,7 @@ pub use additive::AdditiveNoise;
 pub use ahb_core::{Draw, NoisyObjective, Objective, Optimum, Points, Problem};
 pub use error::Error;
 pub use quadratic::{Eigenpairs, Quadratic};
-pub use random::synthetic;
+pub use random::{seeded_direction, synthetic};
 pub use regression::{
     Kind, LeastSquares, Logistic, LogisticRegression, Minibatch, Regression, Squared,
     data_smoothness, require_moderate,

@@ -42,6 +42,11 @@ impl Random {
     }
 }
 
+/// The same Gaussian vector every time: a start for Lanczos' method.
+pub fn seeded_direction(dimension: usize) -> Vec<f64> {
+    Random::new(0).gaussians(dimension)
+}
+
 /// The seeded stand-in for real data, named `synthetic`: 4,000 rows of 12 one-hot attributes
 /// (90 features) with skewed levels, labelled by a noisy logistic model.
 pub fn synthetic() -> Dataset {

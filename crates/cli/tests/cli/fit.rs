@@ -1,6 +1,6 @@
 use serde_json::{Value, json};
 
-use crate::{Sandbox, assert_near, fixture, real_data};
+use crate::{Sandbox, assert_near, case, fixture, real_data};
 
 /// With a bias and no ℓ2, the fitted probabilities are the shares: 3/4 with the feature, 1/4 without.
 const SHARES: &str = "7 0:2\n7 0:2\n7 0:2\n3 0:2\n7\n3\n3\n3\n";
@@ -108,7 +108,7 @@ fn c_stands_beside_l2_and_is_one_by_default() {
     );
     sandbox.refuses("fit train -c 1 --l2 1", "cannot be used with");
     sandbox.refuses("fit train -c 0", "-c must be positive");
-    sandbox.refuses("fit train --class-weight balanced", "class weights are not supported");
+    sandbox.refuses("fit train --class-weight 1:2", "balanced");
 }
 
 #[cfg(unix)]
@@ -169,6 +169,40 @@ fn inspect_reads_standard_input() {
         [8, 1, 4, 4, 0]
     );
     assert_near(&found["data_L"], 0.5, 1e-15);
+}
+
+#[test]
+fn tiny_features_and_a_tiny_c_get_their_weights() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&case("tiny-values.txt"), "tiny");
+    assert_near(&sandbox.json("fit tiny")["weights"][0], 9.99999995e-5, 1e-13);
+    // Far from saturation the weight is C·Σ y·a/2, and without ℓ2 it is the log-odds over the value.
+    for (value, flags, expected) in [(1e-40, "-c 1", 1e-40), (1.0, "-c 1e-30", 1e-30), (1e-8, "--l2 0", 3f64.ln() * 1e8)] {
+        sandbox.write("tiny", format!("1 1:{value}\n").repeat(3) + &format!("0 1:{value}\n"));
+        assert_near(&sandbox.json(&format!("fit tiny {flags}"))["weights"][0], expected, 1e-4 * expected);
+    }
+}
+
+#[test]
+fn separable_classes_and_continuous_labels_are_named() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&case("separable.txt"), "separable");
+    sandbox.refuses("fit separable --l2 0", "the classes are separable");
+    sandbox.write("partly", format!("{SHARES}7 1:1\n"));
+    assert!(sandbox.exits(0, "fit partly --l2 0").1.contains("rows are separable from the rest"));
+    sandbox.write("regression", (0..300).map(|row| format!("{row} 1:1\n")).collect::<String>());
+    sandbox.refuses("fit regression", "least-squares");
+    assert_eq!(sandbox.json("inspect regression")["classes"], 300);
+}
+
+#[test]
+fn duplicate_columns_with_a_negligible_penalty_reach_the_entropy() {
+    let sandbox = Sandbox::new();
+    sandbox.write("twice", SHARES.replace("0:2", "0:0.3 1:0.3 2:0.7"));
+    for c in ["1e10", "1e20", "1e30", "1e100", "1e300"] {
+        let entropy = -0.75 * 0.75f64.ln() - 0.25 * 0.25f64.ln();
+        assert_near(&sandbox.json(&format!("fit twice --intercept -c {c}"))["value"], entropy, 1e-8);
+    }
 }
 
 #[test]

@@ -39,7 +39,7 @@ impl Sandbox {
     }
 
     /// Runs the spec, and returns how many sweeps that computed.
-    fn run(&self, out: &str) -> usize {
+    pub fn run(&self, out: &str) -> usize {
         let (_, log) = self.exits(0, &format!("run spec.toml --out {out}"));
         log.split(" sweeps to run").next().unwrap().rsplit(' ').next().unwrap().parse().unwrap()
     }

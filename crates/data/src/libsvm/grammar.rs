@@ -84,6 +84,12 @@ fn number(input: &[u8]) -> Parsed<'_, f64> {
     short_decimal(input).or_else(|_| long_decimal(input))
 }
 
+/// A finite number that is all of `input`.
+#[inline(always)]
+pub fn plain_number(input: &[u8]) -> Option<f64> {
+    number(input).ok().filter(|(rest, _)| rest.is_empty()).map(|(_, number)| number)
+}
+
 #[inline(always)]
 pub fn entry(input: &[u8]) -> Parsed<'_, (u32, f64)> {
     let (rest, index) = index(input)?;

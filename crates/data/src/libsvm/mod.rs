@@ -9,13 +9,13 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
+pub(crate) use self::grammar::plain_number;
 use crate::content::Content;
 use crate::text::{self, Text, quoted};
 use crate::{Dataset, Error, IndexBase};
 
 /// Few and small, so that their memory is used again and again.
 const PIECE_BYTES: usize = 64 << 10;
-const PIECES_PER_CORE: usize = 4;
 
 /// Reads a file, or standard input for `-`. Indices count from 0 if an index 0 occurs, and
 /// otherwise from 1.
@@ -25,7 +25,11 @@ pub fn read(path: impl AsRef<Path>) -> Result<Dataset, Error> {
 
 /// As [`read`], but a given `base` overrides the guess.
 pub fn read_with_base(path: impl AsRef<Path>, base: Option<IndexBase>) -> Result<Dataset, Error> {
-    Reader { base, needs_labels: true }.collect(Text::open(path.as_ref())?)
+    labelled(Text::open(path.as_ref())?, base)
+}
+
+pub(crate) fn labelled(text: Text, base: Option<IndexBase>) -> Result<Dataset, Error> {
+    Reader { base, needs_labels: true }.collect(text)
 }
 
 /// As [`read_with_base`], but rows may lack their labels, which then read as 0.
@@ -34,7 +38,11 @@ pub fn read_for_prediction(
     path: impl AsRef<Path>,
     base: Option<IndexBase>,
 ) -> Result<Dataset, Error> {
-    let data = Reader { base, needs_labels: false }.collect(Text::open(path.as_ref())?)?;
+    for_prediction(Text::open(path.as_ref())?, base)
+}
+
+pub(crate) fn for_prediction(text: Text, base: Option<IndexBase>) -> Result<Dataset, Error> {
+    let data = Reader { base, needs_labels: false }.collect(text)?;
     if let Some(line) = data.content.first_blank.filter(|_| !data.has_labels()) {
         let name = data.name();
         tracing::warn!(
@@ -46,7 +54,7 @@ pub fn read_for_prediction(
 
 /// As [`read`], from memory.
 pub fn parse(bytes: &[u8]) -> Result<Dataset, Error> {
-    Reader { base: None, needs_labels: true }.collect(Text::new("input", bytes)?)
+    labelled(Text::new("input", bytes)?, None)
 }
 
 #[derive(Clone, Copy)]
@@ -59,8 +67,7 @@ impl Reader {
     fn collect(self, text: Text) -> Result<Dataset, Error> {
         let mut data = Content::empty(text.name());
         let mut pieces: Vec<Content> = Vec::new();
-        let cores = std::thread::available_parallelism().map_or(1, usize::from).min(32);
-        text.for_each_block(cores * PIECES_PER_CORE * PIECE_BYTES, |before, block| {
+        text.for_each_block(text::block_bytes(PIECE_BYTES), |before, block| {
             let texts = text::split(block, PIECE_BYTES);
             pieces.resize_with(texts.len().max(pieces.len()), || Content::empty(""));
             let counts: Vec<_> = match texts[..] {

@@ -4,6 +4,8 @@
 //! lines end in LF, CRLF or CR. Memory does not grow with the file.
 
 mod archive;
+mod formats;
+mod lines;
 
 use std::cell::Cell;
 use std::fs::File;
@@ -11,11 +13,13 @@ use std::io::{self, Cursor, Read};
 use std::path::Path;
 use std::rc::Rc;
 
-use encoding_rs::{UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use memchr::{memchr2, memrchr2};
+use memchr::memrchr2;
 
 use self::archive::Stream;
+use self::lines::line_end_length;
+pub(crate) use self::lines::{Fault, block_bytes, skip_lines, split, visit_lines};
 use crate::Error;
 
 const MAX_LINE_BYTES: usize = 64 << 20;
@@ -28,14 +32,12 @@ const MAX_EXPANSION: u64 = 200;
 const BYTES_PER_LINE: u64 = 32;
 const BLOCK_BYTES: usize = 64 << 10;
 
-/// The number of a line, and what is wrong with it.
-pub(crate) type Fault = (u64, String);
-
 /// A text, decompressed and decoded as it is read.
 pub struct Text<'a> {
     name: String,
     stream: Stream<'a>,
     compression: Option<&'static str>,
+    encoding: &'static Encoding,
     /// The size of the file, or what has come of the stream so far.
     stored_bytes: Rc<Cell<u64>>,
     max_line_bytes: usize,
@@ -45,49 +47,56 @@ pub struct Text<'a> {
 impl<'a> Text<'a> {
     /// Opens a file, or standard input for `-`.
     pub fn open(path: &Path) -> Result<Self, Error> {
+        Self::open_as(path, None)
+    }
+
+    /// The same, in the encoding with this name unless the text has a byte-order mark.
+    pub(crate) fn open_as(path: &Path, encoding: Option<&str>) -> Result<Self, Error> {
         if path == Path::new("-") {
-            return Self::new("standard input", io::stdin());
+            return Self::decoded("standard input", io::stdin(), encoding);
         }
         let name = path.display().to_string();
         let file = File::open(path).map_err(|error| unreadable(&name, None, &error))?;
         let Some(size) = file.metadata().ok().filter(|file| file.is_file()).map(|file| file.len())
         else {
-            return Self::new(&name, file);
+            return Self::decoded(&name, file, encoding);
         };
         if size > MAX_TEXT_BYTES {
             return Err(too_long(&name, MAX_TEXT_BYTES));
         }
-        Ok(Self { stored_bytes: Rc::new(size.into()), ..Self::new(&name, file)? })
+        Ok(Self { stored_bytes: Rc::new(size.into()), ..Self::decoded(&name, file, encoding)? })
     }
 
     /// Reads from `stream`. Errors call it `name`.
     pub fn new(name: &str, stream: impl Read + 'a) -> Result<Self, Error> {
+        Self::decoded(name, stream, None)
+    }
+
+    fn decoded(name: &str, stream: impl Read + 'a, stated: Option<&str>) -> Result<Self, Error> {
         let stored_bytes = Rc::default();
         let stream = Counted { stream, bytes: Rc::clone(&stored_bytes) };
         let (head, stream) = peek(stream).map_err(|error| unreadable(name, None, &error))?;
         let (compression, stream) = archive::open(&head, stream);
         let (head, stream) = peek(stream).map_err(|error| unreadable(name, compression, &error))?;
-        let refuse = |cause: &str| Err(Error::new(name, None, cause));
-        let encoding = match head[..] {
-            [b'P', b'K', 3, 4, ..] => {
-                return refuse("this is a zip archive or a workbook; unpack it");
-            }
-            _ if head.get(257..262) == Some(b"ustar") => {
-                return refuse("this is a tar archive; unpack it");
-            }
-            [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
-                return refuse("this text is in UTF-32; save it as UTF-8");
-            }
-            [1..=127, 0, 1..=127, 0, ..] => Some(UTF_16LE),
-            [0, 1..=127, 0, 1..=127, ..] => Some(UTF_16BE),
-            _ => None,
+        if let Some(cause) = formats::refusal(&head) {
+            return Err(Error::new(name, None, cause));
+        }
+        let encoding = match (Encoding::for_bom(&head), stated, &head[..]) {
+            (Some((marked, _)), ..) => marked,
+            (_, Some(stated), _) => encoding_named(stated).ok_or_else(|| {
+                Error::new(name, None, format!("{} is no known encoding; try utf-8, utf-16 or windows-1252", quoted(stated.as_bytes())))
+            })?,
+            (.., [1..=255, 0, 1..=255, 0, ..]) => UTF_16LE,
+            (.., [0, 1..=255, 0, 1..=255, ..]) => UTF_16BE,
+            _ => UTF_8,
         };
         let mut decoder = DecodeReaderBytesBuilder::new();
-        decoder.encoding(encoding).utf8_passthru(true).strip_bom(true);
+        decoder.encoding(Some(encoding).filter(|&encoding| encoding != UTF_8)).utf8_passthru(true).strip_bom(true);
         Ok(Self {
             name: name.to_owned(),
             stream: Box::new(decoder.build(stream)),
             compression,
+            encoding,
             stored_bytes,
             max_line_bytes: MAX_LINE_BYTES,
             max_bytes: MAX_TEXT_BYTES,
@@ -103,6 +112,41 @@ impl<'a> Text<'a> {
     /// The name that errors use.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    pub(crate) fn encoding(&self) -> &'static str {
+        self.encoding.name()
+    }
+
+    /// The first whole lines: about `bytes` of them, and at least `lines`. They are still to be read.
+    pub(crate) fn head(&mut self, mut bytes: usize, lines: u64) -> Result<Vec<u8>, Error> {
+        let mut head = Vec::new();
+        let is_all = loop {
+            let read = self.stream.by_ref().take(bytes as u64).read_to_end(&mut head);
+            let is_all = read.map_err(|error| unreadable(&self.name, self.compression, &error))? < bytes;
+            let has_enough = !skip_lines(&head, if head.len() > 4 << 20 { 2 } else { lines }).1.is_empty();
+            if is_all || has_enough || head.contains(&0) || head.len() > self.max_line_bytes {
+                break is_all;
+            }
+            bytes = head.len();
+        };
+        let end = memrchr2(b'\n', b'\r', &head).filter(|_| !is_all && !head.contains(&0));
+        let whole = head[..end.map_or(head.len(), |end| end + 1)].to_vec();
+        self.stream = Box::new(Cursor::new(head).chain(std::mem::replace(&mut self.stream, Box::new(io::empty()))));
+        Ok(whole)
+    }
+
+    /// All of it, for a file that is no text.
+    #[cfg(feature = "parquet")]
+    pub(crate) fn into_bytes(mut self) -> Result<Vec<u8>, Error> {
+        let mut bytes = Vec::new();
+        loop {
+            let read = self.stream.by_ref().take(16 << 20).read_to_end(&mut bytes);
+            if read.map_err(|error| unreadable(&self.name, self.compression, &error))? == 0 {
+                return Ok(bytes);
+            }
+            self.check_size(bytes.len() as u64, 0)?;
+        }
     }
 
     /// Calls `visit` with the number and the bytes of each line, without its line end.
@@ -170,35 +214,6 @@ impl<'a> Text<'a> {
     }
 }
 
-/// Visits the lines of `block`, which follow `before` others, and returns how many there are.
-#[inline]
-pub(crate) fn visit_lines(
-    before: u64,
-    mut block: &[u8],
-    mut visit: impl FnMut(u64, &[u8]) -> Result<(), String>,
-) -> Result<u64, Fault> {
-    let mut number = before;
-    while !block.is_empty() {
-        let (line, after) = block.split_at(memchr2(b'\n', b'\r', block).unwrap_or(block.len()));
-        block = &after[line_end_length(after)..];
-        number += 1;
-        visit(number, line).map_err(|cause| (number, cause))?;
-    }
-    Ok(number - before)
-}
-
-/// Cuts `block`, at line ends, into at least one piece of about `size` bytes.
-pub(crate) fn split(mut block: &[u8], size: usize) -> Vec<&[u8]> {
-    let mut pieces = Vec::new();
-    while let Some(at) = block.get(size..).and_then(|rest| memchr2(b'\n', b'\r', rest)) {
-        let (piece, rest) = block.split_at(size + at + line_end_length(&block[size + at..]));
-        pieces.push(piece);
-        block = rest;
-    }
-    pieces.push(block);
-    pieces
-}
-
 /// A token as error messages show it: short, quoted, and without control characters.
 pub fn quoted(token: &[u8]) -> String {
     const SHOWN: usize = 40;
@@ -223,8 +238,12 @@ pub fn plain(line: &[u8]) -> Option<Vec<u8>> {
     (plain.as_bytes() != line).then(|| plain.into_bytes())
 }
 
-fn line_end_length(from_line_end: &[u8]) -> usize {
-    if from_line_end.starts_with(b"\r\n") { 2 } else { from_line_end.len().min(1) }
+/// By its name on the web, or in Python.
+fn encoding_named(name: &str) -> Option<&'static Encoding> {
+    let name = name.to_lowercase().replace("-sig", "").replace("mac_roman", "macintosh").replace("cp932", "sjis");
+    [name.clone(), name.replace('_', "-"), name.replace(['-', '_'], ""), name.replace("utf16", "utf-16")]
+        .iter()
+        .find_map(|name| Encoding::for_label_no_replacement(name.as_bytes()))
 }
 
 /// The first bytes of a stream, and the whole stream again.

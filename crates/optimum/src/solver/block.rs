@@ -4,95 +4,141 @@
 //! such as two timestamps. Then the rows are first taken, in double precision, into the basis found
 //! before, and the Hessian is formed there: each round gains about six digits.
 
+use ahb_core::dot;
 use ahb_data::Row;
 use ahb_kernels::{Exact, vectorised};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::{Mat, Par, Side};
 
-use super::training::{Point, Training};
+use crate::training::{Gradient, Point, Training};
 
 /// With a unit diagonal, an inverse whose trace is below this has three digits or more.
 const TRUSTED: f64 = 1e10;
 /// A certificate has room for a Hessian that is wrong by this share.
 const TOLERATED: f64 = 0.05;
-const MAX_ROUNDS: usize = 5;
+/// A column is a combination of others if they cancel it by more than this factor: weights in
+/// `f64` could not part them.
+const DEPENDENT: f64 = 1e15;
+const MAX_ROUNDS: usize = 6;
 
 pub struct Block {
     pub columns: Vec<usize>,
+    /// The places in `columns` that are combinations of earlier ones. No step moves them.
+    pub dependent: Vec<usize>,
     /// `Tᵀ`, which is lower triangular.
     basis: Mat<f64>,
+    /// The roots of the Hessian's diagonal.
+    sizes: Vec<f64>,
     /// Whether `T·Tᵀ` is `H⁻¹` closely enough for a proof, and not only a preconditioner.
     pub is_exact: bool,
-    /// Whether plain arithmetic could not give that.
-    pub is_ill_conditioned: bool,
 }
 
 impl Block {
+    pub fn empty() -> Self {
+        Self { columns: Vec::new(), dependent: Vec::new(), basis: Mat::new(), sizes: Vec::new(), is_exact: true }
+    }
+
+    /// Of the intercept alone, which needs no pass over the data.
+    pub fn of_ones(training: &Training, point: &Point, ones: usize) -> Self {
+        let size = weights(training, point).into_iter().sum::<Exact>().round().sqrt();
+        Self { columns: vec![ones], basis: Mat::full(1, 1, size.recip()), sizes: vec![size], ..Self::empty() }
+    }
+
     pub fn new(training: &Training, point: &Point, columns: Vec<usize>) -> Self {
         let mut hessian = training.design.gram(&weights(training, point), &columns);
-        (0..columns.len()).for_each(|j| hessian[(j, j)] += training.l2);
+        columns.iter().enumerate().for_each(|(j, &column)| hessian[(j, j)] += training.ridge(column));
+        let sizes = (0..columns.len()).map(|j| hessian[(j, j)].sqrt()).collect();
         let (basis, is_exact) = whitening(hessian);
-        Self { columns, basis, is_exact, is_ill_conditioned: !is_exact }
+        Self { columns, dependent: Vec::new(), basis, sizes, is_exact }
     }
 
     /// Makes it exact, if double precision can.
     pub fn sharpen(&mut self, training: &Training, point: &Point) {
+        if self.is_exact {
+            return;
+        }
         let (places, weights) = (training.design.places(&self.columns), weights(training, point));
+        let (ones, width) = (training.design.ones().map(|_| (0, 1.0)), self.columns.len());
         for _ in 0..MAX_ROUNDS {
+            let expand = |row: Row, dense: &mut [f64]| {
+                let entries = row.entries().filter_map(|(column, value)| Some((places[column]? as usize, value)));
+                self.transform(ones.into_iter().chain(entries), dense);
+            };
+            let mut hessian = training.design.gram_of(&weights, width, &expand);
+            let scaled = Mat::from_fn(width, width, |i, j| self.basis[(i, j)] * training.ridge(self.columns[j]).sqrt());
+            hessian += &scaled * scaled.transpose();
+            (0..width).filter(|&j| hessian[(j, j)] == 0.0).collect::<Vec<_>>().into_iter().for_each(|j| self.set_aside(j, &mut hessian));
+            // The product of two bases is rounded, so only a basis that was tried counts as exact.
+            self.is_exact = distance_from_identity(&hessian) <= TOLERATED;
             if self.is_exact {
                 return;
             }
-            let expand = |row: Row, dense: &mut [f64]| {
-                let entries = row
-                    .entries()
-                    .filter_map(|(column, value)| Some((places[column]? as usize, value)));
-                self.transform(entries, dense);
-            };
-            let mut hessian = training.design.gram_of(&weights, self.columns.len(), &expand);
-            let scaled = &self.basis * faer::Scale(training.l2.sqrt());
-            hessian += &scaled * scaled.transpose();
-            // The product of two bases is rounded, so only a basis that was tried counts as exact.
-            self.is_exact = distance_from_identity(&hessian) <= TOLERATED;
-            if !self.is_exact {
-                self.basis = whitening(hessian).0 * &self.basis;
-            }
+            self.basis = self.next_basis(hessian);
         }
+    }
+
+    /// A dependent column would spoil all later ones with its rounding, so it goes first.
+    fn next_basis(&mut self, mut hessian: Mat<f64>) -> Mat<f64> {
+        loop {
+            let basis = whitening(hessian.clone()).0 * &self.basis;
+            let cancels = |&i: &usize| (0..=i).any(|j| (basis[(i, j)] * self.sizes[j]).abs() > DEPENDENT);
+            let dependent: Vec<usize> = (0..basis.nrows()).filter(cancels).collect();
+            if dependent.is_empty() {
+                return basis;
+            }
+            dependent.into_iter().for_each(|place| self.set_aside(place, &mut hessian));
+        }
+    }
+
+    fn set_aside(&mut self, place: usize, hessian: &mut Mat<f64>) {
+        for other in 0..self.columns.len() {
+            (hessian[(place, other)], hessian[(other, place)], self.basis[(place, other)]) = (0.0, 0.0, 0.0);
+        }
+        hessian[(place, place)] = 1.0;
+        self.dependent.extend((!self.dependent.contains(&place)).then_some(place));
     }
 
     /// Writes `Tᵀv`, for the entries of `v` by their places in the block.
     fn transform(&self, entries: impl Iterator<Item = (usize, f64)>, result: &mut [f64]) {
-        let mut sums = vec![Exact::default(); result.len()];
+        let (mut highs, mut lows) = (vec![0.0; result.len()], vec![0.0; result.len()]);
+        let entries: Vec<(usize, f64)> = entries.filter(|entry| entry.1 != 0.0).collect();
         vectorised(
             #[inline(always)]
             || {
-                for (place, value) in entries {
-                    for (sum, &factor) in
-                        sums[place..].iter_mut().zip(&self.basis.col_as_slice(place)[place..])
-                    {
+                for &(place, value) in &entries {
+                    let factors = &self.basis.col_as_slice(place)[place..];
+                    for ((high, low), &factor) in highs[place..].iter_mut().zip(&mut lows[place..]).zip(factors) {
+                        let mut sum = Exact { high: *high, low: *low };
                         sum.add_product(value, factor);
+                        (*high, *low) = (sum.high, sum.low);
                     }
                 }
             },
         );
-        result.iter_mut().zip(sums).for_each(|(result, sum)| *result = sum.round());
+        result.iter_mut().zip(highs).zip(lows).for_each(|((result, high), low)| *result = high + low);
     }
 
-    /// Writes `H⁻¹g` to the block's columns of `step`, and returns `gᵀH⁻¹g`.
-    pub fn solve(&self, gradient: &[Exact], step: &mut [f64]) -> f64 {
-        let parts = self.columns.iter().enumerate().flat_map(|(place, &column)| {
-            [gradient[column].high, gradient[column].low].map(|part| (place, part))
-        });
+    /// `H⁻¹v` and `vᵀH⁻¹v`, for the entries of `v` by their places in the block.
+    pub fn solve(&self, entries: impl Iterator<Item = (usize, f64)>) -> (Vec<f64>, f64) {
         let mut whitened = vec![0.0; self.columns.len()];
-        self.transform(parts.filter(|part| part.1 != 0.0), &mut whitened);
-        for (place, &column) in self.columns.iter().enumerate() {
-            step[column] =
-                ahb_core::dot(&self.basis.col_as_slice(place)[place..], &whitened[place..]);
-        }
-        ahb_core::dot(&whitened, &whitened)
+        self.transform(entries, &mut whitened);
+        let coordinate = |place: usize| dot(&self.basis.col_as_slice(place)[place..], &whitened[place..]);
+        ((0..whitened.len()).map(coordinate).collect(), dot(&whitened, &whitened))
+    }
+
+    /// The same for the block's part of a gradient.
+    pub fn newton_step(&self, gradient: &Gradient) -> (Vec<f64>, f64) {
+        let parts = [&gradient.rounded, &gradient.rest].into_iter().filter(|part| !part.is_empty());
+        self.solve(parts.flat_map(|part| self.columns.iter().map(|&column| part[column]).enumerate()))
+    }
+
+    /// Writes a step in the block to its columns of `all`.
+    pub fn scatter(&self, step: &[f64], all: &mut [f64]) {
+        self.columns.iter().zip(step).for_each(|(&column, &step)| all[column] = step);
     }
 }
 
-fn weights(training: &Training, point: &Point) -> Vec<f64> {
+pub fn weights(training: &Training, point: &Point) -> Vec<f64> {
     point.curvatures.iter().map(|curvature| curvature / training.rows()).collect()
 }
 

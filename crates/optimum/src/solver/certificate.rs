@@ -12,15 +12,17 @@
 //! units. Bach's (2010) condition `R·λ ≤ ½` implies ours, since `|uᵢ| ≤ R·λ`.
 //!
 //! The bound is stated as `λ²`; the rest is room for rounding in `H`. If the step moves only a block
-//! of columns, the others keep their part of the norm.
+//! of columns, the others keep their part of the norm. An intercept has no `ℓ2`, so its part of the
+//! vector must vanish: it is always in the block, where the Newton step sees to that. A row's weight
+//! multiplies its terms throughout. For squares the step is exact, and needs no bound on `u`.
 
 use ahb_core::norm;
-use ahb_kernels::Exact;
+use ahb_kernels::Loss;
 
 use super::block::Block;
-use super::training::{Point, Precision, Training, rounded};
+use crate::training::{Gradient, Point, Precision, Training};
 
-/// Rounding in the probabilities adds less than this to any bound.
+/// Rounding in the probabilities adds less than this share of `f(0)` to any bound.
 pub const RESOLUTION: f64 = 1e-28;
 /// Past this margin a row's curvature is under 1e-260, and it keeps its probability.
 const SATURATED: f64 = 600.0;
@@ -37,34 +39,38 @@ pub enum Obstacle {
     Rounding,
 }
 
+/// The two parts of a bound.
+pub struct Bound {
+    /// `λ²`.
+    pub decrement: f64,
+    /// From the columns that the step does not move.
+    pub rest: f64,
+}
+
 /// For a point with fresh margins, and the block and the exact gradient there.
-pub fn by_curvature(
-    training: &Training,
-    point: &Point,
-    gradient: &[Exact],
-    block: &Block,
-) -> Result<f64, Obstacle> {
-    let mut step = vec![0.0; point.x.len()];
-    let decrement = block.solve(gradient, &mut step);
-    let mut changes = training.margins(&step, Precision::Double);
-    changes
-        .iter_mut()
-        .zip(&point.margins)
-        .filter(|(_, z)| z.abs() > SATURATED)
-        .for_each(|(u, _)| *u = 0.0);
+pub fn by_curvature(training: &Training, point: &Point, gradient: &Gradient, block: &Block) -> Result<Bound, Obstacle> {
+    let ((inside, decrement), mut step) = (block.newton_step(gradient), vec![0.0; point.x.len()]);
     if !(block.is_exact && decrement.is_finite()) {
         return Err(Obstacle::Rounding);
-    } else if !changes.iter().all(|u| u.abs() <= 0.5) {
-        return Err(Obstacle::LongStep(
-            (0..changes.len()).filter(|&row| changes[row] < -0.5).collect(),
-        ));
-    } else if block.columns.len() == step.len() {
-        return Ok(decrement);
+    }
+    block.scatter(&inside, &mut step);
+    let mut changes = training.margins(&step, Precision::Double);
+    if training.loss != Loss::Squared {
+        for ((u, z), curvature) in changes.iter_mut().zip(&point.margins).zip(&point.curvatures) {
+            *u = if z.abs() > SATURATED || *curvature == 0.0 { 0.0 } else { *u };
+        }
+        if !changes.iter().all(|u| u.abs() <= 0.5) {
+            return Err(Obstacle::LongStep((0..changes.len()).filter(|&row| changes[row] < -0.5).collect()));
+        }
+    }
+    if block.columns.len() == step.len() && block.dependent.is_empty() {
+        return Ok(Bound { decrement, rest: 0.0 });
     }
     let rows = point.misses.iter().zip(&point.curvatures).zip(changes);
     let predicted: Vec<f64> = rows.map(|((miss, curvature), u)| miss + curvature * u).collect();
-    let mut rest = rounded(&training.gradient(&point.x, &predicted, Precision::Double));
-    block.columns.iter().for_each(|&column| rest[column] = 0.0);
+    let mut rest = training.gradient_of(&point.x, &predicted, Precision::Double).rounded;
+    let moved = (0..block.columns.len()).filter(|place| !block.dependent.contains(place));
+    moved.for_each(|place| rest[block.columns[place]] = 0.0);
     let rest = norm(&rest);
-    Ok(decrement + if rest > 0.0 { 1.2 * by_strong_convexity(rest, training.l2) } else { 0.0 })
+    Ok(Bound { decrement, rest: if rest > 0.0 { 1.2 * by_strong_convexity(rest, training.l2) } else { 0.0 } })
 }

@@ -1,123 +1,143 @@
 //! The preconditioner, and when to renew it.
 //!
-//! With few columns it is the Hessian. With many, plain steps do best (on word counts, even a
-//! diagonal scaling more than doubles the iterations), so only columns of outlandish size get the
-//! Hessian.
+//! A block of the heaviest columns gets its Hessian; with few columns that is all of them. The others
+//! get a diagonal scaling, and the block follows each of their steps to its own minimum. So frequent
+//! words, large categories and columns in large units leave the problem that the rest has to solve.
 
-use ahb_kernels::Exact;
+use ahb_core::dot;
 
-use super::block::Block;
-use super::training::{Point, Precision, Training};
+use super::block::{self, Block};
+use super::columns::{Choice, Columns};
+use super::heavy::Heavy;
+use crate::training::{Gradient, Point, Precision, Training};
 
-/// Up to this many columns, all are factorised.
-const NARROW: usize = 2048;
-/// Of more, at most this many, whose values are this many times the typical column's.
-const MAX_LARGE: usize = 512;
-const LARGE: f64 = 30.0;
-/// A factorisation that costs more iterations than this waits until as many have not sufficed.
-const CHEAP: f64 = 30.0;
+/// A direction, and what it does to the margins.
+#[derive(Default)]
+pub struct Direction {
+    pub x: Vec<f64>,
+    pub margins: Vec<f64>,
+}
 
 pub struct Metric {
-    chosen: Vec<usize>,
-    /// The squared units of the columns outside the block, or nothing if all are 1.
-    units: Vec<f64>,
-    pub block: Option<Block>,
-    /// Brings steps outside the block to the scale of those inside.
-    stiffness: f64,
-    /// The cost of a factorisation, in iterations.
+    columns: Columns,
+    pub block: Block,
+    outside: Option<Outside>,
+    /// The cost of a renewal, in iterations.
     pub cost: f64,
     renewed_at: u64,
 }
 
+/// What is kept for the columns outside the block.
+struct Outside {
+    heavy: Heavy,
+    /// The rows' curvatures, as they were in the block's Hessian.
+    weights: Vec<f64>,
+    /// For each column, the inverse of its own curvature.
+    variances: Vec<f64>,
+    /// For each column, what its gradient is multiplied by: 0 in the block.
+    factors: Vec<f64>,
+}
+
 impl Metric {
-    pub fn new(training: &Training) -> Self {
-        let (design, features) = (&training.design, training.design.features());
-        let (chosen, units) = if features <= NARROW {
-            ((0..features).collect(), Vec::new())
-        } else {
-            large_columns(training)
-        };
-        let iteration = 2 * design.data().nonzeros() + 12 * design.rows() + 2 * chosen.len().pow(2);
-        let cost = design.gram_cost(chosen.len()) / iteration as f64;
-        Self { chosen, units, block: None, stiffness: 1.0, cost, renewed_at: 0 }
+    pub fn new(training: &Training, point: &Point) -> Self {
+        let (columns, block) = (Columns::new(&training.design), Block::empty());
+        let mut metric = Self { columns, block, outside: None, cost: 0.0, renewed_at: 0 };
+        metric.renew(training, point, 0, Precision::Plain);
+        metric
     }
 
-    /// The Hessian changes fast at first, and the time spent on it stays about that of the steps.
+    /// Whether the block has all columns that are in use.
+    pub fn is_whole(&self) -> bool {
+        self.outside.is_none()
+    }
+
+    pub fn whole_cost(&self) -> Option<f64> {
+        self.columns.whole_cost()
+    }
+
+    /// The Hessian changes fast at first, and the time spent on it stays under that of the steps.
     pub fn is_due(&self, iteration: u64) -> bool {
         let waited = (iteration - self.renewed_at) as f64;
-        match self.block {
-            _ if self.chosen.is_empty() => false,
-            None => self.cost <= CHEAP || waited >= self.cost,
-            Some(_) if self.units.is_empty() => waited >= self.cost,
-            // The other columns rely on momentum, which a new preconditioner disturbs.
-            Some(_) => waited >= self.cost.max(iteration as f64 / 4.0),
-        }
+        // The other columns rely on momentum, which a new preconditioner disturbs.
+        waited >= self.cost.max(if self.is_whole() { 0.0 } else { (self.renewed_at as f64).min(200.0) })
     }
 
-    pub fn renew(
-        &mut self,
-        training: &Training,
-        point: &Point,
-        iteration: u64,
-        precision: Precision,
-    ) -> &Block {
-        let mut block = Block::new(training, point, self.chosen.clone());
-        if precision == Precision::Double {
-            block.sharpen(training, point);
-        }
-        if !self.units.is_empty() {
-            let mut diagonal = training.design.gram_diagonal(&point.curvatures);
-            self.chosen.iter().for_each(|&column| diagonal[column] = 0.0);
-            let largest = diagonal
-                .iter()
-                .zip(&self.units)
-                .map(|(entry, unit)| entry / unit)
-                .fold(0.0, f64::max);
-            self.stiffness = (0.1 * largest / training.rows() + training.l2).max(1e-290);
-        }
+    pub fn renew(&mut self, training: &Training, point: &Point, iteration: u64, precision: Precision) {
+        self.renew_as_after(training, point, iteration as f64, precision);
         self.renewed_at = iteration;
-        self.block.insert(block)
     }
 
-    /// Writes the preconditioned gradient to `step`, and returns an estimate of the gap.
-    pub fn apply(&self, gradient: &[Exact], l2: f64, step: &mut [f64]) -> f64 {
-        let factor = self.stiffness.recip();
-        step.iter_mut().zip(gradient).for_each(|(step, slope)| *step = slope.round());
-        self.block.iter().flat_map(|block| &block.columns).for_each(|&column| step[column] = 0.0);
-        let outside = ahb_core::dot(step, step);
-        step.iter_mut().zip(&self.units).for_each(|(step, unit)| *step *= factor / unit);
-        let inside = self.block.as_ref().map_or(0.0, |block| block.solve(gradient, step));
-        inside + if outside > 0.0 { outside / (2.0 * l2) } else { 0.0 }
+    /// With as many columns as `past` iterations pay for.
+    pub fn renew_as_after(&mut self, training: &Training, point: &Point, past: f64, precision: Precision) {
+        let Choice { columns, is_whole, cost } = self.columns.choose(&training.design, past);
+        let earlier = self.outside.take().map(|outside| (outside.heavy, outside.variances));
+        if !is_whole {
+            let (heavy, variances) = earlier.unzip();
+            let heavy = heavy.filter(|_| columns == self.block.columns).unwrap_or_else(|| Heavy::new(training, &columns));
+            self.outside = Some(Outside::new(training, point, heavy, variances, &columns));
+        }
+        (self.block, self.cost) = (Block::new(training, point, columns), cost);
+        if precision == Precision::Double {
+            self.block.sharpen(training, point);
+        }
+    }
+
+    /// An estimate of what a proof would give. With `ℓ2 = 0` it is one of the gap.
+    pub fn estimate(&self, gradient: &Gradient, l2: f64) -> f64 {
+        let (inside, slopes) = (self.block.newton_step(gradient).1, &gradient.rounded);
+        let Some(Outside { factors, .. }) = &self.outside else { return inside };
+        if l2 == 0.0 {
+            return inside + crate::training::weighted_dot(factors, slopes, slopes);
+        }
+        let mut rest = slopes.clone();
+        self.block.columns.iter().for_each(|&column| rest[column] = 0.0);
+        inside + 0.6 * dot(&rest, &rest) / l2
+    }
+
+    /// The block's Newton step, and the scaled gradient of the other columns with the block's answer
+    /// to it. Both lead uphill.
+    pub fn directions(&self, training: &Training, gradient: &Gradient, precision: Precision) -> Vec<Direction> {
+        let (inside, mut x) = (self.block.newton_step(gradient).0, vec![0.0; gradient.rounded.len()]);
+        self.block.scatter(&inside, &mut x);
+        let with_margins = |x: Vec<f64>, precision| Direction { margins: training.margins(&x, precision), x };
+        let Some(Outside { heavy, weights, factors, .. }) = &self.outside else { return vec![with_margins(x, precision)] };
+        let mut rest = with_margins(gradient.rounded.iter().zip(factors).map(|(slope, factor)| slope * factor).collect(), Precision::Plain);
+        let answer = self.block.solve(heavy.pull(weights, &rest.margins).into_iter().map(|pull| -pull).enumerate()).0;
+        self.block.scatter(&answer, &mut rest.x);
+        if precision == Precision::Double {
+            return vec![with_margins(x, precision), with_margins(rest.x, precision)];
+        }
+        let mut margins = vec![0.0; rest.margins.len()];
+        heavy.push([&inside, &answer], [&mut margins, &mut rest.margins]);
+        vec![Direction { x, margins }, rest]
     }
 }
 
-/// The columns for the block, and the squared units of all. A column's size is that of its nonzero
-/// values, so a frequent word is no larger than a rare one.
-fn large_columns(training: &Training) -> (Vec<usize>, Vec<f64>) {
-    let design = &training.design;
-    let masses = design.gram_diagonal(&vec![1.0; design.rows()]);
-    let sizes: Vec<f64> = masses
-        .iter()
-        .zip(design.frequencies())
-        .map(|(mass, count)| mass / count.max(1.0))
-        .collect();
-    let mut used: Vec<f64> = sizes.iter().copied().filter(|&size| size > 0.0).collect();
-    let middle = used.len() / 2;
-    let limit = LARGE * LARGE * *used.select_nth_unstable_by(middle, f64::total_cmp).1;
+impl Outside {
+    /// A column has two curvatures: its whole one, `Hⱼⱼ`, and its own, `1/(H⁻¹)ⱼⱼ`, which is what is
+    /// left when the other columns may make up for it. They agree for a category, and the scaling is
+    /// then Jacobi's. With more words than texts the second is near `ℓ2`, and the scaling is mild.
+    /// It is estimated as in approximate message passing, one round for each renewal.
+    fn new(training: &Training, point: &Point, heavy: Heavy, variances: Option<Vec<f64>>, block: &[usize]) -> Self {
+        let weights = block::weights(training, point);
+        let round = |variances: &[f64]| {
+            let sums = training.design.shared_diagonals(&weights, variances);
+            let curvatures = |(column, [whole, own]): (usize, [f64; 2])| {
+                [whole, own.max(1e-12 * whole)].map(|sum| (sum + training.ridge(column)).max(1e-280))
+            };
+            sums.into_iter().enumerate().map(curvatures).collect::<Vec<[f64; 2]>>()
+        };
+        let inverses = |curvatures: &[[f64; 2]]| curvatures.iter().map(|[_, own]| own.recip()).collect::<Vec<f64>>();
+        let curvatures = round(&variances.unwrap_or_else(|| inverses(&round(&vec![0.0; point.x.len()]))));
+        let mut factors: Vec<f64> = curvatures.iter().map(|[whole, own]| share_of(own / whole) / own).collect();
+        block.iter().for_each(|&column| factors[column] = 0.0);
+        Self { heavy, weights, variances: inverses(&curvatures), factors }
+    }
+}
 
-    // With few columns in use, all are taken. Otherwise one that is rare enough does no harm.
-    let is_narrow = used.len() <= NARROW;
-    let ordinary = (0..sizes.len()).filter(|&column| sizes[column] <= limit && !is_narrow);
-    let heaviest = ordinary.map(|column| masses[column]).fold(0.0, f64::max);
-    let mut large: Vec<usize> =
-        (0..sizes.len()).filter(|&column| masses[column] > heaviest).collect();
-    large.sort_by(|&a, &b| masses[b].total_cmp(&masses[a]));
-    large.truncate(if is_narrow { NARROW } else { MAX_LARGE });
-    large.sort_unstable();
-    let units = if large.is_empty() || is_narrow {
-        Vec::new()
-    } else {
-        sizes.iter().map(|size| (size / limit).max(1.0)).collect()
-    };
-    (large, units)
+/// The power ⅜: a column's scale lies that far, in the logarithm, from its own curvature to its whole
+/// one. Anything from ¼ to ½ does about as well.
+fn share_of(ratio: f64) -> f64 {
+    let fourth_root = ratio.sqrt().sqrt();
+    fourth_root * fourth_root.sqrt()
 }

@@ -57,6 +57,7 @@ impl<K: Kind> Regression<K> {
     pub fn new(data: &Dataset, l2: f64) -> Result<Self, Error> {
         let loss = K::loss(data)?;
         require_moderate(data)?;
+        require(data.weights().is_none(), || "rows with weights can be fitted, but not studied".into())?;
         let data = Arc::new(Prepared::new(data, loss));
         Self { data, l2: 0.0, optimum: OnceLock::new(), kind: PhantomData }.with_l2(l2)
     }
@@ -134,7 +135,7 @@ impl<K: Kind> Problem for Regression<K> {
         self.l2
     }
 
-    /// By damped Newton; an infimum where `ℓ2 = 0`. `None` if Newton's method fails to converge.
+    /// Certified, or else `None`; an infimum where `ℓ2 = 0`.
     fn optimum(&self) -> Option<&Optimum> {
         let Prepared { design, loss, .. } = &*self.data;
         cached(&self.optimum, || ahb_optimum::optimum(design, *loss, self.l2)).as_ref()

@@ -7,7 +7,7 @@ use ahb_data::Dataset;
 use ahb_kernels::{Layout, Loss};
 use ahb_optimum::Design;
 
-use crate::random::Random;
+use crate::random::seeded_direction;
 
 #[derive(Debug)]
 pub struct Prepared {
@@ -57,7 +57,7 @@ impl Prepared {
 
 /// Of `weight·AᵀA`.
 pub fn largest_eigenvalue(design: &Design, weight: f64) -> f64 {
-    ahb_optimum::largest_eigenvalue(design, weight, Random::new(0).gaussians(design.features()))
+    ahb_optimum::largest_eigenvalue(design, weight, None, seeded_direction(design.features()))
 }
 
 /// As `get_or_init`, but without its lock: a thread that waits inside a parallel computation

@@ -3,18 +3,19 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ahb_data::{Dataset, IndexBase};
+use ahb_data::{Dataset, IndexBase, Options};
 use ahb_problems::{Kind, Logistic, Regression, Sampling, Squared};
 
 use super::files::file_name;
-use crate::Key::Grid;
+use crate::Key::{Grid, List};
 use crate::{Error, Instance, Quantity, Registry, Setting, Settings};
 
 /// The file, its prepared rows, and what preparing them takes.
 const BYTES_PER_NONZERO: f64 = 36.0;
 
 pub fn register(registry: &mut Registry) {
-    let keys = ["data", "l2", "bias", "index_base", "batch", "sampling"].map(Grid);
+    let keys = ["data", "l2", "bias", "index_base", "batch", "sampling", "label"].map(Grid);
+    let keys = [&keys[..], &["ignore", "drop_missing", "text", "numeric", "encoding", "separator", "decimal", "header"].map(List)].concat();
     registry.add_problem("logreg", &keys, instance::<Logistic>);
     registry.add_problem("least-squares", &keys, instance::<Squared>);
 }
@@ -25,7 +26,7 @@ fn instance<K: Kind>(settings: &Settings, data_folder: &Path) -> Result<Instance
     let (source, batch) = (Source::new(settings, data_folder)?, batch(settings)?);
     let (data, content, loss) = settings.shared(&source.key(), || {
         let data = source.read(settings)?;
-        Ok((data.clone(), data.digest(), Regression::<K>::new(&data, 0.0)?))
+        Ok((data.clone(), content(&data), Regression::<K>::new(&data, 0.0)?))
     })?;
     let l2 = l2.resolve(|| loss.data_smoothness());
     // Those that differ only in their batches share their optimum.
@@ -68,34 +69,36 @@ fn batch(settings: &Settings) -> Result<Option<(usize, Named)>, Error> {
 struct Source {
     /// `None` for the seeded set.
     path: Option<PathBuf>,
-    base: Option<IndexBase>,
+    options: Options,
     bias: Option<f64>,
 }
 
 impl Source {
     fn new(settings: &Settings, data_folder: &Path) -> Result<Self, Error> {
-        let base = settings.optional::<u64>("index_base")?;
-        settings.require("index_base", base.is_none_or(|base| base <= 1), "0 or 1")?;
         // As in liblinear, a negative bias is none.
-        let bias = settings.peek::<f64>("bias")?.filter(|&bias| bias >= 0.0);
+        let given = settings.peek::<f64>("bias")?;
+        let bias = given.filter(|&bias| bias >= 0.0);
+        if given != bias {
+            settings.warn("bias", "a negative `bias` adds no feature, as in liblinear, though the first release added it as it was; for the same model give its absolute value");
+        }
         bias.inspect(|bias| settings.note("bias", bias.canonical()));
         Ok(Self {
             path: locate(settings, data_folder)?,
-            base: base.map(|base| if base == 0 { IndexBase::Zero } else { IndexBase::One }),
+            options: options(settings)?,
             bias,
         })
     }
 
     fn key(&self) -> String {
-        format!("{:?}", (&self.path, self.base, self.bias))
+        format!("{:?}", (&self.path, &self.options, self.bias))
     }
 
     fn read(&self, settings: &Settings) -> Result<Dataset, Error> {
         let file = || match &self.path {
-            Some(path) => Ok(ahb_data::libsvm::read_with_base(path, self.base)?),
+            Some(path) => ahb_data::open(path, &self.options).map_err(with_keys),
             None => Ok(ahb_problems::synthetic()),
         };
-        let data = settings.shared(&format!("{:?}", (&self.path, self.base)), file)?;
+        let data = settings.shared(&format!("{:?}", (&self.path, &self.options)), file)?;
         Ok(self.bias.map_or(Ok(data.clone()), |bias| data.with_bias(bias))?)
     }
 }
@@ -112,4 +115,36 @@ fn locate(settings: &Settings, data_folder: &Path) -> Result<Option<PathBuf>, Er
         return Err(settings.error("data", message));
     }
     Ok(found.cloned())
+}
+
+/// What they do shows in the data's content, so they leave no note.
+fn options(settings: &Settings) -> Result<Options, Error> {
+    let base = settings.optional::<u64>("index_base")?;
+    settings.require("index_base", base.is_none_or(|base| base <= 1), "0 or 1")?;
+    let names = |key| Ok::<Vec<String>, Error>(settings.peek(key)?.unwrap_or_default());
+    let mark = |key, named: fn(&str) -> Result<u8, &'static str>| {
+        settings.peek::<String>(key)?.map(|word| named(&word).map_err(|cause| settings.error(key, cause))).transpose()
+    };
+    let mut options = Options::default();
+    options.index_base = base.map(|base| if base == 0 { IndexBase::Zero } else { IndexBase::One });
+    (options.label, options.drop_missing) = (settings.peek("label")?, settings.peek("drop_missing")?.unwrap_or(false));
+    (options.ignore, options.text, options.numeric) = (names("ignore")?, names("text")?, names("numeric")?);
+    (options.encoding, options.header) = (settings.peek("encoding")?, settings.peek("header")?);
+    (options.separator, options.decimal) = (mark("separator", Options::separator_named)?, mark("decimal", Options::decimal_named)?);
+    Ok(options)
+}
+
+/// The numbers, and for a table what they stand for.
+fn content(data: &Dataset) -> String {
+    let names = data.schema().into_iter().flat_map(|schema| {
+        schema.label.iter().chain(&schema.classes).cloned().chain(schema.feature_names()).collect::<Vec<_>>()
+    });
+    names.fold(data.digest(), |content, name| content + "\n" + &name)
+}
+
+/// The readers name the command's flags, and a spec has keys.
+fn with_keys(error: ahb_data::Error) -> Error {
+    let keys = ["label", "ignore", "text", "separator", "header", "decimal"];
+    let message = error.to_string().replace("--drop-missing", "`drop_missing = true`").replace("--header none", "`header = 0`");
+    Error::Input(keys.iter().fold(message, |message, key| message.replace(&format!("--{key}"), &format!("the key `{key}`"))))
 }

@@ -4,6 +4,7 @@ mod quantity;
 mod record;
 mod seeds;
 mod settings;
+mod source;
 mod value;
 
 use std::path::{Path, PathBuf};
@@ -15,6 +16,7 @@ pub use self::quantity::Quantity;
 pub(crate) use self::record::{Record, Schedule};
 use self::seeds::Seeds;
 pub use self::settings::Settings;
+use self::source::Source;
 pub use self::value::Setting;
 use crate::Error;
 
@@ -50,23 +52,6 @@ impl Recording {
     }
 }
 
-#[derive(Debug)]
-pub(crate) struct Source {
-    file: String,
-    pub text: String,
-    /// Where relative paths begin. A spec that is no file has none.
-    folder: Option<PathBuf>,
-}
-
-impl Source {
-    fn error(&self, offset: usize, message: impl std::fmt::Display) -> Error {
-        let before = &self.text[..self.text.floor_char_boundary(offset)];
-        let line = before.matches('\n').count() + 1;
-        let column = before.chars().rev().take_while(|&c| c != '\n').count() + 1;
-        Error::Input(format!("{}, line {line}, column {column}: {message}", self.file))
-    }
-}
-
 impl Spec {
     /// Reads a spec. Paths in it are relative to its folder.
     pub fn read(path: &Path) -> Result<Self, Error> {
@@ -80,7 +65,7 @@ impl Spec {
     }
 
     fn from_text(lines: Text, folder: Option<PathBuf>) -> Result<Self, Error> {
-        let mut source = Source { file: lines.name().to_owned(), text: String::new(), folder };
+        let mut source = Source { file: lines.name().to_owned(), text: String::new(), folder, warned: Default::default() };
         lines.with_limit(MAX_BYTES).for_each_line(|_, line| {
             let line =
                 str::from_utf8(line).map_err(|_| "this is not UTF-8; save the file as UTF-8")?;

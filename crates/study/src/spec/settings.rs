@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use toml::de::DeValue;
 
-use super::Source;
+use super::source::Source;
 use super::value::{Content, Entries, Setting, Value};
 use crate::Error;
 use crate::error::unknown;
@@ -65,16 +65,25 @@ impl Settings {
         self.source.error(self.value(key).map_or(self.offset, |value| value.offset), message)
     }
 
+    /// Logs a warning at the key's value, once for the spec however often the grid repeats it.
+    pub(crate) fn warn(&self, key: &str, message: impl Display) {
+        let mut warned = self.source.warned.lock().unwrap_or_else(PoisonError::into_inner);
+        if warned.insert(message.to_string()) {
+            tracing::warn!("{}", self.error(key, message));
+        }
+    }
+
     pub(crate) fn parse(source: &Arc<Source>) -> Result<Self, Error> {
         let table = toml::de::DeTable::parse(&source.text).map_err(|error| {
             let offset = error.span().map_or(0, |span| span.start);
             let after_comma = source.text.get(offset..).and_then(|rest| rest.strip_prefix(','));
             let is_decimal =
                 after_comma.is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()));
-            source.error(
-                offset,
-                if is_decimal { "a decimal comma; write a point instead" } else { error.message() },
-            )
+            let cause = if is_decimal { "a decimal comma; write a point instead" } else { error.message() };
+            match source.lookalike(offset) {
+                Some((offset, cause)) => source.error(offset, cause),
+                None => source.error(offset, cause),
+            }
         })?;
         let top = Value::new(&toml::Spanned::new(0..0, DeValue::Table(table.into_inner())));
         Self::from_table(source, &top)

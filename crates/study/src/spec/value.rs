@@ -70,7 +70,7 @@ impl Value {
 }
 
 /// A type that [`Settings`](crate::Settings) can read: `f64`, `u64`, `usize`, `bool`, `String`,
-/// `Vec<f64>` or [`Quantity`](crate::Quantity).
+/// `Vec<f64>`, `Vec<String>` or [`Quantity`](crate::Quantity).
 pub trait Setting: Sized {
     #[doc(hidden)]
     const EXPECTED: &str;
@@ -128,4 +128,13 @@ setting!(
         let _ = write!(text, "{separator}{number}");
         text
     })
+);
+setting!(
+    Vec<String>,
+    "a text or a list of texts",
+    |value| match &value.content {
+        Content::List(items) => items.iter().map(String::from_value).collect(),
+        _ => Some(vec![String::from_value(value)?]),
+    },
+    |texts| format!("{texts:?}")
 );

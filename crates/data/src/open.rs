@@ -1,0 +1,83 @@
+//! Any file, told by its content.
+
+use std::path::Path;
+
+use crate::table::{self, Guesses, Purpose};
+use crate::text::Text;
+use crate::{Dataset, Error, Options, Schema, libsvm};
+
+/// Reads a LIBSVM file, delimited text or Parquet, with its labels; `-` is standard input.
+pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Dataset, Error> {
+    read(path.as_ref(), options, Purpose::Training)?.data
+}
+
+/// Reads rows to predict, with or without labels. A table gets the features of `schema`, whatever
+/// the order of its columns.
+pub fn open_like(path: impl AsRef<Path>, options: &Options, schema: Option<&Schema>) -> Result<Dataset, Error> {
+    read(path.as_ref(), options, Purpose::Prediction(schema))?.data
+}
+
+/// Reads a file to describe it. A table needs no label, and its faults do not hide the guesses.
+pub fn survey(path: impl AsRef<Path>, options: &Options) -> Result<Survey, Error> {
+    read(path.as_ref(), options, Purpose::Inspection)
+}
+
+/// How a file was read, and what came of it.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Survey {
+    /// For a table.
+    pub guesses: Option<Guesses>,
+    /// The rows, or why a fit would refuse them.
+    pub data: Result<Dataset, Error>,
+}
+
+fn read(path: &Path, options: &Options, purpose: Purpose) -> Result<Survey, Error> {
+    read_text(Text::open_as(path, options.encoding.as_deref())?, options, purpose)
+}
+
+pub(crate) fn read_text(mut text: Text, options: &Options, purpose: Purpose) -> Result<Survey, Error> {
+    let (name, head) = (text.name().to_owned(), text.head(16 << 10, 4)?);
+    let is_parquet = head.starts_with(b"PAR1") && head.contains(&0);
+    if is_parquet || options.separator.is_some() || !is_libsvm(&head) {
+        let (guesses, data) = table::read(text, is_parquet, options, purpose)?;
+        return Ok(Survey { guesses: Some(guesses), data });
+    }
+    let data = match purpose {
+        Purpose::Prediction(Some(_)) => {
+            let cause = "this is no table, but the model was fitted to one, and needs its columns by name";
+            return Err(Error::new(&name, None, cause));
+        }
+        Purpose::Prediction(None) => libsvm::for_prediction(text, options.index_base)?,
+        _ => libsvm::labelled(text, options.index_base)?,
+    };
+    if options.names_columns() {
+        let cause = "this is a LIBSVM file, whose columns have no names to choose by; if it is a table, give --separator";
+        return Err(Error::new(&name, None, cause));
+    }
+    Ok(Survey { guesses: None, data: Ok(data) })
+}
+
+/// Whether the LIBSVM reader should take it. It also explains what is neither kind of file.
+fn is_libsvm(head: &[u8]) -> bool {
+    let head = String::from_utf8_lossy(head).replace('\u{2212}', "-");
+    let is_markup = head.trim_start().starts_with('<') && head.contains('>');
+    if is_markup || head.contains(|c: char| c < '\t') {
+        return true;
+    }
+    let is_number = |token: &str| token.replacen(',', ".", 1).parse::<f64>().is_ok();
+    let is_entry = |token: &str| token.split_once(':').is_some_and(|(index, _)| index == "qid" || index.parse::<f64>().is_ok());
+    let (mut sparse, mut others) = (0, 0);
+    for line in head.split(['\n', '\r']).filter(|line| !line.trim().is_empty()).take(50) {
+        let content = line.split('#').next().unwrap_or_default().replace(['\u{feff}', '\u{200b}', '\u{1a}'], "");
+        match content.split_whitespace().take(3).collect::<Vec<_>>()[..] {
+            [] => {}
+            [label] if label.parse::<f64>().is_ok() => {}
+            [entry] if is_entry(entry) && !entry.contains([',', ';']) => sparse += 1,
+            [first, second, ref rest @ ..]
+                if (is_number(first) || is_entry(first)) && is_entry(second) && rest.iter().all(|token| is_entry(token)) => sparse += 1,
+            _ => others += 1,
+        }
+    }
+    2 * sparse >= others
+}

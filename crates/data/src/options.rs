@@ -1,0 +1,59 @@
+/// How to read a file. The default guesses all that can be guessed safely.
+///
+/// Columns are named whatever their letter case and outer spaces; without a header, as `1`, `2`, ….
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Options {
+    /// The column of labels. By default, a lone one named `label`, `target`, `class` or `y`.
+    pub label: Option<String>,
+    /// Columns to leave out.
+    pub ignore: Vec<String>,
+    /// The column of the rows' weights.
+    pub weight: Option<String>,
+    /// Whether to leave out rows with a missing value, and not refuse them.
+    pub drop_missing: bool,
+    /// Columns that are categories, whatever they look like.
+    pub text: Vec<String>,
+    /// Columns that are numbers, whatever they look like.
+    pub numeric: Vec<String>,
+    /// The text's encoding, by any of its usual names.
+    pub encoding: Option<String>,
+    /// What sets fields apart. A space stands for any run of spaces and tabs.
+    pub separator: Option<u8>,
+    /// What encloses a field.
+    pub quote: Option<u8>,
+    /// The decimal mark: `b'.'` or `b','`.
+    pub decimal: Option<u8>,
+    /// The line of the header, counted from 1; 0 for none.
+    pub header: Option<u64>,
+    /// For a LIBSVM file, the index of its first feature.
+    pub index_base: Option<crate::IndexBase>,
+}
+
+impl Options {
+    /// The separator that a user means by `word`: a character, `tab` or `space`.
+    pub fn separator_named(word: &str) -> Result<u8, &'static str> {
+        match word.to_lowercase().as_bytes() {
+            b"tab" | b"\\t" => Ok(b'\t'),
+            b"space" | b"spaces" => Ok(b' '),
+            b"comma" => Ok(b','),
+            b"semicolon" => Ok(b';'),
+            &[byte] if byte.is_ascii_punctuation() || b" \t".contains(&byte) => Ok(byte),
+            _ => Err("expected a mark such as , or ; or |, or tab or space"),
+        }
+    }
+
+    /// The decimal mark that a user means by `word`.
+    pub fn decimal_named(word: &str) -> Result<u8, &'static str> {
+        match word.trim().to_lowercase().as_str() {
+            "." | "point" | "dot" => Ok(b'.'),
+            "," | "comma" => Ok(b','),
+            _ => Err("expected point or comma"),
+        }
+    }
+
+    pub(crate) fn names_columns(&self) -> bool {
+        let lists = [&self.ignore, &self.text, &self.numeric];
+        self.label.is_some() || self.weight.is_some() || lists.iter().any(|list| !list.is_empty())
+    }
+}

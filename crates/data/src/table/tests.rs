@@ -1,0 +1,179 @@
+//! Random tables in random dialects, and texts that are none.
+
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::Purpose;
+use crate::open::read_text;
+use crate::text::Text;
+use crate::{Dataset, Error, Options};
+
+fn read_with(bytes: &[u8], options: &Options) -> Result<Dataset, Error> {
+    read_text(Text::new("table", bytes)?, options, Purpose::Training)?.data
+}
+
+fn read(text: &str) -> Result<Dataset, Error> {
+    read_with(text.as_bytes(), &Options::default())
+}
+
+fn dense(data: &Dataset) -> Vec<Vec<f64>> {
+    let row = |row: crate::Row| {
+        let mut dense = vec![0.0; data.features()];
+        row.entries().for_each(|(column, value)| dense[column] = value);
+        dense.into_iter().chain([row.label]).collect()
+    };
+    data.rows().map(row).collect()
+}
+
+/// In sort order.
+const CITIES: [&str; 5] = ["a, b; c", "Köln", "o\"k", "São Paulo", "two\nlines"];
+
+#[derive(Clone, Debug)]
+struct Style {
+    separator: &'static str,
+    quotes_all: bool,
+    has_commas: bool,
+    has_groups: bool,
+    line_end: &'static str,
+    encoding: u8,
+    has_title: bool,
+    has_index: bool,
+}
+
+impl Style {
+    fn field(&self, text: &str) -> String {
+        let needs_quotes = text.contains(['"', '\n']) || text.contains(&self.separator[..1]) || (text.is_empty() && self.separator == "  ");
+        if self.quotes_all || needs_quotes { format!("\"{}\"", text.replace('"', "\"\"")) } else { text.into() }
+    }
+
+    fn number(&self, cents: i64) -> String {
+        let (whole, [group, mark]) = (cents.abs() / 100, if self.has_commas { ['.', ','] } else { [',', '.'] });
+        let whole = if self.has_groups && whole >= 1000 { format!("{}{group}{:03}", whole / 1000, whole % 1000) } else { whole.to_string() };
+        format!("{}{whole}{mark}{:02}", if cents < 0 { "-" } else { "" }, cents.abs() % 100)
+    }
+
+    fn write(&self, rows: &[(i64, u16, usize, bool)]) -> Vec<u8> {
+        let line = |index: String, fields: [String; 4]| {
+            let fields = self.has_index.then_some(index).into_iter().chain(fields);
+            fields.map(|field| self.field(&field)).collect::<Vec<_>>().join(self.separator) + self.line_end
+        };
+        let mut text = if self.has_title { format!("Sales{0}{0}", self.line_end) } else { String::new() };
+        text += &line(String::new(), ["größe", "city", "count", "label"].map(String::from));
+        for (index, &(cents, count, city, label)) in rows.iter().enumerate() {
+            text += &line(index.to_string(), [self.number(cents), CITIES[city].into(), count.to_string(), ["no", "yes"][usize::from(label)].into()]);
+        }
+        match self.encoding {
+            0 => text.into_bytes(),
+            1 => format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            _ => encoding_rs::WINDOWS_1252.encode(&text).0.into_owned(),
+        }
+    }
+}
+
+fn style() -> impl Strategy<Value = Style> {
+    let separators = prop::sample::select(&[",", ", ", ";", "\t", "|", "  "][..]);
+    (separators, any::<[bool; 5]>(), prop::sample::select(&["\n", "\r\n", "\r"][..]), 0..3u8).prop_map(
+        |(separator, [quotes_all, has_commas, has_groups, has_title, has_index], line_end, encoding)| Style { separator, quotes_all, has_commas, has_groups, line_end, encoding, has_title, has_index },
+    )
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn a_table_reads_back_in_any_dialect(
+        style in style(), copies in prop::sample::select(&[1, 1, 1, 1, 1, 1, 1, 1, 1, 2000][..]),
+        mut rows in prop::collection::vec((-9_999_999..9_999_999i64, 0..999u16, 0..5usize, any::<bool>()), 0..20),
+    ) {
+        rows.extend((0..10).map(|i| (150 * i as i64, 7, i % 5, i % 2 == 0)));
+        let rows = rows.repeat(copies);
+        let data = read_with(&style.write(&rows), &Options::default()).unwrap();
+        let expected = |&(cents, count, city, label): &(i64, u16, usize, bool)| {
+            let cities = (0..5).map(|other| f64::from(other == city));
+            [cents as f64 / 100.0, count.into()].into_iter().chain(cities).chain([label.into()]).collect::<Vec<f64>>()
+        };
+        prop_assert!(dense(&data) == rows.iter().map(expected).collect::<Vec<_>>());
+        let schema = data.schema().unwrap();
+        prop_assert!(schema.numeric == ["größe", "count"] && schema.text[0].values == CITIES);
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 5000.max(ProptestConfig::default().cases), ..Default::default() })]
+
+    #[test]
+    fn any_text_is_read_or_refused_without_a_panic(
+        parts in prop::collection::vec(prop::sample::select(vec![
+            &b","[..], b",", b";", b"\t", b" ", b"\n", b"\n", b"\r", b"\"", b"'", b"1", b"0", b"2.5", b"1,234", b"-", b"e", b"y", b"a", b"NA",
+            b"true", b"#", b"sep=", b"\xf6", b"\xc3\xb6", b"1:2", b"2020-01-01", b"y,a\n", b"0,1\n", b"1,b\n", b"\xff\xfe", b"\0", b"1e999",
+        ]), 0..40),
+        drop_missing: bool, header in prop::option::weighted(0.2, 0..3u64), has_weight in prop::bool::weighted(0.1),
+    ) {
+        let options = Options { drop_missing, header, weight: has_weight.then(|| "a".into()), ..Options::default() };
+        for purpose in [Purpose::Training, Purpose::Inspection] {
+            let bytes = parts.concat();
+            match Text::new("table", &bytes[..]).and_then(|text| read_text(text, &options, purpose)?.data) {
+                Ok(data) => prop_assert!(dense(&data).iter().flatten().all(|value| value.is_finite())),
+                Err(error) => prop_assert!(error.file == "table" && !error.cause.is_empty()),
+            }
+        }
+    }
+}
+
+#[test]
+fn what_could_change_the_numbers_is_asked() {
+    let text = "x,y\n\"1,234\",a\n5,b\n";
+    assert!(read(text).unwrap_err().to_string().contains("line 2: `1,234` in column `x` is ambiguous"));
+    assert!(read("x;y\n1.234;a\n5;b\n").unwrap_err().cause.contains("ambiguous"));
+    for (decimal, expected) in [(b'.', 1234.0), (b',', 1.234)] {
+        let data = read_with(text.as_bytes(), &Options { decimal: Some(decimal), ..Options::default() });
+        assert_eq!(data.unwrap().row(0).values, [expected]);
+    }
+    assert_eq!(read("x,y\n1.234,a\n5,b\n").unwrap().row(0).values, [1.234]);
+}
+
+#[test]
+fn a_mistake_far_down_is_named_with_its_line() {
+    let rows = "1.5,\"a\r\nb\",0\r\n\r\n".repeat(100_000);
+    for (last, expected) in [
+        ("1.5x,a,1", "line 300002: `1.5x` in column `x` is not a number"),
+        ("?,a,1", "line 300002: a value is missing in column `x` (1 missing"),
+        ("2,a", "line 300002: the row is short"),
+        ("2,\"a,1", "line 300002: a quote opens here"),
+        ("inf,a,1", "line 300002: `inf` in column `x` is not finite"),
+    ] {
+        let message = read(&format!("x,t,y\r\n{rows}{last}\r\n")).unwrap_err().to_string();
+        assert!(message.contains(expected), "{message}");
+    }
+}
+
+#[test]
+fn columns_that_are_no_categories_are_named() {
+    for (values, expected) in [
+        (["2026-03-01", "2026-03-02"], "holds dates"),
+        (["1.3.26 10:00", "2.3.26 11:00"], "holds dates"),
+        (["Jan 1 2000", "Feb 1 2000"], "holds dates"),
+        (["$12", "$14.5"], "numbers with a unit"),
+        (["12", "1O"], "is not a number"),
+    ] {
+        let message = read(&format!("x,y\n{},a\n{},b\n", values[0], values[1])).unwrap_err().to_string();
+        assert!(message.contains(expected) && message.contains("`x`"), "{message}");
+    }
+}
+
+#[test]
+fn a_table_without_a_header_keeps_its_first_row() {
+    let options = Options { label: Some("3".into()), ..Options::default() };
+    for text in ["1.5,a,yes\n2,a,no\n", "1.5 a 1\n2   a 0\n", "'1.5';'a';'T'\n'2';'a';'F'\n", "sep=|\n1,5|a|1\n2|a|0\n"] {
+        assert_eq!(dense(&read_with(text.as_bytes(), &options).unwrap()), [[1.5, 1.0, 1.0], [2.0, 1.0, 0.0]], "{text}");
+    }
+}
+
+#[test]
+fn repeated_entries_are_summed_and_broken_indices_refused() {
+    let csr = |offsets: &[i32], columns: &[i32]| Dataset::from_csr("X", 4, offsets, columns, &[1.0, 2.0, 3.0, -3.0], &[0.0, 1.0]);
+    assert_eq!(dense(&csr(&[0, 2, 4], &[2, 2, 0, 0]).unwrap()), [[0.0, 0.0, 3.0, 0.0, 0.0], [0.0, 0.0, 0.0, 0.0, 1.0]]);
+    for (offsets, columns) in [([0, 3, 2], [0; 4]), ([0, 2, 5], [0; 4]), ([0, 2, 4], [0, 4, 0, 0]), ([0, 2, 4], [0, -1, 0, 0])] {
+        assert!(csr(&offsets, &columns).is_err());
+    }
+}

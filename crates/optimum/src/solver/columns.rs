@@ -1,0 +1,77 @@
+//! Which columns get the Hessian: the heaviest, as many as the time spent so far pays for.
+
+use crate::design::Design;
+
+/// The most columns in a block.
+pub const WIDEST: usize = 2048;
+/// All columns are taken if that costs no more iterations than this, or than have been taken.
+const CHEAP: f64 = 12.0;
+/// A part of them may cost this many iterations, or this share of those that have been taken.
+const PART: f64 = 1.5;
+const PART_OF_PAST: f64 = 1.0 / 6.0;
+/// This many visits of an entry take about a millisecond, which any fit can spare.
+const SPARE: f64 = 2e6;
+
+pub struct Columns {
+    /// The ones, and then those in use by falling sum of squares; the first [`WIDEST`] of them.
+    heaviest: Vec<usize>,
+    /// How many entries the rows have in the first of those, and in the first two, and so on.
+    entries: Vec<f64>,
+    /// The cost of all columns in use, if they are few enough.
+    whole_cost: Option<f64>,
+    /// The cost of an iteration. All costs are in visits of an entry.
+    iteration: f64,
+}
+
+/// Columns for a block, and what their Hessian costs in iterations.
+pub struct Choice {
+    pub columns: Vec<usize>,
+    pub is_whole: bool,
+    pub cost: f64,
+}
+
+impl Columns {
+    pub fn new(design: &Design) -> Self {
+        let (features, rows) = (design.features(), design.rows());
+        let iteration = (2 * design.data().nonzeros() + 12 * rows + 4 * features) as f64;
+        let cost = |width: usize| (width <= WIDEST).then(|| design.gram_cost(width));
+        if let whole_cost @ Some(cost) = cost(features) && cost <= (CHEAP * iteration).max(SPARE) {
+            let heaviest = design.ones().into_iter().chain(0..design.data().features()).collect();
+            return Self { heaviest, entries: Vec::new(), whole_cost, iteration };
+        }
+        let sums = design.masses_and_counts();
+        let mut heaviest: Vec<usize> = (0..features).filter(|&column| sums[column][1] > 0.0).collect();
+        let mass = |column: usize| if design.ones() == Some(column) { f64::INFINITY } else { sums[column][0] };
+        let order = |a: &usize, b: &usize| mass(*b).total_cmp(&mass(*a)).then(a.cmp(b));
+        let whole_cost = cost(heaviest.len());
+        if heaviest.len() > WIDEST {
+            heaviest.select_nth_unstable_by(WIDEST, order);
+            heaviest.truncate(WIDEST);
+        }
+        heaviest.sort_unstable_by(order);
+        let total = |total: &mut f64, &column: &usize| Some(*total + sums[column][1]).inspect(|sum| *total = *sum);
+        Self { entries: heaviest.iter().scan(0.0, total).collect(), heaviest, whole_cost, iteration }
+    }
+
+    /// The cost of all columns in iterations, if they are few enough.
+    pub fn whole_cost(&self) -> Option<f64> {
+        self.whole_cost.map(|cost| cost / self.iteration)
+    }
+
+    /// After `past` iterations.
+    pub fn choose(&self, design: &Design, past: f64) -> Choice {
+        let (width, cost) = match self.whole_cost {
+            Some(cost) if cost <= (CHEAP.max(past) * self.iteration).max(SPARE) => (self.heaviest.len(), cost),
+            _ => {
+                // Rows differ in length, so they hold more pairs than a row of the mean length.
+                let cost = |width: usize| design.block_cost(width, 0.75 * self.entries[width - 1].powi(2) / design.rows() as f64);
+                let budget = (PART.max(PART_OF_PAST * past) * self.iteration).max(SPARE);
+                let width = (2..=self.heaviest.len()).take_while(|&width| cost(width) <= budget).last().unwrap_or(1);
+                (width, cost(width) + self.iteration)
+            }
+        };
+        let mut columns = self.heaviest[..width].to_vec();
+        columns[usize::from(design.ones().is_some())..].sort_unstable();
+        Choice { columns, is_whole: self.whole_cost.is_some() && width == self.heaviest.len(), cost: cost / self.iteration }
+    }
+}

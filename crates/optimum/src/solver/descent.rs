@@ -1,0 +1,150 @@
+//! The steps: heavy ball whose `α` and `β` minimise the quadratic model at each iterate.
+
+use ahb_core::{dot, norm};
+
+use super::metric::{Direction, Metric};
+use super::search;
+use crate::training::{Gradient, Point, Precision, Training};
+
+/// Below this share of `f(0)`, the slope along a Newton step may be all rounding.
+pub const NOISE: f64 = 1e-24;
+
+pub struct Descent<'a> {
+    pub training: &'a Training,
+    pub point: Point,
+    pub gradient: Gradient,
+    pub gradient_norm: f64,
+    pub metric: Metric,
+    /// The last step; empty where there is no momentum.
+    last: Direction,
+    precision: Precision,
+    /// `f` without any feature.
+    pub scale: f64,
+    /// About how far `f` has fallen from there. Unlike a difference of values, it does not cancel.
+    pub gain: f64,
+    pub iterations: u64,
+    pub gradients: u64,
+    pub is_stuck: bool,
+}
+
+impl<'a> Descent<'a> {
+    /// From `start`, or else from the origin.
+    pub fn new(training: &'a Training, start: Option<Point>) -> Self {
+        let origin = training.origin();
+        let scale = training.value(&origin);
+        let gain = start.as_ref().map_or(0.0, |start| (scale - training.value(start)).max(0.0));
+        let point = start.unwrap_or(origin);
+        let mut descent = Self {
+            training,
+            metric: Metric::new(training, &point),
+            point,
+            gradient: Gradient::default(),
+            gradient_norm: f64::INFINITY,
+            last: Direction::default(),
+            precision: Precision::Plain,
+            scale,
+            gain,
+            iterations: 0,
+            gradients: 0,
+            is_stuck: false,
+        };
+        descent.differentiate(Precision::Plain);
+        descent
+    }
+
+    pub fn differentiate(&mut self, precision: Precision) {
+        self.gradient = self.training.gradient_of(&self.point.x, &self.point.misses, precision);
+        self.gradient_norm = norm(&self.gradient.rounded);
+        self.gradients += 1;
+    }
+
+    /// Renews the preconditioner if that is due, and returns an estimate of the gap.
+    pub fn estimate(&mut self) -> f64 {
+        if self.metric.is_due(self.iterations) {
+            self.renew();
+        }
+        // Without ℓ2, one-hot columns are dependent, and double precision would only cost time.
+        if !self.metric.block.is_exact && self.precision == Precision::Plain && self.training.l2 > 0.0 {
+            self.renew_exactly();
+            self.differentiate(Precision::Double);
+        }
+        self.metric.estimate(&self.gradient, self.training.l2)
+    }
+
+    fn renew(&mut self) {
+        self.metric.renew(self.training, &self.point, self.iterations, self.precision);
+    }
+
+    /// Makes the block that of the present point. Where that takes double precision, so do all
+    /// later steps.
+    pub fn renew_exactly(&mut self) {
+        self.renew();
+        if !self.metric.block.is_exact && self.precision == Precision::Plain {
+            self.precision = Precision::Double;
+            self.metric.block.sharpen(self.training, &self.point);
+        }
+    }
+
+    /// From now on, for a fit that plain arithmetic does not bring to its goal.
+    pub fn use_double_precision(&mut self) {
+        self.precision = Precision::Double;
+    }
+
+    pub fn step(&mut self) {
+        let directions = self.metric.directions(self.training, &self.gradient, self.precision);
+        let slope = dot(&self.gradient.rounded, &directions[0].x);
+        let is_newton = self.metric.is_whole() || slope > 1e3 * dot(&self.gradient.rounded, &directions[1].x);
+        let gained = if self.precision == Precision::Double && is_newton && slope < NOISE * self.scale {
+            self.last = Direction::default();
+            search::follow(self.training, &mut self.point, &directions[0]).then_some(0.5 * slope.abs())
+        } else {
+            self.advance(&directions)
+        };
+        (self.is_stuck, self.gain) = (gained.is_none(), self.gain + gained.unwrap_or(0.0));
+        self.iterations += 1;
+        if self.precision == Precision::Double {
+            self.training.refresh(&mut self.point);
+        }
+        self.differentiate(self.precision);
+    }
+
+    /// With momentum, and if that goes nowhere, without.
+    fn advance(&mut self, directions: &[Direction]) -> Option<f64> {
+        let last = std::mem::take(&mut self.last);
+        let mut span: Vec<&Direction> = directions.iter().chain(Some(&last).filter(|last| !last.x.is_empty())).collect();
+        loop {
+            let mut step = search::combine(self.training, &self.point, &self.gradient.rounded, &span);
+            if self.precision == Precision::Double {
+                step.margins = self.training.margins(&step.x, Precision::Double);
+            }
+            if let gained @ Some(_) = search::descend(self.training, &mut self.point, &step) {
+                self.last = step;
+                return gained;
+            } else if span.len() == directions.len() {
+                return None;
+            }
+            span.pop();
+        }
+    }
+
+    /// A row with a huge value keeps a huge curvature long after its loss has gone, and holds its
+    /// column back. So try a step as if these `rows` were not there, and keep it if it gains `enough`.
+    pub fn release(&mut self, rows: &[usize], enough: f64) {
+        let (training, before, value) = (self.training, self.point.clone(), self.training.value(&self.point));
+        for &row in rows {
+            (self.point.misses[row], self.point.curvatures[row]) = (0.0, 0.0);
+        }
+        self.differentiate(self.precision);
+        self.renew();
+        self.last = Direction::default();
+        self.advance(&self.metric.directions(training, &self.gradient, self.precision));
+        training.refresh(&mut self.point);
+        match value - training.value(&self.point) {
+            gained if gained > enough => self.gain += gained,
+            _ => self.point = before,
+        }
+        self.differentiate(self.precision);
+        self.renew();
+        self.last = Direction::default();
+    }
+}

@@ -1,0 +1,48 @@
+//! What a solve is asked for, and what it tells.
+
+use ahb_core::Status;
+
+/// When to stop.
+#[derive(Clone, Copy, Debug)]
+pub struct Goal {
+    /// The gap that counts as converged.
+    pub tolerance: f64,
+    /// While rounding allows, it goes on until the gap is also within this share of what the features
+    /// have gained. Otherwise tiny features would end with no weight at all.
+    pub share_of_gain: f64,
+    /// When to give up.
+    pub max_iterations: u64,
+    /// Whether to end, with `ℓ2 = 0`, at the first point that gets every row right.
+    pub ends_if_separable: bool,
+}
+
+/// How far a fit is.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The steps so far.
+    pub iteration: u64,
+    /// A rough estimate of `f − f*`.
+    pub gap: f64,
+}
+
+/// Where a solve ended.
+#[derive(Clone, Debug)]
+pub struct Solution {
+    /// Why it ended. `Completed` means that the iterations ran out.
+    pub status: Status,
+    /// How many steps it took.
+    pub iterations: u64,
+    /// How many gradients it took.
+    pub gradients: u64,
+    /// `f` at the weights.
+    pub value: f64,
+    /// `‖∇f‖₂` there.
+    pub gradient_norm: f64,
+    /// A proved bound on `f − f*`.
+    pub gap_bound: Option<f64>,
+    /// With `ℓ2 = 0`: how many rows are right, and would go on to ever larger margins.
+    pub separable_rows: usize,
+    /// One for each column of the design.
+    pub weights: Vec<f64>,
+}

@@ -1,0 +1,199 @@
+//! The objective, and a point with its margins.
+
+use ahb_core::{Objective, dot};
+use ahb_kernels::{Exact, Line, Loss, logistic_along};
+
+use crate::design::Design;
+
+/// `Σ wᵢ·lossᵢ/m + (ℓ2/2)·‖x‖²`, where the weights `w` have the mean 1. The design's column of
+/// ones, if it has one, is not penalised.
+#[derive(Debug)]
+pub struct Training {
+    pub(crate) design: Design,
+    pub(crate) loss: Loss,
+    /// For the logistic loss the labels as ±1, and otherwise ones.
+    signs: Vec<f64>,
+    weights: Option<Vec<f64>>,
+    pub(crate) l2: f64,
+}
+
+/// Weights, and what the rows make of them.
+#[derive(Clone)]
+pub(crate) struct Point {
+    pub x: Vec<f64>,
+    /// `yᵢ·aᵢᵀx`; for squares, the residuals.
+    pub margins: Vec<f64>,
+    /// The loss's first derivative with its sign turned, which for the logistic loss is the
+    /// probability of the wrong label, and its second. Both are times the row's weight.
+    pub misses: Vec<f64>,
+    pub curvatures: Vec<f64>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Precision {
+    Plain,
+    /// For columns whose terms cancel, and for proofs.
+    Double,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Gradient {
+    pub rounded: Vec<f64>,
+    /// What rounding took; empty in plain precision.
+    pub rest: Vec<f64>,
+}
+
+impl Training {
+    /// `weights`, if there are any, are positive, with the mean 1.
+    pub fn new(design: Design, loss: Loss, weights: Option<Vec<f64>>, l2: f64) -> Self {
+        let sign = |label: &f64| if matches!(loss, Loss::Logistic { positive } if *label != positive) { -1.0 } else { 1.0 };
+        Self { signs: design.data().view().labels.iter().map(sign).collect(), design, loss, weights, l2 }
+    }
+
+    pub(crate) fn rows(&self) -> f64 {
+        self.signs.len() as f64
+    }
+
+    pub(crate) fn signs(&self) -> &[f64] {
+        &self.signs
+    }
+
+    pub(crate) fn weight(&self, row: usize) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights[row])
+    }
+
+    /// The penalty of one column.
+    pub(crate) fn ridge(&self, column: usize) -> f64 {
+        if self.design.ones() == Some(column) { 0.0 } else { self.l2 }
+    }
+
+    /// `ℓ2·aᵀb`, over the columns that are penalised.
+    pub(crate) fn ridge_product(&self, a: &[f64], b: &[f64]) -> f64 {
+        let count = self.design.data().features();
+        if self.l2 > 0.0 { self.l2 * dot(&a[..count], &b[..count]) } else { 0.0 }
+    }
+
+    /// The best point without any feature: zeros, but for the log-odds of the classes.
+    pub(crate) fn origin(&self) -> Point {
+        let (mut x, mut totals) = (vec![0.0; self.design.features()], [0.0; 2]);
+        if let Some(ones) = self.design.ones() {
+            (0..self.signs.len()).for_each(|row| totals[usize::from(self.signs[row] > 0.0)] += self.weight(row));
+            x[ones] = totals[1].ln() - totals[0].ln();
+        }
+        let offset = self.design.ones().map_or(0.0, |ones| x[ones]);
+        self.with_products(x, self.signs.iter().map(|sign| sign * offset).collect())
+    }
+
+    /// With margins that are computed afresh: those that are carried along drift by rounding.
+    pub(crate) fn point(&self, x: Vec<f64>, precision: Precision) -> Point {
+        let products = self.margins(&x, precision);
+        self.with_products(x, products)
+    }
+
+    fn with_products(&self, x: Vec<f64>, mut margins: Vec<f64>) -> Point {
+        if self.loss == Loss::Squared {
+            margins.iter_mut().zip(self.design.data().view().labels).for_each(|(z, label)| *z -= label);
+        }
+        let (mut misses, mut curvatures) = (vec![0.0; margins.len()], vec![0.0; margins.len()]);
+        self.along(Line { margins: &margins, changes: &margins, misses: &mut misses, curvatures: &mut curvatures }, 0.0);
+        Point { x, margins, misses, curvatures }
+    }
+
+    pub(crate) fn refresh(&self, point: &mut Point) {
+        *point = self.point(std::mem::take(&mut point.x), Precision::Double);
+    }
+
+    /// The first and second derivative of the rows' weighted sum along a line, at `t`.
+    pub(crate) fn along(&self, line: Line, t: f64) -> [f64; 2] {
+        let Line { margins, changes, misses, curvatures } = line;
+        if self.loss == Loss::Squared {
+            misses.iter_mut().zip(margins).zip(changes).for_each(|((miss, z), u)| *miss = -z - t * u);
+            curvatures.fill(1.0);
+        } else {
+            let sums = logistic_along(Line { margins, changes, misses, curvatures }, t);
+            if self.weights.is_none() {
+                return sums;
+            }
+        }
+        for ((miss, curvature), weight) in misses.iter_mut().zip(&mut *curvatures).zip(self.weights.as_deref().unwrap_or_default()) {
+            (*miss, *curvature) = (*miss * weight, *curvature * weight);
+        }
+        [-dot(misses, changes), weighted_dot(curvatures, changes, changes)]
+    }
+
+    pub(crate) fn margins(&self, x: &[f64], precision: Precision) -> Vec<f64> {
+        let mut margins = if precision == Precision::Plain { self.design.times(x) } else { self.design.times_exactly(x) };
+        margins.iter_mut().zip(&self.signs).for_each(|(margin, sign)| *margin *= sign);
+        margins
+    }
+
+    /// One row's loss, without its weight.
+    pub(crate) fn row_loss(&self, margin: f64) -> f64 {
+        match self.loss {
+            Loss::Squared => crate::loss::value(Loss::Squared, margin, 0.0),
+            Loss::Logistic { positive } => crate::loss::value(self.loss, margin, positive),
+        }
+    }
+
+    pub(crate) fn value(&self, point: &Point) -> f64 {
+        let term = |row: usize| self.weight(row) * self.row_loss(point.margins[row]);
+        let sum = self.design.reduce(&|rows| rows.map(term).sum::<Exact>(), &Exact::join);
+        sum.round() / self.rows() + 0.5 * self.ridge_product(&point.x, &point.x)
+    }
+
+    /// `ℓ2·x − Σ missᵢ·yᵢ·aᵢ/m`, which is `∇f(x)` for the misses of `x`.
+    pub(crate) fn gradient_of(&self, x: &[f64], misses: &[f64], precision: Precision) -> Gradient {
+        let (factor, penalised) = (-self.rows().recip(), &x[..self.design.data().features()]);
+        let slopes: Vec<f64> = misses.iter().zip(&self.signs).map(|(miss, sign)| factor * sign * miss).collect();
+        if precision == Precision::Plain {
+            let mut rounded = self.design.transposed_times(&slopes);
+            rounded.iter_mut().zip(penalised).for_each(|(sum, x)| *sum += self.l2 * x);
+            return Gradient { rounded, rest: Vec::new() };
+        }
+        let mut sums = self.design.transposed_times_exactly(&slopes);
+        ahb_kernels::vectorised(
+            #[inline(always)]
+            || {
+                for (sum, &x) in sums.iter_mut().zip(penalised) {
+                    sum.add_product(self.l2, x);
+                }
+            },
+        );
+        let normalised = |sum: &Exact| {
+            let mut parts = Exact::from(sum.high);
+            parts.add(sum.low);
+            (parts.high, parts.low)
+        };
+        let (rounded, rest) = sums.iter().map(normalised).unzip();
+        Gradient { rounded, rest }
+    }
+
+    /// `σ²max(√W·A)/4m`, from a random `start`: the smoothness constant of the logistic loss.
+    pub fn data_smoothness(&self, start: Vec<f64>) -> f64 {
+        crate::lanczos::largest_eigenvalue(&self.design, 0.25 / self.rows(), self.weights.as_deref(), start)
+    }
+}
+
+impl Objective for Training {
+    fn dimension(&self) -> Option<usize> {
+        Some(self.design.features())
+    }
+
+    fn value(&self, x: &[f64]) -> f64 {
+        Training::value(self, &self.point(x.to_vec(), Precision::Plain))
+    }
+
+    fn gradient(&self, x: &[f64], gradient: &mut [f64]) {
+        let misses = self.point(x.to_vec(), Precision::Plain).misses;
+        gradient.copy_from_slice(&self.gradient_of(x, &misses, Precision::Plain).rounded);
+    }
+}
+
+/// `Σ wᵢ·aᵢ·bᵢ`.
+pub(crate) fn weighted_dot(weights: &[f64], a: &[f64], b: &[f64]) -> f64 {
+    let ([w, x, y], mut sums) = ([weights, a, b].map(<[f64]>::as_chunks::<8>), [0.0; 8]);
+    for ((w, x), y) in w.0.iter().zip(x.0).zip(y.0) {
+        (0..8).for_each(|lane| sums[lane] += w[lane] * x[lane] * y[lane]);
+    }
+    sums.into_iter().chain(w.1.iter().zip(x.1).zip(y.1).map(|((w, x), y)| w * x * y)).sum()
+}
