@@ -12,7 +12,7 @@ const EDGE: f64 = 1.1;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Convergence {
-    /// It does, from every start (Ghadimi, Feyzmahdavian and Johansson, 2015).
+    /// It does, from every start, by the test of Zames and Falb with the multiplier `1 − 1/z`.
     Guaranteed,
     /// On some such function it cycles for ever (Goujaud, Taylor and Dieuleveut, 2023).
     CanCycle,
@@ -98,10 +98,22 @@ impl fmt::Display for Advice {
 
 /// Convergence is guaranteed for all steps below this.
 ///
-/// It is `α < 2/L` and `β < (αμ/2 + √(α²μ²/4 + 4(1 − αL/2)))/2`, solved for `α`.
-pub(crate) fn guaranteed_step(spectrum: &Spectrum, beta: f64) -> f64 {
-    let (mu, smoothness) = (spectrum.smallest(), spectrum.largest());
-    (2.0 * (1.0 - beta) * (1.0 + beta) / (smoothness - beta * mu)).min(2.0 / smoothness)
+/// With `D = z − (1 + β) + β/z`, the test asks for `Re[(1 − 1/z)(D + αL)·conj(D + αμ)] > 0` on the unit
+/// circle. Divided by `t = 1 − Re z`, that is the parabola of [`shortest_cycle`], positive on all of
+/// `[0, 2]`. As `a = αL` grows, it first touches zero where its discriminant vanishes, if its vertex
+/// is then under 2, and otherwise at `t = 2`, which is the edge of stability.
+fn guaranteed_step(spectrum: &Spectrum, beta: f64) -> f64 {
+    let (q, slack) = (spectrum.smallest() / spectrum.largest(), 1.0 - beta);
+    let half = slack * (slack * (1.0 + q * beta) + 4.0 * beta * (1.0 - q));
+    let product = (1.0 - q * beta) * slack * slack;
+    let touching = (half + ((half - product).max(0.0) * (half + product)).sqrt()) / (1.0 - q * beta).powi(2);
+    let is_inside = touching * (1.0 + q * beta) - slack * slack < 8.0 * beta && beta > 0.0;
+    (2.0 * (1.0 + beta)).min(if is_inside { touching } else { f64::INFINITY }) / spectrum.largest()
+}
+
+/// The largest step that safe advice takes. Just past the guaranteed edge there can be cycles.
+pub(crate) fn safe_step(spectrum: &Spectrum, beta: f64) -> f64 {
+    0.9 * guaranteed_step(spectrum, beta)
 }
 
 /// The least `K ≥ 3` for which some function keeps heavy ball on the corners of a `K`-gon.

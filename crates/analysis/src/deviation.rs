@@ -35,6 +35,9 @@ pub struct Deviation {
     pub start: [f64; 2],
     /// The asymptotic [`rate`] of the iterates.
     pub rate: f64,
+    /// That of the output, which an average can make slower. `None` where the output falls only as a
+    /// power of `k`, and for weights of your own.
+    pub output_rate: Option<f64>,
     /// The iteration by which it was found that no later one is worse.
     pub horizon: u64,
     /// The deviation is for quadratics. This is what the parameters do on other functions.
@@ -117,7 +120,7 @@ pub fn curve(
     average: &impl Average,
     last: u64,
 ) -> Result<Vec<f64>, Error> {
-    let mut curve = vec![0.0f64; curve_length(last)?];
+    let mut curve = empty_curve::<f64>(last)?;
     let mut search = Search::new(spectrum, parameters, average, f64::INFINITY)?;
     for &eigenvalue in &spectrum.points {
         let mut mode = search.begin(eigenvalue);
@@ -129,10 +132,14 @@ pub fn curve(
     Ok(curve)
 }
 
-pub(crate) fn curve_length(last: u64) -> Result<usize, Error> {
-    let refusal =
-        || Error::Invalid(format!("a curve of {last} iterations is past the limit of {MAX_CURVE}"));
-    (last <= MAX_CURVE).then(|| last as usize + 1).ok_or_else(refusal)
+pub(crate) fn empty_curve<T: Clone + Default>(last: u64) -> Result<Vec<T>, Error> {
+    let mut curve = Vec::new();
+    if last > MAX_CURVE || curve.try_reserve_exact(last as usize + 1).is_err() {
+        let limit = if last > MAX_CURVE { format!("the limit of {MAX_CURVE}") } else { "the memory".into() };
+        return Err(Error::Invalid(format!("a curve of {last} iterations is past {limit}")));
+    }
+    curve.resize(last as usize + 1, T::default());
+    Ok(curve)
 }
 
 /// The peak of [`deviation`], or any above `ceiling`. Adds the steps that it took to `spent`.
@@ -181,11 +188,16 @@ impl Search {
         // At k = 0 the output is x₀ itself.
         let (eigenvalue, rate) = (spectrum.smallest(), rate(spectrum, parameters));
         let scheme = average.scheme();
+        let leaping = scheme.map(|scheme| weighting::resolve(scheme, parameters, eigenvalue)).transpose()?;
+        let output_rate = match leaping {
+            Some(Scheme::None | Scheme::Tail(_)) => Some(rate),
+            Some(Scheme::Ema(decay)) => Some(rate.max(decay)),
+            Some(Scheme::Geometric(ratio)) if ratio > 1.0 => Some(rate.max(ratio.recip())),
+            _ => None,
+        };
         Ok(Self {
             parameters,
-            leaping: scheme
-                .map(|scheme| weighting::resolve(scheme, parameters, eigenvalue))
-                .transpose()?,
+            leaping,
             averaging: average.begin(parameters, spectrum.smallest())?,
             window: average.window(),
             ceiling,
@@ -196,6 +208,7 @@ impl Search {
                 eigenvalue,
                 start: [1.0, 0.0],
                 rate,
+                output_rate,
                 horizon: 0,
                 advice: Advice::new(spectrum, parameters),
             },

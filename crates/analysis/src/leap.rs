@@ -6,7 +6,7 @@
 use std::array::from_fn;
 
 use crate::Parameters;
-use crate::mode::Row;
+use crate::mode::{Row, reflected};
 use crate::weighting::Weighting;
 
 type Matrix = [[f64; 3]; 3];
@@ -19,15 +19,8 @@ pub struct Output {
     pub variance: f64,
 }
 
-pub fn output(
-    Parameters { alpha, beta }: Parameters,
-    eigenvalue: f64,
-    weighting: &Weighting,
-) -> Output {
-    // Roots near −1 would lose their digits. `(−1)ᵏ·eₖ` follows the same recurrence with roots near 1.
-    let step = alpha * eigenvalue;
-    let (sign, step) =
-        if step > 1.0 + beta { (-1.0, 2.0 * (1.0 + beta) - step) } else { (1.0, step) };
+pub fn output(parameters: Parameters, eigenvalue: f64, weighting: &Weighting) -> Output {
+    let ((sign, step), beta) = (reflected(parameters, eigenvalue), parameters.beta);
     let (mut leap, mut parity) = (Leap::NONE, sign);
     for &(length, forgotten) in &weighting.stretches {
         leap = leap.then_repeat(Leap::step(step, beta, sign, forgotten), length);

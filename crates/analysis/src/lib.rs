@@ -34,6 +34,6 @@ pub use ahb_methods::Scheme;
 pub use ahb_methods::rules::{self, Parameters};
 pub use deviation::{Average, Deviation, curve, deviation, rate};
 pub use error::Error;
-pub use risk::{NoisyChoice, NoisyQuadratic, NoisyTuned, Risk};
+pub use risk::{NoisyChoice, NoisyQuadratic, NoisyTuned, Risk, USUAL_MARGIN};
 pub use spectrum::Spectrum;
 pub use tune::{Tuned, tune, tune_safe};

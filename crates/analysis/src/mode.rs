@@ -10,6 +10,16 @@ pub fn length([a, b]: Row) -> f64 {
     (a * a + b * b).sqrt()
 }
 
+/// Roots near −1 would lose their digits, and `(−1)ᵏ·eₖ` follows the same recurrence with roots near 1.
+/// So this is the sign, and what stands for `αλ` in the recurrence of `signᵏ·eₖ`.
+pub fn reflected(Parameters { alpha, beta }: Parameters, eigenvalue: f64) -> (f64, f64) {
+    match alpha * eigenvalue {
+        // Near the edge the difference is tiny, so the product's own rounding counts.
+        step if step > 1.0 + beta => (-1.0, (2.0 - step + 2.0 * beta) - alpha.mul_add(eigenvalue, -step)),
+        step => (1.0, step),
+    }
+}
+
 /// The roots of `ρ² − (1 + β − αλ)ρ + β`.
 #[derive(Clone, Copy)]
 enum Roots {

@@ -2,12 +2,10 @@
 
 use std::cell::Cell;
 
-use crate::advice::guaranteed_step;
+use crate::advice::safe_step;
 use crate::deviation::probe;
 use crate::{Deviation, Error, Parameters, Scheme, Spectrum, deviation, rules};
 
-/// The guaranteed region is open, so a safe step stays this share inside it.
-pub(crate) const INSIDE: f64 = 1.0 - 1e-6;
 /// A search aims this far under the cap, so that nearby eigenvalues are under it too.
 const MARGIN: f64 = 1.0 - 1e-10;
 /// After this many steps of the recurrence, about a second's worth, only corners are tried.
@@ -36,7 +34,8 @@ pub fn tune(spectrum: &Spectrum, cap: f64, scheme: Scheme) -> Result<Tuned, Erro
 }
 
 /// As [`tune`], among the parameters whose convergence is
-/// [guaranteed](crate::Convergence::Guaranteed) beyond quadratics.
+/// [guaranteed](crate::Convergence::Guaranteed) beyond quadratics, with a step of at most 0.9 of that
+/// region's edge.
 pub fn tune_safe(spectrum: &Spectrum, cap: f64, scheme: Scheme) -> Result<Tuned, Error> {
     search(spectrum, cap, scheme, true)
 }
@@ -101,7 +100,7 @@ impl Tuner<'_> {
     }
 
     fn step_limit(&self, beta: f64) -> f64 {
-        if self.is_safe { INSIDE * guaranteed_step(&self.spectrum, beta) } else { f64::INFINITY }
+        if self.is_safe { safe_step(&self.spectrum, beta) } else { f64::INFINITY }
     }
 
     /// The deviation; where it is far above `ceiling`, only a number that is too.

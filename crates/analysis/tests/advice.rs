@@ -54,6 +54,19 @@ proptest! {
     }
 
     #[test]
+    fn the_guarantee_is_the_frequency_test(kappa in 0.0..6.0f64, beta in 0.0..0.999f64, share in 0.001..0.999f64) {
+        let smoothness = 10f64.powf(kappa);
+        let alpha = share * 2.0 * (1.0 + beta) / smoothness;
+        let margin = |angle: f64| {
+            let z = c64::cis(angle);
+            let plant = z - (1.0 + beta) + beta / z;
+            ((1.0 - 1.0 / z) * (plant + alpha * smoothness) * (plant + alpha).conj()).re
+        };
+        let holds = (1..=5000).all(|step| margin(TAU / 2.0 * (f64::from(step) / 5000.0).powi(2).max(1e-4)) > 0.0);
+        prop_assert_eq!(advice(smoothness, alpha, beta).convergence == Convergence::Guaranteed, holds);
+    }
+
+    #[test]
     fn parameters_that_can_cycle_do_on_the_polygon_function(kappa in 1.3..6.0f64, beta in 0.0..0.99f64, share in 0.02..1.0f64) {
         let smoothness = 10f64.powf(kappa);
         let alpha = share * 2.0 * (1.0 + beta) / smoothness;
@@ -78,7 +91,7 @@ proptest! {
         smoothness in 2.0..200.0f64, beta in 0.0..0.95f64, share in 0.05..0.99f64,
         kinks in prop::array::uniform4(0.1..3.0f64), start in prop::array::uniform2(-20.0..20.0f64),
     ) {
-        let alpha = share * 2.0 / smoothness;
+        let alpha = share * 2.0 * (1.0 + beta) / smoothness;
         prop_assume!(advice(smoothness, alpha, beta).convergence == Convergence::Guaranteed);
         // The curvature jumps between L and 1, as in Lessard, Recht and Packard's function.
         let f = |x: &[f64], gradient: &mut [f64]| {
@@ -104,11 +117,12 @@ fn safe_tuning_is_guaranteed_and_no_point_of_a_grid_beats_it() {
         let tuned = tune_safe(&spectrum, cap, scheme).unwrap().deviation;
         assert!(tuned.peak <= cap && tuned.advice.convergence == Convergence::Guaranteed);
         for (i, j) in (1..60).flat_map(|i| (0..60).map(move |j| (i, j))) {
-            let (alpha, beta) = (f64::from(i) / 30.0 / smoothness, f64::from(j) / 60.0);
+            let (alpha, beta) = (f64::from(i) / 15.0 / smoothness, f64::from(j) / 60.0);
+            if advice(smoothness, alpha / 0.9, beta).convergence != Convergence::Guaranteed {
+                continue;
+            }
             let found = deviation(&spectrum, Parameters { alpha, beta }, &scheme).unwrap();
-            let is_allowed =
-                found.peak <= cap && found.advice.convergence == Convergence::Guaranteed;
-            assert!(!is_allowed || found.rate >= tuned.rate - 1e-9, "{found:?} beats {tuned:?}");
+            assert!(found.peak > cap || found.rate >= tuned.rate - 1e-9, "{found:?} beats {tuned:?}");
         }
     }
 }

@@ -1,8 +1,7 @@
-use ahb_analysis::{Parameters, Scheme};
+use ahb_analysis::Scheme;
 use ahb_experiments::Error;
-use serde_json::{Value, json};
 
-use crate::hessian::{Hessian, Step, advice_fields, refused};
+use crate::hessian::{Hessian, Step};
 use crate::output::Format;
 use crate::parameter::SCHEMES;
 
@@ -36,38 +35,8 @@ pub struct Deviation {
     format: Format,
 }
 
-pub fn fields(
-    parameters: Parameters,
-    found: &ahb_analysis::Deviation,
-) -> Vec<(&'static str, Value)> {
-    vec![
-        ("alpha", json!(parameters.alpha)),
-        ("beta", json!(parameters.beta)),
-        ("deviation", json!(found.peak)),
-        ("iteration", json!(found.iteration)),
-        ("eigenvalue", json!(found.eigenvalue)),
-        ("rate", json!(found.rate)),
-    ]
-}
-
 impl Deviation {
     pub fn execute(self) -> Result<(), Error> {
-        let (spectrum, eigenpairs) = self.hessian.spectrum()?;
-        let parameters = self.step.resolve(&spectrum)?;
-        let found =
-            ahb_analysis::deviation(&spectrum, parameters, &self.averaging).map_err(refused)?;
-
-        let mut fields = fields(parameters, &found);
-        fields.extend([("x0", json!(found.start[0])), ("x1", json!(found.start[1]))]);
-        if let Some(eigenpairs) = eigenpairs {
-            let index = eigenpairs.values().iter().position(|&value| value == found.eigenvalue);
-            fields.push(("eigenvector", json!(index.map(|index| eigenpairs.vector(index)))));
-        }
-        if self.curve {
-            let curve = ahb_analysis::curve(&spectrum, parameters, &self.averaging, found.horizon);
-            fields.push(("curve", json!(curve.map_err(refused)?)));
-        }
-        fields.extend(advice_fields(found.advice));
-        self.format.print(&fields)
+        self.format.print(&ahb_advice::deviation(&self.hessian.read()?, self.step.both(), self.averaging, self.curve)?)
     }
 }

@@ -1,5 +1,6 @@
 use std::path::PathBuf;
 
+use ahb_advice::Parameter;
 use ahb_experiments::{Error, Quantity};
 use ahb_fit::Fitted;
 use ahb_methods::{HeavyBall, Method, Momentum, Nesterov, Scheme, Status, rules};
@@ -7,7 +8,7 @@ use serde_json::json;
 
 use crate::data::{Data, TABLES};
 use crate::output::{Format, emit};
-use crate::parameter::{Parameter, SCHEMES, whole_number};
+use crate::parameter::{SCHEMES, whole_number};
 
 pub fn failed(error: ahb_fit::Error) -> Error {
     match error {
@@ -128,24 +129,24 @@ impl Fit {
 
     /// Prints the summary, and saves the model.
     fn deliver(&self, fitted: &Fitted, l2: f64) -> Result<(), Error> {
-        let mut fields = vec![
-            ("status", json!(fitted.model.status())),
-            ("iterations", json!(fitted.iterations)),
-            ("gradients", json!(fitted.gradients)),
-            ("value", json!(fitted.value)),
-            ("gradient_norm", json!(fitted.gradient_norm)),
-            ("gap_bound", json!(fitted.gap_bound)),
-            ("l2", json!(l2)),
-            ("intercept", json!(fitted.model.intercept())),
+        let mut fields: ahb_advice::Answer = vec![
+            ("status", json!(fitted.model.status()).into()),
+            ("iterations", json!(fitted.iterations).into()),
+            ("gradients", json!(fitted.gradients).into()),
+            ("value", json!(fitted.value).into()),
+            ("gradient_norm", json!(fitted.gradient_norm).into()),
+            ("gap_bound", json!(fitted.gap_bound).into()),
+            ("l2", json!(l2).into()),
+            ("intercept", json!(fitted.model.intercept()).into()),
         ];
         match (fitted.model.columns(), fitted.model.weights()) {
             (Some(columns), weights) if !self.format.json => {
                 let named = columns.iter().zip(weights).map(|(name, weight)| json!({ "name": name, "weight": weight }));
-                fields.push(("weights", named.collect()));
+                fields.push(("weights", named.collect::<Vec<_>>().into()));
             }
             (columns, weights) => {
-                fields.extend(self.format.json.then(|| ("columns", json!(columns))));
-                fields.push(("weights", json!(weights)));
+                fields.extend(self.format.json.then(|| ("columns", json!(columns).into())));
+                fields.push(("weights", json!(weights).into()));
             }
         }
         let model = (fitted.status != Status::Diverged).then_some(&fitted.model);

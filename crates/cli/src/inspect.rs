@@ -1,9 +1,10 @@
+use ahb_advice::Answer;
 use ahb_data::{Dataset, Guesses, Survey};
 use ahb_experiments::Error;
 use serde_json::{Value, json};
 
 use crate::data::Data;
-use crate::output::{Fields, Format, label};
+use crate::output::{Format, label};
 
 const LISTED_LABELS: usize = 100;
 
@@ -28,7 +29,7 @@ impl Inspect {
     }
 }
 
-fn described(data: &Dataset) -> Fields {
+fn described(data: &Dataset) -> Answer {
     let classes = data.has_labels().then(|| data.label_counts());
     let positives = match classes.as_deref() {
         Some(&[(only, count)]) => Some(if only > 0.0 { count } else { 0 }),
@@ -37,19 +38,19 @@ fn described(data: &Dataset) -> Fields {
     };
     let listed = |classes: &Vec<(f64, usize)>| classes.iter().take(LISTED_LABELS).map(|class| label(data.schema(), class.0)).collect::<Value>();
     vec![
-        ("rows", json!(data.len())),
-        ("features", json!(data.features())),
-        ("nonzeros", json!(data.nonzeros())),
-        ("positives", json!(positives)),
-        ("data_L", json!(ahb_problems::data_smoothness(data))),
-        ("classes", json!(classes.as_ref().map(Vec::len))),
-        ("labels", json!(classes.as_ref().map(listed))),
-        data.schema().map_or(("index_base", json!(data.index_base() as u8)), |schema| ("label", json!(schema.label))),
-        ("digest", json!(data.digest())),
+        ("rows", json!(data.len()).into()),
+        ("features", json!(data.features()).into()),
+        ("nonzeros", json!(data.nonzeros()).into()),
+        ("positives", json!(positives).into()),
+        ("data_L", json!(ahb_problems::data_smoothness(data)).into()),
+        ("classes", json!(classes.as_ref().map(Vec::len)).into()),
+        ("labels", json!(classes.as_ref().map(listed)).into()),
+        data.schema().map_or(("index_base", json!(data.index_base() as u8).into()), |schema| ("label", json!(schema.label)).into()),
+        ("digest", json!(data.digest()).into()),
     ]
 }
 
-fn guessed(Guesses { form, encoding, separator, quote, decimal, header, columns, .. }: Guesses) -> Fields {
+fn guessed(Guesses { form, encoding, separator, quote, decimal, header, columns, .. }: Guesses) -> Answer {
     let word = |mark: char| match mark {
         '\t' => "tab".to_owned(),
         ' ' => "space".to_owned(),
@@ -57,12 +58,12 @@ fn guessed(Guesses { form, encoding, separator, quote, decimal, header, columns,
     };
     let types = columns.iter().map(|(name, kind)| json!({ "name": name, "type": kind }));
     vec![
-        ("form", json!(form)),
-        ("encoding", json!(encoding)),
-        ("separator", json!(separator.map(word))),
-        ("quote", json!(quote)),
-        ("decimal", json!(decimal)),
-        ("header", json!(header)),
-        ("types", types.collect()),
+        ("form", json!(form).into()),
+        ("encoding", json!(encoding).into()),
+        ("separator", json!(separator.map(word)).into()),
+        ("quote", json!(quote).into()),
+        ("decimal", json!(decimal).into()),
+        ("header", json!(header).into()),
+        ("types", types.collect::<Vec<_>>().into()),
     ]
 }

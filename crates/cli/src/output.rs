@@ -3,14 +3,14 @@
 use std::io::{self, BufWriter, Write};
 
 use ahb_experiments::Error;
+use ahb_advice::Field;
+use serde::Serializer;
 use serde_json::Value;
 
 /// A longer list is cut short in text, and whole in JSON.
 const SHOWN_ITEMS: usize = 8;
 /// The same for a list that has a line for each item.
 const SHOWN_LINES: usize = 60;
-
-pub type Fields = Vec<(&'static str, Value)>;
 
 /// Writes to standard output. A reader that has seen enough, such as `head`, is no failure.
 pub fn emit(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Error> {
@@ -31,20 +31,42 @@ pub struct Format {
 }
 
 impl Format {
-    pub fn print(self, fields: &[(&str, Value)]) -> Result<(), Error> {
+    pub fn print(self, fields: &[(&str, Field)]) -> Result<(), Error> {
         emit(|out| self.write(out, fields))
     }
 
-    pub fn write(self, out: &mut dyn Write, fields: &[(&str, Value)]) -> io::Result<()> {
+    pub fn write(self, out: &mut dyn Write, fields: &[(&str, Field)]) -> io::Result<()> {
         if self.json {
-            let members: Vec<String> =
-                fields.iter().map(|(key, value)| format!("\"{key}\":{value}")).collect();
-            return writeln!(out, "{{{}}}", members.join(","));
+            return write_json(out, fields);
         }
         let width = fields.iter().map(|(key, _)| key.len()).max().unwrap_or(0);
         let indent = format!("\n{:width$}  ", "");
-        fields.iter().try_for_each(|(key, value)| writeln!(out, "{key:width$}  {}", shown(value).replace('\n', &indent)))
+        fields.iter().try_for_each(|(key, field)| {
+            let text = match field {
+                Field::Value(value) => shown(value),
+                Field::Curve(length, at) => list(*length, |index| at(index).into()),
+            };
+            writeln!(out, "{key:width$}  {}", text.replace('\n', &indent))
+        })
     }
+}
+
+fn write_json(out: &mut dyn Write, fields: &[(&str, Field)]) -> io::Result<()> {
+    for (index, (key, field)) in fields.iter().enumerate() {
+        write!(out, "{}\"{key}\":", if index == 0 { '{' } else { ',' })?;
+        match field {
+            Field::Value(value) => write!(out, "{value}")?,
+            Field::Curve(length, at) => {
+                serde_json::Serializer::new(&mut *out).collect_seq((0..*length).map(at))?;
+            }
+        }
+    }
+    writeln!(out, "}}")
+}
+
+fn list(length: usize, item: impl Fn(usize) -> Value) -> String {
+    let first: Vec<String> = (0..length.min(SHOWN_ITEMS)).map(|index| shown(&item(index))).collect();
+    first.join(" ") + &if length > first.len() { format!(" … ({length} in all; see --json)") } else { String::new() }
 }
 
 fn shown(value: &Value) -> String {
@@ -57,12 +79,7 @@ fn shown(value: &Value) -> String {
             let rest = (items.len() > SHOWN_LINES).then(|| format!("… ({} in all; see --json)", items.len()));
             lines.chain(rest).collect::<Vec<_>>().join("\n")
         }
-        Value::Array(items) => {
-            let first: Vec<String> = items.iter().take(SHOWN_ITEMS).map(shown).collect();
-            let rest = (items.len() > first.len())
-                .then(|| format!(" … ({} in all; see --json)", items.len()));
-            first.join(" ") + &rest.unwrap_or_default()
-        }
+        Value::Array(items) => list(items.len(), |index| items[index].clone()),
         other => other.to_string(),
     }
 }

@@ -37,10 +37,10 @@ impl Predict {
         let accuracy = correct.map(|correct| correct as f64 / data.len() as f64);
         if self.format.json {
             return self.format.print(&[
-                ("accuracy", json!(accuracy)),
-                ("labels", labels.iter().map(|&class| label(model.schema(), class)).collect()),
-                ("probabilities", json!(probabilities)),
-                ("dropped_lines", json!(data.dropped_lines())),
+                ("accuracy", json!(accuracy).into()),
+                ("labels", labels.iter().map(|&class| label(model.schema(), class)).collect::<Vec<_>>().into()),
+                ("probabilities", json!(probabilities).into()),
+                ("dropped_lines", json!(data.dropped_lines()).into()),
             ]);
         }
         emit(|out| {

@@ -1,17 +1,16 @@
 use ahb_analysis::Scheme;
 use ahb_experiments::Error;
-use serde_json::{Value, json};
+use ahb_advice::Noisy;
 
-use crate::hessian::{Hessian, Step, number, refused};
+use crate::hessian::{Hessian, Step};
 use crate::output::Format;
-use crate::parameter::{SCHEMES, whole_number};
+use crate::parameter::{SCHEMES, number, whole_number};
 
 pub const NOISE: &str =
     "The standard deviation of the noise in each gradient: one number, or one for each eigenvalue";
 pub const START: &str =
     "x₀ − x* along each eigenvector: one number, or one for each eigenvalue [default: 1]";
-pub const SCOPE: &str =
-    "Exact only for a quadratic with additive noise. For real data, run a study.";
+pub const DIMENSION: &str = "With --interval: how many eigenvalues, evenly spaced in the logarithm";
 
 /// The exact expected gap of heavy ball on a quadratic with noisy gradients
 ///
@@ -30,6 +29,8 @@ Examples:
 pub struct Risk {
     #[command(flatten)]
     hessian: Hessian,
+    #[arg(long, value_name = "N", help = DIMENSION, value_parser = whole_number)]
+    dimension: Option<u64>,
     #[arg(long, required = true, value_name = "SIGMA", help = NOISE, value_delimiter = ',', value_parser = number, allow_hyphen_values = true)]
     noise: Vec<f64>,
     /// The horizon N
@@ -48,33 +49,9 @@ pub struct Risk {
     format: Format,
 }
 
-pub fn fields(risk: ahb_analysis::Risk) -> [(&'static str, Value); 3] {
-    [("gap", json!(risk.gap())), ("bias", json!(risk.bias)), ("variance", json!(risk.variance))]
-}
-
 impl Risk {
     pub fn execute(self) -> Result<(), Error> {
-        let problem = self.hessian.with_noise(&self.noise, &self.start)?;
-        let (parameters, scheme, last) =
-            (self.step.resolve(problem.spectrum())?, self.averaging, self.iterations);
-        let curve = self
-            .curve
-            .then(|| problem.curve(parameters, scheme, last))
-            .transpose()
-            .map_err(refused)?;
-        // With a curve, its last point is the answer to the last digit.
-        let end = curve.as_ref().and_then(|curve| curve.last().copied());
-        let risk =
-            end.map_or_else(|| problem.risk(parameters, scheme, last), Ok).map_err(refused)?;
-
-        let mut all = vec![("alpha", json!(parameters.alpha)), ("beta", json!(parameters.beta))];
-        all.extend(fields(risk));
-        if let Some(curve) = curve {
-            all.push(("curve", curve.iter().map(|risk| risk.gap()).collect()));
-            all.push(("bias_curve", curve.iter().map(|risk| risk.bias).collect()));
-            all.push(("variance_curve", curve.iter().map(|risk| risk.variance).collect()));
-        }
-        all.push(("scope", json!(SCOPE)));
-        self.format.print(&all)
+        let problem = Noisy::new(&self.hessian.read()?, self.dimension.map(|n| n as usize), &self.noise, &self.start, self.iterations)?;
+        self.format.print(&problem.risk(self.step.both(), self.averaging, self.curve)?)
     }
 }

@@ -1,11 +1,11 @@
-use ahb_analysis::{NoisyQuadratic, NoisyTuned, Scheme};
+use ahb_advice::Noisy;
+use ahb_analysis::Scheme;
 use ahb_experiments::Error;
-use serde_json::json;
 
-use crate::hessian::{Hessian, advice_fields, number, refused};
-use crate::output::{Fields, Format};
-use crate::parameter::{SCHEMES, whole_number};
-use crate::{deviation, risk};
+use crate::hessian::Hessian;
+use crate::output::Format;
+use crate::parameter::{SCHEMES, number, whole_number};
+use crate::risk;
 
 /// The best α and β on a quadratic: under a cap on the deviation, or under noise
 ///
@@ -13,7 +13,8 @@ use crate::{deviation, risk};
 /// they mostly stand at the edge of stability, and can cycle for ever on other functions.
 ///
 /// With --noise: the α, β and averaging with the lowest expected gap after N iterations, beside the
-/// best that the last iterate can do. Give --averaging to fix the averaging.
+/// best that the last iterate can do. Give --averaging to fix the averaging. Without --margin or
+/// --interval the choice fits the eigenvalues to their last digit: look at worst_gap.
 ///
 /// The deviation, the rate and the gap are exact for quadratics only.
 #[derive(clap::Args)]
@@ -24,7 +25,8 @@ use crate::{deviation, risk};
 Examples:
   ahb tune --interval 1,1e4 --max-deviation 5 --safe
   ahb tune --matrix hessian.mtx --max-deviation 2 --averaging tail:50 --json
-  ahb tune --eigenvalues 1,30,1000 --noise 0.5 --iterations 2000"
+  ahb tune --eigenvalues 1,30,1000 --noise 0.5 --iterations 2000 --margin 5%
+  ahb tune --interval 1,1e4 --dimension 100 --noise 0.5 --iterations 2000"
 )]
 pub struct Tune {
     #[command(flatten)]
@@ -39,6 +41,11 @@ pub struct Tune {
     iterations: Option<u64>,
     #[arg(long, conflicts_with = "max_deviation", value_name = "LIST", help = risk::START, value_delimiter = ',', value_parser = number, allow_hyphen_values = true)]
     start: Vec<f64>,
+    #[arg(long, conflicts_with = "max_deviation", value_name = "N", help = risk::DIMENSION, value_parser = whole_number)]
+    dimension: Option<u64>,
+    /// With --noise: choose for the lowest gap if each eigenvalue is off by up to this share, such as 0.05 or 5%
+    #[arg(long, conflicts_with = "max_deviation", value_name = "M", value_parser = share)]
+    margin: Option<f64>,
     #[arg(long, value_name = "SCHEME", help = SCHEMES)]
     averaging: Option<Scheme>,
     /// Search only where convergence is guaranteed on all smooth functions with this μ and L
@@ -50,38 +57,14 @@ pub struct Tune {
 
 impl Tune {
     pub fn execute(self) -> Result<(), Error> {
-        self.format.print(
-            &self.max_deviation.map_or_else(|| self.under_noise(), |cap| self.under_cap(cap))?,
-        )
+        let hessian = self.hessian.read()?;
+        self.format.print(&match self.max_deviation {
+            Some(cap) => ahb_advice::tune(&hessian, cap, self.averaging.unwrap_or(Scheme::None), self.safe)?,
+            None => Noisy::new(&hessian, self.dimension.map(|n| n as usize), &self.noise, &self.start, self.iterations.unwrap_or(0))?.tune(self.averaging, self.margin, self.safe)?,
+        })
     }
+}
 
-    fn under_cap(&self, cap: f64) -> Result<Fields, Error> {
-        let tune = if self.safe { ahb_analysis::tune_safe } else { ahb_analysis::tune };
-        let tuned = tune(&self.hessian.spectrum()?.0, cap, self.averaging.unwrap_or(Scheme::None))
-            .map_err(refused)?;
-        let mut fields = deviation::fields(tuned.parameters, &tuned.deviation);
-        fields.extend(advice_fields(tuned.deviation.advice));
-        Ok(fields)
-    }
-
-    fn under_noise(&self) -> Result<Fields, Error> {
-        let tune = if self.safe { NoisyQuadratic::tune_safe } else { NoisyQuadratic::tune };
-        let problem = self.hessian.with_noise(&self.noise, &self.start)?;
-        let NoisyTuned { best, last_iterate, .. } =
-            tune(&problem, self.iterations.unwrap_or(0), self.averaging).map_err(refused)?;
-        let mut fields = vec![
-            ("alpha", json!(best.parameters.alpha)),
-            ("beta", json!(best.parameters.beta)),
-            ("averaging", json!(best.scheme.to_string())),
-        ];
-        fields.extend(risk::fields(best.risk));
-        fields.extend([
-            ("last_iterate_alpha", json!(last_iterate.parameters.alpha)),
-            ("last_iterate_beta", json!(last_iterate.parameters.beta)),
-            ("last_iterate_gap", json!(last_iterate.risk.gap())),
-        ]);
-        fields.extend(advice_fields(best.advice));
-        fields.push(("scope", json!(risk::SCOPE)));
-        Ok(fields)
-    }
+fn share(text: &str) -> Result<f64, std::num::ParseFloatError> {
+    text.strip_suffix('%').map_or_else(|| number(text), |percent| Ok(number(percent)? / 100.0))
 }

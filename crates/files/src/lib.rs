@@ -59,9 +59,21 @@ pub fn write_staged(
         }
         let _ = file.as_file().set_permissions(earlier.permissions());
     }
-    file.as_file().sync_all()?;
-    file.persist(&target)?;
+    unless_unsupported(file.as_file().sync_all())?;
+    persist(file, &target)?;
     sync_folder(folder)
+}
+
+/// Windows refuses to replace a file while another process reads or replaces it, which soon passes.
+fn persist(mut file: tempfile::NamedTempFile, target: &Path) -> io::Result<()> {
+    let mut pauses = (0..if cfg!(windows) { 10 } else { 0 }).map(|tries| Duration::from_millis(2 << tries));
+    loop {
+        let Err(failure) = file.persist(target) else { return Ok(()) };
+        // 32 is a sharing violation.
+        let is_busy = failure.error.kind() == io::ErrorKind::PermissionDenied || failure.error.raw_os_error() == Some(32);
+        std::thread::sleep(pauses.next().filter(|_| is_busy).ok_or(failure.error)?);
+        file = failure.file;
+    }
 }
 
 /// Moves a file, unless another process just has.
@@ -141,13 +153,20 @@ fn follow_links(path: &Path) -> io::Result<PathBuf> {
 
 /// A rename outlives a power cut only once its folder is synced. Not every system can do that.
 fn sync_folder(folder: &Path) -> io::Result<()> {
-    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
-        Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => {
-            Ok(())
-        }
-        result => result,
+    match File::open(folder) {
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => Ok(()),
+        folder => unless_unsupported(folder?.sync_all()),
     }
+}
+
+/// Some file systems cannot sync. On macOS, network shares answer its full sync with `ENOTSUP` or
+/// `ENOTTY`, to which Rust gives no kind.
+fn unless_unsupported(synced: io::Result<()>) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    synced.or_else(|error| {
+        let is_share = cfg!(target_vendor = "apple") && matches!(error.raw_os_error(), Some(25 | 45));
+        if is_share || matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) { Ok(()) } else { Err(error) }
+    })
 }
 
 #[cfg(test)]

@@ -44,3 +44,9 @@ fn a_named_pipe_is_written_into() {
     assert!(pipe.metadata().unwrap().file_type().is_fifo());
     assert_eq!(reader.join().unwrap(), b"through");
 }
+
+#[test]
+fn a_file_system_that_cannot_sync_is_no_failure_and_a_full_one_is() {
+    assert!(unless_unsupported(Err(io::ErrorKind::Unsupported.into())).is_ok());
+    assert!(unless_unsupported(Err(io::ErrorKind::StorageFull.into())).is_err());
+}

@@ -42,7 +42,8 @@ pub enum Error {
     /// A text names no averaging scheme.
     #[error(
         "unknown averaging {0:?}; use none, uniform, geometric:RATIO, theory, polynomial:POWER, \
-         ema:DECAY, tail:LENGTH or from:ITERATION (the last two take whole numbers)"
+         ema:DECAY, tail:LENGTH or from:ITERATION (the last two take whole numbers, and `from` also a \
+         share such as 35%)"
     )]
     UnknownScheme(String),
     /// The objective failed with an error of its own.

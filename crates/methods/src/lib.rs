@@ -24,7 +24,7 @@
 //! | take α and β from a theorem | [`rules`] |
 //! | compose a method | a [`Momentum`] rule, [`averaged`](Momentum::averaged) by an [`Averaging`] |
 //! | average another optimiser's iterates | [`Weighted`], [`Tail`], [`Ema`], [`Suffix`] |
-//! | work with noisy gradients | [`Run::minimize_noisy`], [`Decayed`], [`ScheduleFree`] |
+//! | work with noisy gradients | [`Run::minimize_noisy`], [`Decayed`], [`WarmedUp`], [`ScheduleFree`] |
 //! | observe, save or resume | [`Run`] |
 //! | advance many runs with one pass over the data | [`Lockstep`] |
 //!
@@ -66,7 +66,7 @@ pub use minimize::Outcome;
 pub use momentum::{Decaying, HeavyBall, Momentum, Nesterov, Scheduled, SecondPoint, Step};
 pub use restarts::{HandOver, Restarted, Stage};
 pub use run::Run;
-pub use schedules::{Decay, Decayed, ScheduleFree};
+pub use schedules::{Decay, Decayed, ScheduleFree, WarmedUp};
 
 /// Below this size a coordinate is set to zero, before its products become subnormal numbers,
 /// which many CPUs handle a hundred times slower.

@@ -7,6 +7,19 @@ use serde::{Deserialize, Serialize};
 use crate::error::{require, require_step};
 use crate::{Error, Momentum, Step, bits};
 
+/// A schedule changes the step alone.
+macro_rules! forward_restarts {
+    () => {
+        fn next_restart(&self, k: u64) -> Option<u64> {
+            self.rule.next_restart(k)
+        }
+
+        fn is_averaged(&self, k: u64) -> bool {
+            self.rule.is_averaged(k)
+        }
+    };
+}
+
 /// How a step falls to zero over `N` iterations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -54,16 +67,45 @@ impl<M: Momentum> Momentum for Decayed<M> {
         Step { alpha: factor * step.alpha, ..step }
     }
 
-    fn next_restart(&self, k: u64) -> Option<u64> {
-        self.rule.next_restart(k)
-    }
-
-    fn is_averaged(&self, k: u64) -> bool {
-        self.rule.is_averaged(k)
-    }
+    forward_restarts!();
 
     fn last_iteration(&self) -> Option<u64> {
         Some(self.rule.last_iteration().unwrap_or(u64::MAX).min(self.iterations))
+    }
+}
+
+/// Any rule, with the step from `xₖ` multiplied by `min(1, k/W)`.
+///
+/// ```
+/// use ahb_methods::{HeavyBall, Momentum, WarmedUp};
+///
+/// let rule = WarmedUp::new(HeavyBall::gradient_descent(0.5)?, 4);
+/// assert_eq!([0, 1, 4, 9].map(|k| rule.step(k).alpha), [0.0, 0.125, 0.5, 0.5]);
+/// # Ok::<(), ahb_methods::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct WarmedUp<M> {
+    rule: M,
+    iterations: u64,
+}
+
+impl<M: Momentum> WarmedUp<M> {
+    /// `rule`, with its step rising over `W = iterations`; 0 changes nothing.
+    pub fn new(rule: M, iterations: u64) -> Self {
+        Self { rule, iterations }
+    }
+}
+
+impl<M: Momentum> Momentum for WarmedUp<M> {
+    fn step(&self, k: u64) -> Step {
+        let (step, factor) = (self.rule.step(k), if k < self.iterations { k as f64 / self.iterations as f64 } else { 1.0 });
+        Step { alpha: factor * step.alpha, ..step }
+    }
+
+    forward_restarts!();
+
+    fn last_iteration(&self) -> Option<u64> {
+        self.rule.last_iteration()
     }
 }
 

@@ -1,12 +1,12 @@
 //! The only code that touches the network.
 
 use std::io::Read;
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
 use std::time::Duration;
 
 use ahb_experiments::Error;
 use ureq::tls::{Certificate, TlsConfig};
-use ureq::{Agent, Body, Proxy};
+use ureq::{Agent, Body, Proxy, Timeout};
 
 const ATTEMPTS: u32 = 3;
 const MAX_BYTES: u64 = 256 << 20;
@@ -23,9 +23,10 @@ pub struct Route {
 
 impl Route {
     /// Through the HTTP or SOCKS proxy that the environment names, if it names one.
-    pub fn from_environment() -> Self {
+    pub fn from_environment() -> Result<Self, Error> {
+        require_sound_proxy(|name| std::env::var(name).ok())?;
         let (timeout, pause) = (Duration::from_secs(30), Duration::from_millis(500));
-        Self { timeout, pause, proxy: Proxy::try_from_env() }
+        Ok(Self { timeout, pause, proxy: Proxy::try_from_env() })
     }
 
     fn agent(&self) -> Agent {
@@ -42,9 +43,22 @@ impl Route {
             .timeout_resolve(Some(self.timeout))
             .timeout_connect(Some(self.timeout))
             .timeout_recv_response(Some(self.timeout))
+            .timeout_per_read(Some(self.timeout))
             .timeout_global(Some(20 * self.timeout))
             .build()
             .into()
+    }
+}
+
+/// ureq would pass over a proxy that it cannot parse, and might go out without one. The value is not
+/// shown, since it may hold a password.
+fn require_sound_proxy(variable: impl Fn(&str) -> Option<String>) -> Result<(), Error> {
+    let names = ["ALL_PROXY", "all_proxy", "HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy"];
+    match names.into_iter().find_map(|name| Some((name, variable(name).filter(|value| !value.is_empty())?))) {
+        Some((name, value)) if Proxy::new(&value).is_err() => {
+            Err(Error::Input(format!("{name} is no proxy's address; write it like http://host:port or socks5://host:port, or unset it")))
+        }
+        _ => Ok(()),
     }
 }
 
@@ -83,30 +97,12 @@ pub fn fetch(
     }
 }
 
-/// ureq can only limit the time of a whole body, so a thread reads it, and this one waits.
 fn receive(body: Body, patience: Duration) -> Result<Vec<u8>, String> {
-    let (sender, receiver) = mpsc::channel();
-    std::thread::spawn(move || {
-        let (mut reader, mut buffer) =
-            (body.into_with_config().limit(MAX_BYTES).reader(), [0; 1 << 14]);
-        loop {
-            let piece = reader.read(&mut buffer).map(|read| buffer[..read].to_vec());
-            let has_more = piece.as_ref().is_ok_and(|piece| !piece.is_empty());
-            if sender.send(piece).is_err() || !has_more {
-                return;
-            }
-        }
-    });
     let mut bytes = Vec::new();
-    loop {
-        match receiver.recv_timeout(patience) {
-            Ok(Ok(piece)) if piece.is_empty() => return Ok(bytes),
-            Ok(Ok(piece)) => bytes.extend(piece),
-            Ok(Err(error)) => return Err(error.to_string()),
-            Err(_) => {
-                return Err(format!("it stalled for {patience:?} after {} bytes", bytes.len()));
-            }
-        }
+    match body.into_with_config().limit(MAX_BYTES).reader().read_to_end(&mut bytes).map_err(ureq::Error::from) {
+        Ok(_) => Ok(bytes),
+        Err(ureq::Error::Timeout(Timeout::PerRead)) => Err(format!("it stalled for {patience:?} after {} bytes", bytes.len())),
+        Err(error) => Err(error.to_string()),
     }
 }
 
@@ -155,6 +151,13 @@ pub mod tests {
         let message =
             fetch_from(vec![response(503, ""), response(503, ""), stalled, String::new()]);
         assert!(message.unwrap_err().to_string().contains("stalled for 2s after 3 bytes"));
+    }
+
+    #[test]
+    fn a_proxy_that_cannot_be_parsed_is_named() {
+        let with = |value: &'static str| require_sound_proxy(|name| (name == "https_proxy").then(|| value.to_owned()));
+        assert!(with("gopher://local host").unwrap_err().to_string().contains("https_proxy"));
+        assert!(with("http://127.0.0.1:9").is_ok() && with("").is_ok());
     }
 
     #[test]

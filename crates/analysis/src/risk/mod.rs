@@ -1,31 +1,27 @@
 //! The expected gap on a quadratic whose gradients have additive noise. Nothing is sampled.
 
+mod direction;
+mod margin;
+mod simplex;
 mod tune;
 mod walk;
 
+pub use self::direction::Risk;
+use self::direction::{Direction, at_most, by_leaps, merged};
+use self::margin::Margin;
 pub use self::tune::{NoisyChoice, NoisyTuned};
 use crate::deviation::require_stable;
 use crate::weighting::{self, Weighting};
-use crate::{Error, Parameters, Scheme, Spectrum, leap};
+use crate::{Error, Parameters, Scheme, Spectrum};
 
 const MAX_ITERATIONS: u64 = 1 << 53;
-
-/// `E[f − f*]`, in its two parts.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Risk {
-    /// What is left of the start: the gap of the same run without noise.
-    pub bias: f64,
-    /// What the noise adds.
-    pub variance: f64,
-}
-
-impl Risk {
-    /// The expected gap.
-    pub fn gap(self) -> f64 {
-        self.bias + self.variance
-    }
-}
+const MAX_DIMENSION: usize = 1_000_000;
+/// Polynomial weights take every step up to this many steps times eigenvalues: about a second's worth.
+const EXACT_STEPS: f64 = 3e8;
+/// The margin of each of more directions than this is judged by that of its neighbours.
+const SCANNED: usize = 2000;
+/// How well a spectrum is taken to be known, unless more is said.
+pub const USUAL_MARGIN: f64 = 0.01;
 
 /// A quadratic whose gradients have independent noise, and a start `x₁ = x₀`.
 ///
@@ -42,16 +38,10 @@ pub struct NoisyQuadratic {
     spectrum: Spectrum,
     /// By rising, distinct eigenvalue.
     directions: Vec<Direction>,
-}
-
-/// An eigenvalue `λ`, and the gap for each unit of squared error and of variance along it.
-#[derive(Clone, Copy, Debug)]
-struct Direction {
-    eigenvalue: f64,
-    /// `λ·x₀²/2`.
-    start: f64,
-    /// `λ·σ²/2`.
-    noise: f64,
+    /// Whether the eigenvalues only stand for an interval.
+    is_interval: bool,
+    /// The share by which a tuning takes each eigenvalue to be off.
+    margin: Option<f64>,
 }
 
 impl NoisyQuadratic {
@@ -70,7 +60,40 @@ impl NoisyQuadratic {
             })
             .collect();
         directions.sort_by(|a, b| a.eigenvalue.total_cmp(&b.eigenvalue));
-        Ok(Self { spectrum, directions: merged(&directions, 1.0) })
+        Ok(Self { spectrum, directions: merged(&directions, 1.0), is_interval: false, margin: None })
+    }
+
+    /// For a spectrum that is known only by its ends: `dimension` eigenvalues, evenly spaced in the
+    /// logarithm. A tuning takes those between them to be there too, and has a margin.
+    pub fn interval([mu, smoothness]: [f64; 2], dimension: usize, noise: &[f64], start: &[f64]) -> Result<Self, Error> {
+        Spectrum::interval(mu, smoothness)?;
+        let least = if mu < smoothness { 2 } else { 1 };
+        if !(least..=MAX_DIMENSION).contains(&dimension) {
+            return Err(Error::Invalid(format!("the dimension must be from {least} to the limit of {MAX_DIMENSION}, but it is {dimension}")));
+        }
+        let eigenvalues: Vec<f64> = direction::spaced(mu, smoothness, dimension).collect();
+        Ok(Self { is_interval: true, margin: Some(USUAL_MARGIN), ..Self::new(&eigenvalues, noise, start)? })
+    }
+
+    /// Makes a tuning choose the lowest [`worst_gap`](Self::worst_gap) at this margin.
+    pub fn with_margin(self, margin: f64) -> Result<Self, Error> {
+        require_margin(margin)?;
+        Ok(Self { margin: Some(margin), ..self })
+    }
+
+    /// The highest expected gap that was found if each eigenvalue may be off by the share `margin`.
+    /// It is infinite if that overflows, as it can past the edge of stability.
+    pub fn worst_gap(&self, parameters: Parameters, scheme: Scheme, iterations: u64, margin: f64) -> Result<f64, Error> {
+        require_margin(margin)?;
+        let gap = self.risk(parameters, scheme, iterations)?.gap();
+        if iterations == 0 || gap == 0.0 || margin == 0.0 {
+            return Ok(gap * (1.0 + margin));
+        }
+        let weighting = &Weighting::new(self.checked(parameters, scheme, iterations)?, iterations)?;
+        let (scan, directions) = (Margin { share: margin, parameters, weighting, iterations }, at_most(&self.directions, SCANNED));
+        let worst: f64 = directions.iter().map(|&direction| scan.worst(direction)).sum();
+        // Joined directions and rough weights err alike in both.
+        Ok(gap * (worst / by_leaps(&directions, parameters, weighting).gap()).max(1.0))
     }
 
     /// Its eigenvalues.
@@ -78,8 +101,8 @@ impl NoisyQuadratic {
         &self.spectrum
     }
 
-    /// The risk of heavy ball's output at `iterations`. Unless the weights are polynomial, the
-    /// time grows only with the logarithm of that.
+    /// The risk of heavy ball's output at `iterations`. The time grows only with the logarithm of
+    /// that, but polynomial weights take every step for a second, and past that are right to about 1e-9.
     pub fn risk(
         &self,
         parameters: Parameters,
@@ -87,11 +110,12 @@ impl NoisyQuadratic {
         iterations: u64,
     ) -> Result<Risk, Error> {
         let scheme = self.checked(parameters, scheme, iterations)?;
-        if iterations > 0 && !matches!(scheme, Scheme::Polynomial(_)) {
+        let is_short = iterations as f64 * self.directions.len().max(8) as f64 <= EXACT_STEPS;
+        if iterations > 0 && !(is_short && matches!(scheme, Scheme::Polynomial(_))) {
             return finite(by_leaps(
                 &self.directions,
                 parameters,
-                &Weighting::new(scheme, iterations)?,
+                &Weighting::fine(scheme, iterations)?,
             ));
         }
         let mut last = [Risk::default()];
@@ -107,9 +131,10 @@ impl NoisyQuadratic {
         iterations: u64,
     ) -> Result<Vec<Risk>, Error> {
         let scheme = self.checked(parameters, scheme, iterations)?;
-        let mut curve = vec![Risk::default(); crate::deviation::curve_length(iterations)?];
+        let mut curve = crate::deviation::empty_curve(iterations)?;
         walk::add(&self.directions, parameters, scheme, iterations, &mut curve)?;
-        curve.into_iter().map(finite).collect()
+        curve.iter().try_for_each(|&risk| finite(risk).map(drop))?;
+        Ok(curve)
     }
 
     fn checked(
@@ -124,7 +149,7 @@ impl NoisyQuadratic {
             )));
         }
         require_stable(&self.spectrum, parameters)?;
-        weighting::resolve(scheme, parameters, self.spectrum.smallest())
+        weighting::resolve(scheme.over(iterations), parameters, self.spectrum.smallest())
     }
 }
 
@@ -142,6 +167,11 @@ fn require_numbers(what: &str, numbers: &[f64], count: usize, least: f64) -> Res
     Err(Error::Invalid(format!("{what} must be {fault}")))
 }
 
+fn require_margin(margin: f64) -> Result<(), Error> {
+    let refusal = || Error::Invalid(format!("the margin must be a share from 0 to below 1, such as 0.05, but it is {margin:?}"));
+    (0.0..1.0).contains(&margin).then_some(()).ok_or_else(refusal)
+}
+
 fn finite(risk: Risk) -> Result<Risk, Error> {
     let overflow = || {
         Error::Invalid("the gap overflows; rescale the eigenvalues, the start or the noise".into())
@@ -149,28 +179,3 @@ fn finite(risk: Risk) -> Result<Risk, Error> {
     risk.gap().is_finite().then_some(risk).ok_or_else(overflow)
 }
 
-/// Joins rising directions whose eigenvalues lie within the factor `width`.
-fn merged(mut directions: &[Direction], width: f64) -> Vec<Direction> {
-    let mut merged = Vec::new();
-    while let Some(first) = directions.first() {
-        let near;
-        (near, directions) = directions
-            .split_at(directions.partition_point(|d| d.eigenvalue <= width * first.eigenvalue));
-        merged.push(Direction {
-            eigenvalue: near[near.len() / 2].eigenvalue,
-            start: near.iter().map(|direction| direction.start).sum(),
-            noise: near.iter().map(|direction| direction.noise).sum(),
-        });
-    }
-    merged
-}
-
-fn by_leaps(directions: &[Direction], parameters: Parameters, weighting: &Weighting) -> Risk {
-    let mut risk = Risk::default();
-    for &Direction { eigenvalue, start, noise } in directions {
-        let leap::Output { row, variance } = leap::output(parameters, eigenvalue, weighting);
-        risk.bias += start * (row[0] + row[1]).powi(2);
-        risk.variance += noise * parameters.alpha * (parameters.alpha * variance);
-    }
-    risk
-}

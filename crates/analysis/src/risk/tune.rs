@@ -1,14 +1,20 @@
 //! The α, β and averaging with the lowest risk for a budget of iterations.
 
-use super::{Direction, NoisyQuadratic, Risk, by_leaps, merged};
-use crate::advice::guaranteed_step;
-use crate::tune::INSIDE;
+use super::NoisyQuadratic;
+use super::direction::{Direction, Risk, at_most, by_leaps, filled_in};
+use super::margin::Margin;
+use super::simplex::{Place, descend};
+use crate::advice::safe_step;
 use crate::weighting::{self, Weighting};
-use crate::{Advice, Error, Parameters, Scheme};
+use crate::{Advice, Error, Parameters, Scheme, Spectrum};
 
 /// The search looks at about this many directions, and only its last moves at more.
 const COARSE: usize = 48;
 const FINE: usize = 1000;
+/// With a margin each direction costs several times as much, but the gap is smooth.
+const WITH_MARGIN: [usize; 2] = [16, 100];
+/// The stability region is open, so a step stays this share inside it.
+const INSIDE: f64 = 1.0 - 1e-6;
 /// How many of the best points of the grid are improved.
 const STARTS: usize = 4;
 /// An average must lower the last iterate's gap by this share to be worth its memory.
@@ -42,6 +48,7 @@ impl NoisyQuadratic {
     /// The choice with the lowest risk at `iterations`: with `scheme` if one is given, and
     /// otherwise among `from:K`, `ema:d`, `geometric:ρ` and `polynomial:p`. At one horizon, `from:K`
     /// covers the uniform average and the tails. The risks are exact; the optimum is numerical.
+    /// Without a [margin](Self::with_margin), it fits the eigenvalues to their last digit.
     pub fn tune(&self, iterations: u64, scheme: Option<Scheme>) -> Result<NoisyTuned, Error> {
         Tuner::new(self, iterations, false)?.tune(scheme)
     }
@@ -62,14 +69,14 @@ enum Family {
     Polynomial,
 }
 
-/// The log-odds of the step's share of its limit, `−log(1 − β)`, and the log-odds of the share of
-/// the run that the average covers.
-type Place = [f64; 3];
-
+/// A place is the log-odds of the step's share of its limit, `−log(1 − β)`, and the log-odds of the
+/// share of the run that the average covers.
 struct Tuner<'a> {
     problem: &'a NoisyQuadratic,
     iterations: u64,
     is_safe: bool,
+    /// The ends of the spectrum, with the margin.
+    ends: Spectrum,
     coarse: Vec<Direction>,
     fine: Vec<Direction>,
 }
@@ -79,12 +86,13 @@ impl<'a> Tuner<'a> {
         if iterations < 2 {
             return Err(Error::Invalid("tuning needs 2 iterations or more, since x₁ = x₀".into()));
         }
-        let NoisyQuadratic { spectrum, directions } = problem;
-        let at_most = |count: usize| {
-            let width = (spectrum.largest() / spectrum.smallest()).powf(1.0 / count as f64);
-            merged(directions, if directions.len() > count { width } else { 1.0 })
-        };
-        Ok(Self { problem, iterations, is_safe, coarse: at_most(COARSE), fine: at_most(FINE) })
+        let NoisyQuadratic { spectrum, directions, is_interval, margin } = problem;
+        let share = margin.unwrap_or(0.0);
+        let ends = Spectrum::eigenvalues(&[spectrum.smallest() * (1.0 - share), spectrum.largest() * (1.0 + share)])?;
+        let [coarse, fine] = if share > 0.0 { WITH_MARGIN } else { [COARSE, FINE] }.map(|count| {
+            if *is_interval && directions.len() < count { filled_in(directions, count) } else { at_most(directions, count) }
+        });
+        Ok(Self { problem, iterations, is_safe, ends, coarse, fine })
     }
 
     fn tune(&self, scheme: Option<Scheme>) -> Result<NoisyTuned, Error> {
@@ -94,12 +102,18 @@ impl<'a> Tuner<'a> {
         }
         let mut best = last_iterate;
         for family in [Family::From, Family::Ema, Family::Geometric, Family::Polynomial] {
-            // Polynomial weights have no exact risk at a very long horizon.
-            let Ok(found) = self.best_of(family) else { continue };
-            best =
-                if found.risk.gap() < (1.0 - WORTHWHILE) * best.risk.gap() { found } else { best };
+            let found = self.best_of(family)?;
+            best = if self.merit(found)? < (1.0 - WORTHWHILE) * self.merit(best)? { found } else { best };
         }
         Ok(NoisyTuned { best, last_iterate })
+    }
+
+    fn merit(&self, NoisyChoice { parameters, scheme, risk, .. }: NoisyChoice) -> Result<f64, Error> {
+        match self.problem.margin {
+            None => Ok(risk.gap()),
+            Some(_) if self.problem.is_interval => Ok(self.gap_of(&self.fine, parameters, scheme)),
+            Some(margin) => self.problem.worst_gap(parameters, scheme, self.iterations, margin),
+        }
     }
 
     fn best_of(&self, family: Family) -> Result<NoisyChoice, Error> {
@@ -140,11 +154,11 @@ impl<'a> Tuner<'a> {
     }
 
     fn choice(&self, family: Family, [step, momentum, length]: Place) -> (Parameters, Scheme) {
-        let (spectrum, iterations) = (&self.problem.spectrum, self.iterations as f64);
+        let (spectrum, iterations) = (&self.ends, self.iterations as f64);
         let share = |odds: f64| (1.0 + (-odds.clamp(-200.0, 30.0)).exp()).recip();
         let beta = 0.0 - (-momentum.clamp(0.0, 30.0)).exp_m1();
         let limit = if self.is_safe {
-            guaranteed_step(spectrum, beta)
+            safe_step(spectrum, beta)
         } else {
             2.0 * (1.0 + beta) / spectrum.largest()
         };
@@ -162,42 +176,20 @@ impl<'a> Tuner<'a> {
     /// Infinite where the averaging does not exist.
     fn gap(&self, directions: &[Direction], family: Family, place: Place) -> f64 {
         let (parameters, scheme) = self.choice(family, place);
-        let weighting = weighting::resolve(scheme, parameters, self.problem.spectrum.smallest())
+        self.gap_of(directions, parameters, scheme)
+    }
+
+    fn gap_of(&self, directions: &[Direction], parameters: Parameters, scheme: Scheme) -> f64 {
+        let weighting = weighting::resolve(scheme.over(self.iterations), parameters, self.problem.spectrum.smallest())
             .and_then(|scheme| Weighting::new(scheme, self.iterations));
-        let gap = weighting.map(|weighting| by_leaps(directions, parameters, &weighting).gap());
+        let gap = weighting.map(|ref weighting| match self.problem.margin {
+            Some(share) if share > 0.0 => {
+                let margin = Margin { share, parameters, weighting, iterations: self.iterations };
+                directions.iter().map(|&direction| margin.roughly(direction)).sum()
+            }
+            _ => by_leaps(directions, parameters, weighting).gap(),
+        });
         gap.ok().filter(|gap| !gap.is_nan()).unwrap_or(f64::INFINITY)
     }
 }
 
-/// Nelder and Mead's method, which follows the narrow valleys of this function.
-fn descend(gap: &dyn Fn(Place) -> f64, start: Place, size: f64, budget: usize) -> Place {
-    let at = |place: Place| (gap(place), place);
-    let corner =
-        |axis: usize| at(std::array::from_fn(|i| start[i] + if i == axis { size } else { 0.0 }));
-    let between = |from: Place, to: Place, share: f64| {
-        at(std::array::from_fn(|i| from[i] + share * (to[i] - from[i])))
-    };
-    let mut simplex = [3, 0, 1, 2].map(corner);
-    // A move takes about two evaluations.
-    for _ in 0..budget / 2 {
-        simplex.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let [best, _, poor, worst] = simplex;
-        if worst.0 - best.0 <= 1e-10 * best.0 {
-            break;
-        }
-        let centre: Place =
-            std::array::from_fn(|i| simplex[..3].iter().map(|point| point.1[i]).sum::<f64>() / 3.0);
-        let reflected = between(centre, worst.1, -1.0);
-        simplex[3] = if reflected.0 < best.0 {
-            std::cmp::min_by(reflected, between(centre, worst.1, -2.0), |a, b| a.0.total_cmp(&b.0))
-        } else if reflected.0 < poor.0 {
-            reflected
-        } else {
-            between(centre, worst.1, 0.5)
-        };
-        if simplex[3].0 >= worst.0 {
-            simplex = simplex.map(|point| between(best.1, point.1, 0.5));
-        }
-    }
-    simplex.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).map_or(start, |point| point.1)
-}

@@ -4,7 +4,8 @@ use std::array::from_fn;
 
 use ahb_methods::{Averaging, Geometric, Polynomial, Tail, Weights};
 
-use super::{Direction, Risk};
+use super::direction::{Direction, Risk};
+use crate::mode::reflected;
 use crate::{Error, Parameters, Scheme};
 
 /// Directions that advance side by side, which the compiler vectorises.
@@ -74,8 +75,9 @@ struct Motion {
 }
 
 struct Walk {
-    /// `αλ`.
+    /// `αλ`, [`reflected`] where the sign is −1. All that is carried then has the factor `signᵏ⁻¹`.
     steps: Lanes,
+    signs: Lanes,
     beta: f64,
     starts: Lanes,
     /// With the factor `α²`.
@@ -84,10 +86,16 @@ struct Walk {
 }
 
 impl Walk {
-    fn new(directions: &[Direction], Parameters { alpha, beta }: Parameters, last: u64) -> Self {
+    fn new(directions: &[Direction], parameters @ Parameters { alpha, beta }: Parameters, last: u64) -> Self {
         let lanes = |of: &dyn Fn(&Direction) -> f64| from_fn(|i| directions.get(i).map_or(0.0, of));
-        let (steps, starts) = (lanes(&|d| alpha * d.eigenvalue), lanes(&|d| d.start));
-        Self { steps, beta, starts, noises: lanes(&|d| d.noise * alpha * alpha), last }
+        let (steps, starts) = (lanes(&|d| reflected(parameters, d.eigenvalue).1), lanes(&|d| d.start));
+        let signs = lanes(&|d| reflected(parameters, d.eigenvalue).0);
+        Self { steps, signs, beta, starts, noises: lanes(&|d| d.noise * alpha * alpha), last }
+    }
+
+    /// At `x₁ = x₀`.
+    fn at_rest(&self) -> Motion {
+        Motion { errors: [1.0; LANES], changes: self.signs.map(|sign| 1.0 - sign) }
     }
 
     #[inline]
@@ -112,12 +120,12 @@ impl Walk {
     /// Carries the covariances of the error `e`, its change `v` and the average `m`.
     fn blended(&self, mut shares: Shares, risks: &mut [Risk]) -> Result<(), Error> {
         let (mut motion, mut means) =
-            (Motion { errors: [1.0; LANES], changes: [0.0; LANES] }, [1.0; LANES]);
+            (self.at_rest(), self.signs);
         let [mut ee, mut ev, mut vv, mut me, mut mv, mut mm] = [[0.0; LANES]; 6];
         self.record(0, &means, &mm, risks);
         for k in 1..=self.last {
             let (share, beta) = (shares.next(k)?, self.beta);
-            let (kept, noise) = (1.0 - share, f64::from(k > 1));
+            let noise = f64::from(k > 1);
             if k > 1 {
                 self.advance(&mut motion);
             }
@@ -129,6 +137,7 @@ impl Walk {
                 ee[i] += old_e_new_v + ev[i];
                 mv[i] = beta * mv[i] - step * me[i];
                 me[i] += mv[i];
+                let kept = self.signs[i] * (1.0 - share);
                 // m ← kept·m + share·e.
                 mm[i] = kept * (kept * mm[i] + 2.0 * share * me[i]) + share * share * ee[i];
                 me[i] = kept * me[i] + share * ee[i];
@@ -143,7 +152,7 @@ impl Walk {
 
     /// A window is a fixed filter, so its variance sums the squares of its response to one kick.
     fn windowed(&self, window: usize, risks: &mut [Risk]) -> Result<(), Error> {
-        let mut motion = Motion { errors: [1.0; LANES], changes: [0.0; LANES] };
+        let mut motion = self.at_rest();
         let mut response = Motion { errors: [0.0; LANES], changes: [0.0; LANES] };
         let (mut means, mut responses, mut squares) =
             (Tail::new(window)?, Tail::new(window)?, [0.0; LANES]);
@@ -155,8 +164,9 @@ impl Walk {
             if k == 2 {
                 response = Motion { errors: [1.0; LANES], changes: [1.0; LANES] };
             }
-            means.push(&motion.errors)?;
-            responses.push(&response.errors)?;
+            let signed = |errors: Lanes| -> Lanes { from_fn(|i| if k > 1 && k % 2 == 0 { self.signs[i] * errors[i] } else { errors[i] }) };
+            means.push(&signed(motion.errors))?;
+            responses.push(&signed(response.errors))?;
             let (count, response) = ((k + 1).min(window as u64) as f64, responses.mean());
             squares = from_fn(|i| squares[i] + (count * response[i]).powi(2));
             self.record(k, means.mean(), &squares.map(|sum| sum / (count * count)), risks);

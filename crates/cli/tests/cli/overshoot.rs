@@ -51,5 +51,15 @@ fn the_fastest_parameters_come_with_a_warning_and_safe_ones_with_a_guarantee() {
 
     let safe = sandbox.json("tune --interval 1,1e4 --max-deviation 5 --safe");
     assert!(safe["convergence"] == "guaranteed" && safe["cycle_period"].is_null());
-    assert!(safe["stable_up_to"].as_f64().unwrap() > 3e4);
+    assert!(safe["stable_up_to"].as_f64().unwrap() > 2e4);
+    assert_near(&safe["iterations_per_decade"], 3900.0, 150.0);
+}
+
+#[test]
+fn a_slow_average_shows_its_own_rate() {
+    let tune = |scheme| Sandbox::new().json(&format!("tune --interval 1,1e4 --max-deviation 50 --averaging {scheme}"));
+    let slow = tune("ema:0.9999");
+    assert_near(&slow["iterations_per_decade"], 23_024.7, 0.1);
+    assert!(slow["advice"].as_str().unwrap().contains("and they 115"));
+    assert!(tune("uniform")["output_rate"].is_null());
 }

@@ -32,9 +32,41 @@ pub enum Scheme {
     Ema(f64),
     /// `from:K`: the iterate before `K`, and then the mean of `x_K … xₖ`.
     From(u64),
+    /// `from:35%`: `from:K` with `K` that percentage of the run. [`over`](Self::over) resolves it.
+    FromPercent(f64),
 }
 
 impl Scheme {
+    /// The scheme for a run that ends at `x_N`, with `N = iterations`.
+    ///
+    /// ```
+    /// use ahb_methods::Scheme;
+    ///
+    /// assert_eq!("from:35%".parse::<Scheme>()?.over(1001), Scheme::From(350));
+    /// # Ok::<(), ahb_methods::Error>(())
+    /// ```
+    #[must_use]
+    pub fn over(self, iterations: u64) -> Self {
+        match self {
+            Self::FromPercent(percent @ 0.0..=100.0) => Self::From((percent * iterations as f64 / 100.0).round() as u64),
+            scheme => scheme,
+        }
+    }
+
+    /// A warning, if in a run of this length it is not the average that it seems to be.
+    pub fn remark(self, iterations: u64) -> Option<String> {
+        let run = format!("in a run of {iterations} iterations");
+        match self.over(iterations) {
+            Self::From(first) if first >= iterations => {
+                Some(format!("{self} never averages {run}: it is the last iterate. A share such as from:50% suits any length"))
+            }
+            Self::Tail(window) if window as u64 > iterations && window > 1 => {
+                Some(format!("{self} never forgets an iterate {run}: it is the uniform average"))
+            }
+            _ => None,
+        }
+    }
+
     /// The averaging for a run with these α, β and μ, which only `theory` looks at.
     pub fn build(
         self,
@@ -51,6 +83,13 @@ impl Scheme {
             Self::Tail(window) => Box::new(Tail::new(window)?),
             Self::Ema(decay) => Box::new(Ema::new(decay)?),
             Self::From(first) => Box::new(Suffix::new(first)),
+            Self::FromPercent(value) => {
+                let (name, allowed) = match (0.0..=100.0).contains(&value) {
+                    true => ("without a run's length, the start of `from`", "an iteration and no percentage"),
+                    false => ("the percentage of `from`", "from 0 to 100"),
+                };
+                return Err(Error::Parameter { name, value, allowed });
+            }
         }))
     }
 }
@@ -71,11 +110,14 @@ impl FromStr for Scheme {
                 whole_number(window).and_then(|s| s.try_into().ok()).map(Self::Tail)
             }
             ["ema", decay] => decay.parse().ok().map(Self::Ema),
+            ["from", share] if share.ends_with('%') => {
+                share[..share.len() - 1].trim().parse().ok().map(Self::FromPercent)
+            }
             ["from", first] => whole_number(first).map(Self::From),
             _ => None,
         };
         let scheme = scheme.ok_or_else(|| Error::UnknownScheme(text.to_owned()))?;
-        scheme.build(1.0, 0.0, 0.0)?;
+        scheme.over(1).build(1.0, 0.0, 0.0)?;
         Ok(scheme)
     }
 }
@@ -91,6 +133,7 @@ impl fmt::Display for Scheme {
             Self::Tail(window) => write!(f, "tail:{window}"),
             Self::Ema(decay) => write!(f, "ema:{decay}"),
             Self::From(first) => write!(f, "from:{first}"),
+            Self::FromPercent(percent) => write!(f, "from:{percent}%"),
         }
     }
 }

@@ -84,11 +84,7 @@ impl Quadratic {
 
     /// A dense matrix of order `n`, row after row.
     pub fn dense(n: usize, entries: &[f64]) -> Result<Self, Error> {
-        require_order(n, MAX_DENSE_ORDER)?;
-        require(entries.len() == n * n, || {
-            format!("a matrix of order {n} has {} entries, not {}", n * n, entries.len())
-        })?;
-        Self::sparse(n, entries.iter().enumerate().map(|(at, &value)| (at / n, at % n, value)))
+        Self::sparse(n, dense_entries(n, entries)?)
     }
 
     /// A sparse matrix of order `n`, from `(row, column, value)` in both triangles, counted
@@ -149,6 +145,11 @@ impl Quadratic {
 }
 
 impl Eigenpairs {
+    /// Those of a positive definite matrix of order `n`, given row after row.
+    pub fn of_dense(n: usize, entries: &[f64]) -> Result<Self, Error> {
+        Self::of_positive(&Matrix::from_entries(n, dense_entries(n, entries)?)?)
+    }
+
     /// Those of the positive definite matrix in a Matrix Market file. An order that is too large
     /// is refused at the file's header.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
@@ -168,6 +169,12 @@ fn from_file<T>(
     require_order(order, max_order)
         .and_then(|()| build(Matrix::from_entries(order, entries)?))
         .map_err(|error| ahb_data::Error::new(&name, None, error.to_string()).into())
+}
+
+fn dense_entries(n: usize, entries: &[f64]) -> Result<Vec<Entry>, Error> {
+    require_order(n, MAX_DENSE_ORDER)?;
+    require(entries.len() == n * n, || format!("a matrix of order {n} has {} entries, not {}", n * n, entries.len()))?;
+    Ok(entries.iter().enumerate().map(|(at, &value)| (at / n, at % n, value)).collect())
 }
 
 fn require_order(n: usize, limit: usize) -> Result<(), Error> {

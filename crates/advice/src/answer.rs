@@ -1,0 +1,36 @@
+use ahb_analysis::{Advice, Convergence};
+use ahb_study::Error;
+use serde_json::Value;
+
+/// Named results, in the order in which they are shown.
+pub type Answer = Vec<(&'static str, Field)>;
+
+/// One result.
+pub enum Field {
+    /// A number, a text or a short list. What is not finite is null.
+    Value(Value),
+    /// This many numbers, by their index. There may be too many to hold as JSON.
+    Curve(usize, Box<dyn Fn(usize) -> f64 + Send>),
+}
+
+impl<T: Into<Value>> From<T> for Field {
+    fn from(value: T) -> Self {
+        Self::Value(value.into())
+    }
+}
+
+pub fn refused(error: ahb_analysis::Error) -> Error {
+    Error::Input(error.to_string())
+}
+
+/// `more` are further sentences, each after a space.
+pub fn advice_fields(advice: Advice, more: &str) -> Answer {
+    let is_guaranteed = advice.convergence == Convergence::Guaranteed;
+    let remedy = if is_guaranteed { "" } else { " `ahb tune --safe` finds parameters with a guarantee." };
+    vec![
+        ("convergence", advice.convergence.to_string().into()),
+        ("cycle_period", advice.cycle_period.into()),
+        ("stable_up_to", advice.stable_up_to.into()),
+        ("advice", format!("{advice}{remedy}{more}").into()),
+    ]
+}

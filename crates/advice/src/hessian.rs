@@ -1,0 +1,36 @@
+use ahb_analysis::{Parameters, Spectrum, rules};
+use ahb_problems::Eigenpairs;
+use ahb_study::Error;
+
+use crate::Parameter;
+use crate::answer::refused;
+
+/// What is known of a quadratic.
+#[derive(Clone, Debug)]
+pub enum Hessian {
+    /// Its eigenvalues, in any order.
+    Eigenvalues(Vec<f64>),
+    /// `μ` and `L`.
+    Interval([f64; 2]),
+    /// Its matrix, decomposed.
+    Matrix(Eigenpairs),
+}
+
+impl Hessian {
+    pub(crate) fn spectrum(&self) -> Result<Spectrum, Error> {
+        match self {
+            Self::Eigenvalues(eigenvalues) => Spectrum::eigenvalues(eigenvalues),
+            &Self::Interval([mu, smoothness]) => Spectrum::interval(mu, smoothness),
+            Self::Matrix(eigenpairs) => Spectrum::eigenvalues(eigenpairs.values()),
+        }
+        .map_err(refused)
+    }
+}
+
+pub fn resolve([alpha, beta]: [Parameter; 2], spectrum: &Spectrum) -> Result<Parameters, Error> {
+    let optimal = || rules::optimal(spectrum.largest(), spectrum.smallest());
+    Ok(Parameters {
+        alpha: alpha.resolve(spectrum.largest(), || Ok(optimal()?.alpha))?,
+        beta: beta.resolve(spectrum.largest(), || Ok(optimal()?.beta))?,
+    })
+}

@@ -1,0 +1,14 @@
+//! The answers of `deviation`, `risk` and `tune`, by the names that the command and the Python
+//! package both give them. The mathematics is in `ahb-analysis`.
+
+mod answer;
+mod hessian;
+mod noise;
+mod overshoot;
+mod parameter;
+
+pub use answer::{Answer, Field};
+pub use hessian::Hessian;
+pub use noise::Noisy;
+pub use overshoot::{deviation, tune};
+pub use parameter::Parameter;

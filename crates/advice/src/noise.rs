@@ -1,0 +1,109 @@
+use std::sync::Arc;
+
+use ahb_analysis::{NoisyChoice, NoisyQuadratic, NoisyTuned, Risk, Scheme, USUAL_MARGIN};
+use ahb_study::Error;
+
+use crate::answer::{advice_fields, refused};
+use crate::hessian::resolve;
+use crate::{Answer, Field, Hessian, Parameter};
+
+const SCOPE: &str = "Exact only for a quadratic with additive noise. For real data, run a study.";
+/// A worst gap this many times the promised one is warned of.
+const FAR_ABOVE: f64 = 2.0;
+
+/// A quadratic with noisy gradients, and a horizon.
+#[derive(Clone, Debug)]
+pub struct Noisy {
+    problem: NoisyQuadratic,
+    iterations: u64,
+}
+
+impl Noisy {
+    /// An interval needs a `dimension`. An empty `start` is 1 along each eigenvector.
+    pub fn new(hessian: &Hessian, dimension: Option<usize>, noise: &[f64], start: &[f64], iterations: u64) -> Result<Self, Error> {
+        let start = if start.is_empty() { &[1.0] } else { start };
+        let problem = match (hessian, dimension) {
+            (&Hessian::Interval(ends), Some(dimension)) => NoisyQuadratic::interval(ends, dimension, noise, start),
+            (Hessian::Eigenvalues(eigenvalues), None) => NoisyQuadratic::new(eigenvalues, noise, start),
+            (Hessian::Matrix(eigenpairs), None) => NoisyQuadratic::new(eigenpairs.values(), noise, start),
+            (_, Some(_)) => return Err(Error::Input("--dimension goes only with --interval".into())),
+            (_, None) => {
+                let cause = "the expected gap is a sum over all eigenvalues, so give their number with --dimension, and not --interval alone";
+                return Err(Error::Input(cause.into()));
+            }
+        };
+        Ok(Self { problem: problem.map_err(refused)?, iterations })
+    }
+
+    /// The expected gap with this α and β.
+    pub fn risk(&self, step: [Parameter; 2], scheme: Scheme, with_curve: bool) -> Result<Answer, Error> {
+        let Self { problem, iterations } = self;
+        let parameters = resolve(step, problem.spectrum())?;
+        self.remark_on(scheme);
+        let curve = with_curve.then(|| problem.curve(parameters, scheme, *iterations)).transpose().map_err(refused)?;
+        // With a curve, its last point is the answer to the last digit.
+        let end = curve.as_ref().and_then(|curve| curve.last().copied());
+        let risk = end.map_or_else(|| problem.risk(parameters, scheme, *iterations), Ok).map_err(refused)?;
+
+        let mut answer = vec![("alpha", parameters.alpha.into()), ("beta", parameters.beta.into())];
+        answer.extend(PARTS.map(|(name, _, part)| (name, part(risk).into())));
+        if let Some(curve) = curve.map(Arc::new) {
+            answer.extend(PARTS.map(|(_, name, part)| {
+                let curve = Arc::clone(&curve);
+                (name, Field::Curve(curve.len(), Box::new(move |k| part(curve[k]))))
+            }));
+        }
+        answer.push(("scope", SCOPE.into()));
+        Ok(answer)
+    }
+
+    /// The α, β and averaging with the lowest expected gap; with a `margin`, the lowest worst gap.
+    pub fn tune(&self, scheme: Option<Scheme>, margin: Option<f64>, is_safe: bool) -> Result<Answer, Error> {
+        let tune = if is_safe { NoisyQuadratic::tune_safe } else { NoisyQuadratic::tune };
+        let problem = margin.into_iter().try_fold(self.problem.clone(), NoisyQuadratic::with_margin).map_err(refused)?;
+        scheme.inspect(|&scheme| self.remark_on(scheme));
+        let NoisyTuned { best, last_iterate, .. } = tune(&problem, self.iterations, scheme).map_err(refused)?;
+        let share = margin.unwrap_or(USUAL_MARGIN);
+        let worst = |choice: NoisyChoice| problem.worst_gap(choice.parameters, choice.scheme, self.iterations, share).map_err(refused);
+        let worst_gap = worst(best)?;
+        let mut warning = String::new();
+        if worst_gap > FAR_ABOVE * best.risk.gap() {
+            let found = match worst_gap / best.risk.gap() {
+                ..1e4 => format!("can be {:.0} times as high", worst_gap / best.risk.gap()),
+                _ => "can be over 10,000 times as high".into(),
+            };
+            let remedy = if margin.is_none() { "; --margin chooses for that case" } else { "" };
+            warning = format!(" If the eigenvalues are off by up to {}%, the gap {found} (worst_gap){remedy}.", (1e6 * share).round() / 1e4);
+            tracing::warn!("{}", warning.trim());
+        }
+
+        let mut answer = vec![
+            ("alpha", best.parameters.alpha.into()),
+            ("beta", best.parameters.beta.into()),
+            ("averaging", best.scheme.to_string().into()),
+        ];
+        answer.extend(PARTS.map(|(name, _, part)| (name, part(best.risk).into())));
+        answer.extend([
+            ("worst_gap", worst_gap.into()),
+            ("margin", share.into()),
+            ("last_iterate_alpha", last_iterate.parameters.alpha.into()),
+            ("last_iterate_beta", last_iterate.parameters.beta.into()),
+            ("last_iterate_gap", last_iterate.risk.gap().into()),
+            ("last_iterate_worst_gap", worst(last_iterate)?.into()),
+        ]);
+        answer.extend(advice_fields(best.advice, &warning));
+        answer.push(("scope", SCOPE.into()));
+        Ok(answer)
+    }
+
+    fn remark_on(&self, scheme: Scheme) {
+        if let Some(remark) = scheme.remark(self.iterations) {
+            tracing::warn!("{remark}");
+        }
+    }
+}
+
+/// The name of a part of the risk, that of its curve, and the part.
+type Part = (&'static str, &'static str, fn(Risk) -> f64);
+
+const PARTS: [Part; 3] = [("gap", "curve", Risk::gap), ("bias", "bias_curve", |risk| risk.bias), ("variance", "variance_curve", |risk| risk.variance)];
