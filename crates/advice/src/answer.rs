@@ -26,7 +26,8 @@ pub fn refused(error: ahb_analysis::Error) -> Error {
 /// `more` are further sentences, each after a space.
 pub fn advice_fields(advice: Advice, more: &str) -> Answer {
     let is_guaranteed = advice.convergence == Convergence::Guaranteed;
-    let remedy = if is_guaranteed { "" } else { " `ahb tune --safe` finds parameters with a guarantee." };
+    let remedy =
+        if is_guaranteed { "" } else { " `ahb tune --safe` finds parameters with a guarantee." };
     vec![
         ("convergence", advice.convergence.to_string().into()),
         ("cycle_period", advice.cycle_period.into()),

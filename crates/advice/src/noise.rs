@@ -20,13 +20,27 @@ pub struct Noisy {
 
 impl Noisy {
     /// An interval needs a `dimension`. An empty `start` is 1 along each eigenvector.
-    pub fn new(hessian: &Hessian, dimension: Option<usize>, noise: &[f64], start: &[f64], iterations: u64) -> Result<Self, Error> {
+    pub fn new(
+        hessian: &Hessian,
+        dimension: Option<usize>,
+        noise: &[f64],
+        start: &[f64],
+        iterations: u64,
+    ) -> Result<Self, Error> {
         let start = if start.is_empty() { &[1.0] } else { start };
         let problem = match (hessian, dimension) {
-            (&Hessian::Interval(ends), Some(dimension)) => NoisyQuadratic::interval(ends, dimension, noise, start),
-            (Hessian::Eigenvalues(eigenvalues), None) => NoisyQuadratic::new(eigenvalues, noise, start),
-            (Hessian::Matrix(eigenpairs), None) => NoisyQuadratic::new(eigenpairs.values(), noise, start),
-            (_, Some(_)) => return Err(Error::Input("--dimension goes only with --interval".into())),
+            (&Hessian::Interval(ends), Some(dimension)) => {
+                NoisyQuadratic::interval(ends, dimension, noise, start)
+            }
+            (Hessian::Eigenvalues(eigenvalues), None) => {
+                NoisyQuadratic::new(eigenvalues, noise, start)
+            }
+            (Hessian::Matrix(eigenpairs), None) => {
+                NoisyQuadratic::new(eigenpairs.values(), noise, start)
+            }
+            (_, Some(_)) => {
+                return Err(Error::Input("--dimension goes only with --interval".into()));
+            }
             (_, None) => {
                 let cause = "the expected gap is a sum over all eigenvalues, so give their number with --dimension, and not --interval alone";
                 return Err(Error::Input(cause.into()));
@@ -36,14 +50,24 @@ impl Noisy {
     }
 
     /// The expected gap with this α and β.
-    pub fn risk(&self, step: [Parameter; 2], scheme: Scheme, with_curve: bool) -> Result<Answer, Error> {
+    pub fn risk(
+        &self,
+        step: [Parameter; 2],
+        scheme: Scheme,
+        with_curve: bool,
+    ) -> Result<Answer, Error> {
         let Self { problem, iterations } = self;
         let parameters = resolve(step, problem.spectrum())?;
         self.remark_on(scheme);
-        let curve = with_curve.then(|| problem.curve(parameters, scheme, *iterations)).transpose().map_err(refused)?;
+        let curve = with_curve
+            .then(|| problem.curve(parameters, scheme, *iterations))
+            .transpose()
+            .map_err(refused)?;
         // With a curve, its last point is the answer to the last digit.
         let end = curve.as_ref().and_then(|curve| curve.last().copied());
-        let risk = end.map_or_else(|| problem.risk(parameters, scheme, *iterations), Ok).map_err(refused)?;
+        let risk = end
+            .map_or_else(|| problem.risk(parameters, scheme, *iterations), Ok)
+            .map_err(refused)?;
 
         let mut answer = vec![("alpha", parameters.alpha.into()), ("beta", parameters.beta.into())];
         answer.extend(PARTS.map(|(name, _, part)| (name, part(risk).into())));
@@ -58,13 +82,26 @@ impl Noisy {
     }
 
     /// The α, β and averaging with the lowest expected gap; with a `margin`, the lowest worst gap.
-    pub fn tune(&self, scheme: Option<Scheme>, margin: Option<f64>, is_safe: bool) -> Result<Answer, Error> {
+    pub fn tune(
+        &self,
+        scheme: Option<Scheme>,
+        margin: Option<f64>,
+        is_safe: bool,
+    ) -> Result<Answer, Error> {
         let tune = if is_safe { NoisyQuadratic::tune_safe } else { NoisyQuadratic::tune };
-        let problem = margin.into_iter().try_fold(self.problem.clone(), NoisyQuadratic::with_margin).map_err(refused)?;
+        let problem = margin
+            .into_iter()
+            .try_fold(self.problem.clone(), NoisyQuadratic::with_margin)
+            .map_err(refused)?;
         scheme.inspect(|&scheme| self.remark_on(scheme));
-        let NoisyTuned { best, last_iterate, .. } = tune(&problem, self.iterations, scheme).map_err(refused)?;
+        let NoisyTuned { best, last_iterate, .. } =
+            tune(&problem, self.iterations, scheme).map_err(refused)?;
         let share = margin.unwrap_or(USUAL_MARGIN);
-        let worst = |choice: NoisyChoice| problem.worst_gap(choice.parameters, choice.scheme, self.iterations, share).map_err(refused);
+        let worst = |choice: NoisyChoice| {
+            problem
+                .worst_gap(choice.parameters, choice.scheme, self.iterations, share)
+                .map_err(refused)
+        };
         let worst_gap = worst(best)?;
         let mut warning = String::new();
         if worst_gap > FAR_ABOVE * best.risk.gap() {
@@ -73,7 +110,10 @@ impl Noisy {
                 _ => "can be over 10,000 times as high".into(),
             };
             let remedy = if margin.is_none() { "; --margin chooses for that case" } else { "" };
-            warning = format!(" If the eigenvalues are off by up to {}%, the gap {found} (worst_gap){remedy}.", (1e6 * share).round() / 1e4);
+            warning = format!(
+                " If the eigenvalues are off by up to {}%, the gap {found} (worst_gap){remedy}.",
+                (1e6 * share).round() / 1e4
+            );
             tracing::warn!("{}", warning.trim());
         }
 
@@ -106,4 +146,8 @@ impl Noisy {
 /// The name of a part of the risk, that of its curve, and the part.
 type Part = (&'static str, &'static str, fn(Risk) -> f64);
 
-const PARTS: [Part; 3] = [("gap", "curve", Risk::gap), ("bias", "bias_curve", |risk| risk.bias), ("variance", "variance_curve", |risk| risk.variance)];
+const PARTS: [Part; 3] = [
+    ("gap", "curve", Risk::gap),
+    ("bias", "bias_curve", |risk| risk.bias),
+    ("variance", "variance_curve", |risk| risk.variance),
+];

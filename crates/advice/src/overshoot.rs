@@ -6,7 +6,12 @@ use crate::hessian::resolve;
 use crate::{Answer, Field, Hessian, Parameter};
 
 /// How far heavy ball with this α and β can overshoot, and from which start.
-pub fn deviation(hessian: &Hessian, step: [Parameter; 2], scheme: Scheme, with_curve: bool) -> Result<Answer, Error> {
+pub fn deviation(
+    hessian: &Hessian,
+    step: [Parameter; 2],
+    scheme: Scheme,
+    with_curve: bool,
+) -> Result<Answer, Error> {
     let spectrum = hessian.spectrum()?;
     let parameters = resolve(step, &spectrum)?;
     let found = ahb_analysis::deviation(&spectrum, parameters, &scheme).map_err(refused)?;
@@ -18,7 +23,8 @@ pub fn deviation(hessian: &Hessian, step: [Parameter; 2], scheme: Scheme, with_c
         answer.push(("eigenvector", index.map(|index| eigenpairs.vector(index)).into()));
     }
     if with_curve {
-        let curve = ahb_analysis::curve(&spectrum, parameters, &scheme, found.horizon).map_err(refused)?;
+        let curve =
+            ahb_analysis::curve(&spectrum, parameters, &scheme, found.horizon).map_err(refused)?;
         answer.push(("curve", Field::Curve(curve.len(), Box::new(move |k| curve[k]))));
     }
     answer.extend(advice(&found));
@@ -29,7 +35,10 @@ pub fn deviation(hessian: &Hessian, step: [Parameter; 2], scheme: Scheme, with_c
 pub fn tune(hessian: &Hessian, cap: f64, scheme: Scheme, is_safe: bool) -> Result<Answer, Error> {
     let tune = if is_safe { ahb_analysis::tune_safe } else { ahb_analysis::tune };
     let tuned = tune(&hessian.spectrum()?, cap, scheme).map_err(refused)?;
-    Ok(fields(tuned.parameters, &tuned.deviation).into_iter().chain(advice(&tuned.deviation)).collect())
+    Ok(fields(tuned.parameters, &tuned.deviation)
+        .into_iter()
+        .chain(advice(&tuned.deviation))
+        .collect())
 }
 
 fn per_decade(rate: f64) -> f64 {
@@ -53,8 +62,12 @@ fn advice(found: &Deviation) -> Answer {
     let iterates = per_decade(found.rate);
     let lag = match found.output_rate.map(per_decade) {
         Some(output) if output <= 1.01 * iterates => String::new(),
-        Some(output) => format!(" The average is slower than the iterates: it needs {output:.0} iterations for a decade, and they {iterates:.0}."),
-        None => format!(" The iterates need {iterates:.0} iterations for a decade, but this average falls only as a power of k."),
+        Some(output) => format!(
+            " The average is slower than the iterates: it needs {output:.0} iterations for a decade, and they {iterates:.0}."
+        ),
+        None => format!(
+            " The iterates need {iterates:.0} iterations for a decade, but this average falls only as a power of k."
+        ),
     };
     advice_fields(found.advice, &lag)
 }

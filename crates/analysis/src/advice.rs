@@ -106,7 +106,8 @@ fn guaranteed_step(spectrum: &Spectrum, beta: f64) -> f64 {
     let (q, slack) = (spectrum.smallest() / spectrum.largest(), 1.0 - beta);
     let half = slack * (slack * (1.0 + q * beta) + 4.0 * beta * (1.0 - q));
     let product = (1.0 - q * beta) * slack * slack;
-    let touching = (half + ((half - product).max(0.0) * (half + product)).sqrt()) / (1.0 - q * beta).powi(2);
+    let touching =
+        (half + ((half - product).max(0.0) * (half + product)).sqrt()) / (1.0 - q * beta).powi(2);
     let is_inside = touching * (1.0 + q * beta) - slack * slack < 8.0 * beta && beta > 0.0;
     (2.0 * (1.0 + beta)).min(if is_inside { touching } else { f64::INFINITY }) / spectrum.largest()
 }

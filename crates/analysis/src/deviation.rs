@@ -135,7 +135,11 @@ pub fn curve(
 pub(crate) fn empty_curve<T: Clone + Default>(last: u64) -> Result<Vec<T>, Error> {
     let mut curve = Vec::new();
     if last > MAX_CURVE || curve.try_reserve_exact(last as usize + 1).is_err() {
-        let limit = if last > MAX_CURVE { format!("the limit of {MAX_CURVE}") } else { "the memory".into() };
+        let limit = if last > MAX_CURVE {
+            format!("the limit of {MAX_CURVE}")
+        } else {
+            "the memory".into()
+        };
         return Err(Error::Invalid(format!("a curve of {last} iterations is past {limit}")));
     }
     curve.resize(last as usize + 1, T::default());
@@ -188,7 +192,8 @@ impl Search {
         // At k = 0 the output is x₀ itself.
         let (eigenvalue, rate) = (spectrum.smallest(), rate(spectrum, parameters));
         let scheme = average.scheme();
-        let leaping = scheme.map(|scheme| weighting::resolve(scheme, parameters, eigenvalue)).transpose()?;
+        let leaping =
+            scheme.map(|scheme| weighting::resolve(scheme, parameters, eigenvalue)).transpose()?;
         let output_rate = match leaping {
             Some(Scheme::None | Scheme::Tail(_)) => Some(rate),
             Some(Scheme::Ema(decay)) => Some(rate.max(decay)),

@@ -15,7 +15,9 @@ pub fn length([a, b]: Row) -> f64 {
 pub fn reflected(Parameters { alpha, beta }: Parameters, eigenvalue: f64) -> (f64, f64) {
     match alpha * eigenvalue {
         // Near the edge the difference is tiny, so the product's own rounding counts.
-        step if step > 1.0 + beta => (-1.0, (2.0 - step + 2.0 * beta) - alpha.mul_add(eigenvalue, -step)),
+        step if step > 1.0 + beta => {
+            (-1.0, (2.0 - step + 2.0 * beta) - alpha.mul_add(eigenvalue, -step))
+        }
         step => (1.0, step),
     }
 }

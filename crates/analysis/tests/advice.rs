@@ -122,7 +122,10 @@ fn safe_tuning_is_guaranteed_and_no_point_of_a_grid_beats_it() {
                 continue;
             }
             let found = deviation(&spectrum, Parameters { alpha, beta }, &scheme).unwrap();
-            assert!(found.peak > cap || found.rate >= tuned.rate - 1e-9, "{found:?} beats {tuned:?}");
+            assert!(
+                found.peak > cap || found.rate >= tuned.rate - 1e-9,
+                "{found:?} beats {tuned:?}"
+            );
         }
     }
 }

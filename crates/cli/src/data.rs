@@ -59,7 +59,12 @@ fn names(list: &str) -> Result<Names, &'static str> {
         is_quoted ^= c == '"';
         c == ',' && !is_quoted
     });
-    Ok(Names(names.map(|name| name.trim().trim_matches('"').to_owned()).filter(|name| !name.is_empty()).collect()))
+    Ok(Names(
+        names
+            .map(|name| name.trim().trim_matches('"').to_owned())
+            .filter(|name| !name.is_empty())
+            .collect(),
+    ))
 }
 
 fn quote(mark: &str) -> Result<u8, &'static str> {
@@ -70,17 +75,25 @@ fn quote(mark: &str) -> Result<u8, &'static str> {
 }
 
 fn header(line: &str) -> Result<u64, &'static str> {
-    if line.eq_ignore_ascii_case("none") { Ok(0) } else { line.parse().map_err(|_| "expected a line's number, or none") }
+    if line.eq_ignore_ascii_case("none") {
+        Ok(0)
+    } else {
+        line.parse().map_err(|_| "expected a line's number, or none")
+    }
 }
 
 impl Data {
     pub fn options(&self) -> Options {
         let all = |lists: &[Names]| lists.iter().flat_map(|list| list.0.clone()).collect();
         let mut options = Options::default();
-        options.index_base = self.index_base.map(|base| if base == 0 { IndexBase::Zero } else { IndexBase::One });
-        (options.label, options.ignore, options.drop_missing) = (self.label.clone(), all(&self.ignore), self.drop_missing);
-        (options.text, options.numeric, options.encoding) = (all(&self.text), all(&self.numeric), self.encoding.clone());
-        (options.separator, options.quote, options.decimal, options.header) = (self.separator, self.quote, self.decimal, self.header);
+        options.index_base =
+            self.index_base.map(|base| if base == 0 { IndexBase::Zero } else { IndexBase::One });
+        (options.label, options.ignore, options.drop_missing) =
+            (self.label.clone(), all(&self.ignore), self.drop_missing);
+        (options.text, options.numeric, options.encoding) =
+            (all(&self.text), all(&self.numeric), self.encoding.clone());
+        (options.separator, options.quote, options.decimal, options.header) =
+            (self.separator, self.quote, self.decimal, self.header);
         options
     }
 
@@ -106,4 +119,3 @@ impl Data {
             .is_some_and(|data| Some(data) == handle(&target, Handle::stdout))
     }
 }
-

@@ -37,6 +37,11 @@ pub struct Deviation {
 
 impl Deviation {
     pub fn execute(self) -> Result<(), Error> {
-        self.format.print(&ahb_advice::deviation(&self.hessian.read()?, self.step.both(), self.averaging, self.curve)?)
+        self.format.print(&ahb_advice::deviation(
+            &self.hessian.read()?,
+            self.step.both(),
+            self.averaging,
+            self.curve,
+        )?)
     }
 }

@@ -97,7 +97,10 @@ impl Fit {
             self.by_hand(kind, &fit)?
         };
         if fit.l2() == 0.0 || (fitted.status == Status::Converged && fitted.gap_bound.is_none()) {
-            tracing::warn!("with l2 = {:?} there may be no certificate for the gap: stopping where f is flat", fit.l2());
+            tracing::warn!(
+                "with l2 = {:?} there may be no certificate for the gap: stopping where f is flat",
+                fit.l2()
+            );
         }
         self.deliver(&fitted, fit.l2())?;
 
@@ -141,7 +144,10 @@ impl Fit {
         ];
         match (fitted.model.columns(), fitted.model.weights()) {
             (Some(columns), weights) if !self.format.json => {
-                let named = columns.iter().zip(weights).map(|(name, weight)| json!({ "name": name, "weight": weight }));
+                let named = columns
+                    .iter()
+                    .zip(weights)
+                    .map(|(name, weight)| json!({ "name": name, "weight": weight }));
                 fields.push(("weights", named.collect::<Vec<_>>().into()));
             }
             (columns, weights) => {

@@ -10,7 +10,9 @@ const LISTED_LABELS: usize = 100;
 
 /// Describe a table or a LIBSVM file, and show what was guessed to read it
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  ahb inspect customers.csv --label bought\n  cat part-*.gz | ahb inspect - --json")]
+#[command(
+    after_help = "Examples:\n  ahb inspect customers.csv --label bought\n  cat part-*.gz | ahb inspect - --json"
+)]
 pub struct Inspect {
     #[command(flatten)]
     format: Format,
@@ -36,7 +38,13 @@ fn described(data: &Dataset) -> Answer {
         Some(&[_, (_, count)]) => Some(count),
         _ => None,
     };
-    let listed = |classes: &Vec<(f64, usize)>| classes.iter().take(LISTED_LABELS).map(|class| label(data.schema(), class.0)).collect::<Value>();
+    let listed = |classes: &Vec<(f64, usize)>| {
+        classes
+            .iter()
+            .take(LISTED_LABELS)
+            .map(|class| label(data.schema(), class.0))
+            .collect::<Value>()
+    };
     vec![
         ("rows", json!(data.len()).into()),
         ("features", json!(data.features()).into()),
@@ -45,12 +53,16 @@ fn described(data: &Dataset) -> Answer {
         ("data_L", json!(ahb_problems::data_smoothness(data)).into()),
         ("classes", json!(classes.as_ref().map(Vec::len)).into()),
         ("labels", json!(classes.as_ref().map(listed)).into()),
-        data.schema().map_or(("index_base", json!(data.index_base() as u8).into()), |schema| ("label", json!(schema.label)).into()),
+        data.schema().map_or(("index_base", json!(data.index_base() as u8).into()), |schema| {
+            ("label", json!(schema.label).into())
+        }),
         ("digest", json!(data.digest()).into()),
     ]
 }
 
-fn guessed(Guesses { form, encoding, separator, quote, decimal, header, columns, .. }: Guesses) -> Answer {
+fn guessed(
+    Guesses { form, encoding, separator, quote, decimal, header, columns, .. }: Guesses,
+) -> Answer {
     let word = |mark: char| match mark {
         '\t' => "tab".to_owned(),
         ' ' => "space".to_owned(),

@@ -17,6 +17,7 @@ mod output;
 mod parameter;
 mod predict;
 mod risk;
+mod run_model;
 mod studies;
 mod tune;
 

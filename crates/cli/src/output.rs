@@ -2,8 +2,8 @@
 
 use std::io::{self, BufWriter, Write};
 
-use ahb_experiments::Error;
 use ahb_advice::Field;
+use ahb_experiments::Error;
 use serde::Serializer;
 use serde_json::Value;
 
@@ -65,8 +65,14 @@ fn write_json(out: &mut dyn Write, fields: &[(&str, Field)]) -> io::Result<()> {
 }
 
 fn list(length: usize, item: impl Fn(usize) -> Value) -> String {
-    let first: Vec<String> = (0..length.min(SHOWN_ITEMS)).map(|index| shown(&item(index))).collect();
-    first.join(" ") + &if length > first.len() { format!(" … ({length} in all; see --json)") } else { String::new() }
+    let first: Vec<String> =
+        (0..length.min(SHOWN_ITEMS)).map(|index| shown(&item(index))).collect();
+    first.join(" ")
+        + &if length > first.len() {
+            format!(" … ({length} in all; see --json)")
+        } else {
+            String::new()
+        }
 }
 
 fn shown(value: &Value) -> String {
@@ -74,9 +80,18 @@ fn shown(value: &Value) -> String {
         Value::Null => "none".to_owned(),
         Value::String(text) => printable(text, ""),
         Value::Array(items) if items.first().is_some_and(Value::is_object) => {
-            let cells = |item: &Value| item.as_object().into_iter().flatten().map(|(_, cell)| format!("{:24}", shown(cell))).collect::<Vec<_>>().join(" ");
-            let lines = items.iter().take(SHOWN_LINES).map(|item| cells(item).trim_end().to_owned());
-            let rest = (items.len() > SHOWN_LINES).then(|| format!("… ({} in all; see --json)", items.len()));
+            let cells = |item: &Value| {
+                item.as_object()
+                    .into_iter()
+                    .flatten()
+                    .map(|(_, cell)| format!("{:24}", shown(cell)))
+                    .collect::<Vec<_>>()
+                    .join(" ")
+            };
+            let lines =
+                items.iter().take(SHOWN_LINES).map(|item| cells(item).trim_end().to_owned());
+            let rest = (items.len() > SHOWN_LINES)
+                .then(|| format!("… ({} in all; see --json)", items.len()));
             lines.chain(rest).collect::<Vec<_>>().join("\n")
         }
         Value::Array(items) => list(items.len(), |index| items[index].clone()),
@@ -91,8 +106,13 @@ pub fn label(schema: Option<&ahb_data::Schema>, label: f64) -> Value {
 
 /// A user's text with its control characters, which a terminal would obey, spelled out; all but `kept`.
 pub fn printable(text: &str, kept: &str) -> String {
-    let is_control = |c: char| (c.is_control() && !kept.contains(c)) || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    text.chars().map(|c| if is_control(c) { c.escape_default().to_string() } else { c.to_string() }).collect()
+    let is_control = |c: char| {
+        (c.is_control() && !kept.contains(c))
+            || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    };
+    text.chars()
+        .map(|c| if is_control(c) { c.escape_default().to_string() } else { c.to_string() })
+        .collect()
 }
 
 /// A field of tab-separated text that a spreadsheet takes as text: never as a formula or a comment.
@@ -100,5 +120,9 @@ pub fn spreadsheet_text(text: &str) -> String {
     let text = printable(text, "");
     let is_formula = text.starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
     let text = if is_formula { format!("'{text}") } else { text };
-    if text.starts_with('#') || text.contains(['"', ',', ';']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
+    if text.starts_with('#') || text.contains(['"', ',', ';']) {
+        format!("\"{}\"", text.replace('"', "\"\""))
+    } else {
+        text
+    }
 }

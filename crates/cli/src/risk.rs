@@ -1,6 +1,6 @@
+use ahb_advice::Noisy;
 use ahb_analysis::Scheme;
 use ahb_experiments::Error;
-use ahb_advice::Noisy;
 
 use crate::hessian::{Hessian, Step};
 use crate::output::Format;
@@ -51,7 +51,13 @@ pub struct Risk {
 
 impl Risk {
     pub fn execute(self) -> Result<(), Error> {
-        let problem = Noisy::new(&self.hessian.read()?, self.dimension.map(|n| n as usize), &self.noise, &self.start, self.iterations)?;
+        let problem = Noisy::new(
+            &self.hessian.read()?,
+            self.dimension.map(|n| n as usize),
+            &self.noise,
+            &self.start,
+            self.iterations,
+        )?;
         self.format.print(&problem.risk(self.step.both(), self.averaging, self.curve)?)
     }
 }

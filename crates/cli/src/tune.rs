@@ -59,8 +59,17 @@ impl Tune {
     pub fn execute(self) -> Result<(), Error> {
         let hessian = self.hessian.read()?;
         self.format.print(&match self.max_deviation {
-            Some(cap) => ahb_advice::tune(&hessian, cap, self.averaging.unwrap_or(Scheme::None), self.safe)?,
-            None => Noisy::new(&hessian, self.dimension.map(|n| n as usize), &self.noise, &self.start, self.iterations.unwrap_or(0))?.tune(self.averaging, self.margin, self.safe)?,
+            Some(cap) => {
+                ahb_advice::tune(&hessian, cap, self.averaging.unwrap_or(Scheme::None), self.safe)?
+            }
+            None => Noisy::new(
+                &hessian,
+                self.dimension.map(|n| n as usize),
+                &self.noise,
+                &self.start,
+                self.iterations.unwrap_or(0),
+            )?
+            .tune(self.averaging, self.margin, self.safe)?,
         })
     }
 }

@@ -7,9 +7,18 @@ impl Dataset {
     /// The negative and the positive label, if there are just two. The larger is positive.
     pub fn classes(&self) -> Result<[f64; 2], Error> {
         let (line, found) = match self.content.first_labels[..] {
-            _ if !self.has_labels() => (None, "rows lack their labels, so they have no class".into()),
+            _ if !self.has_labels() => {
+                (None, "rows lack their labels, so they have no class".into())
+            }
             [(a, _), (b, _)] => return Ok([a.min(b), a.max(b)]),
-            [_] => (None, format!("every label{} is {}, so there is one class", self.whose(), self.shown(self.content.labels[0]))),
+            [_] => (
+                None,
+                format!(
+                    "every label{} is {}, so there is one class",
+                    self.whose(),
+                    self.shown(self.content.labels[0])
+                ),
+            ),
             _ if self.looks_continuous() => {
                 let (whose, count) = (self.whose(), self.label_counts().len());
                 let cause = format!(
@@ -19,7 +28,9 @@ impl Dataset {
             }
             _ => self.third_class(),
         };
-        let cause = format!("{found}; binary logistic regression needs two, and multiclass is not supported");
+        let cause = format!(
+            "{found}; binary logistic regression needs two, and multiclass is not supported"
+        );
         Err(Error::new(self.name(), line, cause))
     }
 
@@ -32,26 +43,36 @@ impl Dataset {
 
     fn looks_continuous(&self) -> bool {
         let labels = self.label_counts();
-        let are_many = labels.len() > 100 || (labels.len() >= 5 && labels.len().pow(2) > 2 * self.len());
+        let are_many =
+            labels.len() > 100 || (labels.len() >= 5 && labels.len().pow(2) > 2 * self.len());
         let has_fractions = labels.iter().any(|(label, _)| label.fract() != 0.0);
         let is_stray = labels.len() == 3 && self.len() > 10;
-        self.schema().is_none_or(|schema| schema.classes.is_empty()) && (are_many || (has_fractions && !is_stray))
+        self.schema().is_none_or(|schema| schema.classes.is_empty())
+            && (are_many || (has_fractions && !is_stray))
     }
 
     /// In a table, the rarest of the first three is named, since it is the likeliest mistake.
     fn third_class(&self) -> (Option<u64>, String) {
         let mut firsts = self.content.first_labels.clone();
         if self.schema().is_some() {
-            let count = |label: f64| self.content.labels.iter().filter(|&&other| other == label).count();
+            let count =
+                |label: f64| self.content.labels.iter().filter(|&&other| other == label).count();
             firsts.sort_by_key(|&(label, _)| std::cmp::Reverse(count(label)));
         }
         let [a, b, c] = [0, 1, 2].map(|index| self.shown(firsts[index].0));
         let (c, whose) = (c.trim_matches('`'), self.whose());
-        (Some(firsts[2].1), format!("`{c}`{whose} is a third class after {a} and {b}, so there are three classes or more"))
+        (
+            Some(firsts[2].1),
+            format!(
+                "`{c}`{whose} is a third class after {a} and {b}, so there are three classes or more"
+            ),
+        )
     }
 
     fn shown(&self, label: f64) -> String {
-        self.schema().and_then(|schema| schema.class(label)).map_or(label.to_string(), |text| quoted(text.as_bytes()))
+        self.schema()
+            .and_then(|schema| schema.class(label))
+            .map_or(label.to_string(), |text| quoted(text.as_bytes()))
     }
 
     fn whose(&self) -> String {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use ahb_core::{Row, Rows};
 use sha2::{Digest, Sha256};
 
-use crate::{Error, Schema};
 use crate::content::{Content, IndexBase};
+use crate::{Error, Schema};
 
 /// Labelled sparse rows: at least one, with finite labels and values. Clones share the rows.
 #[derive(Clone, Debug)]
@@ -103,8 +103,13 @@ impl Dataset {
         let refuse = |cause: String| Err(Error::new(self.name(), None, cause));
         if weights.len() != self.len() {
             return refuse(format!("there are {} weights for {} rows", weights.len(), self.len()));
-        } else if let Some(row) = weights.iter().position(|weight| !(0.0..=f64::MAX).contains(weight)) {
-            return refuse(format!("row {row} has the weight {}; weights must be finite and not negative", weights[row]));
+        } else if let Some(row) =
+            weights.iter().position(|weight| !(0.0..=f64::MAX).contains(weight))
+        {
+            return refuse(format!(
+                "row {row} has the weight {}; weights must be finite and not negative",
+                weights[row]
+            ));
         } else if weights.iter().all(|&weight| weight == 0.0) {
             return refuse("every weight is zero".into());
         }

@@ -13,7 +13,11 @@ pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Dataset, Error>
 
 /// Reads rows to predict, with or without labels. A table gets the features of `schema`, whatever
 /// the order of its columns.
-pub fn open_like(path: impl AsRef<Path>, options: &Options, schema: Option<&Schema>) -> Result<Dataset, Error> {
+pub fn open_like(
+    path: impl AsRef<Path>,
+    options: &Options,
+    schema: Option<&Schema>,
+) -> Result<Dataset, Error> {
     read(path.as_ref(), options, Purpose::Prediction(schema))?.data
 }
 
@@ -36,7 +40,11 @@ fn read(path: &Path, options: &Options, purpose: Purpose) -> Result<Survey, Erro
     read_text(Text::open_as(path, options.encoding.as_deref())?, options, purpose)
 }
 
-pub(crate) fn read_text(mut text: Text, options: &Options, purpose: Purpose) -> Result<Survey, Error> {
+pub(crate) fn read_text(
+    mut text: Text,
+    options: &Options,
+    purpose: Purpose,
+) -> Result<Survey, Error> {
     let (name, head) = (text.name().to_owned(), text.head(16 << 10, 4)?);
     let is_parquet = head.starts_with(b"PAR1") && head.contains(&0);
     if is_parquet || options.separator.is_some() || !is_libsvm(&head) {
@@ -45,7 +53,8 @@ pub(crate) fn read_text(mut text: Text, options: &Options, purpose: Purpose) -> 
     }
     let data = match purpose {
         Purpose::Prediction(Some(_)) => {
-            let cause = "this is no table, but the model was fitted to one, and needs its columns by name";
+            let cause =
+                "this is no table, but the model was fitted to one, and needs its columns by name";
             return Err(Error::new(&name, None, cause));
         }
         Purpose::Prediction(None) => libsvm::for_prediction(text, options.index_base)?,
@@ -66,16 +75,29 @@ fn is_libsvm(head: &[u8]) -> bool {
         return true;
     }
     let is_number = |token: &str| token.replacen(',', ".", 1).parse::<f64>().is_ok();
-    let is_entry = |token: &str| token.split_once(':').is_some_and(|(index, _)| index == "qid" || index.parse::<f64>().is_ok());
+    let is_entry = |token: &str| {
+        token
+            .split_once(':')
+            .is_some_and(|(index, _)| index == "qid" || index.parse::<f64>().is_ok())
+    };
     let (mut sparse, mut others) = (0, 0);
     for line in head.split(['\n', '\r']).filter(|line| !line.trim().is_empty()).take(50) {
-        let content = line.split('#').next().unwrap_or_default().replace(['\u{feff}', '\u{200b}', '\u{1a}'], "");
+        let content = line
+            .split('#')
+            .next()
+            .unwrap_or_default()
+            .replace(['\u{feff}', '\u{200b}', '\u{1a}'], "");
         match content.split_whitespace().take(3).collect::<Vec<_>>()[..] {
             [] => {}
             [label] if label.parse::<f64>().is_ok() => {}
             [entry] if is_entry(entry) && !entry.contains([',', ';']) => sparse += 1,
             [first, second, ref rest @ ..]
-                if (is_number(first) || is_entry(first)) && is_entry(second) && rest.iter().all(|token| is_entry(token)) => sparse += 1,
+                if (is_number(first) || is_entry(first))
+                    && is_entry(second)
+                    && rest.iter().all(|token| is_entry(token)) =>
+            {
+                sparse += 1
+            }
             _ => others += 1,
         }
     }

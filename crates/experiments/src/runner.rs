@@ -27,11 +27,11 @@ impl Folder {
         };
         let (mut engine, mut replaced) = (Engine::new(&pending, &watch), Vec::new());
         while let Some(wave) = engine.next_wave()? {
-            wave.par_iter().try_for_each(|(sweep, runs)| {
-                manifest_of(sweep).map_or(Ok(()), |m| self.store(&m.study, sweep.file(), runs))
+            wave.par_iter().try_for_each(|done| {
+                manifest_of(done.sweep).map_or(Ok(()), |m| self.store(&m.study, done))
             })?;
-            for sweeps in wave.chunk_by(|a, b| a.0.study() == b.0.study()) {
-                let Some(manifest) = manifest_of(sweeps[0].0) else { continue };
+            for sweeps in wave.chunk_by(|a, b| a.sweep.study() == b.sweep.study()) {
+                let Some(manifest) = manifest_of(sweeps[0].sweep) else { continue };
                 let study = &manifest.study.name;
                 if self.is_replaced(manifest)? && !replaced.contains(&study) {
                     tracing::warn!(
@@ -50,7 +50,8 @@ impl Folder {
         let sweeps = plans.iter().flat_map(|plan| plan.sweeps()).enumerate();
         let ours: Vec<&Sweep> =
             sweeps.filter(|(position, _)| shard.takes(*position)).map(|(_, sweep)| sweep).collect();
-        let lacking = ours.par_iter().map(|&sweep| Ok((!self.vet(sweep.file())?).then_some(sweep)));
+        // In turn, since checking older results may solve their problem, on all threads.
+        let lacking = ours.iter().map(|&sweep| Ok((!self.vet(sweep)?).then_some(sweep)));
         let pending: Vec<&Sweep> =
             lacking.filter_map(Result::transpose).collect::<Result<_, Error>>()?;
         let finished = ours.len() - pending.len();

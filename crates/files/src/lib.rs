@@ -66,11 +66,13 @@ pub fn write_staged(
 
 /// Windows refuses to replace a file while another process reads or replaces it, which soon passes.
 fn persist(mut file: tempfile::NamedTempFile, target: &Path) -> io::Result<()> {
-    let mut pauses = (0..if cfg!(windows) { 10 } else { 0 }).map(|tries| Duration::from_millis(2 << tries));
+    let mut pauses =
+        (0..if cfg!(windows) { 10 } else { 0 }).map(|tries| Duration::from_millis(2 << tries));
     loop {
         let Err(failure) = file.persist(target) else { return Ok(()) };
         // 32 is a sharing violation.
-        let is_busy = failure.error.kind() == io::ErrorKind::PermissionDenied || failure.error.raw_os_error() == Some(32);
+        let is_busy = failure.error.kind() == io::ErrorKind::PermissionDenied
+            || failure.error.raw_os_error() == Some(32);
         std::thread::sleep(pauses.next().filter(|_| is_busy).ok_or(failure.error)?);
         file = failure.file;
     }
@@ -164,8 +166,13 @@ fn sync_folder(folder: &Path) -> io::Result<()> {
 fn unless_unsupported(synced: io::Result<()>) -> io::Result<()> {
     use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
     synced.or_else(|error| {
-        let is_share = cfg!(target_vendor = "apple") && matches!(error.raw_os_error(), Some(25 | 45));
-        if is_share || matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) { Ok(()) } else { Err(error) }
+        let is_share =
+            cfg!(target_vendor = "apple") && matches!(error.raw_os_error(), Some(25 | 45));
+        if is_share || matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) {
+            Ok(())
+        } else {
+            Err(error)
+        }
     })
 }
 

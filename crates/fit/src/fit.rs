@@ -68,8 +68,24 @@ impl Fit {
         let data = bias.map_or(Ok(data.clone()), |bias| data.with_bias(bias))?;
         ahb_problems::require_moderate(&data)?;
         let total_weight = data.weights().map_or(data.len() as f64, |weights| weights.iter().sum());
-        require((1e-200..=1e200).contains(&total_weight), "the sum of the weights", "from 1e-200 to 1e200", total_weight)?;
-        Ok(Self { data, labels, bias, has_intercept: false, is_balanced: false, total_weight, l2: total_weight.recip(), tolerance: 1e-8, max_iterations: 100_000, start: None })
+        require(
+            (1e-200..=1e200).contains(&total_weight),
+            "the sum of the weights",
+            "from 1e-200 to 1e200",
+            total_weight,
+        )?;
+        Ok(Self {
+            data,
+            labels,
+            bias,
+            has_intercept: false,
+            is_balanced: false,
+            total_weight,
+            l2: total_weight.recip(),
+            tolerance: 1e-8,
+            max_iterations: 100_000,
+            start: None,
+        })
     }
 
     /// Whether to fit an intercept, which is not penalised, as in scikit-learn.
@@ -141,16 +157,24 @@ impl Fit {
 
     /// As [`solve`](Self::solve), and tells `watch` of each iteration. `ControlFlow::Break` ends the
     /// fit where it is, as [`Status::Interrupted`].
-    pub fn solve_watched(&self, mut watch: impl FnMut(Progress) -> ControlFlow<()> + Send) -> Result<Fitted, Error> {
+    pub fn solve_watched(
+        &self,
+        mut watch: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Fitted, Error> {
         let (start, dimension) = (self.start.as_deref(), self.dimension());
-        if start.is_some_and(|start| start.len() != dimension || !start.iter().all(|x| x.is_finite())) {
+        if start
+            .is_some_and(|start| start.len() != dimension || !start.iter().all(|x| x.is_finite()))
+        {
             return Err(Error::Input(format!("the start must be {dimension} finite numbers")));
         }
         self.fitted(ahb_optimum::solve(&self.training(), self.goal(), start, &mut watch))
     }
 
     /// Fits by a method of your choice, from zero.
-    pub fn solve_by<M: Momentum, A: Averaging>(&self, method: Method<M, A>) -> Result<Fitted, Error> {
+    pub fn solve_by<M: Momentum, A: Averaging>(
+        &self,
+        method: Method<M, A>,
+    ) -> Result<Fitted, Error> {
         let (training, zeros, mut log) = (self.training(), vec![0.0; self.dimension()], Log::new());
         // The kernels are faster, but know neither weights nor an intercept.
         let is_plain = !self.has_intercept && !self.is_balanced && self.data.weights().is_none();
@@ -160,16 +184,30 @@ impl Fit {
         let (mut run, mut first) = (method.start(&zeros)?, zeros.clone());
         objective.gradient(&zeros, &mut first);
         // A little under, so that the bound from the exact gradient is within the tolerance too.
-        let enough = if self.l2 > 0.0 { (2.0 * self.l2 * self.tolerance).sqrt() * (1.0 - 1e-7) } else { self.tolerance };
+        let enough = if self.l2 > 0.0 {
+            (2.0 * self.l2 * self.tolerance).sqrt() * (1.0 - 1e-7)
+        } else {
+            self.tolerance
+        };
         let mut small = enough.min(self.goal().share_of_gain.sqrt() * norm(&first));
         loop {
             let stop = Stop::after(self.max_iterations).or_gradient_below(small);
-            let Outcome { status, point, iterations, gradients, value, gradient_norm, .. } = run.minimize_observed(objective, stop, |run| {
-                log.note(run.iteration(), f64::NAN);
-                ControlFlow::Continue(())
-            })?;
+            let Outcome { status, point, iterations, gradients, value, gradient_norm, .. } = run
+                .minimize_observed(objective, stop, |run| {
+                    log.note(run.iteration(), f64::NAN);
+                    ControlFlow::Continue(())
+                })?;
             if status == Status::Diverged {
-                return self.fitted(Solution { status, iterations, gradients, value, gradient_norm, gap_bound: None, separable_rows: 0, weights: point });
+                return self.fitted(Solution {
+                    status,
+                    iterations,
+                    gradients,
+                    value,
+                    gradient_norm,
+                    gap_bound: None,
+                    separable_rows: 0,
+                    weights: point,
+                });
             }
             let otherwise = if status == Status::Converged { Status::Stalled } else { status };
             let found = ahb_optimum::assess(&training, self.goal(), &point, otherwise);
@@ -187,7 +225,12 @@ impl Fit {
 
     fn goal(&self) -> Goal {
         let Self { tolerance, max_iterations, .. } = *self;
-        Goal { tolerance, share_of_gain: tolerance / USUAL_GAIN, max_iterations, ends_if_separable: true }
+        Goal {
+            tolerance,
+            share_of_gain: tolerance / USUAL_GAIN,
+            max_iterations,
+            ends_if_separable: true,
+        }
     }
 
     fn training(&self) -> Training {
@@ -198,28 +241,61 @@ impl Fit {
     /// The rows' weights over their mean, unless all are equal.
     fn shares(&self) -> Option<Vec<f64>> {
         let (labels, weights) = (self.data.view().labels, self.data.weights());
-        let rows = || labels.iter().enumerate().map(|(row, &label)| (usize::from(label == self.labels[1]), weights.map_or(1.0, |weights| weights[row])));
+        let rows = || {
+            labels.iter().enumerate().map(|(row, &label)| {
+                (usize::from(label == self.labels[1]), weights.map_or(1.0, |weights| weights[row]))
+            })
+        };
         let mut totals = [self.total_weight; 2];
         if self.is_balanced {
             totals = [0.0; 2];
             rows().for_each(|(class, weight)| totals[class] += 2.0 * weight);
         }
-        let shares = || rows().map(|(class, weight)| weight / totals[class] * labels.len() as f64).collect();
+        let shares =
+            || rows().map(|(class, weight)| weight / totals[class] * labels.len() as f64).collect();
         (self.is_balanced || weights.is_some()).then(shares)
     }
 
     fn fitted(&self, solution: Solution) -> Result<Fitted, Error> {
-        let Solution { status, iterations, gradients, value, gradient_norm, gap_bound, separable_rows, mut weights } = solution;
+        let Solution {
+            status,
+            iterations,
+            gradients,
+            value,
+            gradient_norm,
+            gap_bound,
+            separable_rows,
+            mut weights,
+        } = solution;
         let (name, remedy) = (self.data.name(), "grow without end; give l2 > 0, or a finite C");
         if separable_rows == self.data.len() {
-            return Err(Error::Input(format!("{name}: the classes are separable, so with l2 = 0 the weights {remedy}")));
+            return Err(Error::Input(format!(
+                "{name}: the classes are separable, so with l2 = 0 the weights {remedy}"
+            )));
         } else if separable_rows > 0 {
-            tracing::warn!("{name}: at least {separable_rows} rows are separable from the rest, so some weights {remedy}");
+            tracing::warn!(
+                "{name}: at least {separable_rows} rows are separable from the rest, so some weights {remedy}"
+            );
         }
         let intercept = if self.has_intercept { weights.pop() } else { None };
-        let word = if status == Status::Completed { "max-iterations".into() } else { status.to_string() };
-        let model = Model { intercept, status: word, weights, ..Model::untrained(&self.data, self.bias, self.l2)? };
+        let word =
+            if status == Status::Completed { "max-iterations".into() } else { status.to_string() };
+        let model = Model {
+            intercept,
+            status: word,
+            weights,
+            ..Model::untrained(&self.data, self.bias, self.l2)?
+        };
         let suspect = if status == Status::Converged { None } else { suspect(&self.data) };
-        Ok(Fitted { status, iterations, gradients, value, gradient_norm, gap_bound, suspect, model })
+        Ok(Fitted {
+            status,
+            iterations,
+            gradients,
+            value,
+            gradient_norm,
+            gap_bound,
+            suspect,
+            model,
+        })
     }
 }

@@ -17,8 +17,8 @@
 
 mod error;
 mod fit;
-mod model;
 mod log;
+mod model;
 mod predict;
 mod suspect;
 

@@ -15,7 +15,8 @@ impl Log {
         let elapsed = self.started.elapsed();
         if elapsed >= self.next {
             self.next = elapsed + elapsed.min(Duration::from_secs(60));
-            let gap = if gap.is_finite() { format!(", gap about {gap:.1e}") } else { String::new() };
+            let gap =
+                if gap.is_finite() { format!(", gap about {gap:.1e}") } else { String::new() };
             tracing::info!("iteration {iteration} after {elapsed:.0?}{gap}");
         }
     }

@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use ahb_data::{Dataset, IndexBase, Schema};
 use ahb_data::text::Text;
+use ahb_data::{Dataset, IndexBase, Schema};
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::Error;
@@ -78,18 +78,18 @@ impl Model {
         })
     }
 
-    /// The model with these `weights` for `data`, such as the final point of a study's run. If there
-    /// is a `bias`, it is the last feature of `data`.
-    pub fn from_weights(data: &Dataset, bias: Option<f64>, l2: f64, weights: Vec<f64>) -> Result<Self, Error> {
-        Self { weights: vec![0.0; data.features()], ..Self::untrained(data, bias, l2)? }.with_weights(weights)
+    /// The file of a model of `data` but for its weights, which a study finds later. If there is a
+    /// `bias`, it is the last feature of `data`.
+    pub fn outline(data: &Dataset, bias: Option<f64>, l2: f64) -> Result<String, Error> {
+        let file =
+            Self::untrained(data, bias, l2)?.file(data.features() - usize::from(bias.is_some()));
+        Ok(serde_json::to_string(&file).unwrap_or_default())
     }
 
-    /// The same model with as many other weights.
-    pub fn with_weights(self, weights: Vec<f64>) -> Result<Self, Error> {
-        if weights.len() != self.weights.len() || !weights.iter().all(|weight| weight.is_finite()) {
-            return Err(Error::Input(format!("the model needs {} finite weights", self.weights.len())));
-        }
-        Ok(Self { weights, ..self })
+    /// An [outline](Self::outline) with its weights. Errors call it `name`.
+    pub fn from_outline(name: &str, outline: &str, weights: Vec<f64>) -> Result<Self, Error> {
+        Self::parse(outline.as_bytes(), Some(weights))
+            .map_err(|cause| Error::Input(format!("{name}: {cause}")))
     }
 
     /// The intercept, if one was fitted.
@@ -104,7 +104,13 @@ impl Model {
 
     /// The name of each weight, if it was fitted to a table.
     pub fn columns(&self) -> Option<Vec<String>> {
-        Some(self.schema()?.feature_names().into_iter().chain(self.bias.map(|_| "(bias)".into())).collect())
+        Some(
+            self.schema()?
+                .feature_names()
+                .into_iter()
+                .chain(self.bias.map(|_| "(bias)".into()))
+                .collect(),
+        )
     }
 
     /// One for each feature, and then the bias's, if there is one.
@@ -127,22 +133,29 @@ impl Model {
         self.weights.len() - usize::from(self.bias.is_some())
     }
 
-    /// Writes it as JSON.
-    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
-        let file = File {
-            format_version: if self.schema.is_some() || self.intercept.is_some() { FORMAT_VERSION } else { 1 },
+    fn file(&self, dimension: usize) -> File {
+        File {
+            format_version: if self.schema.is_some() || self.intercept.is_some() {
+                FORMAT_VERSION
+            } else {
+                1
+            },
             labels: self.labels,
             index_base: self.index_base as u64,
             index_base_guessed: Some(self.is_base_guessed),
-            dimension: self.dimension() as u64,
+            dimension: dimension as u64,
             bias: self.bias,
             l2: self.l2,
             status: self.status.clone(),
             table: self.schema.clone(),
             intercept: self.intercept,
             weights: self.weights.clone(),
-        };
-        serde_json::to_writer_pretty(&mut *out, &file)?;
+        }
+    }
+
+    /// Writes it as JSON.
+    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        serde_json::to_writer_pretty(&mut *out, &self.file(self.dimension()))?;
         writeln!(out)
     }
 
@@ -162,15 +175,10 @@ impl Model {
             text.extend(line.iter().chain(b"\n"));
             Ok(())
         })?;
-        Self::from_json(&name, &text)
+        Self::parse(&text, None).map_err(|cause| Error::Input(format!("{name}: {cause}")))
     }
 
-    /// From what [`write`](Self::write) wrote. Errors call it `name`.
-    pub fn from_json(name: &str, text: &[u8]) -> Result<Self, Error> {
-        Self::parse(text).map_err(|cause| Error::Input(format!("{name}: {cause}")))
-    }
-
-    fn parse(text: &[u8]) -> Result<Self, String> {
+    fn parse(text: &[u8], given: Option<Vec<f64>>) -> Result<Self, String> {
         let foreign = |error| format!("this is not a model from `ahb fit`: {error}");
         let Version { format_version } = serde_json::from_slice(text).map_err(foreign)?;
         if format_version > FORMAT_VERSION {
@@ -191,10 +199,17 @@ impl Model {
             intercept,
             weights,
             ..
-        } = serde_json::from_slice(text).map_err(|error| format!("this is not a model of format version {format_version}: {error}"))?;
-        let fits = |schema: &Schema| schema.features() as u64 == dimension && [0, 2].contains(&schema.classes.len());
+        } = serde_json::from_slice(text).map_err(|error| {
+            format!("this is not a model of format version {format_version}: {error}")
+        })?;
+        let weights = given.unwrap_or(weights);
+        let fits = |schema: &Schema| {
+            schema.features() as u64 == dimension && [0, 2].contains(&schema.classes.len())
+        };
         if !schema.as_ref().is_none_or(fits) {
-            return Err(format!("the model's table does not have its {dimension} features and two labels"));
+            return Err(format!(
+                "the model's table does not have its {dimension} features and two labels"
+            ));
         }
         let expected = dimension.saturating_add(bias.is_some().into());
         if weights.len() as u64 != expected {
@@ -209,6 +224,16 @@ impl Model {
             other => return Err(format!("index_base must be 0 or 1, but it is {other}")),
         };
         let is_base_guessed = index_base_guessed.unwrap_or(index_base == IndexBase::One);
-        Ok(Self { labels, index_base, is_base_guessed, bias, l2, status, weights, intercept, schema })
+        Ok(Self {
+            labels,
+            index_base,
+            is_base_guessed,
+            bias,
+            l2,
+            status,
+            weights,
+            intercept,
+            schema,
+        })
     }
 }

@@ -78,7 +78,8 @@ impl Model {
     fn margin(&self, row: Row) -> f64 {
         let dimension = self.dimension();
         let known = row.entries().take_while(|&(column, _)| column < dimension);
-        let offset = self.bias.map_or(0.0, |bias| bias * self.weights[dimension]) + self.intercept.unwrap_or(0.0);
+        let offset = self.bias.map_or(0.0, |bias| bias * self.weights[dimension])
+            + self.intercept.unwrap_or(0.0);
         known.map(|(column, value)| value * self.weights[column]).sum::<f64>() + offset
     }
 

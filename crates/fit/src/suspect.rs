@@ -5,26 +5,25 @@ use ahb_data::Dataset;
 /// A value this many times its column's median is named.
 const OUTLIER: f64 = 1e6;
 
-    /// The largest value in the data, if it is far out of line with its column or with 1.
-    pub fn suspect(data: &Dataset) -> Option<String> {
-        let entries = || {
-            (1..)
-                .zip(data.rows())
-                .flat_map(|(number, row)| row.entries().map(move |entry| (number, entry)))
-        };
-        let (row, (column, value)) =
-            entries().max_by(|a, b| a.1.1.abs().total_cmp(&b.1.1.abs()))?;
-        let mut sizes: Vec<f64> =
-            entries().filter(|entry| entry.1.0 == column).map(|entry| entry.1.1.abs()).collect();
-        sizes.sort_by(f64::total_cmp);
-        let median = sizes[(sizes.len() - 1) / 2];
- let name = data.schema().and_then(|schema| schema.feature_names().into_iter().nth(column));
- let index = name.map_or((column + data.index_base() as usize).to_string(), |name| ahb_data::text::quoted(name.as_bytes()));
-        let place = format!("column {index} has the value {value:e} in row {row}");
-        if value.abs() > OUTLIER * median {
-            return Some(format!(
-                "{place}, against a median size of {median:?}; is it a placeholder?"
-            ));
-        }
-        (value.abs() > OUTLIER).then(|| format!("{place}; centre or rescale it"))
+/// The largest value in the data, if it is far out of line with its column or with 1.
+pub fn suspect(data: &Dataset) -> Option<String> {
+    let entries = || {
+        (1..)
+            .zip(data.rows())
+            .flat_map(|(number, row)| row.entries().map(move |entry| (number, entry)))
+    };
+    let (row, (column, value)) = entries().max_by(|a, b| a.1.1.abs().total_cmp(&b.1.1.abs()))?;
+    let mut sizes: Vec<f64> =
+        entries().filter(|entry| entry.1.0 == column).map(|entry| entry.1.1.abs()).collect();
+    sizes.sort_by(f64::total_cmp);
+    let median = sizes[(sizes.len() - 1) / 2];
+    let name = data.schema().and_then(|schema| schema.feature_names().into_iter().nth(column));
+    let index = name.map_or((column + data.index_base() as usize).to_string(), |name| {
+        ahb_data::text::quoted(name.as_bytes())
+    });
+    let place = format!("column {index} has the value {value:e} in row {row}");
+    if value.abs() > OUTLIER * median {
+        return Some(format!("{place}, against a median size of {median:?}; is it a placeholder?"));
     }
+    (value.abs() > OUTLIER).then(|| format!("{place}; centre or rescale it"))
+}

@@ -98,7 +98,10 @@ impl<M: Momentum> WarmedUp<M> {
 
 impl<M: Momentum> Momentum for WarmedUp<M> {
     fn step(&self, k: u64) -> Step {
-        let (step, factor) = (self.rule.step(k), if k < self.iterations { k as f64 / self.iterations as f64 } else { 1.0 });
+        let (step, factor) = (
+            self.rule.step(k),
+            if k < self.iterations { k as f64 / self.iterations as f64 } else { 1.0 },
+        );
         Step { alpha: factor * step.alpha, ..step }
     }
 

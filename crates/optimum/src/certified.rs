@@ -19,10 +19,17 @@ pub fn optimum(design: &Design, loss: Loss, l2: f64) -> Option<Optimum> {
     let training = Training::new(design.clone(), loss, None, l2);
     let tolerance = ACCURACY * training.value(&training.origin());
     let is_sound = |point: &[f64]| solver::is_within(&training, point, tolerance);
-    newton::solve(design, loss, l2).filter(|found| tolerance == 0.0 || is_sound(&found.point)).or_else(|| {
-        let goal = Goal { tolerance, share_of_gain: 1e-22, max_iterations: 10_000, ends_if_separable: false };
-        let found = solver::solve(&training, goal, None, &mut |_| ControlFlow::Continue(()));
-        let optimum = if l2 > 0.0 { Optimum::unique } else { Optimum::infimum };
-        is_sound(&found.weights).then(|| optimum(found.weights, found.value))
-    })
+    newton::solve(design, loss, l2)
+        .filter(|found| tolerance == 0.0 || is_sound(&found.point))
+        .or_else(|| {
+            let goal = Goal {
+                tolerance,
+                share_of_gain: 1e-22,
+                max_iterations: 10_000,
+                ends_if_separable: false,
+            };
+            let found = solver::solve(&training, goal, None, &mut |_| ControlFlow::Continue(()));
+            let optimum = if l2 > 0.0 { Optimum::unique } else { Optimum::infimum };
+            is_sound(&found.weights).then(|| optimum(found.weights, found.value))
+        })
 }

@@ -134,7 +134,8 @@ impl Design {
 
     /// For each column, the sum of its squares and the number of its entries.
     pub(crate) fn masses_and_counts(&self) -> Vec<[f64; 2]> {
-        let add = |sums: &mut [f64; 2], part: [f64; 2]| *sums = [sums[0] + part[0], sums[1] + part[1]];
+        let add =
+            |sums: &mut [f64; 2], part: [f64; 2]| *sums = [sums[0] + part[0], sums[1] + part[1]];
         self.sum_columns(&vec![1.0; self.rows()], |sums, one, a| add(sums, [a * a, one]), add)
     }
 
@@ -160,14 +161,19 @@ impl Design {
                 let entries = view.row(row).entries();
                 let variance: f64 = entries.clone().map(|(j, a)| a * a * variances[j]).sum();
                 let factors = [weight, weight / (1.0 + weight * (variance + offset))];
-                let mut add = |(j, a): (usize, f64)| sums[j] = [0, 1].map(|part| sums[j][part] + factors[part] * (a * a));
+                let mut add = |(j, a): (usize, f64)| {
+                    sums[j] = [0, 1].map(|part| sums[j][part] + factors[part] * (a * a))
+                };
                 entries.for_each(&mut add);
                 add((view.features, 1.0));
             }
             sums
         };
         let mut sums = self.reduce(&of_stripe, &|sums: &mut Vec<[f64; 2]>, part| {
-            sums.as_flattened_mut().iter_mut().zip(part.as_flattened()).for_each(|(sum, part)| *sum += part);
+            sums.as_flattened_mut()
+                .iter_mut()
+                .zip(part.as_flattened())
+                .for_each(|(sum, part)| *sum += part);
         });
         sums.truncate(self.features());
         sums
@@ -210,7 +216,8 @@ impl Design {
                 #[inline(always)]
                 || {
                     // A slice of its own stays in registers.
-                    let (view, (sums, ones)) = (self.data.view(), sums.split_at_mut(self.data.features()));
+                    let (view, (sums, ones)) =
+                        (self.data.view(), sums.split_at_mut(self.data.features()));
                     if let [sum] = ones {
                         factors[rows.clone()].iter().for_each(|&factor| add(sum, factor, 1.0));
                     }

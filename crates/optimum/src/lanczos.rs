@@ -12,7 +12,12 @@ const QUIET_STEPS: usize = 4;
 ///
 /// Lost orthogonality only repeats eigenvalues that have converged, so the largest stays right
 /// without keeping the basis.
-pub fn largest_eigenvalue(design: &Design, weight: f64, shares: Option<&[f64]>, start: Vec<f64>) -> f64 {
+pub fn largest_eigenvalue(
+    design: &Design,
+    weight: f64,
+    shares: Option<&[f64]>,
+    start: Vec<f64>,
+) -> f64 {
     let mut next = start;
     let mut current = vec![0.0; design.features()];
     let (mut diagonal, mut beside, mut estimates) = (Vec::new(), Vec::new(), vec![0.0]);

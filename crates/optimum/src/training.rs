@@ -46,8 +46,20 @@ pub(crate) struct Gradient {
 impl Training {
     /// `weights`, if there are any, are positive, with the mean 1.
     pub fn new(design: Design, loss: Loss, weights: Option<Vec<f64>>, l2: f64) -> Self {
-        let sign = |label: &f64| if matches!(loss, Loss::Logistic { positive } if *label != positive) { -1.0 } else { 1.0 };
-        Self { signs: design.data().view().labels.iter().map(sign).collect(), design, loss, weights, l2 }
+        let sign = |label: &f64| {
+            if matches!(loss, Loss::Logistic { positive } if *label != positive) {
+                -1.0
+            } else {
+                1.0
+            }
+        };
+        Self {
+            signs: design.data().view().labels.iter().map(sign).collect(),
+            design,
+            loss,
+            weights,
+            l2,
+        }
     }
 
     pub(crate) fn rows(&self) -> f64 {
@@ -77,7 +89,8 @@ impl Training {
     pub(crate) fn origin(&self) -> Point {
         let (mut x, mut totals) = (vec![0.0; self.design.features()], [0.0; 2]);
         if let Some(ones) = self.design.ones() {
-            (0..self.signs.len()).for_each(|row| totals[usize::from(self.signs[row] > 0.0)] += self.weight(row));
+            (0..self.signs.len())
+                .for_each(|row| totals[usize::from(self.signs[row] > 0.0)] += self.weight(row));
             x[ones] = totals[1].ln() - totals[0].ln();
         }
         let offset = self.design.ones().map_or(0.0, |ones| x[ones]);
@@ -92,10 +105,21 @@ impl Training {
 
     fn with_products(&self, x: Vec<f64>, mut margins: Vec<f64>) -> Point {
         if self.loss == Loss::Squared {
-            margins.iter_mut().zip(self.design.data().view().labels).for_each(|(z, label)| *z -= label);
+            margins
+                .iter_mut()
+                .zip(self.design.data().view().labels)
+                .for_each(|(z, label)| *z -= label);
         }
         let (mut misses, mut curvatures) = (vec![0.0; margins.len()], vec![0.0; margins.len()]);
-        self.along(Line { margins: &margins, changes: &margins, misses: &mut misses, curvatures: &mut curvatures }, 0.0);
+        self.along(
+            Line {
+                margins: &margins,
+                changes: &margins,
+                misses: &mut misses,
+                curvatures: &mut curvatures,
+            },
+            0.0,
+        );
         Point { x, margins, misses, curvatures }
     }
 
@@ -107,7 +131,11 @@ impl Training {
     pub(crate) fn along(&self, line: Line, t: f64) -> [f64; 2] {
         let Line { margins, changes, misses, curvatures } = line;
         if self.loss == Loss::Squared {
-            misses.iter_mut().zip(margins).zip(changes).for_each(|((miss, z), u)| *miss = -z - t * u);
+            misses
+                .iter_mut()
+                .zip(margins)
+                .zip(changes)
+                .for_each(|((miss, z), u)| *miss = -z - t * u);
             curvatures.fill(1.0);
         } else {
             let sums = logistic_along(Line { margins, changes, misses, curvatures }, t);
@@ -115,14 +143,20 @@ impl Training {
                 return sums;
             }
         }
-        for ((miss, curvature), weight) in misses.iter_mut().zip(&mut *curvatures).zip(self.weights.as_deref().unwrap_or_default()) {
+        for ((miss, curvature), weight) in
+            misses.iter_mut().zip(&mut *curvatures).zip(self.weights.as_deref().unwrap_or_default())
+        {
             (*miss, *curvature) = (*miss * weight, *curvature * weight);
         }
         [-dot(misses, changes), weighted_dot(curvatures, changes, changes)]
     }
 
     pub(crate) fn margins(&self, x: &[f64], precision: Precision) -> Vec<f64> {
-        let mut margins = if precision == Precision::Plain { self.design.times(x) } else { self.design.times_exactly(x) };
+        let mut margins = if precision == Precision::Plain {
+            self.design.times(x)
+        } else {
+            self.design.times_exactly(x)
+        };
         margins.iter_mut().zip(&self.signs).for_each(|(margin, sign)| *margin *= sign);
         margins
     }
@@ -144,7 +178,8 @@ impl Training {
     /// `ℓ2·x − Σ missᵢ·yᵢ·aᵢ/m`, which is `∇f(x)` for the misses of `x`.
     pub(crate) fn gradient_of(&self, x: &[f64], misses: &[f64], precision: Precision) -> Gradient {
         let (factor, penalised) = (-self.rows().recip(), &x[..self.design.data().features()]);
-        let slopes: Vec<f64> = misses.iter().zip(&self.signs).map(|(miss, sign)| factor * sign * miss).collect();
+        let slopes: Vec<f64> =
+            misses.iter().zip(&self.signs).map(|(miss, sign)| factor * sign * miss).collect();
         if precision == Precision::Plain {
             let mut rounded = self.design.transposed_times(&slopes);
             rounded.iter_mut().zip(penalised).for_each(|(sum, x)| *sum += self.l2 * x);
@@ -170,7 +205,12 @@ impl Training {
 
     /// `σ²max(√W·A)/4m`, from a random `start`: the smoothness constant of the logistic loss.
     pub fn data_smoothness(&self, start: Vec<f64>) -> f64 {
-        crate::lanczos::largest_eigenvalue(&self.design, 0.25 / self.rows(), self.weights.as_deref(), start)
+        crate::lanczos::largest_eigenvalue(
+            &self.design,
+            0.25 / self.rows(),
+            self.weights.as_deref(),
+            start,
+        )
     }
 }
 

@@ -53,11 +53,15 @@ impl Route {
 /// ureq would pass over a proxy that it cannot parse, and might go out without one. The value is not
 /// shown, since it may hold a password.
 fn require_sound_proxy(variable: impl Fn(&str) -> Option<String>) -> Result<(), Error> {
-    let names = ["ALL_PROXY", "all_proxy", "HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy"];
-    match names.into_iter().find_map(|name| Some((name, variable(name).filter(|value| !value.is_empty())?))) {
-        Some((name, value)) if Proxy::new(&value).is_err() => {
-            Err(Error::Input(format!("{name} is no proxy's address; write it like http://host:port or socks5://host:port, or unset it")))
-        }
+    let names =
+        ["ALL_PROXY", "all_proxy", "HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy"];
+    match names
+        .into_iter()
+        .find_map(|name| Some((name, variable(name).filter(|value| !value.is_empty())?)))
+    {
+        Some((name, value)) if Proxy::new(&value).is_err() => Err(Error::Input(format!(
+            "{name} is no proxy's address; write it like http://host:port or socks5://host:port, or unset it"
+        ))),
         _ => Ok(()),
     }
 }
@@ -99,9 +103,17 @@ pub fn fetch(
 
 fn receive(body: Body, patience: Duration) -> Result<Vec<u8>, String> {
     let mut bytes = Vec::new();
-    match body.into_with_config().limit(MAX_BYTES).reader().read_to_end(&mut bytes).map_err(ureq::Error::from) {
+    match body
+        .into_with_config()
+        .limit(MAX_BYTES)
+        .reader()
+        .read_to_end(&mut bytes)
+        .map_err(ureq::Error::from)
+    {
         Ok(_) => Ok(bytes),
-        Err(ureq::Error::Timeout(Timeout::PerRead)) => Err(format!("it stalled for {patience:?} after {} bytes", bytes.len())),
+        Err(ureq::Error::Timeout(Timeout::PerRead)) => {
+            Err(format!("it stalled for {patience:?} after {} bytes", bytes.len()))
+        }
         Err(error) => Err(error.to_string()),
     }
 }
@@ -155,7 +167,9 @@ pub mod tests {
 
     #[test]
     fn a_proxy_that_cannot_be_parsed_is_named() {
-        let with = |value: &'static str| require_sound_proxy(|name| (name == "https_proxy").then(|| value.to_owned()));
+        let with = |value: &'static str| {
+            require_sound_proxy(|name| (name == "https_proxy").then(|| value.to_owned()))
+        };
         assert!(with("gopher://local host").unwrap_err().to_string().contains("https_proxy"));
         assert!(with("http://127.0.0.1:9").is_ok() && with("").is_ok());
     }

@@ -8,6 +8,9 @@ pub const SIGNIFICANT_SWING: f64 = 2.0;
 /// Two runs are comparable if neither needs over this many times the other's iterations.
 pub const COMPARABLE_LAG: f64 = 1.5;
 
+/// A measure within this share of its threshold is a tie.
+pub const TIE: f64 = 0.01;
+
 /// A descent is cut into this many parts. One dip or bounce touches two at most, so not the median.
 const PARTS: usize = 5;
 /// What a run has reached is its highest gap in this last share of it, and not a lucky trough.
@@ -22,19 +25,38 @@ pub struct Lens {
     pub tolerance: f64,
     /// The power to which each threshold, a factor, is raised.
     pub strictness: f64,
+    /// Every how many of the recorded iterations are looked at.
+    pub stride: usize,
+    /// Whether two runs' oscillations are compared by all their rises, and not by their swings.
+    pub sums_rises: bool,
 }
 
 impl Lens {
     /// The one that gives the verdict.
-    pub const MAIN: Self = Self { horizon: 1.0, tolerance: 1e-10, strictness: 1.0 };
+    pub const MAIN: Self =
+        Self { horizon: 1.0, tolerance: 1e-10, strictness: 1.0, stride: 1, sums_rises: false };
 
     /// Those that a robust verdict survives.
     pub fn grid() -> impl Iterator<Item = Self> {
         [1.0, 0.75, 0.5].into_iter().flat_map(|horizon| {
             [1e-10, 1e-8, 1e-12].into_iter().flat_map(move |tolerance| {
-                [1.0, 0.5, 2.0].map(|strictness| Self { horizon, tolerance, strictness })
+                [1.0, 0.5, 2.0].map(|strictness| Self {
+                    horizon,
+                    tolerance,
+                    strictness,
+                    ..Self::MAIN
+                })
             })
         })
+    }
+
+    /// Other ways to record and to measure, which it survives as well.
+    pub fn others() -> [Self; 3] {
+        [
+            Self { stride: 2, ..Self::MAIN },
+            Self { stride: 3, ..Self::MAIN },
+            Self { sums_rises: true, ..Self::MAIN },
+        ]
     }
 }
 
@@ -42,16 +64,22 @@ impl Lens {
 pub struct Curve {
     points: Vec<(u64, f64)>,
     floor: f64,
+    sums_rises: bool,
 }
 
 impl Curve {
     /// `None` if a gap is missing, as after a divergence.
     pub fn new(samples: &[Sample], lens: Lens) -> Option<Self> {
         let (first, end) = (samples.first()?.gap?, lens.horizon * samples.last()?.iteration as f64);
-        let seen = samples.iter().take_while(|sample| sample.iteration as f64 <= end);
+        let seen =
+            samples.iter().step_by(lens.stride).take_while(|sample| sample.iteration as f64 <= end);
         let points =
             seen.map(|sample| Some((sample.iteration, (sample.gap? / first).max(lens.tolerance))));
-        Some(Self { points: points.collect::<Option<_>>()?, floor: lens.tolerance })
+        Some(Self {
+            points: points.collect::<Option<_>>()?,
+            floor: lens.tolerance,
+            sums_rises: lens.sums_rises,
+        })
     }
 
     pub fn len(&self) -> usize {
@@ -75,6 +103,12 @@ impl Curve {
         let mut climbs: [f64; PARTS] = std::array::from_fn(|index| largest_climb(part(index)));
         climbs.sort_by(f64::total_cmp);
         climbs[PARTS / 2]
+    }
+
+    /// What oscillations are compared by: the swing, or 1 more than the decades by which the gap rose in all.
+    pub fn unrest(&self) -> f64 {
+        let rises = self.points.windows(2).map(|pair| (pair[1].1 / pair[0].1).max(1.0).log10());
+        if self.sums_rises { 1.0 + rises.sum::<f64>() } else { self.swing() }
     }
 
     /// Its iterations over those of `other`, to stay under the lowest gap that both reach.

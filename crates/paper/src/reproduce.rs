@@ -49,7 +49,8 @@ impl Reproduction {
         }
         let wants =
             |study: &str| self.only.is_empty() || self.only.iter().any(|name| name == study);
-        let (mut found, route) = (Vec::new(), self.download.then(Route::from_environment).transpose()?);
+        let (mut found, route) =
+            (Vec::new(), self.download.then(Route::from_environment).transpose()?);
         let mut chosen: Vec<&str> =
             ["figure-1", "figure-2"].into_iter().filter(|study| wants(study)).collect();
         let (mut absent, mut needs_stand_in) =

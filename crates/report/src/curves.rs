@@ -8,7 +8,6 @@ use crate::axis::Axis;
 use crate::figure::{Panel, Series};
 use crate::seeds::spread;
 use crate::style::{Line, Palette, Style};
-use crate::text::number;
 
 /// The runs that differ only in their seed. Without noise it is one run.
 pub type Seeds<'a> = &'a [RunRow];
@@ -62,8 +61,7 @@ impl Curves {
         // Runs that diverge leave the panel, and do not flatten the others.
         let has_diverged = runs.iter().any(|run| run.score.is_none());
         let ceiling = highest.unwrap_or(1e6 * first_gap) * if has_diverged { 1e3 } else { 1.0 };
-        let floor =
-            if first_gap > 0.0 && first_gap < 1e-4 { GAP_FLOOR * first_gap } else { GAP_FLOOR };
+        let floor = floor(runs[0]);
         let y = Axis::logarithmic("f − f*").from(floor).up_to(ceiling.max(floor));
         Panel { title, x: x.up_to(self.last_of_interest(&runs, floor)), y, series }
     }
@@ -89,7 +87,8 @@ impl Curves {
         let mut series: Vec<Series> = Vec::new();
         for seeds in methods {
             let has_diverged = seeds.iter().any(|run| run.score.is_none());
-            let label = label(&seeds[0], &firsts) + if has_diverged { ", diverged" } else { "" };
+            let label =
+                label(&seeds[0], &firsts, palette) + if has_diverged { ", diverged" } else { "" };
             let style = style(&seeds[0], palette, &series);
             series.push(self.median(Series::new(&label, style, []), seeds, measure));
         }
@@ -132,25 +131,28 @@ fn is_optimal(run: &RunRow) -> bool {
     run.alpha_rule == "optimal" && run.beta_rule.as_deref() == Some("optimal")
 }
 
-/// What tells `run` from the `others`, and its step.
-pub fn label(run: &RunRow, others: &[&RunRow]) -> String {
+/// Gaps below it are rounding.
+pub fn floor(run: &RunRow) -> f64 {
+    run.gap_floor.unwrap_or(GAP_FLOOR)
+}
+
+/// What tells `run` from the `others`.
+pub fn name(run: &RunRow, others: &[&RunRow]) -> String {
     let has_one_beta = others.iter().all(|other| other.beta_rule == run.beta_rule);
-    let mut label = if has_one_beta && !is_optimal(run) { run.family() } else { run.label.clone() };
-    if others.iter().any(|other| other.label == run.label && other.options != run.options) {
-        label += &format!(" ({})", run.options);
-    }
-    if !is_optimal(run) {
-        label += &format!(
-            ", α={}/L{}",
-            number(run.alpha * run.smoothness),
-            if run.at_edge { "†" } else { "" }
-        );
-    }
-    label
+    let name = if has_one_beta && !is_optimal(run) { run.family() } else { run.label.clone() };
+    let is_ambiguous =
+        others.iter().any(|other| other.label == run.label && other.options != run.options);
+    if is_ambiguous { format!("{name} ({})", run.options) } else { name }
+}
+
+/// Its name and its step.
+pub fn label(run: &RunRow, others: &[&RunRow], palette: &Palette) -> String {
+    let (name, mark) = (name(run, others), if run.at_edge { "†" } else { "" });
+    if is_optimal(run) { name } else { format!("{name}, α={}{mark}", palette.step(run)) }
 }
 
 /// The method's colour, with other dashes than the `earlier` curves of that colour.
-fn style(run: &RunRow, palette: &mut Palette, earlier: &[Series]) -> Style {
+pub fn style(run: &RunRow, palette: &mut Palette, earlier: &[Series]) -> Style {
     let method =
         if is_optimal(run) && run.family() == "HB" { run.label.clone() } else { run.family() };
     let Style { colour, .. } = palette.style(&method, Line::SOLID);

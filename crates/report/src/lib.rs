@@ -30,6 +30,7 @@ mod study;
 mod style;
 mod svg;
 mod text;
+mod tuning;
 
 use ahb_study::{Error, RunRow, Tables};
 #[cfg(feature = "stored")]

@@ -8,6 +8,7 @@ use crate::text::{escape, shorten};
 /// Figures past this size of the page are only named, and left in their files.
 const MAX_BYTES: usize = 8_000_000;
 const MAX_LISTING: usize = 20_000;
+const FIGURE_END: &str = "</figure>\n";
 
 /// A cell of a table.
 #[derive(Clone, Debug)]
@@ -65,7 +66,7 @@ pub struct Page {
     title: String,
     body: String,
     figures: Vec<(String, String)>,
-    /// The colours of its methods.
+    /// The colours of its methods, and the spellings of their steps.
     pub palette: Palette,
 }
 
@@ -105,6 +106,22 @@ impl Page {
         let files: Vec<String> = self.figures.iter().map(|(file, _)| file.clone()).collect();
         content(self, &files.iter().map(|file| figure_name(file)).collect::<Vec<_>>());
         self.body += &later;
+    }
+
+    /// Moves the figure of this name, or else the first one, to the top.
+    pub fn lead(&mut self, name: &str) {
+        // All text is escaped, so these marks are our own.
+        let start = self
+            .body
+            .find(&format!("<span id=\"figure-{name}\">"))
+            .or(self.body.find("<span id=\"figure-"));
+        if let Some((start, length)) =
+            start.and_then(|start| Some((start, self.body[start..].find(FIGURE_END)?)))
+        {
+            let figure: String =
+                self.body.drain(start..start + length + FIGURE_END.len()).collect();
+            self.body.insert_str(0, &figure);
+        }
     }
 
     /// Adds a paragraph.
@@ -150,13 +167,13 @@ impl Page {
         self.anchor(&format!("figure-{}", figure_name(&file)));
         self.subheading(&figure.title);
         self.body += "<figure>";
-        self.element("figcaption", &figure.caption);
         if self.body.len() + svg.len() <= MAX_BYTES {
             self.body += &svg;
         } else {
             self.paragraph(&format!("The page is full; this figure is in {file}."));
         }
-        self.body += "</figure>\n";
+        self.element("figcaption", &figure.caption);
+        self.body += FIGURE_END;
         self.figures.push((file, svg));
     }
 

@@ -1,11 +1,12 @@
 //! The methods on one noisy problem, in order, with what the seeds allow to be said.
 
-use ahb_study::{GAP_FLOOR, RunRow};
+use ahb_study::RunRow;
 
-use crate::curves::{Seeds, label};
+use crate::curves::{Seeds, floor, label};
 use crate::page::{Cell, Page};
 use crate::seeds::{is_significant, spread};
 use crate::text::number;
+use crate::tuning::Grids;
 
 const MAX_ROWS: usize = 60;
 
@@ -15,10 +16,10 @@ pub const METHOD: &str = "Each method has its best α, by the mean score. They a
 
 /// Infinite for a run that diverged. Without `f*` there is no gap, and the score stands in.
 fn log_gap(run: &RunRow) -> f64 {
-    run.final_gap.map(|gap| gap.max(GAP_FLOOR).log10()).or(run.score).unwrap_or(f64::INFINITY)
+    run.final_gap.map(|gap| gap.max(floor(run)).log10()).or(run.score).unwrap_or(f64::INFINITY)
 }
 
-pub fn add(page: &mut Page, title: &str, methods: &[Seeds]) {
+pub fn add(page: &mut Page, title: &str, methods: &[Seeds], grids: &Grids) {
     let mut methods = methods.to_vec();
     let total = |seeds: &Seeds| seeds.iter().map(log_gap).sum::<f64>();
     methods.sort_by(|a, b| total(a).total_cmp(&total(b)));
@@ -28,31 +29,43 @@ pub fn add(page: &mut Page, title: &str, methods: &[Seeds]) {
         let shown = |gap: f64| if gap.is_finite() { number(gap) } else { "–".to_owned() };
         [
             (index + 1).to_string().into(),
-            label(&seeds[0], &firsts).into(),
+            label(&seeds[0], &firsts, &page.palette).into(),
             shown(median).into(),
             format!("{} to {}", shown(low), shown(high)).into(),
-            Cell::from(comparison(seeds, index.checked_sub(1).map(|above| methods[above]))),
+            Cell::from(comparison(seeds, index.checked_sub(1).map(|above| methods[above]), grids)),
         ]
     };
-    page.subheading(&format!("{title}: {} seeds", methods[0].len()));
+    let rows: Vec<_> = methods.iter().enumerate().take(MAX_ROWS).map(row).collect();
+    page.subheading(&if methods[0].len() > 1 {
+        format!("{title}: {} seeds", methods[0].len())
+    } else {
+        title.to_owned()
+    });
     let header = ["Rank", "Method", "Median final gap", "10% to 90%", "Against the one above"];
-    page.table(header, methods.iter().enumerate().take(MAX_ROWS).map(row));
+    page.table(header, rows);
     if methods.len() > MAX_ROWS {
         page.paragraph(&format!("These are the first {MAX_ROWS} of {} methods.", methods.len()));
     }
 }
 
-fn comparison(seeds: Seeds, above: Option<Seeds>) -> String {
+fn comparison(seeds: Seeds, above: Option<Seeds>, grids: &Grids) -> String {
     let diverged = seeds.iter().filter(|run| run.score.is_none()).count();
     let differences: Vec<f64> =
         seeds.iter().zip(above.unwrap_or_default()).map(|(a, b)| log_gap(a) - log_gap(b)).collect();
-    let factor = 10f64.powf(differences.iter().sum::<f64>() / differences.len() as f64);
+    let difference = differences.iter().sum::<f64>() / differences.len() as f64;
+    let is_random = seeds[0].sampling.as_deref() != Some("cyclic");
     match above {
         _ if diverged > 0 => format!("diverged with {diverged} of {} seeds", seeds.len()),
         None => String::new(),
-        _ if seeds.len() == 1 => "cannot be told apart with one seed".to_owned(),
-        _ if !is_significant(&differences) => "cannot be told apart".to_owned(),
+        _ if is_random && seeds.len() == 1 => "cannot be told apart with one seed".to_owned(),
+        _ if is_random && !is_significant(&differences) => "cannot be told apart".to_owned(),
         _ if seeds[0].final_gap.is_none() => "higher".to_owned(),
-        _ => format!("{} times the gap", number(factor)),
+        _ if difference < grids.allowance(seeds, log_gap) => {
+            format!(
+                "{} times the gap, but the grid of α is too coarse to tell",
+                number(10f64.powf(difference))
+            )
+        }
+        _ => format!("{} times the gap", number(10f64.powf(difference))),
     }
 }

@@ -10,6 +10,7 @@ use crate::figure::Figure;
 use crate::page::{Cell, Page};
 use crate::ranking;
 use crate::text::{number, scientific, shorten};
+use crate::tuning::Grids;
 
 const MAX_SERIES: usize = 8;
 const MAX_PANELS: usize = 36;
@@ -77,11 +78,12 @@ pub fn add_section(
 ) -> Result<(), Error> {
     let runs = || all.iter().filter(|run| run.study == study.name);
     let diverged = runs().filter(|run| run.score.is_none()).count();
+    let (problems, grids) = tuned_by_problem(all, study);
+    page.palette.learn(study);
     page.heading(&study.name);
+    add_figures(page, load, study, &problems, &grids)?;
     page.paragraph(&format!("{} runs, of which {diverged} diverged.", runs().count()));
-
-    let problems = tuned_by_problem(all, study);
-    add_figure(page, load, study, &problems)?;
+    add_doubts(page, &problems, &grids);
     let (noisy, plain): (Vec<_>, Vec<_>) =
         problems.iter().partition(|methods| methods[0][0].seed.is_some());
     if !noisy.is_empty() {
@@ -90,7 +92,7 @@ pub fn add_section(
     noisy
         .iter()
         .take(MAX_PANELS)
-        .for_each(|methods| ranking::add(page, &problem_title(&methods[0][0]), methods));
+        .for_each(|methods| ranking::add(page, &problem_title(&methods[0][0]), methods, &grids));
     if !plain.is_empty() {
         add_table(page, &plain.into_iter().flatten().map(|seeds| &seeds[0]).collect::<Vec<_>>());
     }
@@ -99,23 +101,38 @@ pub fn add_section(
 }
 
 /// For each problem, the best α of each method. Where every α diverged, the smallest stands in.
-fn tuned_by_problem<'a>(all: &'a [RunRow], study: &Study) -> Vec<Vec<Seeds<'a>>> {
-    let grids = all.chunk_by(|a, b| (&a.file, &a.averaging) == (&b.file, &b.averaging));
-    let mut tuned = BTreeMap::new();
-    for grid in grids.filter(|grid| grid[0].study == study.name) {
+fn tuned_by_problem<'a>(all: &'a [RunRow], study: &Study) -> (Vec<Vec<Seeds<'a>>>, Grids<'a>) {
+    let methods = all.chunk_by(|a, b| (&a.file, &a.averaging) == (&b.file, &b.averaging));
+    let (mut tuned, mut grids) = (BTreeMap::new(), Grids::default());
+    for grid in methods.filter(|grid| grid[0].study == study.name) {
         let steps = || grid.chunk_by(|a, b| a.alpha == b.alpha);
-        tuned.extend(
-            steps()
-                .find(|seeds| seeds[0].best)
-                .or(steps().next())
-                .map(|seeds| (&seeds[0].run, seeds)),
-        );
+        if let Some(seeds) = steps().find(|seeds| seeds[0].best).or(steps().next()) {
+            tuned.insert(&seeds[0].run, seeds);
+            grids.0.insert(&seeds[0].run, grid);
+        }
     }
-    let in_order = all.iter().filter(|run| tuned.contains_key(&run.run));
-    by_instance(in_order)
-        .iter()
-        .map(|firsts| firsts.iter().map(|first| tuned[&first.run]).collect())
-        .collect()
+    let problems = by_instance(all.iter().filter(|run| tuned.contains_key(&run.run)));
+    (
+        problems
+            .iter()
+            .map(|firsts| firsts.iter().map(|first| tuned[&first.run]).collect())
+            .collect(),
+        grids,
+    )
+}
+
+fn add_doubts(page: &mut Page, problems: &[Vec<Seeds>], grids: &Grids) {
+    for methods in problems.iter().take(MAX_PANELS) {
+        let doubts = grids.doubts(methods);
+        if !doubts.is_empty() {
+            let more = if doubts.len() > MAX_SERIES { "; and more" } else { "" };
+            page.paragraph(&format!(
+                "On {}, the grid of α is too coarse to tell {}{more}. With alpha = \"search\" each has its best α to a quarter octave.",
+                problem_title(&methods[0][0]),
+                doubts[..doubts.len().min(MAX_SERIES)].join("; ")
+            ));
+        }
+    }
 }
 
 /// Too many curves for one panel are split by β.
@@ -135,11 +152,12 @@ fn panels_of<'a>(methods: &[Seeds<'a>]) -> Vec<(String, Vec<Seeds<'a>>)> {
     parts.map(titled).collect()
 }
 
-fn add_figure(
+fn add_figures(
     page: &mut Page,
     load: impl Load,
     study: &Study,
     problems: &[Vec<Seeds>],
+    grids: &Grids,
 ) -> Result<(), Error> {
     let mut groups: Vec<_> = problems.iter().flat_map(|methods| panels_of(methods)).collect();
     let mut caption =
@@ -158,17 +176,34 @@ fn add_figure(
     let runs: Vec<&RunRow> =
         groups.iter().flat_map(|(_, methods)| methods.iter().copied().flatten()).collect();
     let curves = Curves(load(&runs)?);
+    let (name, columns) = (file_stem(&study.name), if groups.len() == 4 { 2 } else { 3 });
     let panels: Vec<_> = groups
-        .into_iter()
-        .map(|(title, methods)| curves.seeded_panel(title, &methods, &mut page.palette))
+        .iter()
+        .map(|(title, methods)| curves.seeded_panel(title.clone(), methods, &mut page.palette))
         .collect();
     page.figure(&Figure::new(
-        &file_stem(&study.name),
+        &name,
         &format!("{}: best runs", study.name),
         &caption,
-        3,
+        columns,
         panels,
     ));
+
+    groups.retain(|(_, methods)| methods.iter().any(|tuned| grids.steps(tuned).len() > 1));
+    let panels: Vec<_> = groups
+        .into_iter()
+        .map(|(title, methods)| grids.panel(title, &methods, &mut page.palette))
+        .collect();
+    if !panels.is_empty() {
+        let caption = "Lower is better. A score is a mean over the recorded iterations and the seeds, and a curve ends where runs diverge.";
+        page.figure(&Figure::new(
+            &format!("{name}-steps"),
+            &format!("{}: score against α", study.name),
+            caption,
+            columns,
+            panels,
+        ));
+    }
     Ok(())
 }
 
@@ -179,7 +214,7 @@ fn add_table(page: &mut Page, shown: &[&RunRow]) {
         [
             problem_title(run).into(),
             (&run.label).into(),
-            optional(Some(run.alpha)),
+            page.palette.step(run).into(),
             (&run.status).into(),
             optional(run.score),
             optional(run.final_gap),
@@ -199,7 +234,8 @@ fn add_table(page: &mut Page, shown: &[&RunRow]) {
         "Peak",
         "Oscillation",
     ];
-    page.table(header, shown.iter().take(MAX_TABLE_ROWS).map(row));
+    let rows: Vec<_> = shown.iter().take(MAX_TABLE_ROWS).map(row).collect();
+    page.table(header, rows);
     if shown.len() > MAX_TABLE_ROWS {
         page.paragraph(&format!("These are the first {MAX_TABLE_ROWS} of {} rows.", shown.len()));
     }

@@ -5,33 +5,42 @@ use crate::figure::{Figure, Panel, Series, thin};
 use crate::style::{Line, Style};
 use crate::text::{escape, shorten};
 
-const PANEL_WIDTH: f64 = 400.0;
 const LEFT: f64 = 62.0;
 const TOP: f64 = 28.0;
-const WIDTH: f64 = 316.0;
-const HEIGHT: f64 = 210.0;
-const LEGEND_TOP: f64 = TOP + HEIGHT + 52.0;
+/// Left and right of a plot, together.
+const MARGINS: f64 = 84.0;
 const LEGEND_ROW: f64 = 15.0;
-/// How many characters fit in a line of a panel, and in half of one.
-const LINE_CHARACTERS: usize = 58;
-const HALF_LINE_CHARACTERS: usize = 27;
 /// Up to this many points, each gets a marker.
-const FEW_POINTS: usize = 24;
+const FEW_POINTS: usize = 48;
+
+/// The size of each plot. Fewer in a row are larger, so that a figure fills the page.
+#[derive(Clone, Copy)]
+struct Frame {
+    width: f64,
+    height: f64,
+}
 
 pub fn draw(figure: &Figure) -> String {
     let columns = figure.columns.clamp(1, figure.panels.len().max(1));
+    let frame = match columns {
+        1 => Frame { width: 816.0, height: 340.0 },
+        2 => Frame { width: 436.0, height: 270.0 },
+        _ => Frame { width: 316.0, height: 210.0 },
+    };
     let (mut body, mut top) = (String::new(), 0.0);
     for row in figure.panels.chunks(columns) {
         for (column, panel) in row.iter().enumerate() {
-            let left = column as f64 * PANEL_WIDTH;
-            body +=
-                &format!("<g transform=\"translate({left} {top})\">\n{}</g>\n", draw_panel(panel));
+            let left = column as f64 * (frame.width + MARGINS);
+            body += &format!(
+                "<g transform=\"translate({left} {top})\">\n{}</g>\n",
+                frame.draw_panel(panel)
+            );
         }
         let legend_rows =
-            row.iter().map(|panel| panel.series.len().div_ceil(legend_columns(panel))).max();
-        top += LEGEND_TOP + LEGEND_ROW * legend_rows.unwrap_or(0) as f64 + 4.0;
+            row.iter().map(|panel| panel.series.len().div_ceil(frame.legend_columns(panel))).max();
+        top += frame.legend_top() + LEGEND_ROW * legend_rows.unwrap_or(0) as f64 + 4.0;
     }
-    let width = columns as f64 * PANEL_WIDTH;
+    let width = columns as f64 * (frame.width + MARGINS);
     format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{top}\" \
          viewBox=\"0 0 {width} {top}\" role=\"img\" font-size=\"11\" fill=\"#222\" \
@@ -45,70 +54,6 @@ fn text(x: f64, y: f64, attributes: &str, markup: &str) -> String {
     format!("<text x=\"{x:.1}\" y=\"{y:.1}\" {attributes}>{markup}</text>\n")
 }
 
-fn draw_panel(panel: &Panel) -> String {
-    let points = || {
-        panel.series.iter().flat_map(|series| &series.points).filter(|point| point.1.is_finite())
-    };
-    let x = panel.x.fit(points().map(|point| point.0), 0.015);
-    let lowest = panel.series.iter().flat_map(|series| &series.band).map(|&(x, low, _)| (x, low));
-    let visible = points().copied().chain(lowest).filter(|point| x.share(point.0) <= 1.0);
-    let y = panel.y.fit(visible.map(|point| point.1), 0.03);
-    let (centre, centred) = (LEFT + WIDTH / 2.0, "text-anchor=\"middle\"");
-
-    let title = escape(&shorten(&panel.title, LINE_CHARACTERS));
-    let mut svg = text(
-        centre - 10.0,
-        18.0,
-        &format!("{centred} font-size=\"12\" font-weight=\"bold\""),
-        &title,
-    );
-    svg += &draw_ticks(&x, &y);
-    svg += &text(centre, TOP + HEIGHT + 32.0, centred, &escape(&x.axis.label));
-    svg += &text(
-        -TOP - HEIGHT / 2.0,
-        17.0,
-        &format!("{centred} transform=\"rotate(-90)\""),
-        &escape(&y.axis.label),
-    );
-
-    // A nested svg clips what leaves the panel, and needs no id that could clash in a page.
-    let frame = format!("x=\"{LEFT}\" y=\"{TOP}\" width=\"{WIDTH}\" height=\"{HEIGHT}\"");
-    svg += &format!("<svg {frame} fill=\"none\" stroke-linejoin=\"round\">\n");
-    svg.extend(panel.series.iter().map(|series| draw_band(series, &x, &y)));
-    svg.extend(panel.series.iter().map(|series| draw_series(series, &x, &y)));
-    svg += &format!("</svg>\n<rect {frame} fill=\"none\" stroke=\"#444\" stroke-width=\"0.8\"/>\n");
-    svg + &draw_legend(panel)
-}
-
-fn draw_ticks(x: &Scale, y: &Scale) -> String {
-    let markup = |tick| match tick {
-        Tick::Plain(text) => text,
-        Tick::Power(exponent) => {
-            format!("10<tspan dy=\"-4.5\" font-size=\"8.5\">{exponent}</tspan>")
-        }
-    };
-    let (mut grid, mut labels) = (String::new(), String::new());
-    for (share, tick) in x.ticks() {
-        let at = LEFT + share * WIDTH;
-        grid += &format!("M{at:.1} {TOP}v{HEIGHT}");
-        labels += &text(at, TOP + HEIGHT + 16.0, "text-anchor=\"middle\"", &markup(tick));
-    }
-    for (share, tick) in y.ticks() {
-        let at = TOP + (1.0 - share) * HEIGHT;
-        grid += &format!("M{LEFT} {at:.1}h{WIDTH}");
-        labels += &text(LEFT - 5.0, at + 4.0, "text-anchor=\"end\"", &markup(tick));
-    }
-    let bottom =
-        x.minor_ticks().map(|share| format!("M{:.1} {}v-3", LEFT + share * WIDTH, TOP + HEIGHT));
-    let left =
-        y.minor_ticks().map(|share| format!("M{LEFT} {:.1}h3", TOP + (1.0 - share) * HEIGHT));
-    let minor: String = bottom.chain(left).collect();
-    format!(
-        "<path d=\"{grid}\" stroke=\"#e4e4e4\" stroke-width=\"0.8\"/>\n\
-         <path d=\"{minor}\" stroke=\"#444\" stroke-width=\"0.6\"/>\n{labels}"
-    )
-}
-
 fn stroke(series: &Series, width: f64) -> String {
     let (colour, dashes) = (series.style.colour, series.style.line.pattern());
     // Dashes vanish where a curve oscillates, so a dashed curve is paler too.
@@ -118,79 +63,174 @@ fn stroke(series: &Series, width: f64) -> String {
     )
 }
 
-fn pixel(&(across, up): &(f64, f64), x: &Scale, y: &Scale) -> (f64, f64) {
-    (x.share(across) * WIDTH, (1.0 - y.share(up)) * HEIGHT)
-}
-
 fn dot((x, y): (f64, f64), colour: &str) -> String {
     format!(
         "<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"2.6\" fill=\"{colour}\" fill-opacity=\"0.75\"/>"
     )
 }
 
-fn draw_band(series: &Series, x: &Scale, y: &Scale) -> String {
-    let band =
-        || series.band.iter().take_while(|(_, low, high)| low.is_finite() && high.is_finite());
-    let lower = thin(&band().map(|&(k, low, _)| pixel(&(k, low), x, y)).collect::<Vec<_>>());
-    let upper = thin(&band().map(|&(k, _, high)| pixel(&(k, high), x, y)).collect::<Vec<_>>());
-    let outline: String =
-        lower.iter().chain(upper.iter().rev()).map(|(x, y)| format!("{x:.1},{y:.1} ")).collect();
-    let polygon = || {
-        format!(
-            "<polygon points=\"{outline}\" fill=\"{}\" fill-opacity=\"0.18\"/>\n",
-            series.style.colour
-        )
-    };
-    if outline.is_empty() { outline } else { polygon() }
-}
-
-fn draw_series(series: &Series, x: &Scale, y: &Scale) -> String {
-    if series.style.line == Line::NONE {
-        let finite = series.points.iter().filter(|point| point.1.is_finite());
-        return finite.map(|point| dot(pixel(point, x, y), series.style.colour)).collect();
+impl Frame {
+    fn legend_top(self) -> f64 {
+        TOP + self.height + 52.0
     }
-    let width = match series.style {
-        Style { line: Line::SOLID, is_wide: true, .. } => 2.8,
-        Style { line: Line::SOLID, .. } => 1.4,
-        _ => 1.9,
-    };
-    let (mut path, mut markers) = (String::new(), String::new());
-    for piece in series.points.split(|point| !point.1.is_finite()) {
-        let mut pixels: Vec<_> = piece.iter().map(|point| pixel(point, x, y)).collect();
-        pixels.truncate(pixels.partition_point(|pixel| pixel.0 <= WIDTH) + 1);
-        for (index, (x, y)) in thin(&pixels).into_iter().enumerate() {
-            path += &format!("{}{x:.1} {y:.1}", if index == 0 { 'M' } else { 'L' });
-            if series.points.len() <= FEW_POINTS
-                && (series.style.line == Line::SOLID || piece.len() == 1)
-            {
-                markers += &format!(
-                    "<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"2\" fill=\"{}\"/>",
-                    series.style.colour
-                );
+
+    /// How many fit in a line of a panel.
+    fn characters(self) -> usize {
+        ((self.width + MARGINS) / 6.85) as usize
+    }
+
+    fn draw_panel(self, panel: &Panel) -> String {
+        let points = || {
+            panel
+                .series
+                .iter()
+                .flat_map(|series| &series.points)
+                .filter(|point| point.1.is_finite())
+        };
+        let x = panel.x.fit(points().map(|point| point.0), 0.015);
+        let lowest =
+            panel.series.iter().flat_map(|series| &series.band).map(|&(x, low, _)| (x, low));
+        let visible = points().copied().chain(lowest).filter(|point| x.share(point.0) <= 1.0);
+        let y = panel.y.fit(visible.map(|point| point.1), 0.03);
+        let (centre, centred) = (LEFT + self.width / 2.0, "text-anchor=\"middle\"");
+
+        let title = escape(&shorten(&panel.title, self.characters()));
+        let mut svg = text(
+            centre - 10.0,
+            18.0,
+            &format!("{centred} font-size=\"12\" font-weight=\"bold\""),
+            &title,
+        );
+        svg += &self.draw_ticks(&x, &y);
+        svg += &text(centre, TOP + self.height + 32.0, centred, &escape(&x.axis.label));
+        svg += &text(
+            -TOP - self.height / 2.0,
+            17.0,
+            &format!("{centred} transform=\"rotate(-90)\""),
+            &escape(&y.axis.label),
+        );
+
+        // A nested svg clips what leaves the panel, and needs no id that could clash in a page.
+        let Self { width, height } = self;
+        let frame = format!("x=\"{LEFT}\" y=\"{TOP}\" width=\"{width}\" height=\"{height}\"");
+        svg += &format!("<svg {frame} fill=\"none\" stroke-linejoin=\"round\">\n");
+        svg.extend(panel.series.iter().map(|series| self.draw_band(series, &x, &y)));
+        svg.extend(panel.series.iter().map(|series| self.draw_series(series, &x, &y)));
+        svg += &format!(
+            "</svg>\n<rect {frame} fill=\"none\" stroke=\"#444\" stroke-width=\"0.8\"/>\n"
+        );
+        svg + &self.draw_legend(panel)
+    }
+
+    fn draw_ticks(self, x: &Scale, y: &Scale) -> String {
+        let markup = |tick| match tick {
+            Tick::Plain(text) => text,
+            Tick::Power(exponent) => {
+                format!("10<tspan dy=\"-4.5\" font-size=\"8.5\">{exponent}</tspan>")
+            }
+        };
+        let Self { width, height } = self;
+        let (mut grid, mut labels) = (String::new(), String::new());
+        for (share, tick) in x.ticks() {
+            let at = LEFT + share * self.width;
+            grid += &format!("M{at:.1} {TOP}v{height}");
+            labels += &text(at, TOP + self.height + 16.0, "text-anchor=\"middle\"", &markup(tick));
+        }
+        for (share, tick) in y.ticks() {
+            let at = TOP + (1.0 - share) * self.height;
+            grid += &format!("M{LEFT} {at:.1}h{width}");
+            labels += &text(LEFT - 5.0, at + 4.0, "text-anchor=\"end\"", &markup(tick));
+        }
+        let bottom = x
+            .minor_ticks()
+            .map(|share| format!("M{:.1} {}v-3", LEFT + share * self.width, TOP + self.height));
+        let left = y
+            .minor_ticks()
+            .map(|share| format!("M{LEFT} {:.1}h3", TOP + (1.0 - share) * self.height));
+        let minor: String = bottom.chain(left).collect();
+        format!(
+            "<path d=\"{grid}\" stroke=\"#e4e4e4\" stroke-width=\"0.8\"/>\n\
+         <path d=\"{minor}\" stroke=\"#444\" stroke-width=\"0.6\"/>\n{labels}"
+        )
+    }
+
+    fn pixel(self, &(across, up): &(f64, f64), x: &Scale, y: &Scale) -> (f64, f64) {
+        (x.share(across) * self.width, (1.0 - y.share(up)) * self.height)
+    }
+
+    fn draw_band(self, series: &Series, x: &Scale, y: &Scale) -> String {
+        let band =
+            || series.band.iter().take_while(|(_, low, high)| low.is_finite() && high.is_finite());
+        let lower =
+            thin(&band().map(|&(k, low, _)| self.pixel(&(k, low), x, y)).collect::<Vec<_>>());
+        let upper =
+            thin(&band().map(|&(k, _, high)| self.pixel(&(k, high), x, y)).collect::<Vec<_>>());
+        let outline: String = lower
+            .iter()
+            .chain(upper.iter().rev())
+            .map(|(x, y)| format!("{x:.1},{y:.1} "))
+            .collect();
+        let polygon = || {
+            format!(
+                "<polygon points=\"{outline}\" fill=\"{}\" fill-opacity=\"0.18\"/>\n",
+                series.style.colour
+            )
+        };
+        if outline.is_empty() { outline } else { polygon() }
+    }
+
+    fn draw_series(self, series: &Series, x: &Scale, y: &Scale) -> String {
+        if series.style.line == Line::NONE {
+            let finite = series.points.iter().filter(|point| point.1.is_finite());
+            return finite.map(|point| dot(self.pixel(point, x, y), series.style.colour)).collect();
+        }
+        let width = match series.style {
+            Style { line: Line::SOLID, is_wide: true, .. } => 2.8,
+            Style { line: Line::SOLID, .. } => 1.4,
+            _ => 1.9,
+        };
+        let (mut path, mut markers) = (String::new(), String::new());
+        for piece in series.points.split(|point| !point.1.is_finite()) {
+            let mut pixels: Vec<_> = piece.iter().map(|point| self.pixel(point, x, y)).collect();
+            pixels.truncate(pixels.partition_point(|pixel| pixel.0 <= self.width) + 1);
+            for (index, (x, y)) in thin(&pixels).into_iter().enumerate() {
+                path += &format!("{}{x:.1} {y:.1}", if index == 0 { 'M' } else { 'L' });
+                if series.points.len() <= FEW_POINTS
+                    && (series.style.line == Line::SOLID || piece.len() == 1)
+                {
+                    markers += &format!(
+                        "<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"2\" fill=\"{}\"/>",
+                        series.style.colour
+                    );
+                }
             }
         }
+        format!("<path d=\"{path}\" {}/>{markers}\n", stroke(series, width))
     }
-    format!("<path d=\"{path}\" {}/>{markers}\n", stroke(series, width))
-}
 
-fn legend_columns(panel: &Panel) -> usize {
-    let fits =
-        panel.series.iter().all(|series| series.label.chars().count() <= HALF_LINE_CHARACTERS);
-    if fits { 2 } else { 1 }
-}
+    fn legend_columns(self, panel: &Panel) -> usize {
+        let fits = panel
+            .series
+            .iter()
+            .all(|series| series.label.chars().count() <= self.characters() / 2 - 2);
+        if fits { 2 } else { 1 }
+    }
 
-fn draw_legend(panel: &Panel) -> String {
-    let rows = panel.series.len().div_ceil(legend_columns(panel));
-    let entry = |(index, series): (usize, &Series)| {
-        let (x, y) =
-            (34.0 + (index / rows) as f64 * 180.0, LEGEND_TOP + (index % rows) as f64 * LEGEND_ROW);
-        let sample = match series.style.line {
-            Line::NONE => dot((x + 11.0, y - 4.0), series.style.colour),
-            _ => format!("<path d=\"M{x} {}h22\" {}/>", y - 4.0, stroke(series, 2.2)),
+    fn draw_legend(self, panel: &Panel) -> String {
+        let rows = panel.series.len().div_ceil(self.legend_columns(panel));
+        let entry = |(index, series): (usize, &Series)| {
+            let (x, y) = (
+                34.0 + (index / rows) as f64 * (self.width + MARGINS - 40.0) / 2.0,
+                self.legend_top() + (index % rows) as f64 * LEGEND_ROW,
+            );
+            let sample = match series.style.line {
+                Line::NONE => dot((x + 11.0, y - 4.0), series.style.colour),
+                _ => format!("<path d=\"M{x} {}h22\" {}/>", y - 4.0, stroke(series, 2.2)),
+            };
+            sample + &text(x + 27.0, y, "", &escape(&shorten(&series.label, self.characters())))
         };
-        sample + &text(x + 27.0, y, "", &escape(&shorten(&series.label, LINE_CHARACTERS)))
-    };
-    panel.series.iter().enumerate().map(entry).collect()
+        panel.series.iter().enumerate().map(entry).collect()
+    }
 }
 
 #[cfg(test)]

@@ -12,6 +12,17 @@ pub struct Instance {
     pub(crate) facts: Facts,
     pub(crate) content: String,
     pub(crate) starts_at_ones: bool,
+    pub(crate) legend: Arc<Legend>,
+}
+
+/// What the coordinates of a problem's points stand for.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Legend {
+    /// Their names, if the problem is on a table.
+    pub columns: Vec<String>,
+    /// For logistic regression, the [outline](ahb_fit::Model::outline) of its models.
+    pub model: Option<String>,
 }
 
 /// What the tables and the planning need to know of an instance, beyond its [`Problem`].
@@ -21,6 +32,8 @@ pub(crate) struct Facts {
     /// With the name of its sampling.
     pub batch: Option<(u64, &'static str)>,
     pub noise: Option<f64>,
+    /// Whether its batches are the same for every seed.
+    pub ignores_seed: bool,
     pub bytes: f64,
     /// Rough costs, in units of updating one coordinate.
     pub value_cost: f64,
@@ -41,6 +54,7 @@ impl Instance {
             facts: Facts::default(),
             content: String::new(),
             starts_at_ones: false,
+            legend: Arc::default(),
         }
     }
 

@@ -31,11 +31,11 @@ mod spec;
 pub mod table;
 mod tables;
 
-pub use engine::{Engine, Finished, GAP_FLOOR, Progress, Watch};
+pub use engine::{Done, Engine, GAP_FLOOR, Progress, Watch};
 pub use error::Error;
-pub use instance::Instance;
+pub use instance::{Instance, Legend};
 pub use plan::{Plan, Sweep};
 pub use registry::{Key, Registry, RunSettings};
-pub use rows::{RunRow, Sample, Study};
+pub use rows::{Finished, RunRow, Sample, Study};
 pub use spec::{Quantity, Setting, Settings, Spec};
 pub use tables::Tables;

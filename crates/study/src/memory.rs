@@ -1,6 +1,6 @@
 //! How much memory this process may still take.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::Error;
 
@@ -20,15 +20,26 @@ pub fn available() -> f64 {
     0.75 * group_limit().map_or(granted, |limit| granted.min(limit))
 }
 
-/// As containers and Slurm set it, on this group or one above.
+/// As containers and Slurm set it.
 fn group_limit() -> Option<f64> {
     let groups = std::fs::read_to_string("/proc/self/cgroup").ok()?;
-    let group = groups.lines().find_map(|line| line.strip_prefix("0::/"))?;
-    let limit = |group: &Path| {
-        let file = Path::new("/sys/fs/cgroup").join(group).join("memory.max");
-        std::fs::read_to_string(file).ok()?.trim().parse().ok()
+    let limit = |file| std::fs::read_to_string(file).ok()?.trim().parse().ok();
+    groups.lines().flat_map(limit_files).filter_map(limit).reduce(f64::min)
+}
+
+/// Where the limits of a group and of those above it are, in version 1 or 2 of control groups.
+fn limit_files(line: &str) -> Vec<PathBuf> {
+    let (root, file, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+        [_, "", group] => ("/sys/fs/cgroup", "memory.max", group),
+        [_, controllers, group] if controllers.split(',').any(|name| name == "memory") => {
+            ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", group)
+        }
+        _ => return Vec::new(),
     };
-    Path::new(group).ancestors().filter_map(limit).reduce(f64::min)
+    Path::new(group.trim_start_matches('/'))
+        .ancestors()
+        .map(|group| Path::new(root).join(group).join(file))
+        .collect()
 }
 
 pub fn gibibytes(bytes: f64) -> String {
@@ -45,4 +56,15 @@ pub fn require(bytes: f64) -> Result<(), Error> {
     Err(Error::Input(format!(
         "this problem would take {needed}, past the memory's limit of {room}"
     )))
+}
+
+#[test]
+fn both_versions_of_control_groups_are_looked_at() {
+    let first = [
+        "/sys/fs/cgroup/memory/job/memory.limit_in_bytes",
+        "/sys/fs/cgroup/memory/memory.limit_in_bytes",
+    ];
+    assert_eq!(limit_files("4:cpu,memory:/job"), first.map(PathBuf::from));
+    assert_eq!(limit_files("0::/"), [PathBuf::from("/sys/fs/cgroup/memory.max")]);
+    assert!(limit_files("3:cpuset:/job").is_empty());
 }

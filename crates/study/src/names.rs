@@ -43,13 +43,19 @@ pub fn slug(text: &str) -> String {
     }
 }
 
-/// The paper's name for a method with an averaging, and its decay if its `options` have one.
+/// The paper's name for a method with an averaging, and the schedule that its `options` have.
 pub(crate) fn family(method: &str, averaging: &str, options: &str) -> String {
-    let name = undecayed(method, averaging);
-    match options.split("; ").find_map(|option| option.strip_prefix("decay=")) {
-        Some(decay @ ("linear" | "cosine")) => format!("{name}, {decay} decay"),
-        _ => name,
-    }
+    undecayed(method, averaging) + &schedule(options)
+}
+
+/// Such as `, cosine decay, warm-up 100`.
+pub(crate) fn schedule(options: &str) -> String {
+    let words = |option: &str| match option.split_once('=')? {
+        ("decay", decay @ ("linear" | "cosine")) => Some(format!(", {decay} decay")),
+        ("warmup", length) => Some(format!(", warm-up {length}")),
+        _ => None,
+    };
+    options.split("; ").filter_map(words).collect()
 }
 
 fn undecayed(method: &str, averaging: &str) -> String {

@@ -35,7 +35,7 @@ table! {
         status: String,
         /// How many gradients the trajectory took.
         gradients: u64,
-        /// The mean of `log10(max(gap, 1e-14))` over the iterations of `record`. Lower is faster.
+        /// The mean of `log10(max(gap, gap_floor))` over the iterations of `record`. Lower is faster.
         score: Option<f64>,
         /// Whether this α has the lowest mean score, over the seeds, of its method, β and averaging.
         best: bool,
@@ -73,6 +73,9 @@ table! {
         sampling: Option<String>,
         /// The standard deviation of the noise that is added to each gradient.
         noise: Option<f64>,
+        /// Gaps below it count as rounding. `None` without `f*`, and in results of format version
+        /// 1 and 2, where it is [`GAP_FLOOR`](crate::GAP_FLOOR).
+        gap_floor: Option<f64>,
     }
 }
 
@@ -99,6 +102,23 @@ table! {
         /// The distance in the ∞-norm.
         distance_inf: Option<f64>,
     }
+}
+
+/// A run that has ended.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Finished {
+    /// Its row of `runs.parquet`.
+    pub row: RunRow,
+    /// Its recorded iterations.
+    pub samples: Vec<Sample>,
+    /// Its final output, if `keep_points` asks for it and it did not diverge.
+    pub point: Option<Vec<f64>>,
+}
+
+/// The sum of the scores of one α over its seeds, unless one of them diverged.
+pub(crate) fn total_score(seeds: &[Finished]) -> Option<f64> {
+    seeds.iter().map(|run| run.row.score).sum()
 }
 
 /// A study, as the metadata of its files describes it.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
-use crate::{Engine, Error, Finished, Plan, RunRow, Sample, Study, Sweep, Watch};
+use crate::{Engine, Error, Finished, Plan, RunRow, Sample, Study, Sweep, Watch, memory};
 
 /// The rows of a study, as the Parquet files would hold them.
 #[derive(Clone, Debug, PartialEq)]
@@ -15,6 +15,8 @@ pub struct Tables {
     pub runs: Vec<RunRow>,
     /// The recorded iterations, by the id of their run.
     pub samples: BTreeMap<String, Vec<Sample>>,
+    /// The final points that `keep_points` asks for, by the id of their run.
+    pub points: BTreeMap<String, Vec<f64>>,
 }
 
 impl Plan {
@@ -27,11 +29,24 @@ impl Plan {
     /// `ControlFlow::Break` ends it with [`Error::Cancelled`].
     pub fn run_watched(&self, watch: &Watch) -> Result<Tables, Error> {
         let sweeps: Vec<&Sweep> = self.sweeps().iter().collect();
+        let (needed, room) =
+            (sweeps.iter().map(|sweep| sweep.result_bytes()).sum(), memory::available());
+        if needed > room {
+            let [needed, room] = [needed, room].map(memory::gibibytes);
+            return Err(Error::Input(format!(
+                "the results would take {needed}, past this machine's limit of {room}; lower `record`, `keep_points` or `seeds`"
+            )));
+        }
         let mut engine = Engine::new(&sweeps, watch);
-        let mut tables =
-            Tables { study: self.study().clone(), runs: Vec::new(), samples: BTreeMap::new() };
+        let mut tables = Tables {
+            study: self.study().clone(),
+            runs: Vec::new(),
+            samples: BTreeMap::new(),
+            points: BTreeMap::new(),
+        };
         while let Some(wave) = engine.next_wave()? {
-            for Finished { row, samples } in wave.into_iter().flat_map(|(_, runs)| runs) {
+            for Finished { row, samples, point } in wave.into_iter().flat_map(|done| done.runs) {
+                tables.points.extend(point.map(|point| (row.run.clone(), point)));
                 tables.samples.insert(row.run.clone(), samples);
                 tables.runs.push(row);
             }

@@ -40,7 +40,8 @@ impl Direction {
 
 /// At most about `count` of rising directions, with near ones joined.
 pub fn at_most(directions: &[Direction], count: usize) -> Vec<Direction> {
-    let width = (directions[directions.len() - 1].eigenvalue / directions[0].eigenvalue).powf(1.0 / count as f64);
+    let width = (directions[directions.len() - 1].eigenvalue / directions[0].eigenvalue)
+        .powf(1.0 / count as f64);
     merged(directions, if directions.len() > count { width } else { 1.0 })
 }
 
@@ -79,9 +80,12 @@ pub fn spaced(low: f64, high: f64, count: usize) -> impl Iterator<Item = f64> {
 /// Few `directions` with `count` more between them, which together weigh as much as they do.
 pub fn filled_in(directions: &[Direction], count: usize) -> Vec<Direction> {
     let (last, weight) = (directions.len() - 1, directions.len() as f64 / count as f64);
-    let between = spaced(directions[0].eigenvalue, directions[last].eigenvalue, count).enumerate().map(|(index, eigenvalue)| {
-        let Direction { start, noise, .. } = directions[(index * last + count / 2) / count].at(eigenvalue);
-        Direction { eigenvalue, start: weight * start, noise: weight * noise }
-    });
+    let between = spaced(directions[0].eigenvalue, directions[last].eigenvalue, count)
+        .enumerate()
+        .map(|(index, eigenvalue)| {
+            let Direction { start, noise, .. } =
+                directions[(index * last + count / 2) / count].at(eigenvalue);
+            Direction { eigenvalue, start: weight * start, noise: weight * noise }
+        });
     directions.iter().copied().chain(between).collect()
 }

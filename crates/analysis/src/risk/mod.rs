@@ -60,19 +60,35 @@ impl NoisyQuadratic {
             })
             .collect();
         directions.sort_by(|a, b| a.eigenvalue.total_cmp(&b.eigenvalue));
-        Ok(Self { spectrum, directions: merged(&directions, 1.0), is_interval: false, margin: None })
+        Ok(Self {
+            spectrum,
+            directions: merged(&directions, 1.0),
+            is_interval: false,
+            margin: None,
+        })
     }
 
     /// For a spectrum that is known only by its ends: `dimension` eigenvalues, evenly spaced in the
     /// logarithm. A tuning takes those between them to be there too, and has a margin.
-    pub fn interval([mu, smoothness]: [f64; 2], dimension: usize, noise: &[f64], start: &[f64]) -> Result<Self, Error> {
+    pub fn interval(
+        [mu, smoothness]: [f64; 2],
+        dimension: usize,
+        noise: &[f64],
+        start: &[f64],
+    ) -> Result<Self, Error> {
         Spectrum::interval(mu, smoothness)?;
         let least = if mu < smoothness { 2 } else { 1 };
         if !(least..=MAX_DIMENSION).contains(&dimension) {
-            return Err(Error::Invalid(format!("the dimension must be from {least} to the limit of {MAX_DIMENSION}, but it is {dimension}")));
+            return Err(Error::Invalid(format!(
+                "the dimension must be from {least} to the limit of {MAX_DIMENSION}, but it is {dimension}"
+            )));
         }
         let eigenvalues: Vec<f64> = direction::spaced(mu, smoothness, dimension).collect();
-        Ok(Self { is_interval: true, margin: Some(USUAL_MARGIN), ..Self::new(&eigenvalues, noise, start)? })
+        Ok(Self {
+            is_interval: true,
+            margin: Some(USUAL_MARGIN),
+            ..Self::new(&eigenvalues, noise, start)?
+        })
     }
 
     /// Makes a tuning choose the lowest [`worst_gap`](Self::worst_gap) at this margin.
@@ -83,14 +99,23 @@ impl NoisyQuadratic {
 
     /// The highest expected gap that was found if each eigenvalue may be off by the share `margin`.
     /// It is infinite if that overflows, as it can past the edge of stability.
-    pub fn worst_gap(&self, parameters: Parameters, scheme: Scheme, iterations: u64, margin: f64) -> Result<f64, Error> {
+    pub fn worst_gap(
+        &self,
+        parameters: Parameters,
+        scheme: Scheme,
+        iterations: u64,
+        margin: f64,
+    ) -> Result<f64, Error> {
         require_margin(margin)?;
         let gap = self.risk(parameters, scheme, iterations)?.gap();
         if iterations == 0 || gap == 0.0 || margin == 0.0 {
             return Ok(gap * (1.0 + margin));
         }
         let weighting = &Weighting::new(self.checked(parameters, scheme, iterations)?, iterations)?;
-        let (scan, directions) = (Margin { share: margin, parameters, weighting, iterations }, at_most(&self.directions, SCANNED));
+        let (scan, directions) = (
+            Margin { share: margin, parameters, weighting, iterations },
+            at_most(&self.directions, SCANNED),
+        );
         let worst: f64 = directions.iter().map(|&direction| scan.worst(direction)).sum();
         // Joined directions and rough weights err alike in both.
         Ok(gap * (worst / by_leaps(&directions, parameters, weighting).gap()).max(1.0))
@@ -168,7 +193,11 @@ fn require_numbers(what: &str, numbers: &[f64], count: usize, least: f64) -> Res
 }
 
 fn require_margin(margin: f64) -> Result<(), Error> {
-    let refusal = || Error::Invalid(format!("the margin must be a share from 0 to below 1, such as 0.05, but it is {margin:?}"));
+    let refusal = || {
+        Error::Invalid(format!(
+            "the margin must be a share from 0 to below 1, such as 0.05, but it is {margin:?}"
+        ))
+    };
     (0.0..1.0).contains(&margin).then_some(()).ok_or_else(refusal)
 }
 
@@ -178,4 +207,3 @@ fn finite(risk: Risk) -> Result<Risk, Error> {
     };
     risk.gap().is_finite().then_some(risk).ok_or_else(overflow)
 }
-

@@ -88,9 +88,16 @@ impl<'a> Tuner<'a> {
         }
         let NoisyQuadratic { spectrum, directions, is_interval, margin } = problem;
         let share = margin.unwrap_or(0.0);
-        let ends = Spectrum::eigenvalues(&[spectrum.smallest() * (1.0 - share), spectrum.largest() * (1.0 + share)])?;
+        let ends = Spectrum::eigenvalues(&[
+            spectrum.smallest() * (1.0 - share),
+            spectrum.largest() * (1.0 + share),
+        ])?;
         let [coarse, fine] = if share > 0.0 { WITH_MARGIN } else { [COARSE, FINE] }.map(|count| {
-            if *is_interval && directions.len() < count { filled_in(directions, count) } else { at_most(directions, count) }
+            if *is_interval && directions.len() < count {
+                filled_in(directions, count)
+            } else {
+                at_most(directions, count)
+            }
         });
         Ok(Self { problem, iterations, is_safe, ends, coarse, fine })
     }
@@ -103,12 +110,19 @@ impl<'a> Tuner<'a> {
         let mut best = last_iterate;
         for family in [Family::From, Family::Ema, Family::Geometric, Family::Polynomial] {
             let found = self.best_of(family)?;
-            best = if self.merit(found)? < (1.0 - WORTHWHILE) * self.merit(best)? { found } else { best };
+            best = if self.merit(found)? < (1.0 - WORTHWHILE) * self.merit(best)? {
+                found
+            } else {
+                best
+            };
         }
         Ok(NoisyTuned { best, last_iterate })
     }
 
-    fn merit(&self, NoisyChoice { parameters, scheme, risk, .. }: NoisyChoice) -> Result<f64, Error> {
+    fn merit(
+        &self,
+        NoisyChoice { parameters, scheme, risk, .. }: NoisyChoice,
+    ) -> Result<f64, Error> {
         match self.problem.margin {
             None => Ok(risk.gap()),
             Some(_) if self.problem.is_interval => Ok(self.gap_of(&self.fine, parameters, scheme)),
@@ -180,8 +194,12 @@ impl<'a> Tuner<'a> {
     }
 
     fn gap_of(&self, directions: &[Direction], parameters: Parameters, scheme: Scheme) -> f64 {
-        let weighting = weighting::resolve(scheme.over(self.iterations), parameters, self.problem.spectrum.smallest())
-            .and_then(|scheme| Weighting::new(scheme, self.iterations));
+        let weighting = weighting::resolve(
+            scheme.over(self.iterations),
+            parameters,
+            self.problem.spectrum.smallest(),
+        )
+        .and_then(|scheme| Weighting::new(scheme, self.iterations));
         let gap = weighting.map(|ref weighting| match self.problem.margin {
             Some(share) if share > 0.0 => {
                 let margin = Margin { share, parameters, weighting, iterations: self.iterations };
@@ -192,4 +210,3 @@ impl<'a> Tuner<'a> {
         gap.ok().filter(|gap| !gap.is_nan()).unwrap_or(f64::INFINITY)
     }
 }
-

@@ -86,9 +86,14 @@ struct Walk {
 }
 
 impl Walk {
-    fn new(directions: &[Direction], parameters @ Parameters { alpha, beta }: Parameters, last: u64) -> Self {
+    fn new(
+        directions: &[Direction],
+        parameters @ Parameters { alpha, beta }: Parameters,
+        last: u64,
+    ) -> Self {
         let lanes = |of: &dyn Fn(&Direction) -> f64| from_fn(|i| directions.get(i).map_or(0.0, of));
-        let (steps, starts) = (lanes(&|d| reflected(parameters, d.eigenvalue).1), lanes(&|d| d.start));
+        let (steps, starts) =
+            (lanes(&|d| reflected(parameters, d.eigenvalue).1), lanes(&|d| d.start));
         let signs = lanes(&|d| reflected(parameters, d.eigenvalue).0);
         Self { steps, signs, beta, starts, noises: lanes(&|d| d.noise * alpha * alpha), last }
     }
@@ -119,8 +124,7 @@ impl Walk {
 
     /// Carries the covariances of the error `e`, its change `v` and the average `m`.
     fn blended(&self, mut shares: Shares, risks: &mut [Risk]) -> Result<(), Error> {
-        let (mut motion, mut means) =
-            (self.at_rest(), self.signs);
+        let (mut motion, mut means) = (self.at_rest(), self.signs);
         let [mut ee, mut ev, mut vv, mut me, mut mv, mut mm] = [[0.0; LANES]; 6];
         self.record(0, &means, &mm, risks);
         for k in 1..=self.last {
@@ -164,7 +168,9 @@ impl Walk {
             if k == 2 {
                 response = Motion { errors: [1.0; LANES], changes: [1.0; LANES] };
             }
-            let signed = |errors: Lanes| -> Lanes { from_fn(|i| if k > 1 && k % 2 == 0 { self.signs[i] * errors[i] } else { errors[i] }) };
+            let signed = |errors: Lanes| -> Lanes {
+                from_fn(|i| if k > 1 && k % 2 == 0 { self.signs[i] * errors[i] } else { errors[i] })
+            };
             means.push(&signed(motion.errors))?;
             responses.push(&signed(response.errors))?;
             let (count, response) = ((k + 1).min(window as u64) as f64, responses.mean());

@@ -177,9 +177,15 @@ fn tiny_features_and_a_tiny_c_get_their_weights() {
     sandbox.copy(&case("tiny-values.txt"), "tiny");
     assert_near(&sandbox.json("fit tiny")["weights"][0], 9.99999995e-5, 1e-13);
     // Far from saturation the weight is C·Σ y·a/2, and without ℓ2 it is the log-odds over the value.
-    for (value, flags, expected) in [(1e-40, "-c 1", 1e-40), (1.0, "-c 1e-30", 1e-30), (1e-8, "--l2 0", 3f64.ln() * 1e8)] {
+    for (value, flags, expected) in
+        [(1e-40, "-c 1", 1e-40), (1.0, "-c 1e-30", 1e-30), (1e-8, "--l2 0", 3f64.ln() * 1e8)]
+    {
         sandbox.write("tiny", format!("1 1:{value}\n").repeat(3) + &format!("0 1:{value}\n"));
-        assert_near(&sandbox.json(&format!("fit tiny {flags}"))["weights"][0], expected, 1e-4 * expected);
+        assert_near(
+            &sandbox.json(&format!("fit tiny {flags}"))["weights"][0],
+            expected,
+            1e-4 * expected,
+        );
     }
 }
 
@@ -201,7 +207,11 @@ fn duplicate_columns_with_a_negligible_penalty_reach_the_entropy() {
     sandbox.write("twice", SHARES.replace("0:2", "0:0.3 1:0.3 2:0.7"));
     for c in ["1e10", "1e20", "1e30", "1e100", "1e300"] {
         let entropy = -0.75 * 0.75f64.ln() - 0.25 * 0.25f64.ln();
-        assert_near(&sandbox.json(&format!("fit twice --intercept -c {c}"))["value"], entropy, 1e-8);
+        assert_near(
+            &sandbox.json(&format!("fit twice --intercept -c {c}"))["value"],
+            entropy,
+            1e-8,
+        );
     }
 }
 

@@ -1,10 +1,12 @@
 //! The `ahb` command, as its users run it.
 
+mod conclusions;
 mod damage;
 mod fit;
 mod noise;
 mod overshoot;
 mod reproduce;
+mod search;
 mod studies;
 mod tables;
 

@@ -57,7 +57,10 @@ fn the_fastest_parameters_come_with_a_warning_and_safe_ones_with_a_guarantee() {
 
 #[test]
 fn a_slow_average_shows_its_own_rate() {
-    let tune = |scheme| Sandbox::new().json(&format!("tune --interval 1,1e4 --max-deviation 50 --averaging {scheme}"));
+    let tune = |scheme| {
+        Sandbox::new()
+            .json(&format!("tune --interval 1,1e4 --max-deviation 50 --averaging {scheme}"))
+    };
     let slow = tune("ema:0.9999");
     assert_near(&slow["iterations_per_decade"], 23_024.7, 0.1);
     assert!(slow["advice"].as_str().unwrap().contains("and they 115"));

@@ -13,22 +13,41 @@ fn with_tables() -> Sandbox {
 #[test]
 fn every_spelling_gives_the_reference_fits() {
     let sandbox = with_tables();
-    let references: Vec<Value> = serde_json::from_str(include_str!("../cases/tables.json")).unwrap();
-    let files: Vec<_> = sandbox.path("same").read_dir().unwrap().map(|file| file.unwrap().file_name()).collect();
+    let references: Vec<Value> =
+        serde_json::from_str(include_str!("../cases/tables.json")).unwrap();
+    let files: Vec<_> =
+        sandbox.path("same").read_dir().unwrap().map(|file| file.unwrap().file_name()).collect();
     assert_eq!(files.len(), 10);
-    for (file, reference) in files.iter().flat_map(|file| references.iter().map(move |fit| (file.display(), fit))) {
+    for (file, reference) in
+        files.iter().flat_map(|file| references.iter().map(move |fit| (file.display(), fit)))
+    {
         let flags = reference["flags"].as_str().unwrap();
-        let fitted = sandbox.json(format!("fit same/{file} --label bought --tol 1e-13 --model model {flags}").trim());
+        let fitted = sandbox.json(
+            format!("fit same/{file} --label bought --tol 1e-13 --model model {flags}").trim(),
+        );
         assert_near(&fitted["value"], reference["value"].as_f64().unwrap(), 1e-11);
         let expected = reference["weights"].as_object().unwrap();
         assert_eq!(fitted["columns"].as_array().unwrap().len(), expected.len());
         for (name, weight) in expected {
-            let place = fitted["columns"].as_array().unwrap().iter().position(|column| column.as_str().unwrap().to_lowercase() == name.to_lowercase());
+            let place =
+                fitted["columns"].as_array().unwrap().iter().position(|column| {
+                    column.as_str().unwrap().to_lowercase() == name.to_lowercase()
+                });
             assert_near(&fitted["weights"][place.unwrap()], weight.as_f64().unwrap(), 1e-5);
         }
-        assert_near(&json!(fitted["intercept"].as_f64().unwrap_or(9.0)), reference["intercept"].as_f64().unwrap_or(9.0), 1e-4);
+        assert_near(
+            &json!(fitted["intercept"].as_f64().unwrap_or(9.0)),
+            reference["intercept"].as_f64().unwrap_or(9.0),
+            1e-4,
+        );
         let predicted = sandbox.json("predict same/clean.parquet --model model");
-        (0..3).for_each(|row| assert_near(&predicted["probabilities"][row], reference["first_probabilities"][row].as_f64().unwrap(), 1e-5));
+        (0..3).for_each(|row| {
+            assert_near(
+                &predicted["probabilities"][row],
+                reference["first_probabilities"][row].as_f64().unwrap(),
+                1e-5,
+            )
+        });
     }
 }
 
@@ -37,7 +56,10 @@ fn each_mistake_has_its_own_refusal() {
     let sandbox = with_tables();
     for (file, expected) in [
         ("column-of-ids", "column `customer` has 40 different values in 40 rows"),
-        ("missing-number", "a value is missing in column `age` (1 missing there in all); --drop-missing"),
+        (
+            "missing-number",
+            "a value is missing in column `age` (1 missing there in all); --drop-missing",
+        ),
         ("one-name-twice", "line 1: the name `age` is there twice"),
         ("short-row", "the row is short"),
         ("third-class", "in column `bought` is a third class"),
@@ -47,8 +69,18 @@ fn each_mistake_has_its_own_refusal() {
     }
     sandbox.refuses("fit same/clean.csv", "With two values: `bought`");
     sandbox.refuses("fit same/clean.csv --label income", "look continuous");
-    assert!(sandbox.exits(0, "fit refused/missing-number.csv --label bought --drop-missing").1.contains("dropped 1 of 40"));
-    for (head, expected) in [(&b"\x93NUMPY\x01"[..], ".npy"), (b"PK\x03\x04[Content_Types].xml", ".xlsx"), (b"ARROW1\0\0", "Feather"), (b"PAR1\0\0\0", "damaged")] {
+    assert!(
+        sandbox
+            .exits(0, "fit refused/missing-number.csv --label bought --drop-missing")
+            .1
+            .contains("dropped 1 of 40")
+    );
+    for (head, expected) in [
+        (&b"\x93NUMPY\x01"[..], ".npy"),
+        (b"PK\x03\x04[Content_Types].xml", ".xlsx"),
+        (b"ARROW1\0\0", "Feather"),
+        (b"PAR1\0\0\0", "damaged"),
+    ] {
         sandbox.write("other", head);
         sandbox.refuses("fit other", expected);
     }
@@ -57,7 +89,8 @@ fn each_mistake_has_its_own_refusal() {
 #[test]
 fn inspect_shows_its_guesses() {
     let found = with_tables().json("inspect same/excel-german.csv");
-    let guesses = ["encoding", "separator", "decimal", "header", "rows"].map(|key| found[key].clone());
+    let guesses =
+        ["encoding", "separator", "decimal", "header", "rows"].map(|key| found[key].clone());
     assert_eq!(guesses, [json!("windows-1252"), json!(";"), json!(","), json!(1), json!(40)]);
     assert_eq!(found["types"][2], json!({ "name": "city", "type": "text" }));
 }
@@ -66,11 +99,20 @@ fn inspect_shows_its_guesses() {
 fn a_model_of_version_two_predicts_by_name_and_in_the_users_words() {
     let sandbox = Sandbox::new();
     sandbox.copy(&fixture("model-v2.json"), "model");
-    sandbox.write("new", "note;Visits;CITY;income;age\nx;4;lyon;26156,62;63\ny;4;Oslo;26156,62;63\n");
+    sandbox
+        .write("new", "note;Visits;CITY;income;age\nx;4;lyon;26156,62;63\ny;4;Oslo;26156,62;63\n");
     let predicted = sandbox.json("predict new --model model");
-    assert_eq!((&predicted["labels"], &predicted["accuracy"]), (&json!(["yes", "yes"]), &Value::Null));
+    assert_eq!(
+        (&predicted["labels"], &predicted["accuracy"]),
+        (&json!(["yes", "yes"]), &Value::Null)
+    );
     assert_near(&predicted["probabilities"][0], 0.7128836038662489, 1e-5);
-    assert!(sandbox.exits(0, "predict new --model model").1.contains("1 of 2 rows have an unseen category"));
+    assert!(
+        sandbox
+            .exits(0, "predict new --model model")
+            .1
+            .contains("1 of 2 rows have an unseen category")
+    );
     sandbox.write("less", "age,income,city\n1,2,Lyon\n");
     sandbox.refuses("predict less --model model", "is missing: `visits`");
 }
@@ -90,8 +132,12 @@ fn a_weight_of_two_is_the_row_twice_and_one_of_zero_no_row() {
     sandbox.write("weighted", "x,c,w,y\n1,a,2,1\n2,b,1,0\n9,z,0,7\n3,a,1,0\n4,b,1,1\n");
     sandbox.write("repeated", "x,c,y\n1,a,1\n1,a,1\n2,b,0\n3,a,0\n4,b,1\n");
     for flags in ["--intercept", "--class-weight balanced", "--intercept --beta 0.5"] {
-        let [weighted, repeated] = ["weighted --weight w", "repeated"].map(|data| sandbox.json(&format!("fit {data} --tol 1e-14 {flags}")));
-        assert_eq!((&weighted["columns"], &weighted["l2"]), (&repeated["columns"], &repeated["l2"]));
+        let [weighted, repeated] = ["weighted --weight w", "repeated"]
+            .map(|data| sandbox.json(&format!("fit {data} --tol 1e-14 {flags}")));
+        assert_eq!(
+            (&weighted["columns"], &weighted["l2"]),
+            (&repeated["columns"], &repeated["l2"])
+        );
         assert_near(&weighted["value"], repeated["value"].as_f64().unwrap(), 2e-14);
     }
     sandbox.write("negative", "x,w,y\n1,1,1\n2,-1,0\n");

@@ -27,7 +27,11 @@ impl Dialect {
     /// Calls `visit` with each record that is not empty, and the line on which it ends. Returns the
     /// number of lines.
     #[inline]
-    pub fn visit(self, text: &[u8], mut visit: impl FnMut(u64, &ByteRecord) -> Result<(), String>) -> Result<u64, Fault> {
+    pub fn visit(
+        self,
+        text: &[u8],
+        mut visit: impl FnMut(u64, &ByteRecord) -> Result<(), String>,
+    ) -> Result<u64, Fault> {
         let text = self.tidy(text);
         let mut reader = csv::ReaderBuilder::new()
             .has_headers(false)
@@ -50,7 +54,10 @@ impl Dialect {
     pub fn records(self, text: &[u8]) -> Vec<Record> {
         let mut records = Vec::new();
         let _ = self.visit(text, |line, record| {
-            records.push(Record { line, fields: record.iter().map(|field| decode(field).into()).collect() });
+            records.push(Record {
+                line,
+                fields: record.iter().map(|field| decode(field).into()).collect(),
+            });
             Ok(())
         });
         records
@@ -80,7 +87,10 @@ impl Dialect {
                     spans.extend(memchr2(b'\n', b'\r', &text[start..at]).map(|_| start..at));
                     after_closing = Some(at + 1);
                 }
-                None => open = (after_closing == Some(at) || self.begins_field(&text[..at])).then_some(at),
+                None => {
+                    open =
+                        (after_closing == Some(at) || self.begins_field(&text[..at])).then_some(at)
+                }
             }
         }
         (spans, open)
@@ -108,17 +118,20 @@ impl Dialect {
             });
             text = lines.into();
         }
-        let has_spaces = self.separator == b' ' || memmem::find(&text, &[b' ', self.quote]).is_some();
+        let has_spaces =
+            self.separator == b' ' || memmem::find(&text, &[b' ', self.quote]).is_some();
         if has_spaces { self.without_padding(&text).into() } else { text }
     }
 
     fn without_padding(self, text: &[u8]) -> Vec<u8> {
-        let (mut tidy, mut is_quoted, mut was_quoted, mut is_start) = (Vec::with_capacity(text.len()), false, false, true);
+        let (mut tidy, mut is_quoted, mut was_quoted, mut is_start) =
+            (Vec::with_capacity(text.len()), false, false, true);
         for &byte in text {
             let toggles = byte == self.quote && (is_quoted || was_quoted || is_start);
             was_quoted = toggles && is_quoted;
             is_quoted ^= toggles;
-            let is_padding = is_start && (byte == b' ' || (self.separator == b' ' && byte == b'\t'));
+            let is_padding =
+                is_start && (byte == b' ' || (self.separator == b' ' && byte == b'\t'));
             is_start = !is_quoted && (is_padding || byte == b'\n' || self.is_separator(byte));
             match byte {
                 _ if is_padding => {}

@@ -25,14 +25,23 @@ pub fn find(records: &[Record], options: &Options, known: &[&str]) -> Result<Hea
     let width = usual_width(records);
     let at = match options.header {
         Some(0) => None,
-        Some(line) => Some(records.iter().position(|record| record.line >= line).ok_or((line, "there is no such header line among the first lines".to_owned()))?),
+        Some(line) => Some(
+            records
+                .iter()
+                .position(|record| record.line >= line)
+                .ok_or((line, "there is no such header line among the first lines".to_owned()))?,
+        ),
         None => guess(records, width, known)?,
     };
     let Some(at) = at else {
         // Only what has no number at all is taken for a title, so that no row is lost.
         let is_title = |record: &&Record| {
             let is_comment = record.fields[0].starts_with('#');
-            options.header.is_none() && (is_comment || (filled(record) < 2 && width > 1 && !record.fields.iter().any(|field| is_number(field))))
+            options.header.is_none()
+                && (is_comment
+                    || (filled(record) < 2
+                        && width > 1
+                        && !record.fields.iter().any(|field| is_number(field))))
         };
         let first_row = records.iter().take_while(is_title).count();
         return Ok(Header { names: vec![String::new(); width], line: None, first_row });
@@ -68,21 +77,38 @@ fn is_number(field: &str) -> bool {
 }
 
 fn guess(records: &[Record], width: usize, known: &[&str]) -> Result<Option<usize>, Fault> {
-    let fullest = records.iter().filter(|record| record.fields.len() == width).map(filled).max().unwrap_or(0);
+    let fullest =
+        records.iter().filter(|record| record.fields.len() == width).map(filled).max().unwrap_or(0);
     // A title fills few fields. The index of pandas and R leaves one name out.
     let is_full = |(at, record): &(usize, &Record)| {
-        let is_comment = |record: &Record| record.fields[0].starts_with("# ") || record.fields[0] == "#";
-        let is_note = is_comment(record) && records.get(at + 1).is_some_and(|next| is_comment(next) || !next.fields.iter().any(|field| is_number(field)));
-        !is_note && record.fields.len() + 1 >= width && (filled(record) + 1).min(fullest) >= (fullest * 4).div_ceil(5) && filled(record) >= fullest.min(2)
+        let is_comment =
+            |record: &Record| record.fields[0].starts_with("# ") || record.fields[0] == "#";
+        let is_note = is_comment(record)
+            && records.get(at + 1).is_some_and(|next| {
+                is_comment(next) || !next.fields.iter().any(|field| is_number(field))
+            });
+        !is_note
+            && record.fields.len() + 1 >= width
+            && (filled(record) + 1).min(fullest) >= (fullest * 4).div_ceil(5)
+            && filled(record) >= fullest.min(2)
     };
     let Some((at, first)) = records.iter().enumerate().find(is_full) else { return Ok(None) };
     let rows = &records[at + 1..records.len().min(at + 1 + COMPARED)];
-    let names: BTreeSet<String> = known.iter().chain(&DEFAULT_LABELS[..3]).map(|name| fold(name)).collect();
-    if first.fields.iter().any(|field| !is_number(field) && names.contains(&fold(field))) || first.fields.len() != width {
-        return Ok(first.fields.iter().any(|field| !is_number(field)).then_some(at).filter(|_| first.fields.len() == width || !is_like_rows(first, rows)));
+    let names: BTreeSet<String> =
+        known.iter().chain(&DEFAULT_LABELS[..3]).map(|name| fold(name)).collect();
+    if first.fields.iter().any(|field| !is_number(field) && names.contains(&fold(field)))
+        || first.fields.len() != width
+    {
+        return Ok(first
+            .fields
+            .iter()
+            .any(|field| !is_number(field))
+            .then_some(at)
+            .filter(|_| first.fields.len() == width || !is_like_rows(first, rows)));
     }
 
-    let votes: Vec<Vote> = (0..width).map(|column| vote(&first.fields[column], rows, column)).collect();
+    let votes: Vec<Vote> =
+        (0..width).map(|column| vote(&first.fields[column], rows, column)).collect();
     let count = |vote: Vote| votes.iter().filter(|&&cast| cast == vote).count();
     let (words, numbers) = (count(Vote::WordOverNumbers), count(Vote::NumberOverNumbers));
     let is_header = match (words, numbers) {
@@ -91,7 +117,10 @@ fn guess(records: &[Record], width: usize, known: &[&str]) -> Result<Option<usiz
         (0, _) => false,
         _ if numbers == 0 || (words > numbers && count(Vote::Recurring) == 0) => true,
         _ => {
-            let cause = format!("this may be the header, or a row with a mistake; give --header {} or --header none", first.line);
+            let cause = format!(
+                "this may be the header, or a row with a mistake; give --header {} or --header none",
+                first.line
+            );
             return Err((first.line, cause));
         }
     };
@@ -108,7 +137,8 @@ fn is_like_rows(first: &Record, rows: &[Record]) -> bool {
 fn is_counting(record: &Record) -> bool {
     let numbers: Vec<&String> = record.fields.iter().filter(|field| is_number(field)).collect();
     let needed = if numbers.len() < record.fields.len() { 3 } else { 4 };
-    numbers.len() >= needed && (0..).zip(numbers).all(|(index, field): (u32, _)| *field == index.to_string())
+    numbers.len() >= needed
+        && (0..).zip(numbers).all(|(index, field): (u32, _)| *field == index.to_string())
 }
 
 #[derive(Clone, Copy, PartialEq)]

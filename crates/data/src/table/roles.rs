@@ -56,7 +56,8 @@ impl Heading {
 }
 
 pub fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
-    let mut names: Vec<String> = names.take(LISTED + 1).map(|name| quoted(name.as_bytes())).collect();
+    let mut names: Vec<String> =
+        names.take(LISTED + 1).map(|name| quoted(name.as_bytes())).collect();
     names.iter_mut().skip(LISTED).for_each(|last| *last = "…".into());
     names.join(", ")
 }
@@ -67,11 +68,20 @@ pub fn assign(headings: &mut [Heading], options: &Options, purpose: Purpose) -> 
         return Err(format!("{} columns are past the limit of {MAX_COLUMNS}", headings.len()));
     }
     let mut places = FxHashMap::<String, Vec<usize>>::default();
-    headings.iter().enumerate().for_each(|(place, heading)| places.entry(fold(&heading.name)).or_default().push(place));
+    headings
+        .iter()
+        .enumerate()
+        .for_each(|(place, heading)| places.entry(fold(&heading.name)).or_default().push(place));
     let all = listed(headings.iter().map(|heading| heading.name.as_str()));
     let mut set = |name: &str, what: &str, change: &dyn Fn(&mut Heading)| {
-        let absent = || format!("there is no column {} {what}; the columns are {all}", quoted(name.as_bytes()));
-        places.get(&fold(name)).ok_or_else(absent)?.iter().for_each(|&place| change(&mut headings[place]));
+        let absent = || {
+            format!("there is no column {} {what}; the columns are {all}", quoted(name.as_bytes()))
+        };
+        places
+            .get(&fold(name))
+            .ok_or_else(absent)?
+            .iter()
+            .for_each(|&place| change(&mut headings[place]));
         Ok::<(), String>(())
     };
 
@@ -79,11 +89,19 @@ pub fn assign(headings: &mut [Heading], options: &Options, purpose: Purpose) -> 
     let role = |role| move |heading: &mut Heading| heading.role = role;
     options.ignore.iter().try_for_each(|name| set(name, "to ignore", &role(Role::Ignored)))?;
     options.text.iter().try_for_each(|name| set(name, "to read as text", &stated(Stated::Text)))?;
-    options.numeric.iter().try_for_each(|name| set(name, "to read as numbers", &stated(Stated::Numeric)))?;
+    options
+        .numeric
+        .iter()
+        .try_for_each(|name| set(name, "to read as numbers", &stated(Stated::Numeric)))?;
     if let Some(name) = &options.weight {
-        set(name, "of weights", &|heading| (heading.role, heading.stated) = (Role::Weight, Some(Stated::Numeric)))?;
+        set(name, "of weights", &|heading| {
+            (heading.role, heading.stated) = (Role::Weight, Some(Stated::Numeric))
+        })?;
         if options.label.as_deref().map(fold) == Some(fold(name)) {
-            return Err(format!("{} cannot be both the label and the weight", quoted(name.as_bytes())));
+            return Err(format!(
+                "{} cannot be both the label and the weight",
+                quoted(name.as_bytes())
+            ));
         }
     }
     if let Some(name) = &options.label {
@@ -97,32 +115,48 @@ pub fn assign(headings: &mut [Heading], options: &Options, purpose: Purpose) -> 
 
     let twice = places.values().filter(|same| same.len() > 1 && headings[same[1]].is_used()).min();
     twice.map_or(Ok(()), |same| {
-        let (name, first, second) = (quoted(headings[same[0]].name.as_bytes()), same[0] + 1, same[1] + 1);
-        Err(format!("the name {name} is there twice, for the columns {first} and {second}; rename one"))
+        let (name, first, second) =
+            (quoted(headings[same[0]].name.as_bytes()), same[0] + 1, same[1] + 1);
+        Err(format!(
+            "the name {name} is there twice, for the columns {first} and {second}; rename one"
+        ))
     })
 }
 
 fn choose_label(headings: &mut [Heading]) {
-    let is_candidate = |heading: &&mut Heading| heading.role == Role::Feature && DEFAULT_LABELS.contains(&fold(&heading.name).as_str());
+    let is_candidate = |heading: &&mut Heading| {
+        heading.role == Role::Feature && DEFAULT_LABELS.contains(&fold(&heading.name).as_str())
+    };
     if let [lone] = &mut headings.iter_mut().filter(is_candidate).collect::<Vec<_>>()[..] {
         lone.role = Role::Label;
     }
 }
 
 /// The model's columns are the features, with its types, and all others are left out.
-fn follow(headings: &mut [Heading], places: &FxHashMap<String, Vec<usize>>, schema: &Schema) -> Result<(), String> {
+fn follow(
+    headings: &mut [Heading],
+    places: &FxHashMap<String, Vec<usize>>,
+    schema: &Schema,
+) -> Result<(), String> {
     let place = |name: &str| places.get(&fold(name)).map_or(&[][..], Vec::as_slice);
     let label = headings.iter().position(|heading| heading.role == Role::Label);
-    let label = label.or_else(|| place(schema.label.as_ref()?).first().copied().filter(|&at| headings[at].is_used()));
+    let label = label.or_else(|| {
+        place(schema.label.as_ref()?).first().copied().filter(|&at| headings[at].is_used())
+    });
     headings.iter_mut().for_each(|heading| heading.role = Role::Ignored);
     if let Some(label) = label {
         headings[label].role = Role::Label;
-        headings[label].stated = Some(if schema.classes.is_empty() { Stated::Numeric } else { Stated::Text });
+        headings[label].stated =
+            Some(if schema.classes.is_empty() { Stated::Numeric } else { Stated::Text });
     }
     let numeric = schema.numeric.iter().map(|name| (name.as_str(), Stated::Numeric));
-    let needed = || numeric.clone().chain(schema.text.iter().map(|column| (column.name.as_str(), Stated::Text)));
+    let needed = || {
+        numeric.clone().chain(schema.text.iter().map(|column| (column.name.as_str(), Stated::Text)))
+    };
     for (name, stated) in needed() {
-        place(name).iter().for_each(|&at| (headings[at].role, headings[at].stated) = (Role::Feature, Some(stated)));
+        place(name).iter().for_each(|&at| {
+            (headings[at].role, headings[at].stated) = (Role::Feature, Some(stated))
+        });
     }
     match listed(needed().map(|(name, _)| name).filter(|name| place(name).is_empty())) {
         absent if absent.is_empty() => Ok(()),

@@ -78,7 +78,14 @@ impl Column {
             (None, Reading::Booleans) if heading.role == Role::Label => Reading::Text,
             _ => guessed,
         };
-        Self { heading, reading, spellings: Vec::new(), cells_of: FxHashMap::default(), fault: None, unusable: None }
+        Self {
+            heading,
+            reading,
+            spellings: Vec::new(),
+            cells_of: FxHashMap::default(),
+            fault: None,
+            unusable: None,
+        }
     }
 
     pub fn shown(&self) -> String {
@@ -90,7 +97,10 @@ impl Column {
         let cell = match self.cells_of.get(field) {
             Some(&cell) => cell,
             None if self.spellings.len() >= MAX_CATEGORIES => {
-                return Err(format!("column {} is past the limit of {MAX_CATEGORIES} categories; if it holds ids, leave it out with --ignore", self.shown()));
+                return Err(format!(
+                    "column {} is past the limit of {MAX_CATEGORIES} categories; if it holds ids, leave it out with --ignore",
+                    self.shown()
+                ));
             }
             None => {
                 let text = decode(field).into_owned();
@@ -108,8 +118,13 @@ impl Column {
 
     pub fn note_field(&mut self, row: usize, text: &str, cause: &str) {
         let is_plain_typo = cause.starts_with("is n") && self.heading.stated.is_none();
-        let hint = if is_plain_typo { "; correct it, or give --text if the column holds categories" } else { "" };
-        let message = format!("{} in column {} {cause}{hint}", quoted(text.as_bytes()), self.shown());
+        let hint = if is_plain_typo {
+            "; correct it, or give --text if the column holds categories"
+        } else {
+            ""
+        };
+        let message =
+            format!("{} in column {} {cause}{hint}", quoted(text.as_bytes()), self.shown());
         self.fault.get_or_insert((row, message));
     }
 
@@ -124,28 +139,52 @@ impl Column {
         let examined = || self.spellings.iter().step_by(self.spellings.len() / EXAMINED + 1);
         let by_count = Evidence::of(examined().map(|spelling| (&*spelling.text, spelling.count)));
         let by_kind = Evidence::of(examined().map(|spelling| (&*spelling.text, 1)));
-        if let Some(evidence) = [by_count, by_kind].into_iter().find(|evidence| evidence.is_numeric()) {
+        if let Some(evidence) =
+            [by_count, by_kind].into_iter().find(|evidence| evidence.is_numeric())
+        {
             self.reading = evidence.reading(mark);
             let spellings = std::mem::take(&mut self.spellings);
             let number = |Spelling { text, row, .. }: &Spelling| {
-                self.reading.value(text).map_err(|cause| self.note_field(*row, text, cause)).unwrap_or(0.0)
+                self.reading
+                    .value(text)
+                    .map_err(|cause| self.note_field(*row, text, cause))
+                    .unwrap_or(0.0)
             };
             return Some(spellings.iter().map(number).collect());
         }
         let first = self.spellings.first().filter(|_| self.heading.role == Role::Feature)?;
         let (row, example) = (first.row, quoted(first.text.as_bytes()));
-        let mostly = |test: fn(&str) -> bool| 2 * examined().filter(|spelling| test(&spelling.text)).count() > examined().count();
-        let (distinct, rows) = (self.spellings.len(), self.spellings.iter().map(|spelling| spelling.count).sum::<usize>());
+        let mostly = |test: fn(&str) -> bool| {
+            2 * examined().filter(|spelling| test(&spelling.text)).count() > examined().count()
+        };
+        let (distinct, rows) = (
+            self.spellings.len(),
+            self.spellings.iter().map(|spelling| spelling.count).sum::<usize>(),
+        );
         let (kind, cause) = if mostly(token::is_date) {
             ("date", format!("holds dates or times, such as {example}; turn it into numbers"))
         } else if mostly(token::is_amount) {
-            ("other", format!("holds numbers with a unit or a sign, such as {example}; take that off"))
+            (
+                "other",
+                format!("holds numbers with a unit or a sign, such as {example}; take that off"),
+            )
         } else if looks_like_ids(&self.spellings, rows) {
-            ("id", format!("has {distinct} different values in {rows} rows, so it looks like ids or free text; each would be a feature. Group them"))
+            (
+                "id",
+                format!(
+                    "has {distinct} different values in {rows} rows, so it looks like ids or free text; each would be a feature. Group them"
+                ),
+            )
         } else {
             return None;
         };
-        self.refuse(kind, row, &format!("{cause}, leave it out with --ignore, or give --text to make each value a category"));
+        self.refuse(
+            kind,
+            row,
+            &format!(
+                "{cause}, leave it out with --ignore, or give --text to make each value a category"
+            ),
+        );
         None
     }
 
@@ -162,8 +201,15 @@ impl Column {
 
 /// Whether most rows have a value of their own. A handful of rows proves nothing.
 fn looks_like_ids(spellings: &[Spelling], rows: usize) -> bool {
-    let distinct = || spellings.iter().map(|spelling| token::fold(&spelling.text)).collect::<rustc_hash::FxHashSet<_>>().len();
-    2 * spellings.len() > rows && matches!(distinct(), count if (count >= 16 && 2 * count > rows) || (count >= 6 && count == rows))
+    let distinct = || {
+        spellings
+            .iter()
+            .map(|spelling| token::fold(&spelling.text))
+            .collect::<rustc_hash::FxHashSet<_>>()
+            .len()
+    };
+    2 * spellings.len() > rows
+        && matches!(distinct(), count if (count >= 16 && 2 * count > rows) || (count >= 6 && count == rows))
 }
 
 pub struct Sheet {
@@ -181,7 +227,9 @@ pub struct Sheet {
 impl Sheet {
     pub fn error(&self, row: usize, cause: String) -> Error {
         match self.lines.get(row) {
-            Some(number) if self.guesses.form == "parquet" => Error::new(&self.name, None, format!("in row {number}, {cause}")),
+            Some(number) if self.guesses.form == "parquet" => {
+                Error::new(&self.name, None, format!("in row {number}, {cause}"))
+            }
             line => Error::new(&self.name, line.copied(), cause),
         }
     }
@@ -192,15 +240,25 @@ impl Sheet {
             return Err(Error::new(&self.name, None, "the table has no rows"));
         }
         let width = self.cells.len() / self.lines.len();
-        for (place, column) in self.columns.iter_mut().filter(|column| column.heading.is_used()).enumerate() {
-            let is_open = column.reading == Reading::Text && column.heading.stated.is_none() && column.unusable.is_none();
+        for (place, column) in
+            self.columns.iter_mut().filter(|column| column.heading.is_used()).enumerate()
+        {
+            let is_open = column.reading == Reading::Text
+                && column.heading.stated.is_none()
+                && column.unusable.is_none();
             if let Some(numbers) = is_open.then(|| column.reconsider(self.mark)).flatten() {
                 let cells = self.cells[place..].iter_mut().step_by(width);
-                cells.filter(|cell| !cell.is_nan()).for_each(|cell| *cell = numbers[*cell as usize]);
+                cells
+                    .filter(|cell| !cell.is_nan())
+                    .for_each(|cell| *cell = numbers[*cell as usize]);
             }
         }
         let mut guesses = self.guesses.clone();
-        guesses.columns = self.columns.iter().map(|column| (column.heading.name.clone(), column.kind())).collect();
+        guesses.columns = self
+            .columns
+            .iter()
+            .map(|column| (column.heading.name.clone(), column.kind()))
+            .collect();
         let mut texts = self.columns.iter().flat_map(|column| column.cells_of.keys());
         if guesses.encoding == Some("UTF-8") && texts.any(|field| str::from_utf8(field).is_err()) {
             guesses.encoding = Some(encoding_rs::WINDOWS_1252.name());

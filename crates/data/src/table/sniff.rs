@@ -21,7 +21,10 @@ pub fn declared_separator(head: &[u8]) -> Option<u8> {
 
 pub fn dialect(head: &[u8], options: &Options) -> Dialect {
     let head = &head[..text::split(head, 0).iter().take(2 * LINES).map(|line| line.len()).sum()];
-    let with = |separator: u8| Dialect { separator, quote: options.quote.unwrap_or_else(|| quote(head, separator)) };
+    let with = |separator: u8| Dialect {
+        separator,
+        quote: options.quote.unwrap_or_else(|| quote(head, separator)),
+    };
     if let Some(separator) = options.separator.or(declared_separator(head)) {
         return with(separator);
     }
@@ -33,7 +36,8 @@ pub fn dialect(head: &[u8], options: &Options) -> Dialect {
 
 /// Single quotes only if they enclose fields, and no double ones do.
 fn quote(head: &[u8], separator: u8) -> u8 {
-    let fields = || head.split(|&byte| [separator, b'\n', b'\r'].contains(&byte)).map(<[u8]>::trim_ascii);
+    let fields =
+        || head.split(|&byte| [separator, b'\n', b'\r'].contains(&byte)).map(<[u8]>::trim_ascii);
     let opening = |quote: u8| fields().filter(|field| field.starts_with(&[quote])).count();
     let closing = fields().filter(|field| field.ends_with(b"'")).count();
     if opening(b'\'') > opening(b'"') && opening(b'\'') <= closing { b'\'' } else { b'"' }

@@ -42,25 +42,46 @@ struct Style {
 
 impl Style {
     fn field(&self, text: &str) -> String {
-        let needs_quotes = text.contains(['"', '\n']) || text.contains(&self.separator[..1]) || (text.is_empty() && self.separator == "  ");
-        if self.quotes_all || needs_quotes { format!("\"{}\"", text.replace('"', "\"\"")) } else { text.into() }
+        let needs_quotes = text.contains(['"', '\n'])
+            || text.contains(&self.separator[..1])
+            || (text.is_empty() && self.separator == "  ");
+        if self.quotes_all || needs_quotes {
+            format!("\"{}\"", text.replace('"', "\"\""))
+        } else {
+            text.into()
+        }
     }
 
     fn number(&self, cents: i64) -> String {
-        let (whole, [group, mark]) = (cents.abs() / 100, if self.has_commas { ['.', ','] } else { [',', '.'] });
-        let whole = if self.has_groups && whole >= 1000 { format!("{}{group}{:03}", whole / 1000, whole % 1000) } else { whole.to_string() };
+        let (whole, [group, mark]) =
+            (cents.abs() / 100, if self.has_commas { ['.', ','] } else { [',', '.'] });
+        let whole = if self.has_groups && whole >= 1000 {
+            format!("{}{group}{:03}", whole / 1000, whole % 1000)
+        } else {
+            whole.to_string()
+        };
         format!("{}{whole}{mark}{:02}", if cents < 0 { "-" } else { "" }, cents.abs() % 100)
     }
 
     fn write(&self, rows: &[(i64, u16, usize, bool)]) -> Vec<u8> {
         let line = |index: String, fields: [String; 4]| {
             let fields = self.has_index.then_some(index).into_iter().chain(fields);
-            fields.map(|field| self.field(&field)).collect::<Vec<_>>().join(self.separator) + self.line_end
+            fields.map(|field| self.field(&field)).collect::<Vec<_>>().join(self.separator)
+                + self.line_end
         };
-        let mut text = if self.has_title { format!("Sales{0}{0}", self.line_end) } else { String::new() };
+        let mut text =
+            if self.has_title { format!("Sales{0}{0}", self.line_end) } else { String::new() };
         text += &line(String::new(), ["größe", "city", "count", "label"].map(String::from));
         for (index, &(cents, count, city, label)) in rows.iter().enumerate() {
-            text += &line(index.to_string(), [self.number(cents), CITIES[city].into(), count.to_string(), ["no", "yes"][usize::from(label)].into()]);
+            text += &line(
+                index.to_string(),
+                [
+                    self.number(cents),
+                    CITIES[city].into(),
+                    count.to_string(),
+                    ["no", "yes"][usize::from(label)].into(),
+                ],
+            );
         }
         match self.encoding {
             0 => text.into_bytes(),
@@ -72,9 +93,24 @@ impl Style {
 
 fn style() -> impl Strategy<Value = Style> {
     let separators = prop::sample::select(&[",", ", ", ";", "\t", "|", "  "][..]);
-    (separators, any::<[bool; 5]>(), prop::sample::select(&["\n", "\r\n", "\r"][..]), 0..3u8).prop_map(
-        |(separator, [quotes_all, has_commas, has_groups, has_title, has_index], line_end, encoding)| Style { separator, quotes_all, has_commas, has_groups, line_end, encoding, has_title, has_index },
-    )
+    (separators, any::<[bool; 5]>(), prop::sample::select(&["\n", "\r\n", "\r"][..]), 0..3u8)
+        .prop_map(
+            |(
+                separator,
+                [quotes_all, has_commas, has_groups, has_title, has_index],
+                line_end,
+                encoding,
+            )| Style {
+                separator,
+                quotes_all,
+                has_commas,
+                has_groups,
+                line_end,
+                encoding,
+                has_title,
+                has_index,
+            },
+        )
 }
 
 proptest! {
@@ -123,10 +159,13 @@ proptest! {
 #[test]
 fn what_could_change_the_numbers_is_asked() {
     let text = "x,y\n\"1,234\",a\n5,b\n";
-    assert!(read(text).unwrap_err().to_string().contains("line 2: `1,234` in column `x` is ambiguous"));
+    assert!(
+        read(text).unwrap_err().to_string().contains("line 2: `1,234` in column `x` is ambiguous")
+    );
     assert!(read("x;y\n1.234;a\n5;b\n").unwrap_err().cause.contains("ambiguous"));
     for (decimal, expected) in [(b'.', 1234.0), (b',', 1.234)] {
-        let data = read_with(text.as_bytes(), &Options { decimal: Some(decimal), ..Options::default() });
+        let data =
+            read_with(text.as_bytes(), &Options { decimal: Some(decimal), ..Options::default() });
         assert_eq!(data.unwrap().row(0).values, [expected]);
     }
     assert_eq!(read("x,y\n1.234,a\n5,b\n").unwrap().row(0).values, [1.234]);
@@ -156,7 +195,8 @@ fn columns_that_are_no_categories_are_named() {
         (["$12", "$14.5"], "numbers with a unit"),
         (["12", "1O"], "is not a number"),
     ] {
-        let message = read(&format!("x,y\n{},a\n{},b\n", values[0], values[1])).unwrap_err().to_string();
+        let message =
+            read(&format!("x,y\n{},a\n{},b\n", values[0], values[1])).unwrap_err().to_string();
         assert!(message.contains(expected) && message.contains("`x`"), "{message}");
     }
 }
@@ -164,16 +204,35 @@ fn columns_that_are_no_categories_are_named() {
 #[test]
 fn a_table_without_a_header_keeps_its_first_row() {
     let options = Options { label: Some("3".into()), ..Options::default() };
-    for text in ["1.5,a,yes\n2,a,no\n", "1.5 a 1\n2   a 0\n", "'1.5';'a';'T'\n'2';'a';'F'\n", "sep=|\n1,5|a|1\n2|a|0\n"] {
-        assert_eq!(dense(&read_with(text.as_bytes(), &options).unwrap()), [[1.5, 1.0, 1.0], [2.0, 1.0, 0.0]], "{text}");
+    for text in [
+        "1.5,a,yes\n2,a,no\n",
+        "1.5 a 1\n2   a 0\n",
+        "'1.5';'a';'T'\n'2';'a';'F'\n",
+        "sep=|\n1,5|a|1\n2|a|0\n",
+    ] {
+        assert_eq!(
+            dense(&read_with(text.as_bytes(), &options).unwrap()),
+            [[1.5, 1.0, 1.0], [2.0, 1.0, 0.0]],
+            "{text}"
+        );
     }
 }
 
 #[test]
 fn repeated_entries_are_summed_and_broken_indices_refused() {
-    let csr = |offsets: &[i32], columns: &[i32]| Dataset::from_csr("X", 4, offsets, columns, &[1.0, 2.0, 3.0, -3.0], &[0.0, 1.0]);
-    assert_eq!(dense(&csr(&[0, 2, 4], &[2, 2, 0, 0]).unwrap()), [[0.0, 0.0, 3.0, 0.0, 0.0], [0.0, 0.0, 0.0, 0.0, 1.0]]);
-    for (offsets, columns) in [([0, 3, 2], [0; 4]), ([0, 2, 5], [0; 4]), ([0, 2, 4], [0, 4, 0, 0]), ([0, 2, 4], [0, -1, 0, 0])] {
+    let csr = |offsets: &[i32], columns: &[i32]| {
+        Dataset::from_csr("X", 4, offsets, columns, &[1.0, 2.0, 3.0, -3.0], &[0.0, 1.0])
+    };
+    assert_eq!(
+        dense(&csr(&[0, 2, 4], &[2, 2, 0, 0]).unwrap()),
+        [[0.0, 0.0, 3.0, 0.0, 0.0], [0.0, 0.0, 0.0, 0.0, 1.0]]
+    );
+    for (offsets, columns) in [
+        ([0, 3, 2], [0; 4]),
+        ([0, 2, 5], [0; 4]),
+        ([0, 2, 4], [0, 4, 0, 0]),
+        ([0, 2, 4], [0, -1, 0, 0]),
+    ] {
         assert!(csr(&offsets, &columns).is_err());
     }
 }

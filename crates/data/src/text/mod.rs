@@ -84,14 +84,24 @@ impl<'a> Text<'a> {
         let encoding = match (Encoding::for_bom(&head), stated, &head[..]) {
             (Some((marked, _)), ..) => marked,
             (_, Some(stated), _) => encoding_named(stated).ok_or_else(|| {
-                Error::new(name, None, format!("{} is no known encoding; try utf-8, utf-16 or windows-1252", quoted(stated.as_bytes())))
+                Error::new(
+                    name,
+                    None,
+                    format!(
+                        "{} is no known encoding; try utf-8, utf-16 or windows-1252",
+                        quoted(stated.as_bytes())
+                    ),
+                )
             })?,
             (.., [1..=255, 0, 1..=255, 0, ..]) => UTF_16LE,
             (.., [0, 1..=255, 0, 1..=255, ..]) => UTF_16BE,
             _ => UTF_8,
         };
         let mut decoder = DecodeReaderBytesBuilder::new();
-        decoder.encoding(Some(encoding).filter(|&encoding| encoding != UTF_8)).utf8_passthru(true).strip_bom(true);
+        decoder
+            .encoding(Some(encoding).filter(|&encoding| encoding != UTF_8))
+            .utf8_passthru(true)
+            .strip_bom(true);
         Ok(Self {
             name: name.to_owned(),
             stream: Box::new(decoder.build(stream)),
@@ -123,8 +133,10 @@ impl<'a> Text<'a> {
         let mut head = Vec::new();
         let is_all = loop {
             let read = self.stream.by_ref().take(bytes as u64).read_to_end(&mut head);
-            let is_all = read.map_err(|error| unreadable(&self.name, self.compression, &error))? < bytes;
-            let has_enough = !skip_lines(&head, if head.len() > 4 << 20 { 2 } else { lines }).1.is_empty();
+            let is_all =
+                read.map_err(|error| unreadable(&self.name, self.compression, &error))? < bytes;
+            let has_enough =
+                !skip_lines(&head, if head.len() > 4 << 20 { 2 } else { lines }).1.is_empty();
             if is_all || has_enough || head.contains(&0) || head.len() > self.max_line_bytes {
                 break is_all;
             }
@@ -132,7 +144,9 @@ impl<'a> Text<'a> {
         };
         let end = memrchr2(b'\n', b'\r', &head).filter(|_| !is_all && !head.contains(&0));
         let whole = head[..end.map_or(head.len(), |end| end + 1)].to_vec();
-        self.stream = Box::new(Cursor::new(head).chain(std::mem::replace(&mut self.stream, Box::new(io::empty()))));
+        self.stream = Box::new(
+            Cursor::new(head).chain(std::mem::replace(&mut self.stream, Box::new(io::empty()))),
+        );
         Ok(whole)
     }
 
@@ -240,10 +254,19 @@ pub fn plain(line: &[u8]) -> Option<Vec<u8>> {
 
 /// By its name on the web, or in Python.
 fn encoding_named(name: &str) -> Option<&'static Encoding> {
-    let name = name.to_lowercase().replace("-sig", "").replace("mac_roman", "macintosh").replace("cp932", "sjis");
-    [name.clone(), name.replace('_', "-"), name.replace(['-', '_'], ""), name.replace("utf16", "utf-16")]
-        .iter()
-        .find_map(|name| Encoding::for_label_no_replacement(name.as_bytes()))
+    let name = name
+        .to_lowercase()
+        .replace("-sig", "")
+        .replace("mac_roman", "macintosh")
+        .replace("cp932", "sjis");
+    [
+        name.clone(),
+        name.replace('_', "-"),
+        name.replace(['-', '_'], ""),
+        name.replace("utf16", "utf-16"),
+    ]
+    .iter()
+    .find_map(|name| Encoding::for_label_no_replacement(name.as_bytes()))
 }
 
 /// The first bytes of a stream, and the whole stream again.

@@ -7,8 +7,8 @@ use ahb_files::unless_absent;
 use ahb_study::table::Table;
 use serde::Serialize;
 
-use super::parquet::{self, Columns, Metadata, Parquet, Stored};
-use super::{Folder, STAGING, SUPERSEDED, TRAJECTORIES};
+use super::parquet::{self, Metadata, Parquet, Stored};
+use super::{Folder, POINTS, STAGING, SUPERSEDED, TRAJECTORIES};
 use crate::{Error, Study};
 
 const STUDIES_KEY: &str = "ahb.studies";
@@ -27,7 +27,7 @@ pub fn describe(studies: &[Study]) -> Metadata {
     ])
 }
 
-pub fn to_json(value: &impl Serialize) -> String {
+fn to_json(value: &impl Serialize) -> String {
     serde_json::to_string(value).unwrap_or_default()
 }
 
@@ -40,7 +40,7 @@ impl Parquet {
     }
 
     pub fn studies(&self) -> Option<Vec<Study>> {
-        self.json(STUDIES_KEY)
+        serde_json::from_str(self.text(STUDIES_KEY)?).ok()
     }
 }
 
@@ -53,7 +53,7 @@ impl Folder {
         rows: &[T],
         studies: &[Study],
     ) -> Result<(), Error> {
-        self.write_file(name, &parquet::encode(Columns::of(rows), &describe(studies))?)
+        self.write_file(name, &parquet::encode(rows, &describe(studies))?)
     }
 
     /// Reads a table that this program wrote, with the studies that it came from. `None` if it
@@ -121,9 +121,13 @@ impl Folder {
             .map_err(|error| io_error("move", &from, error))
     }
 
-    /// Renames a file to `….kept-1`. Readers take all of `trajectories/`, so it leaves that folder.
+    /// Renames a file to `….kept-1`. Readers take all of `trajectories/` and `points/`, so it leaves those.
     pub(super) fn set_aside(&self, name: &str) -> Result<(), Error> {
-        let base = if name.starts_with(TRAJECTORIES) { superseded(name) } else { name.to_owned() };
+        let base = if name.starts_with(TRAJECTORIES) || name.starts_with(POINTS) {
+            superseded(name)
+        } else {
+            name.to_owned()
+        };
         let mut candidates = (1..).map(|number| format!("{base}.kept-{number}"));
         let kept = candidates.find(|kept| !self.path.join(kept).exists()).unwrap_or_default();
         let path = self.path.join(name);

@@ -93,6 +93,7 @@ impl Folder {
     pub(super) fn settle(&self, study: &str, entries: &[Entry]) -> Result<bool, Error> {
         let mut absent: BTreeSet<&str> = entries.iter().map(|entry| entry.file.as_str()).collect();
         let (slug, mut has_moved) = (slug(study), false);
+        self.settle_points(&slug, absent.clone())?;
         for file in self.trajectory_files()? {
             let (original, is_kept) =
                 file.split_once(".kept-").map_or((&*file, false), |(original, _)| (original, true));

@@ -5,9 +5,11 @@
 //! need no locks. `runs.parquet` is only ever merged from those.
 
 mod files;
+mod footer;
 mod manifest;
 mod merge;
 mod parquet;
+mod points;
 mod seal;
 mod trajectories;
 
@@ -21,6 +23,7 @@ use crate::Error;
 const RUNS: &str = "runs.parquet";
 const MANIFESTS: &str = "plans";
 const TRAJECTORIES: &str = "trajectories";
+const POINTS: &str = "points";
 const SUPERSEDED: &str = "superseded";
 const STAGING: &str = ".staging";
 

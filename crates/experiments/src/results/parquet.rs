@@ -5,43 +5,31 @@ use std::io::Cursor;
 use std::iter::repeat_n;
 use std::path::Path;
 
+use ahb_study::Finished;
 use ahb_study::table::{Cells, Table};
 use polars::io::parquet::write::KeyValueMetadata;
 use polars::prelude::*;
 use polars_parquet::write::schema_to_metadata_key;
-use serde::de::DeserializeOwned;
 
 use super::seal;
-use crate::Error;
+use crate::{Error, RunRow};
 
 /// Raise it, and keep reading the earlier ones, when a column changes its meaning or type.
-/// Version 1 has no checksum, and lacks the last columns of some tables.
-const FORMAT_VERSION: u32 = 2;
+/// Version 1 has no checksum. Versions 1 and 2 lack the last columns of some tables, and have whole rows
+/// in their footers.
+const FORMAT_VERSION: u32 = 3;
 const MAGIC: &[u8] = b"PAR1";
 const FORMAT_KEY: &str = "ahb.format_version";
 
 pub type Metadata = BTreeMap<String, String>;
 
-/// A table's columns. Each row of `keys` is repeated beside as many of `rows` as `repeats` says.
-pub struct Columns<'a> {
-    pub keys: Vec<(&'a str, Cells<'a>)>,
-    pub repeats: Vec<usize>,
-    pub rows: Vec<(&'a str, Cells<'a>)>,
-}
+/// Rows are written and read this many at a time, since as columns they take several times the memory.
+const GROUP_ROWS: usize = 1 << 17;
+/// The columns of `runs.parquet`, from the first, that each row of a trajectory or a point repeats.
+const KEY_COLUMNS: usize = 8;
 
-impl<'a> Columns<'a> {
-    pub fn of<T: Table>(rows: &'a [T]) -> Self {
-        let rows = T::COLUMNS.iter().copied().zip(T::columns(rows)).collect();
-        Self { keys: Vec::new(), repeats: Vec::new(), rows }
-    }
-
-    fn into_frame(self) -> PolarsResult<DataFrame> {
-        let places = (0..).zip(self.repeats).flat_map(|(key, count)| repeat_n(key, count));
-        let places: Vec<IdxSize> = places.collect();
-        let keys = self.keys.into_iter().map(|key| column(key).take_slice(&places));
-        let rows = self.rows.into_iter().map(|cells| Ok(column(cells)));
-        DataFrame::new_infer_height(keys.chain(rows).collect::<PolarsResult<_>>()?)
-    }
+fn columns<T: Table>(rows: &[T]) -> impl Iterator<Item = Column> {
+    T::COLUMNS.iter().copied().zip(T::columns(rows)).map(column)
 }
 
 fn column((name, cells): (&str, Cells)) -> Column {
@@ -61,25 +49,70 @@ fn column((name, cells): (&str, Cells)) -> Column {
     }
 }
 
-/// The table as one sealed file.
-pub fn encode(columns: Columns, metadata: &Metadata) -> Result<Vec<u8>, Error> {
-    let failure = |error| Error::Failure(format!("cannot encode a table: {error}"));
-    let mut table = columns.into_frame().map_err(failure)?;
+/// `rows` as a sealed file.
+pub fn encode<T: Table>(rows: &[T], metadata: &Metadata) -> Result<Vec<u8>, Error> {
+    let frame = |rows| DataFrame::new_infer_height(columns(rows).collect());
+    write(frame(&[]), rows.chunks(GROUP_ROWS).map(frame), metadata)
+}
+
+/// A sealed file with `count` rows of each run, each beside the run's first columns.
+pub fn encode_by_run<T: Table>(
+    runs: &[Finished],
+    count: impl Fn(&Finished) -> usize,
+    row: impl Fn(&Finished, usize) -> T,
+    metadata: &Metadata,
+) -> Result<Vec<u8>, Error> {
+    let frame = |places: &[(usize, usize)]| {
+        let by_run = || places.chunk_by(|a, b| a.0 == b.0);
+        let keys: Vec<RunRow> = by_run().map(|same| runs[same[0].0].row.clone()).collect();
+        let repeats: Vec<IdxSize> =
+            (0..).zip(by_run()).flat_map(|(key, same)| repeat_n(key, same.len())).collect();
+        let rows: Vec<T> = places.iter().map(|&(run, index)| row(&runs[run], index)).collect();
+        let keys = columns(&keys).take(KEY_COLUMNS).map(|key| key.take_slice(&repeats));
+        DataFrame::new_infer_height(
+            keys.chain(columns(&rows).map(Ok)).collect::<PolarsResult<_>>()?,
+        )
+    };
+    let mut places = runs
+        .iter()
+        .enumerate()
+        .flat_map(|(run, finished)| (0..count(finished)).map(move |index| (run, index)));
+    let groups = std::iter::from_fn(|| {
+        Some(places.by_ref().take(GROUP_ROWS).collect::<Vec<_>>()).filter(|group| !group.is_empty())
+    });
+    write(frame(&[]), groups.map(|group| frame(&group)), metadata)
+}
+
+fn write(
+    empty: PolarsResult<DataFrame>,
+    groups: impl Iterator<Item = PolarsResult<DataFrame>>,
+    metadata: &Metadata,
+) -> Result<Vec<u8>, Error> {
     let versions = [
         (FORMAT_KEY, FORMAT_VERSION.to_string()),
         ("ahb.version", env!("CARGO_PKG_VERSION").to_owned()),
     ];
     let metadata =
         metadata.clone().into_iter().chain(versions.map(|(key, value)| (key.to_owned(), value)));
-    // Polars would declare its texts as string views, on which pyarrow cannot filter.
-    let schema = schema_to_metadata_key(&table.schema().to_arrow(CompatLevel::oldest()));
-    let last = [(schema.key, schema.value.unwrap_or_default()), (seal::KEY.into(), seal::blank())];
-    let (metadata, mut bytes) = (metadata.chain(last), Vec::new());
-    let writer = ParquetWriter::new(&mut bytes)
-        .with_compression(ParquetCompression::Snappy)
-        .with_key_value_metadata(Some(KeyValueMetadata::from_static(metadata.collect())))
-        .set_parallel(false);
-    writer.finish(&mut table).map_err(failure)?;
+    let mut bytes = Vec::new();
+    let written = empty.and_then(|empty| {
+        // Polars would declare its texts as string views, on which pyarrow cannot filter.
+        let schema = schema_to_metadata_key(&empty.schema().to_arrow(CompatLevel::oldest()));
+        let last =
+            [(schema.key, schema.value.unwrap_or_default()), (seal::KEY.into(), seal::blank())];
+        let mut writer = ParquetWriter::new(&mut bytes)
+            .with_compression(ParquetCompression::Snappy)
+            .with_key_value_metadata(Some(KeyValueMetadata::from_static(
+                metadata.chain(last).collect(),
+            )))
+            .set_parallel(false)
+            .batched(empty.schema())?;
+        for group in groups {
+            writer.write_batch(&group?)?;
+        }
+        writer.finish()
+    });
+    written.map_err(|error| Error::Failure(format!("cannot encode a table: {error}")))?;
     seal::apply(&mut bytes);
     Ok(bytes)
 }
@@ -102,7 +135,7 @@ impl Stored {
 pub struct Parquet {
     bytes: Vec<u8>,
     metadata: Metadata,
-    pub is_sealed: bool,
+    pub version: u32,
 }
 
 /// Tells what the bytes from `path` are. It is an error if a later release wrote them.
@@ -125,7 +158,7 @@ pub fn open(bytes: Vec<u8>, path: &Path) -> Result<Stored, Error> {
             )));
         }
         Some(version) if version == 1 || seal.is_some() => {
-            Stored::Sound(Parquet { bytes, metadata, is_sealed: seal.is_some() })
+            Stored::Sound(Parquet { bytes, metadata, version })
         }
         _ => Stored::Damaged,
     })
@@ -145,31 +178,41 @@ fn metadata(bytes: &[u8]) -> Option<Metadata> {
 
 impl Parquet {
     /// What its metadata holds under `key`.
-    pub fn json<T: DeserializeOwned>(&self, key: &str) -> Option<T> {
-        serde_json::from_str(self.metadata.get(key)?).ok()
+    pub fn text(&self, key: &str) -> Option<&str> {
+        self.metadata.get(key).map(String::as_str)
     }
 
     /// Calls `visit` with each row, and with its cell in the text column `key`, if that is given.
     /// A column that the file lacks is null. `None` if the rows cannot be decoded.
     pub fn visit<T: Table>(&self, key: Option<&str>, mut visit: impl FnMut(&str, T)) -> Option<()> {
         let names = || T::COLUMNS.iter().copied().chain(key);
-        let table = guarded(|| {
-            let mut reader = ParquetReader::new(Cursor::new(&self.bytes[..]));
-            let schema = reader.schema()?;
-            let present = names().filter(|name| schema.contains(name)).map(str::to_owned);
-            reader
-                .with_columns(Some(present.collect()))
-                .read_parallel(ParallelStrategy::None)
-                .finish()
+        let reader = || ParquetReader::new(Cursor::new(&self.bytes[..]));
+        let (footer, schema) = guarded(|| {
+            let mut reader = reader();
+            Ok((reader.get_metadata()?.clone(), reader.schema()?))
         })?;
-        let columns: Vec<Cells> = names().map(|name| cells(&table, name)).collect::<Option<_>>()?;
-        for index in 0..table.height() {
-            let row = T::row(&columns, index)?;
-            match columns.get(T::COLUMNS.len()) {
-                Some(Cells::Text(keys)) => visit(keys[index]?, row),
-                Some(_) => return None,
-                None => visit("", row),
+        let present: Vec<String> =
+            names().filter(|name| schema.contains(name)).map(str::to_owned).collect();
+        for first in (0..footer.num_rows).step_by(4 * GROUP_ROWS) {
+            let table = guarded(|| {
+                let mut reader = reader().with_slice(Some((first, 4 * GROUP_ROWS)));
+                reader.set_metadata(footer.clone());
+                reader
+                    .with_columns(Some(present.clone()))
+                    .read_parallel(ParallelStrategy::None)
+                    .finish()
+            })?;
+            let columns: Vec<Cells> =
+                names().map(|name| cells(&table, name)).collect::<Option<_>>()?;
+            for index in 0..table.height() {
+                let row = T::row(&columns, index)?;
+                match columns.get(T::COLUMNS.len()) {
+                    Some(Cells::Text(keys)) => visit(keys[index]?, row),
+                    Some(_) => return None,
+                    None => visit("", row),
+                }
             }
+            (table.height() > 0).then_some(())?;
         }
         Some(())
     }
@@ -190,23 +233,27 @@ fn cells<'a>(table: &'a DataFrame, name: &str) -> Option<Cells<'a>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::results::{Entry, trajectories};
-    use crate::{RunRow, Sample};
+    use crate::Sample;
+    use crate::results::Entry;
+    use crate::results::points::Coordinate;
 
-    fn schema(columns: Columns) -> String {
-        let bytes = encode(columns, &Metadata::new()).unwrap();
-        let table = ParquetReader::new(std::io::Cursor::new(bytes)).finish().unwrap();
+    fn schema(bytes: Result<Vec<u8>, Error>) -> String {
+        let table = ParquetReader::new(std::io::Cursor::new(bytes.unwrap())).finish().unwrap();
         table.schema().iter().map(|(name, kind)| format!("{name}: {kind}\n")).collect()
     }
 
     #[test]
     fn the_schemas_are_pinned() {
-        let (runs, samples) = ([RunRow::default()], [Sample::default()]);
-        insta::assert_snapshot!("runs", schema(Columns::of(&runs)));
+        let metadata = &Metadata::new();
+        insta::assert_snapshot!("runs", schema(encode(&[RunRow::default()], metadata)));
         insta::assert_snapshot!(
             "trajectories",
-            schema(trajectories::columns(&runs, vec![1], &samples))
+            schema(encode_by_run(&[], |_| 0, |_, _| Sample::default(), metadata))
         );
-        insta::assert_snapshot!("plans", schema(Columns::of(&[Entry::default()])));
+        insta::assert_snapshot!(
+            "points",
+            schema(encode_by_run(&[], |_| 0, |_, _| Coordinate::default(), metadata))
+        );
+        insta::assert_snapshot!("plans", schema(encode(&[Entry::default()], metadata)));
     }
 }

@@ -2,32 +2,23 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use ahb_study::Finished;
+use ahb_study::{Done, Sweep};
 use rayon::prelude::*;
 
-use super::parquet::{self, Columns, Parquet};
-use super::{Folder, TRAJECTORIES, files};
+use super::parquet::{self, Parquet};
+use super::{Folder, TRAJECTORIES, files, footer};
 use crate::{Error, RunRow, Sample, Study};
 
 const RUNS_KEY: &str = "ahb.runs";
-/// The columns of `runs.parquet`, from the first, that each row of a trajectory repeats.
-const KEY_COLUMNS: usize = 8;
 
 pub fn name_of(file: &str) -> String {
     format!("{TRAJECTORIES}/{file}")
 }
 
-/// `samples` has those of each run in turn, and `counts` says how many.
-pub fn columns<'a>(runs: &'a [RunRow], counts: Vec<usize>, samples: &'a [Sample]) -> Columns<'a> {
-    let mut keys = Columns::of(runs).rows;
-    keys.truncate(KEY_COLUMNS);
-    Columns { keys, repeats: counts, ..Columns::of(samples) }
-}
-
 impl Parquet {
     /// Its rows of `runs.parquet`. A copy that someone made under another name is theirs.
     fn runs(&self, file: &str) -> Option<Vec<RunRow>> {
-        let runs: Vec<RunRow> = self.json(RUNS_KEY)?;
+        let runs = footer::decode(self.text(RUNS_KEY)?)?;
         (!runs.is_empty() && runs.iter().all(|run| run.file == file)).then_some(runs)
     }
 }
@@ -56,30 +47,54 @@ impl Folder {
         Ok(found.into_iter().flatten().collect())
     }
 
-    pub(crate) fn store(&self, study: &Study, file: &str, runs: &[Finished]) -> Result<(), Error> {
+    pub(crate) fn store(
+        &self,
+        study: &Study,
+        done @ Done { sweep, runs, .. }: &Done,
+    ) -> Result<(), Error> {
+        // The trajectories come last, since they mark the sweep as finished.
+        if sweep.keeps_points() {
+            self.store_points(study, done)?;
+        }
         let mut metadata = files::describe(std::slice::from_ref(study));
-        let rows: Vec<RunRow> = runs.iter().map(|run| run.row.clone()).collect();
-        metadata.insert(RUNS_KEY.to_owned(), files::to_json(&rows));
-        let samples: Vec<&[Sample]> = runs.iter().map(|run| &run.samples[..]).collect();
-        let (counts, samples) = (samples.iter().map(|run| run.len()).collect(), samples.concat());
-        let table = parquet::encode(columns(&rows, counts, &samples), &metadata)?;
-        self.write_file(&name_of(file), &table)
+        metadata.insert(RUNS_KEY.to_owned(), footer::encode(runs.iter().map(|run| &run.row)));
+        let table = parquet::encode_by_run(
+            runs,
+            |run| run.samples.len(),
+            |run, index| run.samples[index],
+            &metadata,
+        )?;
+        self.write_file(&name_of(sweep.file()), &table)
     }
 
-    /// Whether `file` is there and sound. A damaged one is moved out of the way.
-    pub(crate) fn vet(&self, file: &str) -> Result<bool, Error> {
-        let name = name_of(file);
-        let stored = self.open(&name)?;
-        let is_absent = matches!(stored, parquet::Stored::Absent);
-        // Without a checksum, all that can be asked is that it decodes.
-        let decodes = |stored: &Parquet| stored.visit(Some("run"), |_, _: Sample| {}).is_some();
-        let is_sound = stored.sound().is_some_and(|stored| {
-            stored.runs(file).is_some() && (stored.is_sealed || decodes(&stored))
-        });
-        if !is_sound && !is_absent {
-            self.set_aside(&name)?;
+    /// Whether the sweep's files are there, sound, and what it would give now. Others are moved out of the way.
+    pub(crate) fn vet(&self, sweep: &Sweep) -> Result<bool, Error> {
+        let name = name_of(sweep.file());
+        let stored = match self.open(&name)? {
+            parquet::Stored::Absent => return Ok(false),
+            stored => stored.sound().filter(|stored| stored.runs(sweep.file()).is_some()),
+        };
+        if stored.as_ref().is_some_and(|stored| stored.version >= 3) {
+            return Ok(!sweep.keeps_points() || self.has_points(sweep.file())?);
         }
-        Ok(is_sound)
+        let (mut first, mut lowest) = (None, f64::INFINITY);
+        let look = |_: &str, sample: Sample| {
+            first.get_or_insert(sample);
+            lowest = sample.gap.map_or(lowest, |gap| gap.min(lowest));
+        };
+        let Some(first) = stored.and_then(|stored| stored.visit(Some("run"), look)).and(first)
+        else {
+            return self.set_aside(&name).map(|()| false);
+        };
+        let is_confirmed = sweep.confirms(&first, lowest)?;
+        if !is_confirmed {
+            tracing::warn!(
+                "{}: the stored f* or the floor of its scores was wrong, so it is computed again",
+                sweep.description()
+            );
+            self.supersede(&name)?;
+        }
+        Ok(is_confirmed)
     }
 
     pub(super) fn runs_in(&self, file: &str) -> Result<Option<Vec<RunRow>>, Error> {

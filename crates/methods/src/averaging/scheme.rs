@@ -48,7 +48,9 @@ impl Scheme {
     #[must_use]
     pub fn over(self, iterations: u64) -> Self {
         match self {
-            Self::FromPercent(percent @ 0.0..=100.0) => Self::From((percent * iterations as f64 / 100.0).round() as u64),
+            Self::FromPercent(percent @ 0.0..=100.0) => {
+                Self::From((percent * iterations as f64 / 100.0).round() as u64)
+            }
             scheme => scheme,
         }
     }
@@ -57,9 +59,9 @@ impl Scheme {
     pub fn remark(self, iterations: u64) -> Option<String> {
         let run = format!("in a run of {iterations} iterations");
         match self.over(iterations) {
-            Self::From(first) if first >= iterations => {
-                Some(format!("{self} never averages {run}: it is the last iterate. A share such as from:50% suits any length"))
-            }
+            Self::From(first) if first >= iterations => Some(format!(
+                "{self} never averages {run}: it is the last iterate. A share such as from:50% suits any length"
+            )),
             Self::Tail(window) if window as u64 > iterations && window > 1 => {
                 Some(format!("{self} never forgets an iterate {run}: it is the uniform average"))
             }
@@ -85,7 +87,10 @@ impl Scheme {
             Self::From(first) => Box::new(Suffix::new(first)),
             Self::FromPercent(value) => {
                 let (name, allowed) = match (0.0..=100.0).contains(&value) {
-                    true => ("without a run's length, the start of `from`", "an iteration and no percentage"),
+                    true => (
+                        "without a run's length, the start of `from`",
+                        "an iteration and no percentage",
+                    ),
                     false => ("the percentage of `from`", "from 0 to 100"),
                 };
                 return Err(Error::Parameter { name, value, allowed });

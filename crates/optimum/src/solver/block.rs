@@ -35,18 +35,32 @@ pub struct Block {
 
 impl Block {
     pub fn empty() -> Self {
-        Self { columns: Vec::new(), dependent: Vec::new(), basis: Mat::new(), sizes: Vec::new(), is_exact: true }
+        Self {
+            columns: Vec::new(),
+            dependent: Vec::new(),
+            basis: Mat::new(),
+            sizes: Vec::new(),
+            is_exact: true,
+        }
     }
 
     /// Of the intercept alone, which needs no pass over the data.
     pub fn of_ones(training: &Training, point: &Point, ones: usize) -> Self {
         let size = weights(training, point).into_iter().sum::<Exact>().round().sqrt();
-        Self { columns: vec![ones], basis: Mat::full(1, 1, size.recip()), sizes: vec![size], ..Self::empty() }
+        Self {
+            columns: vec![ones],
+            basis: Mat::full(1, 1, size.recip()),
+            sizes: vec![size],
+            ..Self::empty()
+        }
     }
 
     pub fn new(training: &Training, point: &Point, columns: Vec<usize>) -> Self {
         let mut hessian = training.design.gram(&weights(training, point), &columns);
-        columns.iter().enumerate().for_each(|(j, &column)| hessian[(j, j)] += training.ridge(column));
+        columns
+            .iter()
+            .enumerate()
+            .for_each(|(j, &column)| hessian[(j, j)] += training.ridge(column));
         let sizes = (0..columns.len()).map(|j| hessian[(j, j)].sqrt()).collect();
         let (basis, is_exact) = whitening(hessian);
         Self { columns, dependent: Vec::new(), basis, sizes, is_exact }
@@ -61,13 +75,21 @@ impl Block {
         let (ones, width) = (training.design.ones().map(|_| (0, 1.0)), self.columns.len());
         for _ in 0..MAX_ROUNDS {
             let expand = |row: Row, dense: &mut [f64]| {
-                let entries = row.entries().filter_map(|(column, value)| Some((places[column]? as usize, value)));
+                let entries = row
+                    .entries()
+                    .filter_map(|(column, value)| Some((places[column]? as usize, value)));
                 self.transform(ones.into_iter().chain(entries), dense);
             };
             let mut hessian = training.design.gram_of(&weights, width, &expand);
-            let scaled = Mat::from_fn(width, width, |i, j| self.basis[(i, j)] * training.ridge(self.columns[j]).sqrt());
+            let scaled = Mat::from_fn(width, width, |i, j| {
+                self.basis[(i, j)] * training.ridge(self.columns[j]).sqrt()
+            });
             hessian += &scaled * scaled.transpose();
-            (0..width).filter(|&j| hessian[(j, j)] == 0.0).collect::<Vec<_>>().into_iter().for_each(|j| self.set_aside(j, &mut hessian));
+            (0..width)
+                .filter(|&j| hessian[(j, j)] == 0.0)
+                .collect::<Vec<_>>()
+                .into_iter()
+                .for_each(|j| self.set_aside(j, &mut hessian));
             // The product of two bases is rounded, so only a basis that was tried counts as exact.
             self.is_exact = distance_from_identity(&hessian) <= TOLERATED;
             if self.is_exact {
@@ -81,7 +103,8 @@ impl Block {
     fn next_basis(&mut self, mut hessian: Mat<f64>) -> Mat<f64> {
         loop {
             let basis = whitening(hessian.clone()).0 * &self.basis;
-            let cancels = |&i: &usize| (0..=i).any(|j| (basis[(i, j)] * self.sizes[j]).abs() > DEPENDENT);
+            let cancels =
+                |&i: &usize| (0..=i).any(|j| (basis[(i, j)] * self.sizes[j]).abs() > DEPENDENT);
             let dependent: Vec<usize> = (0..basis.nrows()).filter(cancels).collect();
             if dependent.is_empty() {
                 return basis;
@@ -92,7 +115,8 @@ impl Block {
 
     fn set_aside(&mut self, place: usize, hessian: &mut Mat<f64>) {
         for other in 0..self.columns.len() {
-            (hessian[(place, other)], hessian[(other, place)], self.basis[(place, other)]) = (0.0, 0.0, 0.0);
+            (hessian[(place, other)], hessian[(other, place)], self.basis[(place, other)]) =
+                (0.0, 0.0, 0.0);
         }
         hessian[(place, place)] = 1.0;
         self.dependent.extend((!self.dependent.contains(&place)).then_some(place));
@@ -107,7 +131,9 @@ impl Block {
             || {
                 for &(place, value) in &entries {
                     let factors = &self.basis.col_as_slice(place)[place..];
-                    for ((high, low), &factor) in highs[place..].iter_mut().zip(&mut lows[place..]).zip(factors) {
+                    for ((high, low), &factor) in
+                        highs[place..].iter_mut().zip(&mut lows[place..]).zip(factors)
+                    {
                         let mut sum = Exact { high: *high, low: *low };
                         sum.add_product(value, factor);
                         (*high, *low) = (sum.high, sum.low);
@@ -115,21 +141,28 @@ impl Block {
                 }
             },
         );
-        result.iter_mut().zip(highs).zip(lows).for_each(|((result, high), low)| *result = high + low);
+        result
+            .iter_mut()
+            .zip(highs)
+            .zip(lows)
+            .for_each(|((result, high), low)| *result = high + low);
     }
 
     /// `H⁻¹v` and `vᵀH⁻¹v`, for the entries of `v` by their places in the block.
     pub fn solve(&self, entries: impl Iterator<Item = (usize, f64)>) -> (Vec<f64>, f64) {
         let mut whitened = vec![0.0; self.columns.len()];
         self.transform(entries, &mut whitened);
-        let coordinate = |place: usize| dot(&self.basis.col_as_slice(place)[place..], &whitened[place..]);
+        let coordinate =
+            |place: usize| dot(&self.basis.col_as_slice(place)[place..], &whitened[place..]);
         ((0..whitened.len()).map(coordinate).collect(), dot(&whitened, &whitened))
     }
 
     /// The same for the block's part of a gradient.
     pub fn newton_step(&self, gradient: &Gradient) -> (Vec<f64>, f64) {
         let parts = [&gradient.rounded, &gradient.rest].into_iter().filter(|part| !part.is_empty());
-        self.solve(parts.flat_map(|part| self.columns.iter().map(|&column| part[column]).enumerate()))
+        self.solve(
+            parts.flat_map(|part| self.columns.iter().map(|&column| part[column]).enumerate()),
+        )
     }
 
     /// Writes a step in the block to its columns of `all`.

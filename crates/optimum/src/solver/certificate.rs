@@ -48,7 +48,12 @@ pub struct Bound {
 }
 
 /// For a point with fresh margins, and the block and the exact gradient there.
-pub fn by_curvature(training: &Training, point: &Point, gradient: &Gradient, block: &Block) -> Result<Bound, Obstacle> {
+pub fn by_curvature(
+    training: &Training,
+    point: &Point,
+    gradient: &Gradient,
+    block: &Block,
+) -> Result<Bound, Obstacle> {
     let ((inside, decrement), mut step) = (block.newton_step(gradient), vec![0.0; point.x.len()]);
     if !(block.is_exact && decrement.is_finite()) {
         return Err(Obstacle::Rounding);
@@ -60,7 +65,9 @@ pub fn by_curvature(training: &Training, point: &Point, gradient: &Gradient, blo
             *u = if z.abs() > SATURATED || *curvature == 0.0 { 0.0 } else { *u };
         }
         if !changes.iter().all(|u| u.abs() <= 0.5) {
-            return Err(Obstacle::LongStep((0..changes.len()).filter(|&row| changes[row] < -0.5).collect()));
+            return Err(Obstacle::LongStep(
+                (0..changes.len()).filter(|&row| changes[row] < -0.5).collect(),
+            ));
         }
     }
     if block.columns.len() == step.len() && block.dependent.is_empty() {
@@ -72,5 +79,8 @@ pub fn by_curvature(training: &Training, point: &Point, gradient: &Gradient, blo
     let moved = (0..block.columns.len()).filter(|place| !block.dependent.contains(place));
     moved.for_each(|place| rest[block.columns[place]] = 0.0);
     let rest = norm(&rest);
-    Ok(Bound { decrement, rest: if rest > 0.0 { 1.2 * by_strong_convexity(rest, training.l2) } else { 0.0 } })
+    Ok(Bound {
+        decrement,
+        rest: if rest > 0.0 { 1.2 * by_strong_convexity(rest, training.l2) } else { 0.0 },
+    })
 }

@@ -35,13 +35,18 @@ impl Columns {
         let (features, rows) = (design.features(), design.rows());
         let iteration = (2 * design.data().nonzeros() + 12 * rows + 4 * features) as f64;
         let cost = |width: usize| (width <= WIDEST).then(|| design.gram_cost(width));
-        if let whole_cost @ Some(cost) = cost(features) && cost <= (CHEAP * iteration).max(SPARE) {
+        if let whole_cost @ Some(cost) = cost(features)
+            && cost <= (CHEAP * iteration).max(SPARE)
+        {
             let heaviest = design.ones().into_iter().chain(0..design.data().features()).collect();
             return Self { heaviest, entries: Vec::new(), whole_cost, iteration };
         }
         let sums = design.masses_and_counts();
-        let mut heaviest: Vec<usize> = (0..features).filter(|&column| sums[column][1] > 0.0).collect();
-        let mass = |column: usize| if design.ones() == Some(column) { f64::INFINITY } else { sums[column][0] };
+        let mut heaviest: Vec<usize> =
+            (0..features).filter(|&column| sums[column][1] > 0.0).collect();
+        let mass = |column: usize| {
+            if design.ones() == Some(column) { f64::INFINITY } else { sums[column][0] }
+        };
         let order = |a: &usize, b: &usize| mass(*b).total_cmp(&mass(*a)).then(a.cmp(b));
         let whole_cost = cost(heaviest.len());
         if heaviest.len() > WIDEST {
@@ -49,8 +54,15 @@ impl Columns {
             heaviest.truncate(WIDEST);
         }
         heaviest.sort_unstable_by(order);
-        let total = |total: &mut f64, &column: &usize| Some(*total + sums[column][1]).inspect(|sum| *total = *sum);
-        Self { entries: heaviest.iter().scan(0.0, total).collect(), heaviest, whole_cost, iteration }
+        let total = |total: &mut f64, &column: &usize| {
+            Some(*total + sums[column][1]).inspect(|sum| *total = *sum)
+        };
+        Self {
+            entries: heaviest.iter().scan(0.0, total).collect(),
+            heaviest,
+            whole_cost,
+            iteration,
+        }
     }
 
     /// The cost of all columns in iterations, if they are few enough.
@@ -61,17 +73,31 @@ impl Columns {
     /// After `past` iterations.
     pub fn choose(&self, design: &Design, past: f64) -> Choice {
         let (width, cost) = match self.whole_cost {
-            Some(cost) if cost <= (CHEAP.max(past) * self.iteration).max(SPARE) => (self.heaviest.len(), cost),
+            Some(cost) if cost <= (CHEAP.max(past) * self.iteration).max(SPARE) => {
+                (self.heaviest.len(), cost)
+            }
             _ => {
                 // Rows differ in length, so they hold more pairs than a row of the mean length.
-                let cost = |width: usize| design.block_cost(width, 0.75 * self.entries[width - 1].powi(2) / design.rows() as f64);
+                let cost = |width: usize| {
+                    design.block_cost(
+                        width,
+                        0.75 * self.entries[width - 1].powi(2) / design.rows() as f64,
+                    )
+                };
                 let budget = (PART.max(PART_OF_PAST * past) * self.iteration).max(SPARE);
-                let width = (2..=self.heaviest.len()).take_while(|&width| cost(width) <= budget).last().unwrap_or(1);
+                let width = (2..=self.heaviest.len())
+                    .take_while(|&width| cost(width) <= budget)
+                    .last()
+                    .unwrap_or(1);
                 (width, cost(width) + self.iteration)
             }
         };
         let mut columns = self.heaviest[..width].to_vec();
         columns[usize::from(design.ones().is_some())..].sort_unstable();
-        Choice { columns, is_whole: self.whole_cost.is_some() && width == self.heaviest.len(), cost: cost / self.iteration }
+        Choice {
+            columns,
+            is_whole: self.whole_cost.is_some() && width == self.heaviest.len(),
+            cost: cost / self.iteration,
+        }
     }
 }

@@ -64,7 +64,10 @@ impl<'a> Descent<'a> {
             self.renew();
         }
         // Without ℓ2, one-hot columns are dependent, and double precision would only cost time.
-        if !self.metric.block.is_exact && self.precision == Precision::Plain && self.training.l2 > 0.0 {
+        if !self.metric.block.is_exact
+            && self.precision == Precision::Plain
+            && self.training.l2 > 0.0
+        {
             self.renew_exactly();
             self.differentiate(Precision::Double);
         }
@@ -93,13 +96,16 @@ impl<'a> Descent<'a> {
     pub fn step(&mut self) {
         let directions = self.metric.directions(self.training, &self.gradient, self.precision);
         let slope = dot(&self.gradient.rounded, &directions[0].x);
-        let is_newton = self.metric.is_whole() || slope > 1e3 * dot(&self.gradient.rounded, &directions[1].x);
-        let gained = if self.precision == Precision::Double && is_newton && slope < NOISE * self.scale {
-            self.last = Direction::default();
-            search::follow(self.training, &mut self.point, &directions[0]).then_some(0.5 * slope.abs())
-        } else {
-            self.advance(&directions)
-        };
+        let is_newton =
+            self.metric.is_whole() || slope > 1e3 * dot(&self.gradient.rounded, &directions[1].x);
+        let gained =
+            if self.precision == Precision::Double && is_newton && slope < NOISE * self.scale {
+                self.last = Direction::default();
+                search::follow(self.training, &mut self.point, &directions[0])
+                    .then_some(0.5 * slope.abs())
+            } else {
+                self.advance(&directions)
+            };
         (self.is_stuck, self.gain) = (gained.is_none(), self.gain + gained.unwrap_or(0.0));
         self.iterations += 1;
         if self.precision == Precision::Double {
@@ -111,9 +117,11 @@ impl<'a> Descent<'a> {
     /// With momentum, and if that goes nowhere, without.
     fn advance(&mut self, directions: &[Direction]) -> Option<f64> {
         let last = std::mem::take(&mut self.last);
-        let mut span: Vec<&Direction> = directions.iter().chain(Some(&last).filter(|last| !last.x.is_empty())).collect();
+        let mut span: Vec<&Direction> =
+            directions.iter().chain(Some(&last).filter(|last| !last.x.is_empty())).collect();
         loop {
-            let mut step = search::combine(self.training, &self.point, &self.gradient.rounded, &span);
+            let mut step =
+                search::combine(self.training, &self.point, &self.gradient.rounded, &span);
             if self.precision == Precision::Double {
                 step.margins = self.training.margins(&step.x, Precision::Double);
             }
@@ -130,7 +138,8 @@ impl<'a> Descent<'a> {
     /// A row with a huge value keeps a huge curvature long after its loss has gone, and holds its
     /// column back. So try a step as if these `rows` were not there, and keep it if it gains `enough`.
     pub fn release(&mut self, rows: &[usize], enough: f64) {
-        let (training, before, value) = (self.training, self.point.clone(), self.training.value(&self.point));
+        let (training, before, value) =
+            (self.training, self.point.clone(), self.training.value(&self.point));
         for &row in rows {
             (self.point.misses[row], self.point.curvatures[row]) = (0.0, 0.0);
         }

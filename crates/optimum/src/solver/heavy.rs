@@ -24,7 +24,9 @@ struct Stripe {
 impl Stripe {
     #[inline(always)]
     fn rows(&self) -> impl Iterator<Item = (&[u16], &[f64])> {
-        self.ends.windows(2).map(|ends| (&self.places[ends[0]..ends[1]], &self.values[ends[0]..ends[1]]))
+        self.ends
+            .windows(2)
+            .map(|ends| (&self.places[ends[0]..ends[1]], &self.values[ends[0]..ends[1]]))
     }
 }
 
@@ -40,12 +42,14 @@ impl Heavy {
         let (place_of, ones) = (design.places(columns), usize::from(design.ones().is_some()));
         let stripe = |rows: &Range<usize>| {
             let (mut ends, mut places, mut values) = (vec![0], Vec::new(), Vec::new());
-            let (mut chosen, mut signed) = (vec![0; columns.len() + 1], vec![0.0; columns.len() + 1]);
+            let (mut chosen, mut signed) =
+                (vec![0; columns.len() + 1], vec![0.0; columns.len() + 1]);
             for (row, &sign) in rows.clone().zip(&training.signs()[rows.clone()]) {
                 let mut count = ones;
                 signed[0] = sign;
                 for (column, value) in design.data().row(row).entries() {
-                    (chosen[count], signed[count]) = (place_of[column].unwrap_or(0) as u16, sign * value);
+                    (chosen[count], signed[count]) =
+                        (place_of[column].unwrap_or(0) as u16, sign * value);
                     count += usize::from(place_of[column].is_some());
                 }
                 places.extend_from_slice(&chosen[..count]);
@@ -63,7 +67,10 @@ impl Heavy {
             let mut sums = [0.0; WIDEST];
             for (row, (places, values)) in stripe.rows.clone().zip(stripe.rows()) {
                 let factor = weights[row] * changes[row];
-                places.iter().zip(values).for_each(|(&place, value)| sums[index(place)] += factor * value);
+                places
+                    .iter()
+                    .zip(values)
+                    .for_each(|(&place, value)| sums[index(place)] += factor * value);
             }
             sums[..self.width].to_vec()
         };
@@ -76,12 +83,15 @@ impl Heavy {
         let mut table = [[0.0; 2]; WIDEST];
         (0..self.width).for_each(|place| table[place] = steps.map(|step| step[place]));
         let length = self.stripes[0].rows.len();
-        let jobs = first.par_chunks_mut(length).zip(second.par_chunks_mut(length)).zip(&self.stripes);
+        let jobs =
+            first.par_chunks_mut(length).zip(second.par_chunks_mut(length)).zip(&self.stripes);
         jobs.for_each(|((first, second), stripe)| {
             without_gathers(
                 #[inline(always)]
                 || {
-                    for ((first, second), (places, values)) in first.iter_mut().zip(second).zip(stripe.rows()) {
+                    for ((first, second), (places, values)) in
+                        first.iter_mut().zip(second).zip(stripe.rows())
+                    {
                         let mut sums = [*first, *second];
                         for (&place, value) in places.iter().zip(values) {
                             let [a, b] = table[index(place)];

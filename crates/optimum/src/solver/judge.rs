@@ -40,7 +40,13 @@ pub struct Judge {
 
 impl Judge {
     pub fn new(goal: Goal) -> Self {
-        Self { goal, last_proof: None, lowest_estimate: f64::INFINITY, lowest_value: f64::INFINITY, failures: 0.0 }
+        Self {
+            goal,
+            last_proof: None,
+            lowest_estimate: f64::INFINITY,
+            lowest_value: f64::INFINITY,
+            failures: 0.0,
+        }
     }
 
     fn target(&self, descent: &Descent) -> f64 {
@@ -52,10 +58,13 @@ impl Judge {
         let (target, cost, l2) = (self.target(descent), descent.metric.cost, descent.training.l2);
         let plain = certificate::by_strong_convexity(descent.gradient_norm, l2);
         let is_near = if l2 > 0.0 {
-            let is_out_of_reach = plain > target * (1.0 + cost).powi(if descent.metric.is_whole() { 4 } else { 1 });
+            let is_out_of_reach =
+                plain > target * (1.0 + cost).powi(if descent.metric.is_whole() { 4 } else { 1 });
             plain <= 0.8 * target || (estimate <= target / 2.0 && is_out_of_reach)
         } else {
-            estimate <= target * if descent.gradient_norm <= self.goal.tolerance { 1.0 } else { 1e-6 * target }
+            estimate
+                <= target
+                    * if descent.gradient_norm <= self.goal.tolerance { 1.0 } else { 1e-6 * target }
         };
         let has_waited = self.last_proof.is_none_or(|at| (descent.iterations - at) as f64 >= cost);
         let is_long = descent.iterations.is_multiple_of(PERIOD) && descent.iterations > 0;
@@ -64,16 +73,26 @@ impl Judge {
 
     /// Bounds the gap from fresh margins and an exact gradient.
     pub fn prove(&mut self, descent: &mut Descent, estimate: f64, is_last: bool) -> Verdict {
-        let (training, tolerance, target) = (descent.training, self.goal.tolerance, self.target(descent));
+        let (training, tolerance, target) =
+            (descent.training, self.goal.tolerance, self.target(descent));
         training.refresh(&mut descent.point);
         descent.differentiate(Precision::Double);
         self.last_proof = Some(descent.iterations);
 
         let (mut bound, mut receding) = (by_penalty(descent), Vec::new());
-        let mut is_flat = training.l2 == 0.0 && descent.gradient_norm <= tolerance && estimate <= target;
-        if bound > target && !is_flat && (is_last || descent.is_stuck || estimate <= tolerance.max(NOISE * descent.scale)) {
+        let mut is_flat =
+            training.l2 == 0.0 && descent.gradient_norm <= tolerance && estimate <= target;
+        if bound > target
+            && !is_flat
+            && (is_last || descent.is_stuck || estimate <= tolerance.max(NOISE * descent.scale))
+        {
             descent.renew_exactly();
-            match certificate::by_curvature(training, &descent.point, &descent.gradient, &descent.metric.block) {
+            match certificate::by_curvature(
+                training,
+                &descent.point,
+                &descent.gradient,
+                &descent.metric.block,
+            ) {
                 Ok(sharper) => bound = bound.min(sharper.decrement + sharper.rest),
                 Err(Obstacle::LongStep(rows)) => receding = rows,
                 Err(Obstacle::Rounding) => {}
@@ -81,13 +100,15 @@ impl Judge {
             if bound > target {
                 descent.use_double_precision();
                 let has_no_proof = training.l2 == 0.0 || !descent.metric.block.dependent.is_empty();
-                is_flat = has_no_proof && descent.metric.is_whole() && is_near_infimum(descent, target);
+                is_flat =
+                    has_no_proof && descent.metric.is_whole() && is_near_infimum(descent, target);
             }
         }
         let proved = bound + RESOLUTION * descent.scale;
         let suffices = proved <= tolerance || is_flat;
         Verdict {
-            bound: Some(proved).filter(|&proved| proved <= if is_flat { tolerance } else { f64::MAX }),
+            bound: Some(proved)
+                .filter(|&proved| proved <= if is_flat { tolerance } else { f64::MAX }),
             is_sharp: suffices && (is_flat || bound <= target),
             suffices,
             receding,
@@ -97,10 +118,12 @@ impl Judge {
     /// Counts a failed proof, and tells whether it is time to give up.
     pub fn has_stalled(&mut self, descent: &Descent, estimate: f64, verdict: &Verdict) -> bool {
         let value = descent.training.value(&descent.point);
-        let has_gained = estimate < 0.9 * self.lowest_estimate || value < (1.0 - 1e-13) * self.lowest_value;
+        let has_gained =
+            estimate < 0.9 * self.lowest_estimate || value < (1.0 - 1e-13) * self.lowest_value;
         let weight = if verdict.receding.is_empty() { 1.0 } else { SATURATING };
         self.failures = if has_gained { 0.0 } else { self.failures + weight };
-        (self.lowest_estimate, self.lowest_value) = (self.lowest_estimate.min(estimate), self.lowest_value.min(value));
+        (self.lowest_estimate, self.lowest_value) =
+            (self.lowest_estimate.min(estimate), self.lowest_value.min(value));
         self.failures > PATIENCE
     }
 }
@@ -111,7 +134,12 @@ fn by_penalty(descent: &Descent) -> f64 {
     let Some(ones) = training.design.ones().filter(|_| training.l2 > 0.0) else {
         return certificate::by_strong_convexity(descent.gradient_norm, training.l2);
     };
-    let bound = certificate::by_curvature(training, point, gradient, &Block::of_ones(training, point, ones));
+    let bound = certificate::by_curvature(
+        training,
+        point,
+        gradient,
+        &Block::of_ones(training, point, ones),
+    );
     bound.map_or(f64::INFINITY, |bound| bound.decrement + bound.rest)
 }
 
@@ -133,10 +161,14 @@ pub fn is_near_infimum(descent: &mut Descent, tolerance: f64) -> bool {
     }
     let gradient = training.gradient_of(&point.x, &point.misses, Precision::Double);
     let (metric, past) = (&mut descent.metric, descent.iterations as f64);
-    let past = metric.whole_cost().filter(|&cost| cost <= WORTH_A_CHECK).map_or(past, |cost| past.max(cost + 1.0));
+    let past = metric
+        .whole_cost()
+        .filter(|&cost| cost <= WORTH_A_CHECK)
+        .map_or(past, |cost| past.max(cost + 1.0));
     metric.renew_as_after(training, &point, past, Precision::Double);
     let left = match metric.is_whole() {
-        true => certificate::by_curvature(training, &point, &gradient, &metric.block).map_or(f64::INFINITY, |bound| bound.decrement),
+        true => certificate::by_curvature(training, &point, &gradient, &metric.block)
+            .map_or(f64::INFINITY, |bound| bound.decrement),
         false => metric.estimate(&gradient, training.l2),
     };
     let is_near = lost + left <= tolerance;

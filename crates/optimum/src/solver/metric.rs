@@ -59,21 +59,40 @@ impl Metric {
     pub fn is_due(&self, iteration: u64) -> bool {
         let waited = (iteration - self.renewed_at) as f64;
         // The other columns rely on momentum, which a new preconditioner disturbs.
-        waited >= self.cost.max(if self.is_whole() { 0.0 } else { (self.renewed_at as f64).min(200.0) })
+        waited
+            >= self.cost.max(if self.is_whole() {
+                0.0
+            } else {
+                (self.renewed_at as f64).min(200.0)
+            })
     }
 
-    pub fn renew(&mut self, training: &Training, point: &Point, iteration: u64, precision: Precision) {
+    pub fn renew(
+        &mut self,
+        training: &Training,
+        point: &Point,
+        iteration: u64,
+        precision: Precision,
+    ) {
         self.renew_as_after(training, point, iteration as f64, precision);
         self.renewed_at = iteration;
     }
 
     /// With as many columns as `past` iterations pay for.
-    pub fn renew_as_after(&mut self, training: &Training, point: &Point, past: f64, precision: Precision) {
+    pub fn renew_as_after(
+        &mut self,
+        training: &Training,
+        point: &Point,
+        past: f64,
+        precision: Precision,
+    ) {
         let Choice { columns, is_whole, cost } = self.columns.choose(&training.design, past);
         let earlier = self.outside.take().map(|outside| (outside.heavy, outside.variances));
         if !is_whole {
             let (heavy, variances) = earlier.unzip();
-            let heavy = heavy.filter(|_| columns == self.block.columns).unwrap_or_else(|| Heavy::new(training, &columns));
+            let heavy = heavy
+                .filter(|_| columns == self.block.columns)
+                .unwrap_or_else(|| Heavy::new(training, &columns));
             self.outside = Some(Outside::new(training, point, heavy, variances, &columns));
         }
         (self.block, self.cost) = (Block::new(training, point, columns), cost);
@@ -96,13 +115,28 @@ impl Metric {
 
     /// The block's Newton step, and the scaled gradient of the other columns with the block's answer
     /// to it. Both lead uphill.
-    pub fn directions(&self, training: &Training, gradient: &Gradient, precision: Precision) -> Vec<Direction> {
-        let (inside, mut x) = (self.block.newton_step(gradient).0, vec![0.0; gradient.rounded.len()]);
+    pub fn directions(
+        &self,
+        training: &Training,
+        gradient: &Gradient,
+        precision: Precision,
+    ) -> Vec<Direction> {
+        let (inside, mut x) =
+            (self.block.newton_step(gradient).0, vec![0.0; gradient.rounded.len()]);
         self.block.scatter(&inside, &mut x);
-        let with_margins = |x: Vec<f64>, precision| Direction { margins: training.margins(&x, precision), x };
-        let Some(Outside { heavy, weights, factors, .. }) = &self.outside else { return vec![with_margins(x, precision)] };
-        let mut rest = with_margins(gradient.rounded.iter().zip(factors).map(|(slope, factor)| slope * factor).collect(), Precision::Plain);
-        let answer = self.block.solve(heavy.pull(weights, &rest.margins).into_iter().map(|pull| -pull).enumerate()).0;
+        let with_margins =
+            |x: Vec<f64>, precision| Direction { margins: training.margins(&x, precision), x };
+        let Some(Outside { heavy, weights, factors, .. }) = &self.outside else {
+            return vec![with_margins(x, precision)];
+        };
+        let mut rest = with_margins(
+            gradient.rounded.iter().zip(factors).map(|(slope, factor)| slope * factor).collect(),
+            Precision::Plain,
+        );
+        let answer = self
+            .block
+            .solve(heavy.pull(weights, &rest.margins).into_iter().map(|pull| -pull).enumerate())
+            .0;
         self.block.scatter(&answer, &mut rest.x);
         if precision == Precision::Double {
             return vec![with_margins(x, precision), with_margins(rest.x, precision)];
@@ -118,18 +152,29 @@ impl Outside {
     /// left when the other columns may make up for it. They agree for a category, and the scaling is
     /// then Jacobi's. With more words than texts the second is near `ℓ2`, and the scaling is mild.
     /// It is estimated as in approximate message passing, one round for each renewal.
-    fn new(training: &Training, point: &Point, heavy: Heavy, variances: Option<Vec<f64>>, block: &[usize]) -> Self {
+    fn new(
+        training: &Training,
+        point: &Point,
+        heavy: Heavy,
+        variances: Option<Vec<f64>>,
+        block: &[usize],
+    ) -> Self {
         let weights = block::weights(training, point);
         let round = |variances: &[f64]| {
             let sums = training.design.shared_diagonals(&weights, variances);
             let curvatures = |(column, [whole, own]): (usize, [f64; 2])| {
-                [whole, own.max(1e-12 * whole)].map(|sum| (sum + training.ridge(column)).max(1e-280))
+                [whole, own.max(1e-12 * whole)]
+                    .map(|sum| (sum + training.ridge(column)).max(1e-280))
             };
             sums.into_iter().enumerate().map(curvatures).collect::<Vec<[f64; 2]>>()
         };
-        let inverses = |curvatures: &[[f64; 2]]| curvatures.iter().map(|[_, own]| own.recip()).collect::<Vec<f64>>();
-        let curvatures = round(&variances.unwrap_or_else(|| inverses(&round(&vec![0.0; point.x.len()]))));
-        let mut factors: Vec<f64> = curvatures.iter().map(|[whole, own]| share_of(own / whole) / own).collect();
+        let inverses = |curvatures: &[[f64; 2]]| {
+            curvatures.iter().map(|[_, own]| own.recip()).collect::<Vec<f64>>()
+        };
+        let curvatures =
+            round(&variances.unwrap_or_else(|| inverses(&round(&vec![0.0; point.x.len()]))));
+        let mut factors: Vec<f64> =
+            curvatures.iter().map(|[whole, own]| share_of(own / whole) / own).collect();
         block.iter().for_each(|&column| factors[column] = 0.0);
         Self { heavy, weights, variances: inverses(&curvatures), factors }
     }

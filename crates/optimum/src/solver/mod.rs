@@ -24,11 +24,17 @@ use crate::training::{Precision, Training};
 
 /// Minimises on the current rayon pool, from `start` if that is better than no features at all. No bit
 /// depends on the number of threads. `watch` is told of each iteration, and may interrupt.
-pub fn solve(training: &Training, goal: Goal, start: Option<&[f64]>, watch: &mut (dyn FnMut(Progress) -> ControlFlow<()> + Send)) -> Solution {
+pub fn solve(
+    training: &Training,
+    goal: Goal,
+    start: Option<&[f64]>,
+    watch: &mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
+) -> Solution {
     // From inside the pool, no thread has to be woken for each product.
     rayon::scope(|_| {
         let start = start.map(|start| training.point(start.to_vec(), Precision::Double));
-        let start = start.filter(|start| training.value(start) < training.value(&training.origin()));
+        let start =
+            start.filter(|start| training.value(start) < training.value(&training.origin()));
         let (mut descent, mut judge) = (Descent::new(training, start), Judge::new(goal));
         loop {
             let gap = descent.estimate();
@@ -54,7 +60,8 @@ pub fn solve(training: &Training, goal: Goal, start: Option<&[f64]>, watch: &mut
 /// The value and the certificate at another method's `point`. If they fall short of the goal, the
 /// status is `otherwise`.
 pub fn assess(training: &Training, goal: Goal, point: &[f64], otherwise: Status) -> Solution {
-    let mut descent = Descent::new(training, Some(training.point(point.to_vec(), Precision::Plain)));
+    let mut descent =
+        Descent::new(training, Some(training.point(point.to_vec(), Precision::Plain)));
     let estimate = descent.estimate();
     let verdict = Judge::new(goal).prove(&mut descent, estimate, true);
     finish(descent, goal, otherwise, &verdict)
@@ -62,10 +69,13 @@ pub fn assess(training: &Training, goal: Goal, point: &[f64], otherwise: Status)
 
 /// Whether the gap at `point` is proved to be within `tolerance`; with no penalty to speak of, checked.
 pub fn is_within(training: &Training, point: &[f64], tolerance: f64) -> bool {
-    let mut descent = Descent::new(training, Some(training.point(point.to_vec(), Precision::Double)));
-    let goal = Goal { tolerance, share_of_gain: f64::MAX, max_iterations: 0, ends_if_separable: false };
+    let mut descent =
+        Descent::new(training, Some(training.point(point.to_vec(), Precision::Double)));
+    let goal =
+        Goal { tolerance, share_of_gain: f64::MAX, max_iterations: 0, ends_if_separable: false };
     let is_proved = |verdict: Verdict| verdict.bound.is_some_and(|bound| bound <= tolerance);
-    (training.l2 > 0.0 && is_proved(Judge::new(goal).prove(&mut descent, f64::INFINITY, true))) || judge::is_near_infimum(&mut descent, tolerance)
+    (training.l2 > 0.0 && is_proved(Judge::new(goal).prove(&mut descent, f64::INFINITY, true)))
+        || judge::is_near_infimum(&mut descent, tolerance)
 }
 
 fn is_separated(descent: &Descent) -> bool {
@@ -80,7 +90,12 @@ fn finish(descent: Descent, goal: Goal, otherwise: Status, verdict: &Verdict) ->
         descent.point.margins.len()
     } else if training.l2 == 0.0 && verdict.suffices {
         let newton = &descent.metric.directions(training, &descent.gradient, Precision::Plain)[0];
-        newton.margins.iter().zip(&descent.point.margins).filter(|&(&change, &margin)| change < -0.5 && margin > 10.0).count()
+        newton
+            .margins
+            .iter()
+            .zip(&descent.point.margins)
+            .filter(|&(&change, &margin)| change < -0.5 && margin > 10.0)
+            .count()
     } else {
         0
     };

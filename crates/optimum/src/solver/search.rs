@@ -12,9 +12,15 @@ const MAX_TRIALS: usize = 120;
 
 /// The step to the minimum of `f`'s quadratic model within the span of `directions`. One that adds
 /// nothing to those before it is left out.
-pub fn combine(training: &Training, point: &Point, gradient: &[f64], directions: &[&Direction]) -> Direction {
+pub fn combine(
+    training: &Training,
+    point: &Point,
+    gradient: &[f64],
+    directions: &[&Direction],
+) -> Direction {
     let curvature = |a: &Direction, b: &Direction| {
-        weighted_dot(&point.curvatures, &a.margins, &b.margins) / training.rows() + training.ridge_product(&a.x, &b.x)
+        weighted_dot(&point.curvatures, &a.margins, &b.margins) / training.rows()
+            + training.ridge_product(&a.x, &b.x)
     };
     // Gauss and Jordan's elimination, on at most three rows.
     let count = directions.len();
@@ -26,14 +32,17 @@ pub fn combine(training: &Training, point: &Point, gradient: &[f64], directions:
     let floors = [0, 1, 2].map(|i| 1e-10 * system[i][i]);
     for i in 0..count {
         let pivot = system[i][i];
-        system[i] = system[i].map(|entry| if pivot > floors[i] && pivot.is_finite() { entry / pivot } else { 0.0 });
+        system[i] = system[i]
+            .map(|entry| if pivot > floors[i] && pivot.is_finite() { entry / pivot } else { 0.0 });
         for other in (0..count).filter(|&other| other != i) {
             let (factor, row) = (system[other][i], system[i]);
             (0..4).filter(|&j| row[j] != 0.0).for_each(|j| system[other][j] -= factor * row[j]);
         }
     }
-    let mut step = Direction { x: vec![0.0; point.x.len()], margins: vec![0.0; point.margins.len()] };
-    for (direction, [.., length]) in directions.iter().zip(system).filter(|(_, row)| row[3] != 0.0) {
+    let mut step =
+        Direction { x: vec![0.0; point.x.len()], margins: vec![0.0; point.margins.len()] };
+    for (direction, [.., length]) in directions.iter().zip(system).filter(|(_, row)| row[3] != 0.0)
+    {
         add(&mut step.x, length, &direction.x);
         add(&mut step.margins, length, &direction.margins);
     }
@@ -43,9 +52,13 @@ pub fn combine(training: &Training, point: &Point, gradient: &[f64], directions:
 /// Moves `point` to the minimum along `direction`. If it moved, returns about how much `f` fell.
 pub fn descend(training: &Training, point: &mut Point, direction: &Direction) -> Option<f64> {
     let (Point { x, margins, misses, curvatures }, changes) = (point, &direction.margins[..]);
-    let [ridge_slope, ridge_bend] = [&*x, &direction.x].map(|a| training.ridge_product(a, &direction.x));
+    let [ridge_slope, ridge_bend] =
+        [&*x, &direction.x].map(|a| training.ridge_product(a, &direction.x));
     let m = training.rows();
-    let first = [ridge_slope - dot(misses, changes) / m, ridge_bend + weighted_dot(curvatures, changes, changes) / m];
+    let first = [
+        ridge_slope - dot(misses, changes) / m,
+        ridge_bend + weighted_dot(curvatures, changes, changes) / m,
+    ];
 
     let length = root(first, |t| {
         let [slope, bend] = training.along(Line { margins, changes, misses, curvatures }, t);
@@ -59,7 +72,11 @@ pub fn descend(training: &Training, point: &mut Point, direction: &Direction) ->
 /// towards the wrong side. A row with a huge value is led to its place this way. The margins are left
 /// stale.
 pub fn follow(training: &Training, point: &mut Point, uphill: &Direction) -> bool {
-    let falling = point.margins.iter().zip(&uphill.margins).filter(|(_, u)| **u > 0.0 && training.loss != Loss::Squared);
+    let falling = point
+        .margins
+        .iter()
+        .zip(&uphill.margins)
+        .filter(|(_, u)| **u > 0.0 && training.loss != Loss::Squared);
     let length = falling.map(|(z, u)| (z / 2.0).max(1.0) / u).fold(1.0, f64::min);
     shift(&mut point.x, -length, &uphill.x)
 }

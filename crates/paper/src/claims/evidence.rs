@@ -106,10 +106,14 @@ impl<'a> Problem<'a> {
         Some(self.curve(run)?.swing())
     }
 
+    pub fn unrest(&self, run: &RunRow) -> Option<f64> {
+        Some(self.curve(run)?.unrest())
+    }
+
     /// The swing of `run` over that of `other`, at the iterations that both recorded.
     pub fn swing_ratio(&self, run: &RunRow, other: &RunRow) -> Option<f64> {
         let (run, other) = self.paired(run, other)?;
-        Some(run.swing() / other.swing())
+        Some(run.unrest() / other.unrest())
     }
 
     /// The iterations that `run` needs, over those of `other`.

@@ -60,7 +60,7 @@ pub const CLAIMS: &[Claim] = &[
         threshold: Above(1.0),
         find: |evidence, lens| {
             grid(evidence, lens, LARGE, |problem, beta| {
-                let swing = |beta| problem.swing(problem.heavy_ball(beta)?);
+                let swing = |beta| problem.unrest(problem.heavy_ball(beta)?);
                 Some(swing(beta)? / swing(SMALL[0])?.max(swing(SMALL[1])?))
             })
         },
@@ -247,6 +247,17 @@ pub const CLAIMS: &[Claim] = &[
         },
     },
 ];
+
+/// With α and β both tuned by score, the lag of the best of WAHB and TAHB behind the best HB.
+pub fn lag_when_all_is_tuned(problem: &Problem) -> Option<f64> {
+    let best = |averagings: &[&str]| {
+        let runs = BETAS.iter().filter_map(|beta| problem.run(beta, averagings));
+        runs.filter_map(|run| Some((run, run.score?)))
+            .min_by(|a, b| a.1.total_cmp(&b.1))
+            .map(|(run, _)| run)
+    };
+    problem.lag(best(&[WAHB, TAHB].concat())?, best(&["none"])?)
+}
 
 fn either_way(lag: f64) -> f64 {
     lag.max(lag.recip())

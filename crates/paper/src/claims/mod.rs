@@ -141,11 +141,13 @@ impl Claim {
 
     /// Judges again through every lens, holds and fails alike.
     fn mark_robust(&self, evidence: &Evidence, rows: &mut [ClaimRow]) {
-        rows.iter_mut()
-            .for_each(|row| row.robust = (row.verdict() != Verdict::NotRun).then_some(true));
-        let lenses: Vec<Lens> = Lens::grid().collect();
+        for row in rows.iter_mut().filter(|row| row.verdict() != Verdict::NotRun) {
+            row.robust =
+                Some(!row.measured.is_some_and(|measured| self.threshold.is_tied_with(measured)));
+        }
+        let lenses: Vec<Lens> = Lens::grid().chain(Lens::others()).collect();
         // The strictness changes no measure.
-        for lenses in lenses.chunk_by(|a, b| (a.horizon, a.tolerance) == (b.horizon, b.tolerance)) {
+        for lenses in lenses.chunk_by(|a, b| Lens { strictness: b.strictness, ..*a } == *b) {
             for (row, finding) in rows.iter_mut().zip((self.find)(evidence, lenses[0])) {
                 let holds = row.verdict() == Verdict::Holds;
                 let agrees = |lens: &Lens| {

@@ -25,8 +25,8 @@ table! {
         /// `theorem`, `experiment`, or `consistency` for what cannot fail on a correct program.
         /// `None` only in a table of format version 1.
         kind: Option<String>,
-        /// For experiments: whether the verdict survives every stated change of horizon and
-        /// threshold.
+        /// For experiments: whether the verdict is no tie, and survives every stated change of horizon,
+        /// threshold, stride and measure.
         robust: Option<bool>,
         /// Where the claim credits averaging: the measure for heavy ball with the same α and β.
         control: Option<f64>,

@@ -75,7 +75,8 @@ fn evidence(runs: &[(Key, Shape)], data: &str) -> Evidence {
         (run.problem, run.smoothness) =
             (if divisor > 0.0 { data } else { study }.into(), divisor + 1.0);
         run.l2 = (divisor > 0.0).then_some(1.0);
-        let mut samples = samples(2000, 1, |k| (-k / scale).exp() * (1.0 + depth * (k % 2.0)));
+        let mut samples =
+            samples(2000, 1, |k| (-k / scale).exp() * (1.0 + depth * f64::from(k % 7.0 > 3.0)));
         samples.iter_mut().for_each(|sample| {
             sample.distance_inf = Some(if sample.iteration == 9 { peak } else { 1.0 })
         });
@@ -240,4 +241,18 @@ fn stand_ins_and_absent_results_give_no_verdict() {
                 && rows.iter().all(|row| row.verdict() == NotRun && row.robust.is_none())
         );
     }
+}
+
+#[test]
+fn neither_a_tie_nor_an_oscillation_that_a_stride_hides_is_robust() {
+    let tie =
+        first(&changed(FLIPS[12].1, shape(79.9, 30.0, 1.0)), "large-beta-averages-faster").unwrap();
+    assert!((tie.measured.unwrap() - 1.0).abs() < 0.01 && tie.robust == Some(false));
+    let mut aliased = changed(FLIPS[8].1, CALM);
+    for sample in aliased.curves.0.values_mut().flatten().filter(|sample| sample.iteration % 2 == 1)
+    {
+        sample.gap = sample.gap.map(|gap| 100.0 * gap);
+    }
+    let row = first(&aliased, "small-beta-calm").unwrap();
+    assert_eq!((row.verdict(), row.robust), (Fails, Some(false)));
 }

@@ -2,6 +2,8 @@ use std::fmt;
 
 use ahb_report::draw::number;
 
+use crate::measures::TIE;
+
 /// What a measure must be for its claim to hold.
 #[derive(Clone, Copy)]
 pub enum Threshold {
@@ -14,6 +16,15 @@ pub enum Threshold {
 }
 
 impl Threshold {
+    pub fn is_tied_with(self, measured: f64) -> bool {
+        let (Self::AtMost(limit)
+        | Self::Below(limit)
+        | Self::AtLeast(limit)
+        | Self::Above(limit)
+        | Self::RoundsTo(limit)) = self;
+        (measured / limit - 1.0).abs() < TIE
+    }
+
     /// The limit, a factor, is first raised to the power `strictness`. An ordering, whose limit is
     /// 1, is the same at any strictness.
     pub fn is_met_by(self, measured: Option<f64>, strictness: f64) -> bool {

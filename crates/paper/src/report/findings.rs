@@ -3,15 +3,18 @@
 use ahb_report::draw::{Page, scientific};
 
 use super::tally::Tally;
+use crate::claims::logistic::{grids, lag_when_all_is_tuned};
 use crate::claims::quadratic::{WAHB, behind_standard};
 use crate::claims::{ClaimRow, Evidence, Judged, Kind, Verdict};
-use crate::studies::GAUSSIANS;
+use crate::measures::TIE;
+use crate::studies::{GAUSSIANS, is_stand_in};
 
 pub fn add(page: &mut Page, evidence: &Evidence, judged: &[Judged]) {
     let rows = |id: &str| {
         judged.iter().find(|judged| judged.claim.id == id).map_or(&[][..], |judged| &judged.rows)
     };
     let sentences = [
+        all_tuned(evidence),
         theory(judged),
         large_momentum(rows("large-beta-averages-faster"), rows("large-beta-averages-calmer")),
         usual_momentum(rows("small-beta-comparable"), rows("tail-large-beta-slower")),
@@ -49,9 +52,35 @@ fn theory(judged: &[Judged]) -> Option<String> {
     (Tally::of(&rows).tried() > 0).then(|| format!("The theorems hold in {} checks.", share(&rows)))
 }
 
+fn all_tuned(evidence: &Evidence) -> Option<String> {
+    let real = grids(evidence).into_iter().filter(|problem| !is_stand_in(&problem.title()));
+    let changes: Vec<f64> =
+        real.filter_map(|problem| Some(lag_when_all_is_tuned(&problem)? - 1.0)).collect();
+    let side = |sign: f64, word: &str| {
+        let sizes = || {
+            changes.iter().map(|change| 100.0 * sign * change).filter(|&size| size >= 100.0 * TIE)
+        };
+        match sizes().reduce(f64::min).zip(sizes().reduce(f64::max)) {
+            Some((least, most)) if least.round() < most.round() => {
+                format!("{} ({least:.0} to {most:.0}% {word} iterations)", sizes().count())
+            }
+            Some((_, most)) => format!("{} ({most:.0}% {word} iterations)", sizes().count()),
+            None => "none".to_owned(),
+        }
+    };
+    (!changes.is_empty()).then(|| {
+        format!(
+            "Does averaging beat heavy ball when α and β are both tuned? Of {} logistic problems, the best of WAHB and TAHB wins on {} and loses on {}; the rest are within 1%.",
+            changes.len(),
+            side(-1.0, "fewer"),
+            side(1.0, "more"),
+        )
+    })
+}
+
 fn large_momentum(faster: &[ClaimRow], calmer: &[ClaimRow]) -> Option<String> {
     Some(format!(
-        "With a large momentum (β ≥ 0.99) on logistic regression, both WAHB and TAHB beat tuned HB in {} cases; the \
+        "With β held at a large value (0.99 or 0.999) on logistic regression, both WAHB and TAHB beat tuned HB in {} cases; the \
          slower of the two typically needs {:.0}% of its iterations. \
          Both oscillate less than HB with the same α and β in {}.",
         share(faster),

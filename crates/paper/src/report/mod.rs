@@ -76,17 +76,19 @@ pub fn report(folder: &Path) -> Result<Summary, Error> {
     )?;
 
     let mut page = Page::new("Averaged Heavy-Ball Method, reproduced");
+    ours.iter().for_each(|study| page.palette.learn(study));
     experiments::add(&mut page, &evidence, &ours);
     comparisons::add(&mut page, &evidence);
     theorems::add(&mut page, &evidence);
     // The verdicts come first, but link only to the figures that there are.
     page.prepend(|page, figures| {
-        if is_quick {
-            page.paragraph(verdicts::QUICK_NOTE);
-        }
         findings::add(page, &evidence, &judged);
         verdicts::add(page, &judged, &claims, figures);
     });
+    page.lead("figure-2");
+    if is_quick {
+        page.prepend(|page, _| page.paragraph(verdicts::QUICK_NOTE));
+    }
     verdicts::add_instances(&mut page, &judged);
     others.into_iter().try_for_each(|study| add_study(&mut page, &folder, &results, study))?;
     departures::add(&mut page);

@@ -3,7 +3,7 @@
 use ahb_report::draw::{Cell, Page, number};
 
 use super::tally::{Outcome, Tally};
-use crate::claims::{ClaimRow, Judged, Kind, Verdict};
+use crate::claims::{ClaimRow, Judged, Kind, Verdict, catalogue};
 
 pub const QUICK_NOTE: &str =
     "Quick run: the studies are a tenth as long, so these are not the paper's verdicts.";
@@ -33,9 +33,8 @@ fn headline(rows: &[ClaimRow], (kind, title): (Kind, &str)) -> String {
     let held = (!held.is_empty()).then(|| held.join(", ").replacen(" on ", " hold on ", 1));
     let fragile: usize = tallies.iter().map(|tally| tally.fragile).sum();
     let tried: usize = tallies.iter().map(Tally::tried).sum();
-    let fragile = (fragile > 0).then(|| {
-        format!(" {fragile} of their {tried} verdicts change with the horizon or a threshold.")
-    });
+    let fragile =
+        (fragile > 0).then(|| format!(" {fragile} of their {tried} verdicts are not robust."));
     let parts: Vec<String> = held.into_iter().chain(part((Outcome::NotRun, "not run"))).collect();
     format!(
         "{title} ({} claims): {}.{}",
@@ -49,7 +48,10 @@ pub fn for_terminal(rows: &[ClaimRow]) -> String {
     let mixed = rows.chunk_by(|a, b| a.claim == b.claim).filter_map(|rows| {
         let tally = Tally::of(rows);
         (tally.fails > 0).then(|| {
-            format!("  {:31} holds on {} of {}", rows[0].claim, tally.holds, tally.tried())
+            let statement = catalogue()
+                .find(|claim| claim.id == rows[0].claim)
+                .map_or("", |claim| claim.statement);
+            format!("  holds on {:>2} of {:2}: {statement}", tally.holds, tally.tried())
         })
     });
     mixed.chain(KINDS.map(|kind| headline(rows, kind))).map(|line| line + "\n").collect()
@@ -61,7 +63,8 @@ pub fn add(page: &mut Page, judged: &[Judged], rows: &[ClaimRow], figures: &[&st
         "The lag of one run behind another is the ratio of the iterations that they need to stay under the lowest gap \
          that both reach. The swing is the factor by which a gap keeps climbing: 1 if it only falls. The peak is the \
          largest ∞-norm distance to x* over the first. A control is HB with the same α and β and no average. A verdict is \
-         robust if it survives ¾ and ½ of the run, tolerances from 10⁻⁸ to 10⁻¹², and its threshold's square root and square.",
+         robust if it survives ¾ and ½ of the run, tolerances from 10⁻⁸ to 10⁻¹², its threshold's square root and square, \
+         every second or third sample, and the sum of all rises in place of the swing; and if it is not within 1% of its threshold.",
     );
     for (kind, title) in KINDS {
         page.subheading(title);

@@ -173,7 +173,9 @@ fn from_file<T>(
 
 fn dense_entries(n: usize, entries: &[f64]) -> Result<Vec<Entry>, Error> {
     require_order(n, MAX_DENSE_ORDER)?;
-    require(entries.len() == n * n, || format!("a matrix of order {n} has {} entries, not {}", n * n, entries.len()))?;
+    require(entries.len() == n * n, || {
+        format!("a matrix of order {n} has {} entries, not {}", n * n, entries.len())
+    })?;
     Ok(entries.iter().enumerate().map(|(at, &value)| (at / n, at % n, value)).collect())
 }
 

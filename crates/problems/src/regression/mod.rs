@@ -57,7 +57,9 @@ impl<K: Kind> Regression<K> {
     pub fn new(data: &Dataset, l2: f64) -> Result<Self, Error> {
         let loss = K::loss(data)?;
         require_moderate(data)?;
-        require(data.weights().is_none(), || "rows with weights can be fitted, but not studied".into())?;
+        require(data.weights().is_none(), || {
+            "rows with weights can be fitted, but not studied".into()
+        })?;
         let data = Arc::new(Prepared::new(data, loss));
         Self { data, l2: 0.0, optimum: OnceLock::new(), kind: PhantomData }.with_l2(l2)
     }

@@ -1,46 +1,62 @@
 use ahb_methods::rules::{self, Parameters};
 use ahb_methods::{
     Decay, Decayed, Decaying, HandOver, HeavyBall, Momentum, Nesterov, Restarted, ScheduleFree,
-    SecondPoint, Stage,
+    SecondPoint, Stage, WarmedUp,
 };
 
 use crate::Key::Grid;
 use crate::registry::Rule;
 use crate::{Error, Quantity, Registry, RunSettings, Settings};
 
-/// `rule`, under the spec's `decay`. A constant step leaves no note, and so keeps its id.
-fn decayed(
+/// `rule`, under the spec's `warmup` and `decay`. A constant step leaves no note, and so keeps its id.
+fn scheduled(
     rule: impl Momentum + Send + 'static,
     settings: &Settings,
     run: &RunSettings,
 ) -> Result<Rule, Error> {
+    let (mut rule, last): (Rule, _) = (Box::new(rule), run.iterations());
+    if let Some(warmup @ 1..) = settings.peek::<u64>("warmup")? {
+        if warmup >= last {
+            settings.warn(
+                "warmup",
+                format!("a `warmup` of {warmup} never reaches α in a run of {last} iterations"),
+            );
+        }
+        settings.note("warmup", warmup.to_string());
+        rule = Box::new(WarmedUp::new(rule, warmup));
+    }
     let (name, decay) = match settings.peek_choice("decay", &["none", "linear", "cosine"])? {
-        None | Some("none") => return Ok(Box::new(rule)),
+        None | Some("none") => return Ok(rule),
         Some(name) => (name, if name == "linear" { Decay::Linear } else { Decay::Cosine }),
     };
     settings.note("decay", name.to_owned());
-    Ok(Box::new(Decayed::new(rule, decay, run.iterations())?))
+    Ok(Box::new(Decayed::new(rule, decay, last)?))
 }
 
 pub fn register(registry: &mut Registry) {
-    registry.add_method("heavy-ball", &[Grid("second_point"), Grid("decay")], |settings, run| {
-        let second_point = match settings.choice("second_point", &["repeat", "gradient-step"])? {
-            "repeat" => SecondPoint::Repeat,
-            _ => SecondPoint::GradientStep,
-        };
-        decayed(
-            HeavyBall::new(run.alpha(), run.beta()?)?.with_second_point(second_point),
-            settings,
-            run,
-        )
+    registry.add_method(
+        "heavy-ball",
+        &[Grid("second_point"), Grid("decay"), Grid("warmup")],
+        |settings, run| {
+            let second_point =
+                match settings.choice("second_point", &["repeat", "gradient-step"])? {
+                    "repeat" => SecondPoint::Repeat,
+                    _ => SecondPoint::GradientStep,
+                };
+            scheduled(
+                HeavyBall::new(run.alpha(), run.beta()?)?.with_second_point(second_point),
+                settings,
+                run,
+            )
+        },
+    );
+    registry.add_method("gradient-descent", &[Grid("decay"), Grid("warmup")], |settings, run| {
+        scheduled(HeavyBall::gradient_descent(run.alpha())?, settings, run)
     });
-    registry.add_method("gradient-descent", &[Grid("decay")], |settings, run| {
-        decayed(HeavyBall::gradient_descent(run.alpha())?, settings, run)
+    registry.add_method("nesterov", &[Grid("decay"), Grid("warmup")], |settings, run| {
+        scheduled(Nesterov::new(run.alpha(), run.beta()?)?, settings, run)
     });
-    registry.add_method("nesterov", &[Grid("decay")], |settings, run| {
-        decayed(Nesterov::new(run.alpha(), run.beta()?)?, settings, run)
-    });
-    registry.add_method("schedule-free", &[], |settings, run| {
+    registry.add_method("schedule-free", &[Grid("warmup")], |settings, run| {
         let is_optimal = |key| {
             settings
                 .peek::<String>(key)
@@ -49,7 +65,7 @@ pub fn register(registry: &mut Registry) {
         if let Some(key) = ["alpha", "beta"].into_iter().find(|key| is_optimal(key)) {
             return Err(settings.error(key, "schedule-free has no \"optimal\" parameters"));
         }
-        Ok(Box::new(ScheduleFree::new(run.alpha(), run.beta()?)?))
+        scheduled(ScheduleFree::new(run.alpha(), run.beta()?)?, settings, run)
     });
     registry.add_method("decaying", &[], |_, run| Ok(Box::new(Decaying::new(run.alpha())?)));
 

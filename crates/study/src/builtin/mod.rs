@@ -27,7 +27,7 @@ fn register(registry: &mut Registry) {
         registry.add_averaging(name, move |argument, run| {
             let text =
                 if argument.is_empty() { name.to_owned() } else { format!("{name}:{argument}") };
-            let scheme: Scheme = text.parse()?;
+            let scheme = text.parse::<Scheme>()?.over(run.iterations);
             if let (Scheme::Tail(window), Some(schedule)) = (scheme, run.readings)
                 && let Some(tail) = ScheduledTail::new(window, schedule)
             {

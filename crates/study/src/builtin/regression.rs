@@ -4,23 +4,46 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use ahb_data::{Dataset, IndexBase, Options};
+use ahb_fit::Model;
 use ahb_problems::{Kind, Logistic, Regression, Sampling, Squared};
 
 use super::files::file_name;
 use crate::Key::{Grid, List};
-use crate::{Error, Instance, Quantity, Registry, Setting, Settings};
+use crate::{Error, Instance, Legend, Quantity, Registry, Setting, Settings};
 
 /// The file, its prepared rows, and what preparing them takes.
 const BYTES_PER_NONZERO: f64 = 36.0;
 
 pub fn register(registry: &mut Registry) {
     let keys = ["data", "l2", "bias", "index_base", "batch", "sampling", "label"].map(Grid);
-    let keys = [&keys[..], &["ignore", "drop_missing", "text", "numeric", "encoding", "separator", "decimal", "header"].map(List)].concat();
-    registry.add_problem("logreg", &keys, instance::<Logistic>);
-    registry.add_problem("least-squares", &keys, instance::<Squared>);
+    let keys = [
+        &keys[..],
+        &[
+            "ignore",
+            "drop_missing",
+            "text",
+            "numeric",
+            "encoding",
+            "separator",
+            "decimal",
+            "header",
+        ]
+        .map(List),
+    ]
+    .concat();
+    registry.add_problem("logreg", &keys, |settings, folder| {
+        instance::<Logistic>(settings, folder, true)
+    });
+    registry.add_problem("least-squares", &keys, |settings, folder| {
+        instance::<Squared>(settings, folder, false)
+    });
 }
 
-fn instance<K: Kind>(settings: &Settings, data_folder: &Path) -> Result<Instance, Error> {
+fn instance<K: Kind>(
+    settings: &Settings,
+    data_folder: &Path,
+    is_classifier: bool,
+) -> Result<Instance, Error> {
     let l2: Quantity = settings.get("l2")?;
     settings.require("l2", l2.resolve(|| 1.0) >= 0.0, "0 or more")?;
     let (source, batch) = (Source::new(settings, data_folder)?, batch(settings)?);
@@ -37,11 +60,20 @@ fn instance<K: Kind>(settings: &Settings, data_folder: &Path) -> Result<Instance
         .with_l2(l2)
         .with_content(content)
         .with_size(BYTES_PER_NONZERO * size, size / 4.0);
+    let names = data.schema().map(|schema| {
+        schema.feature_names().into_iter().chain(source.bias.map(|_| "(bias)".into()))
+    });
+    instance.legend = Arc::new(Legend {
+        columns: names.into_iter().flatten().collect(),
+        model: is_classifier.then(|| Model::outline(&data, source.bias, l2).ok()).flatten(),
+    });
     if let Some((rows, (name, sampling))) = batch {
         let minibatch =
             problem.minibatch(rows, sampling).map_err(|error| settings.error("batch", error))?;
         instance = instance.with_noise(minibatch);
         instance.facts.batch = Some((rows as u64, name));
+        instance.facts.ignores_seed =
+            sampling == Sampling::Cyclic || (sampling == Sampling::Shuffle && rows == data.len());
         instance.facts.gradient_cost *= rows as f64 / data.len() as f64;
     }
     Ok(instance)
@@ -82,11 +114,7 @@ impl Source {
             settings.warn("bias", "a negative `bias` adds no feature, as in liblinear, though the first release added it as it was; for the same model give its absolute value");
         }
         bias.inspect(|bias| settings.note("bias", bias.canonical()));
-        Ok(Self {
-            path: locate(settings, data_folder)?,
-            options: options(settings)?,
-            bias,
-        })
+        Ok(Self { path: locate(settings, data_folder)?, options: options(settings)?, bias })
     }
 
     fn key(&self) -> String {
@@ -123,21 +151,33 @@ fn options(settings: &Settings) -> Result<Options, Error> {
     settings.require("index_base", base.is_none_or(|base| base <= 1), "0 or 1")?;
     let names = |key| Ok::<Vec<String>, Error>(settings.peek(key)?.unwrap_or_default());
     let mark = |key, named: fn(&str) -> Result<u8, &'static str>| {
-        settings.peek::<String>(key)?.map(|word| named(&word).map_err(|cause| settings.error(key, cause))).transpose()
+        settings
+            .peek::<String>(key)?
+            .map(|word| named(&word).map_err(|cause| settings.error(key, cause)))
+            .transpose()
     };
     let mut options = Options::default();
     options.index_base = base.map(|base| if base == 0 { IndexBase::Zero } else { IndexBase::One });
-    (options.label, options.drop_missing) = (settings.peek("label")?, settings.peek("drop_missing")?.unwrap_or(false));
-    (options.ignore, options.text, options.numeric) = (names("ignore")?, names("text")?, names("numeric")?);
+    (options.label, options.drop_missing) =
+        (settings.peek("label")?, settings.peek("drop_missing")?.unwrap_or(false));
+    (options.ignore, options.text, options.numeric) =
+        (names("ignore")?, names("text")?, names("numeric")?);
     (options.encoding, options.header) = (settings.peek("encoding")?, settings.peek("header")?);
-    (options.separator, options.decimal) = (mark("separator", Options::separator_named)?, mark("decimal", Options::decimal_named)?);
+    (options.separator, options.decimal) =
+        (mark("separator", Options::separator_named)?, mark("decimal", Options::decimal_named)?);
     Ok(options)
 }
 
 /// The numbers, and for a table what they stand for.
 fn content(data: &Dataset) -> String {
     let names = data.schema().into_iter().flat_map(|schema| {
-        schema.label.iter().chain(&schema.classes).cloned().chain(schema.feature_names()).collect::<Vec<_>>()
+        schema
+            .label
+            .iter()
+            .chain(&schema.classes)
+            .cloned()
+            .chain(schema.feature_names())
+            .collect::<Vec<_>>()
     });
     names.fold(data.digest(), |content, name| content + "\n" + &name)
 }
@@ -145,6 +185,11 @@ fn content(data: &Dataset) -> String {
 /// The readers name the command's flags, and a spec has keys.
 fn with_keys(error: ahb_data::Error) -> Error {
     let keys = ["label", "ignore", "text", "separator", "header", "decimal"];
-    let message = error.to_string().replace("--drop-missing", "`drop_missing = true`").replace("--header none", "`header = 0`");
-    Error::Input(keys.iter().fold(message, |message, key| message.replace(&format!("--{key}"), &format!("the key `{key}`"))))
+    let message = error
+        .to_string()
+        .replace("--drop-missing", "`drop_missing = true`")
+        .replace("--header none", "`header = 0`");
+    Error::Input(keys.iter().fold(message, |message, key| {
+        message.replace(&format!("--{key}"), &format!("the key `{key}`"))
+    }))
 }

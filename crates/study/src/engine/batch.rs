@@ -88,7 +88,10 @@ impl<'a> Batch<'a> {
                 .map(|average| run.add_average(average))
                 .transpose()?;
             let trajectory = self.trajectories.len();
-            self.outputs.push(Output { request, trajectory, average, samples: Vec::new() });
+            // Room for all at once: doubling would waste up to half of the largest thing held.
+            let samples =
+                Vec::with_capacity(self.schedule.record.count(self.schedule.last) as usize);
+            self.outputs.push(Output { request, trajectory, average, samples });
         }
         self.trajectories.push(run);
         Ok(())
@@ -148,11 +151,7 @@ impl<'a> Batch<'a> {
         for due in due.chunks_mut(problem.batch_size().max(1)) {
             points.resize(0);
             for output in due.iter() {
-                let run = &mut trajectories[output.trajectory];
-                points.push(match output.average {
-                    Some(index) => run.average(index),
-                    None => run.iterate(),
-                });
+                points.push(output_of(&mut trajectories[output.trajectory], output.average));
             }
             let mut values = vec![0.0; due.len()];
             problem.values(&points, &mut values);
@@ -165,12 +164,24 @@ impl<'a> Batch<'a> {
         Ok(())
     }
 
-    pub fn into_traces(self) -> impl Iterator<Item = (Request, Trace)> {
-        self.outputs.into_iter().map(move |Output { request, trajectory, samples, .. }| {
-            let run = &self.trajectories[trajectory];
+    pub fn into_traces(
+        mut self,
+        keeps_point: impl Fn(Request) -> bool,
+    ) -> impl Iterator<Item = (Request, Trace)> {
+        self.outputs.into_iter().map(move |Output { request, trajectory, average, mut samples }| {
+            let run = &mut self.trajectories[trajectory];
+            let point = keeps_point(request).then(|| output_of(run, average).to_vec());
+            samples.shrink_to_fit();
             let has_diverged = run.ended() == Some(Status::Diverged);
-            (request, Trace { samples, has_diverged, gradients: run.gradients() })
+            (request, Trace { samples, has_diverged, gradients: run.gradients(), point })
         })
+    }
+}
+
+fn output_of(run: &mut Run<Rule, Average>, average: Option<usize>) -> &[f64] {
+    match average {
+        Some(index) => run.average(index),
+        None => run.iterate(),
     }
 }
 
@@ -186,7 +197,7 @@ fn by_trajectory<'a>(members: &[Member<'a>]) -> Vec<Vec<Member<'a>>> {
 }
 
 /// Overwrites `x`.
-fn measure(problem: &dyn Problem, iteration: u64, x: &mut [f64], value: f64) -> Sample {
+pub fn measure(problem: &dyn Problem, iteration: u64, x: &mut [f64], value: f64) -> Sample {
     let finite = |number: f64| number.is_finite().then_some(number);
     let gap = problem.gap(x, value).and_then(finite);
     let error = problem.optimum().filter(|optimum| optimum.is_unique).map(|solution| {

@@ -2,6 +2,7 @@
 //! else is in a batch changes a bit of the results.
 
 mod batch;
+mod floor;
 mod run;
 mod summary;
 mod watch;
@@ -9,16 +10,23 @@ mod wave;
 
 use std::sync::Arc;
 
-pub use self::run::Finished;
-pub use self::summary::GAP_FLOOR;
+pub use self::floor::GAP_FLOOR;
 use self::watch::Meter;
 pub use self::watch::{Progress, Watch};
 use self::wave::Wave;
 use crate::plan::{Built, Case, MAX_BYTES, Sweep};
-use crate::{Error, memory};
+use crate::{Error, Finished, Legend, memory};
 
-/// Sweeps, each with its runs: by averaging, then by rising α, then by seed.
-type Done<'a> = Vec<(&'a Sweep, Vec<Finished>)>;
+/// A sweep that has ended.
+#[non_exhaustive]
+pub struct Done<'a> {
+    /// Which one.
+    pub sweep: &'a Sweep,
+    /// By averaging, then by rising α, then by seed.
+    pub runs: Vec<Finished>,
+    /// What the coordinates of their points stand for.
+    pub legend: Arc<Legend>,
+}
 
 /// Works through sweeps a wave at a time, with only that wave's problems in memory.
 pub struct Engine<'a> {
@@ -37,15 +45,23 @@ impl<'a> Engine<'a> {
     }
 
     /// The next few sweeps, finished.
-    pub fn next_wave(&mut self) -> Result<Option<Done<'a>>, Error> {
+    pub fn next_wave(&mut self) -> Result<Option<Vec<Done<'a>>>, Error> {
         if self.rest.is_empty() {
             return Ok(None);
         }
         let sweeps;
         (sweeps, self.rest) = self.rest.split_at(self.wave_length());
-        let problems = self.open_problems(sweeps)?;
-        let finished = Wave { sweeps, problems, meter: &self.meter }.run()?;
-        Ok(Some(sweeps.iter().copied().zip(finished).collect()))
+        let wave = Wave { sweeps, problems: self.open_problems(sweeps)?, meter: &self.meter };
+        let finished = sweeps.iter().zip(wave.run()?).zip(&wave.problems);
+        Ok(Some(
+            finished
+                .map(|((sweep, runs), built)| Done {
+                    sweep,
+                    runs,
+                    legend: Arc::clone(&built.instance.legend),
+                })
+                .collect(),
+        ))
     }
 
     /// Enough sweeps to fill the threads, and few enough that a kill loses little. A wave ends

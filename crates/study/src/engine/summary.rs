@@ -2,28 +2,30 @@
 
 use ahb_methods::Status;
 
-use super::run::{Finished, Trace};
+use super::floor::GAP_FLOOR;
+use super::run::Trace;
 use crate::names::family;
-use crate::plan::Sweep;
-use crate::{RunRow, Sample};
+use crate::plan::{Point, Sweep};
+use crate::rows::total_score;
+use crate::{Finished, RunRow, Sample};
 
-/// Gaps below this are rounding, and count as this in scores and oscillations.
-pub const GAP_FLOOR: f64 = 1e-14;
-/// A run whose gap ends this many times above its start (or above 1) is on its way to overflow.
+/// A run whose gap ends this many times above its start, or above its problem's unit, is on its way to overflow.
 const RUNAWAY: f64 = 1e20;
 
-fn log_gap(sample: &Sample) -> Option<f64> {
-    Some(sample.gap?.max(GAP_FLOOR).log10())
+fn log_gap(sample: &Sample, floor: Option<f64>) -> Option<f64> {
+    Some(sample.gap?.max(floor?).log10())
 }
 
-pub fn row(sweep: &Sweep, point: usize, trace: &Trace) -> RunRow {
-    let (case, point, samples) = (&sweep.case, &sweep.points[point], &trace.samples);
+pub fn row(sweep: &Sweep, point: &Point, trace: &Trace, gap_floor: Option<f64>) -> RunRow {
+    let (case, samples) = (&sweep.case, &trace.samples);
     let (first, last) = (&samples[0], &samples[samples.len() - 1]);
-    let runs_away =
-        first.gap.is_some_and(|first| last.gap.is_none_or(|last| last > RUNAWAY * first.max(1.0)));
+    let runs_away = first.gap.zip(gap_floor).is_some_and(|(first, floor)| {
+        last.gap.is_none_or(|last| last > RUNAWAY * first.max(floor / GAP_FLOOR))
+    });
     let has_diverged = trace.has_diverged || last.value.is_none() || runs_away;
     // Without f*, the values themselves rank the steps.
-    let total: Option<f64> = samples.iter().map(|sample| log_gap(sample).or(sample.value)).sum();
+    let total: Option<f64> =
+        samples.iter().map(|sample| log_gap(sample, gap_floor).or(sample.value)).sum();
 
     let family = family(&point.choice.method, &point.averaging, &point.options);
     let label = match (point.alpha_rule.as_str(), point.beta_rule.as_deref()) {
@@ -61,6 +63,7 @@ pub fn row(sweep: &Sweep, point: usize, trace: &Trace) -> RunRow {
         batch: case.facts.batch.map(|(rows, _)| rows),
         sampling: case.facts.batch.map(|(_, sampling)| sampling.to_owned()),
         noise: case.facts.noise,
+        gap_floor,
         ..RunRow::default()
     };
     describe_shape(&mut row, samples, sweep.recording.tolerance);
@@ -82,7 +85,9 @@ pub fn describe_shape(row: &mut RunRow, samples: &[Sample], tolerance: f64) {
     };
     row.peak = peak(|sample| sample.distance);
     row.peak_inf = peak(|sample| sample.distance_inf);
-    let rise = |pair: &[Sample]| Some((log_gap(&pair[1])? - log_gap(&pair[0])?).max(0.0));
+    let rise = |pair: &[Sample]| {
+        Some((log_gap(&pair[1], row.gap_floor)? - log_gap(&pair[0], row.gap_floor)?).max(0.0))
+    };
     row.oscillation = samples.windows(2).map(rise).sum::<Option<f64>>().map(f64::abs);
 }
 
@@ -91,9 +96,10 @@ pub fn describe_shape(row: &mut RunRow, samples: &[Sample], tolerance: f64) {
 pub fn mark_best(runs: &mut [Finished]) {
     for grid in runs.chunk_by_mut(|a, b| a.row.averaging == b.row.averaging) {
         let mut steps: Vec<_> = grid.chunk_by_mut(|a, b| a.row.alpha == b.row.alpha).collect();
-        let total = |seeds: &[Finished]| seeds.iter().map(|run| run.row.score).sum::<Option<f64>>();
-        let scored =
-            steps.iter().enumerate().filter_map(|(index, seeds)| Some((index, total(seeds)?)));
+        let scored = steps
+            .iter()
+            .enumerate()
+            .filter_map(|(index, seeds)| Some((index, total_score(seeds)?)));
         if let Some((best, _)) = scored.min_by(|a, b| a.1.total_cmp(&b.1)) {
             let at_edge = steps.len() > 1 && (best == 0 || best == steps.len() - 1);
             steps[best]

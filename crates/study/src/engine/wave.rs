@@ -1,16 +1,18 @@
-//! Sweeps that run together: all their runs first, and then their winners again.
+//! Sweeps that run together: all their runs first, then the later waves of their searches, and then their winners again.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 
 use super::batch::{Batch, Member};
-use super::run::{Finished, Request, Trace};
+use super::floor::gap_floor;
+use super::run::{Request, Trace};
 use super::summary;
 use super::watch::Meter;
-use crate::Error;
-use crate::plan::{Built, Sweep};
+use crate::plan::{Built, Point, Sweep};
+use crate::spec::Keep;
+use crate::{Error, Finished};
 
 pub struct Wave<'a> {
     pub sweeps: &'a [&'a Sweep],
@@ -21,45 +23,126 @@ pub struct Wave<'a> {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Pass {
-    All,
+    First,
+    /// The later waves of a search, counted from 1.
+    Search(i32),
     /// Repeating the winners costs far less than measuring every run at every iteration.
     Winners,
 }
 
+impl Pass {
+    /// A search does not know how many waves it needs, so each has two thirds of what is left.
+    fn work(self, sweep: &Sweep) -> f64 {
+        let [first, later, again] = sweep.work();
+        match self {
+            Self::First => first,
+            Self::Search(wave) => 2.0 * later / 3f64.powi(wave),
+            Self::Winners => again,
+        }
+    }
+}
+
+/// The runs of one sweep so far, each beside its point: by averaging, then by rising α, then by seed.
+#[derive(Default)]
+struct Gathered {
+    points: Vec<Point>,
+    runs: Vec<Finished>,
+    tried: BTreeSet<i32>,
+}
+
+impl Gathered {
+    fn sort(&mut self) {
+        let mut pairs: Vec<_> = self.points.drain(..).zip(self.runs.drain(..)).collect();
+        pairs.sort_by(|(a, _), (b, _)| {
+            a.averaging.cmp(&b.averaging).then(a.run.alpha.total_cmp(&b.run.alpha))
+        });
+        (self.points, self.runs) = pairs.into_iter().unzip();
+    }
+}
+
 impl Wave<'_> {
     pub fn run(&self) -> Result<Vec<Vec<Finished>>, Error> {
-        let mut results: Vec<Vec<Finished>> = self.sweeps.iter().map(|_| Vec::new()).collect();
-        for (Request { sweep, point }, trace) in self.trace(Pass::All, |_| true)? {
-            let row = summary::row(self.sweeps[sweep], point, &trace);
-            results[sweep].push(Finished { row, samples: trace.samples });
+        let mut all: Vec<Gathered> = self.sweeps.iter().map(|_| Gathered::default()).collect();
+        self.gather(
+            Pass::First,
+            self.sweeps.iter().map(|sweep| sweep.points.clone()).collect(),
+            &mut all,
+        )?;
+        for wave in 1.. {
+            let tried: usize = all.iter().map(|so_far| so_far.tried.len()).sum();
+            let next = self
+                .sweeps
+                .iter()
+                .zip(&mut all)
+                .map(|(sweep, so_far)| sweep.next_points(&so_far.runs, &mut so_far.tried));
+            self.gather(Pass::Search(wave), next.collect(), &mut all)?;
+            if all.iter().map(|so_far| so_far.tried.len()).sum::<usize>() == tried {
+                break;
+            }
         }
-        results.iter_mut().for_each(|runs| summary::mark_best(runs));
+        for (sweep, Gathered { runs, .. }) in self.sweeps.iter().zip(&mut all) {
+            summary::mark_best(runs);
+            let is_dropped =
+                |run: &&mut Finished| sweep.recording.keep_points == Keep::Best && !run.row.best;
+            runs.iter_mut().filter(is_dropped).for_each(|run| run.point = None);
+        }
 
-        let is_repeated = |Request { sweep, point }: &Request| {
-            self.sweeps[*sweep].recording.best_runs.is_some() && results[*sweep][*point].row.best
+        let is_repeated = |&Request { sweep, point }: &Request| {
+            self.sweeps[sweep].recording.best_runs.is_some() && all[sweep].runs[point].row.best
         };
-        for (Request { sweep, point }, trace) in self.trace(Pass::Winners, is_repeated)? {
-            let Finished { row, samples } = &mut results[sweep][point];
+        let points: Vec<&[Point]> = all.iter().map(|so_far| &so_far.points[..]).collect();
+        for (Request { sweep, point }, trace) in self.trace(Pass::Winners, &points, is_repeated)? {
+            let Finished { row, samples, .. } = &mut all[sweep].runs[point];
             summary::describe_shape(row, &trace.samples, self.sweeps[sweep].recording.tolerance);
             *samples = trace.samples;
         }
-        Ok(results)
+        Ok(all.into_iter().map(|gathered| gathered.runs).collect())
     }
 
-    /// The trace of each wanted run, in the order of the sweeps and their points.
+    /// Runs the `points` of each sweep.
+    fn gather(
+        &self,
+        pass: Pass,
+        points: Vec<Vec<Point>>,
+        all: &mut [Gathered],
+    ) -> Result<(), Error> {
+        let mut floors = vec![None; all.len()];
+        let lists: Vec<&[Point]> = points.iter().map(Vec::as_slice).collect();
+        for (Request { sweep, point }, trace) in self.trace(pass, &lists, |_| true)? {
+            let floor = *floors[sweep]
+                .get_or_insert_with(|| gap_floor(&self.problems[sweep], &trace.samples[0]));
+            let row = summary::row(self.sweeps[sweep], &points[sweep][point], &trace, floor);
+            all[sweep].runs.push(Finished {
+                point: trace.point.filter(|_| row.score.is_some()),
+                row,
+                samples: trace.samples,
+            });
+        }
+        for (so_far, points) in all.iter_mut().zip(points).filter(|(_, points)| !points.is_empty())
+        {
+            so_far.points.extend(points);
+            so_far.sort();
+        }
+        Ok(())
+    }
+
+    /// The trace of each wanted run, in the order of the sweeps and their `points`.
     fn trace(
         &self,
         pass: Pass,
+        points: &[&[Point]],
         is_wanted: impl Fn(&Request) -> bool,
     ) -> Result<Vec<(Request, Trace)>, Error> {
         let mut members = Vec::new();
-        for (index, sweep) in self.sweeps.iter().enumerate() {
-            let requests = (0..sweep.points.len()).map(|point| Request { sweep: index, point });
+        for (index, (sweep, points)) in self.sweeps.iter().zip(points).enumerate() {
+            let requests = (0..points.len()).map(|point| Request { sweep: index, point });
             let requests: Vec<Request> = requests.filter(&is_wanted).collect();
-            let work = sweep.work()[pass as usize] / requests.len() as f64;
-            let member =
-                |request: Request| Member { request, point: &sweep.points[request.point], work };
-            members.extend(requests.into_iter().map(member));
+            let work = pass.work(sweep) / requests.len() as f64;
+            members.extend(requests.into_iter().map(|request| Member {
+                request,
+                point: &points[request.point],
+                work,
+            }));
         }
         let problem = |member: &Member| &self.problems[member.request.sweep];
         let recording = |member: &Member| self.sweeps[member.request.sweep].recording;
@@ -72,7 +155,10 @@ impl Wave<'_> {
             batches.extend(Batch::pack(problem(&members[0]), schedule, members)?);
         }
         self.take_turns(&mut batches)?;
-        let mut traces: Vec<_> = batches.into_iter().flat_map(Batch::into_traces).collect();
+        let keeps_point =
+            |request: Request| pass != Pass::Winners && self.sweeps[request.sweep].keeps_points();
+        let mut traces: Vec<_> =
+            batches.into_iter().flat_map(|batch| batch.into_traces(keeps_point)).collect();
         traces.sort_by_key(|(request, _)| *request);
         Ok(traces)
     }

@@ -18,6 +18,8 @@ enum Parameter {
     Optimal,
     /// The largest step of Theorem 3.4.
     Theory,
+    /// `2^(q/4)/L`, as one step of a search.
+    Search(i32),
 }
 
 impl std::fmt::Display for Parameter {
@@ -26,6 +28,7 @@ impl std::fmt::Display for Parameter {
             Self::Given(quantity) => quantity.fmt(f),
             Self::Optimal => f.write_str("optimal"),
             Self::Theory => f.write_str("theory"),
+            Self::Search(quarters) => write!(f, "2^{}", f64::from(*quarters) / 4.0),
         }
     }
 }
@@ -75,11 +78,11 @@ fn alpha(settings: &Settings) -> Result<Parameter, Error> {
     let alpha = match (text.to_lowercase().as_str(), text.parse::<Quantity>()) {
         ("optimal", _) => Some(Parameter::Optimal),
         ("theory", _) => Some(Parameter::Theory),
+        ("search", _) => Some(Parameter::Search(0)),
         (_, Ok(alpha)) if alpha.resolve(|| 1.0) > 0.0 => Some(Parameter::Given(alpha)),
         _ => None,
     };
-    let allowed =
-        "positive: a number with a decimal point, a form like \"4/L\", \"optimal\" or \"theory\"";
+    let allowed = "positive: a number with a decimal point, a form like \"4/L\", \"search\", \"optimal\" or \"theory\"";
     settings.require("alpha", alpha.is_some(), allowed)?;
     Ok(alpha.unwrap_or(Parameter::Optimal))
 }
@@ -107,7 +110,10 @@ fn scheme(settings: &Settings, registry: &Registry, default: &str) -> Result<Sch
         .averagings
         .get(&name)
         .ok_or_else(|| settings.error("averaging", unknown("averaging", &name, names)))?;
-    let argument = argument.parse::<f64>().map_or(argument.to_owned(), |number| number.to_string());
+    let (digits, unit) =
+        argument.strip_suffix('%').map_or((argument, ""), |digits| (digits.trim(), "%"));
+    let argument =
+        digits.parse::<f64>().map_or(argument.to_owned(), |number| format!("{number}{unit}"));
     let text = if argument.is_empty() { name } else { format!("{name}:{argument}") };
     Ok(Scheme { text, build: Arc::clone(build) })
 }
@@ -139,7 +145,26 @@ impl Point {
         case: &Case,
         recording: Recording,
     ) -> Result<Option<Self>, Error> {
-        let Choice { settings, alpha, beta, .. } = &**choice;
+        Self::with_alpha(choice, &choice.alpha, case, recording)
+    }
+
+    /// A step of a search: `α = 2^(quarters/4)/L`, or without an `L` the power alone.
+    pub fn searched(
+        choice: &Arc<Choice>,
+        quarters: i32,
+        case: &Case,
+        recording: Recording,
+    ) -> Result<Option<Self>, Error> {
+        Self::with_alpha(choice, &Parameter::Search(quarters), case, recording)
+    }
+
+    fn with_alpha(
+        choice: &Arc<Choice>,
+        alpha: &Parameter,
+        case: &Case,
+        recording: Recording,
+    ) -> Result<Option<Self>, Error> {
+        let Choice { settings, beta, .. } = &**choice;
         let Case { smoothness, mu, .. } = *case;
         let optimal = (choice.kind.optimal)(smoothness, mu).ok();
         let beta_value = match beta {
@@ -148,7 +173,10 @@ impl Point {
             Some(_) if optimal.is_none() => return Ok(None),
             Some(_) => optimal.map(|optimal| optimal.beta),
         };
+        let has_unit = matches!(alpha, Parameter::Search(_)) && smoothness > 0.0;
+        let alpha_rule = format!("{alpha}{}", if has_unit { "/L" } else { "" });
         let alpha_value = match (alpha, optimal) {
+            (Parameter::Search(_), _) => alpha_rule.parse::<Quantity>()?.resolve(|| smoothness),
             (Parameter::Given(alpha), _) => alpha.resolve(|| smoothness),
             (Parameter::Optimal, Some(optimal)) => optimal.alpha,
             (Parameter::Optimal, None) => return Ok(None),
@@ -158,6 +186,12 @@ impl Point {
                     .alpha
             }
         };
+        if alpha_value.is_nan() && smoothness.is_nan() {
+            return Err(settings.error(
+                "alpha",
+                format!("{alpha} needs the `L` of {}, which is not given", case.name),
+            ));
+        }
         settings.require(
             "alpha",
             alpha_value > 0.0 && alpha_value.is_finite(),
@@ -181,7 +215,7 @@ impl Point {
         let mut point = Self {
             choice: Arc::clone(choice),
             run,
-            alpha_rule: alpha.to_string(),
+            alpha_rule,
             beta_rule: beta.map(|beta| beta.to_string()),
             averaging: choice.schemes[usize::from(restarts)].text.clone(),
             options: settings.notes(),
@@ -191,6 +225,10 @@ impl Point {
             seed: None,
             stored_vectors: 0,
         };
+        let builtin = point.averaging.parse::<ahb_methods::Scheme>().ok().filter(|_| !restarts);
+        if let Some(remark) = builtin.and_then(|scheme| scheme.remark(recording.iterations)) {
+            settings.warn("averaging", remark);
+        }
         // A run holds its iterates, and has a row in each batch of queries, gradients and outputs.
         let average = point.average(recording.schedule(true))?;
         point.stored_vectors =
@@ -239,6 +277,10 @@ impl Point {
 }
 
 impl Choice {
+    pub fn is_search(&self) -> bool {
+        matches!(self.alpha, Parameter::Search(_))
+    }
+
     fn rule(&self, run: &RunSettings) -> Result<Rule, Error> {
         (self.kind.build)(&self.settings, run).map_err(|error| self.settings.locate("kind", error))
     }

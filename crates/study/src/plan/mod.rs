@@ -2,6 +2,8 @@
 
 mod method;
 mod problem;
+mod search;
+mod size;
 mod sweep;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -11,7 +13,7 @@ use std::sync::Arc;
 use self::method::Choice;
 pub(crate) use self::method::Point;
 pub(crate) use self::problem::{Built, Case};
-pub(crate) use self::sweep::MAX_BYTES;
+pub(crate) use self::size::MAX_BYTES;
 pub use self::sweep::Sweep;
 use crate::registry::count;
 use crate::{Error, Registry, Spec, Study, memory};
@@ -41,12 +43,13 @@ impl Plan {
             if seen.insert(case.id.clone()) {
                 for points in families(spec, &choices, &case, &mut is_used)? {
                     let sweep = Sweep::new(spec, &case, points, room)?;
-                    runs += sweep.points.len();
+                    runs += sweep.expected_runs();
                     if runs > MAX_RUNS {
                         return Err(spec
                             .seeds
                             .error(format!("the grid is past the limit of {MAX_RUNS} runs")));
                     }
+                    size::require_room_for_rows(spec, runs, room)?;
                     sweeps.push(sweep);
                 }
             }
@@ -102,10 +105,26 @@ fn families(
 ) -> Result<Vec<Vec<Point>>, Error> {
     let mut families = BTreeMap::<_, Vec<Point>>::new();
     for (choice, is_used) in choices.iter().zip(is_used) {
-        if let Some(point) = Point::new(choice, case, spec.recording)? {
+        let points = match choice.is_search() {
+            true => first_steps(choice, case, spec)?,
+            false => Point::new(choice, case, spec.recording)?.into_iter().collect(),
+        };
+        for point in points {
             families.entry(point.family_key()).or_default().push(point);
             *is_used = true;
         }
     }
     Ok(families.into_values().collect())
+}
+
+/// A search passes over the steps that its method or averaging refuses, unless that is all.
+fn first_steps(choice: &Arc<Choice>, case: &Case, spec: &Spec) -> Result<Vec<Point>, Error> {
+    let steps = search::first_wave(case.is_noisy).into_iter();
+    let (built, refused): (Vec<_>, Vec<_>) = steps
+        .map(|step| Point::searched(choice, step, case, spec.recording))
+        .partition(Result::is_ok);
+    if built.is_empty() { refused } else { built }
+        .into_iter()
+        .filter_map(Result::transpose)
+        .collect()
 }

@@ -1,23 +1,23 @@
 //! The unit of work and of storage, and what it will take.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::method::Point;
 use super::problem::Case;
-use crate::memory::gibibytes;
-use crate::names::{digest, slug};
-use crate::spec::{Record, Recording};
-use crate::{Error, Setting, Spec};
+use super::search;
+use crate::names::{digest, schedule, slug};
+use crate::rows::total_score;
+use crate::spec::{Keep, Recording};
+use crate::{Error, Finished, Setting, Spec};
 
 /// Raise this when a change corrects results, so that stored ones are computed again.
 const REVISION: &str = "1";
 
 const MAX_RUNS: usize = 10_000;
 const MAX_SEEDED_RUNS: usize = 100_000;
-/// What a sweep may hold in memory: states, tails and recordings.
-pub const MAX_BYTES: f64 = (4u64 << 30) as f64;
-/// A recorded iteration, while it is held and then written.
-const BYTES_PER_SAMPLE: f64 = 256.0;
+/// How many α a search is expected to try after its first wave.
+pub const LATER_STEPS: usize = 32;
 
 /// All α, averagings and seeds of one method and β on one problem. Its best α are found within it, so it
 /// never waits for another.
@@ -25,8 +25,11 @@ pub struct Sweep {
     pub(crate) study: String,
     pub(crate) recording: Recording,
     pub(crate) case: Arc<Case>,
-    /// By averaging, then by rising α, then by seed.
+    /// By averaging, then by rising α, then by seed. Of a search, these are its first wave.
     pub(crate) points: Vec<Point>,
+    /// A point for each averaging that searches its α.
+    pub(super) searchers: Vec<Point>,
+    pub(super) seeds: Vec<u64>,
     pub(crate) file: String,
 }
 
@@ -43,17 +46,26 @@ impl Sweep {
                 a.run.alpha.total_cmp(&b.run.alpha).then_with(|| a.alpha_rule.cmp(&b.alpha_rule));
             a.averaging.cmp(&b.averaging).then(by_alpha)
         });
+        let mut searchers: Vec<Point> =
+            points.iter().filter(|point| point.choice.is_search()).cloned().collect();
+        searchers.dedup_by(|a, b| a.averaging == b.averaging);
         points.dedup_by(|a, b| (&a.averaging, a.run.alpha) == (&b.averaging, b.run.alpha));
 
         if points.len() > MAX_RUNS {
             let message =
                 format!("{} runs with one β are past the limit of {MAX_RUNS}", points.len());
             return Err(points[0].choice.settings.error("alpha", message));
-        } else if case.is_noisy {
-            points = seeded(spec, &points)?;
         }
+        let seeds = seeds_for(spec, case);
+        let count = (points.len() + searchers.len() * LATER_STEPS) * seeds.len();
+        if count > MAX_SEEDED_RUNS {
+            return Err(spec.seeds.error(format!(
+                "{count} runs with one β are past the limit of {MAX_SEEDED_RUNS}"
+            )));
+        }
+        let points = seeded(&points, &seeds);
 
-        let Recording { iterations, all_runs, best_runs, tolerance } = spec.recording;
+        let Recording { iterations, all_runs, best_runs, tolerance, keep_points } = spec.recording;
         let recording = [
             iterations.canonical(),
             all_runs.canonical(),
@@ -61,15 +73,26 @@ impl Sweep {
             tolerance.canonical(),
             REVISION.to_owned(),
         ];
-        let key = digest(points.iter().map(|point| point.id(&spec.name, case)).chain(recording));
+        let searches = searchers.iter().map(|point| format!("search {}", point.averaging));
+        let kept = (keep_points != Keep::None).then(|| format!("keep {keep_points:?}"));
+        let key = digest(
+            points
+                .iter()
+                .map(|point| point.id(&spec.name, case))
+                .chain(recording)
+                .chain(searches)
+                .chain(kept),
+        );
         let sweep = Self {
             study: spec.name.clone(),
             recording: spec.recording,
             case: Arc::clone(case),
             points,
+            searchers,
+            seeds,
             file: format!("{}-{key}.parquet", slug(&spec.name)),
         };
-        sweep.require_room(room).map(|()| sweep)
+        sweep.require_room(spec, room).map(|()| sweep)
     }
 
     /// The name of its study.
@@ -92,82 +115,78 @@ impl Sweep {
         let point = &self.points[0];
         let l2 = self.case.facts.l2.map(|l2| format!(" with l2 = {l2:.3e}")).unwrap_or_default();
         let beta = point.beta_rule.as_ref().map(|beta| format!(", β = {beta}")).unwrap_or_default();
-        let batch = self.case.facts.batch.map(|(rows, _)| format!(", batch = {rows}"));
+        let batch = self.case.facts.batch.map(|(rows, sampling)| match sampling {
+            "shuffle" => format!(", batch = {rows}"),
+            _ => format!(", batch = {rows} ({sampling})"),
+        });
         let noise = batch
             .or(self.case.facts.noise.map(|noise| format!(", noise = {noise}")))
             .unwrap_or_default();
-        format!("{}{l2}{noise}: {}{beta}", self.case.name, point.choice.method)
-    }
-
-    /// The memory that it takes, besides its problem.
-    pub(crate) fn bytes(&self) -> f64 {
-        self.recorded_bytes() + self.held_bytes()
-    }
-
-    /// About how many trajectories it has.
-    pub(crate) fn trajectories(&self) -> usize {
-        self.points.iter().take_while(|point| point.averaging == self.points[0].averaging).count()
-    }
-
-    /// The rough cost of running all of it, and of repeating its winners.
-    pub(crate) fn work(&self) -> [f64; 2] {
-        let Recording { iterations, all_runs, best_runs, .. } = self.recording;
-        let (dimension, facts) = (self.case.dimension as f64, &self.case.facts);
-        let pass = |trajectories: usize, outputs: usize, record: Record| {
-            let step =
-                trajectories as f64 * facts.gradient_cost + outputs as f64 * (dimension + 50.0);
-            let measure = outputs as f64 * (facts.value_cost + dimension);
-            iterations as f64 * step + record.count(iterations) as f64 * measure
-        };
-        let again = best_runs.map_or(0.0, |record| pass(self.winners(), self.winners(), record));
-        [pass(self.trajectories(), self.points.len(), all_runs), again]
-    }
-
-    fn winners(&self) -> usize {
-        let seeds =
-            self.points.iter().skip(1).take_while(|point| point.seed > self.points[0].seed).count()
-                + 1;
-        seeds * self.points.chunk_by(|a, b| a.averaging == b.averaging).count()
-    }
-
-    fn recorded_bytes(&self) -> f64 {
-        let Recording { iterations, all_runs, best_runs, .. } = self.recording;
-        let again = best_runs.map_or(0, |record| record.count(iterations));
-        let samples = self.points.len() as f64 * all_runs.count(iterations) as f64;
-        BYTES_PER_SAMPLE * (samples + self.winners() as f64 * again as f64)
-    }
-
-    fn held_bytes(&self) -> f64 {
-        let vectors: f64 = self.points.iter().map(|point| point.stored_vectors as f64).sum();
-        vectors * (size_of::<f64>() * self.case.dimension) as f64
-    }
-
-    fn require_room(&self, room: f64) -> Result<(), Error> {
-        let refuse = |key, message: String| Err(self.points[0].choice.settings.error(key, message));
-        let limit = MAX_BYTES.min(room - self.case.facts.bytes).max(0.0);
-        if self.bytes() <= limit {
-            return Ok(());
-        }
-        let (key, part, advice) = if self.recorded_bytes() > self.held_bytes() {
-            ("kind", "the recording", "record less, as with `record = { points = 1000 }`")
-        } else {
-            ("averaging", "the iterates and their tails", "shorten the tail, or list fewer α")
-        };
-        let whose = if limit < MAX_BYTES { "this machine's" } else { "the" };
-        let (size, limit, name) = (gibibytes(self.bytes()), gibibytes(limit), &self.case.name);
-        refuse(
-            key,
-            format!("{part} would take {size} on {name}, past {whose} limit of {limit}; {advice}"),
+        format!(
+            "{}{l2}{noise}: {}{}{beta}",
+            self.case.name,
+            point.choice.method,
+            schedule(&point.options)
         )
+    }
+
+    /// Whether final points are kept of it.
+    pub fn keeps_points(&self) -> bool {
+        self.recording.keep_points != Keep::None
+    }
+
+    /// What its searches try next, given the runs so far, in the order of `points`. `tried` has the
+    /// steps so far, and gains these.
+    pub(crate) fn next_points(&self, runs: &[Finished], tried: &mut BTreeSet<i32>) -> Vec<Point> {
+        if self.searchers.is_empty() {
+            return Vec::new();
+        }
+        tried.extend(search::first_wave(self.case.is_noisy));
+        let at = |searcher: &Point, step| {
+            Point::searched(&searcher.choice, step, &self.case, self.recording).ok()?
+        };
+        let steps = runs
+            .chunk_by(|a, b| (&a.row.averaging, a.row.alpha) == (&b.row.averaging, b.row.alpha));
+        let totals: BTreeMap<_, _> = steps
+            .map(|seeds| {
+                ((&seeds[0].row.averaging, seeds[0].row.alpha.to_bits()), total_score(seeds))
+            })
+            .collect();
+        let total =
+            |point: &Point| totals.get(&(&point.averaging, point.run.alpha.to_bits())).copied();
+        let mut wave = BTreeSet::new();
+        for searcher in &self.searchers {
+            let scores =
+                tried.iter().filter_map(|&step| Some((step, total(&at(searcher, step)?)??)));
+            wave.extend(search::next_wave(tried, &scores.collect()));
+        }
+        tried.extend(&wave);
+        // The trajectory is there anyway, so every averaging gets every step.
+        let points = self
+            .searchers
+            .iter()
+            .flat_map(|searcher| wave.iter().filter_map(|&step| at(searcher, step)));
+        seeded(&points.filter(|point| total(point).is_none()).collect::<Vec<_>>(), &self.seeds)
     }
 }
 
-/// Each point once for each seed.
-fn seeded(spec: &Spec, points: &[Point]) -> Result<Vec<Point>, Error> {
-    let (seeds, count) = (&spec.seeds.list, points.len() * spec.seeds.list.len());
-    if count > MAX_SEEDED_RUNS {
-        let message = format!("{count} runs with one β are past the limit of {MAX_SEEDED_RUNS}");
-        return Err(spec.seeds.error(message));
+/// The seeds that make a difference to `case`; none if it has no noise.
+fn seeds_for(spec: &Spec, case: &Case) -> Vec<u64> {
+    let mut seeds = spec.seeds.list.clone();
+    if case.facts.ignores_seed && seeds.len() > 1 {
+        spec.seeds.warn("batches that are cyclic, or hold every row, are the same for all `seeds`, so each such run is made once");
+        seeds.truncate(1);
     }
-    Ok(points.iter().flat_map(|point| seeds.iter().map(|&seed| point.with_seed(seed))).collect())
+    if case.is_noisy { seeds } else { Vec::new() }
+}
+
+/// Each point once for each seed, if there are any.
+fn seeded(points: &[Point], seeds: &[u64]) -> Vec<Point> {
+    match seeds {
+        [] => points.to_vec(),
+        _ => points
+            .iter()
+            .flat_map(|point| seeds.iter().map(|&seed| point.with_seed(seed)))
+            .collect(),
+    }
 }

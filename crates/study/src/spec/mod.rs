@@ -7,6 +7,7 @@ mod settings;
 mod source;
 mod value;
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -21,8 +22,17 @@ pub use self::value::Setting;
 use crate::Error;
 
 const MAX_BYTES: u64 = 32 << 20;
-const KEYS: [&str; 8] =
-    ["name", "iterations", "record", "record_best", "tolerance", "seeds", "problem", "method"];
+const KEYS: [&str; 9] = [
+    "name",
+    "iterations",
+    "record",
+    "record_best",
+    "tolerance",
+    "seeds",
+    "keep_points",
+    "problem",
+    "method",
+];
 
 /// A parsed spec. Its problems and methods are checked when it becomes a [`Plan`](crate::Plan).
 #[derive(Debug)]
@@ -43,6 +53,15 @@ pub(crate) struct Recording {
     /// What the best α of each method keeps besides.
     pub best_runs: Option<Record>,
     pub tolerance: f64,
+    pub keep_points: Keep,
+}
+
+/// Whose final points are kept.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Keep {
+    None,
+    Best,
+    All,
 }
 
 impl Recording {
@@ -64,8 +83,30 @@ impl Spec {
         Self::from_text(Text::new(file, text.as_bytes())?, None)
     }
 
+    /// Each α as it is written, such as `2^-6/L`, by its `alpha_rule`.
+    pub fn spellings(&self) -> BTreeMap<String, String> {
+        let written = self
+            .methods
+            .iter()
+            .filter_map(|method| method.peek::<Vec<String>>("alpha").ok()?)
+            .flatten();
+        written
+            .filter_map(|text| {
+                Some((
+                    text.parse::<Quantity>().ok()?.to_string(),
+                    text.split_whitespace().collect(),
+                ))
+            })
+            .collect()
+    }
+
     fn from_text(lines: Text, folder: Option<PathBuf>) -> Result<Self, Error> {
-        let mut source = Source { file: lines.name().to_owned(), text: String::new(), folder, warned: Default::default() };
+        let mut source = Source {
+            file: lines.name().to_owned(),
+            text: String::new(),
+            folder,
+            warned: Default::default(),
+        };
         lines.with_limit(MAX_BYTES).for_each_line(|_, line| {
             let line =
                 str::from_utf8(line).map_err(|_| "this is not UTF-8; save the file as UTF-8")?;
@@ -88,6 +129,11 @@ impl Spec {
             all_runs: top.get_or("record", Record::Every(1))?,
             best_runs: top.optional("record_best")?,
             tolerance: top.get_or("tolerance", 1e-8)?,
+            keep_points: match top.choice("keep_points", &["none", "best", "all"])? {
+                "best" => Keep::Best,
+                "all" => Keep::All,
+                _ => Keep::None,
+            },
         };
         top.require("iterations", recording.iterations >= 1, "at least 1")?;
         top.require("tolerance", recording.tolerance > 0.0, "positive")?;

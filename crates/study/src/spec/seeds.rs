@@ -37,6 +37,10 @@ impl Seeds {
         Ok(Self { list, top })
     }
 
+    pub fn warn(&self, message: &str) {
+        self.top.warn("seeds", message);
+    }
+
     pub fn error(&self, message: String) -> Error {
         self.top.error("seeds", format!("with {} seeds, {message}", self.list.len()))
     }

@@ -79,7 +79,8 @@ impl Settings {
             let after_comma = source.text.get(offset..).and_then(|rest| rest.strip_prefix(','));
             let is_decimal =
                 after_comma.is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()));
-            let cause = if is_decimal { "a decimal comma; write a point instead" } else { error.message() };
+            let cause =
+                if is_decimal { "a decimal comma; write a point instead" } else { error.message() };
             match source.lookalike(offset) {
                 Some((offset, cause)) => source.error(offset, cause),
                 None => source.error(offset, cause),

@@ -18,14 +18,19 @@ pub(crate) struct Source {
 impl Source {
     /// A character on the line of `offset` that an editor or a web page put in place of a plain one.
     pub fn lookalike(&self, offset: usize) -> Option<(usize, &'static str)> {
-        let start = self.text[..self.text.floor_char_boundary(offset)].rfind('\n').map_or(0, |end| end + 1);
-        let mut line = self.text[start..].char_indices().take_while(|&(_, c)| c != '\n' && c != '#');
+        let start =
+            self.text[..self.text.floor_char_boundary(offset)].rfind('\n').map_or(0, |end| end + 1);
+        let mut line =
+            self.text[start..].char_indices().take_while(|&(_, c)| c != '\n' && c != '#');
         line.find_map(|(at, c)| match c {
-            '“' | '”' | '„' | '‘' | '’' => Some((start + at, "a typographic quote; write a plain \" instead")),
-            '\u{2212}' => Some((start + at, "a typographic minus; write a plain - instead")),
-            _ if c == '\u{200b}' || (c.is_whitespace() && !c.is_ascii()) => {
-                Some((start + at, "a no-break space, or another that is not plain; write a plain space instead"))
+            '“' | '”' | '„' | '‘' | '’' => {
+                Some((start + at, "a typographic quote; write a plain \" instead"))
             }
+            '\u{2212}' => Some((start + at, "a typographic minus; write a plain - instead")),
+            _ if c == '\u{200b}' || (c.is_whitespace() && !c.is_ascii()) => Some((
+                start + at,
+                "a no-break space, or another that is not plain; write a plain space instead",
+            )),
             _ => None,
         })
     }
@@ -37,4 +42,3 @@ impl Source {
         Error::Input(format!("{}, line {line}, column {column}: {message}", self.file))
     }
 }
-

@@ -1,0 +1,57 @@
+//! The model of a run of a logistic study.
+
+use std::path::Path;
+
+use ahb_experiments::{Error, Folder, RunRow};
+use ahb_fit::Model;
+
+use crate::fit::failed;
+
+const LISTED: usize = 20;
+
+/// Of the run whose id begins with `id`; without one, of the only best run.
+pub fn load(results: &Path, id: Option<&str>) -> Result<Model, Error> {
+    let (folder, place) = (Folder::new(results), results.display());
+    let runs = folder.merge()?.runs;
+    let is_asked =
+        |run: &&RunRow| id.map_or(run.best, |id| run.run.starts_with(&id.trim().to_lowercase()));
+    let run = match (&runs.iter().filter(is_asked).collect::<Vec<_>>()[..], id) {
+        (&[run], _) => run,
+        ([], None) => {
+            return Err(Error::Input(format!("{place} holds no finished run of a study")));
+        }
+        ([], Some(id)) => {
+            return Err(Error::Input(format!(
+                "{place} has no run {id:?}; the ids are in the column `run` of runs.parquet"
+            )));
+        }
+        (several, _) => {
+            let line = |run: &&RunRow| {
+                let seed = run.seed.map(|seed| format!(", seed {seed}")).unwrap_or_default();
+                format!(
+                    "\n  {}  {}: {}, α = {}{seed}",
+                    run.run, run.problem, run.label, run.alpha_rule
+                )
+            };
+            let (lines, count): (String, _) =
+                (several.iter().take(LISTED).map(line).collect(), several.len());
+            return Err(Error::Input(format!(
+                "{place} has {count} such runs; name one with --run, such as:{lines}"
+            )));
+        }
+    };
+    let name = format!("run {} in {place}", run.run);
+    match folder.point(run)? {
+        Some((weights, Some(outline))) => {
+            Model::from_outline(&name, &outline, weights).map_err(failed)
+        }
+        Some(_) => Err(Error::Input(format!("{name} is not of logistic regression"))),
+        None if run.score.is_none() => Err(Error::Input(format!("{name} diverged"))),
+        None => {
+            let whose = if run.best { "best" } else { "all" };
+            Err(Error::Input(format!(
+                "the point of {name} was not kept; run its study with `keep_points = \"{whose}\"`"
+            )))
+        }
+    }
+}

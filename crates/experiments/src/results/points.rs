@@ -1,0 +1,84 @@
+//! The files in `points/`: the final points of a sweep, under the name of its trajectories.
+
+use std::collections::BTreeSet;
+
+use ahb_study::{Done, Finished};
+
+use super::files::{describe, superseded};
+use super::parquet::{self, Stored};
+use super::trajectories::slug_in;
+use super::{Folder, POINTS};
+use crate::{Error, RunRow, Study, table};
+
+const MODEL_KEY: &str = "ahb.model";
+
+table! {
+    /// One coordinate of a final point.
+    pub struct Coordinate {
+        index: u64,
+        column: Option<String>,
+        value: f64,
+    }
+}
+
+fn name_of(file: &str) -> String {
+    format!("{POINTS}/{file}")
+}
+
+impl Folder {
+    /// The final point of `run`, if its study kept it, and for a logistic one the outline of its model.
+    #[expect(clippy::type_complexity)]
+    pub fn point(&self, run: &RunRow) -> Result<Option<(Vec<f64>, Option<String>)>, Error> {
+        let (name, mut point) = (name_of(&run.file), Vec::new());
+        let damaged = || {
+            Error::Failure(format!(
+                "{} is damaged; run its study again, which computes only what is lost",
+                self.path.join(&name).display()
+            ))
+        };
+        let stored = match self.open(&name)? {
+            Stored::Absent => return Ok(None),
+            stored => stored.sound().ok_or_else(damaged)?,
+        };
+        let keep =
+            |id: &str, Coordinate { value, .. }| point.extend((id == run.run).then_some(value));
+        stored.visit(Some("run"), keep).ok_or_else(damaged)?;
+        Ok((!point.is_empty()).then(|| (point, stored.text(MODEL_KEY).map(str::to_owned))))
+    }
+
+    pub(super) fn store_points(
+        &self,
+        study: &Study,
+        Done { sweep, runs, legend, .. }: &Done,
+    ) -> Result<(), Error> {
+        let mut metadata = describe(std::slice::from_ref(study));
+        metadata.extend(legend.model.clone().map(|model| (MODEL_KEY.to_owned(), model)));
+        let coordinate = |run: &Finished, index: usize| Coordinate {
+            index: index as u64,
+            column: legend.columns.get(index).cloned(),
+            value: run.point.as_ref().map_or(f64::NAN, |point| point[index]),
+        };
+        let length = |run: &Finished| run.point.as_ref().map_or(0, Vec::len);
+        self.write_file(
+            &name_of(sweep.file()),
+            &parquet::encode_by_run(runs, length, coordinate, &metadata)?,
+        )
+    }
+
+    pub(super) fn has_points(&self, file: &str) -> Result<bool, Error> {
+        Ok(self.open(&name_of(file))?.sound().is_some())
+    }
+
+    /// Keeps the points of the study with this `slug` to those of `files`, as its trajectories are.
+    pub(super) fn settle_points(&self, slug: &str, mut files: BTreeSet<&str>) -> Result<(), Error> {
+        for name in self.names_in(POINTS)? {
+            let file = &name[POINTS.len() + 1..];
+            if slug_in(file) == Some(slug) && !files.remove(file) {
+                self.supersede(&name)?;
+            }
+        }
+        let mut absent =
+            files.into_iter().map(name_of).filter(|name| self.path.join(superseded(name)).exists());
+        absent.try_for_each(|name| self.relocate(&superseded(&name), &name))
+    }
+}

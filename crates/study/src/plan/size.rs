@@ -1,0 +1,131 @@
+//! The time and the memory that a sweep will take.
+
+use super::sweep::{LATER_STEPS, Sweep};
+use crate::memory::gibibytes;
+use crate::spec::{Keep, Record, Recording};
+use crate::{Error, Spec};
+
+/// What a sweep may hold in memory: states, tails and recordings.
+pub const MAX_BYTES: f64 = (4u64 << 30) as f64;
+/// A recorded iteration, while it is held and then written.
+const BYTES_PER_SAMPLE: f64 = 160.0;
+/// A run besides its vectors and samples, while its sweep runs.
+const BYTES_PER_RUN: f64 = 6000.0;
+/// A run in the plan, and its row when all are merged.
+const BYTES_PER_ROW: f64 = 2500.0;
+/// A coordinate of a final point, while it is held and then written.
+const BYTES_PER_KEPT: f64 = 40.0;
+
+impl Sweep {
+    /// With those of its searches' later waves.
+    pub(crate) fn expected_runs(&self) -> usize {
+        self.points.len() + self.searchers.len() * LATER_STEPS * self.seeds.len().max(1)
+    }
+
+    /// The memory that it takes, besides its problem.
+    pub(crate) fn bytes(&self) -> f64 {
+        self.result_bytes() + self.held_bytes()
+    }
+
+    /// The part of that which stays if the results are kept in memory.
+    pub(crate) fn result_bytes(&self) -> f64 {
+        self.recorded_bytes() + self.point_bytes() + self.run_bytes()
+    }
+
+    /// About how many trajectories it has at a time.
+    pub(crate) fn trajectories(&self) -> usize {
+        self.points.iter().take_while(|point| point.averaging == self.points[0].averaging).count()
+    }
+
+    /// The rough cost of running its points, of its searches' later waves, and of repeating its winners.
+    pub(crate) fn work(&self) -> [f64; 3] {
+        let Recording { iterations, all_runs, best_runs, .. } = self.recording;
+        let (dimension, facts) = (self.case.dimension as f64, &self.case.facts);
+        let pass = |trajectories: usize, outputs: usize, record: Record| {
+            let step =
+                trajectories as f64 * facts.gradient_cost + outputs as f64 * (dimension + 50.0);
+            let measure = outputs as f64 * (facts.value_cost + dimension);
+            iterations as f64 * step + record.count(iterations) as f64 * measure
+        };
+        let first = pass(self.trajectories(), self.points.len(), all_runs);
+        let again = best_runs.map_or(0.0, |record| pass(self.winners(), self.winners(), record));
+        [first, if self.searchers.is_empty() { 0.0 } else { first }, again]
+    }
+
+    fn winners(&self) -> usize {
+        self.seeds.len().max(1) * self.points.chunk_by(|a, b| a.averaging == b.averaging).count()
+    }
+
+    fn recorded_bytes(&self) -> f64 {
+        let Recording { iterations, all_runs, best_runs, .. } = self.recording;
+        let again = best_runs.map_or(0, |record| record.count(iterations));
+        let samples = self.expected_runs() as f64 * all_runs.count(iterations) as f64;
+        BYTES_PER_SAMPLE * (samples + self.winners() as f64 * again as f64)
+    }
+
+    fn point_bytes(&self) -> f64 {
+        let (runs, dimension) = (self.expected_runs() as f64, self.case.dimension as f64);
+        match self.recording.keep_points {
+            Keep::None => 0.0,
+            Keep::Best => {
+                (size_of::<f64>() as f64 * runs + BYTES_PER_KEPT * self.winners() as f64)
+                    * dimension
+            }
+            Keep::All => BYTES_PER_KEPT * runs * dimension,
+        }
+    }
+
+    fn run_bytes(&self) -> f64 {
+        BYTES_PER_RUN * self.expected_runs() as f64
+    }
+
+    fn held_bytes(&self) -> f64 {
+        let vectors: f64 = self.points.iter().map(|point| point.stored_vectors as f64).sum();
+        vectors * (size_of::<f64>() * self.case.dimension) as f64
+    }
+
+    pub(super) fn require_room(&self, spec: &Spec, room: f64) -> Result<(), Error> {
+        let limit = MAX_BYTES.min(room - self.case.facts.bytes).max(0.0);
+        if self.bytes() <= limit {
+            return Ok(());
+        }
+        let parts = [
+            (
+                self.recorded_bytes(),
+                "kind",
+                "the recording",
+                "record less, as with `record = { points = 1000 }`",
+            ),
+            (
+                self.held_bytes(),
+                "averaging",
+                "the iterates and their tails",
+                "shorten the tail, or list fewer α",
+            ),
+            (self.point_bytes(), "kind", "the final points", "keep fewer with `keep_points`"),
+            (self.run_bytes(), "alpha", "the runs", "list fewer `alpha`"),
+        ];
+        let (_, key, part, advice) =
+            parts.into_iter().fold(parts[0], |a, b| if b.0 > a.0 { b } else { a });
+        let seeds = if self.seeds.len() > 1 {
+            format!(", or lower `seeds` from {}", spec.seeds.list.len())
+        } else {
+            String::new()
+        };
+        let whose = if limit < MAX_BYTES { "this machine's" } else { "the" };
+        let (size, limit, name) = (gibibytes(self.bytes()), gibibytes(limit), &self.case.name);
+        let message = format!(
+            "{part} would take {size} on {name}, past {whose} limit of {limit}; {advice}{seeds}"
+        );
+        Err(self.points[0].choice.settings.error(key, message))
+    }
+}
+
+/// `room` is the memory that there is.
+pub fn require_room_for_rows(spec: &Spec, runs: usize, room: f64) -> Result<(), Error> {
+    if BYTES_PER_ROW * runs as f64 <= room {
+        return Ok(());
+    }
+    let room = gibibytes(room);
+    Err(spec.seeds.error(format!("the rows of {runs} runs are past this machine's limit of {room}; lower `seeds`, or shorten a list")))
+}
