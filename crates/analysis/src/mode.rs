@@ -32,17 +32,18 @@ enum Roots {
 /// Follows `rₖ₊₁ = (1 + β − αλ)·rₖ − β·rₖ₋₁` by the recurrence: the closed form divides by
 /// zero where the roots coincide, as they do at `α*`, `β*`.
 pub struct Mode {
-    /// `αλ`.
+    /// `αλ`, [`reflected`] where the sign is −1.
     step: f64,
+    sign: f64,
     beta: f64,
     roots: Roots,
     pub row: Row,
-    /// `rₖ₊₁ − rₖ`. Carrying it keeps the digits of a tiny `αλ`, which `1 + β − αλ` rounds away.
+    /// `sign·rₖ₊₁ − rₖ`. Carrying it keeps the digits of a tiny `αλ`, which `1 + β − αλ` rounds away.
     change: Row,
 }
 
 impl Mode {
-    pub fn new(Parameters { alpha, beta }: Parameters, eigenvalue: f64) -> Self {
+    pub fn new(parameters @ Parameters { alpha, beta }: Parameters, eigenvalue: f64) -> Self {
         let (step, root) = (alpha * eigenvalue, beta.sqrt());
         let edges = [step - (1.0 - root).powi(2), step - (1.0 + root).powi(2)];
         // The square root would turn the rounding of a double root into an error of 1e-8.
@@ -57,7 +58,8 @@ impl Mode {
             let larger = (trace + discriminant.sqrt().copysign(trace)) / 2.0;
             Roots::Real { larger, smaller: beta / larger }
         };
-        Self { step, beta, roots, row: [0.0, 1.0], change: [1.0, -1.0] }
+        let (sign, step) = reflected(parameters, eigenvalue);
+        Self { step, sign, beta, roots, row: [0.0, 1.0], change: [sign, -1.0] }
     }
 
     /// The spectral radius.
@@ -79,8 +81,8 @@ impl Mode {
     #[inline]
     pub fn advance(&mut self) {
         for (row, change) in self.row.iter_mut().zip(&mut self.change) {
-            *row += *change;
-            *change = self.beta * *change - self.step * *row;
+            *row = self.sign * (*row + *change);
+            *change = self.sign * self.beta * *change - self.step * *row;
         }
     }
 
@@ -89,7 +91,9 @@ impl Mode {
     /// `rₖ₊ⱼ = ρ₁ʲ·rₖ + Uⱼ·(rₖ₊₁ − ρ₁rₖ)`, where `Uⱼ = Σ ρ₁ⁱρ₂ʲ⁻¹⁻ⁱ` is at most `j·|ρ₁|ʲ⁻¹`,
     /// and at most `1/(1 − |ρ₂|)`.
     pub fn envelope(&self) -> f64 {
-        let next_less = |root: f64| [0, 1].map(|i| self.change[i] + (1.0 - root) * self.row[i]);
+        let next_less = |root: f64| {
+            [0, 1].map(|i| self.sign * self.change[i] + (self.sign - root) * self.row[i])
+        };
         let rate = self.rate();
         // The maximum of j·ρʲ⁻¹ over j ≥ 1.
         let hump =

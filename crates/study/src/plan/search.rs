@@ -30,7 +30,7 @@ pub fn next_wave(tried: &BTreeSet<i32>, scores: &BTreeMap<i32, f64>) -> Vec<i32>
     if best == highest || ties == tried.len() {
         past(highest, OCTAVE)
     } else if best == lowest {
-        if ties > 1 { Vec::new() } else { past(lowest, -OCTAVE) }
+        if ties > 2 { Vec::new() } else { past(lowest, -OCTAVE) }
     } else if tried.contains(&(best - 1)) && tried.contains(&(best + 1)) {
         Vec::new()
     } else {
