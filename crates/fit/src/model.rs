@@ -92,6 +92,21 @@ impl Model {
             .map_err(|cause| Error::Input(format!("{name}: {cause}")))
     }
 
+    /// Nothing but `weights` and an intercept, for the labels 0 and 1.
+    pub fn linear(weights: Vec<f64>, intercept: f64) -> Self {
+        Self {
+            labels: [0.0, 1.0],
+            index_base: IndexBase::Zero,
+            is_base_guessed: false,
+            bias: None,
+            l2: 0.0,
+            status: "completed".into(),
+            weights,
+            intercept: Some(intercept),
+            schema: None,
+        }
+    }
+
     /// The intercept, if one was fitted.
     pub fn intercept(&self) -> Option<f64> {
         self.intercept

@@ -24,7 +24,7 @@ impl Scratch {
         let used = (lengths.iter().sum::<usize>() * size_of::<T>()).div_ceil(size_of::<f64>());
         let needed = used + LINE / size_of::<f64>();
         if self.0.len() < needed {
-            // Unlike `resize`, this columns the pages that are never used untouched.
+            // Unlike `resize`, this leaves the pages that are never used untouched.
             self.0 = vec![0.0; needed];
         }
         let skipped = self.0.as_ptr().addr().wrapping_neg() % LINE / size_of::<f64>();

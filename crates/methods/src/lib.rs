@@ -56,8 +56,8 @@ pub use algorithms::{ahb, hb, rahb, tahb, wahb};
 pub use argmin_solver::ArgminSolver;
 pub use automatic::Automatic;
 pub use averaging::{
-    Averaging, Ema, Geometric, Polynomial, Scheme, Suffix, Tail, Uniform, Weighted, Weights,
-    WeightsFn,
+    Averaging, Builtin, Ema, Geometric, Polynomial, Scheme, Suffix, Tail, Uniform, Weighted,
+    Weights, WeightsFn,
 };
 pub use error::Error;
 pub use lockstep::Lockstep;

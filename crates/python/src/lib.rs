@@ -1,1 +1,38 @@
-//! The native part of the Python package.
+//! `ahb._native`: converts, calls the crates, and converts back. The Python beside it checks the
+//! arguments, so that arrays arrive here aligned, in C order and in the machine's own types.
+
+mod advice;
+mod average;
+mod data;
+mod fit;
+mod function;
+mod minimize;
+mod study;
+mod worker;
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+fn invalid(error: impl std::fmt::Display) -> PyErr {
+    PyValueError::new_err(error.to_string())
+}
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::advice::Quadratic;
+    #[pymodule_export]
+    use super::average::Mean;
+    #[pymodule_export]
+    use super::data::{Data, Rows};
+    #[pymodule_export]
+    use super::fit::{fit, margins, probabilities};
+    #[pymodule_export]
+    use super::function::Function;
+    #[pymodule_export]
+    use super::minimize::minimize;
+    #[pymodule_export]
+    use super::study::{Results, study};
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -12,6 +12,9 @@ pub struct Instance {
     pub(crate) facts: Facts,
     pub(crate) content: String,
     pub(crate) starts_at_ones: bool,
+    pub(crate) start: Option<Vec<f64>>,
+    pub(crate) evaluates_ahead: bool,
+    pub(crate) expects_optimum: bool,
     pub(crate) legend: Arc<Legend>,
 }
 
@@ -54,6 +57,9 @@ impl Instance {
             facts: Facts::default(),
             content: String::new(),
             starts_at_ones: false,
+            start: None,
+            evaluates_ahead: false,
+            expects_optimum: true,
             legend: Arc::default(),
         }
     }
@@ -85,6 +91,25 @@ impl Instance {
     #[must_use]
     pub fn with_content(self, content: impl AsRef<[u8]>) -> Self {
         Self { content: digest([content]), ..self }
+    }
+
+    /// For a problem that finds values and gradients together, and keeps those of its last call: the
+    /// call for the recorded values also gets the points whose gradients are asked for next.
+    #[must_use]
+    pub fn evaluating_ahead(self) -> Self {
+        Self { evaluates_ahead: true, ..self }
+    }
+
+    /// For a problem that is meant to be ranked by its values if it has no optimum: there is no warning.
+    #[must_use]
+    pub fn needing_no_optimum(self) -> Self {
+        Self { expects_optimum: false, ..self }
+    }
+
+    /// Makes `start` the default start.
+    #[must_use]
+    pub fn starting_at(self, start: Vec<f64>) -> Self {
+        Self { start: Some(start), ..self }
     }
 
     /// Makes all ones the default start, for a problem whose solution is zero.

@@ -80,6 +80,9 @@ table! {
 }
 
 impl RunRow {
+    /// How many of its columns, from the first, each row of a trajectory or of a point repeats.
+    pub const KEY_COLUMNS: usize = 8;
+
     /// The paper's name for the method, without β: `HB`, `AHB`, `WAHB ρ=1.01`, `TAHB s=50`, …
     pub fn family(&self) -> String {
         crate::names::family(&self.method, &self.averaging, &self.options)

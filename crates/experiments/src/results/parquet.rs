@@ -25,8 +25,6 @@ pub type Metadata = BTreeMap<String, String>;
 
 /// Rows are written and read this many at a time, since as columns they take several times the memory.
 const GROUP_ROWS: usize = 1 << 17;
-/// The columns of `runs.parquet`, from the first, that each row of a trajectory or a point repeats.
-const KEY_COLUMNS: usize = 8;
 
 fn columns<T: Table>(rows: &[T]) -> impl Iterator<Item = Column> {
     T::COLUMNS.iter().copied().zip(T::columns(rows)).map(column)
@@ -68,7 +66,7 @@ pub fn encode_by_run<T: Table>(
         let repeats: Vec<IdxSize> =
             (0..).zip(by_run()).flat_map(|(key, same)| repeat_n(key, same.len())).collect();
         let rows: Vec<T> = places.iter().map(|&(run, index)| row(&runs[run], index)).collect();
-        let keys = columns(&keys).take(KEY_COLUMNS).map(|key| key.take_slice(&repeats));
+        let keys = columns(&keys).take(RunRow::KEY_COLUMNS).map(|key| key.take_slice(&repeats));
         DataFrame::new_infer_height(
             keys.chain(columns(&rows).map(Ok)).collect::<PolarsResult<_>>()?,
         )

@@ -8,7 +8,7 @@ use crate::lanes::vector::Vectors;
 
 /// Margins are cut here. That changes a term by under 1e-295, and keeps `count·eᶻ` finite.
 const LARGEST_MARGIN: f64 = 680.0;
-/// Adding 2⁵² columns an integer in the low bits of the mantissa.
+/// Adding 2⁵² leaves an integer in the low bits of the mantissa.
 const INTEGER: f64 = (1u64 << 52) as f64;
 const EXPONENT_BIAS: f64 = 1023.0;
 const EXPONENT_BITS: u64 = 0x7ff << 52;

@@ -1,10 +1,12 @@
 //! Averages of a stream of iterates. They know nothing of the method that feeds them.
 
+mod builtin;
 mod moving;
 mod scheme;
 mod tail;
 mod weighted;
 
+pub use builtin::Builtin;
 pub use moving::{Ema, Suffix};
 pub use scheme::Scheme;
 pub use tail::Tail;

@@ -3,6 +3,7 @@ use std::str::FromStr;
 
 use ahb_core::whole_number;
 
+use super::builtin::{Builtin, Kind};
 use crate::{Averaging, Ema, Error, Geometric, Polynomial, Suffix, Tail, Uniform, Weighted};
 
 /// A built-in averaging by name, spelled as in specs, flags and tables.
@@ -76,15 +77,20 @@ impl Scheme {
         beta: f64,
         mu: f64,
     ) -> Result<Option<Box<dyn Averaging + Send>>, Error> {
-        Ok(Some(match self {
+        Ok(self.builtin(alpha, beta, mu)?.map(|average| Box::new(average) as _))
+    }
+
+    /// As [`build`](Self::build), in a type that can be saved.
+    pub fn builtin(self, alpha: f64, beta: f64, mu: f64) -> Result<Option<Builtin>, Error> {
+        Ok(Some(Builtin(match self {
             Self::None => return Ok(None),
-            Self::Uniform => Box::new(Weighted::new(Uniform)),
-            Self::Geometric(ratio) => Box::new(Weighted::new(Geometric::new(ratio)?)),
-            Self::Theory => Box::new(Weighted::new(Geometric::theory(alpha, beta, mu)?)),
-            Self::Polynomial(power) => Box::new(Weighted::new(Polynomial::new(power)?)),
-            Self::Tail(window) => Box::new(Tail::new(window)?),
-            Self::Ema(decay) => Box::new(Ema::new(decay)?),
-            Self::From(first) => Box::new(Suffix::new(first)),
+            Self::Uniform => Kind::Uniform(Weighted::new(Uniform)),
+            Self::Geometric(ratio) => Kind::Geometric(Weighted::new(Geometric::new(ratio)?)),
+            Self::Theory => Kind::Geometric(Weighted::new(Geometric::theory(alpha, beta, mu)?)),
+            Self::Polynomial(power) => Kind::Polynomial(Weighted::new(Polynomial::new(power)?)),
+            Self::Tail(window) => Kind::Tail(Tail::new(window)?),
+            Self::Ema(decay) => Kind::Ema(Ema::new(decay)?),
+            Self::From(first) => Kind::Suffix(Suffix::new(first)),
             Self::FromPercent(value) => {
                 let (name, allowed) = match (0.0..=100.0).contains(&value) {
                     true => (
@@ -95,7 +101,7 @@ impl Scheme {
                 };
                 return Err(Error::Parameter { name, value, allowed });
             }
-        }))
+        })))
     }
 }
 

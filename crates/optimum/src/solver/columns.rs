@@ -11,6 +11,9 @@ const PART: f64 = 1.5;
 const PART_OF_PAST: f64 = 1.0 / 6.0;
 /// This many visits of an entry take about a millisecond, which any fit can spare.
 const SPARE: f64 = 2e6;
+/// A Hessian this cheap is renewed at each step. Small fits then take the same steps whether a row
+/// has the weight 2 or is there twice.
+const FREE: f64 = 1e5;
 
 pub struct Columns {
     /// The ones, and then those in use by falling sum of squares; the first [`WIDEST`] of them.
@@ -74,7 +77,7 @@ impl Columns {
     pub fn choose(&self, design: &Design, past: f64) -> Choice {
         let (width, cost) = match self.whole_cost {
             Some(cost) if cost <= (CHEAP.max(past) * self.iteration).max(SPARE) => {
-                (self.heaviest.len(), cost)
+                (self.heaviest.len(), if cost <= FREE { 0.5 * self.iteration } else { cost })
             }
             _ => {
                 // Rows differ in length, so they hold more pairs than a row of the mean length.

@@ -21,7 +21,7 @@ impl Default for Registry {
 
 fn register(registry: &mut Registry) {
     quadratics::register(registry);
-    regression::register(registry);
+    regression::register(registry, Default::default());
     methods::register(registry);
     for name in ["none", "uniform", "geometric", "theory", "polynomial", "tail", "ema", "from"] {
         registry.add_averaging(name, move |argument, run| {

@@ -1,5 +1,6 @@
 //! The problems on a data set.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -14,7 +15,22 @@ use crate::{Error, Instance, Legend, Quantity, Registry, Setting, Settings};
 /// The file, its prepared rows, and what preparing them takes.
 const BYTES_PER_NONZERO: f64 = 36.0;
 
-pub fn register(registry: &mut Registry) {
+/// Data sets in memory, by the name that a spec's `data` gives.
+type Given = BTreeMap<String, Dataset>;
+
+impl Registry {
+    /// The built-in kinds, with data sets in memory that a spec's `data` can name.
+    pub fn with_data(sets: impl IntoIterator<Item = Dataset>) -> Self {
+        let mut registry = Self::default();
+        register(
+            &mut registry,
+            sets.into_iter().map(|data| (data.name().to_owned(), data)).collect(),
+        );
+        registry
+    }
+}
+
+pub fn register(registry: &mut Registry, given: Given) {
     let keys = ["data", "l2", "bias", "index_base", "batch", "sampling", "label"].map(Grid);
     let keys = [
         &keys[..],
@@ -31,22 +47,23 @@ pub fn register(registry: &mut Registry) {
         .map(List),
     ]
     .concat();
-    registry.add_problem("logreg", &keys, |settings, folder| {
-        instance::<Logistic>(settings, folder, true)
+    let same = given.clone();
+    registry.add_problem("logreg", &keys, move |settings, folder| {
+        instance::<Logistic>(settings, &Source::new(settings, folder, &same)?, true)
     });
-    registry.add_problem("least-squares", &keys, |settings, folder| {
-        instance::<Squared>(settings, folder, false)
+    registry.add_problem("least-squares", &keys, move |settings, folder| {
+        instance::<Squared>(settings, &Source::new(settings, folder, &given)?, false)
     });
 }
 
 fn instance<K: Kind>(
     settings: &Settings,
-    data_folder: &Path,
+    source: &Source,
     is_classifier: bool,
 ) -> Result<Instance, Error> {
     let l2: Quantity = settings.get("l2")?;
     settings.require("l2", l2.resolve(|| 1.0) >= 0.0, "0 or more")?;
-    let (source, batch) = (Source::new(settings, data_folder)?, batch(settings)?);
+    let batch = batch(settings)?;
     let (data, content, loss) = settings.shared(&source.key(), || {
         let data = source.read(settings)?;
         Ok((data.clone(), content(&data), Regression::<K>::new(&data, 0.0)?))
@@ -99,14 +116,15 @@ fn batch(settings: &Settings) -> Result<Option<(usize, Named)>, Error> {
 
 /// Where the rows come from.
 struct Source {
-    /// `None` for the seeded set.
+    /// `None` for the seeded set, and for one that is given.
     path: Option<PathBuf>,
+    given: Option<Dataset>,
     options: Options,
     bias: Option<f64>,
 }
 
 impl Source {
-    fn new(settings: &Settings, data_folder: &Path) -> Result<Self, Error> {
+    fn new(settings: &Settings, data_folder: &Path, sets: &Given) -> Result<Self, Error> {
         // As in liblinear, a negative bias is none.
         let given = settings.peek::<f64>("bias")?;
         let bias = given.filter(|&bias| bias >= 0.0);
@@ -114,19 +132,25 @@ impl Source {
             settings.warn("bias", "a negative `bias` adds no feature, as in liblinear, though the first release added it as it was; for the same model give its absolute value");
         }
         bias.inspect(|bias| settings.note("bias", bias.canonical()));
-        Ok(Self { path: locate(settings, data_folder)?, options: options(settings)?, bias })
+        let given = settings.peek::<String>("data")?.and_then(|name| sets.get(&name)).cloned();
+        let path = if given.is_some() { None } else { locate(settings, data_folder)? };
+        Ok(Self { path, given, options: options(settings)?, bias })
+    }
+
+    fn file_key(&self) -> String {
+        format!("{:?}", (&self.path, self.given.as_ref().map(Dataset::name), &self.options))
     }
 
     fn key(&self) -> String {
-        format!("{:?}", (&self.path, &self.options, self.bias))
+        format!("{:?}", (self.file_key(), self.bias))
     }
 
     fn read(&self, settings: &Settings) -> Result<Dataset, Error> {
         let file = || match &self.path {
             Some(path) => ahb_data::open(path, &self.options).map_err(with_keys),
-            None => Ok(ahb_problems::synthetic()),
+            None => Ok(self.given.clone().unwrap_or_else(ahb_problems::synthetic)),
         };
-        let data = settings.shared(&format!("{:?}", (&self.path, &self.options)), file)?;
+        let data = settings.shared(&self.file_key(), file)?;
         Ok(self.bias.map_or(Ok(data.clone()), |bias| data.with_bias(bias))?)
     }
 }

@@ -153,7 +153,13 @@ impl<'a> Batch<'a> {
             for output in due.iter() {
                 points.push(output_of(&mut trajectories[output.trajectory], output.average));
             }
-            let mut values = vec![0.0; due.len()];
+            for run in trajectories.iter_mut().filter(|_| built.instance.evaluates_ahead) {
+                if let Some(query) = run.query().filter(|&query| points.iter().all(|x| x != query))
+                {
+                    points.push(query);
+                }
+            }
+            let mut values = vec![0.0; points.len()];
             problem.values(&points, &mut values);
             problem.take_failure().map_or(Ok(()), |failure| Err(Error::Objective(failure)))?;
             for ((output, x), value) in due.iter_mut().zip(points.iter_mut()).zip(values) {

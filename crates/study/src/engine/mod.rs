@@ -89,7 +89,7 @@ impl<'a> Engine<'a> {
             if self.open.last().is_none_or(|(last, _)| !last.is(case)) {
                 self.meter.advance(0.0, &case.name)?;
                 let built = case.open()?;
-                if built.instance.problem.optimum().is_none() {
+                if built.instance.problem.optimum().is_none() && built.instance.expects_optimum {
                     let name = &case.name;
                     tracing::warn!("{name} has no known optimum, so its gaps are null");
                 }

@@ -108,7 +108,9 @@ impl Case {
 
 fn start(settings: &Settings, instance: &Instance) -> Result<Vec<f64>, Error> {
     let dimension = instance.problem.dimension();
-    let start = match (settings.peek::<Vec<f64>>("start"), dimension) {
+    let given =
+        settings.peek::<Vec<f64>>("start").map(|given| given.or_else(|| instance.start.clone()));
+    let start = match (given, dimension) {
         (Ok(Some(start)), _) => start,
         (Err(error), _) if settings.peek::<String>("start").is_err() => return Err(error),
         (_, Some(dimension)) => {

@@ -1,0 +1,136 @@
+"""What can be said exactly on a quadratic. The keywords are the command's flags, and the results its JSON."""
+
+import os
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._arguments import flag, flat, number, parameter, real, text, vector, whole
+from ._data import compressed, is_sparse
+from ._messages import reworded
+from ._record import Record
+
+# Past this order a dense copy is refused before it is made; the crates have their own, lower limit.
+_MAX_SPARSE_ORDER = 10_000
+
+
+def deviation(
+    *,
+    alpha: float | str,
+    beta: float | str,
+    eigenvalues: ArrayLike | None = None,
+    interval: ArrayLike | None = None,
+    matrix: Any = None,
+    averaging: str = "none",
+    curve: bool = False,
+) -> Record:
+    """How far heavy ball can overshoot on a quadratic, from the worst start.
+
+    Give one of `eigenvalues`, `interval=(mu, L)` and `matrix` (an array, or a Matrix Market file).
+    `alpha` and `beta` are numbers, forms like "1/L", or "optimal".
+
+    >>> round(deviation(interval=(1, 1e4), alpha="optimal", beta="optimal").deviation)
+    26
+    """
+    quadratic, step = _quadratic(eigenvalues, interval, matrix), _step(alpha, beta)
+    with reworded():
+        return Record(quadratic.deviation(step, text("averaging", averaging), flag("curve", curve)))
+
+
+def risk(
+    *,
+    alpha: float | str,
+    beta: float | str,
+    noise: ArrayLike,
+    iterations: int,
+    eigenvalues: ArrayLike | None = None,
+    interval: ArrayLike | None = None,
+    dimension: int | None = None,
+    matrix: Any = None,
+    averaging: str = "none",
+    start: ArrayLike | None = None,
+    curve: bool = False,
+) -> Record:
+    """The exact expected `gap` on a quadratic with noisy gradients, and its `bias` and `variance`.
+
+    `noise` and `start` (1) are one number, or one for each eigenvalue. An `interval` needs a `dimension`.
+
+    >>> risk(eigenvalues=[2], noise=4, iterations=9, alpha="1/L", beta=0).gap
+    4.0
+    """
+    quadratic, step = _quadratic(eigenvalues, interval, matrix), _step(alpha, beta)
+    noisy = _noise(dimension, noise, start, iterations)
+    with reworded():
+        return Record(quadratic.risk(noisy, step, text("averaging", averaging), flag("curve", curve)))
+
+
+def tune(
+    *,
+    eigenvalues: ArrayLike | None = None,
+    interval: ArrayLike | None = None,
+    matrix: Any = None,
+    max_deviation: float | None = None,
+    noise: ArrayLike | None = None,
+    iterations: int | None = None,
+    dimension: int | None = None,
+    start: ArrayLike | None = None,
+    margin: float | None = None,
+    averaging: str | None = None,
+    safe: bool = False,
+) -> Record:
+    """The best `alpha` and `beta` on a quadratic.
+
+    With `max_deviation`: the fastest that stay under it. With `noise` and `iterations`: those, and the
+    `averaging`, with the lowest expected gap; with a `margin` such as 0.05, the lowest `worst_gap`.
+    `safe` keeps to where convergence is guaranteed on every smooth function with this μ and L.
+
+    >>> tune(interval=(1, 900), max_deviation=3, safe=True).convergence
+    'guaranteed'
+    """
+    if (max_deviation is None) == (noise is None):
+        raise TypeError("give either max_deviation or noise")
+    quadratic, safe = _quadratic(eigenvalues, interval, matrix), flag("safe", safe)
+    scheme = None if averaging is None else text("averaging", averaging)
+    if noise is not None:
+        share = None if margin is None else number("margin", margin)
+        noisy = _noise(dimension, noise, start, iterations)
+        with reworded():
+            return Record(quadratic.tune_noisy(noisy, scheme, share, safe))
+    for name, given in {"iterations": iterations, "dimension": dimension, "start": start, "margin": margin}.items():
+        if given is not None:
+            raise TypeError(f"{name} goes with noise, and not with max_deviation")
+    with reworded():
+        return Record(quadratic.tune(number("max_deviation", max_deviation, 1), scheme or "none", safe))
+
+
+def _quadratic(eigenvalues: object, interval: object, matrix: Any) -> _native.Quadratic:
+    if sum(given is not None for given in (eigenvalues, interval, matrix)) != 1:
+        raise TypeError("give one of eigenvalues, interval and matrix")
+    if eigenvalues is not None:
+        return _native.Quadratic.of_eigenvalues(vector("eigenvalues", eigenvalues))
+    if interval is not None:
+        return _native.Quadratic.of_interval(*vector("interval", interval, 2))
+    if isinstance(matrix, str | os.PathLike):
+        return _native.Quadratic.of_file(os.fspath(matrix))
+    if is_sparse(matrix):
+        if max(matrix.shape) > _MAX_SPARSE_ORDER:
+            raise ValueError(f"matrix has the shape {matrix.shape}, which is too large; give its interval")
+        matrix = compressed("matrix", matrix).toarray()
+    array = real("matrix", matrix)
+    if array.ndim != 2 or array.shape[0] != array.shape[1]:
+        raise ValueError(f"matrix must be square, but its shape is {array.shape}")
+    return _native.Quadratic.of_matrix(len(array), flat(array))
+
+
+def _step(alpha: object, beta: object) -> tuple[str, str]:
+    return parameter("alpha", alpha), parameter("beta", beta)
+
+
+def _noise(dimension: object, noise: object, start: object, iterations: object) -> tuple[int | None, list[float], list[float], int]:
+    return (
+        None if dimension is None else whole("dimension", dimension),
+        vector("noise", noise).tolist(),
+        [] if start is None else vector("start", start).tolist(),
+        whole("iterations", iterations),
+    )

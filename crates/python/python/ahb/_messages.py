@@ -1,0 +1,44 @@
+"""The crates' messages name the command's flags and a spec's lines. Here there are keywords."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
+
+_places: ContextVar[Sequence[str]] = ContextVar("places", default=())
+
+
+def _reword(message: str) -> str:
+    if (place := re.match(r"study, line (\d+), column \d+: ", message)) and _places.get():
+        return f"{_places.get()[int(place[1]) - 1]}: {message[place.end() :]}"
+    flags = r"(?<!\S)--(dimension|interval|margin|max-deviation)\b"
+    return re.sub(flags, lambda flag: f"`{flag[1].replace('-', '_')}`", message)
+
+
+def warn(message: str) -> None:
+    """Warn at the line that called the package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and os.path.dirname(frame.f_code.co_filename) == os.path.dirname(__file__):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(_reword(message), stacklevel=level)
+
+
+@contextmanager
+def reworded(places: Sequence[str] = ()) -> Iterator[None]:
+    """Reword the crates' refusals and warnings. `places` says what each line of a spec stands for."""
+    token = _places.set(places)
+    try:
+        yield
+    except ValueError as error:
+        # The caller's own exceptions have passed through more frames, and stay as they are.
+        own = error.__traceback__
+        if type(error) is ValueError and own and own.tb_next and not own.tb_next.tb_next:
+            error.args = (_reword(str(error)),)
+        raise
+    finally:
+        _places.reset(token)

@@ -1,0 +1,145 @@
+"""One run on the caller's function."""
+
+import math
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import _native, _returned
+from ._arguments import Floats, flag, number, parameter, positive, text, vector, whole
+from ._messages import warn
+from ._record import Record
+
+# SciPy's status, where it has one, and the message.
+_ENDS = {
+    "converged": (0, "The gradient's norm is within gtol."),
+    "completed": (1, "The maximum number of iterations was reached."),
+    "stalled": (2, "No step makes progress: rounding limits it, or the gradient is wrong."),
+    "diverged": (3, "The run diverged: an iterate or a gradient is no longer finite."),
+    "interrupted": (99, "`callback` raised `StopIteration`."),
+}
+
+
+def minimize(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: Any = (),
+    jac: Callable[..., Any] | bool | None = None,
+    *,
+    alpha: float | str | None = None,
+    beta: float | str | None = None,
+    averaging: str | None = None,
+    nesterov: bool = False,
+    second_point: str | None = None,
+    L: float | None = None,
+    mu: float | None = None,
+    maxiter: int = 10_000,
+    gtol: float | None = None,
+    tol: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    disp: bool = False,
+    hess: object = None,
+    hessp: object = None,
+    bounds: object = None,
+    constraints: object = (),
+) -> Any:
+    """Minimise `fun` from `x0` by heavy ball. It also serves as a `method` of SciPy's `minimize`.
+
+    `jac` is the gradient's function, or True if `fun` returns (value, gradient).
+
+    Without `alpha`, each step chooses its own α and β; that is meant for smooth convex functions.
+    With it, `beta` (0.9) and `averaging` ("none") apply, and the result is the average. x₁ is x₀, as
+    in the paper, unless `second_point` is "gradient-step". Forms like "1/L" need `L`, and "optimal"
+    and the averaging "theory" also need `mu`.
+
+    It stops when the gradient's Euclidean norm is within `gtol` (or `tol`; 1e-8), or after `maxiter`
+    steps. `gtol=0` checks nothing, which saves a gradient in each averaged step. `callback` takes x,
+    or an `intermediate_result` with `x` and `fun`, and may raise StopIteration.
+
+    The result has SciPy's `x`, `fun`, `jac`, `nit`, `nfev`, `njev`, `success`, `status` and `message`.
+
+    >>> found = minimize(lambda x: ((x - 3) @ (x - 3), 2 * (x - 3)), [0, 0], jac=True)
+    >>> found.success, found.x.round(6)
+    (True, array([3., 3.]))
+    """
+    _refuse_what_cannot_be_honoured(fun, jac, bounds, constraints, callback)
+    if hess is not None or hessp is not None:
+        warn("heavy ball does not use `hess` or `hessp`")
+    tuned = {"beta": beta, "averaging": averaging, "nesterov": nesterov or None, "second_point": second_point}
+    if alpha is None and (given := [name for name, value in tuned.items() if value is not None]):
+        raise ValueError(f"{given[0]} needs alpha: without it, each step chooses its own parameters")
+    if second_point not in (None, "repeat", "gradient-step") or (nesterov and second_point):
+        raise ValueError('second_point must be "repeat" or "gradient-step", and does not go with nesterov')
+    if nesterov and any(isinstance(given, str) and "optimal" in given.lower() for given in (alpha, beta)):
+        raise ValueError('an "optimal" alpha or beta is for heavy ball, and does not go with nesterov')
+    name, tolerance = ("tol", tol) if gtol is None else ("gtol", gtol)
+    options = {
+        "alpha": None if alpha is None else parameter("alpha", alpha),
+        "beta": parameter("beta", 0.9 if beta is None else beta),
+        "averaging": text("averaging", "none" if averaging is None else averaging),
+        "nesterov": flag("nesterov", nesterov),
+        "repeats_start": second_point != "gradient-step",
+        "smoothness": math.nan if L is None else positive("L", L),
+        "mu": math.nan if mu is None else number("mu", mu, 0),
+        "maxiter": whole("maxiter", maxiter),
+        "gtol": 1e-8 if tolerance is None else number(name, tolerance, 0),
+    }
+
+    def with_args(function: Callable[..., Any]) -> Callable[..., Any]:
+        more = args if isinstance(args, tuple) else (args,)
+        return (lambda x: function(x, *more)) if more else function
+
+    function, gradient = with_args(fun), with_args(jac) if callable(jac) else None
+    observer = None if callback is None else _Observer(callback, function, returns_both=gradient is None)
+    found = _native.minimize(function, gradient, observer, vector("x0", x0), options)
+    found["nfev"] += observer.calls if observer else 0
+    is_lost = found["status"] == "converged" and not math.isfinite(found["fun"])
+    status, message = (3, "The value is not finite.") if is_lost else _ENDS[found["status"]]
+    if disp:
+        print(f"{message} The value is {found['fun']} after {found['nit']} iterations.")
+    return _result({**found, "success": status == 0, "status": status, "message": message})
+
+
+def _refuse_what_cannot_be_honoured(fun: object, jac: object, bounds: object, constraints: object, callback: object) -> None:
+    if not callable(fun) or not (callback is None or callable(callback)):
+        raise TypeError(f"{'callback' if callable(fun) else 'fun'} must be a function")
+    if not callable(jac) and jac is not True:
+        raise ValueError("heavy ball needs the gradient: give its function as jac, or jac=True if fun returns both")
+    if bounds is not None:
+        raise ValueError("heavy ball cannot honour bounds")
+    if constraints is not None and not (isinstance(constraints, list | tuple) and not constraints):
+        raise ValueError("heavy ball cannot honour constraints")
+
+
+def _result(fields: dict[str, Any]) -> Any:
+    """SciPy's own type for those who use SciPy."""
+    return getattr(sys.modules.get("scipy.optimize"), "OptimizeResult", Record)(fields)
+
+
+class _Observer:
+    """Calls either form of SciPy's callbacks, and tells whether to stop."""
+
+    def __init__(self, callback: Callable[..., Any], function: Callable[..., Any], returns_both: bool) -> None:
+        import inspect
+
+        try:
+            self.takes_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+        except (TypeError, ValueError):
+            self.takes_result = False
+        self.callback, self.function, self.returns_both, self.calls = callback, function, returns_both, 0
+
+    def __call__(self, x: Floats) -> bool:
+        if self.takes_result:
+            self.calls += 1
+            found = self.function(x.copy())
+            value = _returned.value(_returned.pair(found, len(x))[0] if self.returns_both else found, 1)
+        try:
+            if self.takes_result:
+                self.callback(intermediate_result=_result({"x": x, "fun": value}))
+            else:
+                self.callback(x)
+        except StopIteration:
+            return True
+        return False

@@ -1,0 +1,96 @@
+"""What a study found."""
+
+import os
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from . import _native
+from ._arguments import Floats
+from ._record import Record
+
+
+class Figure:
+    """A figure of the report. It shows in a notebook, and `svg` is its text."""
+
+    def __init__(self, svg: str) -> None:
+        self.svg = svg
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as an SVG file."""
+        if not os.fspath(path).lower().endswith(".svg"):
+            raise ValueError(f"path must end in .svg, but it is {os.fspath(path)!r}")
+        with open(path, "w", encoding="utf-8") as file:
+            file.write(self.svg)
+
+    def _repr_svg_(self) -> str:
+        return self.svg
+
+    def __repr__(self) -> str:
+        return "<Figure: show it in a notebook, or save it as SVG>"
+
+
+class Study:
+    """The results of `study`.
+
+    `runs` and `trajectories` are dicts of columns, named as in the Parquet files, which pandas and Polars
+    take directly. A column is a NumPy array; if it holds text or a null, it is a list, with None for null.
+    """
+
+    def __init__(self, results: _native.Results) -> None:
+        self._results = results
+
+    @cached_property
+    def runs(self) -> dict[str, Any]:
+        """A row for each problem, method, α, β, averaging and seed."""
+        return self._results.runs()
+
+    @cached_property
+    def trajectories(self) -> dict[str, Any]:
+        """A row for each recorded iteration of each run."""
+        counts, samples = self._results.samples()
+
+        def repeated(column: Any) -> Any:
+            if isinstance(column, list):
+                return np.repeat(np.array(column, dtype=object), counts).tolist()
+            return np.repeat(column, counts)
+
+        keys = list(self._results.runs().items())[: self._results.KEY_COLUMNS]
+        return {name: repeated(column) for name, column in keys} | samples
+
+    @cached_property
+    def points(self) -> dict[str, Floats]:
+        """The final point of each run that did not diverge, by its `run`."""
+        return dict(self._results.points())
+
+    @cached_property
+    def best(self) -> list[Record]:
+        """The rows of `runs` with the best α of their method, β and averaging, by rising score."""
+        cells = {name: column if isinstance(column, list) else column.tolist() for name, column in self.runs.items()}
+        rows = [Record({name: column[row] for name, column in cells.items()}) for row in np.flatnonzero(cells["best"])]
+        return sorted(rows, key=lambda row: (row.problem, row.instance, row.score))
+
+    @cached_property
+    def _report(self) -> tuple[str, list[str]]:
+        return self._results.report()
+
+    def plot(self, figure: str = "best") -> Figure:
+        """The trajectories of the "best" runs, or the score against "alpha"."""
+        figures = dict(zip(("best", "alpha"), self._report[1], strict=False))
+        if figure not in figures:
+            raise ValueError(f"figure must be one of this study's, {list(figures)}, but it is {figure!r}")
+        return Figure(figures[figure])
+
+    def html(self) -> str:
+        """The whole report, as a page that stands alone."""
+        return self._report[0]
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<div>{svg}</div>" for svg in self._report[1])
+
+    def __repr__(self) -> str:
+        return f"<Study of {len(self.runs['run'])} runs>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("runs", "trajectories", "points", "_report")}

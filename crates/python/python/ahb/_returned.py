@@ -1,0 +1,32 @@
+"""What the caller's function returned, converted or refused."""
+
+from typing import Any
+
+from ._arguments import Floats, flat, real
+
+
+def pair(found: Any, _length: int) -> tuple[Any, Any]:
+    """The value and the gradient."""
+    if not isinstance(found, tuple | list) or len(found) != 2:
+        raise TypeError(f"the function must return (value, gradient), but it returned a {type(found).__name__}")
+    return found[0], found[1]
+
+
+def shaped(what: str, found: object, shape: tuple[int, ...]) -> Floats:
+    """An array of this shape, but for axes of length 1."""
+    if found is None:
+        raise TypeError(f"the function returned None as its {what}")
+    array = real(f"the function's {what}", found)
+    if [size for size in array.shape if size != 1] != [size for size in shape if size != 1]:
+        raise ValueError(f"the function's {what} must have the shape {shape}, but its shape is {array.shape}")
+    return flat(array)
+
+
+def value(found: object, _length: int) -> float:
+    """One number."""
+    return float(shaped("value", found, ())[0])
+
+
+def gradient(found: object, length: int) -> Floats:
+    """A number for each coordinate."""
+    return shaped("gradient", found, (length,))

@@ -1,0 +1,81 @@
+"""A grid or a search of methods on problems."""
+
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from . import _native
+from ._arguments import whole
+from ._messages import reworded, warn
+from ._results import Study
+from ._spec import Spec
+
+# Work that takes fewer seconds than this shows no progress.
+_QUIET = 2.0
+_MAX_THREADS = 4096
+
+Tables = Mapping[str, Any] | Sequence[Mapping[str, Any]]
+
+
+def study(
+    *,
+    problem: Tables,
+    method: Tables,
+    iterations: int,
+    name: str = "study",
+    seeds: int | Sequence[int] | None = None,
+    record: str | Mapping[str, int] | None = None,
+    record_best: str | Mapping[str, int] | None = None,
+    tolerance: float | None = None,
+    keep_points: str = "all",
+    threads: int | None = None,
+    progress: bool = True,
+) -> Study:
+    """Run every method on every problem. The keywords are the keys of a spec, and a list makes a grid.
+
+    A problem's `data` is a pair (X, y), dense or sparse, or a path. Your own function is
+    `dict(kind="function", function=f, start=x0)`, where `f(x)` returns (value, gradient). It may have:
+
+    - `L` and `mu`, for forms like "1/L" and "optimal";
+    - `optimum`, as f* or as the point x*; without it, runs are ranked by their values;
+    - `noisy_gradient`, a function of (x, rng) to step by; all runs of a seed get the same `rng`;
+    - `vectorized=True`, if both take all points of a step as rows, and return a row for each.
+
+    >>> found = study(
+    ...     iterations=100,
+    ...     problem=dict(kind="function", function=lambda x: (x @ x / 2, x), start=[1, 2], L=1, optimum=0),
+    ...     method=dict(kind="gradient-descent", alpha="search"),
+    ... )
+    >>> found.best[0].alpha, found.points[found.best[0].run]
+    (1.0, array([0., 0.]))
+    """
+    keys = {"name": name, "iterations": iterations, "seeds": seeds, "record": record, "record_best": record_best}
+    spec = Spec({**keys, "tolerance": tolerance, "keep_points": keep_points}, problem, method)
+    functions = [function.described(index) for index, function in enumerate(spec.functions)]
+    count = None if threads is None else min(whole("threads", threads, 1), _MAX_THREADS)
+    started, is_shown = time.monotonic(), False
+
+    def show(share: float) -> None:
+        nonlocal is_shown
+        if progress and sys.stderr and (seconds := time.monotonic() - started) >= _QUIET:
+            print(f"\rstudy: {share:4.0%} after {seconds:.0f} s", end="", file=sys.stderr, flush=True)
+            is_shown = True
+
+    try:
+        with reworded(spec.places):
+            results = _native.study("\n".join(spec.lines), spec.data, functions, [*spec.functions, show], count)
+        show(1.0)
+    finally:
+        if is_shown:
+            print(file=sys.stderr)
+    found = Study(results)
+    if functions:
+        _warn_of_a_wrong_optimum(found)
+    return found
+
+
+def _warn_of_a_wrong_optimum(found: Study) -> None:
+    rows = zip(found.runs["problem"], found.runs["final_gap"], found.runs["gap_floor"], strict=True)
+    for problem in sorted({problem for problem, gap, floor in rows if gap is not None and gap < -1e4 * floor}):
+        warn(f"{problem}: a run ended below the given `optimum`, so that is no minimum, and the gaps are wrong")
