@@ -24,7 +24,7 @@ mod stop;
 
 pub use failure::Failure;
 pub use fallible::Fallible;
-pub use noise::{Draw, NoisyObjective};
+pub use noise::{Draw, Interleaved, LANES, NoisyObjective};
 pub use objective::{Objective, Optimum, Problem};
 pub use points::Points;
 pub use rows::{Row, Rows};

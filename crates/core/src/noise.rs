@@ -61,6 +61,20 @@ pub trait NoisyObjective {
             self.noisy_gradient(draw, x, gradient);
         }
     }
+
+    /// The same gradients for interleaved points, if it is faster on those.
+    fn interleaved(&self) -> Option<&(dyn Interleaved + Sync)> {
+        None
+    }
+}
+
+/// Interleaved points come in multiples of this many.
+pub const LANES: usize = 8;
+
+/// Noisy gradients of points that lie side by side: the first coordinate of each, then the second of each.
+pub trait Interleaved {
+    /// Writes the gradients of a multiple of [`LANES`] points, interleaved likewise.
+    fn interleaved_gradients(&self, draw: Draw, points: &[f64], gradients: &mut [f64]);
 }
 
 impl<F: Fn(Draw, &[f64], &mut [f64])> NoisyObjective for F {

@@ -10,6 +10,7 @@ use crate::lanes::math;
 use crate::lanes::vector::Vectors;
 use crate::layout::Entries;
 use crate::minibatch::one_hot::OneHot;
+use crate::minibatch::{Order, Sample};
 use crate::{Layout, Loss, SampleLayout};
 
 fn paths() -> [Arch; 4] {
@@ -230,6 +231,18 @@ fn a_minibatch_is_the_plain_gradient_of_its_rows_alone_and_in_any_batch() {
             let rows = Dataset::from_rows("batch", rows).unwrap();
             let (mut gradients, mut alone) = (points.clone(), vec![0.0; n]);
             minibatch.gradients(arch, &points, &mut gradients);
+            if SampleLayout::takes_interleaved(data.view(), size) {
+                let interleaved = |all: &[f64]| {
+                    (0..40 * n).map(|at| all[at % 40 * n + at / 40]).collect::<Vec<_>>()
+                };
+                let mut found = vec![0.0; 40 * n];
+                Sample { order: Order::Interleaved, ..minibatch }.gradients(
+                    arch,
+                    &interleaved(&points),
+                    &mut found,
+                );
+                assert_eq!(found, interleaved(&gradients));
+            }
             for (x, gradient) in points.chunks(n).zip(gradients.chunks(n)).step_by(10) {
                 minibatch.gradients(twin(arch), x, &mut alone);
                 assert_eq!(alone, gradient);

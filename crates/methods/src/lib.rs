@@ -26,11 +26,12 @@
 //! | average another optimiser's iterates | [`Weighted`], [`Tail`], [`Ema`], [`Suffix`] |
 //! | work with noisy gradients | [`Run::minimize_noisy`], [`Decayed`], [`WarmedUp`], [`ScheduleFree`] |
 //! | observe, save or resume | [`Run`] |
-//! | advance many runs with one pass over the data | [`Lockstep`] |
+//! | advance many runs with one pass over the data | [`Lockstep`], [`Abreast`] |
 //!
 //! The `argmin` feature adds `ArgminSolver`, which runs these methods in argmin's executor. The
 //! `simd` feature runs the update and the averages on the CPU's widest vectors, to the same bits.
 
+mod abreast;
 mod algorithms;
 #[cfg(feature = "argmin")]
 mod argmin_solver;
@@ -46,10 +47,13 @@ mod restarts;
 pub mod rules;
 mod run;
 mod schedules;
+mod update;
 mod wide;
 
+pub use abreast::Abreast;
 pub use ahb_core::{
-    Draw, Failure, Fallible, NoisyObjective, Objective, Optimum, Points, Problem, Status, Stop,
+    Draw, Failure, Fallible, Interleaved, LANES, NoisyObjective, Objective, Optimum, Points,
+    Problem, Status, Stop,
 };
 pub use algorithms::{ahb, hb, rahb, tahb, wahb};
 #[cfg(feature = "argmin")]

@@ -1,12 +1,11 @@
-//! The state of a run, and the one place where the update is written.
+//! The state of a run.
 
 use serde::{Deserialize, Serialize};
 
 use crate::error::require_length;
+use crate::update::{self, flush_negligible, overwrite_with_next};
 use crate::wide::widened;
-use crate::{
-    Averaging, Error, FLUSH_PERIOD, Momentum, NEGLIGIBLE, Objective, Status, Step, Weighted, bits,
-};
+use crate::{Averaging, Error, FLUSH_PERIOD, Momentum, Objective, Status, Step, Weighted, bits};
 
 /// One trajectory and its averages, from [`Method::start`](crate::Method::start).
 ///
@@ -118,7 +117,7 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
             return Some(&self.current);
         }
         for ((ahead, x), previous) in self.ahead.iter_mut().zip(&self.current).zip(&self.previous) {
-            *ahead = x + lookahead * (x - previous);
+            *ahead = update::ahead(*x, *previous, lookahead);
         }
         Some(&self.ahead)
     }
@@ -239,45 +238,5 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
             average.clear();
             average.push(&self.current)
         })
-    }
-}
-
-/// Overwrites `xₖ₋₁` with `xₖ₊₁`, and tells whether all of it is finite.
-#[inline(always)]
-fn overwrite_with_next(
-    previous: &mut [f64],
-    current: &[f64],
-    gradient: &[f64],
-    alpha: f64,
-    beta: f64,
-) -> bool {
-    let update = |previous: &mut f64, x: f64, gradient: f64| {
-        *previous = x - alpha * gradient + beta * (x - *previous);
-        *previous
-    };
-    // A finite sum proves that every term is finite, for one addition each.
-    let mut sums = [0.0; 4];
-    let (chunks, rest) = previous[..current.len()].as_chunks_mut::<4>();
-    let ((x, x_rest), (g, g_rest)) =
-        (current.as_chunks::<4>(), gradient[..current.len()].as_chunks::<4>());
-    for ((previous, &x), &gradient) in chunks.iter_mut().zip(x).zip(g) {
-        let mut next = *previous;
-        for i in 0..4 {
-            sums[i] += update(&mut next[i], x[i], gradient[i]);
-        }
-        *previous = next;
-    }
-    let mut sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
-    for ((previous, &x), &gradient) in rest.iter_mut().zip(x_rest).zip(g_rest) {
-        sum += update(previous, x, gradient);
-    }
-    sum.is_finite() || previous.iter().all(|x| x.is_finite())
-}
-
-/// Zeroes position and momentum together: zeroing one alone would be a kick that keeps it moving.
-fn flush_negligible(current: &mut [f64], previous: &mut [f64]) {
-    for (x, previous) in current.iter_mut().zip(previous) {
-        let is_negligible = x.abs() + previous.abs() < NEGLIGIBLE;
-        (*x, *previous) = if is_negligible { (0.0, 0.0) } else { (*x, *previous) };
     }
 }

@@ -1,6 +1,6 @@
 //! From a spec's `kind` to a constructor.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -36,6 +36,8 @@ pub struct Registry {
     pub(crate) problems: BTreeMap<String, ProblemKind>,
     pub(crate) methods: BTreeMap<String, MethodKind>,
     pub(crate) averagings: BTreeMap<String, Arc<BuildAverage>>,
+    /// The built-in methods and averagings that can run [abreast](ahb_methods::Abreast).
+    pub(crate) plain: BTreeSet<String>,
 }
 
 /// A key that a kind accepts.
@@ -63,7 +65,12 @@ pub(crate) struct MethodKind {
 
 impl Registry {
     pub(crate) fn empty() -> Self {
-        Self { problems: BTreeMap::new(), methods: BTreeMap::new(), averagings: BTreeMap::new() }
+        Self {
+            problems: BTreeMap::new(),
+            methods: BTreeMap::new(),
+            averagings: BTreeMap::new(),
+            plain: BTreeSet::new(),
+        }
     }
 
     /// Adds a `[[problem]]` kind. Besides `keys` it accepts `name` and `start`.
@@ -95,6 +102,7 @@ impl Registry {
             build: Arc::new(build),
             optimal: rules::optimal,
         };
+        self.plain.remove(kind);
         self.methods.insert(kind.to_owned(), entry);
     }
 
@@ -108,6 +116,7 @@ impl Registry {
         + Sync
         + 'static,
     ) {
+        self.plain.remove(&name.to_lowercase());
         self.averagings.insert(name.to_lowercase(), Arc::new(build));
     }
 }

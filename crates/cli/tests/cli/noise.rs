@@ -168,3 +168,40 @@ fn a_folder_of_version_one_takes_a_noisy_study_and_keeps_its_own() {
             && samples.iter().all(|(run, samples)| all_samples[run] == *samples)
     );
 }
+
+/// A study of one α runs it alone, and one of many runs them abreast.
+#[test]
+fn a_run_has_the_same_bits_alone_and_abreast_even_if_it_diverges() {
+    let samples = |alphas: &[&str]| {
+        let text = format!(
+            "iterations = 300\nrecord = {{ every = 100 }}\nkeep_points = 'all'\n\
+             problem = [{{ kind = 'least-squares', data = 'synthetic', l2 = 0.1, batch = 13 }}, {{ kind = 'logreg', data = 'synthetic', l2 = 0.1, batch = 13 }}]\n\
+             method = [{{ kind = 'heavy-ball', alpha = {alphas:?}, beta = 0.5, decay = 'linear', averaging = ['none', 'ema:0.9', 'tail:5', 'tail:50'] }}, \
+             {{ kind = 'nesterov', alpha = {alphas:?}, beta = 0.9, warmup = 9, averaging = 'from:50%' }}]"
+        );
+        let tables =
+            Plan::new(&Spec::parse("s", &text).unwrap(), &Registry::default(), "".as_ref())
+                .unwrap()
+                .run()
+                .unwrap();
+        let whole = |run: &RunRow| {
+            (
+                run.gradients,
+                run.status.clone(),
+                tables.samples[&run.run].clone(),
+                tables.points.get(&run.run).cloned(),
+            )
+        };
+        tables
+            .runs
+            .iter()
+            .map(|run| (run.run.clone(), whole(run)))
+            .collect::<std::collections::BTreeMap<_, _>>()
+    };
+    let alphas = ["0.01/L", "0.1/L", "1/L", "99/L", "1e4/L", "1e200/L"];
+    let together = samples(&alphas);
+    assert!(
+        together.values().any(|run| run.0 < 200) && together.values().any(|run| run.3.is_some())
+    );
+    assert!(together == alphas.iter().flat_map(|alpha| samples(&[alpha])).collect());
+}

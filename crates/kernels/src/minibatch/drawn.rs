@@ -9,6 +9,9 @@ use crate::layout::blocks::Index;
 use crate::minibatch::one_hot::{Head, OneHot};
 
 pub trait Drawn {
+    /// Whether it also serves batches that have few of the columns.
+    const MAY_BE_WIDE: bool = false;
+
     /// How long a table for these many slots must be.
     #[inline(always)]
     fn table_length(slots: usize) -> usize {
@@ -27,18 +30,33 @@ pub trait Drawn {
         &[]
     }
 
+    /// What one column's entries are multiplied by.
+    #[inline(always)]
+    fn scale(&self, _column: usize) -> f64 {
+        1.0
+    }
+
     fn label(&self, row: usize) -> f64;
 
     /// Some bits of a row's first and last entry.
     fn ends(&self, row: usize) -> u32;
 
-    fn margin<W: Width>(&self, width: W, row: usize, weights: &[W::Cell]) -> W::Cell;
+    /// Writes the margin of each of `rows`.
+    fn margins<W: Width>(
+        &self,
+        width: W,
+        rows: &[usize],
+        weights: &[W::Cell],
+        margins: &mut [W::Cell],
+    );
 
-    /// Adds a row, times its slope, to `sums`.
-    fn spread<W: Width>(&self, width: W, row: usize, slope: W::Cell, sums: &mut [W::Cell]);
+    /// Adds each of `rows`, times its slope, to `sums`.
+    fn spread<W: Width>(&self, width: W, rows: &[usize], slopes: &[W::Cell], sums: &mut [W::Cell]);
 }
 
 impl Drawn for Rows<'_> {
+    const MAY_BE_WIDE: bool = true;
+
     #[inline(always)]
     fn label(&self, row: usize) -> f64 {
         self.row(row).label
@@ -51,18 +69,28 @@ impl Drawn for Rows<'_> {
     }
 
     #[inline(always)]
-    fn margin<W: Width>(&self, width: W, row: usize, weights: &[W::Cell]) -> W::Cell {
-        let mut sum = W::Cell::zeroed();
-        for (column, value) in self.row(row).entries() {
-            sum = width.mul_add(value, weights[column], sum);
+    fn margins<W: Width>(
+        &self,
+        width: W,
+        rows: &[usize],
+        weights: &[W::Cell],
+        margins: &mut [W::Cell],
+    ) {
+        for (&row, margin) in rows.iter().zip(margins) {
+            let mut sum = W::Cell::zeroed();
+            for (column, value) in self.row(row).entries() {
+                sum = width.mul_add(value, weights[column], sum);
+            }
+            *margin = sum;
         }
-        sum
     }
 
     #[inline(always)]
-    fn spread<W: Width>(&self, width: W, row: usize, slope: W::Cell, sums: &mut [W::Cell]) {
-        for (column, value) in self.row(row).entries() {
-            sums[column] = width.mul_add(value, slope, sums[column]);
+    fn spread<W: Width>(&self, width: W, rows: &[usize], slopes: &[W::Cell], sums: &mut [W::Cell]) {
+        for (&row, &slope) in rows.iter().zip(slopes) {
+            for (column, value) in self.row(row).entries() {
+                sums[column] = width.mul_add(value, slope, sums[column]);
+            }
         }
     }
 }
@@ -87,6 +115,11 @@ impl Drawn for OneHot {
     }
 
     #[inline(always)]
+    fn scale(&self, column: usize) -> f64 {
+        self.scales[column]
+    }
+
+    #[inline(always)]
     fn pairs(&self) -> &[[u16; 2]] {
         &self.pairs
     }
@@ -103,20 +136,30 @@ impl Drawn for OneHot {
     }
 
     #[inline(always)]
-    fn margin<W: Width>(&self, width: W, row: usize, weights: &[W::Cell]) -> W::Cell {
+    fn margins<W: Width>(
+        &self,
+        width: W,
+        rows: &[usize],
+        weights: &[W::Cell],
+        margins: &mut [W::Cell],
+    ) {
         let weights = &weights[..u16::table_length(0)];
-        let mut sum = W::Cell::zeroed();
-        for slot in self.row(row) {
-            sum = width.add(sum, weights[slot.get()]);
+        for (&row, margin) in rows.iter().zip(margins) {
+            let mut sum = W::Cell::zeroed();
+            for slot in self.row(row) {
+                sum = width.add(sum, weights[slot.get()]);
+            }
+            *margin = sum;
         }
-        sum
     }
 
     #[inline(always)]
-    fn spread<W: Width>(&self, width: W, row: usize, slope: W::Cell, sums: &mut [W::Cell]) {
+    fn spread<W: Width>(&self, width: W, rows: &[usize], slopes: &[W::Cell], sums: &mut [W::Cell]) {
         let sums = &mut sums[..u16::table_length(0)];
-        for slot in self.row(row) {
-            sums[slot.get()] = width.add(sums[slot.get()], slope);
+        for (&row, &slope) in rows.iter().zip(slopes) {
+            for slot in self.row(row) {
+                sums[slot.get()] = width.add(sums[slot.get()], slope);
+            }
         }
     }
 }

@@ -1,14 +1,18 @@
 //! The gradient of a few rows, with a point in each SIMD lane.
 
+use std::ops::Range;
+
 use ahb_core::Rows;
 use bytemuck::Zeroable;
 use pulp::{Simd, WithSimd};
 
 use crate::dispatch::Arch;
 use crate::lanes::transpose::{self, COLUMNS};
+use crate::lanes::vector::{lanes, lanes_mut};
 use crate::lanes::width::{Batch, Single, Width};
 use crate::layout::blocks::BLOCK;
 use crate::loss::Loss;
+use crate::minibatch::dense::Gathered;
 use crate::minibatch::drawn::Drawn;
 use crate::minibatch::one_hot::OneHot;
 use crate::scratch::Scratch;
@@ -22,11 +26,21 @@ pub fn has_most_columns(data: Rows, rows: usize) -> bool {
     (COLUMNS..=4 * (rows * data.nonzeros() / data.len())).contains(&data.features)
 }
 
+/// How the points lie, and their gradients.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Order {
+    ByPoint,
+    /// Column after column, as in the table, so that nothing is transposed.
+    Interleaved,
+}
+
 #[derive(Clone, Copy)]
 pub struct Sample<'a> {
     pub data: Rows<'a>,
     /// The same rows, if they are one-hot and [have most columns](has_most_columns).
     pub one_hot: Option<&'a OneHot>,
+    pub is_dense: bool,
+    pub order: Order,
     pub loss: Loss,
     pub l2: f64,
     pub rows: &'a [usize],
@@ -38,6 +52,16 @@ impl Sample<'_> {
         crate::slots::require_shape(self.data.features, points, gradients);
         match self.one_hot {
             Some(rows) => self.gradients_from(rows, arch, points, gradients),
+            None if self.is_dense => {
+                let mut scratch = Scratch::take();
+                let [values] = scratch.split([self.rows.len() * self.data.features]);
+                self.gradients_from(
+                    &Gathered::new(self.data, self.rows, values),
+                    arch,
+                    points,
+                    gradients,
+                );
+            }
             None => self.gradients_from(&self.data, arch, points, gradients),
         }
     }
@@ -65,25 +89,59 @@ struct Pass<'a, D> {
 }
 
 impl<D: Drawn> Pass<'_, D> {
-    /// For rows that have most columns between them: the points are transposed whole.
+    /// For rows that have most columns between them: the table has all. `chosen` are the points of the cell.
     #[inline(always)]
-    fn whole<S: Simd, const N: usize>(&self, simd: S, points: &[f64], gradients: &mut [f64]) {
-        let &Self { sample: Sample { data, l2, rows, .. }, source, .. } = self;
+    fn whole<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        chosen: Range<usize>,
+        points: &[f64],
+        gradients: &mut [f64],
+    ) {
+        let &Self { sample: Sample { data, l2, rows, order, .. }, source, .. } = self;
         let (width, features, pairs) = (Batch::<S, N>(simd), data.features, source.pairs());
-        let slots = features + pairs.len();
+        let (slots, count) = (features + pairs.len(), points.len() / features);
         let mut scratch = Scratch::take();
         let [slopes, table] = scratch.split([self.tallies[0].len(), D::table_length(slots)]);
-        let scales = |first| source.scales(first);
-        transpose::into_lanes(simd, points, scales, &mut table[..features]);
+        let (scales, span) =
+            (|first| source.scales(first), chosen.start * features..chosen.end * features);
+        let cell_of = |column: &[f64]| {
+            let mut cell = Zeroable::zeroed();
+            lanes_mut(&mut cell).copy_from_slice(&column[chosen.start..][..N * S::F64_LANES]);
+            width.open(cell)
+        };
+        if order == Order::ByPoint {
+            transpose::into_lanes(simd, &points[span.clone()], scales, &mut table[..features]);
+        } else {
+            for (index, (cell, column)) in
+                table.iter_mut().zip(points.chunks_exact(count)).enumerate()
+            {
+                *cell = width.close(cell_of(column) * source.scale(index));
+            }
+        }
         add_pairs(width, pairs, &mut table[..slots]);
         self.find_slopes(width, table, slopes);
 
         // The sums take the place of the weights, which the cache still holds.
         table[..slots].fill(Zeroable::zeroed());
-        self.spread(width, slopes, table);
+        source.spread(width, rows, slopes, table);
         split_pairs(width, pairs, &mut table[..slots]);
-        let mean = ((rows.len() as f64).recip(), &table[..features]);
-        transpose::from_lanes(simd, mean, scales, (l2, points), gradients);
+        let (factor, sums) = ((rows.len() as f64).recip(), &table[..features]);
+        if order == Order::ByPoint {
+            return transpose::from_lanes(
+                simd,
+                (factor, sums),
+                scales,
+                (l2, &points[span.clone()]),
+                &mut gradients[span],
+            );
+        }
+        let columns = points.chunks_exact(count).zip(gradients.chunks_exact_mut(count));
+        for (index, (&sum, (column, gradient))) in sums.iter().zip(columns).enumerate() {
+            let cell =
+                width.close(width.open(sum) * source.scale(index) * factor + cell_of(column) * l2);
+            gradient[chosen.start..][..N * S::F64_LANES].copy_from_slice(lanes(&cell));
+        }
     }
 
     /// For wide data: only the rows' own columns are touched.
@@ -99,7 +157,7 @@ impl<D: Drawn> Pass<'_, D> {
         self.find_slopes(width, table, slopes);
 
         columns().for_each(|column| table[column] = W::Cell::zeroed());
-        self.spread(width, slopes, table);
+        self.source.spread(width, rows, slopes, table);
         gradients.iter_mut().zip(points).for_each(|(gradient, x)| *gradient = l2 * x);
         let factor = (rows.len() as f64).recip();
         for column in columns() {
@@ -111,18 +169,9 @@ impl<D: Drawn> Pass<'_, D> {
     #[inline(always)]
     fn find_slopes<W: Width>(&self, width: W, weights: &[W::Cell], slopes: &mut [W::Cell]) {
         let Sample { loss, rows, .. } = self.sample;
-        for (&row, margin) in rows.iter().zip(&mut *slopes) {
-            *margin = self.source.margin(width, row, weights);
-        }
+        self.source.margins(width, rows, weights, slopes);
         slopes[rows.len()..].fill(W::Cell::zeroed());
         width.slopes(loss, slopes, self.tallies);
-    }
-
-    #[inline(always)]
-    fn spread<W: Width>(&self, width: W, slopes: &[W::Cell], sums: &mut [W::Cell]) {
-        for (&row, &slope) in self.sample.rows.iter().zip(slopes) {
-            self.source.spread(width, row, slope, sums);
-        }
     }
 }
 
@@ -133,23 +182,26 @@ impl<D: Drawn> WithSimd for Call<'_, D> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self(pass, mut points, mut gradients) = self;
+        let Self(pass, points, gradients) = self;
         let Sample { data, rows, .. } = pass.sample;
-        let (features, vector) = (data.features, S::F64_LANES * data.features);
-        let is_whole = has_most_columns(data, rows.len());
-        let most = if is_whole && rows.len() <= MANY_ROWS { 4 } else { 1 };
-        while !points.is_empty() {
-            let vectors = 1 << points.len().div_ceil(vector).min(most).ilog2();
-            let length = points.len().min(vectors * vector);
-            let (some, output);
-            (some, points) = points.split_at(length);
-            (output, gradients) = gradients.split_at_mut(length);
+        let (count, is_whole) = (points.len() / data.features, has_most_columns(data, rows.len()));
+        let (most, mut first) = (if is_whole && rows.len() <= MANY_ROWS { 4 } else { 1 }, 0);
+        while first < count {
+            let vectors = 1 << (count - first).div_ceil(S::F64_LANES).min(most).ilog2();
+            let chosen = first..count.min(first + vectors * S::F64_LANES);
+            let span = chosen.start * data.features..chosen.end * data.features;
+            first = chosen.end;
             match vectors {
-                _ if length == features && !is_whole => pass.sparse(Single(simd), some, output),
-                _ if !is_whole => pass.sparse(Batch::<S, 1>(simd), some, output),
-                1 => pass.whole::<S, 1>(simd, some, output),
-                2 => pass.whole::<S, 2>(simd, some, output),
-                _ => pass.whole::<S, 4>(simd, some, output),
+                _ if !is_whole && !D::MAY_BE_WIDE => unreachable!("these rows have most columns"),
+                _ if !is_whole && chosen.len() == 1 => {
+                    pass.sparse(Single(simd), &points[span.clone()], &mut gradients[span])
+                }
+                _ if !is_whole => {
+                    pass.sparse(Batch::<S, 1>(simd), &points[span.clone()], &mut gradients[span])
+                }
+                1 => pass.whole::<S, 1>(simd, chosen, points, gradients),
+                2 => pass.whole::<S, 2>(simd, chosen, points, gradients),
+                _ => pass.whole::<S, 4>(simd, chosen, points, gradients),
             }
         }
     }

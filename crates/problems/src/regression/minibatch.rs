@@ -1,6 +1,6 @@
 use std::sync::{Arc, OnceLock};
 
-use ahb_core::{Draw, NoisyObjective, Points};
+use ahb_core::{Draw, Interleaved, NoisyObjective, Points, Rows};
 use ahb_kernels::{SampleLayout, Scratch};
 
 use super::prepared::Prepared;
@@ -31,6 +31,8 @@ pub struct Minibatch {
     sampling: Sampling,
 }
 
+type Kernel = fn(&SampleLayout, Rows, &[usize], f64, &[f64], &mut [f64]);
+
 impl Minibatch {
     pub(super) fn new(
         data: &Arc<Prepared>,
@@ -45,20 +47,20 @@ impl Minibatch {
         Ok(Self { data: Arc::clone(data), layout: Arc::default(), l2, rows, sampling })
     }
 
-    fn gradients(&self, draw: Draw, points: &[f64], gradients: &mut [f64]) {
+    fn gradients(&self, kernel: Kernel, draw: Draw, points: &[f64], gradients: &mut [f64]) {
         let data = self.data.design.data().view();
         let mut scratch = Scratch::take();
         let [rows]: [&mut [usize]; 1] = scratch.split([self.rows]);
         self.sampling.fill(draw, data.len(), rows);
         let layout =
             self.layout.get_or_init(|| SampleLayout::new(data, &self.data.layout, self.rows));
-        layout.gradients(data, rows, self.l2, points, gradients);
+        kernel(layout, data, rows, self.l2, points, gradients);
     }
 }
 
 impl NoisyObjective for Minibatch {
     fn noisy_gradient(&self, draw: Draw, x: &[f64], gradient: &mut [f64]) {
-        self.gradients(draw, x, gradient);
+        self.gradients(SampleLayout::gradients, draw, x, gradient);
     }
 
     fn dimension(&self) -> Option<usize> {
@@ -71,6 +73,16 @@ impl NoisyObjective for Minibatch {
     }
 
     fn noisy_gradients(&self, draw: Draw, points: &Points, gradients: &mut Points) {
-        self.gradients(draw, points.as_slice(), gradients.as_mut_slice());
+        self.gradients(SampleLayout::gradients, draw, points.as_slice(), gradients.as_mut_slice());
+    }
+
+    fn interleaved(&self) -> Option<&(dyn Interleaved + Sync)> {
+        SampleLayout::takes_interleaved(self.data.design.data().view(), self.rows).then_some(self)
+    }
+}
+
+impl Interleaved for Minibatch {
+    fn interleaved_gradients(&self, draw: Draw, points: &[f64], gradients: &mut [f64]) {
+        self.gradients(SampleLayout::interleaved_gradients, draw, points, gradients);
     }
 }

@@ -36,4 +36,7 @@ fn register(registry: &mut Registry) {
             Ok(scheme.build(run.alpha, run.beta.unwrap_or(0.0), run.mu)?)
         });
     }
+    let methods = ["heavy-ball", "gradient-descent", "nesterov", "schedule-free", "decaying"];
+    let averagings = ["none", "uniform", "geometric", "polynomial", "tail", "ema", "from"];
+    registry.plain.extend(methods.into_iter().chain(averagings).map(String::from));
 }

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use ahb_core::norm;
-use ahb_methods::{Draw, Lockstep, Method, Points, Problem, Run, Status};
+use ahb_methods::{Draw, Points, Problem};
 
 use super::run::{Request, Trace};
+use super::trajectories::{Place, Trajectories};
 use crate::plan::{Built, Point};
-use crate::registry::{Average, Rule};
 use crate::spec::Schedule;
 use crate::{Error, Sample};
 
@@ -27,8 +27,7 @@ pub struct Member<'a> {
 /// One output of a trajectory: an average, or else the iterate.
 struct Output {
     request: Request,
-    trajectory: usize,
-    average: Option<usize>,
+    place: Place,
     samples: Vec<Sample>,
 }
 
@@ -37,9 +36,8 @@ pub struct Batch<'a> {
     schedule: Schedule,
     seed: Option<u64>,
     work: f64,
-    trajectories: Vec<Run<Rule, Average>>,
+    trajectories: Trajectories,
     outputs: Vec<Output>,
-    lockstep: Lockstep,
     iteration: u64,
     next_record: u64,
 }
@@ -65,36 +63,29 @@ impl<'a> Batch<'a> {
     }
 
     fn new(built: &'a Built, schedule: Schedule, groups: &[Vec<Member>]) -> Result<Self, Error> {
-        let mut batch = Self {
+        let points: Vec<Vec<&Point>> =
+            groups.iter().map(|group| group.iter().map(|member| member.point).collect()).collect();
+        let (trajectories, places) = Trajectories::new(built, schedule, &points)?;
+        // Room for all at once: doubling would waste up to half of the largest thing held.
+        let samples = || Vec::with_capacity(schedule.record.count(schedule.last) as usize);
+        let members = groups.iter().flatten();
+        let mut outputs: Vec<Output> = members
+            .clone()
+            .zip(places)
+            .map(|(member, place)| Output { request: member.request, place, samples: samples() })
+            .collect();
+        outputs.sort_by_key(|output| output.place.1);
+        let (seed, work) = (groups[0][0].point.seed, members.map(|member| member.work).sum());
+        Ok(Self {
             built,
             schedule,
-            seed: groups[0][0].point.seed,
-            work: groups.iter().flatten().map(|member| member.work).sum(),
-            trajectories: Vec::new(),
-            outputs: Vec::new(),
-            lockstep: Lockstep::new(built.start.len()),
+            seed,
+            work,
+            trajectories,
+            outputs,
             iteration: 0,
             next_record: 0,
-        };
-        groups.iter().try_for_each(|group| batch.add_trajectory(group))?;
-        Ok(batch)
-    }
-
-    fn add_trajectory(&mut self, group: &[Member]) -> Result<(), Error> {
-        let mut run = Method::new(group[0].point.rule()?, None).start(&self.built.start)?;
-        for &Member { request, point, .. } in group {
-            let average = point
-                .average(self.schedule)?
-                .map(|average| run.add_average(average))
-                .transpose()?;
-            let trajectory = self.trajectories.len();
-            // Room for all at once: doubling would waste up to half of the largest thing held.
-            let samples =
-                Vec::with_capacity(self.schedule.record.count(self.schedule.last) as usize);
-            self.outputs.push(Output { request, trajectory, average, samples });
-        }
-        self.trajectories.push(run);
-        Ok(())
+        })
     }
 
     pub fn problem_name(&self) -> &str {
@@ -120,18 +111,13 @@ impl<'a> Batch<'a> {
     }
 
     fn advance(&mut self, end: u64) -> Result<(), Error> {
-        while self.iteration < end && self.trajectories.iter().any(|run| run.ended().is_none()) {
+        while self.iteration < end && self.trajectories.is_any_going() {
             if self.iteration == self.next_record {
                 self.record()?;
                 self.next_record = self.schedule.next_after(self.iteration);
             }
-            let (instance, runs) = (&self.built.instance, &mut self.trajectories);
-            match instance.noise.as_deref().zip(self.seed) {
-                Some((noise, seed)) => {
-                    self.lockstep.step_noisy(noise, Draw::new(seed, self.iteration), runs)?
-                }
-                None => self.lockstep.step(&*instance.problem, runs)?,
-            }
+            self.trajectories
+                .step(self.built, self.seed.map(|seed| Draw::new(seed, self.iteration)))?;
             self.iteration += 1;
         }
         self.iteration = end;
@@ -143,19 +129,20 @@ impl<'a> Batch<'a> {
         let Self { trajectories, outputs, built, .. } = self;
         let problem = &*built.instance.problem;
         let has_moved = |output: &&mut Output| {
-            let iteration = trajectories[output.trajectory].iteration();
+            let iteration = trajectories.state(output.place.0).0;
             output.samples.last().is_none_or(|last| last.iteration < iteration)
         };
         let mut due: Vec<&mut Output> = outputs.iter_mut().filter(has_moved).collect();
         let mut points = Points::zeros(built.start.len(), 0);
         for due in due.chunks_mut(problem.batch_size().max(1)) {
             points.resize(0);
-            for output in due.iter() {
-                points.push(output_of(&mut trajectories[output.trajectory], output.average));
-            }
-            for run in trajectories.iter_mut().filter(|_| built.instance.evaluates_ahead) {
-                if let Some(query) = run.query().filter(|&query| points.iter().all(|x| x != query))
-                {
+            trajectories.visit(&due.iter().map(|output| output.place).collect::<Vec<_>>(), |x| {
+                points.push(x)
+            });
+            for query in
+                built.instance.evaluates_ahead.then(|| trajectories.queries()).into_iter().flatten()
+            {
+                if points.iter().all(|x| x != query) {
                     points.push(query);
                 }
             }
@@ -163,7 +150,7 @@ impl<'a> Batch<'a> {
             problem.values(&points, &mut values);
             problem.take_failure().map_or(Ok(()), |failure| Err(Error::Objective(failure)))?;
             for ((output, x), value) in due.iter_mut().zip(points.iter_mut()).zip(values) {
-                let iteration = trajectories[output.trajectory].iteration();
+                let iteration = trajectories.state(output.place.0).0;
                 output.samples.push(measure(problem, iteration, x, value));
             }
         }
@@ -174,20 +161,15 @@ impl<'a> Batch<'a> {
         mut self,
         keeps_point: impl Fn(Request) -> bool,
     ) -> impl Iterator<Item = (Request, Trace)> {
-        self.outputs.into_iter().map(move |Output { request, trajectory, average, mut samples }| {
-            let run = &mut self.trajectories[trajectory];
-            let point = keeps_point(request).then(|| output_of(run, average).to_vec());
+        self.outputs.into_iter().map(move |Output { request, place, mut samples }| {
+            let ((_, gradients, has_diverged), mut point) =
+                (self.trajectories.state(place.0), None);
+            if keeps_point(request) {
+                self.trajectories.visit(&[place], |x| point = Some(x.to_vec()));
+            }
             samples.shrink_to_fit();
-            let has_diverged = run.ended() == Some(Status::Diverged);
-            (request, Trace { samples, has_diverged, gradients: run.gradients(), point })
+            (request, Trace { samples, has_diverged, gradients, point })
         })
-    }
-}
-
-fn output_of(run: &mut Run<Rule, Average>, average: Option<usize>) -> &[f64] {
-    match average {
-        Some(index) => run.average(index),
-        None => run.iterate(),
     }
 }
 

@@ -5,6 +5,7 @@ mod batch;
 mod floor;
 mod run;
 mod summary;
+mod trajectories;
 mod watch;
 mod wave;
 

@@ -38,6 +38,7 @@ impl std::fmt::Display for Parameter {
 struct Scheme {
     text: String,
     build: Arc<BuildAverage>,
+    is_plain: bool,
 }
 
 /// One point of a method's grid, before it meets a problem.
@@ -49,6 +50,7 @@ pub struct Choice {
     beta: Option<Parameter>,
     /// For a rule without restarts, and for one with them. They differ only by default.
     schemes: [Scheme; 2],
+    is_plain: bool,
 }
 
 pub fn expand(spec: &Spec, registry: &Registry) -> Result<Vec<Arc<Choice>>, Error> {
@@ -59,6 +61,7 @@ pub fn expand(spec: &Spec, registry: &Registry) -> Result<Vec<Arc<Choice>>, Erro
             choices.push(Arc::new(Choice {
                 method: method.to_owned(),
                 kind: kind.clone(),
+                is_plain: registry.plain.contains(method),
                 alpha: alpha(&settings)?,
                 beta: beta(&settings)?,
                 schemes: [
@@ -114,8 +117,9 @@ fn scheme(settings: &Settings, registry: &Registry, default: &str) -> Result<Sch
         argument.strip_suffix('%').map_or((argument, ""), |digits| (digits.trim(), "%"));
     let argument =
         digits.parse::<f64>().map_or(argument.to_owned(), |number| format!("{number}{unit}"));
+    let is_plain = registry.plain.contains(&name);
     let text = if argument.is_empty() { name } else { format!("{name}:{argument}") };
-    Ok(Scheme { text, build: Arc::clone(build) })
+    Ok(Scheme { text, build: Arc::clone(build), is_plain })
 }
 
 /// One run: a choice on a problem.
@@ -134,6 +138,8 @@ pub struct Point {
     pub restarts: bool,
     /// Whether its output is only ever read where it is recorded.
     is_read_on_schedule: bool,
+    /// Whether it can run abreast of others.
+    pub is_plain: bool,
     pub stored_vectors: usize,
 }
 
@@ -222,6 +228,7 @@ impl Point {
             restarts,
             is_read_on_schedule: !restarts
                 && rule.last_iteration().is_none_or(|last| last >= recording.iterations),
+            is_plain: choice.is_plain && choice.schemes[0].is_plain,
             seed: None,
             stored_vectors: 0,
         };
@@ -245,7 +252,7 @@ impl Point {
     }
 
     pub fn average(&self, schedule: Schedule) -> Result<Option<Average>, Error> {
-        let Scheme { text, build } = &self.choice.schemes[usize::from(self.restarts)];
+        let Scheme { text, build, .. } = &self.choice.schemes[usize::from(self.restarts)];
         let argument = text.split_once(':').map_or("", |(_, argument)| argument);
         let readings = self.is_read_on_schedule.then_some(schedule);
         build(argument, &RunSettings { readings, ..self.run.clone() })
