@@ -10,12 +10,23 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from . import fit, generated, grid, kernels, noise, scaling
+from . import fit, generated, grid, kernels, noise, package, scaling, table
 from .common import Ahb, Data, Ratio
+from .fit_peers import Task, programs
 from .grid_peers import EVERY
 
-PARTS = ["kernels", "step", "fit", "grid", "noise", "scaling"]
+PARTS = ["kernels", "step", "fit", "grid", "noise", "table", "python", "scaling"]
 PAPER = ["a9a", "phishing", "w8a"]
+GENERATED = generated.SETS | generated.SKEWED
+# What a quick run measures, on the sets that are there.
+QUICK = {
+    "kernels": ["a9a"],
+    "fit": ["a9a", "w8a", "wide", "counts", "customers"],
+    "grid": ["a9a", "one-hot"],
+    "noise": ["phishing", "one-hot"],
+    "table": ["dense"],
+    "python": ["dense", "a9a", "one-hot"],
+}
 
 
 def duration(seconds: float) -> str:
@@ -36,8 +47,8 @@ def line(row: Ratio) -> str:
 
 def locate(name: str, folder: Path, scratch: Path) -> Path:
     """A generated set, a name in the data folder or a path. Both sides read plain text."""
-    if name in generated.SETS:
-        return generated.SETS[name](scratch)
+    if name in GENERATED:
+        return GENERATED[name](scratch)
     path = next((path for path in (folder / name, Path(name)) if path.is_file()), None)
     if path is None:
         raise SystemExit(f"no data set {name}, here or in {folder}")
@@ -48,21 +59,49 @@ def locate(name: str, folder: Path, scratch: Path) -> Path:
     return path.resolve()
 
 
-def measure(
-    ahb: Ahb, paths: list[Path], parts: list[str], iterations: int | None
-) -> Iterator[Ratio]:
-    for path in paths:
-        data = Data.load(path, ahb.scratch)
-        if "kernels" in parts:
-            yield from kernels.compare(ahb, data, is_general=path.name not in PAPER)
-        if "fit" in parts:
-            yield from fit.compare(ahb, data)
-        if "grid" in parts and path.name != "unscaled":
-            yield from grid.compare(ahb, data, iterations)
-        if "noise" in parts and path.name in [*PAPER, "one-hot"]:
-            yield from noise.compare(ahb, data)
-    if "step" in parts:
+def parts_for(name: str, asked: list[str]) -> list[str]:
+    """Those that say something on this set."""
+    is_plain = name not in generated.SKEWED
+    suits = {
+        "kernels": is_plain,
+        "grid": is_plain and name != "unscaled",
+        "noise": name in [*noise.MUSTS, "one-hot"],
+        "table": name == "dense",
+        "python": name in [*package.FITTED, "one-hot"],
+    }
+    return [part for part in asked if suits.get(part, part == "fit")]
+
+
+def measure(ahb: Ahb, data: Data, parts: list[str], iterations: int | None) -> Iterator[Ratio]:
+    name = data.path.name
+    if "kernels" in parts:
+        yield from kernels.compare(ahb, data, is_general=name not in PAPER)
+    for task in fit.TASKS if name in generated.SKEWED and not ahb.is_quick else [Task()]:
+        yield from fit.compare(ahb, data, task) if "fit" in parts else []
+    if "grid" in parts:
+        yield from grid.compare(ahb, data, iterations)
+    if "noise" in parts:
+        yield from noise.compare(ahb, data)
+    if "table" in parts:
+        yield from table.compare(ahb, data)
+    if "python" in parts:
+        yield from (package.compare_fit if name in package.FITTED else package.compare_study)(
+            ahb, data
+        )
+
+
+def measure_all(ahb: Ahb, names: list[str], options: argparse.Namespace) -> Iterator[Ratio]:
+    for name in names:
+        parts = parts_for(name, options.only)
+        if ahb.is_quick and not options.data and name not in options.more:
+            parts = [part for part in parts if name in QUICK[part]]
+        if parts:
+            data = Data.load(locate(name, options.data_dir, ahb.scratch), ahb.scratch)
+            yield from measure(ahb, data, parts, options.iterations)
+    if "step" in options.only:
         yield from kernels.compare_steps(ahb)
+    if "python" in options.only:
+        yield from package.compare_loops()
 
 
 def main() -> None:
@@ -74,27 +113,33 @@ def main() -> None:
     parser.add_argument("--data", help=sets, nargs="+")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--iterations", type=int, help="of the grid")
+    parser.add_argument("--quick", action="store_true", help="fewer sets, peers and rounds")
+    parser.add_argument("--avx2", action="store_true", help="keep both sides from AVX-512")
     options = parser.parse_args()
     if options.iterations and (options.iterations < grid.PART or options.iterations % EVERY):
         parser.error(f"--iterations must be a multiple of {EVERY}, from {grid.PART} up")
     present = [name for name in PAPER if (options.data_dir / name).is_file()]
-    names = options.data or [*generated.SETS, *present]
+    names = options.data or [*GENERATED, *present]
 
-    ahb = Ahb(options.build_dir / "ahb", options.build_dir.parent / "peers" / "scratch")
+    ahb = Ahb(
+        options.build_dir / "ahb", options.build_dir.parent / "peers" / "scratch", options.quick
+    )
     ahb.scratch.mkdir(parents=True, exist_ok=True)
-    paths = [locate(name, options.data_dir, ahb.scratch) for name in names + options.more]
+    if not programs(Task()):
+        print("liblinear's train is not installed, and is left out")
     blas = {library.get("architecture") for library in threadpool_info()} - {None}
     print(f"NumPy's BLAS kernels: {', '.join(blas)}", flush=True)
     rows = []
-    for row in measure(ahb, paths, options.only, options.iterations):
+    for row in measure_all(ahb, names + options.more, options):
         print(f"  {line(row)}", flush=True)
         rows.append(row)
 
     works = [row.work for row in rows]
     print("\n| Work | Data | Peer | Peer's time | Ours | Ratio | Must reach |\n" + "|---" * 7 + "|")
     print("\n".join(map(line, sorted(rows, key=lambda row: works.index(row.work)))))
-    if "scaling" in options.only:
-        scaling.report(ahb, paths[len(names) - 1])
+    if "scaling" in options.only and not options.quick:
+        last = names[-1] if options.data or present else "one-hot"
+        scaling.report(ahb, locate(last, options.data_dir, ahb.scratch))
 
 
 if __name__ == "__main__":

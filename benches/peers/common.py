@@ -69,7 +69,10 @@ class Data:
         return features.toarray() if is_dense else features, self.signs
 
     def value(self, x: Array, l2: float) -> float:
-        return float(np.logaddexp(0, -(self.signed @ x)).mean() + l2 / 2 * x @ x)
+        """If `x` has one number more than there are features, that is the intercept."""
+        weights, intercept = x[: self.signed.shape[1]], x[self.signed.shape[1] :].sum()
+        margins = self.signed @ weights + intercept * self.signs
+        return float(np.logaddexp(0, -margins).mean() + l2 / 2 * weights @ weights)
 
 
 def fastest(work: Callable[[], object], seconds: float = 1.0, least: int = 3) -> float:
@@ -96,10 +99,14 @@ def require_agreement(what: str, ours: Any, theirs: Any, tolerance: float) -> No
 
 @dataclass(frozen=True)
 class Ahb:
-    """The built program, and a folder for what the comparisons write."""
+    """The built program, a folder for what the comparisons write, and how thorough they are."""
 
     program: Path
     scratch: Path
+    is_quick: bool
+
+    def rounds(self, usual: int) -> int:
+        return 1 if self.is_quick else usual
 
     def run(self, *arguments: object) -> str:
         command = [str(self.program), *map(str, arguments)]
@@ -125,7 +132,7 @@ class Ahb:
         self, pattern: str, data: Path | None = None, samples: int = 50, threads: int = 2
     ) -> Callable[[str], float]:
         """Runs the matching benchmarks, and gives the fastest sample of each by its name."""
-        home = self.scratch / "criterion"
+        home, samples = self.scratch / "criterion", 10 if self.is_quick else samples
         environment = os.environ | {"CRITERION_HOME": str(home), "RAYON_NUM_THREADS": str(threads)}
         if data is not None:
             environment["AHB_BENCH_DATA"] = str(data)
@@ -133,7 +140,7 @@ class Ahb:
         command = ["cargo", "bench", "--quiet", "--profile", "dev", "--bench", "kernels", "--"]
         options = [
             "--warm-up-time",
-            "0.3",
+            "0.1" if self.is_quick else "0.3",
             "--measurement-time",
             str(samples / 25),
             "--sample-size",

@@ -76,7 +76,9 @@ def counts(folder: Path) -> Path:
     """15,000 texts of lognormal lengths, over 50,000 words by Zipf's law, stop words included."""
     random = np.random.default_rng(0)
     rows = np.repeat(np.arange(15_000), np.ceil(random.lognormal(4.5, 0.9, 15_000)).astype(int))
-    features = scipy.sparse.csr_array((np.ones(len(rows)), (rows, _zipf(random, 50_000, len(rows)))))
+    features = scipy.sparse.csr_array(
+        (np.ones(len(rows)), (rows, _zipf(random, 50_000, len(rows))))
+    )
     weights = random.normal(size=features.shape[1]) / np.sqrt(1 + features.mean(axis=0) * 30)
     return _balanced(folder / "counts", features, weights, random)
 

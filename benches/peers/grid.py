@@ -17,7 +17,7 @@ TRIAL = 20
 # The runs with a loop of their own are timed over this many iterations, and scaled.
 PART = 200
 ROUNDS = 2
-MUSTS = {"a9a": 12, "phishing": 12, "w8a": 10, "dense": 2, "wide": 3, "newsgroups": 3}
+MUSTS = {"a9a": 12, "phishing": 12, "w8a": 10, "dense": 2, "splice": 2, "wide": 3, "newsgroups": 3}
 
 
 def spec(data: Path, iterations: int) -> str:
@@ -53,7 +53,10 @@ def _settings(
 def compare(ahb: Ahb, data: Data, iterations: int | None) -> Iterator[Ratio]:
     name, l2 = data.path.name, data.smoothness / 100_000
     is_one_hot = np.ptp(np.abs(data.signed.data)) == 0
-    length = iterations or (5000 if data.signed.nnz < 800_000 else 600)
+    length = iterations or (
+        5000 if data.signed.nnz < 800_000 else 600 if data.signed.shape[1] <= NARROW else 200
+    )
+    length = max(PART, length // 100 * 20) if ahb.is_quick and not iterations else length
     steps, beta = np.tile(STEPS, len(BETAS)), np.repeat(BETAS, len(STEPS))
     alpha = steps / (data.smoothness + l2)
     peers = _settings(data, l2, alpha, beta)
@@ -71,11 +74,11 @@ def compare(ahb: Ahb, data: Data, iterations: int | None) -> Iterator[Ratio]:
     trials = {peer: fastest(partial(run_and_check, peer, TRIAL), 0, 2) for peer in peers}
     winner = min(trials, key=lambda peer: trials[peer])
     works = [study, partial(study, threads=1), partial(run_and_check, winner, length)]
-    ours, alone, batched = in_turns(works, ROUNDS)
+    ours, alone, batched = in_turns(works, ahb.rounds(ROUNDS))
     yield Ratio("grid, two cores", name, winner, batched, ours, MUSTS.get(name))
     yield Ratio("grid, two threads", name, "one thread", alone, ours, None)
 
-    if is_one_hot:
+    if is_one_hot and not ahb.is_quick:
         separate = 0.0
         for index, averaging in enumerate(AVERAGINGS):
             run = partial(one_run, data.signed, l2, alpha[0], BETAS[0], averaging, PART)

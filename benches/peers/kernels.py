@@ -35,14 +35,19 @@ def compare(ahb: Ahb, data: Data, is_general: bool) -> Iterator[Ratio]:
 
     ours: dict[str, list[float]] = {"gradient": [], "gradients": [], "parse": []}
     theirs: dict[str, list[float]] = {peer: [] for peer in [*peers, "parse"]}
-    for _ in range(ROUNDS):
+    for _ in range(ahb.rounds(ROUNDS)):
         seconds = ahb.criterion("logistic/(gradient|parse)", data.path, threads=1)
         for work, times in ours.items():
             times.append(seconds(f"logistic/{work}"))
         with threadpool_limits(1):
             for peer, forms in peers.items():
-                theirs[peer] += [fastest(partial(gradient, *form, points[0])) for form in forms]
-        theirs["parse"].append(fastest(partial(load_svmlight_file, data.path), least=1))
+                theirs[peer] += [
+                    fastest(partial(gradient, *form, points[0]), ahb.rounds(10) / 10)
+                    for form in forms
+                ]
+        theirs["parse"].append(
+            fastest(partial(load_svmlight_file, data.path), ahb.rounds(10) / 10, least=1)
+        )
 
     expected = [gradient(signed, signed.T, x) for x in [points[0], *points]]
     answers = np.fromfile(ahb.scratch / "answers", "<f8")
@@ -62,7 +67,7 @@ def compare_steps(ahb: Ahb) -> Iterator[Ratio]:
     for n in (10, 100_000):
         times = []
         # A busy neighbour on the core moves a step of nanoseconds by half, for seconds on end.
-        for _ in range(4 * ROUNDS if n == 10 else ROUNDS):
+        for _ in range(ahb.rounds(4 * ROUNDS if n == 10 else ROUNDS)):
             seconds = ahb.criterion(f"step/.*-{n}$")
             times.append([seconds(f"step/{side}-{n}") / 1000 for side in ("by-hand", "ahb")])
         theirs, ours = np.min(times, axis=0)

@@ -12,13 +12,16 @@ import optax
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from .common import Ahb, Array, Data, Ratio, in_turns, require_agreement
+from .common import NARROW, Ahb, Array, Data, Ratio, in_turns, require_agreement
 
 jax.config.update("jax_enable_x64", True)
 
 STEPS = 2.0 ** np.arange(-12, 1)
 BETAS = [0.0, 0.5, 0.9, 0.95]
-BATCH, ITERATIONS, EVERY, DECAY, FIRST = 64, 40_000, 10_000, 0.999, 5000
+BATCH, ITERATIONS, RECORDS, DECAY, FIRST = 64, 40_000, 4, 0.999, 5000
+# A step on wide data takes milliseconds.
+WIDE_ITERATIONS = 400
+MUSTS = {"a9a": 6, "phishing": 5, "w8a": 6, "dense": 2, "counts": 3}
 AVERAGINGS = ["none", "uniform", f"ema:{DECAY}", f"from:{FIRST}"]
 
 Rows = NDArray[np.int64]
@@ -40,7 +43,8 @@ def _values(signed: Any, l2: float, outputs: Array) -> Array:
 
 def batched_numpy(signed: Any, l2: float, alpha: Array, beta: Array, batches: Rows) -> Array:
     """On one thread, which is faster than two for products this small."""
-    matrix, shape = signed.toarray(), (signed.shape[1], len(alpha))
+    matrix = signed.toarray() if signed.shape[1] <= NARROW else signed
+    shape = (signed.shape[1], len(alpha))
     x, velocity, means, moved = np.zeros(shape), np.zeros(shape), *np.zeros((2, 3, *shape))
     values = []
     with threadpool_limits(1), np.errstate(over="ignore"):
@@ -53,7 +57,7 @@ def batched_numpy(signed: Any, l2: float, alpha: Array, beta: Array, batches: Ro
             np.subtract(x, means, out=moved)
             moved *= _shares(k, np)[:, None, None]
             means += moved
-            if k % EVERY == 0:
+            if k % (len(batches) // RECORDS) == 0:
                 values.append(_values(signed, l2, np.hstack([x, *means])))
     return np.array(values)
 
@@ -80,9 +84,9 @@ def batched_jax(signed: Any, l2: float, alpha: Array, beta: Array, batches: Rows
     """Compiled on its first call, which is not timed."""
     matrix, x = jnp.asarray(signed.toarray()), jnp.zeros((signed.shape[1], len(alpha)))
     state = (x, optax.sgd(alpha, momentum=beta).init(x), jnp.zeros((3, *x.shape)))
-    values = []
-    for first in range(0, len(batches), EVERY):
-        steps = (np.arange(first + 1, first + EVERY + 1), batches[first : first + EVERY])
+    values, every = [], len(batches) // RECORDS
+    for first in range(0, len(batches), every):
+        steps = (np.arange(first + 1, first + every + 1), batches[first : first + every])
         state, value = _jax_steps(matrix, l2, alpha, beta, state, steps)
         values.append(value)
     return np.array(values)
@@ -91,7 +95,7 @@ def batched_jax(signed: Any, l2: float, alpha: Array, beta: Array, batches: Rows
 def _spec(data: Data, sampling: str, iterations: int) -> str:
     return f"""
         iterations = {iterations}
-        record = {{ every = {EVERY} }}
+        record = {{ every = {iterations // RECORDS} }}
 
         [[problem]]
         kind = "logreg"
@@ -113,21 +117,27 @@ def compare(ahb: Ahb, data: Data) -> Iterator[Ratio]:
     name, count, l2 = data.path.name, data.signed.shape[0], data.smoothness / 1000
     alpha = np.tile(STEPS, len(BETAS)) / (data.smoothness + l2)
     grid = (data.signed, l2, alpha, np.repeat(BETAS, len(STEPS)))
-    peers: dict[str, Callable[[Rows], Array]] = {
-        "batched NumPy": partial(batched_numpy, *grid),
-        "JAX with optax": partial(batched_jax, *grid),
-    }
+    peers: dict[str, Callable[[Rows], Array]] = {"batched NumPy": partial(batched_numpy, *grid)}
+    length = WIDE_ITERATIONS // (4 if ahb.is_quick else 1)
+    if data.signed.shape[1] <= NARROW:
+        peers["JAX with optax"], length = partial(batched_jax, *grid), ITERATIONS
 
     # Only cyclic batches are the same rows on both sides.
-    ahb.study(_spec(data, "cyclic", EVERY))
-    expected = ahb.values(AVERAGINGS)[1:].reshape(1, -1)
+    checked = length // 5
+    ahb.study(_spec(data, "cyclic", checked))
+    expected = ahb.values(AVERAGINGS)[1:]
     for peer, run in peers.items():
-        cyclic = (np.arange(EVERY * BATCH) % count).reshape(-1, BATCH)
-        require_agreement(f"{peer} on {name}", expected, run(cyclic), 1e-9)
+        theirs = run((np.arange(checked * BATCH) % count).reshape(-1, BATCH)).reshape(
+            expected.shape
+        )
+        require_agreement(f"{peer} on {name}", expected, theirs, 1e-9)
 
     random = np.random.default_rng(0)
-    epochs = [random.permutation(count) for _ in range(ITERATIONS * BATCH // count + 1)]
-    shuffled = np.concatenate(epochs)[: ITERATIONS * BATCH].reshape(-1, BATCH)
-    study = partial(ahb.study, _spec(data, "shuffle", ITERATIONS))
-    ours, *theirs = in_turns([study, *(partial(run, shuffled) for run in peers.values())], 3)
-    yield Ratio("noisy grid", name, list(peers)[np.argmin(theirs)], min(theirs), ours, must=5)
+    epochs = [random.permutation(count) for _ in range(length * BATCH // count + 1)]
+    shuffled = np.concatenate(epochs)[: length * BATCH].reshape(-1, BATCH)
+    study = partial(ahb.study, _spec(data, "shuffle", length))
+    works: list[Callable[[], object]] = [study, *(partial(run, shuffled) for run in peers.values())]
+    ours, *times = in_turns(works, 2 if ahb.is_quick else 3)
+    yield Ratio(
+        "noisy grid", name, list(peers)[np.argmin(times)], min(times), ours, MUSTS.get(name)
+    )

@@ -2,7 +2,7 @@
 
 use crate::error::require_start;
 use crate::update::{self, flush_negligible};
-use crate::wide::widened;
+use crate::wide::{Aligned, widened};
 use crate::{Averaging, Draw, Error, FLUSH_PERIOD, Interleaved, LANES, Momentum};
 
 type Lanes = [f64; LANES];
@@ -17,10 +17,10 @@ pub struct Abreast<M, A> {
     iteration: u64,
     /// `α`, `β` and the look-ahead of each run, for the present step. Spare lanes have zeros.
     steps: [Vec<Lanes>; 3],
-    current: Vec<f64>,
-    previous: Vec<f64>,
-    ahead: Vec<f64>,
-    gradient: Vec<f64>,
+    current: Aligned,
+    previous: Aligned,
+    ahead: Aligned,
+    gradient: Aligned,
     averages: Vec<A>,
 }
 
@@ -44,10 +44,10 @@ impl<M: Momentum, A: Averaging> Abreast<M, A> {
             runs: rules.into_iter().map(|rule| Lane { rule, gradients: 0, end: None }).collect(),
             iteration: 0,
             steps: std::array::from_fn(|_| vec![[0.0; LANES]; groups]),
-            previous: current.clone(),
-            ahead: Vec::new(),
-            gradient: current.clone(),
-            current,
+            current: Aligned::new(&current),
+            previous: Aligned::new(&current),
+            ahead: Aligned::new(&current),
+            gradient: Aligned::new(&current),
             averages,
         })
     }
@@ -89,7 +89,6 @@ impl<M: Momentum, A: Averaging> Abreast<M, A> {
             self;
         let (length, width) = (current.len(), alphas.len() * LANES);
         if looks_ahead {
-            ahead.resize(length, 0.0);
             widened(
                 length,
                 #[inline(always)]

@@ -34,6 +34,22 @@ impl Design {
         Self { data: data.clone(), has_ones: false, stripes: stripes.collect() }
     }
 
+    /// With as many entries in each stripe, and not as many rows: texts differ in length.
+    pub(crate) fn balanced(self) -> Self {
+        let (offsets, count) = (self.data.view().offsets, self.stripes.len());
+        let end = |stripe: usize| match stripe == count {
+            true => self.rows(),
+            false => {
+                offsets.partition_point(|&before| before < self.data.nonzeros() / count * stripe)
+            }
+        };
+        let stripes = (0..count)
+            .map(|stripe| end(stripe)..end(stripe + 1))
+            .filter(|rows| !rows.is_empty())
+            .collect();
+        Self { stripes, ..self }
+    }
+
     /// With one more column, of ones, for an intercept. It takes no memory.
     #[must_use]
     pub fn with_ones(self, has_ones: bool) -> Self {
@@ -198,7 +214,10 @@ impl Design {
         };
         match &self.stripes[..] {
             [only] => fill((&mut results, only)),
-            stripes => results.par_chunks_mut(stripes[0].len()).zip(stripes).for_each(fill),
+            stripes => split(&mut results, stripes.iter().map(Range::len))
+                .into_par_iter()
+                .zip(stripes)
+                .for_each(fill),
         }
         results
     }
@@ -250,6 +269,14 @@ impl Design {
     ) -> T {
         halve(&self.stripes, of_stripe, join)
     }
+}
+
+/// `numbers` in parts of these lengths.
+pub(crate) fn split(
+    mut numbers: &mut [f64],
+    lengths: impl Iterator<Item = usize>,
+) -> Vec<&mut [f64]> {
+    lengths.map(|length| numbers.split_off_mut(..length).unwrap_or_default()).collect()
 }
 
 fn halve<T: Send>(

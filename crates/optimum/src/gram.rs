@@ -11,7 +11,9 @@ use crate::design::Design;
 /// How many rows go into one dense product.
 const PANEL: usize = 256;
 /// A dense product does this many multiplications in the time of one scattered one.
-const DENSE_GAIN: f64 = 12.0;
+pub(crate) const DENSE_GAIN: f64 = 12.0;
+/// With an `Option` in its place, the compiler branches for each entry.
+pub(crate) const ELSEWHERE: u32 = u32::MAX;
 
 impl Design {
     /// For these columns: the ones, if there are any, and then rising ones.
@@ -26,7 +28,10 @@ impl Design {
                 }
                 dense[ones..].fill(0.0);
                 for (column, value) in row.entries() {
-                    places[column].inspect(|&place| dense[place as usize] = value);
+                    dense
+                        .get_mut(places[column] as usize)
+                        .into_iter()
+                        .for_each(|entry| *entry = value);
                 }
             });
         }
@@ -41,8 +46,8 @@ impl Design {
                 // Without a branch, which would be mispredicted.
                 let mut count = ones;
                 for (column, value) in row.entries() {
-                    (chosen[count], values[count]) = (places[column].unwrap_or(0), value);
-                    count += usize::from(places[column].is_some());
+                    (chosen[count], values[count]) = (places[column], value);
+                    count += usize::from(places[column] != ELSEWHERE);
                 }
                 add_outer_product(sum, weight, &chosen[..count], &values[..count]);
             }
@@ -86,10 +91,10 @@ impl Design {
         })
     }
 
-    /// For each feature, its place among `columns`.
-    pub fn places(&self, columns: &[usize]) -> Vec<Option<u32>> {
-        let mut places = vec![None; self.features()];
-        (0..).zip(columns).for_each(|(place, &column)| places[column] = Some(place));
+    /// For each feature, its place among `columns`, or else [`ELSEWHERE`].
+    pub(crate) fn places(&self, columns: &[usize]) -> Vec<u32> {
+        let mut places = vec![ELSEWHERE; self.features()];
+        (0..).zip(columns).for_each(|(place, &column)| places[column] = place);
         places
     }
 
@@ -104,7 +109,7 @@ impl Design {
     }
 
     /// Of a part of the columns, the rows may hold few.
-    fn is_gram_dense(&self, width: usize) -> bool {
+    pub(crate) fn is_gram_dense(&self, width: usize) -> bool {
         let share = width as f64 / self.features() as f64;
         self.dense_cost(width) < share * share * self.pairs(self.features())
     }
@@ -117,7 +122,7 @@ impl Design {
         self.rows() as f64 * (0.5 * (width as f64).powi(2) / DENSE_GAIN + width as f64)
     }
 
-    fn sum_matrices(
+    pub(crate) fn sum_matrices(
         &self,
         width: usize,
         add: &(dyn Fn(Range<usize>, &mut Mat<f64>) + Sync),
@@ -132,11 +137,16 @@ impl Design {
 }
 
 #[inline]
-fn add_outer_product(lower: &mut Mat<f64>, weight: f64, places: &[u32], values: &[f64]) {
+pub(crate) fn add_outer_product<P: Copy + Into<u32>>(
+    lower: &mut Mat<f64>,
+    weight: f64,
+    places: &[P],
+    values: &[f64],
+) {
     for (first, (&j, a)) in places.iter().zip(values).enumerate() {
-        let (column, factor) = (lower.col_as_slice_mut(j as usize), weight * a);
+        let (column, factor) = (lower.col_as_slice_mut(j.into() as usize), weight * a);
         for (&i, b) in places[first..].iter().zip(&values[first..]) {
-            column[i as usize] += factor * b;
+            column[i.into() as usize] += factor * b;
         }
     }
 }

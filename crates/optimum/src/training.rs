@@ -55,7 +55,7 @@ impl Training {
         };
         Self {
             signs: design.data().view().labels.iter().map(sign).collect(),
-            design,
+            design: design.balanced(),
             loss,
             weights,
             l2,

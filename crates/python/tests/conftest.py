@@ -15,7 +15,9 @@ def command(tmp_path):
     program = os.environ.get("AHB_COMMAND", ROOT / "target/debug/ahb")
 
     def run(line):
-        done = subprocess.run([program, *line.split()], cwd=tmp_path, capture_output=True, check=True)
+        done = subprocess.run(
+            [program, *line.split()], cwd=tmp_path, capture_output=True, check=True
+        )
         return json.loads(done.stdout) if "--json" in line else done.stdout
 
     return run

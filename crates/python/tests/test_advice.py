@@ -9,17 +9,35 @@ import ahb
 @pytest.mark.parametrize(
     ("name", "keywords"),
     [
-        ("deviation", dict(eigenvalues=[1, 50], alpha=0.02, beta=0.9, averaging="uniform", curve=True)),
+        (
+            "deviation",
+            dict(eigenvalues=[1, 50], alpha=0.02, beta=0.9, averaging="uniform", curve=True),
+        ),
         ("tune", dict(interval=(1, 900), max_deviation=3, safe=True)),
         ("tune", dict(interval=(1, 90), dimension=9, noise=0.5, iterations=300, margin=0.02)),
-        ("risk", dict(eigenvalues=[2, 70], noise=[0.3, 1], iterations=99, alpha="1/L", beta=0.8, curve=True)),
+        (
+            "risk",
+            dict(
+                eigenvalues=[2, 70],
+                noise=[0.3, 1],
+                iterations=99,
+                alpha="1/L",
+                beta=0.8,
+                curve=True,
+            ),
+        ),
     ],
 )
 def test_the_answers_are_the_commands_to_the_bit(command, name, keywords):
-    values = {key: "" if value is True else ",".join(map(str, np.ravel(value))) for key, value in keywords.items()}
+    values = {
+        key: "" if value is True else ",".join(map(str, np.ravel(value)))
+        for key, value in keywords.items()
+    }
     flags = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in values.items())
     answer = getattr(ahb, name)(**keywords)
-    assert {key: np.asarray(getattr(answer, key)).tolist() for key in answer} == command(f"{name} {flags} --json")
+    assert {key: np.asarray(getattr(answer, key)).tolist() for key in answer} == command(
+        f"{name} {flags} --json"
+    )
 
 
 def test_a_matrix_may_be_dense_sparse_or_a_file(tmp_path):

@@ -24,7 +24,9 @@ def test_each_scheme_has_its_weights_in_any_layout_and_across_a_pickle(scheme):
     iterates = np.random.default_rng(0).normal(size=(40, 70, 50))
     mean = ahb.Average(scheme, iterations=40, alpha=0.1, beta=0.5, mu=0.2)
     for k, x in enumerate(iterates):
-        mean.update([x, np.asfortranarray(x), x.astype(">f8"), x.tolist(), x[::-1].copy()[::-1]][k % 5])
+        mean.update(
+            [x, np.asfortranarray(x), x.astype(">f8"), x.tolist(), x[::-1].copy()[::-1]][k % 5]
+        )
         mean = pickle.loads(pickle.dumps(mean)) if k % 11 == 3 else mean
     np.testing.assert_allclose(mean.value, np.average(iterates, 0, WEIGHTS[scheme]), atol=1e-14)
 

@@ -22,7 +22,9 @@ def through_scipy(function=bowl, **keywords):
 
 @pytest.mark.parametrize("scale", [1e-30, 1, 1e30])
 def test_without_alpha_it_needs_no_tuning_at_any_scale(scale):
-    found = through_scipy(lambda x, c: [scale * part for part in bowl(x, c)], args=(2,), tol=1e-9 * scale)
+    found = through_scipy(
+        lambda x, c: [scale * part for part in bowl(x, c)], args=(2,), tol=1e-9 * scale
+    )
     assert found.success and found.nit < 50 and isinstance(found, scipy.optimize.OptimizeResult)
     np.testing.assert_allclose(found.x, 2, atol=1e-9)
     np.testing.assert_array_equal(found.jac, scale * bowl(found.x, 2)[1])
@@ -39,7 +41,9 @@ def test_it_is_the_loop_of_the_paper_to_the_bit():
         x, previous = iterates[-1], iterates[-2]
         iterates.append(x - 1e-3 * bowl(x)[1] + 0.8 * (x - previous))
     options = dict(alpha="1/L", L=1000, beta=0.8, maxiter=90, gtol=0)
-    found = ahb.minimize(lambda x: calls.append(x) or bowl(x), [1, 1, 1], jac=True, callback=seen.append, **options)
+    found = ahb.minimize(
+        lambda x: calls.append(x) or bowl(x), [1, 1, 1], jac=True, callback=seen.append, **options
+    )
     np.testing.assert_array_equal(seen, iterates[1:])
     assert (found.nit, found.nfev, found.status) == (90, len(calls), 1)
     averaged = through_scipy(options=options | dict(averaging="tail:7"))
@@ -56,13 +60,17 @@ def test_scipy_drives_it_to_the_reference_trajectories(real_data):
 
     def logistic(x, l2=smoothness / 1000):
         margins = signed @ x
-        return np.logaddexp(0, -margins).mean() + l2 / 2 * x @ x, l2 * x - signed.T @ expit(-margins) / len(labels)
+        return np.logaddexp(0, -margins).mean() + l2 / 2 * x @ x, l2 * x - signed.T @ expit(
+            -margins
+        ) / len(labels)
 
     for case in cases:
         options = {key: case[key] for key in ("alpha", "beta", "averaging", "second_point")}
         for k, expected in list(zip(case["iterations"], case["value"], strict=True))[:-1]:
             options |= dict(L=1.001 * smoothness, mu=smoothness / 1000, maxiter=k, gtol=0)
-            found = scipy.optimize.minimize(logistic, np.zeros(123), jac=True, method=ahb.minimize, options=options)
+            found = scipy.optimize.minimize(
+                logistic, np.zeros(123), jac=True, method=ahb.minimize, options=options
+            )
             assert found.fun == pytest.approx(expected, rel=1e-9)
 
 
@@ -81,7 +89,9 @@ def test_both_forms_of_callback_can_stop_it(options):
 
     for callback in (old, new):
         found = through_scipy(callback=callback, options=options)
-        assert (found.status, found.nit, found.success) == (99, 2, False) and (found.x == seen[-1]).all()
+        assert (found.status, found.nit, found.success) == (99, 2, False) and (
+            found.x == seen[-1]
+        ).all()
 
 
 @pytest.mark.parametrize("options", [{}, dict(alpha=1e-3)])
@@ -98,7 +108,9 @@ def test_a_function_may_keep_or_change_arrays_or_raise(options):
             raise error
         return bowl(x)
 
-    rudely, politely = (ahb.minimize(function, [1, 1, 1], jac=True, **options) for function in (rude, bowl))
+    rudely, politely = (
+        ahb.minimize(function, [1, 1, 1], jac=True, **options) for function in (rude, bowl)
+    )
     assert rudely.success and (rudely.x == politely.x).all()
     with pytest.raises(ValueError, match="^--margin is mine$") as caught:
         ahb.minimize(failing, [1, 1, 1], jac=True, **options)

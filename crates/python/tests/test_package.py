@@ -16,7 +16,11 @@ LONG_STUDY = """ahb.study(iterations=10**9, record=dict(points=2), problem=dict(
 
 def run(script, **environment):
     done = subprocess.run(
-        [sys.executable, "-c", script], env=os.environ | environment, capture_output=True, text=True, timeout=120
+        [sys.executable, "-c", script],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=120,
     )
     assert done.returncode == 0, done.stderr
     return done
@@ -28,7 +32,14 @@ def test_it_imports_nothing_but_numpy():
 
 def test_the_stubs_agree(tmp_path):
     (tmp_path / "mypy.ini").write_text("[mypy]\nignore_missing_imports = True\n")
-    stubtest = [sys.executable, "-m", "mypy.stubtest", "ahb._native", "--mypy-config-file", "mypy.ini"]
+    stubtest = [
+        sys.executable,
+        "-m",
+        "mypy.stubtest",
+        "ahb._native",
+        "--mypy-config-file",
+        "mypy.ini",
+    ]
     subprocess.run(stubtest, check=True, cwd=tmp_path)
 
 
@@ -41,14 +52,17 @@ def test_the_examples_in_the_docstrings(name):
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_the_examples_in_the_docs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL
+    )
     assert blocks
     exec("\n".join(blocks), {})
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends a signal")
 @pytest.mark.parametrize(
-    "work", [LONG_STUDY, "ahb.minimize(np.sum, [1.0], jac=np.sin, alpha=0.1, maxiter=10**15, gtol=0)"]
+    "work",
+    [LONG_STUDY, "ahb.minimize(np.sum, [1.0], jac=np.sin, alpha=0.1, maxiter=10**15, gtol=0)"],
 )
 def test_other_threads_run_and_ctrl_c_stops_it(work):
     script = f"""

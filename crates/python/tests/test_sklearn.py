@@ -29,7 +29,9 @@ def test_it_is_scikit_learns_model(class_weight, fit_intercept):
     weights = np.random.default_rng(0).integers(0, 4, len(y))
     shared = dict(C=0.3, class_weight=class_weight, fit_intercept=fit_intercept, tol=1e-14)
     ours = LogisticRegression(**shared).fit(X, y, weights)
-    theirs = sklearn.linear_model.LogisticRegression(solver="newton-cholesky", **shared).fit(X, y, weights)
+    theirs = sklearn.linear_model.LogisticRegression(solver="newton-cholesky", **shared).fit(
+        X, y, weights
+    )
     np.testing.assert_allclose(ours.predict_proba(X), theirs.predict_proba(X), atol=1e-5)
     assert ours.gap_bound_ <= 1e-14 and list(ours.feature_names_in_) == list(X)
 
@@ -39,19 +41,29 @@ def test_it_is_the_command_to_the_bit(command, data, data_file):
     model = pickle.loads(pickle.dumps(LogisticRegression(C=2).fit(*data)))
     assert model.coef_[0].tolist() == fitted["weights"]
     assert (model.intercept_[0], model.gap_bound_) == (fitted["intercept"], fitted["gap_bound"])
-    assert model.predict_proba(data[0])[:, 1].tolist() == command("predict data --model model --json")["probabilities"]
+    assert (
+        model.predict_proba(data[0])[:, 1].tolist()
+        == command("predict data --model model --json")["probabilities"]
+    )
 
 
 def forms(rows):
     yield from (rows.astype(kind) for kind in (">f8", "f4", "f2", "i1", ">u4", object))
-    yield from (np.asfortranarray(rows), np.repeat(rows, 2, axis=1)[:, ::2], rows.tolist(), pd.DataFrame(rows))
+    yield from (
+        np.asfortranarray(rows),
+        np.repeat(rows, 2, axis=1)[:, ::2],
+        rows.tolist(),
+        pd.DataFrame(rows),
+    )
     yield np.frombuffer(b"." + rows.tobytes(), offset=1).reshape(rows.shape)
     coo = scipy.sparse.coo_array(rows)
     yield from (coo.asformat(name) for name in ("csr", "csc", "coo", "bsr", "lil", "dok"))
     # Each entry as two halves, with the columns falling.
     csr = scipy.sparse.csr_matrix(rows[:, ::-1])
     for kind in (np.int32, np.int64):
-        twice = scipy.sparse.csr_matrix((np.repeat(csr.data / 2, 2), np.repeat(6 - csr.indices, 2), 2 * csr.indptr))
+        twice = scipy.sparse.csr_matrix(
+            (np.repeat(csr.data / 2, 2), np.repeat(6 - csr.indices, 2), 2 * csr.indptr)
+        )
         twice.indices, twice.indptr = twice.indices.astype(kind), twice.indptr.astype(kind)
         yield from (twice, twice.tocoo())
 
@@ -81,8 +93,12 @@ def test_it_warns_and_starts_warm(data):
 
 def test_it_works_in_a_search_under_joblib_and_one_against_the_rest():
     X, y = load_iris(return_X_y=True)
-    with pytest.raises(ValueError, match="Only binary classification is supported.*OneVsRestClassifier"):
+    with pytest.raises(
+        ValueError, match="Only binary classification is supported.*OneVsRestClassifier"
+    ):
         LogisticRegression().fit(X, y)
     pipeline = make_pipeline(StandardScaler(), OneVsRestClassifier(LogisticRegression()))
-    search = GridSearchCV(pipeline, {"onevsrestclassifier__estimator__C": [1e-3, 100]}, n_jobs=2).fit(X, y)
+    search = GridSearchCV(
+        pipeline, {"onevsrestclassifier__estimator__C": [1e-3, 100]}, n_jobs=2
+    ).fit(X, y)
     assert search.best_score_ > 0.95

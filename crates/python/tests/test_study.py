@@ -18,7 +18,9 @@ def bowl(x):
 
 def own(method=METHOD, iterations=60, **problem):
     problem = dict(kind="function", function=bowl, start=np.ones(3), L=1000) | problem
-    return ahb.study(iterations=iterations, problem=problem, method=method, seeds=problem.pop("seeds", None))
+    return ahb.study(
+        iterations=iterations, problem=problem, method=method, seeds=problem.pop("seeds", None)
+    )
 
 
 def test_the_rows_are_the_commands_to_the_bit(command, data, data_file, tmp_path):
@@ -33,7 +35,9 @@ def test_the_rows_are_the_commands_to_the_bit(command, data, data_file, tmp_path
     command("run study.toml --out out")
     for given in (data, data_file):
         problem = dict(kind="logreg", data=given, l2="L/1000", batch=16)
-        found = ahb.study(iterations=200, seeds=3, record=dict(points=5), problem=problem, method=METHOD)
+        found = ahb.study(
+            iterations=200, seeds=3, record=dict(points=5), problem=problem, method=METHOD
+        )
         for ours, stored in [(found.runs, "runs.parquet"), (found.trajectories, "trajectories")]:
             theirs = pl.read_parquet(tmp_path / "out" / stored)
             assert_frame_equal(pl.DataFrame(ours), theirs, check_exact=True, check_dtypes=False)
@@ -43,8 +47,13 @@ def test_the_rows_are_the_commands_to_the_bit(command, data, data_file, tmp_path
 
 
 def test_a_function_runs_as_the_built_in_problem_does_with_one_call_a_step():
-    methods = [dict(METHOD, kind=kind, alpha=["0.5/L", "1/L"], beta=[0.5, 0.9]) for kind in ("heavy-ball", "nesterov")]
-    built_in = ahb.study(iterations=60, problem=dict(kind="diagonal", eigenvalues=SCALES), method=methods)
+    methods = [
+        dict(METHOD, kind=kind, alpha=["0.5/L", "1/L"], beta=[0.5, 0.9])
+        for kind in ("heavy-ball", "nesterov")
+    ]
+    built_in = ahb.study(
+        iterations=60, problem=dict(kind="diagonal", eigenvalues=SCALES), method=methods
+    )
     calls = []
 
     def rude(x):
@@ -56,7 +65,9 @@ def test_a_function_runs_as_the_built_in_problem_does_with_one_call_a_step():
     for vectorized in (False, True):
         calls.clear()
         found = own(methods, function=rude, vectorized=vectorized, optimum=0)
-        np.testing.assert_allclose(found.trajectories["gap"], built_in.trajectories["gap"], rtol=1e-12)
+        np.testing.assert_allclose(
+            found.trajectories["gap"], built_in.trajectories["gap"], rtol=1e-12
+        )
     assert len(calls) == 61
 
 
@@ -77,8 +88,16 @@ def test_all_runs_of_a_seed_get_the_same_noise(vectorized):
     def noise(x, rng):
         return np.zeros_like(x) + rng.normal(size=3)
 
-    found = own(dict(kind="gradient-descent", alpha=[1, 2]), 5, noisy_gradient=noise, vectorized=vectorized, seeds=[4, 7])
-    for run, alpha, seed in zip(*(found.runs[name] for name in ("run", "alpha", "seed")), strict=True):
+    found = own(
+        dict(kind="gradient-descent", alpha=[1, 2]),
+        5,
+        noisy_gradient=noise,
+        vectorized=vectorized,
+        seeds=[4, 7],
+    )
+    for run, alpha, seed in zip(
+        *(found.runs[name] for name in ("run", "alpha", "seed")), strict=True
+    ):
         steps = [np.random.default_rng((seed, k)).normal(size=3) for k in range(5)]
         np.testing.assert_allclose(found.points[run], 1 - alpha * np.sum(steps, axis=0))
 
@@ -112,7 +131,9 @@ def test_an_exception_comes_back_as_it_was():
 )
 def test_bad_input_is_named(data, change, words):
     with pytest.raises((ValueError, TypeError), match=words):
-        ahb.study(iterations=5, problem=dict(kind="logreg", data=data, l2=0.1) | change, method=METHOD)
+        ahb.study(
+            iterations=5, problem=dict(kind="logreg", data=data, l2=0.1) | change, method=METHOD
+        )
 
 
 def test_text_stays_text(data):
@@ -120,4 +141,6 @@ def test_text_stays_text(data):
     labels = np.array(["no", "yes"])[data[1]]
     problem = dict(kind="logreg", data=(data[0], labels), l2=0.1, name=name)
     found = ahb.study(iterations=5, name=name, problem=problem, method=METHOD)
-    assert {*found.runs["problem"], *found.runs["study"]} == {name} and '</svg>"' not in found.html()
+    assert {*found.runs["problem"], *found.runs["study"]} == {
+        name
+    } and '</svg>"' not in found.html()

@@ -20,6 +20,9 @@ pub struct Gathered<'a> {
 impl<'a> Gathered<'a> {
     /// `values` has room for all `rows`.
     pub fn new(data: Rows<'a>, rows: &[usize], values: &'a mut [f64]) -> Self {
+        // Each cache line is asked for before any is copied, so that the misses overlap.
+        let lines = rows.iter().flat_map(|&row| data.row(row).values.iter().step_by(8));
+        std::hint::black_box(lines.fold(0, |seen, value| seen ^ value.to_bits()));
         for (row, dense) in
             rows.iter().map(|&row| data.row(row)).zip(values.chunks_exact_mut(data.features))
         {

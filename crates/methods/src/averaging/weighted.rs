@@ -1,8 +1,11 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{require, require_length, require_positive};
-use crate::wide::widened;
+use crate::wide::{before_line, widened};
 use crate::{Averaging, Error, FLUSH_PERIOD, NEGLIGIBLE, bits, rules};
+
+/// From this length on it pays to store whole cache lines.
+const LONG: usize = 512;
 
 /// Positive weights `w₀, w₁, …`, given by their ratios, which stay small where weights overflow.
 pub trait Weights {
@@ -146,8 +149,11 @@ pub(super) fn blend(
             x.len(),
             #[inline(always)]
             || {
-                for (mean, x) in mean.iter_mut().zip(x) {
-                    *mean += share * (x - *mean);
+                let head = if x.len() >= LONG { before_line(mean) } else { 0 };
+                for span in [0..head, head..x.len()] {
+                    for (mean, x) in mean[span.clone()].iter_mut().zip(&x[span]) {
+                        *mean += share * (x - *mean);
+                    }
                 }
             },
         );

@@ -55,8 +55,8 @@ impl Block {
         }
     }
 
-    pub fn new(training: &Training, point: &Point, columns: Vec<usize>) -> Self {
-        let mut hessian = training.design.gram(&weights(training, point), &columns);
+    /// From the lower triangle of the `hessian` without the penalty.
+    pub fn new(training: &Training, mut hessian: Mat<f64>, columns: Vec<usize>) -> Self {
         columns
             .iter()
             .enumerate()
@@ -77,7 +77,8 @@ impl Block {
             let expand = |row: Row, dense: &mut [f64]| {
                 let entries = row
                     .entries()
-                    .filter_map(|(column, value)| Some((places[column]? as usize, value)));
+                    .map(|(column, value)| (places[column] as usize, value))
+                    .filter(|entry| entry.0 < width);
                 self.transform(ones.into_iter().chain(entries), dense);
             };
             let mut hessian = training.design.gram_of(&weights, width, &expand);

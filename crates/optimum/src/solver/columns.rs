@@ -1,5 +1,6 @@
 //! Which columns get the Hessian: the heaviest, as many as the time spent so far pays for.
 
+use super::row_space::RowSpace;
 use crate::design::Design;
 
 /// The most columns in a block.
@@ -8,7 +9,9 @@ pub const WIDEST: usize = 2048;
 const CHEAP: f64 = 12.0;
 /// A part of them may cost this many iterations, or this share of those that have been taken.
 const PART: f64 = 1.5;
-const PART_OF_PAST: f64 = 1.0 / 6.0;
+const PART_OF_PAST: f64 = 1.0 / 40.0;
+/// Rows without zeros are read this many times as fast, which the block's own passes are not.
+const FULL_ROWS: f64 = 4.0;
 /// This many visits of an entry take about a millisecond, which any fit can spare.
 const SPARE: f64 = 2e6;
 /// A Hessian this cheap is renewed at each step. Small fits then take the same steps whether a row
@@ -30,6 +33,8 @@ pub struct Columns {
 pub struct Choice {
     pub columns: Vec<usize>,
     pub is_whole: bool,
+    /// Whether the other columns get their Newton step from the rows' products.
+    pub by_rows: bool,
     pub cost: f64,
 }
 
@@ -73,10 +78,18 @@ impl Columns {
         self.whole_cost.map(|cost| cost / self.iteration)
     }
 
-    /// After `past` iterations.
-    pub fn choose(&self, design: &Design, past: f64) -> Choice {
+    /// After `past` iterations. The row space needs a penalty.
+    pub fn choose(&self, design: &Design, past: f64, allows_rows: bool) -> Choice {
+        let is_paid = |cost: f64| cost <= (CHEAP.max(past) * self.iteration).max(SPARE);
+        let [products, factor] = RowSpace::costs(design);
+        let has_few_rows =
+            allows_rows && design.rows() <= WIDEST && design.rows() < design.features();
+        let by_rows = has_few_rows
+            && is_paid(products + factor)
+            && self.whole_cost.is_none_or(|whole| whole > SPARE.max(4.0 * factor));
         let (width, cost) = match self.whole_cost {
-            Some(cost) if cost <= (CHEAP.max(past) * self.iteration).max(SPARE) => {
+            _ if by_rows => (1, factor + self.iteration),
+            Some(cost) if is_paid(cost) => {
                 (self.heaviest.len(), if cost <= FREE { 0.5 * self.iteration } else { cost })
             }
             _ => {
@@ -87,7 +100,13 @@ impl Columns {
                         0.75 * self.entries[width - 1].powi(2) / design.rows() as f64,
                     )
                 };
-                let budget = (PART.max(PART_OF_PAST * past) * self.iteration).max(SPARE);
+                // It grows in steps, so that the block's entries are seldom picked out anew.
+                let is_full = design.data().nonzeros() == design.rows() * design.data().features();
+                let budget = (PART
+                    .max(PART_OF_PAST * f64::from((past as u32).next_power_of_two()))
+                    * self.iteration
+                    / if is_full { FULL_ROWS } else { 1.0 })
+                .max(SPARE);
                 let width = (2..=self.heaviest.len())
                     .take_while(|&width| cost(width) <= budget)
                     .last()
@@ -100,6 +119,7 @@ impl Columns {
         Choice {
             columns,
             is_whole: self.whole_cost.is_some() && width == self.heaviest.len(),
+            by_rows: by_rows && self.heaviest.len() > 1,
             cost: cost / self.iteration,
         }
     }

@@ -3,9 +3,12 @@
 use std::ops::Range;
 
 use ahb_kernels::without_gathers;
+use faer::Mat;
 use rayon::prelude::*;
 
 use super::columns::WIDEST;
+use crate::design::{Design, split};
+use crate::gram::{ELSEWHERE, add_outer_product};
 use crate::training::Training;
 
 /// The rows, each times the sign of its label, in the design's stripes.
@@ -48,9 +51,8 @@ impl Heavy {
                 let mut count = ones;
                 signed[0] = sign;
                 for (column, value) in design.data().row(row).entries() {
-                    (chosen[count], signed[count]) =
-                        (place_of[column].unwrap_or(0) as u16, sign * value);
-                    count += usize::from(place_of[column].is_some());
+                    (chosen[count], signed[count]) = (place_of[column] as u16, sign * value);
+                    count += usize::from(place_of[column] != ELSEWHERE);
                 }
                 places.extend_from_slice(&chosen[..count]);
                 values.extend_from_slice(&signed[..count]);
@@ -59,6 +61,17 @@ impl Heavy {
             Stripe { rows: rows.clone(), ends, places, values }
         };
         Self { stripes: design.stripes().par_iter().map(stripe).collect(), width: columns.len() }
+    }
+
+    /// The lower triangle of `BᵀWB`.
+    pub fn gram(&self, design: &Design, weights: &[f64]) -> Mat<f64> {
+        design.sum_matrices(self.width, &|rows, sum| {
+            let stripe = &self.stripes
+                [self.stripes.partition_point(|stripe| stripe.rows.start < rows.start)];
+            for ((places, values), &weight) in stripe.rows().zip(&weights[rows]) {
+                add_outer_product(sum, weight, places, values);
+            }
+        })
     }
 
     /// `BᵀWu`.
@@ -82,9 +95,9 @@ impl Heavy {
     pub fn push(&self, steps: [&[f64]; 2], [first, second]: [&mut [f64]; 2]) {
         let mut table = [[0.0; 2]; WIDEST];
         (0..self.width).for_each(|place| table[place] = steps.map(|step| step[place]));
-        let length = self.stripes[0].rows.len();
-        let jobs =
-            first.par_chunks_mut(length).zip(second.par_chunks_mut(length)).zip(&self.stripes);
+        let [first, second] = [first, second]
+            .map(|margins| split(margins, self.stripes.iter().map(|stripe| stripe.rows.len())));
+        let jobs = first.into_par_iter().zip(second).zip(&self.stripes);
         jobs.for_each(|((first, second), stripe)| {
             without_gathers(
                 #[inline(always)]

@@ -3,13 +3,19 @@
 //! A block of the heaviest columns gets its Hessian; with few columns that is all of them. The others
 //! get a diagonal scaling, and the block follows each of their steps to its own minimum. So frequent
 //! words, large categories and columns in large units leave the problem that the rest has to solve.
+//! With few rows and many columns, the [`RowSpace`] takes the place of that scaling.
 
 use ahb_core::dot;
 
 use super::block::{self, Block};
 use super::columns::{Choice, Columns};
 use super::heavy::Heavy;
+use super::row_space::RowSpace;
 use crate::training::{Gradient, Point, Precision, Training};
+
+/// A new preconditioner disturbs the momentum on which the other columns rely, but an old one holds
+/// back the columns whose rows have lost their curvature since.
+const LONGEST_WAIT: f64 = 10.0;
 
 /// A direction, and what it does to the margins.
 #[derive(Default)]
@@ -22,6 +28,7 @@ pub struct Metric {
     columns: Columns,
     pub block: Block,
     outside: Option<Outside>,
+    row_space: Option<RowSpace>,
     /// The cost of a renewal, in iterations.
     pub cost: f64,
     renewed_at: u64,
@@ -41,7 +48,8 @@ struct Outside {
 impl Metric {
     pub fn new(training: &Training, point: &Point) -> Self {
         let (columns, block) = (Columns::new(&training.design), Block::empty());
-        let mut metric = Self { columns, block, outside: None, cost: 0.0, renewed_at: 0 };
+        let mut metric =
+            Self { columns, block, outside: None, row_space: None, cost: 0.0, renewed_at: 0 };
         metric.renew(training, point, 0, Precision::Plain);
         metric
     }
@@ -58,12 +66,11 @@ impl Metric {
     /// The Hessian changes fast at first, and the time spent on it stays under that of the steps.
     pub fn is_due(&self, iteration: u64) -> bool {
         let waited = (iteration - self.renewed_at) as f64;
-        // The other columns rely on momentum, which a new preconditioner disturbs.
         waited
             >= self.cost.max(if self.is_whole() {
                 0.0
             } else {
-                (self.renewed_at as f64).min(200.0)
+                (self.renewed_at as f64).min(LONGEST_WAIT)
             })
     }
 
@@ -86,7 +93,15 @@ impl Metric {
         past: f64,
         precision: Precision,
     ) {
-        let Choice { columns, is_whole, cost } = self.columns.choose(&training.design, past);
+        // Only the block can be made exact.
+        let allows_rows =
+            training.l2 > 0.0 && (precision == Precision::Plain || self.whole_cost().is_none());
+        let Choice { columns, is_whole, by_rows, cost } =
+            self.columns.choose(&training.design, past, allows_rows);
+        let row_space = by_rows
+            .then(|| self.row_space.take().unwrap_or_else(|| RowSpace::new(&training.design)));
+        self.row_space =
+            row_space.map(|space| space.at(&block::weights(training, point), training.l2));
         let earlier = self.outside.take().map(|outside| (outside.heavy, outside.variances));
         if !is_whole {
             let (heavy, variances) = earlier.unzip();
@@ -95,7 +110,15 @@ impl Metric {
                 .unwrap_or_else(|| Heavy::new(training, &columns));
             self.outside = Some(Outside::new(training, point, heavy, variances, &columns));
         }
-        (self.block, self.cost) = (Block::new(training, point, columns), cost);
+        let hessian = match &self.outside {
+            Some(Outside { heavy, weights, .. })
+                if !training.design.is_gram_dense(columns.len()) =>
+            {
+                heavy.gram(&training.design, weights)
+            }
+            _ => training.design.gram(&block::weights(training, point), &columns),
+        };
+        (self.block, self.cost) = (Block::new(training, hessian, columns), cost);
         if precision == Precision::Double {
             self.block.sharpen(training, point);
         }
@@ -129,10 +152,15 @@ impl Metric {
         let Some(Outside { heavy, weights, factors, .. }) = &self.outside else {
             return vec![with_margins(x, precision)];
         };
-        let mut rest = with_margins(
-            gradient.rounded.iter().zip(factors).map(|(slope, factor)| slope * factor).collect(),
-            Precision::Plain,
-        );
+        let newton = self
+            .row_space
+            .as_ref()
+            .and_then(|space| space.newton_step(&training.design, &gradient.rounded));
+        let mut scaled = newton.unwrap_or_else(|| {
+            gradient.rounded.iter().zip(factors).map(|(slope, factor)| slope * factor).collect()
+        });
+        self.block.columns.iter().for_each(|&column| scaled[column] = 0.0);
+        let mut rest = with_margins(scaled, Precision::Plain);
         let answer = self
             .block
             .solve(heavy.pull(weights, &rest.margins).into_iter().map(|pull| -pull).enumerate())

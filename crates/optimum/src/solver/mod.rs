@@ -11,6 +11,7 @@ mod goal;
 mod heavy;
 mod judge;
 mod metric;
+mod row_space;
 mod search;
 
 use std::ops::ControlFlow;

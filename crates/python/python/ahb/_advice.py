@@ -62,7 +62,9 @@ def risk(
     quadratic, step = _quadratic(eigenvalues, interval, matrix), _step(alpha, beta)
     noisy = _noise(dimension, noise, start, iterations)
     with reworded():
-        return Record(quadratic.risk(noisy, step, text("averaging", averaging), flag("curve", curve)))
+        return Record(
+            quadratic.risk(noisy, step, text("averaging", averaging), flag("curve", curve))
+        )
 
 
 def tune(
@@ -97,11 +99,18 @@ def tune(
         noisy = _noise(dimension, noise, start, iterations)
         with reworded():
             return Record(quadratic.tune_noisy(noisy, scheme, share, safe))
-    for name, given in {"iterations": iterations, "dimension": dimension, "start": start, "margin": margin}.items():
+    for name, given in {
+        "iterations": iterations,
+        "dimension": dimension,
+        "start": start,
+        "margin": margin,
+    }.items():
         if given is not None:
             raise TypeError(f"{name} goes with noise, and not with max_deviation")
     with reworded():
-        return Record(quadratic.tune(number("max_deviation", max_deviation, 1), scheme or "none", safe))
+        return Record(
+            quadratic.tune(number("max_deviation", max_deviation, 1), scheme or "none", safe)
+        )
 
 
 def _quadratic(eigenvalues: object, interval: object, matrix: Any) -> _native.Quadratic:
@@ -115,7 +124,9 @@ def _quadratic(eigenvalues: object, interval: object, matrix: Any) -> _native.Qu
         return _native.Quadratic.of_file(os.fspath(matrix))
     if is_sparse(matrix):
         if max(matrix.shape) > _MAX_SPARSE_ORDER:
-            raise ValueError(f"matrix has the shape {matrix.shape}, which is too large; give its interval")
+            raise ValueError(
+                f"matrix has the shape {matrix.shape}, which is too large; give its interval"
+            )
         matrix = compressed("matrix", matrix).toarray()
     array = real("matrix", matrix)
     if array.ndim != 2 or array.shape[0] != array.shape[1]:
@@ -127,7 +138,9 @@ def _step(alpha: object, beta: object) -> tuple[str, str]:
     return parameter("alpha", alpha), parameter("beta", beta)
 
 
-def _noise(dimension: object, noise: object, start: object, iterations: object) -> tuple[int | None, list[float], list[float], int]:
+def _noise(
+    dimension: object, noise: object, start: object, iterations: object
+) -> tuple[int | None, list[float], list[float], int]:
     return (
         None if dimension is None else whole("dimension", dimension),
         vector("noise", noise).tolist(),

@@ -34,7 +34,9 @@ class Average:
         mu: float | None = None,
     ) -> None:
         given = {"alpha": alpha, "beta": beta, "mu": mu}
-        theory = [math.nan if value is None else number(name, value) for name, value in given.items()]
+        theory = [
+            math.nan if value is None else number(name, value) for name, value in given.items()
+        ]
         length = None if iterations is None else whole("iterations", iterations)
         self._mean = _native.Mean(text("averaging", averaging), length, theory)
         self._averaging = averaging
@@ -46,7 +48,9 @@ class Average:
         """Add the next iterate. One that is refused, as for a NaN, changes nothing."""
         array = real("x", x)
         if self._count and array.shape != self._shape:
-            raise ValueError(f"x must have the shape {self._shape} of the first, but its shape is {array.shape}")
+            raise ValueError(
+                f"x must have the shape {self._shape} of the first, but its shape is {array.shape}"
+            )
         is_single = array.dtype.kind == "f" and array.itemsize <= 4
         self._mean.update(flat(array, np.float32 if is_single else np.float64))
         if not self._count:
@@ -58,7 +62,11 @@ class Average:
         """The average, as a new array: f32 if the first update was, and otherwise f64."""
         if not self._count:
             raise ValueError("there is no average before the first update")
-        return self._mean.value().reshape(self._shape).astype(np.float32 if self._is_single else np.float64, copy=False)
+        return (
+            self._mean.value()
+            .reshape(self._shape)
+            .astype(np.float32 if self._is_single else np.float64, copy=False)
+        )
 
     @property
     def count(self) -> int:

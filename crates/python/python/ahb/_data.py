@@ -46,14 +46,21 @@ def compressed(name: str, matrix: Any) -> Any:
             raise ValueError(f"{name} is a broken sparse matrix: {fault}")
 
     def require_indices(indices: Any, limit: int, length: int) -> None:
-        require(indices.dtype.kind in "iu" and indices.shape == (length,), "its indices do not match its values")
-        require(not length or 0 <= indices.min() <= indices.max() < limit, "an index is out of range")
+        require(
+            indices.dtype.kind in "iu" and indices.shape == (length,),
+            "its indices do not match its values",
+        )
+        require(
+            not length or 0 <= indices.min() <= indices.max() < limit, "an index is out of range"
+        )
 
     if matrix.format == "coo":
         for indices, limit in zip((matrix.row, matrix.col), matrix.shape, strict=True):
             require_indices(indices, limit, len(matrix.data))
         # Repeated entries are summed as f64, whatever their own type.
-        return type(matrix)((flat(real(name, matrix.data)), (matrix.row, matrix.col)), matrix.shape).tocsr()
+        return type(matrix)(
+            (flat(real(name, matrix.data)), (matrix.row, matrix.col)), matrix.shape
+        ).tocsr()
     if matrix.format in ("csr", "csc", "bsr"):
         block = matrix.data.shape[1:] if matrix.format == "bsr" else (1, 1)
         sizes = [size // part for size, part in zip(matrix.shape, block, strict=True)]
@@ -61,15 +68,23 @@ def compressed(name: str, matrix: Any) -> Any:
         ends = matrix.indptr
         require_indices(ends, len(matrix.data) + 1, major + 1)
         require(ends[0] == 0 and (ends[:-1] <= ends[1:]).all(), "its indptr does not rise from 0")
-        require(matrix.indices.shape == matrix.data.shape[:1], "its indices do not match its values")
+        require(
+            matrix.indices.shape == matrix.data.shape[:1], "its indices do not match its values"
+        )
         require_indices(matrix.indices[: ends[-1]], minor, ends[-1])
         if matrix.format != "csr":
             values = real(name, matrix.data).astype(np.float64, copy=False)
             matrix = type(matrix)((values, matrix.indices, ends), matrix.shape)
     elif matrix.format == "lil":
         lengths = [list(map(len, lists)) for lists in (matrix.rows, matrix.data)]
-        require(lengths[0] == lengths[1] and len(lengths[0]) == matrix.shape[0], "its rows do not match its values")
+        require(
+            lengths[0] == lengths[1] and len(lengths[0]) == matrix.shape[0],
+            "its rows do not match its values",
+        )
         return compressed(name, matrix.tocsr())
     elif matrix.format == "dia":
-        require(matrix.data.ndim == 2 and matrix.offsets.shape == matrix.data.shape[:1], "its offsets do not match")
+        require(
+            matrix.data.ndim == 2 and matrix.offsets.shape == matrix.data.shape[:1],
+            "its offsets do not match",
+        )
     return matrix.tocsr()

@@ -1,7 +1,6 @@
 """The caller's function as a problem of a study."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,9 @@ class Function:
         """What the study needs to know of it."""
         smoothness = positive("L", self.problem["L"]) if "L" in self.problem else math.nan
         constants = (smoothness, number("mu", self.problem.get("mu", 0), 0))
-        return _native.Function(index, self.start, constants, self._optimum(), "noisy_gradient" in self.problem)
+        return _native.Function(
+            index, self.start, constants, self._optimum(), "noisy_gradient" in self.problem
+        )
 
     def _optimum(self) -> tuple[float, list[float] | None] | None:
         if (given := self.problem.get("optimum")) is None:
@@ -40,7 +41,9 @@ class Function:
         if real("optimum", given).ndim == 0:
             return float(vector("optimum", given)[0]), None
         point = vector("optimum", given, len(self.start))
-        return float(vector("the value at the optimum", self(point.copy(), None)[0])[0]), point.tolist()
+        return float(
+            vector("the value at the optimum", self(point.copy(), None)[0])[0]
+        ), point.tolist()
 
     def __call__(self, points: Floats, draw: tuple[int, int] | None) -> tuple[Floats, Floats]:
         rows = points.reshape(-1, len(self.start))
@@ -50,8 +53,12 @@ class Function:
             if self.is_vectorized:
                 values, gradients = self._call(rows, draw)
             else:
-                values, gradients = map(np.concatenate, zip(*(self._call(x, draw) for x in rows), strict=True))
-        if is_start and not (np.isfinite(values[:1]).all() and np.isfinite(gradients[: len(self.start)]).all()):
+                values, gradients = map(
+                    np.concatenate, zip(*(self._call(x, draw) for x in rows), strict=True)
+                )
+        if is_start and not (
+            np.isfinite(values[:1]).all() and np.isfinite(gradients[: len(self.start)]).all()
+        ):
             raise ValueError("the function gives a NaN or an infinity at its start")
         return values, gradients
 

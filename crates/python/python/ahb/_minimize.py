@@ -67,13 +67,26 @@ def minimize(
     _refuse_what_cannot_be_honoured(fun, jac, bounds, constraints, callback)
     if hess is not None or hessp is not None:
         warn("heavy ball does not use `hess` or `hessp`")
-    tuned = {"beta": beta, "averaging": averaging, "nesterov": nesterov or None, "second_point": second_point}
+    tuned = {
+        "beta": beta,
+        "averaging": averaging,
+        "nesterov": nesterov or None,
+        "second_point": second_point,
+    }
     if alpha is None and (given := [name for name, value in tuned.items() if value is not None]):
-        raise ValueError(f"{given[0]} needs alpha: without it, each step chooses its own parameters")
+        raise ValueError(
+            f"{given[0]} needs alpha: without it, each step chooses its own parameters"
+        )
     if second_point not in (None, "repeat", "gradient-step") or (nesterov and second_point):
-        raise ValueError('second_point must be "repeat" or "gradient-step", and does not go with nesterov')
-    if nesterov and any(isinstance(given, str) and "optimal" in given.lower() for given in (alpha, beta)):
-        raise ValueError('an "optimal" alpha or beta is for heavy ball, and does not go with nesterov')
+        raise ValueError(
+            'second_point must be "repeat" or "gradient-step", and does not go with nesterov'
+        )
+    if nesterov and any(
+        isinstance(given, str) and "optimal" in given.lower() for given in (alpha, beta)
+    ):
+        raise ValueError(
+            'an "optimal" alpha or beta is for heavy ball, and does not go with nesterov'
+        )
     name, tolerance = ("tol", tol) if gtol is None else ("gtol", gtol)
     options = {
         "alpha": None if alpha is None else parameter("alpha", alpha),
@@ -92,7 +105,9 @@ def minimize(
         return (lambda x: function(x, *more)) if more else function
 
     function, gradient = with_args(fun), with_args(jac) if callable(jac) else None
-    observer = None if callback is None else _Observer(callback, function, returns_both=gradient is None)
+    observer = (
+        None if callback is None else _Observer(callback, function, returns_both=gradient is None)
+    )
     found = _native.minimize(function, gradient, observer, vector("x0", x0), options)
     found["nfev"] += observer.calls if observer else 0
     is_lost = found["status"] == "converged" and not math.isfinite(found["fun"])
@@ -102,11 +117,15 @@ def minimize(
     return _result({**found, "success": status == 0, "status": status, "message": message})
 
 
-def _refuse_what_cannot_be_honoured(fun: object, jac: object, bounds: object, constraints: object, callback: object) -> None:
+def _refuse_what_cannot_be_honoured(
+    fun: object, jac: object, bounds: object, constraints: object, callback: object
+) -> None:
     if not callable(fun) or not (callback is None or callable(callback)):
         raise TypeError(f"{'callback' if callable(fun) else 'fun'} must be a function")
     if not callable(jac) and jac is not True:
-        raise ValueError("heavy ball needs the gradient: give its function as jac, or jac=True if fun returns both")
+        raise ValueError(
+            "heavy ball needs the gradient: give its function as jac, or jac=True if fun returns both"
+        )
     if bounds is not None:
         raise ValueError("heavy ball cannot honour bounds")
     if constraints is not None and not (isinstance(constraints, list | tuple) and not constraints):
@@ -121,20 +140,31 @@ def _result(fields: dict[str, Any]) -> Any:
 class _Observer:
     """Calls either form of SciPy's callbacks, and tells whether to stop."""
 
-    def __init__(self, callback: Callable[..., Any], function: Callable[..., Any], returns_both: bool) -> None:
+    def __init__(
+        self, callback: Callable[..., Any], function: Callable[..., Any], returns_both: bool
+    ) -> None:
         import inspect
 
         try:
-            self.takes_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+            self.takes_result = set(inspect.signature(callback).parameters) == {
+                "intermediate_result"
+            }
         except (TypeError, ValueError):
             self.takes_result = False
-        self.callback, self.function, self.returns_both, self.calls = callback, function, returns_both, 0
+        self.callback, self.function, self.returns_both, self.calls = (
+            callback,
+            function,
+            returns_both,
+            0,
+        )
 
     def __call__(self, x: Floats) -> bool:
         if self.takes_result:
             self.calls += 1
             found = self.function(x.copy())
-            value = _returned.value(_returned.pair(found, len(x))[0] if self.returns_both else found, 1)
+            value = _returned.value(
+                _returned.pair(found, len(x))[0] if self.returns_both else found, 1
+            )
         try:
             if self.takes_result:
                 self.callback(intermediate_result=_result({"x": x, "fun": value}))

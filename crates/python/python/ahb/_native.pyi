@@ -4,7 +4,20 @@ from typing import Any, ClassVar, final
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["VERSION", "Data", "Function", "Mean", "Quadratic", "Results", "Rows", "fit", "margins", "minimize", "probabilities", "study"]
+__all__ = [
+    "VERSION",
+    "Data",
+    "Function",
+    "Mean",
+    "Quadratic",
+    "Results",
+    "Rows",
+    "fit",
+    "margins",
+    "minimize",
+    "probabilities",
+    "study",
+]
 
 _Floats = NDArray[np.float64]
 _Noise = tuple[int | None, list[float], list[float], int]
@@ -13,7 +26,14 @@ VERSION: str
 
 @final
 class Data:
-    def __new__(cls, name: str, features: int, indices: tuple[NDArray[Any], NDArray[Any]], values: _Floats, labels: _Floats) -> Data: ...
+    def __new__(
+        cls,
+        name: str,
+        features: int,
+        indices: tuple[NDArray[Any], NDArray[Any]],
+        values: _Floats,
+        labels: _Floats,
+    ) -> Data: ...
 
 @final
 class Rows:
@@ -23,7 +43,14 @@ class Rows:
 
 @final
 class Function:
-    def __new__(cls, index: int, start: _Floats, constants: tuple[float, float], optimum: tuple[float, list[float] | None] | None, is_noisy: bool) -> Function: ...
+    def __new__(
+        cls,
+        index: int,
+        start: _Floats,
+        constants: tuple[float, float],
+        optimum: tuple[float, list[float] | None] | None,
+        is_noisy: bool,
+    ) -> Function: ...
 
 @final
 class Mean:
@@ -46,8 +73,12 @@ class Quadratic:
     def of_file(path: str) -> Quadratic: ...
     def deviation(self, step: tuple[str, str], averaging: str, curve: bool) -> dict[str, Any]: ...
     def tune(self, cap: float, averaging: str, safe: bool) -> dict[str, Any]: ...
-    def risk(self, noise: _Noise, step: tuple[str, str], averaging: str, curve: bool) -> dict[str, Any]: ...
-    def tune_noisy(self, noise: _Noise, averaging: str | None, margin: float | None, safe: bool) -> dict[str, Any]: ...
+    def risk(
+        self, noise: _Noise, step: tuple[str, str], averaging: str, curve: bool
+    ) -> dict[str, Any]: ...
+    def tune_noisy(
+        self, noise: _Noise, averaging: str | None, margin: float | None, safe: bool
+    ) -> dict[str, Any]: ...
 
 @final
 class Results:
@@ -60,5 +91,17 @@ class Results:
 def fit(data: Data, settings: Mapping[str, object]) -> dict[str, Any]: ...
 def margins(data: Data, weights: _Floats, intercept: float) -> _Floats: ...
 def probabilities(margins: _Floats) -> _Floats: ...
-def minimize(fun: Callable[..., Any], jac: Callable[..., Any] | None, callback: Callable[[_Floats], bool] | None, start: _Floats, options: Mapping[str, object]) -> dict[str, Any]: ...
-def study(spec: str, data: Sequence[Data], functions: Sequence[Function], callables: Sequence[Callable[..., Any]], threads: int | None) -> Results: ...
+def minimize(
+    fun: Callable[..., Any],
+    jac: Callable[..., Any] | None,
+    callback: Callable[[_Floats], bool] | None,
+    start: _Floats,
+    options: Mapping[str, object],
+) -> dict[str, Any]: ...
+def study(
+    spec: str,
+    data: Sequence[Data],
+    functions: Sequence[Function],
+    callables: Sequence[Callable[..., Any]],
+    threads: int | None,
+) -> Results: ...

@@ -67,8 +67,14 @@ class Study:
     @cached_property
     def best(self) -> list[Record]:
         """The rows of `runs` with the best α of their method, β and averaging, by rising score."""
-        cells = {name: column if isinstance(column, list) else column.tolist() for name, column in self.runs.items()}
-        rows = [Record({name: column[row] for name, column in cells.items()}) for row in np.flatnonzero(cells["best"])]
+        cells = {
+            name: column if isinstance(column, list) else column.tolist()
+            for name, column in self.runs.items()
+        }
+        rows = [
+            Record({name: column[row] for name, column in cells.items()})
+            for row in np.flatnonzero(cells["best"])
+        ]
         return sorted(rows, key=lambda row: (row.problem, row.instance, row.score))
 
     @cached_property
@@ -79,7 +85,9 @@ class Study:
         """The trajectories of the "best" runs, or the score against "alpha"."""
         figures = dict(zip(("best", "alpha"), self._report[1], strict=False))
         if figure not in figures:
-            raise ValueError(f"figure must be one of this study's, {list(figures)}, but it is {figure!r}")
+            raise ValueError(
+                f"figure must be one of this study's, {list(figures)}, but it is {figure!r}"
+            )
         return Figure(figures[figure])
 
     def html(self) -> str:

@@ -8,7 +8,9 @@ from ._arguments import Floats, flat, real
 def pair(found: Any, _length: int) -> tuple[Any, Any]:
     """The value and the gradient."""
     if not isinstance(found, tuple | list) or len(found) != 2:
-        raise TypeError(f"the function must return (value, gradient), but it returned a {type(found).__name__}")
+        raise TypeError(
+            f"the function must return (value, gradient), but it returned a {type(found).__name__}"
+        )
     return found[0], found[1]
 
 
@@ -18,7 +20,9 @@ def shaped(what: str, found: object, shape: tuple[int, ...]) -> Floats:
         raise TypeError(f"the function returned None as its {what}")
     array = real(f"the function's {what}", found)
     if [size for size in array.shape if size != 1] != [size for size in shape if size != 1]:
-        raise ValueError(f"the function's {what} must have the shape {shape}, but its shape is {array.shape}")
+        raise ValueError(
+            f"the function's {what} must have the shape {shape}, but its shape is {array.shape}"
+        )
     return flat(array)
 
 

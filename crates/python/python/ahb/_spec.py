@@ -47,8 +47,13 @@ class Spec:
             return {"kind": kind, "name": name, "function": count - 1}
         if data is None:
             return problem
-        is_list = isinstance(data, list) and all(isinstance(item, tuple | str | os.PathLike) for item in data)
-        return {**problem, "data": [self._name(item, kind == "logreg") for item in (data if is_list else [data])]}
+        is_list = isinstance(data, list) and all(
+            isinstance(item, tuple | str | os.PathLike) for item in data
+        )
+        return {
+            **problem,
+            "data": [self._name(item, kind == "logreg") for item in (data if is_list else [data])],
+        }
 
     def _name(self, data: Any, has_classes: bool) -> str:
         if isinstance(data, str | os.PathLike):
@@ -70,19 +75,26 @@ def _labels(given: object, has_classes: bool) -> Floats:
     return vector("y", given)
 
 
-def _tables(kind: str, given: object) -> list[tuple[str, dict[str, Any]]]:
+def _tables(kind: str, given: Any) -> list[tuple[str, dict[str, Any]]]:
     is_list = isinstance(given, list | tuple)
-    tables = list(given) if isinstance(given, list | tuple) else [given]
+    tables = list(given) if is_list else [given]
     if not tables or not all(isinstance(table, Mapping) for table in tables):
         raise TypeError(f"{kind} must be a dict, or a list of them")
     return [
-        (f"{kind}[{index}]" if is_list else kind, {key: value for key, value in table.items() if value is not None})
+        (
+            f"{kind}[{index}]" if is_list else kind,
+            {key: value for key, value in table.items() if value is not None},
+        )
         for index, table in enumerate(tables)
     ]
 
 
 def _key(key: object) -> str:
-    return key if isinstance(key, str) and key.isascii() and key.isidentifier() else _toml("a key", str(key))
+    return (
+        key
+        if isinstance(key, str) and key.isascii() and key.isidentifier()
+        else _toml("a key", str(key))
+    )
 
 
 def _toml(place: str, value: Any, depth: int = 0) -> str:
@@ -96,9 +108,17 @@ def _toml(place: str, value: Any, depth: int = 0) -> str:
         return repr(float(value))
     if depth < _MAX_DEPTH:
         if isinstance(value, Mapping):
-            return "{" + ", ".join(f"{_key(key)} = {_toml(place, item, depth + 1)}" for key, item in value.items()) + "}"
+            return (
+                "{"
+                + ", ".join(
+                    f"{_key(key)} = {_toml(place, item, depth + 1)}" for key, item in value.items()
+                )
+                + "}"
+            )
         if isinstance(value, list | tuple | range):
             return "[" + ", ".join(_toml(place, item, depth + 1) for item in value) + "]"
         if hasattr(value, "__array__"):
             return _toml(place, np.asarray(value).tolist(), depth + 1)
-    raise TypeError(f"{place} must be a number, a string or a list, but it is a {type(value).__name__}")
+    raise TypeError(
+        f"{place} must be a number, a string or a list, but it is a {type(value).__name__}"
+    )

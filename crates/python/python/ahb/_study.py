@@ -50,7 +50,13 @@ def study(
     >>> found.best[0].alpha, found.points[found.best[0].run]
     (1.0, array([0., 0.]))
     """
-    keys = {"name": name, "iterations": iterations, "seeds": seeds, "record": record, "record_best": record_best}
+    keys = {
+        "name": name,
+        "iterations": iterations,
+        "seeds": seeds,
+        "record": record,
+        "record_best": record_best,
+    }
     spec = Spec({**keys, "tolerance": tolerance, "keep_points": keep_points}, problem, method)
     functions = [function.described(index) for index, function in enumerate(spec.functions)]
     count = None if threads is None else min(whole("threads", threads, 1), _MAX_THREADS)
@@ -59,12 +65,16 @@ def study(
     def show(share: float) -> None:
         nonlocal is_shown
         if progress and sys.stderr and (seconds := time.monotonic() - started) >= _QUIET:
-            print(f"\rstudy: {share:4.0%} after {seconds:.0f} s", end="", file=sys.stderr, flush=True)
+            print(
+                f"\rstudy: {share:4.0%} after {seconds:.0f} s", end="", file=sys.stderr, flush=True
+            )
             is_shown = True
 
     try:
         with reworded(spec.places):
-            results = _native.study("\n".join(spec.lines), spec.data, functions, [*spec.functions, show], count)
+            results = _native.study(
+                "\n".join(spec.lines), spec.data, functions, [*spec.functions, show], count
+            )
         show(1.0)
     finally:
         if is_shown:
@@ -77,5 +87,9 @@ def study(
 
 def _warn_of_a_wrong_optimum(found: Study) -> None:
     rows = zip(found.runs["problem"], found.runs["final_gap"], found.runs["gap_floor"], strict=True)
-    for problem in sorted({problem for problem, gap, floor in rows if gap is not None and gap < -1e4 * floor}):
-        warn(f"{problem}: a run ended below the given `optimum`, so that is no minimum, and the gaps are wrong")
+    for problem in sorted(
+        {problem for problem, gap, floor in rows if gap is not None and gap < -1e4 * floor}
+    ):
+        warn(
+            f"{problem}: a run ended below the given `optimum`, so that is no minimum, and the gaps are wrong"
+        )

@@ -52,7 +52,9 @@ class LogisticRegression(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.warm_start = warm_start
         self.random_state = random_state
 
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> "LogisticRegression":
+    def fit(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> "LogisticRegression":
         """Fit to the rows X, dense or sparse, and their two classes y."""
         if self.penalty not in ("l2", None):
             raise ValueError(f'penalty must be "l2" or None, but it is {self.penalty!r}')
@@ -74,7 +76,9 @@ class LogisticRegression(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if len(classes) < 2:
             raise ValueError("y has only one class, and a fit needs two")
         weights, start = self._weights(sample_weight, classes, codes), self._start(X.shape[1])
-        fitted = _native.fit(dataset("X", X, flat(codes)), {**settings, "weights": weights, "start": start})
+        fitted = _native.fit(
+            dataset("X", X, flat(codes)), {**settings, "weights": weights, "start": start}
+        )
 
         self.classes_: NDArray[Any] = classes
         self.coef_: Floats = fitted["weights"][np.newaxis]
@@ -92,24 +96,39 @@ class LogisticRegression(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             raise ValueError("X has masked values")
         return validate_data(self, X, accept_sparse=True, ensure_all_finite=False, **more)
 
-    def _weights(self, sample_weight: object, classes: NDArray[Any], codes: NDArray[Any]) -> Floats | None:
+    def _weights(
+        self, sample_weight: object, classes: NDArray[Any], codes: NDArray[Any]
+    ) -> Floats | None:
         if sample_weight is not None and real("sample_weight", sample_weight).ndim == 0:
             sample_weight = np.full(len(codes), sample_weight)
-        weights = None if sample_weight is None else vector("sample_weight", sample_weight, len(codes))
+        weights = (
+            None if sample_weight is None else vector("sample_weight", sample_weight, len(codes))
+        )
         if weights is not None and (weights.min() < 0 or weights.max() == 0):
-            raise ValueError("sample_weight must have no negative weight, and at least one that is not zero")
+            raise ValueError(
+                "sample_weight must have no negative weight, and at least one that is not zero"
+            )
         if self.class_weight in (None, "balanced"):
             return weights
         if not isinstance(self.class_weight, dict):
-            raise ValueError(f'class_weight must be a dict, "balanced" or None, but it is {self.class_weight!r}')
+            raise ValueError(
+                f'class_weight must be a dict, "balanced" or None, but it is {self.class_weight!r}'
+            )
         known = classes.tolist()
         if self.class_weight.keys() - known and set(known) - self.class_weight.keys():
-            raise ValueError(f"class_weight has the classes {list(self.class_weight)}, but y has {known}")
-        factors = np.array([number("class_weight", self.class_weight.get(label, 1), 0) for label in known])
+            raise ValueError(
+                f"class_weight has the classes {list(self.class_weight)}, but y has {known}"
+            )
+        factors = np.array(
+            [number("class_weight", self.class_weight.get(label, 1), 0) for label in known]
+        )
         return flat(factors[codes] if weights is None else factors[codes] * weights)
 
     def _start(self, features: int) -> Floats | None:
-        if not flag("warm_start", self.warm_start) or np.shape(getattr(self, "coef_", ())) != (1, features):
+        if not flag("warm_start", self.warm_start) or np.shape(getattr(self, "coef_", ())) != (
+            1,
+            features,
+        ):
             return None
         return flat(np.append(self.coef_, self.intercept_ if self.fit_intercept else []))
 
@@ -145,4 +164,6 @@ def _shortfall(fitted: dict[str, Any]) -> str:
     cause = "raise max_iter" if fitted["status"] == "max-iterations" else f"it {fitted['status']}"
     bound = "" if fitted["gap_bound"] is None else f" The gap is at most {fitted['gap_bound']:.1e}."
     suspect = f" {fitted['suspect']}" if fitted["suspect"] else ""
-    return f"The fit did not reach tol in {fitted['iterations']} iterations; {cause}.{bound}{suspect}"
+    return (
+        f"The fit did not reach tol in {fitted['iterations']} iterations; {cause}.{bound}{suspect}"
+    )

@@ -1,0 +1,93 @@
+//! The Newton step of data with more columns than rows, as spectra and genes have, by Woodbury's identity:
+//! with `S = √W`, `(ℓ2·I + AᵀWA)⁻¹ = (I − AᵀS·(ℓ2·I + S·AAᵀ·S)⁻¹·SA)/ℓ2`.
+
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::linalg::solvers::{Llt, Solve};
+use faer::{Accum, Mat, Par, Side};
+
+use crate::design::Design;
+use crate::gram::DENSE_GAIN;
+
+/// How many columns go into one dense product.
+const PANEL: usize = 256;
+/// A smaller `ℓ2` is raised to this share of the trace, so that the difference keeps some digits.
+const LEAST_RIDGE: f64 = 1e-11;
+
+pub struct RowSpace {
+    /// The lower triangle of `AAᵀ`, without the ones.
+    products: Mat<f64>,
+    /// `S`, the `ℓ2` that was used, and the factors of the matrix to invert.
+    factors: Option<(Vec<f64>, f64, Llt<f64>)>,
+}
+
+impl RowSpace {
+    /// Of the products, which are found once, and of each renewal; in visits of an entry.
+    pub fn costs(design: &Design) -> [f64; 2] {
+        let [rows, features] = [design.rows(), design.features()].map(|count| count as f64);
+        [0.5 * rows * rows * features / DENSE_GAIN, rows.powi(3) / (3.0 * DENSE_GAIN)]
+    }
+
+    pub fn new(design: &Design) -> Self {
+        let (data, rows) = (design.data(), design.rows());
+        let (mut products, mut panel) = (Mat::zeros(rows, rows), Mat::zeros(PANEL, rows));
+        for first in (0..data.features()).step_by(PANEL) {
+            panel.fill(0.0);
+            for (index, row) in data.rows().enumerate() {
+                let [from, to] = [first, first + PANEL]
+                    .map(|end| row.columns.partition_point(|&column| (column as usize) < end));
+                let dense = panel.col_as_slice_mut(index);
+                (from..to).for_each(|entry| {
+                    dense[row.columns[entry] as usize - first] = row.values[entry]
+                });
+            }
+            let (lower, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+            matmul(
+                &mut products,
+                lower,
+                Accum::Add,
+                panel.transpose(),
+                whole,
+                &panel,
+                whole,
+                1.0,
+                Par::Seq,
+            );
+        }
+        Self { products, factors: None }
+    }
+
+    /// For the rows' present curvatures.
+    pub fn at(self, weights: &[f64], l2: f64) -> Self {
+        let (roots, mut inner): (Vec<f64>, _) =
+            (weights.iter().map(|weight| weight.sqrt()).collect(), self.products.clone());
+        for (j, root) in roots.iter().enumerate() {
+            inner
+                .col_as_slice_mut(j)
+                .iter_mut()
+                .zip(&roots)
+                .for_each(|(entry, other)| *entry *= root * other);
+        }
+        let ridge = l2.max(LEAST_RIDGE * (0..roots.len()).map(|j| inner[(j, j)]).sum::<f64>());
+        (0..roots.len()).for_each(|j| inner[(j, j)] += ridge);
+        // With a raised ℓ2 the step would miss the columns in small units, which the scaling serves.
+        let factor = inner.llt(Side::Lower).ok().filter(|_| ridge <= 100.0 * l2);
+        Self { factors: factor.map(|factor| (roots, ridge, factor)), ..self }
+    }
+
+    /// For the columns that are penalised, unless rounding would spoil it.
+    pub fn newton_step(&self, design: &Design, gradient: &[f64]) -> Option<Vec<f64>> {
+        let ((roots, ridge, factor), penalised) =
+            (self.factors.as_ref()?, design.data().features());
+        let margins = design.times(&gradient[..penalised]);
+        let solved = factor.solve(Mat::from_fn(roots.len(), 1, |row, _| roots[row] * margins[row]));
+        let shares: Vec<f64> =
+            roots.iter().zip(solved.col_as_slice(0)).map(|(root, share)| root * share).collect();
+        Some(
+            gradient
+                .iter()
+                .zip(design.transposed_times(&shares))
+                .map(|(slope, explained)| (slope - explained) / ridge)
+                .collect(),
+        )
+    }
+}
