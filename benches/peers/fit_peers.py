@@ -108,7 +108,7 @@ def in_memory(data: Data, task: Task, is_quick: bool) -> Iterator[Peer]:
 
 
 def programs(task: Task) -> list[Peer]:
-    """liblinear's own. Only its primal solver, from 2.40 on, can leave the intercept out of the penalty."""
+    """liblinear's own. Only its primal solver, from 2.40 on, has a free intercept."""
     train = next(filter(shutil.which, ["liblinear-train", "train"]), None)
     if train is None:
         return []

@@ -122,7 +122,7 @@ fn column(kind: u8, size: f64, own: f64, shared: f64) -> f64 {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 300, max_shrink_iters: 0, ..Default::default() })]
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 300.max(ProptestConfig::default().cases), max_shrink_iters: 0, ..Default::default() })]
 
     #[test]
     fn a_badly_scaled_fit_converges_and_its_bound_is_never_under_the_gap(
@@ -164,7 +164,8 @@ proptest! {
             assert!(has_intercept || fitted.gap_bound.is_some());
             let (value, bound) = (reference.value(&weights(&fitted)), fitted.gap_bound.unwrap_or(f64::MAX));
             assert!(optimum.iter().all(|&optimum| (value - optimum).0 <= bound), "{kinds:?}: {bound}");
-            assert!((value.0 - fitted.value).abs() < 1e-14);
+            let filler: f64 = fitted.model.weights()[kinds.len()..].iter().map(|weight| 0.5 * l2 * weight * weight).sum();
+            assert!((value.0 + filler - fitted.value).abs() < 1e-14, "{kinds:?}: {} and {}", value.0, fitted.value);
             assert_eq!(fitted.status == Status::Converged, bound <= 1e-8);
         }
     }

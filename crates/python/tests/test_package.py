@@ -10,7 +10,8 @@ from conftest import ROOT
 import ahb
 import ahb.sklearn
 
-LONG_STUDY = """ahb.study(iterations=10**9, record=dict(points=2), problem=dict(kind="random", n=50),
+LONG_STUDY = """ahb.study(iterations=10**9, record=dict(points=2),
+    problem=dict(kind="random", n=50),
     method=dict(kind="heavy-ball", alpha="1/L", beta=1), progress=False)"""
 
 
@@ -85,7 +86,8 @@ def threads():
     time.sleep(0.2)
     count = lambda: len(os.listdir("/proc/self/task"))
     before, seen = count(), []
-    problem = dict(kind="function", function=lambda x: seen.append(count()) or (x @ x, 2 * x), start=[1])
+    function = lambda x: seen.append(count()) or (x @ x, 2 * x)
+    problem = dict(kind="function", function=function, start=[1])
     ahb.study(iterations=3, problem=problem, method=dict(kind="gradient-descent", alpha=0.1))
     return max(seen) - before
 assert threads() == 1

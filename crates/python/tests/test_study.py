@@ -30,7 +30,11 @@ def test_the_rows_are_the_commands_to_the_bit(command, data, data_file, tmp_path
         record.points = 5
         keep_points = "all"
         problem = { kind = "logreg", data = "data", l2 = "L/1000", batch = 16 }
-        method = { kind = "heavy-ball", alpha = "search", beta = 0.9, averaging = ["none", "from:50%"] }
+        [method]
+        kind = "heavy-ball"
+        alpha = "search"
+        beta = 0.9
+        averaging = ["none", "from:50%"]
     """)
     command("run study.toml --out out")
     for given in (data, data_file):

@@ -88,8 +88,7 @@ impl Columns {
             && is_paid(products + factor)
             && self.whole_cost.is_none_or(|whole| whole > SPARE.max(4.0 * factor));
         let (width, cost) = match self.whole_cost {
-            _ if by_rows => (1, factor + self.iteration),
-            Some(cost) if is_paid(cost) => {
+            Some(cost) if is_paid(cost) && !by_rows => {
                 (self.heaviest.len(), if cost <= FREE { 0.5 * self.iteration } else { cost })
             }
             _ => {
@@ -111,7 +110,7 @@ impl Columns {
                     .take_while(|&width| cost(width) <= budget)
                     .last()
                     .unwrap_or(1);
-                (width, cost(width) + self.iteration)
+                (width, cost(width) + self.iteration + if by_rows { factor } else { 0.0 })
             }
         };
         let mut columns = self.heaviest[..width].to_vec();
@@ -119,7 +118,7 @@ impl Columns {
         Choice {
             columns,
             is_whole: self.whole_cost.is_some() && width == self.heaviest.len(),
-            by_rows: by_rows && self.heaviest.len() > 1,
+            by_rows: by_rows && width < self.heaviest.len(),
             cost: cost / self.iteration,
         }
     }

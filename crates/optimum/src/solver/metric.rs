@@ -29,6 +29,8 @@ pub struct Metric {
     pub block: Block,
     outside: Option<Outside>,
     row_space: Option<RowSpace>,
+    /// Whether rounding has ruled it out.
+    has_lost_rows: bool,
     /// The cost of a renewal, in iterations.
     pub cost: f64,
     renewed_at: u64,
@@ -48,8 +50,15 @@ struct Outside {
 impl Metric {
     pub fn new(training: &Training, point: &Point) -> Self {
         let (columns, block) = (Columns::new(&training.design), Block::empty());
-        let mut metric =
-            Self { columns, block, outside: None, row_space: None, cost: 0.0, renewed_at: 0 };
+        let mut metric = Self {
+            columns,
+            block,
+            outside: None,
+            row_space: None,
+            has_lost_rows: false,
+            cost: 0.0,
+            renewed_at: 0,
+        };
         metric.renew(training, point, 0, Precision::Plain);
         metric
     }
@@ -94,14 +103,16 @@ impl Metric {
         precision: Precision,
     ) {
         // Only the block can be made exact.
-        let allows_rows =
-            training.l2 > 0.0 && (precision == Precision::Plain || self.whole_cost().is_none());
+        let allows_rows = training.l2 > 0.0
+            && !self.has_lost_rows
+            && (precision == Precision::Plain || self.whole_cost().is_none());
         let Choice { columns, is_whole, by_rows, cost } =
             self.columns.choose(&training.design, past, allows_rows);
         let row_space = by_rows
             .then(|| self.row_space.take().unwrap_or_else(|| RowSpace::new(&training.design)));
         self.row_space =
-            row_space.map(|space| space.at(&block::weights(training, point), training.l2));
+            row_space.and_then(|space| space.at(&block::weights(training, point), training.l2));
+        self.has_lost_rows |= by_rows && self.row_space.is_none();
         let earlier = self.outside.take().map(|outside| (outside.heavy, outside.variances));
         if !is_whole {
             let (heavy, variances) = earlier.unzip();

@@ -56,8 +56,8 @@ impl RowSpace {
         Self { products, factors: None }
     }
 
-    /// For the rows' present curvatures.
-    pub fn at(self, weights: &[f64], l2: f64) -> Self {
+    /// For the rows' present curvatures, unless rounding would spoil it.
+    pub fn at(self, weights: &[f64], l2: f64) -> Option<Self> {
         let (roots, mut inner): (Vec<f64>, _) =
             (weights.iter().map(|weight| weight.sqrt()).collect(), self.products.clone());
         for (j, root) in roots.iter().enumerate() {
@@ -70,11 +70,11 @@ impl RowSpace {
         let ridge = l2.max(LEAST_RIDGE * (0..roots.len()).map(|j| inner[(j, j)]).sum::<f64>());
         (0..roots.len()).for_each(|j| inner[(j, j)] += ridge);
         // With a raised ℓ2 the step would miss the columns in small units, which the scaling serves.
-        let factor = inner.llt(Side::Lower).ok().filter(|_| ridge <= 100.0 * l2);
-        Self { factors: factor.map(|factor| (roots, ridge, factor)), ..self }
+        let factor = inner.llt(Side::Lower).ok().filter(|_| ridge <= 100.0 * l2)?;
+        Some(Self { factors: Some((roots, ridge, factor)), ..self })
     }
 
-    /// For the columns that are penalised, unless rounding would spoil it.
+    /// For the columns that are penalised.
     pub fn newton_step(&self, design: &Design, gradient: &[f64]) -> Option<Vec<f64>> {
         let ((roots, ridge, factor), penalised) =
             (self.factors.as_ref()?, design.data().features());

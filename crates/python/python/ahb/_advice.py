@@ -1,4 +1,4 @@
-"""What can be said exactly on a quadratic. The keywords are the command's flags, and the results its JSON."""
+"""Advice on quadratics. The keywords are the command's flags, and the results its JSON."""
 
 import os
 from typing import Any
@@ -54,7 +54,8 @@ def risk(
 ) -> Record:
     """The exact expected `gap` on a quadratic with noisy gradients, and its `bias` and `variance`.
 
-    `noise` and `start` (1) are one number, or one for each eigenvalue. An `interval` needs a `dimension`.
+    `noise` and `start` (1) are one number, or one for each eigenvalue. An `interval` needs a
+    `dimension`.
 
     >>> risk(eigenvalues=[2], noise=4, iterations=9, alpha="1/L", beta=0).gap
     4.0
@@ -83,9 +84,10 @@ def tune(
 ) -> Record:
     """The best `alpha` and `beta` on a quadratic.
 
-    With `max_deviation`: the fastest that stay under it. With `noise` and `iterations`: those, and the
-    `averaging`, with the lowest expected gap; with a `margin` such as 0.05, the lowest `worst_gap`.
-    `safe` keeps to where convergence is guaranteed on every smooth function with this μ and L.
+    With `max_deviation`: the fastest that stay under it. With `noise` and `iterations`: those, and
+    the `averaging`, with the lowest expected gap; with a `margin` such as 0.05, the lowest
+    `worst_gap`. `safe` keeps to where convergence is guaranteed on every smooth function with this
+    μ and L.
 
     >>> tune(interval=(1, 900), max_deviation=3, safe=True).convergence
     'guaranteed'

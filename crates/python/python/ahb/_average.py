@@ -13,8 +13,8 @@ from ._arguments import flat, number, real, text, whole
 class Average:
     """A running average of arrays of one shape. The first update is x₀.
 
-    `averaging` is "uniform", "ema:0.999", "from:500", "tail:50", "polynomial:2", "geometric:1.01" or
-    "none". "from:35%" needs the run's `iterations`, and "theory" its `alpha`, `beta` and `mu`.
+    `averaging` is "uniform", "ema:0.999", "from:500", "tail:50", "polynomial:2", "geometric:1.01"
+    or "none". "from:35%" needs the run's `iterations`, and "theory" its `alpha`, `beta` and `mu`.
     It is kept in f64, so that f32 updates lose nothing, and it can be pickled at any time.
 
     >>> mean = Average("tail:2")

@@ -30,7 +30,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def reworded(places: Sequence[str] = ()) -> Iterator[None]:
-    """Reword the crates' refusals and warnings. `places` says what each line of a spec stands for."""
+    """Reword the crates' refusals and warnings. `places` names each line of a spec."""
     token = _places.set(places)
     try:
         yield

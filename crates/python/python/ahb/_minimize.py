@@ -50,15 +50,16 @@ def minimize(
     `jac` is the gradient's function, or True if `fun` returns (value, gradient).
 
     Without `alpha`, each step chooses its own α and β; that is meant for smooth convex functions.
-    With it, `beta` (0.9) and `averaging` ("none") apply, and the result is the average. x₁ is x₀, as
-    in the paper, unless `second_point` is "gradient-step". Forms like "1/L" need `L`, and "optimal"
-    and the averaging "theory" also need `mu`.
+    With it, `beta` (0.9) and `averaging` ("none") apply, and the result is the average. x₁ is x₀,
+    as in the paper, unless `second_point` is "gradient-step". Forms like "1/L" need `L`, and
+    "optimal" and the averaging "theory" also need `mu`.
 
-    It stops when the gradient's Euclidean norm is within `gtol` (or `tol`; 1e-8), or after `maxiter`
-    steps. `gtol=0` checks nothing, which saves a gradient in each averaged step. `callback` takes x,
-    or an `intermediate_result` with `x` and `fun`, and may raise StopIteration.
+    It stops when the gradient's Euclidean norm is within `gtol` (or `tol`; 1e-8), or after
+    `maxiter` steps. `gtol=0` checks nothing, which saves a gradient in each averaged step.
+    `callback` takes x, or an `intermediate_result` with `x` and `fun`, and may raise StopIteration.
 
-    The result has SciPy's `x`, `fun`, `jac`, `nit`, `nfev`, `njev`, `success`, `status` and `message`.
+    The result has SciPy's `x`, `fun`, `jac`, `nit`, `nfev`, `njev`, `success`, `status` and
+    `message`.
 
     >>> found = minimize(lambda x: ((x - 3) @ (x - 3), 2 * (x - 3)), [0, 0], jac=True)
     >>> found.success, found.x.round(6)
@@ -124,7 +125,7 @@ def _refuse_what_cannot_be_honoured(
         raise TypeError(f"{'callback' if callable(fun) else 'fun'} must be a function")
     if not callable(jac) and jac is not True:
         raise ValueError(
-            "heavy ball needs the gradient: give its function as jac, or jac=True if fun returns both"
+            "heavy ball needs the gradient: give it as jac, or jac=True if fun returns both"
         )
     if bounds is not None:
         raise ValueError("heavy ball cannot honour bounds")

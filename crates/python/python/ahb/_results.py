@@ -34,8 +34,9 @@ class Figure:
 class Study:
     """The results of `study`.
 
-    `runs` and `trajectories` are dicts of columns, named as in the Parquet files, which pandas and Polars
-    take directly. A column is a NumPy array; if it holds text or a null, it is a list, with None for null.
+    `runs` and `trajectories` are dicts of columns, named as in the Parquet files, which pandas and
+    Polars take directly. A column is a NumPy array; if it holds text or a null, it is a list, with
+    None for null.
     """
 
     def __init__(self, results: _native.Results) -> None:

@@ -32,19 +32,21 @@ def study(
     threads: int | None = None,
     progress: bool = True,
 ) -> Study:
-    """Run every method on every problem. The keywords are the keys of a spec, and a list makes a grid.
+    """Run every method on every problem. The keywords are a spec's keys; a list makes a grid.
 
     A problem's `data` is a pair (X, y), dense or sparse, or a path. Your own function is
-    `dict(kind="function", function=f, start=x0)`, where `f(x)` returns (value, gradient). It may have:
+    `dict(kind="function", function=f, start=x0)`, where `f(x)` returns (value, gradient). It may
+    have:
 
     - `L` and `mu`, for forms like "1/L" and "optimal";
     - `optimum`, as f* or as the point x*; without it, runs are ranked by their values;
-    - `noisy_gradient`, a function of (x, rng) to step by; all runs of a seed get the same `rng`;
+    - `noisy_gradient`, a function of (x, rng) to step by; a seed's runs get the same `rng`;
     - `vectorized=True`, if both take all points of a step as rows, and return a row for each.
 
+    >>> f = lambda x: (x @ x / 2, x)
     >>> found = study(
     ...     iterations=100,
-    ...     problem=dict(kind="function", function=lambda x: (x @ x / 2, x), start=[1, 2], L=1, optimum=0),
+    ...     problem=dict(kind="function", function=f, start=[1, 2], L=1, optimum=0),
     ...     method=dict(kind="gradient-descent", alpha="search"),
     ... )
     >>> found.best[0].alpha, found.points[found.best[0].run]
@@ -90,6 +92,4 @@ def _warn_of_a_wrong_optimum(found: Study) -> None:
     for problem in sorted(
         {problem for problem, gap, floor in rows if gap is not None and gap < -1e4 * floor}
     ):
-        warn(
-            f"{problem}: a run ended below the given `optimum`, so that is no minimum, and the gaps are wrong"
-        )
+        warn(f"{problem}: a run ended below the given `optimum`, so the gaps are wrong")

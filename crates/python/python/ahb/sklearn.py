@@ -19,12 +19,12 @@ __all__ = ["LogisticRegression"]
 
 
 class LogisticRegression(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    """Binary logistic regression with ℓ2, fitted as by `ahb fit`, with a proof of how near the optimum it is.
+    """Binary logistic regression with ℓ2, fitted as by `ahb fit`, and with its certificate.
 
-    It minimises (Σ wᵢ·lossᵢ + ‖coef‖²/2C)/Σ wᵢ, and the intercept has no penalty. The parameters are
-    scikit-learn's, but `tol` bounds the gap f − f*, and `random_state` changes nothing.
-    Besides scikit-learn's attributes it has `gap_bound_`, a proved bound on that gap; without a
-    penalty there is seldom one, and it is None.
+    It minimises (Σ wᵢ·lossᵢ + ‖coef‖²/2C)/Σ wᵢ, and the intercept has no penalty. The parameters
+    are scikit-learn's, but `tol` bounds the gap f − f*, and `random_state` changes nothing. Besides
+    scikit-learn's attributes it has `gap_bound_`, a proved bound on that gap; without a penalty
+    there is seldom one, and it is None.
 
     >>> model = LogisticRegression().fit([[0], [1], [2], [3]], ["no", "no", "yes", "yes"])
     >>> model.predict([[2.5]]).tolist(), model.gap_bound_ <= 1e-8
