@@ -10,6 +10,9 @@ use crate::{Design, Training, newton};
 
 /// `f*` must be proved to this share of `f(0)`.
 const ACCURACY: f64 = 2e-15;
+/// With `ℓ2 = 0` a step may take a Hessian in double precision, so the steps are limited to about this
+/// many multiplications.
+const WORK: f64 = 1e11;
 
 /// The minimum, or with `ℓ2 = 0` the infimum, if it can be vouched for.
 ///
@@ -18,6 +21,7 @@ const ACCURACY: f64 = 2e-15;
 pub fn optimum(design: &Design, loss: Loss, l2: f64) -> Option<Optimum> {
     let training = Training::new(design.clone(), loss, None, l2);
     let tolerance = ACCURACY * training.value(&training.origin());
+    let hessian = design.rows() as f64 * (design.features().min(2048) as f64).powi(2);
     let is_sound = |point: &[f64]| solver::is_within(&training, point, tolerance);
     newton::solve(design, loss, l2)
         .filter(|found| tolerance == 0.0 || is_sound(&found.point))
@@ -25,7 +29,11 @@ pub fn optimum(design: &Design, loss: Loss, l2: f64) -> Option<Optimum> {
             let goal = Goal {
                 tolerance,
                 share_of_gain: 1e-22,
-                max_iterations: 10_000,
+                max_iterations: if l2 > 0.0 {
+                    10_000
+                } else {
+                    (WORK / hessian).clamp(50.0, 10_000.0) as u64
+                },
                 ends_if_separable: false,
             };
             let found = solver::solve(&training, goal, None, &mut |_| ControlFlow::Continue(()));

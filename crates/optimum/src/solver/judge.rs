@@ -152,10 +152,18 @@ fn by_penalty(descent: &Descent) -> f64 {
 pub fn is_near_infimum(descent: &mut Descent, tolerance: f64) -> bool {
     let (training, mut point): (&Training, _) = (descent.training, descent.point.clone());
     let mut lost = 0.5 * training.ridge_product(&point.x, &point.x);
-    for row in (0..point.margins.len()).filter(|_| training.loss != Loss::Squared) {
-        let loss = training.row_loss(point.margins[row]);
-        if loss <= tolerance / 2.0 {
-            lost += training.weight(row) * loss / training.rows();
+    let rows = (0..point.margins.len()).filter(|_| training.loss != Loss::Squared);
+    let mut losses: Vec<(f64, usize)> = rows
+        .map(|row| {
+            (training.weight(row) * training.row_loss(point.margins[row]) / training.rows(), row)
+        })
+        .collect();
+    losses.retain(|&(loss, _)| loss <= tolerance / 2.0);
+    losses.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut spare = tolerance / 2.0;
+    for (loss, row) in losses {
+        if loss <= spare {
+            (lost, spare) = (lost + loss, spare - loss);
             (point.misses[row], point.curvatures[row]) = (0.0, 0.0);
         }
     }
