@@ -18,14 +18,12 @@ from .grid_peers import EVERY
 PARTS = ["kernels", "step", "fit", "grid", "noise", "table", "python", "scaling"]
 PAPER = ["a9a", "phishing", "w8a"]
 GENERATED = generated.SETS | generated.SKEWED
-# What a quick run measures, on the sets that are there.
+# What a quick run measures. Without the paper's sets, `one-hot` stands in for them.
 QUICK = {
-    "kernels": ["a9a"],
-    "fit": ["a9a", "w8a", "wide", "counts", "customers"],
-    "grid": ["a9a", "one-hot"],
-    "noise": ["phishing", "one-hot"],
-    "table": ["dense"],
-    "python": ["dense", "a9a", "one-hot"],
+    "a9a": ["kernels", "fit", "grid", "python"],
+    "phishing": ["noise"],
+    "counts": ["fit"],
+    "dense": ["table"],
 }
 
 
@@ -48,7 +46,9 @@ def line(row: Ratio) -> str:
 def locate(name: str, folder: Path, scratch: Path) -> Path:
     """A generated set, a name in the data folder or a path. Both sides read plain text."""
     if name in GENERATED:
-        return GENERATED[name](scratch)
+        made, source = scratch / name, Path(generated.__file__)
+        is_fresh = made.exists() and made.stat().st_mtime > source.stat().st_mtime
+        return made if is_fresh else GENERATED[name](scratch)
     path = next((path for path in (folder / name, Path(name)) if path.is_file()), None)
     if path is None:
         raise SystemExit(f"no data set {name}, here or in {folder}")
@@ -94,7 +94,9 @@ def measure_all(ahb: Ahb, names: list[str], options: argparse.Namespace) -> Iter
     for name in names:
         parts = parts_for(name, options.only)
         if ahb.is_quick and not options.data and name not in options.more:
-            parts = [part for part in parts if name in QUICK[part]]
+            stands_in = name == "one-hot" and "a9a" not in names
+            chosen = [*QUICK["a9a"], "noise"] if stands_in else QUICK.get(name, [])
+            parts = [part for part in parts if part in chosen]
         if parts:
             data = Data.load(locate(name, options.data_dir, ahb.scratch), ahb.scratch)
             yield from measure(ahb, data, parts, options.iterations)

@@ -15,6 +15,8 @@ const MAX_STRIPES: usize = 32;
 /// A stripe is worth a thread from this many entries on, and from this many for each column.
 const STRIPE_ENTRIES: usize = 50_000;
 const STRIPE_DEPTH: usize = 5;
+/// A sum in double precision is a long chain of operations, so a full row has this many side by side.
+const CHAINS: usize = 8;
 
 /// The matrix `A` of a data set, as it was read, and perhaps a last column of ones.
 #[derive(Clone, Debug)]
@@ -105,11 +107,17 @@ impl Design {
     /// `Ax`, rounded once however much its terms cancel.
     pub fn times_exactly(&self, x: &[f64]) -> Vec<f64> {
         let (x, offset) = self.split(x);
+        if x.iter().all(|&weight| weight == 0.0) {
+            return vec![offset; self.rows()];
+        }
         self.map_rows(
             #[inline(always)]
             |row| {
-                let mut sum = Exact::from(offset);
-                for (column, value) in row.entries() {
+                let (mut sum, mut done) = (Exact::from(offset), 0);
+                if row.columns.len() == x.len() && x.len() >= 4 * CHAINS {
+                    (sum, done) = (exact_dot(row.values, x, sum), x.len() / CHAINS * CHAINS);
+                }
+                for (column, value) in row.entries().skip(done) {
                     sum.add_product(value, x[column]);
                 }
                 sum.round()
@@ -269,6 +277,23 @@ impl Design {
     ) -> T {
         halve(&self.stripes, of_stripe, join)
     }
+}
+
+/// `sum` and the products of all whole groups of [`CHAINS`].
+#[inline(always)]
+fn exact_dot(a: &[f64], b: &[f64], mut sum: Exact) -> Exact {
+    let (mut highs, mut lows) = ([0.0; CHAINS], [0.0; CHAINS]);
+    for (a, b) in a.as_chunks::<CHAINS>().0.iter().zip(b.as_chunks::<CHAINS>().0) {
+        for i in 0..CHAINS {
+            let mut chain = Exact { high: highs[i], low: lows[i] };
+            chain.add_product(a[i], b[i]);
+            (highs[i], lows[i]) = (chain.high, chain.low);
+        }
+    }
+    for (high, low) in highs.into_iter().zip(lows) {
+        sum.join(Exact { high, low });
+    }
+    sum
 }
 
 /// `numbers` in parts of these lengths.

@@ -34,6 +34,7 @@ pub fn read(mut text: Text, options: &Options, purpose: Purpose) -> Result<Sheet
     text.for_each_block(text::block_bytes(PIECE_BYTES), |before, block| {
         reader.take(before, block)
     })?;
+    append(&reader.parsed, &mut reader.sheet).map_err(located)?;
     if let Some(line) = reader.open_quote {
         return Err(located((line, "a quote opens here, and is never closed".into())));
     }
@@ -44,6 +45,8 @@ struct Reader {
     sheet: Sheet,
     parser: Parser,
     pieces: Vec<Piece>,
+    /// Those of the block before, which join the sheet while the next is parsed.
+    parsed: Vec<Piece>,
     /// The lines from a record on whose quote is still open, and the line of that quote.
     held: Vec<u8>,
     open_quote: Option<u64>,
@@ -63,6 +66,7 @@ struct Parser {
 /// Some rows. Their lines count from the piece's start.
 #[derive(Default)]
 struct Piece {
+    lines_before: u64,
     cells: Vec<f64>,
     lines: Vec<u64>,
     /// The fields of text, one after another, and of each its cell, its column and its end.
@@ -156,6 +160,7 @@ impl Reader {
                 mark,
             },
             pieces: Vec::new(),
+            parsed: Vec::new(),
             held: Vec::new(),
             open_quote: None,
             preamble: records[..header.first_row]
@@ -174,19 +179,23 @@ impl Reader {
         }
         let block = if joined.is_empty() { block } else { &joined };
         let (texts, open) = self.parser.dialect.cut(block, PIECE_BYTES);
-        self.pieces.resize_with(texts.len().max(self.pieces.len()), Piece::default);
+        self.pieces.resize_with(texts.len(), Piece::default);
         let parse = |(text, piece): (&&[u8], &mut Piece)| self.parser.parse(text, piece);
-        let counts: Vec<_> = match &texts[..] {
+        let mut append_parsed = || append(&self.parsed, &mut self.sheet);
+        let (appended, counts): (_, Vec<_>) = match &texts[..] {
             // A small file starts no threads.
-            [only] => vec![parse((only, &mut self.pieces[0]))],
-            _ => texts.par_iter().zip(&mut self.pieces).map(parse).collect(),
+            [] | [_] => (append_parsed(), texts.iter().zip(&mut self.pieces).map(parse).collect()),
+            _ => rayon::join(append_parsed, || {
+                texts.par_iter().zip(&mut self.pieces).map(parse).collect()
+            }),
         };
+        appended?;
         let mut lines = before + skipped;
-        for (count, piece) in counts.into_iter().zip(&self.pieces) {
+        for (count, piece) in counts.into_iter().zip(&mut self.pieces) {
             let count = count.map_err(|(line, cause)| (lines + line, cause))?;
-            piece.append_to(&mut self.sheet, lines)?;
-            lines += count;
+            (piece.lines_before, lines) = (lines, lines + count);
         }
+        std::mem::swap(&mut self.pieces, &mut self.parsed);
 
         let done: usize = texts.iter().map(|text| text.len()).sum();
         self.held = block[done..].to_vec();
@@ -238,7 +247,7 @@ impl Parser {
         let mut cells = std::mem::take(&mut piece.cells);
         cells.clear();
         *piece = Piece { cells, ..Piece::default() };
-        let Piece { cells, lines, bytes, texts, faults } = piece;
+        let Piece { cells, lines, bytes, texts, faults, .. } = piece;
         self.dialect.visit(text, |line, record| {
             self.require_shape(record)?;
             for (column, (field, reading)) in record.iter().zip(&self.readings).enumerate() {
@@ -293,11 +302,15 @@ impl Parser {
     }
 }
 
+fn append(pieces: &[Piece], sheet: &mut Sheet) -> Result<(), Fault> {
+    pieces.iter().try_for_each(|piece| piece.append_to(sheet))
+}
+
 impl Piece {
-    fn append_to(&self, sheet: &mut Sheet, lines_before: u64) -> Result<(), Fault> {
+    fn append_to(&self, sheet: &mut Sheet) -> Result<(), Fault> {
         let (first_row, first_cell) = (sheet.lines.len(), sheet.cells.len());
         sheet.cells.extend_from_slice(&self.cells);
-        sheet.lines.extend(self.lines.iter().map(|line| lines_before + line));
+        sheet.lines.extend(self.lines.iter().map(|line| self.lines_before + line));
         let (width, mut start) = (self.cells.len() / self.lines.len().max(1), 0);
         for &(cell, column, end) in &self.texts {
             let (field, row) =

@@ -112,6 +112,9 @@ impl<'a> Problem<'a> {
 
     /// The swing of `run` over that of `other`, at the iterations that both recorded.
     pub fn swing_ratio(&self, run: &RunRow, other: &RunRow) -> Option<f64> {
+        // A sparse recording misses most rises, so it cannot stand in for a dense one.
+        (!self.lens.sums_rises || self.curves.of(run).len() == self.curves.of(other).len())
+            .then_some(())?;
         let (run, other) = self.paired(run, other)?;
         Some(run.unrest() / other.unrest())
     }

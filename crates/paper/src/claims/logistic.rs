@@ -248,10 +248,12 @@ pub const CLAIMS: &[Claim] = &[
     },
 ];
 
-/// With α and β both tuned by score, the lag of the best of WAHB and TAHB behind the best HB.
+/// With α and β both tuned by score, the lag of the best of WAHB and TAHB behind the best HB, which
+/// may be that with α*, β*.
 pub fn lag_when_all_is_tuned(problem: &Problem) -> Option<f64> {
     let best = |averagings: &[&str]| {
-        let runs = BETAS.iter().filter_map(|beta| problem.run(beta, averagings));
+        let runs =
+            BETAS.iter().chain(&["optimal"]).filter_map(|beta| problem.run(beta, averagings));
         runs.filter_map(|run| Some((run, run.score?)))
             .min_by(|a, b| a.1.total_cmp(&b.1))
             .map(|(run, _)| run)

@@ -151,7 +151,8 @@ impl Claim {
             for (row, finding) in rows.iter_mut().zip((self.find)(evidence, lenses[0])) {
                 let holds = row.verdict() == Verdict::Holds;
                 let agrees = |lens: &Lens| {
-                    self.threshold.is_met_by(finding.measured, lens.strictness) == holds
+                    finding.measured.is_some() == row.measured.is_some()
+                        && self.threshold.is_met_by(finding.measured, lens.strictness) == holds
                 };
                 row.robust = row.robust.map(|robust| robust && lenses.iter().all(agrees));
             }

@@ -70,7 +70,7 @@ fn all_tuned(evidence: &Evidence) -> Option<String> {
     };
     (!changes.is_empty()).then(|| {
         format!(
-            "Does averaging beat heavy ball when α and β are both tuned? Of {} logistic problems, the best of WAHB and TAHB wins on {} and loses on {}; the rest are within 1%.",
+            "Does averaging beat heavy ball when α and β are both tuned, with α*, β* among its choices? Of {} logistic problems, the best of WAHB and TAHB wins on {} and loses on {}; the rest are within 1%.",
             changes.len(),
             side(-1.0, "fewer"),
             side(1.0, "more"),

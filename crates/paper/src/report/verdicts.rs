@@ -64,7 +64,7 @@ pub fn add(page: &mut Page, judged: &[Judged], rows: &[ClaimRow], figures: &[&st
          that both reach. The swing is the factor by which a gap keeps climbing: 1 if it only falls. The peak is the \
          largest ∞-norm distance to x* over the first. A control is HB with the same α and β and no average. A verdict is \
          robust if it survives ¾ and ½ of the run, tolerances from 10⁻⁸ to 10⁻¹², its threshold's square root and square, \
-         every second or third sample, and the sum of all rises in place of the swing; and if it is not within 1% of its threshold.",
+         every second or third sample, and the sum of all rises, on every iteration, in place of the swing; and if it is not within 1% of its threshold.",
     );
     for (kind, title) in KINDS {
         page.subheading(title);
