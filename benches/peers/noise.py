@@ -122,15 +122,15 @@ def compare(ahb: Ahb, data: Data) -> Iterator[Ratio]:
     if data.signed.shape[1] <= NARROW:
         peers["JAX with optax"], length = partial(batched_jax, *grid), ITERATIONS
 
-    # Only cyclic batches are the same rows on both sides.
-    checked = length // 5
+    # Only cyclic batches are the same rows on both sides. Large steps are chaotic.
+    checked, stable = length // 5, np.tile(STEPS <= 2**-4, len(BETAS))
     ahb.study(_spec(data, "cyclic", checked))
     expected = ahb.values(AVERAGINGS)[1:]
     for peer, run in peers.items():
         theirs = run((np.arange(checked * BATCH) % count).reshape(-1, BATCH)).reshape(
             expected.shape
         )
-        require_agreement(f"{peer} on {name}", expected, theirs, 1e-9)
+        require_agreement(f"{peer} on {name}", expected[..., stable], theirs[..., stable], 1e-9)
 
     random = np.random.default_rng(0)
     epochs = [random.permutation(count) for _ in range(length * BATCH // count + 1)]

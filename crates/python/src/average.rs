@@ -1,5 +1,6 @@
 //! An average of the caller's own iterates.
 
+use ahb_kernels::vectorised;
 use ahb_methods::{Averaging, Builtin, Scheme};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyMemoryError;
@@ -9,9 +10,9 @@ use serde::{Deserialize, Serialize};
 use crate::{invalid, worker};
 
 /// Each block of coordinates has its own average, so that f32 is widened within the cache.
-const BLOCK: usize = 2048;
+const BLOCK: usize = 8192;
 /// Fewer blocks than this do not repay a thread.
-const BLOCKS_PER_THREAD: usize = 256;
+const BLOCKS_PER_THREAD: usize = 64;
 
 /// It is pickled as JSON, so a change to its fields must keep reading these.
 #[pyclass(module = "ahb._native")]
@@ -64,15 +65,26 @@ impl Mean {
         let is_first = self.blocks.is_empty();
         self.blocks.resize(x.len().div_ceil(BLOCK), self.empty.clone());
         // It is checked first, so that a refused update changes nothing. No early exit, so that it is vectorised.
-        let is_sound =
-            for_all(&mut self.blocks, x, |_, x| x.iter().fold(true, |all, &x| all & is_finite(x)));
+        let is_sound = for_all(&mut self.blocks, x, |_, x| {
+            vectorised(
+                #[inline(always)]
+                || x.iter().fold(true, |all, &x| all & is_finite(x)),
+            )
+        });
         let is_pushed = is_sound
             && for_all(&mut self.blocks, x, |blocks, x| {
-                let mut wide = Vec::with_capacity(BLOCK.min(x.len()));
+                let mut wide = vec![0.0; BLOCK.min(x.len())];
                 blocks.iter_mut().zip(x.chunks(BLOCK)).all(|(average, x)| {
-                    wide.clear();
-                    wide.extend(x.iter().map(|&x| x.into()));
-                    average.push(&wide).is_ok()
+                    let wide = &mut wide[..x.len()];
+                    vectorised(
+                        #[inline(always)]
+                        || {
+                            for (wide, &x) in wide.iter_mut().zip(x) {
+                                *wide = x.into();
+                            }
+                        },
+                    );
+                    average.push(wide).is_ok()
                 })
             });
         if !is_pushed && is_first {
