@@ -5,7 +5,8 @@ use std::ops::ControlFlow;
 
 use ahb_advice::Parameter;
 use ahb_methods::{
-    Automatic, HeavyBall, Method, Momentum, Nesterov, Objective, Outcome, SecondPoint, Stop, rules,
+    Automatic, HeavyBall, Method, Momentum, Nesterov, Objective, Outcome, Scheme, SecondPoint,
+    Stop, rules,
 };
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::prelude::*;
@@ -191,7 +192,10 @@ impl Options {
             ),
         };
         let scheme = crate::advice::scheme(&self.averaging)?;
-        if let Some(remark) = scheme.remark(self.maxiter) {
+        // `maxiter` is only a limit, and a tail that is not yet full is still the tail.
+        if let Some(remark) =
+            scheme.remark(self.maxiter).filter(|_| !matches!(scheme, Scheme::Tail(_)))
+        {
             function.fun.py().import("ahb._messages")?.call_method1("warn", (remark,))?;
         }
         let average = scheme

@@ -127,6 +127,12 @@ impl Reader {
         };
         let columns: Vec<Column> = headings.into_iter().zip(&evidence).map(column).collect();
         let is_legacy = text.encoding() == "UTF-8" && str::from_utf8(head).is_err();
+        if is_legacy && options.encoding.is_none() {
+            tracing::info!(
+                "{} is not UTF-8, so it is read as Windows-1252; give the encoding if it is another",
+                text.name()
+            );
+        }
         let guesses = Guesses {
             form: "delimited",
             encoding: Some(if is_legacy {

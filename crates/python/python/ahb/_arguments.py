@@ -1,6 +1,7 @@
 """Arguments in the types that the native module takes, or an error that names them."""
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,14 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 
+def is_masked(given: object) -> bool:
+    """NumPy imports its masked arrays only when they are asked for, which is slow."""
+    return "numpy.ma" in sys.modules and np.ma.is_masked(given)
+
+
 def real(name: str, given: object) -> NDArray[Any]:
     """An array of any real type and layout, with no copy if it is one already."""
-    if np.ma.is_masked(given):
+    if is_masked(given):
         raise ValueError(f"{name} has masked values")
     try:
         array = np.asarray(given)

@@ -12,7 +12,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _native
-from ._arguments import Floats, flag, flat, number, positive, real, vector, whole
+from ._arguments import Floats, flag, flat, is_masked, number, positive, real, vector, whole
 from ._data import compressed, dataset, is_sparse
 
 __all__ = ["LogisticRegression"]
@@ -92,7 +92,7 @@ class LogisticRegression(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def _validated(self, X: Any, **more: Any) -> Any:
         """It leaves the type and the layout alone, and NaN to be found as the rows are read."""
         X = compressed("X", X) if is_sparse(X) and len(X.shape) == 2 else X
-        if np.ma.is_masked(X):
+        if is_masked(X):
             raise ValueError("X has masked values")
         return validate_data(self, X, accept_sparse=True, ensure_all_finite=False, **more)
 
