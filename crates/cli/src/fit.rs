@@ -96,10 +96,9 @@ impl Fit {
         } else {
             self.by_hand(kind, &fit)?
         };
-        if fit.l2() == 0.0 || (fitted.status == Status::Converged && fitted.gap_bound.is_none()) {
+        if fit.l2() == 0.0 {
             tracing::warn!(
-                "with l2 = {:?} there may be no certificate for the gap: stopping where f is flat",
-                fit.l2()
+                "with l2 = 0 there is no certificate for the gap: stopping where f is flat"
             );
         }
         self.deliver(&fitted, fit.l2())?;

@@ -29,6 +29,18 @@ fn offsets_timestamps_and_a_placeholder_reach_their_optima() {
     }
 }
 
+#[test]
+fn with_a_penalty_nothing_converges_without_a_certificate() {
+    // Its label lies in the difference of two timestamps, which is a few of their last digits.
+    const OPTIMUM: f64 = 0.5105;
+    let path = format!("{}/tests/cases/nanoseconds.csv", env!("CARGO_MANIFEST_DIR"));
+    let data = ahb_data::open(path, &Default::default()).unwrap();
+    let fitted = Fit::new(&data, None).unwrap().with_intercept(true).solve().unwrap();
+    assert_eq!(fitted.status, Status::Stalled);
+    assert!(fitted.gap_bound.is_none_or(|bound| bound >= fitted.value - OPTIMUM), "{fitted:?}");
+    assert!(fitted.suspect.unwrap().contains("centre or rescale"));
+}
+
 fn quad(x: f64) -> Quad {
     Quad::from_f64(x)
 }

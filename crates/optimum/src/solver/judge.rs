@@ -22,7 +22,7 @@ const WORTH_A_CHECK: f64 = 2000.0;
 pub struct Verdict {
     /// A proved bound.
     pub bound: Option<f64>,
-    /// The gap is within the tolerance; or there is no penalty to speak of, and `f` is flat.
+    /// The gap is within the tolerance; or there is no penalty, and `f` is flat.
     pub suffices: bool,
     /// It is small beside what has been gained, too.
     pub is_sharp: bool,
@@ -99,9 +99,9 @@ impl Judge {
             }
             if bound > target {
                 descent.use_double_precision();
-                let has_no_proof = training.l2 == 0.0 || !descent.metric.block.dependent.is_empty();
-                is_flat =
-                    has_no_proof && descent.metric.is_whole() && is_near_infimum(descent, target);
+                is_flat = training.l2 == 0.0
+                    && descent.metric.is_whole()
+                    && is_near_infimum(descent, target);
             }
         }
         let proved = bound + RESOLUTION * descent.scale;
@@ -143,7 +143,7 @@ fn by_penalty(descent: &Descent) -> f64 {
     bound.map_or(f64::INFINITY, |bound| bound.decrement + bound.rest)
 }
 
-/// For a penalty too small to matter, where there may be no minimum to prove.
+/// Without a penalty, where there may be no minimum to prove.
 ///
 /// No loss is negative, so leaving out the rows whose loss is tiny lowers the infimum, and by little.
 /// What remains has a minimum, to which the certificate applies. It is no proof, since columns that
@@ -151,7 +151,7 @@ fn by_penalty(descent: &Descent) -> f64 {
 /// stands in for the certificate.
 pub fn is_near_infimum(descent: &mut Descent, tolerance: f64) -> bool {
     let (training, mut point): (&Training, _) = (descent.training, descent.point.clone());
-    let mut lost = 0.5 * training.ridge_product(&point.x, &point.x);
+    let mut lost = 0.0;
     let rows = (0..point.margins.len()).filter(|_| training.loss != Loss::Squared);
     let mut losses: Vec<(f64, usize)> = rows
         .map(|row| {

@@ -68,15 +68,17 @@ pub fn assess(training: &Training, goal: Goal, point: &[f64], otherwise: Status)
     finish(descent, goal, otherwise, &verdict)
 }
 
-/// Whether the gap at `point` is proved to be within `tolerance`; with no penalty to speak of, checked.
+/// Whether the gap at `point` is proved to be within `tolerance`; without a penalty, checked.
 pub fn is_within(training: &Training, point: &[f64], tolerance: f64) -> bool {
     let mut descent =
         Descent::new(training, Some(training.point(point.to_vec(), Precision::Double)));
+    if training.l2 == 0.0 {
+        return judge::is_near_infimum(&mut descent, tolerance);
+    }
     let goal =
         Goal { tolerance, share_of_gain: f64::MAX, max_iterations: 0, ends_if_separable: false };
-    let is_proved = |verdict: Verdict| verdict.bound.is_some_and(|bound| bound <= tolerance);
-    (training.l2 > 0.0 && is_proved(Judge::new(goal).prove(&mut descent, f64::INFINITY, true)))
-        || judge::is_near_infimum(&mut descent, tolerance)
+    let verdict = Judge::new(goal).prove(&mut descent, f64::INFINITY, true);
+    verdict.bound.is_some_and(|bound| bound <= tolerance)
 }
 
 fn is_separated(descent: &Descent) -> bool {
