@@ -56,6 +56,10 @@ where
         self.attempt(scratch, |gradient| (self.function)(x, gradient)).unwrap_or(f64::NAN)
     }
 
+    fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        self.value_with_scratch(x, gradient)
+    }
+
     fn take_failure(&self) -> Option<Failure> {
         self.failure().take()
     }

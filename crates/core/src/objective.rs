@@ -30,6 +30,15 @@ pub trait Objective {
         self.value(x)
     }
 
+    /// `f(x)`, with `∇f(x)` in `gradient`. Where the value is not finite, `gradient` means nothing.
+    fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        let value = self.value_with_scratch(x, gradient);
+        if value.is_finite() {
+            self.gradient(x, gradient);
+        }
+        value
+    }
+
     /// How many points the batch methods evaluate for about the price of one.
     fn batch_size(&self) -> usize {
         1
@@ -62,6 +71,10 @@ impl<F: Fn(&[f64], &mut [f64]) -> f64> Objective for F {
 
     fn value_with_scratch(&self, x: &[f64], scratch: &mut [f64]) -> f64 {
         self(x, scratch)
+    }
+
+    fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        self(x, gradient)
     }
 }
 

@@ -14,7 +14,7 @@ pub enum Status {
     Interrupted,
     /// An iterate was no longer finite.
     Diverged,
-    /// Rounding leaves no step that makes progress.
+    /// No step makes progress: because of rounding, a plateau, a kink or the edge of the domain.
     Stalled,
 }
 

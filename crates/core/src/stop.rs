@@ -1,6 +1,6 @@
 use std::time::{Duration, Instant};
 
-use crate::Status;
+use crate::{Status, norm};
 
 /// When a run ends: at an iteration, or sooner if any other criterion is met.
 ///
@@ -15,17 +15,36 @@ pub struct Stop {
     value: Option<f64>,
     time: Option<Duration>,
     period: u64,
+    order: f64,
 }
 
 impl Stop {
     /// Ends at `x_N` with `N = iterations`. A resumed run counts from its first start.
     pub fn after(iterations: u64) -> Self {
-        Self { iterations, gradient_norm: None, value: None, time: None, period: 1 }
+        Self { iterations, gradient_norm: None, value: None, time: None, period: 1, order: 2.0 }
     }
 
     /// Also ends once `‖∇f‖₂ ≤ tolerance`.
     pub fn or_gradient_below(self, tolerance: f64) -> Self {
         Self { gradient_norm: Some(tolerance), ..self }
+    }
+
+    /// Measures the gradient in the `order`-norm instead. Infinity takes its largest entry.
+    pub fn in_norm(self, order: f64) -> Self {
+        Self { order, ..self }
+    }
+
+    /// The size of `gradient`, as the criterion measures it.
+    #[inline]
+    pub fn size_of(&self, gradient: &[f64]) -> f64 {
+        let euclidean = norm(gradient);
+        if self.order == 2.0 || euclidean == 0.0 || !euclidean.is_finite() {
+            return euclidean;
+        }
+        // In units of the largest entry no power overflows.
+        let largest = gradient.iter().fold(0.0, |largest, slope| slope.abs().max(largest));
+        let powers = gradient.iter().map(|slope| (slope.abs() / largest).powf(self.order));
+        largest * powers.sum::<f64>().powf(self.order.recip())
     }
 
     /// Also ends once `f ≤ target`.

@@ -21,6 +21,7 @@
 //! |---|---|
 //! | run one of the paper's algorithms | [`hb`], [`ahb`], [`wahb`], [`rahb`], [`tahb`] |
 //! | choose no parameters at all | [`Automatic`] |
+//! | do without a gradient | [`Differenced`] |
 //! | take α and β from a theorem | [`rules`] |
 //! | compose a method | a [`Momentum`] rule, [`averaged`](Momentum::averaged) by an [`Averaging`] |
 //! | average another optimiser's iterates | [`Weighted`], [`Tail`], [`Ema`], [`Suffix`] |
@@ -38,12 +39,14 @@ mod argmin_solver;
 mod automatic;
 mod averaging;
 mod bits;
+mod differences;
 mod error;
 mod lockstep;
 mod method;
 mod minimize;
 mod momentum;
 mod restarts;
+mod rounding;
 pub mod rules;
 mod run;
 mod schedules;
@@ -63,6 +66,7 @@ pub use averaging::{
     Averaging, Builtin, Ema, Geometric, Polynomial, Scheme, Suffix, Tail, Uniform, Weighted,
     Weights, WeightsFn,
 };
+pub use differences::Differenced;
 pub use error::Error;
 pub use lockstep::Lockstep;
 pub use method::Method;

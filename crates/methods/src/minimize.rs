@@ -19,6 +19,8 @@ pub struct Outcome {
     pub point: Vec<f64>,
     /// `f` at `point`.
     pub value: f64,
+    /// `∇f` at `point`.
+    pub gradient: Vec<f64>,
     /// `‖∇f‖₂` at `point`.
     pub gradient_norm: f64,
     /// The iteration at which it ended.
@@ -108,7 +110,7 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
             let gradient_norm = || {
                 objective.gradient(run.borrow_mut().output(), &mut gradient);
                 has_gradient = is_reusable;
-                norm(&gradient)
+                stop.size_of(&gradient)
             };
             let value = || objective.value_with_scratch(run.borrow_mut().output(), &mut scratch);
             if let Some(status) =
@@ -134,6 +136,7 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
             status,
             value,
             gradient_norm: norm(&gradient),
+            gradient,
             point,
             iterations: self.iteration(),
             gradients: self.gradients(),

@@ -7,6 +7,7 @@ mod data;
 mod fit;
 mod function;
 mod minimize;
+mod objective;
 mod study;
 mod worker;
 

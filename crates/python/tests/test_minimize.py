@@ -35,6 +35,53 @@ def test_it_follows_rosenbrocks_valley():
     np.testing.assert_allclose(found.x, 1, atol=1e-7)
 
 
+def test_it_backs_off_from_a_guard_and_from_infinity():
+    def guarded(x):
+        return (1e25, 0 * x) if x[0] <= 0 else (10 * x[0] - np.log(x[0]), 10 - 1 / x)
+
+    def barrier(x):
+        return (x[0] - np.log(x[0]), 1 - 1 / x) if x[0] > 0 else (np.inf, None)
+
+    for function, least in ((guarded, 1 + np.log(10)), (barrier, 1)):
+        found = ahb.minimize(function, [5], jac=True, L=1e-3)
+        assert found.success and found.fun == pytest.approx(least, abs=1e-14)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("has_jac", [True, False])
+def test_it_fits_a_line_in_either_type_with_or_without_a_gradient(dtype, has_jac):
+    random = np.random.default_rng(0)
+    rows = (random.normal(size=(200, 6)) * np.logspace(0, 2, 6)).astype(dtype)
+    y = (rows.sum(axis=1) + random.normal(size=200)).astype(dtype)
+
+    def errors(w):
+        return rows @ w.astype(dtype) - y
+
+    found = scipy.optimize.minimize(
+        lambda w: float(errors(w) @ errors(w)),
+        np.zeros(6),
+        jac=(lambda w: 2 * errors(w) @ rows) if has_jac else None,
+        method=ahb.minimize,
+    )
+    least = np.linalg.lstsq(rows.astype(float), y.astype(float))[1][0]
+    assert found.success and found.fun == pytest.approx(least, rel=1e3 * np.finfo(dtype).eps)
+
+
+@pytest.mark.parametrize("options", [{}, dict(alpha=1e-3)])
+def test_it_takes_what_scipy_passes(options):
+    plain = through_scipy(options=options)
+    for more in (dict(maxiter=None), dict(maxiter=np.inf), dict(ftol=1e-3, workers=map)):
+        assert (through_scipy(options=options | more).x == plain.x).all()
+    for bounds in ([(None, np.inf)] * 3, scipy.optimize.Bounds()):
+        assert (through_scipy(bounds=bounds, options=options).x == plain.x).all()
+    with pytest.warns(scipy.optimize.OptimizeWarning, match="Unknown solver options: maxcor"):
+        through_scipy(options=options | dict(maxcor=5))
+
+    found = through_scipy(options=options | dict(return_all=True, norm=1, gtol=0.5))
+    sizes = [abs(bowl(x)[1]).sum() for x in found.allvecs]
+    assert len(sizes) == found.nit + 1 and sizes[-1] <= 0.5 < min(sizes[:-1])
+
+
 def test_it_is_the_loop_of_the_paper_to_the_bit():
     iterates, seen, calls = [np.ones(3)] * 2, [], []
     while len(iterates) <= 90:
@@ -122,7 +169,13 @@ def test_a_function_may_keep_or_change_arrays_or_raise(options):
     [
         (dict(bounds=[(0, 1)] * 3), "bounds"),
         (dict(constraints=dict(type="eq", fun=sum)), "constraints"),
-        (dict(jac=None), "needs the gradient"),
+        (dict(bounds=scipy.optimize.Bounds(0, np.inf)), "bounds"),
+        (dict(jac=None), "jac=True"),
+        (dict(jac="4-point"), "jac must be"),
+        (dict(fun=lambda x: (np.inf, x)), "value at x0 is inf"),
+        (dict(fun=lambda x: np.nan, jac=lambda x: x, alpha=1), "value at x0 is NaN"),
+        (dict(fun=lambda x: np.nan, jac=None), "value at x0"),
+        (dict(alpha=1, averaging="from:50%", maxiter=np.inf), "finite maxiter"),
         (dict(x0=[1, np.nan, 1]), "x0"),
         (dict(x0=np.ones((3, 3))), "x0"),
         (dict(x0=[1j, 1, 1]), "x0"),
@@ -134,7 +187,6 @@ def test_a_function_may_keep_or_change_arrays_or_raise(options):
         (dict(beta=0.5), "beta needs alpha"),
         (dict(alpha=1, averaging="tail:x"), "averaging"),
         (dict(maxiter=1.5), "maxiter"),
-        (dict(alhpa=1), "alhpa"),
     ],
 )
 def test_what_cannot_be_honoured_is_named(change, words):

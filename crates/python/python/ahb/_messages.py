@@ -19,13 +19,13 @@ def _reword(message: str) -> str:
     return re.sub(flags, lambda flag: f"`{flag[1].replace('-', '_')}`", message)
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line that called the package."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and os.path.dirname(frame.f_code.co_filename) == os.path.dirname(__file__):
         frame, level = frame.f_back, level + 1
-    warnings.warn(_reword(message), stacklevel=level)
+    warnings.warn(_reword(message), category, stacklevel=level)
 
 
 @contextmanager

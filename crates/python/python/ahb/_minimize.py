@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native, _returned
@@ -12,11 +13,19 @@ from ._arguments import Floats, flag, number, parameter, positive, text, vector,
 from ._messages import warn
 from ._record import Record
 
+_MAXITER = 10_000
+_ENDLESS = 2**63 - 1
+# SciPy's ways to ask for finite differences.
+_DIFFERENCES = ("2-point", "3-point", "cs")
 # SciPy's status, where it has one, and the message.
 _ENDS = {
-    "converged": (0, "The gradient's norm is within gtol."),
+    "converged": (0, "The gradient is within gtol, or lost in the function's own rounding."),
     "completed": (1, "The maximum number of iterations was reached."),
-    "stalled": (2, "No step makes progress: rounding limits it, or the gradient is wrong."),
+    "stalled": (
+        2,
+        "No step makes progress. The function may be flat here, or at a kink or the edge of its "
+        "domain; the gradient may be wrong; or rounding may keep it above a gtol that was given.",
+    ),
     "diverged": (3, "The run diverged: an iterate or a gradient is no longer finite."),
     "interrupted": (99, "`callback` raised `StopIteration`."),
 }
@@ -26,7 +35,7 @@ def minimize(
     fun: Callable[..., Any],
     x0: ArrayLike,
     args: Any = (),
-    jac: Callable[..., Any] | bool | None = None,
+    jac: Callable[..., Any] | bool | str | None = None,
     *,
     alpha: float | str | None = None,
     beta: float | str | None = None,
@@ -35,28 +44,41 @@ def minimize(
     second_point: str | None = None,
     L: float | None = None,
     mu: float | None = None,
-    maxiter: int = 10_000,
+    maxiter: float | None = _MAXITER,
     gtol: float | None = None,
     tol: float | None = None,
+    norm: float = 2,
     callback: Callable[..., Any] | None = None,
+    return_all: bool = False,
     disp: bool = False,
+    ftol: float | None = None,
+    workers: object = None,
     hess: object = None,
     hessp: object = None,
     bounds: object = None,
     constraints: object = (),
+    **unknown: object,
 ) -> Any:
     """Minimise `fun` from `x0` by heavy ball. It also serves as a `method` of SciPy's `minimize`.
 
-    `jac` is the gradient's function, or True if `fun` returns (value, gradient).
+    `jac` is the gradient's function, or True if `fun` returns (value, gradient). Without it, each
+    gradient takes 2n + 1 values, in central differences.
 
-    Without `alpha`, each step chooses its own α and β; that is meant for smooth convex functions.
-    With it, `beta` (0.9) and `averaging` ("none") apply, and the result is the average. x₁ is x₀,
-    as in the paper, unless `second_point` is "gradient-step". Forms like "1/L" need `L`, and
-    "optimal" and the averaging "theory" also need `mu`.
+    Without `alpha`, each step chooses its own α and β, and goes downhill to a local minimum. It backs
+    off from inf, NaN and guard values, and never ends above its start. It succeeds where the gradient
+    is under 1e-8 and small beside what was gained, or is lost in the function's own rounding.
 
-    It stops when the gradient's Euclidean norm is within `gtol` (or `tol`; 1e-8), or after
-    `maxiter` steps. `gtol=0` checks nothing, which saves a gradient in each averaged step.
-    `callback` takes x, or an `intermediate_result` with `x` and `fun`, and may raise StopIteration.
+    With `alpha`, `beta` (0.9) and `averaging` ("none") apply, and the result is the average. It may
+    overshoot. x₁ is x₀, as in the paper, unless `second_point` is "gradient-step". Forms like "1/L"
+    need `L`, and "optimal" and the averaging "theory" also need `mu`. It succeeds at 1e-8.
+
+    With `gtol` (or `tol`), it succeeds only where the gradient is within that, in the `norm`-norm.
+    `gtol=0` checks nothing, which saves a gradient in each averaged step. It gives up after `maxiter`
+    steps, which may be inf. `callback` takes x, or an `intermediate_result` with `x` and `fun`, and
+    may raise StopIteration. `return_all` keeps the iterates in `allvecs`.
+
+    `ftol` and `workers` change nothing: a value that falls slowly is no sign of a minimum, and `fun`
+    is called in turn. `bounds` must bound nothing.
 
     The result has SciPy's `x`, `fun`, `jac`, `nit`, `nfev`, `njev`, `success`, `status` and
     `message`.
@@ -66,6 +88,9 @@ def minimize(
     (True, array([3., 3.]))
     """
     _refuse_what_cannot_be_honoured(fun, jac, bounds, constraints, callback)
+    if unknown:
+        category = getattr(sys.modules.get("scipy.optimize"), "OptimizeWarning", UserWarning)
+        warn(f"Unknown solver options: {', '.join(unknown)}", category)
     if hess is not None or hessp is not None:
         warn("heavy ball does not use `hess` or `hessp`")
     tuned = {
@@ -88,6 +113,9 @@ def minimize(
         raise ValueError(
             'an "optimal" alpha or beta is for heavy ball, and does not go with nesterov'
         )
+    steps = _steps(maxiter)
+    if steps == _ENDLESS and isinstance(averaging, str) and "%" in averaging:
+        raise ValueError(f"the averaging {averaging!r} needs a finite maxiter")
     name, tolerance = ("tol", tol) if gtol is None else ("gtol", gtol)
     options = {
         "alpha": None if alpha is None else parameter("alpha", alpha),
@@ -97,19 +125,28 @@ def minimize(
         "repeats_start": second_point != "gradient-step",
         "smoothness": math.nan if L is None else positive("L", L),
         "mu": math.nan if mu is None else number("mu", mu, 0),
-        "maxiter": whole("maxiter", maxiter),
-        "gtol": 1e-8 if tolerance is None else number(name, tolerance, 0),
+        "maxiter": steps,
+        "gtol": None if tolerance is None else number(name, tolerance, 0),
+        "norm": number("norm", norm, 1),
     }
 
     def with_args(function: Callable[..., Any]) -> Callable[..., Any]:
         more = args if isinstance(args, tuple) else (args,)
         return (lambda x: function(x, *more)) if more else function
 
-    function, gradient = with_args(fun), with_args(jac) if callable(jac) else None
-    observer = (
-        None if callback is None else _Observer(callback, function, returns_both=gradient is None)
-    )
-    found = _native.minimize(function, gradient, observer, vector("x0", x0), options)
+    function, start = with_args(fun), vector("x0", x0)
+    returns_both = jac is True or jac is np.True_
+    observer = None if callback is None else _Observer(callback, function, returns_both)
+    iterates = [start.copy()]
+
+    def keep(x: Floats) -> bool:
+        iterates.append(x.copy())
+        return observer is not None and observer(x)
+
+    gradient = with_args(jac) if callable(jac) else returns_both
+    found = _native.minimize(function, gradient, keep if return_all else observer, start, options)
+    if return_all:
+        found["allvecs"] = iterates
     found["nfev"] += observer.calls if observer else 0
     is_lost = found["status"] == "converged" and not math.isfinite(found["fun"])
     status, message = (3, "The value is not finite.") if is_lost else _ENDS[found["status"]]
@@ -123,14 +160,30 @@ def _refuse_what_cannot_be_honoured(
 ) -> None:
     if not callable(fun) or not (callback is None or callable(callback)):
         raise TypeError(f"{'callback' if callable(fun) else 'fun'} must be a function")
-    if not callable(jac) and jac is not True:
+    is_word = isinstance(jac, str) and jac in _DIFFERENCES
+    if not (jac is None or is_word or callable(jac) or isinstance(jac, bool | np.bool_)):
+        raise ValueError(f"jac must be a function, True, None or one of {_DIFFERENCES}")
+    if bounds is not None and not _is_unbounded(bounds):
         raise ValueError(
-            "heavy ball needs the gradient: give it as jac, or jac=True if fun returns both"
+            "heavy ball cannot honour bounds; for a minimum inside them, return inf outside"
         )
-    if bounds is not None:
-        raise ValueError("heavy ball cannot honour bounds")
     if constraints is not None and not (isinstance(constraints, list | tuple) and not constraints):
         raise ValueError("heavy ball cannot honour constraints")
+
+
+def _is_unbounded(bounds: Any) -> bool:
+    """For SciPy's `Bounds`, or its pairs with None for no bound."""
+    try:
+        pairs = np.broadcast(bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+        return all(low in (None, -math.inf) and high in (None, math.inf) for low, high in pairs)
+    except (TypeError, ValueError):
+        return False
+
+
+def _steps(maxiter: float | None) -> int:
+    if maxiter is None:
+        return _MAXITER
+    return _ENDLESS if number("maxiter", maxiter) >= _ENDLESS else whole("maxiter", maxiter)
 
 
 def _result(fields: dict[str, Any]) -> Any:

@@ -93,7 +93,7 @@ def margins(data: Data, weights: _Floats, intercept: float) -> _Floats: ...
 def probabilities(margins: _Floats) -> _Floats: ...
 def minimize(
     fun: Callable[..., Any],
-    jac: Callable[..., Any] | None,
+    jac: Callable[..., Any] | bool,
     callback: Callable[[_Floats], bool] | None,
     start: _Floats,
     options: Mapping[str, object],

@@ -14,6 +14,12 @@ def pair(found: Any, _length: int) -> tuple[Any, Any]:
     return found[0], found[1]
 
 
+def alone(found: Any, _length: int) -> None:
+    """Refuse a value that came with its gradient, where none was announced."""
+    if isinstance(found, tuple) and len(found) == 2:
+        raise TypeError("the function returned a pair; if that is (value, gradient), give jac=True")
+
+
 def shaped(what: str, found: object, shape: tuple[int, ...]) -> Floats:
     """An array of this shape, but for axes of length 1."""
     if found is None:
