@@ -9,12 +9,21 @@ use crate::fit::failed;
 
 const LISTED: usize = 20;
 
-/// Of the run whose id begins with `id`; without one, of the only best run.
+/// Of the run whose id begins with `id`; without one, of the winner, if there is just one problem.
 pub fn load(results: &Path, id: Option<&str>) -> Result<Model, Error> {
     let (folder, place) = (Folder::new(results), results.display());
-    let runs = folder.merge()?.runs;
-    let is_asked =
-        |run: &&RunRow| id.map_or(run.best, |id| run.run.starts_with(&id.trim().to_lowercase()));
+    let merged = folder.merge()?;
+    let winners: Vec<String> = merged
+        .ranking()
+        .into_iter()
+        .filter(|row| row.rank == 1)
+        .filter_map(|row| row.run)
+        .collect();
+    let runs = merged.runs;
+    let is_asked = |run: &&RunRow| match id {
+        Some(id) => run.run.starts_with(&id.trim().to_lowercase()),
+        None => winners.contains(&run.run),
+    };
     let run = match (&runs.iter().filter(is_asked).collect::<Vec<_>>()[..], id) {
         (&[run], _) => run,
         ([], None) => {
@@ -46,7 +55,7 @@ pub fn load(results: &Path, id: Option<&str>) -> Result<Model, Error> {
             Model::from_outline(&name, &outline, weights).map_err(failed)
         }
         Some(_) => Err(Error::Input(format!("{name} is not of logistic regression"))),
-        None if run.score.is_none() => Err(Error::Input(format!("{name} diverged"))),
+        None if run.has_diverged() => Err(Error::Input(format!("{name} diverged"))),
         None => {
             let whose = if run.best { "best" } else { "all" };
             Err(Error::Input(format!(

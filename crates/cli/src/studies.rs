@@ -26,10 +26,10 @@ struct Workplace {
 
 impl Workplace {
     /// Does `work` on the threads asked for, and then `conclude`, unless this is one of several shards.
-    fn execute(
+    fn execute<T>(
         &self,
-        work: impl FnOnce() -> Result<(), Error> + Send,
-        conclude: impl FnOnce(&Path) -> Result<String, Error> + Send,
+        work: impl FnOnce() -> Result<T, Error> + Send,
+        conclude: impl FnOnce(&Path, T) -> Result<String, Error> + Send,
     ) -> Result<(), Error> {
         if self.out.exists() && !self.out.is_dir() {
             return Err(Error::Input(format!("--out {} is not a folder", self.out.display())));
@@ -40,9 +40,9 @@ impl Workplace {
         let pool =
             pool.map_err(|error| Error::Failure(format!("cannot start the threads: {error}")))?;
         let message = pool.install(|| {
-            work()?;
+            let done = work()?;
             if self.shard == Shard::ALL {
-                return conclude(&self.out);
+                return conclude(&self.out, done);
             }
             Ok(format!(
                 "This shard is done. When all are, merge them: ahb report {}",
@@ -81,7 +81,8 @@ impl Reproduce {
         reproduction.only = self.only;
         reproduction.quick = self.quick;
         reproduction.shard = self.workplace.shard;
-        self.workplace.execute(|| reproduction.run(), |out| Ok(ahb_paper::report(out)?.to_string()))
+        self.workplace
+            .execute(|| reproduction.run(), |out, ()| Ok(ahb_paper::report(out)?.to_string()))
     }
 }
 
@@ -116,23 +117,26 @@ impl Run {
         let Workplace { out, data_dir, shard, .. } = &self.workplace;
         let folder = Folder::new(out);
         let work = || {
-            folder
-                .run(&[Plan::new(&Spec::read(&self.spec)?, registry, data_dir)?], *shard)
-                .map(drop)
+            let plan = Plan::new(&Spec::read(&self.spec)?, registry, data_dir)?;
+            let name = plan.study().name.clone();
+            folder.run(&[plan], *shard).map(|_| name)
         };
-        self.workplace.execute(work, |out| {
-            let results = folder.merge()?;
+        self.workplace.execute(work, |out, name| {
+            let mut results = folder.merge()?;
             if !results.missing.is_empty() {
                 tracing::warn!(
                     "this folder lacks {} files of other studies or specs; `ahb report` names them",
                     results.missing.len()
                 );
             }
-            let (count, table) = (results.runs.len(), out.join("runs.parquet"));
+            let count = results.runs.len();
+            results.runs.retain(|run| run.study == name);
             Ok(format!(
-                "{count} runs in {}. For figures: ahb report {}",
-                table.display(),
-                out.display()
+                "{count} runs in {}, ranked in {}. For figures: ahb report {}\n\n{}",
+                out.join("runs.parquet").display(),
+                out.join("ranking.parquet").display(),
+                out.display(),
+                ahb_report::summary(&results.runs)
             ))
         })
     }

@@ -20,6 +20,7 @@ pub mod market;
 mod open;
 mod options;
 mod schema;
+mod split;
 mod table;
 pub mod text;
 

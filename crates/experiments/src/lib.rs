@@ -29,8 +29,8 @@ mod runner;
 mod shard;
 
 pub use ahb_study::{
-    Error, GAP_FLOOR, Instance, Key, Plan, Quantity, Registry, RunRow, RunSettings, Sample,
-    Setting, Settings, Spec, Study, table,
+    Error, GAP_FLOOR, Instance, Key, Measure, Plan, Quantity, RankRow, Registry, RunRow,
+    RunSettings, Sample, Setting, Settings, Spec, Study, table,
 };
 pub use results::{Folder, Results, write_atomically};
 pub use shard::Shard;

@@ -1,6 +1,6 @@
 //! Runs plans into a folder: the one place where the engine and the storage meet.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
 
 use ahb_study::{Engine, Progress, Sweep};
@@ -56,6 +56,12 @@ impl Folder {
             lacking.filter_map(Result::transpose).collect::<Result<_, Error>>()?;
         let finished = ours.len() - pending.len();
         tracing::info!("{} sweeps to run, and {finished} already finished", pending.len());
+        let measures: BTreeSet<String> =
+            ours.iter().map(|sweep| sweep.measure(true).to_string()).collect();
+        let measures: Vec<String> = measures.into_iter().map(|name| format!("{name:?}")).collect();
+        if !measures.is_empty() {
+            tracing::info!("α is tuned by {}", measures.join(" or "));
+        }
         Ok(pending)
     }
 }

@@ -25,7 +25,7 @@ pub use error::Error;
 pub use quadratic::{Eigenpairs, Quadratic};
 pub use random::{seeded_direction, synthetic};
 pub use regression::{
-    Kind, LeastSquares, Logistic, LogisticRegression, Minibatch, Regression, Squared,
+    HeldOut, Kind, LeastSquares, Logistic, LogisticRegression, Minibatch, Regression, Squared,
     data_smoothness, require_moderate,
 };
 pub use sampling::Sampling;

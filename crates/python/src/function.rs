@@ -22,6 +22,8 @@ pub struct Function {
     mu: f64,
     optimum: Option<Optimum>,
     is_noisy: bool,
+    /// The index of the function that gives its held-out losses.
+    validation: Option<usize>,
 }
 
 #[pymethods]
@@ -33,6 +35,7 @@ impl Function {
         constants: [f64; 2],
         optimum: Option<(f64, Option<Vec<f64>>)>,
         is_noisy: bool,
+        validation: Option<usize>,
     ) -> PyResult<Self> {
         let (start, [smoothness, mu]) = (start.to_vec()?, constants);
         let optimum = optimum.map(|(value, point)| {
@@ -41,7 +44,7 @@ impl Function {
                 |point| Optimum::unique(point, value),
             )
         });
-        Ok(Self { index, start, smoothness, mu, optimum, is_noisy })
+        Ok(Self { index, start, smoothness, mu, optimum, is_noisy, validation })
     }
 }
 
@@ -49,9 +52,21 @@ impl Function {
     pub fn instance(&self, caller: &Caller) -> Instance {
         let remote =
             || Remote { function: self.clone(), caller: caller.clone(), last: Mutex::default() };
-        let instance = Instance::new("function", remote())
+        let mut instance = Instance::new("function", remote())
             .starting_at(self.start.clone())
             .needing_no_optimum();
+        if let Some(index) = self.validation {
+            let caller = caller.clone();
+            instance = instance.with_validation(move |points, losses| {
+                let points = points.as_slice().to_vec();
+                let found = caller.ask(move |py, functions| {
+                    let found =
+                        functions[index].bind(py).call1((PyArray1::from_vec(py, points),))?;
+                    Ok(found.extract::<PyReadonlyArray1<f64>>()?.to_vec()?)
+                });
+                fill(losses, &found.unwrap_or_default());
+            });
+        }
         if self.is_noisy { instance.with_noise(remote()) } else { instance.evaluating_ahead() }
     }
 }

@@ -3,6 +3,7 @@
 
 mod advice;
 mod average;
+mod columns;
 mod data;
 mod fit;
 mod function;
@@ -33,7 +34,7 @@ mod _native {
     #[pymodule_export]
     use super::minimize::minimize;
     #[pymodule_export]
-    use super::study::{Results, study};
+    use super::study::{Results, rank, study};
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 }

@@ -4,12 +4,12 @@ use std::ops::ControlFlow;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use ahb_study::table::{Cells, Table};
 use ahb_study::{Error, Key, Plan, Progress, Registry, RunRow, Spec, Tables};
 use numpy::PyArray1;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyList};
+use pyo3::types::PyDict;
 
+use crate::columns::{columns, rows};
 use crate::data::Data;
 use crate::function::Function;
 use crate::{invalid, worker};
@@ -19,7 +19,7 @@ const PROGRESS_PERIOD: Duration = Duration::from_millis(500);
 #[pyclass(frozen, module = "ahb._native")]
 pub struct Results(Tables);
 
-/// `callables` has the one of each of `functions`, and last the one that is told the progress.
+/// `callables` has those that `functions` name by their indices, and last the one that is told the progress.
 #[pyfunction]
 pub fn study(
     py: Python,
@@ -30,8 +30,10 @@ pub fn study(
     threads: Option<usize>,
 ) -> PyResult<Results> {
     let mut registry = Registry::with_data(data.iter().map(|data| data.0.clone()));
+    let progress = callables.len() - 1;
     let work = move |caller: worker::Caller| {
-        let (line, shown, progress) = (caller.clone(), Mutex::new(Instant::now()), functions.len());
+        let line = caller.clone();
+        let shown = Mutex::new(Instant::now());
         registry.add_problem("function", &[Key::List("function")], move |settings, _| {
             let function = functions.get(settings.get::<usize>("function")?);
             Ok(function
@@ -51,35 +53,19 @@ pub fn study(
     worker::run(py, threads, &callables, work)?.map(Results).map_err(failed)
 }
 
+/// The ranking of `runs`, as columns and as text. They may be of an earlier release, from a pickle.
+#[pyfunction]
+pub fn rank<'py>(runs: Bound<'py, PyDict>) -> PyResult<(Bound<'py, PyDict>, String)> {
+    let py = runs.py();
+    let runs: Vec<RunRow> = rows(&runs)?;
+    Ok((columns(py, &ahb_study::ranking::rows(&runs))?, ahb_report::summary(&runs)))
+}
+
 fn failed(error: Error) -> PyErr {
     match error {
         Error::Input(message) => invalid(message),
         error => pyo3::exceptions::PyRuntimeError::new_err(error.to_string()),
     }
-}
-
-/// Numbers and flags are arrays, unless they have a null. That and text make a list.
-fn columns<'py, T: Table>(py: Python<'py>, rows: &[T]) -> PyResult<Bound<'py, PyDict>> {
-    fn numbers<'py, N: numpy::Element + Copy + IntoPyObject<'py>>(
-        py: Python<'py>,
-        cells: Vec<Option<N>>,
-    ) -> PyResult<Bound<'py, PyAny>> {
-        Ok(match cells.iter().copied().collect::<Option<Vec<N>>>() {
-            Some(cells) => PyArray1::from_vec(py, cells).into_any(),
-            None => PyList::new(py, cells)?.into_any(),
-        })
-    }
-    let named = PyDict::new(py);
-    for (name, cells) in T::COLUMNS.iter().zip(T::columns(rows)) {
-        let column = match cells {
-            Cells::Text(cells) => PyList::new(py, cells)?.into_any(),
-            Cells::Float(cells) => numbers(py, cells)?,
-            Cells::Integer(cells) => numbers(py, cells)?,
-            Cells::Flag(cells) => numbers(py, cells)?,
-        };
-        named.set_item(name, column)?;
-    }
-    Ok(named)
 }
 
 #[pymethods]

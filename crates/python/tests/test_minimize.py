@@ -64,7 +64,7 @@ def test_it_fits_a_line_in_either_type_with_or_without_a_gradient(dtype, has_jac
         method=ahb.minimize,
     )
     least = np.linalg.lstsq(rows.astype(float), y.astype(float))[1][0]
-    assert found.success and found.fun == pytest.approx(least, rel=1e3 * np.finfo(dtype).eps)
+    assert found.success and found.fun == pytest.approx(least, rel=1e3 * float(np.finfo(dtype).eps))
 
 
 @pytest.mark.parametrize("options", [{}, dict(alpha=1e-3)])

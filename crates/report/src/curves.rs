@@ -2,12 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use ahb_study::{GAP_FLOOR, RunRow, Sample};
+use ahb_study::seeds::spread;
+use ahb_study::{GAP_FLOOR, Measure, RunRow, Sample};
 
 use crate::axis::Axis;
 use crate::figure::{Panel, Series};
-use crate::seeds::spread;
 use crate::style::{Line, Palette, Style};
+
+/// A panel of held-out losses spans this many times the spread of their ends, or this share of their fall.
+const ZOOM: f64 = 8.0;
 
 /// The runs that differ only in their seed. Without noise it is one run.
 pub type Seeds<'a> = &'a [RunRow];
@@ -37,12 +40,32 @@ impl Curves {
         self.seeded_panel(title, &alone(runs), palette)
     }
 
-    pub(crate) fn seeded_panel(
+    /// What `methods` are tuned by, along their runs.
+    pub(crate) fn measure_panel(
         &self,
         title: String,
         methods: &[Seeds],
         palette: &mut Palette,
     ) -> Panel {
+        if methods[0][0].measure() != Measure::Validation {
+            return self.seeded_panel(title, methods, palette);
+        }
+        let series = self.seeded_series(methods, palette, &|sample| sample.validation_loss);
+        let losses = || series.iter().flat_map(|curve| &curve.points).map(|point| point.1);
+        let lowest = losses().fold(f64::MAX, f64::min);
+        let highest_end =
+            series.iter().filter_map(|curve| curve.points.last()).map(|point| point.1);
+        let highest_end = highest_end.filter(|loss| loss.is_finite()).fold(lowest, f64::max);
+        // Methods differ near the end, by far less than they fall at first.
+        let first = losses().next().unwrap_or(lowest);
+        let span = (ZOOM * (highest_end - lowest)).max((first - lowest) / ZOOM);
+        let ceiling = (lowest + span).min(losses().fold(lowest, f64::max));
+        let y = Axis::linear("held-out loss");
+        let y = if ceiling > lowest { y.up_to(ceiling) } else { y };
+        Panel { title, x: Axis::linear("iteration"), y, series }
+    }
+
+    fn seeded_panel(&self, title: String, methods: &[Seeds], palette: &mut Palette) -> Panel {
         let runs: Vec<&RunRow> = methods.iter().copied().flatten().collect();
         let first = runs.first().and_then(|run| self.of(run).first()).copied().unwrap_or_default();
         let measure = |sample: &Sample| if first.gap.is_some() { sample.gap } else { sample.value };

@@ -23,7 +23,6 @@ mod curves;
 mod figure;
 mod page;
 mod ranking;
-mod seeds;
 #[cfg(feature = "stored")]
 mod stored;
 mod study;
@@ -31,20 +30,24 @@ mod style;
 mod svg;
 mod text;
 mod tuning;
+mod winner;
 
 use ahb_study::{Error, RunRow, Tables};
 #[cfg(feature = "stored")]
 pub use stored::{report, write};
+pub use winner::summary;
 
 /// The parts of a page, for reports of your own such as that of `ahb-paper`.
 pub mod draw {
+    pub use ahb_study::ranking::by_instance;
+
     pub use crate::axis::Axis;
     pub use crate::curves::Curves;
     pub use crate::figure::{Figure, Panel, Series};
     pub use crate::page::{Cell, Page};
     #[cfg(feature = "stored")]
     pub use crate::stored::{add_study, require_complete};
-    pub use crate::study::{by_instance, problem_title};
+    pub use crate::study::problem_title;
     pub use crate::style::{Line, Palette, Style};
     pub use crate::text::{number, scientific};
 }

@@ -43,15 +43,17 @@ impl Cell {
                     format!("{words}<div class=\"bar\"><div style=\"width:{width}%\"></div></div>"),
                 )
             }
-            Self::Links(links) => {
-                let link = |(text, anchor): &(String, String)| {
-                    format!("<a href=\"#{}\">{}</a>", escape(anchor), escape(text))
-                };
-                ("links", links.iter().map(link).collect::<Vec<_>>().join(" "))
-            }
+            Self::Links(links) => ("links", linked(&links)),
         };
         format!("<td class=\"{class}\">{content}</td>")
     }
+}
+
+fn linked(links: &[(String, String)]) -> String {
+    let link = |(text, anchor): &(String, String)| {
+        format!("<a href=\"#{}\">{}</a>", escape(anchor), escape(text))
+    };
+    links.iter().map(link).collect::<Vec<_>>().join(" ")
 }
 
 impl<T: Into<String>> From<T> for Cell {
@@ -127,6 +129,19 @@ impl Page {
     /// Adds a paragraph.
     pub fn paragraph(&mut self, text: &str) {
         self.element("p", text);
+    }
+
+    /// Adds a box that stands out, with a line for each sentence. The first is the answer.
+    pub(crate) fn answer(&mut self, title: &str, sentences: &[String]) {
+        self.body += "<div class=\"answer\">";
+        self.element("small", title);
+        sentences.iter().for_each(|sentence| self.element("p", sentence));
+        self.body += "</div>\n";
+    }
+
+    /// Adds a paragraph that ends in links, each a text and its anchor.
+    pub fn paragraph_with_links(&mut self, text: &str, links: &[(String, String)]) {
+        self.body += &format!("<p class=\"links\">{} {}</p>\n", escape(text), linked(links));
     }
 
     /// Adds what `content` adds, folded away under `summary`.

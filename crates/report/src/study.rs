@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 
 use ahb_study::names::file_stem;
+use ahb_study::ranking::{Standing, standings};
 use ahb_study::{Error, RunRow, Sample, Study};
 
 use crate::curves::{Curves, Seeds};
 use crate::figure::Figure;
 use crate::page::{Cell, Page};
-use crate::ranking;
 use crate::text::{number, scientific, shorten};
-use crate::tuning::Grids;
+use crate::{ranking, tuning, winner};
 
 const MAX_SERIES: usize = 8;
 const MAX_PANELS: usize = 36;
@@ -18,26 +18,6 @@ const MAX_TABLE_ROWS: usize = 300;
 
 pub trait Load: FnOnce(&[&RunRow]) -> Result<BTreeMap<String, Vec<Sample>>, Error> {}
 impl<F: FnOnce(&[&RunRow]) -> Result<BTreeMap<String, Vec<Sample>>, Error>> Load for F {}
-
-/// The runs of each problem, ordered by the problem's name and ℓ2.
-pub fn by_instance<'a>(runs: impl IntoIterator<Item = &'a RunRow>) -> Vec<Vec<&'a RunRow>> {
-    let mut groups = BTreeMap::<_, Vec<_>>::new();
-    for run in runs {
-        let l2 = run.l2.unwrap_or(0.0).to_bits();
-        groups
-            .entry((
-                &run.problem,
-                l2,
-                run.smoothness.to_bits(),
-                run.batch,
-                run.noise.map(f64::to_bits),
-                &run.instance,
-            ))
-            .or_default()
-            .push(run);
-    }
-    groups.into_values().collect()
-}
 
 /// The problem of `run`, with its ℓ2 or else its condition number, and its noise.
 pub fn problem_title(run: &RunRow) -> String {
@@ -68,7 +48,7 @@ fn noiseless_title(run: &RunRow) -> String {
     }
 }
 
-/// Adds a section with the study's best runs, as a figure and as tables.
+/// Adds a section with the study's winners, and its best runs as figures and as tables.
 /// `load` gives the samples of some of `all`, by their ids.
 pub fn add_section(
     page: &mut Page,
@@ -77,75 +57,54 @@ pub fn add_section(
     load: impl Load,
 ) -> Result<(), Error> {
     let runs = || all.iter().filter(|run| run.study == study.name);
-    let diverged = runs().filter(|run| run.score.is_none()).count();
-    let (problems, grids) = tuned_by_problem(all, study);
+    let diverged = runs().filter(|run| run.has_diverged()).count();
+    let mut problems = standings(all);
+    problems.retain(|methods| methods[0].first().study == study.name);
+    let shown = &problems[..problems.len().min(MAX_PANELS)];
+
     page.palette.learn(study);
     page.heading(&study.name);
-    add_figures(page, load, study, &problems, &grids)?;
-    page.paragraph(&format!("{} runs, of which {diverged} diverged.", runs().count()));
-    add_doubts(page, &problems, &grids);
-    let (noisy, plain): (Vec<_>, Vec<_>) =
-        problems.iter().partition(|methods| methods[0][0].seed.is_some());
-    if !noisy.is_empty() {
-        page.paragraph(ranking::METHOD);
+    for methods in shown {
+        let title = format!("{}: {}", problem_title(methods[0].first()), winner::basis(methods[0]));
+        page.answer(&title, &winner::sentences(methods));
     }
-    noisy
-        .iter()
-        .take(MAX_PANELS)
-        .for_each(|methods| ranking::add(page, &problem_title(&methods[0][0]), methods, &grids));
+    add_figures(page, load, study, &problems)?;
+    shown.iter().for_each(|methods| ranking::add(page, methods));
+    let firsts = || problems.iter().flatten().map(|method| method.first());
+    if firsts().any(|run| run.seed.is_some()) {
+        page.paragraph(ranking::PAIRED_TEST);
+    }
+    let plain: Vec<&RunRow> = firsts().filter(|run| run.seed.is_none()).collect();
     if !plain.is_empty() {
-        add_table(page, &plain.into_iter().flatten().map(|seeds| &seeds[0]).collect::<Vec<_>>());
+        page.subheading("The shape of the best runs");
+        add_table(page, &plain);
     }
+    page.paragraph(&format!("{} runs, of which {diverged} diverged.", runs().count()));
     page.spec(&study.spec);
     Ok(())
 }
 
-/// For each problem, the best α of each method. Where every α diverged, the smallest stands in.
-fn tuned_by_problem<'a>(all: &'a [RunRow], study: &Study) -> (Vec<Vec<Seeds<'a>>>, Grids<'a>) {
-    let methods = all.chunk_by(|a, b| (&a.file, &a.averaging) == (&b.file, &b.averaging));
-    let (mut tuned, mut grids) = (BTreeMap::new(), Grids::default());
-    for grid in methods.filter(|grid| grid[0].study == study.name) {
-        let steps = || grid.chunk_by(|a, b| a.alpha == b.alpha);
-        if let Some(seeds) = steps().find(|seeds| seeds[0].best).or(steps().next()) {
-            tuned.insert(&seeds[0].run, seeds);
-            grids.0.insert(&seeds[0].run, grid);
-        }
-    }
-    let problems = by_instance(all.iter().filter(|run| tuned.contains_key(&run.run)));
-    (
-        problems
-            .iter()
-            .map(|firsts| firsts.iter().map(|first| tuned[&first.run]).collect())
-            .collect(),
-        grids,
-    )
-}
-
-fn add_doubts(page: &mut Page, problems: &[Vec<Seeds>], grids: &Grids) {
-    for methods in problems.iter().take(MAX_PANELS) {
-        let doubts = grids.doubts(methods);
-        if !doubts.is_empty() {
-            let more = if doubts.len() > MAX_SERIES { "; and more" } else { "" };
-            page.paragraph(&format!(
-                "On {}, the grid of α is too coarse to tell {}{more}. With alpha = \"search\" each has its best α to a quarter octave.",
-                problem_title(&methods[0][0]),
-                doubts[..doubts.len().min(MAX_SERIES)].join("; ")
-            ));
-        }
-    }
-}
-
 /// Too many curves for one panel are split by β.
-fn panels_of<'a>(methods: &[Seeds<'a>]) -> Vec<(String, Vec<Seeds<'a>>)> {
-    let (title, is_split) = (problem_title(&methods[0][0]), methods.len() > MAX_SERIES);
+fn panels_of<'a>(methods: &[Standing<'a>]) -> Vec<(String, Vec<Standing<'a>>)> {
+    let title = problem_title(methods[0].first());
+    let is_split = methods.len() > MAX_SERIES;
     let mut methods = methods.to_vec();
-    methods.sort_by_key(|seeds| (seeds[0].beta.map(f64::to_bits), seeds[0].averaging != "none"));
+    methods.sort_by_key(|method| {
+        let run = method.first();
+        (
+            run.beta.map(f64::to_bits),
+            run.averaging != "none",
+            &run.method,
+            &run.options,
+            &run.averaging,
+        )
+    });
     let parts = methods
-        .chunk_by(|a, b| !is_split || a[0].beta == b[0].beta)
+        .chunk_by(|a, b| !is_split || a.first().beta == b.first().beta)
         .flat_map(|same| same.chunks(MAX_SERIES));
-    let titled = |part: &[Seeds<'a>]| {
-        let beta =
-            part[0][0].beta.filter(|_| part.iter().all(|seeds| seeds[0].beta == part[0][0].beta));
+    let titled = |part: &[Standing<'a>]| {
+        let beta = part[0].first().beta;
+        let beta = beta.filter(|_| part.iter().all(|method| method.first().beta == beta));
         let beta = beta.map(|beta| format!(", β = {}", number(beta))).unwrap_or_default();
         (format!("{title}{beta}"), part.to_vec())
     };
@@ -156,14 +115,13 @@ fn add_figures(
     page: &mut Page,
     load: impl Load,
     study: &Study,
-    problems: &[Vec<Seeds>],
-    grids: &Grids,
+    problems: &[Vec<Standing>],
 ) -> Result<(), Error> {
     let mut groups: Vec<_> = problems.iter().flat_map(|methods| panels_of(methods)).collect();
     let mut caption =
         "The best α of each method, β and averaging; † marks one at the edge of its grid."
             .to_owned();
-    if problems.iter().flatten().any(|seeds| seeds.len() > 1) {
+    if problems.iter().flatten().any(|method| method.tuned.len() > 1) {
         caption += " A line is the median over the seeds, and its band runs from the 10th to the 90th percentile.";
     }
     if groups.len() > MAX_PANELS {
@@ -173,36 +131,28 @@ fn add_figures(
         );
         groups.truncate(MAX_PANELS);
     }
-    let runs: Vec<&RunRow> =
-        groups.iter().flat_map(|(_, methods)| methods.iter().copied().flatten()).collect();
+    let drawn = groups.iter().flat_map(|(_, methods)| methods);
+    let runs: Vec<&RunRow> = drawn.flat_map(|method| method.tuned).collect();
     let curves = Curves(load(&runs)?);
-    let (name, columns) = (file_stem(&study.name), if groups.len() == 4 { 2 } else { 3 });
-    let panels: Vec<_> = groups
-        .iter()
-        .map(|(title, methods)| curves.seeded_panel(title.clone(), methods, &mut page.palette))
-        .collect();
-    page.figure(&Figure::new(
-        &name,
-        &format!("{}: best runs", study.name),
-        &caption,
-        columns,
-        panels,
-    ));
+    let name = file_stem(&study.name);
+    let columns = if groups.len() == 4 { 2 } else { 3 };
+    let panel = |(title, methods): &(String, Vec<Standing>)| {
+        let tuned: Vec<Seeds> = methods.iter().map(|method| method.tuned).collect();
+        curves.measure_panel(title.clone(), &tuned, &mut page.palette)
+    };
+    let panels: Vec<_> = groups.iter().map(panel).collect();
+    let title = format!("{}: best runs", study.name);
+    page.figure(&Figure::new(&name, &title, &caption, columns, panels));
 
-    groups.retain(|(_, methods)| methods.iter().any(|tuned| grids.steps(tuned).len() > 1));
+    groups.retain(|(_, methods)| methods.iter().any(|method| method.steps().len() > 1));
     let panels: Vec<_> = groups
         .into_iter()
-        .map(|(title, methods)| grids.panel(title, &methods, &mut page.palette))
+        .map(|(title, methods)| tuning::panel(title, &methods, &mut page.palette))
         .collect();
     if !panels.is_empty() {
-        let caption = "Lower is better. A score is a mean over the recorded iterations and the seeds, and a curve ends where runs diverge.";
-        page.figure(&Figure::new(
-            &format!("{name}-steps"),
-            &format!("{}: score against α", study.name),
-            caption,
-            columns,
-            panels,
-        ));
+        let caption = "Each α is scored by the measure on the axis, over all its seeds. Lower is better, and a curve ends where runs diverge.";
+        let title = format!("{}: score against α", study.name);
+        page.figure(&Figure::new(&format!("{name}-steps"), &title, caption, columns, panels));
     }
     Ok(())
 }

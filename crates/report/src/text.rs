@@ -48,6 +48,27 @@ pub fn number(x: f64) -> String {
     text.replace('-', "−")
 }
 
+/// This many significant digits, in a form that can be typed.
+pub fn rounded(x: f64, digits: usize) -> String {
+    let decimals = digits.saturating_sub(1);
+    if (1e-3..1e6).contains(&x.abs()) {
+        let decimals = (decimals as f64 - x.abs().log10().floor()).max(0.0) as usize;
+        format!("{x:.decimals$}")
+    } else {
+        format!("{x:.decimals$e}")
+    }
+}
+
+/// How many significant digits tell neighbours among `values` apart, from 3 to 10.
+pub fn digits_to_part(values: &[f64]) -> usize {
+    const FEWEST: usize = 3;
+    const MOST: usize = 10;
+    let needed = |pair: &[f64]| {
+        (FEWEST..=MOST).find(|&digits| rounded(pair[0], digits) != rounded(pair[1], digits))
+    };
+    values.windows(2).filter_map(needed).max().unwrap_or(FEWEST)
+}
+
 /// Two significant digits and a power of ten, such as `4.1×10⁵`.
 pub fn scientific(x: f64) -> String {
     let text = format!("{x:.1e}");

@@ -1,14 +1,19 @@
 use std::sync::Arc;
 
-use ahb_methods::{NoisyObjective, Problem};
+use ahb_methods::{NoisyObjective, Points, Problem};
 
 use crate::names::digest;
+
+type Losses = dyn Fn(&Points, &mut [f64]) + Send + Sync;
+type Accuracy = dyn Fn(&[f64]) -> Option<f64> + Send + Sync;
 
 /// A problem, as a constructor returns it.
 pub struct Instance {
     pub(crate) name: String,
     pub(crate) problem: Arc<dyn Problem>,
     pub(crate) noise: Option<Box<dyn NoisyObjective + Send + Sync>>,
+    pub(crate) validation: Option<Box<Losses>>,
+    pub(crate) accuracy: Option<Box<Accuracy>>,
     pub(crate) facts: Facts,
     pub(crate) content: String,
     pub(crate) starts_at_ones: bool,
@@ -54,6 +59,8 @@ impl Instance {
             name,
             problem,
             noise: None,
+            validation: None,
+            accuracy: None,
             facts: Facts::default(),
             content: String::new(),
             starts_at_ones: false,
@@ -69,6 +76,16 @@ impl Instance {
     #[must_use]
     pub fn with_noise(self, gradients: impl NoisyObjective + Send + Sync + 'static) -> Self {
         Self { noise: Some(Box::new(gradients)), ..self }
+    }
+
+    /// Gives it a held-out loss, which is recorded, and which α is then tuned by. `losses` writes that of
+    /// each point. It reports an error through the problem's `take_failure`.
+    #[must_use]
+    pub fn with_validation(
+        self,
+        losses: impl Fn(&Points, &mut [f64]) + Send + Sync + 'static,
+    ) -> Self {
+        Self { validation: Some(Box::new(losses)), ..self }
     }
 
     /// How many trajectories should step together.

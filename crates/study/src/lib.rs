@@ -12,6 +12,7 @@
 //!
 //! let best = tables.runs.iter().find(|run| run.best).unwrap();
 //! assert_eq!((best.alpha, tables.samples[&best.run].len()), (0.02, 101));
+//! assert_eq!(tables.ranking()[0].alpha, Some(0.02));
 //! # Ok::<(), ahb_study::Error>(())
 //! ```
 //!
@@ -22,11 +23,16 @@ mod builtin;
 mod engine;
 mod error;
 mod instance;
+mod measure;
 mod memory;
 pub mod names;
 mod plan;
+#[doc(hidden)]
+pub mod ranking;
 mod registry;
 mod rows;
+#[doc(hidden)]
+pub mod seeds;
 mod spec;
 pub mod table;
 mod tables;
@@ -34,7 +40,9 @@ mod tables;
 pub use engine::{Done, Engine, GAP_FLOOR, Progress, Watch};
 pub use error::Error;
 pub use instance::{Instance, Legend};
+pub use measure::Measure;
 pub use plan::{Plan, Sweep};
+pub use ranking::RankRow;
 pub use registry::{Key, Registry, RunSettings};
 pub use rows::{Finished, RunRow, Sample, Study};
 pub use spec::{Quantity, Setting, Settings, Spec};

@@ -49,7 +49,8 @@ pub(crate) fn family(method: &str, averaging: &str, options: &str) -> String {
 }
 
 /// Such as `, cosine decay, warm-up 100`.
-pub(crate) fn schedule(options: &str) -> String {
+#[doc(hidden)]
+pub fn schedule(options: &str) -> String {
     let words = |option: &str| match option.split_once('=')? {
         ("decay", decay @ ("linear" | "cosine")) => Some(format!(", {decay} decay")),
         ("warmup", length) => Some(format!(", warm-up {length}")),

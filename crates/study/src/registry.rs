@@ -85,7 +85,8 @@ impl Registry {
         self.problems.insert(kind.to_owned(), ProblemKind { keys, build: Arc::new(build) });
     }
 
-    /// Adds a `[[method]]` kind. Besides `keys` it accepts `alpha`, `beta` and `averaging`.
+    /// Adds a `[[method]]` kind. Besides `keys` it accepts `alpha`, `beta`, `averaging` and
+    /// `record_control`.
     pub fn add_method(
         &mut self,
         kind: &str,
@@ -95,8 +96,13 @@ impl Registry {
         + Sync
         + 'static,
     ) {
-        let common =
-            [Key::List("kind"), Key::Grid("alpha"), Key::Grid("beta"), Key::Grid("averaging")];
+        let common = [
+            Key::List("kind"),
+            Key::Grid("alpha"),
+            Key::Grid("beta"),
+            Key::Grid("averaging"),
+            Key::List("record_control"),
+        ];
         let entry = MethodKind {
             keys: [&common, keys].concat(),
             build: Arc::new(build),

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::table;
+use crate::{Measure, table};
 
 table! {
     /// A row of `runs.parquet`: one problem, method, α, β, averaging and seed.
@@ -37,7 +37,7 @@ table! {
         gradients: u64,
         /// The mean of `log10(max(gap, gap_floor))` over the iterations of `record`. Lower is faster.
         score: Option<f64>,
-        /// Whether this α has the lowest mean score, over the seeds, of its method, β and averaging.
+        /// Whether this α is the best of its method, β and averaging, by the measure `tuned_by`.
         best: bool,
         /// The gap at the last iteration.
         final_gap: Option<f64>,
@@ -76,6 +76,18 @@ table! {
         /// Gaps below it count as rounding. `None` without `f*`, and in results of format version
         /// 1 and 2, where it is [`GAP_FLOOR`](crate::GAP_FLOOR).
         gap_floor: Option<f64>,
+        /// `f` at the last iteration. This and the later columns are new in format version 4.
+        final_value: Option<f64>,
+        /// The held-out loss at the last iteration, with no penalty.
+        validation_loss: Option<f64>,
+        /// The share of the held-out rows that are then classified rightly.
+        validation_accuracy: Option<f64>,
+        /// The [`Measure`] that chose `best`, as a spec names it.
+        tuned_by: Option<String>,
+        /// `f` at the start.
+        start_value: Option<f64>,
+        /// The gap at the start.
+        start_gap: Option<f64>,
     }
 }
 
@@ -86,6 +98,16 @@ impl RunRow {
     /// The paper's name for the method, without β: `HB`, `AHB`, `WAHB ρ=1.01`, `TAHB s=50`, …
     pub fn family(&self) -> String {
         crate::names::family(&self.method, &self.averaging, &self.options)
+    }
+
+    /// What it was tuned by. Before format version 4 that was always the curve.
+    pub fn measure(&self) -> Measure {
+        self.tuned_by.as_deref().and_then(Measure::named).unwrap_or(Measure::Curve)
+    }
+
+    /// Whether its `status` is `diverged`.
+    pub fn has_diverged(&self) -> bool {
+        self.status == ahb_methods::Status::Diverged.to_string()
     }
 }
 
@@ -104,6 +126,8 @@ table! {
         distance: Option<f64>,
         /// The distance in the ∞-norm.
         distance_inf: Option<f64>,
+        /// The held-out loss, with no penalty.
+        validation_loss: Option<f64>,
     }
 }
 
@@ -117,11 +141,6 @@ pub struct Finished {
     pub samples: Vec<Sample>,
     /// Its final output, if `keep_points` asks for it and it did not diverge.
     pub point: Option<Vec<f64>>,
-}
-
-/// The sum of the scores of one α over its seeds, unless one of them diverged.
-pub(crate) fn total_score(seeds: &[Finished]) -> Option<f64> {
-    seeds.iter().map(|run| run.row.score).sum()
 }
 
 /// A study, as the metadata of its files describes it.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
-use crate::{Engine, Error, Finished, Plan, RunRow, Sample, Study, Sweep, Watch, memory};
+use crate::{Engine, Error, Finished, Plan, RankRow, RunRow, Sample, Study, Sweep, Watch, memory};
 
 /// The rows of a study, as the Parquet files would hold them.
 #[derive(Clone, Debug, PartialEq)]
@@ -17,6 +17,13 @@ pub struct Tables {
     pub samples: BTreeMap<String, Vec<Sample>>,
     /// The final points that `keep_points` asks for, by the id of their run.
     pub points: BTreeMap<String, Vec<f64>>,
+}
+
+impl Tables {
+    /// The rows of `ranking.parquet`: each method at its best α, with each problem's winner first.
+    pub fn ranking(&self) -> Vec<RankRow> {
+        crate::ranking::rows(&self.runs)
+    }
 }
 
 impl Plan {

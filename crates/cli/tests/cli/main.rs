@@ -9,6 +9,7 @@ mod reproduce;
 mod search;
 mod studies;
 mod tables;
+mod winner;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
@@ -76,6 +77,11 @@ impl Sandbox {
 
 fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
+}
+
+/// A fixture's spec, tuned as all were before format version 4.
+fn by_curve(name: &str) -> String {
+    format!("tune_by = 'curve'\n{}", std::fs::read_to_string(fixture(name)).unwrap())
 }
 
 fn case(name: &str) -> PathBuf {

@@ -36,9 +36,9 @@ fn threads_shards_and_resuming_leave_noisy_results_the_same() {
 }
 
 #[test]
-fn the_best_step_goes_by_the_mean_over_the_seeds_and_the_report_ranks_with_a_spread() {
+fn by_the_curve_the_best_step_has_the_lowest_mean_score_over_the_seeds() {
     let sandbox = Sandbox::new();
-    sandbox.write("spec.toml", SPEC);
+    sandbox.write("spec.toml", format!("tune_by = 'curve'\n{SPEC}"));
     sandbox.exits(0, "run spec.toml --out out");
     let (runs, _) = sandbox.tables("out");
     for grid in runs.chunk_by(|a, b| (&a.file, &a.averaging) == (&b.file, &b.averaging)) {
@@ -55,6 +55,13 @@ fn the_best_step_goes_by_the_mean_over_the_seeds_and_the_report_ranks_with_a_spr
                 && best[0].batch.is_some() != best[0].noise.is_some()
         );
     }
+}
+
+#[test]
+fn the_report_ranks_with_a_spread() {
+    let sandbox = Sandbox::new();
+    sandbox.write("spec.toml", SPEC);
+    sandbox.exits(0, "run spec.toml --out out");
     sandbox.exits(0, "report out");
     let page = sandbox.read("out/report.html");
     assert!(

@@ -7,7 +7,7 @@ use ahb_study::names::{file_stem, slug};
 use super::files::superseded;
 use super::parquet::Stored;
 use super::trajectories::{name_of, slug_in};
-use super::{Folder, MANIFESTS, RUNS, STAGING};
+use super::{Folder, MANIFESTS, RANKING, RUNS, STAGING};
 use crate::{Error, Study, table};
 
 table! {
@@ -35,7 +35,7 @@ impl Folder {
 
     /// Takes a study out of the results. Its files move to `superseded/`.
     pub fn retire(&self, study: &str) -> Result<(), Error> {
-        self.supersede(RUNS)?;
+        self.supersede_merged()?;
         self.settle(study, &[])?;
         self.supersede(&name_for(study))?;
         self.supersede_reserved_name(study)
@@ -46,7 +46,7 @@ impl Folder {
         ahb_files::remove_abandoned(&self.path.join(STAGING));
         self.write_table(&name_for(&study.name), entries, std::slice::from_ref(study))?;
         self.supersede_reserved_name(&study.name)?;
-        if self.settle(&study.name, entries)? { self.supersede(RUNS) } else { Ok(()) }
+        if self.settle(&study.name, entries)? { self.supersede_merged() } else { Ok(()) }
     }
 
     /// Whether another process has declared other files for the study since `manifest` was. Then
@@ -112,6 +112,11 @@ impl Folder {
             }
         }
         Ok(has_moved)
+    }
+
+    fn supersede_merged(&self) -> Result<(), Error> {
+        self.supersede(RUNS)?;
+        self.supersede(RANKING)
     }
 
     fn supersede_reserved_name(&self, study: &str) -> Result<(), Error> {

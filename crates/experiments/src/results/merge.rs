@@ -7,8 +7,8 @@ use rayon::prelude::*;
 
 use super::parquet::Stored;
 use super::trajectories::{name_of, slug_in};
-use super::{Folder, Manifest, RUNS, manifest};
-use crate::{Error, RunRow, Study};
+use super::{Folder, Manifest, RANKING, RUNS, manifest};
+use crate::{Error, RankRow, RunRow, Study};
 
 /// The merged content of a folder.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -22,9 +22,16 @@ pub struct Results {
     pub missing: Vec<String>,
 }
 
+impl Results {
+    /// The rows of `ranking.parquet`: each method at its best α, with each problem's winner first.
+    pub fn ranking(&self) -> Vec<RankRow> {
+        ahb_study::ranking::rows(&self.runs)
+    }
+}
+
 impl Folder {
-    /// Gathers the finished sweeps of all studies, and writes `runs.parquet` if none is missing
-    /// or the folder has another study that is whole.
+    /// Gathers the finished sweeps of all studies, and writes `runs.parquet` and `ranking.parquet` if
+    /// none is missing or the folder has another study that is whole.
     pub fn merge(&self) -> Result<Results, Error> {
         let (manifests, damaged) = self.manifests()?;
         let missing = damaged.iter().map(|name| self.lack(name)).collect();
@@ -36,7 +43,9 @@ impl Folder {
         self.add_unlisted(&mut results)?;
         self.report_strays(&mut results)?;
         if has_whole_study {
+            self.align_columns(&results.runs)?;
             self.write_table(RUNS, &results.runs, &results.studies)?;
+            self.write_table(RANKING, &results.ranking(), &results.studies)?;
         }
         Ok(results)
     }

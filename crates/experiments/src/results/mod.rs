@@ -2,7 +2,7 @@
 //!
 //! A manifest in `plans/` lists the files of its study. Each file in `trajectories/` carries its
 //! rows of `runs.parquet` in its metadata, so one rename finishes a unit of work, and processes
-//! need no locks. `runs.parquet` is only ever merged from those.
+//! need no locks. `runs.parquet` is only ever merged from those, and `ranking.parquet` follows from it.
 
 mod files;
 mod footer;
@@ -21,6 +21,7 @@ pub use self::merge::Results;
 use crate::Error;
 
 const RUNS: &str = "runs.parquet";
+const RANKING: &str = "ranking.parquet";
 const MANIFESTS: &str = "plans";
 const TRAJECTORIES: &str = "trajectories";
 const POINTS: &str = "points";

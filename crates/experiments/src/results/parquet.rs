@@ -15,9 +15,9 @@ use super::seal;
 use crate::{Error, RunRow};
 
 /// Raise it, and keep reading the earlier ones, when a column changes its meaning or type.
-/// Version 1 has no checksum. Versions 1 and 2 lack the last columns of some tables, and have whole rows
-/// in their footers.
-const FORMAT_VERSION: u32 = 3;
+/// Version 1 has no checksum. Versions 1 and 2 have whole rows in their footers. Versions 1 to 3 lack
+/// the last columns of some tables, and their `best` is always by the curve.
+const FORMAT_VERSION: u32 = 4;
 const MAGIC: &[u8] = b"PAR1";
 const FORMAT_KEY: &str = "ahb.format_version";
 
@@ -90,8 +90,12 @@ fn write(
         (FORMAT_KEY, FORMAT_VERSION.to_string()),
         ("ahb.version", env!("CARGO_PKG_VERSION").to_owned()),
     ];
-    let metadata =
-        metadata.clone().into_iter().chain(versions.map(|(key, value)| (key.to_owned(), value)));
+    // A file that only gains a column keeps the versions that it has.
+    let mut metadata = metadata.clone();
+    for (key, value) in versions {
+        metadata.entry(key.to_owned()).or_insert(value);
+    }
+    metadata.remove(seal::KEY);
     let mut bytes = Vec::new();
     let written = empty.and_then(|empty| {
         // Polars would declare its texts as string views, on which pyarrow cannot filter.
@@ -101,7 +105,7 @@ fn write(
         let mut writer = ParquetWriter::new(&mut bytes)
             .with_compression(ParquetCompression::Snappy)
             .with_key_value_metadata(Some(KeyValueMetadata::from_static(
-                metadata.chain(last).collect(),
+                metadata.into_iter().chain(last).collect(),
             )))
             .set_parallel(false)
             .batched(empty.schema())?;
@@ -180,6 +184,30 @@ impl Parquet {
         self.metadata.get(key).map(String::as_str)
     }
 
+    /// The same file with the columns of `T` that it lacks, as nulls. `None` if it lacks none, or cannot
+    /// be decoded.
+    pub fn widened<T: Table>(&self) -> Option<Vec<u8>> {
+        let reader = || ParquetReader::new(Cursor::new(&self.bytes[..]));
+        let schema = guarded(|| reader().schema())?;
+        let lacking: Vec<Column> =
+            columns::<T>(&[]).filter(|column| !schema.contains(column.name())).collect();
+        if lacking.is_empty() {
+            return None;
+        }
+        let table = guarded(|| {
+            let table = reader().read_parallel(ParallelStrategy::None).finish()?;
+            let nulls = |like: &Column| {
+                Column::full_null(like.name().clone(), table.height(), like.dtype())
+            };
+            let mut table = table.hstack(&lacking.iter().map(nulls).collect::<Vec<_>>())?;
+            table.rechunk_mut();
+            Ok(table)
+        })?;
+        let firsts = (0..table.height()).step_by(GROUP_ROWS);
+        let groups = firsts.map(|first| Ok(table.slice(first as i64, GROUP_ROWS)));
+        write(Ok(table.clear()), groups, &self.metadata).ok()
+    }
+
     /// Calls `visit` with each row, and with its cell in the text column `key`, if that is given.
     /// A column that the file lacks is null. `None` if the rows cannot be decoded.
     pub fn visit<T: Table>(&self, key: Option<&str>, mut visit: impl FnMut(&str, T)) -> Option<()> {
@@ -252,6 +280,8 @@ mod tests {
             "points",
             schema(encode_by_run(&[], |_| 0, |_, _| Coordinate::default(), metadata))
         );
+        let ranking = encode(&[crate::RankRow::default()], metadata);
+        insta::assert_snapshot!("ranking", schema(ranking));
         insta::assert_snapshot!("plans", schema(encode(&[Entry::default()], metadata)));
     }
 }

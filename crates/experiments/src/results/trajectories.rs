@@ -21,6 +21,16 @@ impl Parquet {
         let runs = footer::decode(self.text(RUNS_KEY)?)?;
         (!runs.is_empty() && runs.iter().all(|run| run.file == file)).then_some(runs)
     }
+
+    fn first_and_lowest_gap(&self) -> Option<(Sample, f64)> {
+        let mut first = None;
+        let mut lowest = f64::INFINITY;
+        self.visit(Some("run"), |_, sample: Sample| {
+            first.get_or_insert(sample);
+            lowest = sample.gap.map_or(lowest, |gap| gap.min(lowest));
+        })?;
+        Some((first?, lowest))
+    }
 }
 
 impl Folder {
@@ -72,29 +82,46 @@ impl Folder {
         let name = name_of(sweep.file());
         let stored = match self.open(&name)? {
             parquet::Stored::Absent => return Ok(false),
-            stored => stored.sound().filter(|stored| stored.runs(sweep.file()).is_some()),
+            stored => stored.sound(),
         };
-        if stored.as_ref().is_some_and(|stored| stored.version >= 3) {
-            return Ok(!sweep.keeps_points() || self.has_points(sweep.file())?);
-        }
-        let (mut first, mut lowest) = (None, f64::INFINITY);
-        let look = |_: &str, sample: Sample| {
-            first.get_or_insert(sample);
-            lowest = sample.gap.map_or(lowest, |gap| gap.min(lowest));
-        };
-        let Some(first) = stored.and_then(|stored| stored.visit(Some("run"), look)).and(first)
+        let Some((runs, stored)) =
+            stored.and_then(|stored| Some((stored.runs(sweep.file())?, stored)))
         else {
             return self.set_aside(&name).map(|()| false);
         };
-        let is_confirmed = sweep.confirms(&first, lowest)?;
-        if !is_confirmed {
-            tracing::warn!(
-                "{}: the stored f* or the floor of its scores was wrong, so it is computed again",
-                sweep.description()
-            );
-            self.supersede(&name)?;
+        let mut has_optimum = runs[0].gap_floor.is_some();
+        if stored.version < 3 {
+            let Some((first, lowest)) = stored.first_and_lowest_gap() else {
+                return self.set_aside(&name).map(|()| false);
+            };
+            if !sweep.confirms(&first, lowest)? {
+                tracing::warn!(
+                    "{}: the stored f* or the floor of its scores was wrong, so it is computed again",
+                    sweep.description()
+                );
+                return self.supersede(&name).map(|()| false);
+            }
+            has_optimum = first.gap.is_some();
         }
-        Ok(is_confirmed)
+        // A file's name is chosen before its problem is solved, and so as if it had an f*.
+        if runs[0].measure() != sweep.measure(has_optimum) {
+            return self.supersede(&name).map(|()| false);
+        }
+        Ok(!sweep.keeps_points() || self.has_points(sweep.file())?)
+    }
+
+    /// Readers take `trajectories/*.parquet` as one table, and refuse files that differ in their columns.
+    /// So once a folder has a file of this release, the earlier ones gain its new column, as nulls.
+    pub(super) fn align_columns(&self, runs: &[RunRow]) -> Result<(), Error> {
+        if runs.iter().all(|run| run.tuned_by.is_none()) {
+            return Ok(());
+        }
+        let earlier = runs.iter().filter(|run| run.tuned_by.is_none());
+        let names: BTreeSet<String> = earlier.map(|run| name_of(&run.file)).collect();
+        names.par_iter().try_for_each(|name| {
+            let widened = self.open(name)?.sound().and_then(|stored| stored.widened::<Sample>());
+            widened.map_or(Ok(()), |bytes| self.write_file(name, &bytes))
+        })
     }
 
     pub(super) fn runs_in(&self, file: &str) -> Result<Option<Vec<RunRow>>, Error> {

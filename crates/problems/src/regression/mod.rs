@@ -1,5 +1,6 @@
 //! Linear models on a data set: a loss on each row's margin `aᵢᵀx`, and an ℓ2 term.
 
+mod held_out;
 mod kinds;
 mod minibatch;
 mod prepared;
@@ -12,6 +13,7 @@ use ahb_data::Dataset;
 use ahb_kernels::Loss;
 use ahb_optimum::Design;
 
+pub use self::held_out::HeldOut;
 pub use self::kinds::{Kind, Logistic, Squared};
 pub use self::minibatch::Minibatch;
 use self::prepared::{Prepared, cached, largest_eigenvalue};
@@ -75,6 +77,11 @@ impl<K: Kind> Regression<K> {
     /// Its gradients from `rows` rows at a time. It shares the prepared data.
     pub fn minibatch(&self, rows: usize, sampling: Sampling) -> Result<Minibatch, Error> {
         Minibatch::new(&self.data, self.l2, rows, sampling)
+    }
+
+    /// Its loss on other rows, which must have as many features, and no label of another class.
+    pub fn held_out(&self, data: &Dataset) -> Result<HeldOut, Error> {
+        HeldOut::new(&self.data, data)
     }
 
     /// The smoothness constant without `ℓ2`: `σ²max(A)/4m`, or for least squares `σ²max(A)/m`.

@@ -1,6 +1,7 @@
 """The caller's function as a problem of a study."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from . import _native
 from ._arguments import Floats, flag, number, positive, real, vector
 from ._returned import pair, shaped
 
-_KEYS = ("kind", "name", "function", "start", "L", "mu", "optimum", "vectorized", "noisy_gradient")
+_FUNCTIONS = ("function", "noisy_gradient", "validation")
+_KEYS = ("kind", "name", "start", "L", "mu", "optimum", "vectorized", *_FUNCTIONS)
 
 
 class Function:
@@ -20,20 +22,34 @@ class Function:
             raise ValueError(f"problem: unknown key `{key}`; a function has {', '.join(_KEYS)}")
         for key in {"function", "start"} - problem.keys():
             raise ValueError(f"problem: the key `{key}` is missing")
-        for key in ("function", "noisy_gradient"):
+        for key in _FUNCTIONS:
             if key in problem and not callable(problem[key]):
                 raise TypeError(f"problem: `{key}` must be a function")
         self.problem = problem
         self.start = vector("start", problem["start"])
         self.is_vectorized = flag("vectorized", problem.get("vectorized", False))
 
-    def described(self, index: int) -> _native.Function:
-        """What the study needs to know of it."""
+    def described(self, callables: list[Callable[..., Any]]) -> _native.Function:
+        """What the study needs to know of it. It joins `callables`, where the study finds it."""
         smoothness = positive("L", self.problem["L"]) if "L" in self.problem else math.nan
         constants = (smoothness, number("mu", self.problem.get("mu", 0), 0))
-        return _native.Function(
-            index, self.start, constants, self._optimum(), "noisy_gradient" in self.problem
-        )
+        index = len(callables)
+        callables += [self, self._held_out]
+        validation = index + 1 if "validation" in self.problem else None
+        is_noisy = "noisy_gradient" in self.problem
+        return _native.Function(index, self.start, constants, self._optimum(), is_noisy, validation)
+
+    def _held_out(self, points: Floats) -> Floats:
+        rows = points.reshape(-1, len(self.start))
+        is_start = np.array_equal(rows[0], self.start)
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = [
+                shaped("validation loss", self.problem["validation"](x), x.shape[:-1]).copy()
+                for x in ([rows] if self.is_vectorized else rows)
+            ]
+        if is_start and not np.isfinite(found[0][0]):
+            raise ValueError("`validation` gives a NaN or an infinity at the start")
+        return np.concatenate(found)
 
     def _optimum(self) -> tuple[float, list[float] | None] | None:
         if (given := self.problem.get("optimum")) is None:

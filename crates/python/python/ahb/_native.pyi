@@ -16,6 +16,7 @@ __all__ = [
     "margins",
     "minimize",
     "probabilities",
+    "rank",
     "study",
 ]
 
@@ -50,6 +51,7 @@ class Function:
         constants: tuple[float, float],
         optimum: tuple[float, list[float] | None] | None,
         is_noisy: bool,
+        validation: int | None,
     ) -> Function: ...
 
 @final
@@ -98,6 +100,7 @@ def minimize(
     start: _Floats,
     options: Mapping[str, object],
 ) -> dict[str, Any]: ...
+def rank(runs: dict[str, list[Any]]) -> tuple[dict[str, Any], str]: ...
 def study(
     spec: str,
     data: Sequence[Data],

@@ -1,5 +1,7 @@
 """What a study found."""
 
+import html
+import math
 import os
 from functools import cached_property
 from typing import Any
@@ -31,10 +33,23 @@ class Figure:
         return "<Figure: show it in a notebook, or save it as SVG>"
 
 
+def _as_lists(columns: dict[str, Any]) -> dict[str, list[Any]]:
+    return {
+        name: column if isinstance(column, list) else column.tolist()
+        for name, column in columns.items()
+    }
+
+
+def _record(columns: dict[str, list[Any]], row: int | np.integer[Any]) -> Record:
+    return Record({name: column[row] for name, column in columns.items()})
+
+
 class Study:
     """The results of `study`.
 
-    `runs` and `trajectories` are dicts of columns, named as in the Parquet files, which pandas and
+    `winner` is the answer, and printing a study shows the top of its ranking.
+
+    `ranking`, `runs` and `trajectories` are dicts of columns, named as in the Parquet files, which pandas and
     Polars take directly. A column is a NumPy array; if it holds text or a null, it is a list, with
     None for null.
     """
@@ -66,24 +81,50 @@ class Study:
         return dict(self._results.points())
 
     @cached_property
+    def _ranked(self) -> tuple[dict[str, Any], str]:
+        runs = _as_lists(self.runs)
+        runs["L"] = [math.nan if given is None else given for given in runs["L"]]
+        return _native.rank(runs)
+
+    @property
+    def ranking(self) -> dict[str, Any]:
+        """A row for each problem, method, β and averaging at its best α, from the winner down."""
+        return self._ranked[0]
+
+    @property
+    def winner(self) -> Record:
+        """The first row of `ranking`. Its `run` is that of the median seed."""
+        if (problems := len(set(self.ranking["instance"]))) > 1:
+            raise ValueError(
+                f"this study has {problems} problems, each with its own winner; "
+                "use `ranking`, where they have the rank 1"
+            )
+        winner = _record(_as_lists(self.ranking), 0)
+        if winner.run is None:
+            raise ValueError("there is no winner: every α diverged")
+        return winner
+
+    @cached_property
     def best(self) -> list[Record]:
-        """The rows of `runs` with the best α of their method, β and averaging, by rising score."""
-        cells = {
-            name: column if isinstance(column, list) else column.tolist()
-            for name, column in self.runs.items()
-        }
-        rows = [
-            Record({name: column[row] for name, column in cells.items()})
-            for row in np.flatnonzero(cells["best"])
+        """The rows of `runs` with a best α, in the order of `ranking`, each median seed first."""
+        cells = _as_lists(self.runs)
+        groups: dict[tuple[str, str], list[Record]] = {}
+        for row in np.flatnonzero(cells["best"]):
+            run = _record(cells, row)
+            groups.setdefault((run.file, run.averaging), []).append(run)
+        by_run = {run.run: group for group in groups.values() for run in group}
+        return [
+            run
+            for median in filter(None, self.ranking["run"])
+            for run in sorted(by_run[median], key=lambda run: run.run != median)
         ]
-        return sorted(rows, key=lambda row: (row.problem, row.instance, row.score))
 
     @cached_property
     def _report(self) -> tuple[str, list[str]]:
         return self._results.report()
 
     def plot(self, figure: str = "best") -> Figure:
-        """The trajectories of the "best" runs, or the score against "alpha"."""
+        """The trajectories of the "best" runs, or their measure against "alpha"."""
         figures = dict(zip(("best", "alpha"), self._report[1], strict=False))
         if figure not in figures:
             raise ValueError(
@@ -96,10 +137,11 @@ class Study:
         return self._report[0]
 
     def _repr_html_(self) -> str:
-        return "".join(f"<div>{svg}</div>" for svg in self._report[1])
+        figures = "".join(f"<div>{svg}</div>" for svg in self._report[1])
+        return f"<pre>{html.escape(self._ranked[1])}</pre>{figures}"
 
     def __repr__(self) -> str:
-        return f"<Study of {len(self.runs['run'])} runs>"
+        return f"<Study of {len(self.runs['run'])} runs>\n{self._ranked[1]}"
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("runs", "trajectories", "points", "_report")}

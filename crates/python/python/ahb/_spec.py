@@ -1,6 +1,7 @@
 """Keywords as a spec, with the arrays and functions that it names."""
 
 import json
+import numbers
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -50,29 +51,65 @@ class Spec:
         is_list = isinstance(data, list) and all(
             isinstance(item, tuple | str | os.PathLike) for item in data
         )
-        return {
-            **problem,
-            "data": [self._name(item, kind == "logreg") for item in (data if is_list else [data])],
-        }
+        sets = data if is_list else [data]
+        has_classes = kind == "logreg"
+        named = {**problem, "data": [self._name(item, has_classes) for item in sets]}
+        held_out = problem.get("validation")
+        if isinstance(held_out, tuple | list):
+            named["validation"] = self._name_held_out(held_out, sets, has_classes)
+        elif held_out is not None and not isinstance(held_out, str | os.PathLike | numbers.Real):
+            raise TypeError('validation must be a share such as "20%", a pair (X, y), or a path')
+        return named
 
     def _name(self, data: Any, has_classes: bool) -> str:
         if isinstance(data, str | os.PathLike):
             return os.fsdecode(data)
-        if not isinstance(data, tuple | list) or len(data) != 2:
-            raise TypeError("data must be a pair (X, y), or a path")
-        rows, labels = data
+        rows, labels = _pair("data", data)
         if (key := (id(rows), id(labels))) not in self._names:
-            self._names[key] = f"data {len(self.data) + 1}" if self.data else "data"
-            self.data.append(dataset(self._names[key], rows, _labels(labels, has_classes)))
+            self._names[key] = f"data {len(self._names) + 1}" if self._names else "data"
+            classes = _text_classes(labels) if has_classes else None
+            self.data.append(dataset(self._names[key], rows, _labels(labels, classes)))
         return self._names[key]
 
+    def _name_held_out(self, held_out: Any, sets: list[Any], has_classes: bool) -> str:
+        """Its labels and its columns mean what they do in the training data."""
+        if len(sets) > 1 or isinstance(sets[0], str | os.PathLike):
+            raise ValueError("validation may be a pair (X, y) only where data is one pair too")
+        rows, labels = _pair("validation", held_out)
+        training_rows, training_labels = sets[0]
+        if hasattr(rows, "columns") and hasattr(training_rows, "columns"):
+            wanted = list(training_rows.columns)
+            if missing := [name for name in wanted if name not in list(rows.columns)]:
+                raise ValueError(f"validation lacks the column {missing[0]!r} of data")
+            rows = rows if list(rows.columns) == wanted else rows[wanted]
+        taken = len(self.data) - len(self._names)
+        name = f"validation {taken + 1}" if taken else "validation"
+        classes = _text_classes(training_labels) if has_classes else None
+        self.data.append(dataset(name, rows, _labels(labels, classes)))
+        return name
 
-def _labels(given: object, has_classes: bool) -> Floats:
-    """Of two texts, the later in sort order is the positive class."""
+
+def _pair(name: str, given: Any) -> tuple[Any, Any]:
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise TypeError(f"{name} must be a pair (X, y), or a path")
+    return given[0], given[1]
+
+
+def _text_classes(given: object) -> list[str] | None:
+    """In sort order, so that the later of two is the positive class. None unless all are text."""
     labels = np.asarray(given)
-    if has_classes and labels.size and all(isinstance(label, str) for label in labels.flat):
-        return vector("y", np.unique(labels, return_inverse=True)[1].reshape(labels.shape))
-    return vector("y", given)
+    is_text = labels.size and all(isinstance(label, str) for label in labels.flat)
+    return sorted(set(map(str, labels.flat))) if is_text else None
+
+
+def _labels(given: object, classes: list[str] | None) -> Floats:
+    if classes is None:
+        return vector("y", given)
+    labels = np.asarray(given)
+    places = {label: place for place, label in enumerate(classes)}
+    for label in set(labels.ravel().tolist()) - places.keys():
+        raise ValueError(f"validation has the label {label!r}, which data does not have")
+    return vector("y", np.reshape([places[label] for label in labels.flat], labels.shape))
 
 
 def _tables(kind: str, given: Any) -> list[tuple[str, dict[str, Any]]]:

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from . import _native
@@ -25,6 +25,7 @@ def study(
     iterations: int,
     name: str = "study",
     seeds: int | Sequence[int] | None = None,
+    tune_by: str | None = None,
     record: str | Mapping[str, int] | None = None,
     record_best: str | Mapping[str, int] | None = None,
     tolerance: float | None = None,
@@ -34,14 +35,20 @@ def study(
 ) -> Study:
     """Run every method on every problem. The keywords are a spec's keys; a list makes a grid.
 
-    A problem's `data` is a pair (X, y), dense or sparse, or a path. Your own function is
-    `dict(kind="function", function=f, start=x0)`, where `f(x)` returns (value, gradient). It may
-    have:
+    Each method's α is tuned, and the methods are ranked, by `tune_by`: the last held-out loss
+    ("validation"), the last gap or value ("final"), or the mean along the run ("curve"). The default
+    is the first if the problem has `validation`, else the second with noise or without f*, else the
+    third. Over `seeds` the median counts.
 
+    A problem's `data` is a pair (X, y), dense or sparse, or a path. Its `validation` is a share such
+    as "20%", or other data. Your own function is `dict(kind="function", function=f, start=x0)`, where
+    `f(x)` returns (value, gradient). It may have:
+
+    - `validation`, a function of x that returns the held-out loss;
     - `L` and `mu`, for forms like "1/L" and "optimal";
     - `optimum`, as f* or as the point x*; without it, runs are ranked by their values;
     - `noisy_gradient`, a function of (x, rng) to step by; a seed's runs get the same `rng`;
-    - `vectorized=True`, if both take all points of a step as rows, and return a row for each.
+    - `vectorized=True`, if they take all points of a step as rows, and return a row for each.
 
     >>> f = lambda x: (x @ x / 2, x)
     >>> found = study(
@@ -49,18 +56,20 @@ def study(
     ...     problem=dict(kind="function", function=f, start=[1, 2], L=1, optimum=0),
     ...     method=dict(kind="gradient-descent", alpha="search"),
     ... )
-    >>> found.best[0].alpha, found.points[found.best[0].run]
+    >>> found.winner.alpha, found.points[found.winner.run]
     (1.0, array([0., 0.]))
     """
     keys = {
         "name": name,
         "iterations": iterations,
         "seeds": seeds,
+        "tune_by": tune_by,
         "record": record,
         "record_best": record_best,
     }
     spec = Spec({**keys, "tolerance": tolerance, "keep_points": keep_points}, problem, method)
-    functions = [function.described(index) for index, function in enumerate(spec.functions)]
+    callables: list[Callable[..., Any]] = []
+    functions = [function.described(callables) for function in spec.functions]
     count = None if threads is None else min(whole("threads", threads, 1), _MAX_THREADS)
     started, is_shown = time.monotonic(), False
 
@@ -75,7 +84,7 @@ def study(
     try:
         with reworded(spec.places):
             results = _native.study(
-                "\n".join(spec.lines), spec.data, functions, [*spec.functions, show], count
+                "\n".join(spec.lines), spec.data, functions, [*callables, show], count
             )
         show(1.0)
     finally:

@@ -4,6 +4,7 @@ mod files;
 mod methods;
 mod quadratics;
 mod regression;
+mod source;
 mod tail;
 
 use ahb_methods::Scheme;

@@ -1,22 +1,18 @@
 //! The problems on a data set.
 
-use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ahb_data::{Dataset, IndexBase, Options};
+use ahb_data::Dataset;
 use ahb_fit::Model;
-use ahb_problems::{Kind, Logistic, Regression, Sampling, Squared};
+use ahb_problems::{HeldOut, Kind, Logistic, Regression, Sampling, Squared};
 
 use super::files::file_name;
+use super::source::{Given, Parts, Source};
 use crate::Key::{Grid, List};
-use crate::{Error, Instance, Legend, Quantity, Registry, Setting, Settings};
+use crate::{Error, Instance, Legend, Quantity, Registry, Settings};
 
 /// The file, its prepared rows, and what preparing them takes.
 const BYTES_PER_NONZERO: f64 = 36.0;
-
-/// Data sets in memory, by the name that a spec's `data` gives.
-type Given = BTreeMap<String, Dataset>;
 
 impl Registry {
     /// The built-in kinds, with data sets in memory that a spec's `data` can name.
@@ -35,6 +31,7 @@ pub fn register(registry: &mut Registry, given: Given) {
     let keys = [
         &keys[..],
         &[
+            "validation",
             "ignore",
             "drop_missing",
             "text",
@@ -56,6 +53,27 @@ pub fn register(registry: &mut Registry, given: Given) {
     });
 }
 
+/// What the problems on one source share, whatever their ℓ2 and their batches.
+#[derive(Clone)]
+struct Loaded<K> {
+    data: Dataset,
+    content: String,
+    loss: Regression<K>,
+    held_out: Option<Arc<HeldOut>>,
+}
+
+impl<K: Kind> Loaded<K> {
+    fn new(settings: &Settings, source: &Source, is_classifier: bool) -> Result<Self, Error> {
+        let Parts { training, held_out } = source.read(settings, is_classifier)?;
+        let loss = Regression::new(&training, 0.0)?;
+        let mut content = content(&training);
+        content.extend(held_out.as_ref().map(|rows| format!("\nheld out {}", rows.digest())));
+        let held_out = held_out.map(|rows| loss.held_out(&rows).map(Arc::new)).transpose();
+        let held_out = held_out.map_err(|error| settings.error("validation", error))?;
+        Ok(Self { data: training, content, loss, held_out })
+    }
+}
+
 fn instance<K: Kind>(
     settings: &Settings,
     source: &Source,
@@ -64,10 +82,8 @@ fn instance<K: Kind>(
     let l2: Quantity = settings.get("l2")?;
     settings.require("l2", l2.resolve(|| 1.0) >= 0.0, "0 or more")?;
     let batch = batch(settings)?;
-    let (data, content, loss) = settings.shared(&source.key(), || {
-        let data = source.read(settings)?;
-        Ok((data.clone(), content(&data), Regression::<K>::new(&data, 0.0)?))
-    })?;
+    let Loaded { data, content, loss, held_out } =
+        settings.shared(&source.key(), || Loaded::<K>::new(settings, source, is_classifier))?;
     let l2 = l2.resolve(|| loss.data_smoothness());
     // Those that differ only in their batches share their optimum.
     let problem =
@@ -84,6 +100,11 @@ fn instance<K: Kind>(
         columns: names.into_iter().flatten().collect(),
         model: is_classifier.then(|| Model::outline(&data, source.bias, l2).ok()).flatten(),
     });
+    if let Some(held_out) = held_out {
+        let same = Arc::clone(&held_out);
+        instance = instance.with_validation(move |points, losses| held_out.losses(points, losses));
+        instance.accuracy = Some(Box::new(move |x| same.accuracy(x)));
+    }
     if let Some((rows, (name, sampling))) = batch {
         let minibatch =
             problem.minibatch(rows, sampling).map_err(|error| settings.error("batch", error))?;
@@ -114,84 +135,6 @@ fn batch(settings: &Settings) -> Result<Option<(usize, Named)>, Error> {
     Ok(SAMPLINGS.into_iter().find(|known| known.0 == name).map(|sampling| (rows, sampling)))
 }
 
-/// Where the rows come from.
-struct Source {
-    /// `None` for the seeded set, and for one that is given.
-    path: Option<PathBuf>,
-    given: Option<Dataset>,
-    options: Options,
-    bias: Option<f64>,
-}
-
-impl Source {
-    fn new(settings: &Settings, data_folder: &Path, sets: &Given) -> Result<Self, Error> {
-        // As in liblinear, a negative bias is none.
-        let given = settings.peek::<f64>("bias")?;
-        let bias = given.filter(|&bias| bias >= 0.0);
-        if given != bias {
-            settings.warn("bias", "a negative `bias` adds no feature, as in liblinear, though the first release added it as it was; for the same model give its absolute value");
-        }
-        bias.inspect(|bias| settings.note("bias", bias.canonical()));
-        let given = settings.peek::<String>("data")?.and_then(|name| sets.get(&name)).cloned();
-        let path = if given.is_some() { None } else { locate(settings, data_folder)? };
-        Ok(Self { path, given, options: options(settings)?, bias })
-    }
-
-    fn file_key(&self) -> String {
-        format!("{:?}", (&self.path, self.given.as_ref().map(Dataset::name), &self.options))
-    }
-
-    fn key(&self) -> String {
-        format!("{:?}", (self.file_key(), self.bias))
-    }
-
-    fn read(&self, settings: &Settings) -> Result<Dataset, Error> {
-        let file = || match &self.path {
-            Some(path) => ahb_data::open(path, &self.options).map_err(with_keys),
-            None => Ok(self.given.clone().unwrap_or_else(ahb_problems::synthetic)),
-        };
-        let data = settings.shared(&self.file_key(), file)?;
-        Ok(self.bias.map_or(Ok(data.clone()), |bias| data.with_bias(bias))?)
-    }
-}
-
-/// `data` is a path from the spec's folder, a name in the data folder, or `synthetic`.
-fn locate(settings: &Settings, data_folder: &Path) -> Result<Option<PathBuf>, Error> {
-    let beside_spec = Some(settings.path("data")?).filter(|_| settings.is_from_file());
-    let name = settings.peek::<String>("data")?.unwrap_or_default();
-    let places: Vec<PathBuf> = beside_spec.into_iter().chain([data_folder.join(&name)]).collect();
-    let found = places.iter().find(|path| path.is_file());
-    if found.is_none() && !name.eq_ignore_ascii_case("synthetic") {
-        let tried: Vec<String> = places.iter().map(|path| path.display().to_string()).collect();
-        let message = format!("no data set `{name}`: there is no file {}", tried.join(" nor "));
-        return Err(settings.error("data", message));
-    }
-    Ok(found.cloned())
-}
-
-/// What they do shows in the data's content, so they leave no note.
-fn options(settings: &Settings) -> Result<Options, Error> {
-    let base = settings.optional::<u64>("index_base")?;
-    settings.require("index_base", base.is_none_or(|base| base <= 1), "0 or 1")?;
-    let names = |key| Ok::<Vec<String>, Error>(settings.peek(key)?.unwrap_or_default());
-    let mark = |key, named: fn(&str) -> Result<u8, &'static str>| {
-        settings
-            .peek::<String>(key)?
-            .map(|word| named(&word).map_err(|cause| settings.error(key, cause)))
-            .transpose()
-    };
-    let mut options = Options::default();
-    options.index_base = base.map(|base| if base == 0 { IndexBase::Zero } else { IndexBase::One });
-    (options.label, options.drop_missing) =
-        (settings.peek("label")?, settings.peek("drop_missing")?.unwrap_or(false));
-    (options.ignore, options.text, options.numeric) =
-        (names("ignore")?, names("text")?, names("numeric")?);
-    (options.encoding, options.header) = (settings.peek("encoding")?, settings.peek("header")?);
-    (options.separator, options.decimal) =
-        (mark("separator", Options::separator_named)?, mark("decimal", Options::decimal_named)?);
-    Ok(options)
-}
-
 /// The numbers, and for a table what they stand for.
 fn content(data: &Dataset) -> String {
     let names = data.schema().into_iter().flat_map(|schema| {
@@ -204,16 +147,4 @@ fn content(data: &Dataset) -> String {
             .collect::<Vec<_>>()
     });
     names.fold(data.digest(), |content, name| content + "\n" + &name)
-}
-
-/// The readers name the command's flags, and a spec has keys.
-fn with_keys(error: ahb_data::Error) -> Error {
-    let keys = ["label", "ignore", "text", "separator", "header", "decimal"];
-    let message = error
-        .to_string()
-        .replace("--drop-missing", "`drop_missing = true`")
-        .replace("--header none", "`header = 0`");
-    Error::Input(keys.iter().fold(message, |message, key| {
-        message.replace(&format!("--{key}"), &format!("the key `{key}`"))
-    }))
 }

@@ -139,6 +139,10 @@ impl<'a> Batch<'a> {
             trajectories.visit(&due.iter().map(|output| output.place).collect::<Vec<_>>(), |x| {
                 points.push(x)
             });
+            let mut losses = vec![f64::NAN; points.len()];
+            if let Some(validation) = &built.instance.validation {
+                validation(&points, &mut losses);
+            }
             for query in
                 built.instance.evaluates_ahead.then(|| trajectories.queries()).into_iter().flatten()
             {
@@ -149,9 +153,11 @@ impl<'a> Batch<'a> {
             let mut values = vec![0.0; points.len()];
             problem.values(&points, &mut values);
             problem.take_failure().map_or(Ok(()), |failure| Err(Error::Objective(failure)))?;
-            for ((output, x), value) in due.iter_mut().zip(points.iter_mut()).zip(values) {
+            for (index, (output, x)) in due.iter_mut().zip(points.iter_mut()).enumerate() {
                 let iteration = trajectories.state(output.place.0).0;
-                output.samples.push(measure(problem, iteration, x, value));
+                let validation_loss = Some(losses[index]).filter(|loss| loss.is_finite());
+                let sample = measure(problem, iteration, x, values[index]);
+                output.samples.push(Sample { validation_loss, ..sample });
             }
         }
         Ok(())
@@ -162,13 +168,17 @@ impl<'a> Batch<'a> {
         keeps_point: impl Fn(Request) -> bool,
     ) -> impl Iterator<Item = (Request, Trace)> {
         self.outputs.into_iter().map(move |Output { request, place, mut samples }| {
-            let ((_, gradients, has_diverged), mut point) =
-                (self.trajectories.state(place.0), None);
-            if keeps_point(request) {
-                self.trajectories.visit(&[place], |x| point = Some(x.to_vec()));
-            }
+            let (_, gradients, has_diverged) = self.trajectories.state(place.0);
             samples.shrink_to_fit();
-            (request, Trace { samples, has_diverged, gradients, point })
+            let mut trace = Trace { samples, has_diverged, gradients, point: None, accuracy: None };
+            let accuracy = self.built.instance.accuracy.as_ref();
+            if keeps_point(request) || accuracy.is_some() {
+                self.trajectories.visit(&[place], |x| {
+                    trace.point = keeps_point(request).then(|| x.to_vec());
+                    trace.accuracy = accuracy.and_then(|accuracy| accuracy(x));
+                });
+            }
+            (request, trace)
         })
     }
 }
@@ -200,5 +210,6 @@ pub fn measure(problem: &dyn Problem, iteration: u64, x: &mut [f64], value: f64)
         gap,
         distance: error.map(norm).and_then(finite),
         distance_inf: error.map(largest).and_then(finite),
+        validation_loss: None,
     }
 }

@@ -92,7 +92,10 @@ impl<'a> Engine<'a> {
                 let built = case.open()?;
                 if built.instance.problem.optimum().is_none() && built.instance.expects_optimum {
                     let name = &case.name;
-                    tracing::warn!("{name} has no known optimum, so its gaps are null");
+                    let measure = case.measure(false);
+                    tracing::warn!(
+                        "{name} has no known optimum, so its gaps are null, and α is tuned by \"{measure}\""
+                    );
                 }
                 self.open.push((case, built));
             }

@@ -14,4 +14,6 @@ pub struct Trace {
     pub has_diverged: bool,
     pub gradients: u64,
     pub point: Option<Vec<f64>>,
+    /// On the held-out rows, at the end.
+    pub accuracy: Option<f64>,
 }

@@ -6,7 +6,6 @@ use super::floor::GAP_FLOOR;
 use super::run::Trace;
 use crate::names::family;
 use crate::plan::{Point, Sweep};
-use crate::rows::total_score;
 use crate::{Finished, RunRow, Sample};
 
 /// A run whose gap ends this many times above its start, or above its problem's unit, is on its way to overflow.
@@ -23,7 +22,8 @@ pub fn row(sweep: &Sweep, point: &Point, trace: &Trace, gap_floor: Option<f64>) 
         last.gap.is_none_or(|last| last > RUNAWAY * first.max(floor / GAP_FLOOR))
     });
     let has_diverged = trace.has_diverged || last.value.is_none() || runs_away;
-    // Without f*, the values themselves rank the steps.
+    let at_end = |number: Option<f64>| number.filter(|_| !has_diverged);
+    // Without f*, the values themselves are scored.
     let total: Option<f64> =
         samples.iter().map(|sample| log_gap(sample, gap_floor).or(sample.value)).sum();
 
@@ -51,7 +51,7 @@ pub fn row(sweep: &Sweep, point: &Point, trace: &Trace, gap_floor: Option<f64>) 
         score: total
             .filter(|total| !has_diverged && total.is_finite())
             .map(|total| total / samples.len() as f64),
-        final_gap: last.gap.filter(|_| !has_diverged),
+        final_gap: at_end(last.gap),
         iterations: last.iteration,
         dimension: case.dimension as u64,
         instance: case.id.clone(),
@@ -64,6 +64,12 @@ pub fn row(sweep: &Sweep, point: &Point, trace: &Trace, gap_floor: Option<f64>) 
         sampling: case.facts.batch.map(|(_, sampling)| sampling.to_owned()),
         noise: case.facts.noise,
         gap_floor,
+        final_value: at_end(last.value),
+        validation_loss: at_end(last.validation_loss),
+        validation_accuracy: at_end(trace.accuracy),
+        tuned_by: Some(sweep.measure(gap_floor.is_some()).to_string()),
+        start_value: first.value,
+        start_gap: first.gap,
         ..RunRow::default()
     };
     describe_shape(&mut row, samples, sweep.recording.tolerance);
@@ -91,16 +97,16 @@ pub fn describe_shape(row: &mut RunRow, samples: &[Sample], tolerance: f64) {
     row.oscillation = samples.windows(2).map(rise).sum::<Option<f64>>().map(f64::abs);
 }
 
-/// For each averaging, the α with the lowest mean score over the seeds wins, and the smaller α
-/// wins a tie. One that diverges with any seed cannot win.
+/// Marks the best α of each averaging. One that diverges with any seed cannot win.
 pub fn mark_best(runs: &mut [Finished]) {
     for grid in runs.chunk_by_mut(|a, b| a.row.averaging == b.row.averaging) {
         let mut steps: Vec<_> = grid.chunk_by_mut(|a, b| a.row.alpha == b.row.alpha).collect();
-        let scored = steps
-            .iter()
-            .enumerate()
-            .filter_map(|(index, seeds)| Some((index, total_score(seeds)?)));
-        if let Some((best, _)) = scored.min_by(|a, b| a.1.total_cmp(&b.1)) {
+        let measure = steps[0][0].row.measure();
+        let scored = |(index, seeds): (usize, &&mut [Finished])| {
+            Some((index, measure.over(seeds.iter().map(|run| &run.row))?))
+        };
+        let scores: Vec<_> = steps.iter().enumerate().filter_map(scored).collect();
+        if let Some(best) = measure.best(&scores) {
             let at_edge = steps.len() > 1 && (best == 0 || best == steps.len() - 1);
             steps[best]
                 .iter_mut()

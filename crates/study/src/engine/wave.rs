@@ -60,6 +60,12 @@ impl Gathered {
     }
 }
 
+/// Whether `run` is the plain iterate of a trajectory whose average is a best of `all`.
+fn is_control(run: &Finished, all: &[Finished]) -> bool {
+    run.row.averaging == "none"
+        && all.iter().any(|other| other.row.best && other.row.alpha == run.row.alpha)
+}
+
 impl Wave<'_> {
     pub fn run(&self) -> Result<Vec<Vec<Finished>>, Error> {
         let mut all: Vec<Gathered> = self.sweeps.iter().map(|_| Gathered::default()).collect();
@@ -88,7 +94,9 @@ impl Wave<'_> {
         }
 
         let is_repeated = |&Request { sweep, point }: &Request| {
-            self.sweeps[sweep].recording.best_runs.is_some() && all[sweep].runs[point].row.best
+            let runs = &all[sweep].runs;
+            let is_control = self.sweeps[sweep].records_controls && is_control(&runs[point], runs);
+            self.sweeps[sweep].recording.best_runs.is_some() && (runs[point].row.best || is_control)
         };
         let points: Vec<&[Point]> = all.iter().map(|so_far| &so_far.points[..]).collect();
         for (Request { sweep, point }, trace) in self.trace(Pass::Winners, &points, is_repeated)? {
@@ -113,7 +121,7 @@ impl Wave<'_> {
                 .get_or_insert_with(|| gap_floor(&self.problems[sweep], &trace.samples[0]));
             let row = summary::row(self.sweeps[sweep], &points[sweep][point], &trace, floor);
             all[sweep].runs.push(Finished {
-                point: trace.point.filter(|_| row.score.is_some()),
+                point: trace.point.filter(|_| !row.has_diverged()),
                 row,
                 samples: trace.samples,
             });

@@ -45,6 +45,8 @@ struct Scheme {
 pub struct Choice {
     pub method: String,
     pub settings: Settings,
+    /// Whether its averages' winners are recorded without their average too.
+    pub records_control: bool,
     kind: MethodKind,
     alpha: Parameter,
     beta: Option<Parameter>,
@@ -62,6 +64,7 @@ pub fn expand(spec: &Spec, registry: &Registry) -> Result<Vec<Arc<Choice>>, Erro
                 method: method.to_owned(),
                 kind: kind.clone(),
                 is_plain: registry.plain.contains(method),
+                records_control: records_control(&settings, spec)?,
                 alpha: alpha(&settings)?,
                 beta: beta(&settings)?,
                 schemes: [
@@ -73,6 +76,14 @@ pub fn expand(spec: &Spec, registry: &Registry) -> Result<Vec<Arc<Choice>>, Erro
         }
     }
     Ok(choices)
+}
+
+fn records_control(settings: &Settings, spec: &Spec) -> Result<bool, Error> {
+    let is_asked = settings.peek("record_control")?.unwrap_or(false);
+    if is_asked && spec.recording.best_runs.is_none() {
+        return Err(settings.error("record_control", "`record_control` needs `record_best`"));
+    }
+    Ok(is_asked)
 }
 
 fn alpha(settings: &Settings) -> Result<Parameter, Error> {
@@ -154,7 +165,8 @@ impl Point {
         Self::with_alpha(choice, &choice.alpha, case, recording)
     }
 
-    /// A step of a search: `α = 2^(quarters/4)/L`, or without an `L` the power alone.
+    /// A step of a search: `α = 2^(quarters/4)/L`, with a guess where `L` is not given, or else the
+    /// power alone.
     pub fn searched(
         choice: &Arc<Choice>,
         quarters: i32,
@@ -179,8 +191,14 @@ impl Point {
             Some(_) if optimal.is_none() => return Ok(None),
             Some(_) => optimal.map(|optimal| optimal.beta),
         };
-        let has_unit = matches!(alpha, Parameter::Search(_)) && smoothness > 0.0;
-        let alpha_rule = format!("{alpha}{}", if has_unit { "/L" } else { "" });
+        let alpha_rule = match alpha {
+            Parameter::Search(_) if smoothness > 0.0 => format!("{alpha}/L"),
+            Parameter::Search(quarters) if let Some(guess) = case.guessed_smoothness() => {
+                // Three digits tell neighbours apart, and are the same on every machine.
+                format!("{:.2e}", (f64::from(*quarters) / 4.0).exp2() / guess)
+            }
+            _ => alpha.to_string(),
+        };
         let alpha_value = match (alpha, optimal) {
             (Parameter::Search(_), _) => alpha_rule.parse::<Quantity>()?.resolve(|| smoothness),
             (Parameter::Given(alpha), _) => alpha.resolve(|| smoothness),

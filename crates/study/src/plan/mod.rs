@@ -5,6 +5,7 @@ mod problem;
 mod search;
 mod size;
 mod sweep;
+mod unit;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -39,7 +40,7 @@ impl Plan {
         let (mut spare, mut seen) = (KEPT_BYTES.min(room / 8.0), BTreeSet::new());
         let (mut sweeps, mut is_used) = (Vec::new(), vec![false; choices.len()]);
         for recipe in problem::recipes(spec, registry, data_folder)? {
-            let case = Arc::new(Case::new(recipe, &mut spare)?);
+            let case = Arc::new(Case::new(recipe, spec.tune_by, &mut spare)?);
             if seen.insert(case.id.clone()) {
                 for points in families(spec, &choices, &case, &mut is_used)? {
                     let sweep = Sweep::new(spec, &case, points, room)?;

@@ -2,12 +2,13 @@
 //! again when their turn comes.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use super::unit;
 use crate::instance::Facts;
 use crate::names::digest;
 use crate::registry::{BuildProblem, look_up};
-use crate::{Error, Instance, Registry, Setting, Settings, Spec};
+use crate::{Error, Instance, Measure, Registry, Setting, Settings, Spec};
 
 /// A problem with its start.
 pub struct Built {
@@ -35,6 +36,9 @@ pub struct Case {
     pub dimension: usize,
     pub batch_size: usize,
     pub is_noisy: bool,
+    has_validation: bool,
+    tune_by: Option<Measure>,
+    guessed_smoothness: OnceLock<Option<f64>>,
     recipe: Recipe,
     kept: Option<Arc<Built>>,
 }
@@ -68,8 +72,14 @@ impl Recipe {
 
 impl Case {
     /// Keeps the problem if it fits into `spare` bytes, and takes them off.
-    pub fn new(recipe: Recipe, spare: &mut f64) -> Result<Self, Error> {
+    pub fn new(recipe: Recipe, tune_by: Option<Measure>, spare: &mut f64) -> Result<Self, Error> {
         let built = recipe.build()?;
+        let has_validation = built.instance.validation.is_some();
+        if tune_by == Some(Measure::Validation) && !has_validation {
+            let name = &built.instance.name;
+            let message = format!("`tune_by` is \"validation\", but {name} has no `validation`");
+            return Err(recipe.settings.error("validation", message));
+        }
         let (problem, dimension) = (&built.instance.problem, built.start.len());
         let mut facts = built.instance.facts.clone();
         facts.bytes += (size_of::<f64>() * dimension) as f64;
@@ -84,9 +94,33 @@ impl Case {
             dimension,
             batch_size: built.instance.batch_size(),
             is_noisy: built.instance.noise.is_some(),
+            has_validation,
+            tune_by,
+            guessed_smoothness: OnceLock::new(),
             recipe,
             kept: is_kept.then(|| Arc::new(built)),
         })
+    }
+
+    /// What it is tuned by. Whether it `has_optimum` shows only once it is solved.
+    pub fn measure(&self, has_optimum: bool) -> Measure {
+        match self.tune_by {
+            Some(asked) => asked,
+            None if self.has_validation => Measure::Validation,
+            None if self.is_noisy || !has_optimum => Measure::Final,
+            None => Measure::Curve,
+        }
+    }
+
+    /// What a search takes for `L`, where that is not given. With `tune_by = "curve"` it takes none, as
+    /// in the results that are stored.
+    pub fn guessed_smoothness(&self) -> Option<f64> {
+        let guess = || {
+            let built = self.open().ok()?;
+            unit::smoothness_near(&*built.instance.problem, &built.start)
+        };
+        let is_wanted = self.smoothness.is_nan() && self.tune_by != Some(Measure::Curve);
+        is_wanted.then(|| *self.guessed_smoothness.get_or_init(guess)).flatten()
     }
 
     /// Whether it is the same problem, though perhaps of another study.

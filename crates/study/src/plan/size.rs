@@ -52,8 +52,10 @@ impl Sweep {
         [first, if self.searchers.is_empty() { 0.0 } else { first }, again]
     }
 
+    /// At most, with their controls.
     fn winners(&self) -> usize {
-        self.seeds.len().max(1) * self.points.chunk_by(|a, b| a.averaging == b.averaging).count()
+        let averagings = self.points.chunk_by(|a, b| a.averaging == b.averaging).count();
+        self.seeds.len().max(1) * averagings * (1 + usize::from(self.records_controls))
     }
 
     fn recorded_bytes(&self) -> f64 {

@@ -5,11 +5,10 @@ use std::sync::Arc;
 
 use super::method::Point;
 use super::problem::Case;
-use super::search;
+use super::search::{self, Findings};
 use crate::names::{digest, schedule, slug};
-use crate::rows::total_score;
 use crate::spec::{Keep, Recording};
-use crate::{Error, Finished, Setting, Spec};
+use crate::{Error, Finished, Measure, Setting, Spec};
 
 /// Raise this when a change corrects results, so that stored ones are computed again.
 const REVISION: &str = "1";
@@ -30,6 +29,8 @@ pub struct Sweep {
     /// A point for each averaging that searches its α.
     pub(super) searchers: Vec<Point>,
     pub(super) seeds: Vec<u64>,
+    /// Whether the plain iterate is recorded, as a winner is, at each average's best α.
+    pub(crate) records_controls: bool,
     pub(crate) file: String,
 }
 
@@ -49,6 +50,14 @@ impl Sweep {
         let mut searchers: Vec<Point> =
             points.iter().filter(|point| point.choice.is_search()).cloned().collect();
         searchers.dedup_by(|a, b| a.averaging == b.averaging);
+        let asking = points.iter().find(|point| point.choice.records_control);
+        let records_controls = asking.is_some();
+        if let Some(asking) =
+            asking.filter(|_| points.iter().all(|point| point.averaging != "none"))
+        {
+            let message = "`record_control` needs the averaging \"none\" with the same β";
+            return Err(asking.choice.settings.error("record_control", message));
+        }
         points.dedup_by(|a, b| (&a.averaging, a.run.alpha) == (&b.averaging, b.run.alpha));
 
         if points.len() > MAX_RUNS {
@@ -75,13 +84,18 @@ impl Sweep {
         ];
         let searches = searchers.iter().map(|point| format!("search {}", point.averaging));
         let kept = (keep_points != Keep::None).then(|| format!("keep {keep_points:?}"));
+        // What the first releases had adds nothing to the key, so that their sweeps are found.
+        let measure = Some(case.measure(true)).filter(|&measure| measure != Measure::Curve);
+        let controls = records_controls.then(|| "controls".to_owned());
         let key = digest(
             points
                 .iter()
                 .map(|point| point.id(&spec.name, case))
                 .chain(recording)
                 .chain(searches)
-                .chain(kept),
+                .chain(kept)
+                .chain(measure.map(|measure| format!("tune by {measure}")))
+                .chain(controls),
         );
         let sweep = Self {
             study: spec.name.clone(),
@@ -90,6 +104,7 @@ impl Sweep {
             points,
             searchers,
             seeds,
+            records_controls,
             file: format!("{}-{key}.parquet", slug(&spec.name)),
         };
         sweep.require_room(spec, room).map(|()| sweep)
@@ -130,6 +145,11 @@ impl Sweep {
         )
     }
 
+    /// What it is tuned by, given whether its problem turns out to have an `f*`.
+    pub fn measure(&self, has_optimum: bool) -> Measure {
+        self.case.measure(has_optimum)
+    }
+
     /// Whether final points are kept of it.
     pub fn keeps_points(&self) -> bool {
         self.recording.keep_points != Keep::None
@@ -147,9 +167,12 @@ impl Sweep {
         };
         let steps = runs
             .chunk_by(|a, b| (&a.row.averaging, a.row.alpha) == (&b.row.averaging, b.row.alpha));
+        let measure = runs[0].row.measure();
+        let at_rest = measure.at_rest(&runs[0].row, &runs[0].samples[0]).unwrap_or(f64::INFINITY);
         let totals: BTreeMap<_, _> = steps
             .map(|seeds| {
-                ((&seeds[0].row.averaging, seeds[0].row.alpha.to_bits()), total_score(seeds))
+                let total = measure.over(seeds.iter().map(|run| &run.row));
+                ((&seeds[0].row.averaging, seeds[0].row.alpha.to_bits()), total)
             })
             .collect();
         let total =
@@ -158,7 +181,10 @@ impl Sweep {
         for searcher in &self.searchers {
             let scores =
                 tried.iter().filter_map(|&step| Some((step, total(&at(searcher, step)?)??)));
-            wave.extend(search::next_wave(tried, &scores.collect()));
+            wave.extend(search::next_wave(
+                tried,
+                &Findings { measure, scores: scores.collect(), at_rest },
+            ));
         }
         tried.extend(&wave);
         // The trajectory is there anyway, so every averaging gets every step.

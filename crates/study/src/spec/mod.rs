@@ -19,16 +19,17 @@ use self::seeds::Seeds;
 pub use self::settings::Settings;
 use self::source::Source;
 pub use self::value::Setting;
-use crate::Error;
+use crate::{Error, Measure};
 
 const MAX_BYTES: u64 = 32 << 20;
-const KEYS: [&str; 9] = [
+const KEYS: [&str; 10] = [
     "name",
     "iterations",
     "record",
     "record_best",
     "tolerance",
     "seeds",
+    "tune_by",
     "keep_points",
     "problem",
     "method",
@@ -41,6 +42,8 @@ pub struct Spec {
     pub(crate) name: String,
     pub(crate) recording: Recording,
     pub(crate) seeds: Seeds,
+    /// Without it, each problem has its own default.
+    pub(crate) tune_by: Option<Measure>,
     pub(crate) problems: Vec<Settings>,
     pub(crate) methods: Vec<Settings>,
 }
@@ -140,6 +143,7 @@ impl Spec {
         Ok(Self {
             name,
             recording,
+            tune_by: top.peek_choice("tune_by", &Measure::NAMES)?.and_then(Measure::named),
             problems: top.tables("problem")?,
             methods: top.tables("method")?,
             seeds: Seeds::new(top)?,

@@ -1,10 +1,14 @@
 //! Statistics over the seeds of a noisy run.
 
 /// The value below which `share` of the sorted `values` lie, between two of them if need be.
-pub fn quantile(sorted: &[f64], share: f64) -> f64 {
+fn quantile(sorted: &[f64], share: f64) -> f64 {
     let place = share * (sorted.len() - 1) as f64;
     let (below, above) = (sorted[place.floor() as usize], sorted[place.ceil() as usize]);
-    if below == above { below } else { below + place.fract() * (above - below) }
+    if below == above || place.fract() == 0.0 {
+        below
+    } else {
+        below + place.fract() * (above - below)
+    }
 }
 
 /// The 10th, 50th and 90th percentile. What is not a number counts as infinite.

@@ -1,0 +1,210 @@
+//! One measure tunes and ranks, and the command, its table and its page name the same winner.
+
+use ahb_experiments::{Folder, RankRow, RunRow, Sample};
+
+use crate::{Sandbox, by_curve, case, fixture};
+
+impl Sandbox {
+    fn ranking(&self, out: &str) -> Vec<RankRow> {
+        Folder::new(self.path(out)).read_table("ranking.parquet").unwrap().unwrap().0
+    }
+}
+
+#[test]
+fn under_noise_the_median_final_gap_tunes_ranks_and_is_named() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "spec.toml",
+        "iterations = 400\nseeds = 5\nrecord = { every = 20 }\n\
+         problem = { kind = 'diagonal', eigenvalues = [1, 3, 9], noise = 1 }\n\
+         method = { kind = 'heavy-ball', alpha = 'search', beta = 0.5, averaging = ['none', 'from:25%'] }",
+    );
+    let (printed, log) = sandbox.exits(0, "run spec.toml --out out");
+    let runs = sandbox.tables("out").0;
+    let median = |seeds: &[RunRow]| {
+        let mut seeds = seeds.to_vec();
+        seeds.sort_by(|a, b| {
+            a.final_gap.unwrap_or(f64::MAX).total_cmp(&b.final_gap.unwrap_or(f64::MAX))
+        });
+        seeds[2].clone()
+    };
+    let ranking = sandbox.ranking("out");
+    assert!(ranking.len() == 2 && ranking[0].median < ranking[1].median);
+    for row in &ranking {
+        let steps = runs.chunks(5).filter(|seeds| seeds[0].averaging == row.averaging).map(median);
+        let gap = |run: &RunRow| run.final_gap.unwrap_or(f64::MAX);
+        let best = steps.min_by(|a, b| gap(a).total_cmp(&gap(b))).unwrap();
+        assert!(best.best && best.tuned_by.as_deref() == Some("final"));
+        assert_eq!(
+            (row.alpha, row.median, &row.run),
+            (Some(best.alpha), best.final_gap, &Some(best.run))
+        );
+    }
+
+    sandbox.exits(0, "report out");
+    let page = sandbox.read("out/report.html");
+    let opening = page.split("<figure>").next().unwrap();
+    let torch = format!("SGD(lr={:?}, momentum=0.5)", ranking[0].alpha.unwrap());
+    for part in
+        [&*torch, &format!("Winner: {}.", ranking[0].label), "by the final gap", "The seeds"]
+    {
+        assert!(printed.contains(part) && opening.contains(part), "{part}");
+    }
+    assert!(log.contains("tuned by \"final\""));
+}
+
+#[test]
+fn a_doubtful_winner_says_why_and_a_lost_method_comes_last() {
+    let sandbox = Sandbox::new();
+    let printed = |methods: &str| {
+        let top = "iterations = 200\ntune_by = 'final'\nproblem = { kind = 'diagonal', eigenvalues = [1, 2] }";
+        sandbox.write("spec.toml", format!("{top}\nmethod = [{methods}]"));
+        sandbox.exits(0, "run spec.toml --out out").0
+    };
+    let lost = "{ kind = 'gradient-descent', alpha = 1e9 }";
+    let timid =
+        printed(&format!("{lost}, {{ kind = 'nesterov', alpha = [1e-8, 1e-7], beta = 0.5 }}"));
+    assert!(
+        ["at the edge", "barely moved", "nesterov=True"].iter().all(|part| timid.contains(part))
+    );
+    let ranking = sandbox.ranking("out");
+    assert!(ranking[0].at_edge && ranking[0].barely_moved == Some(true));
+    assert_eq!((ranking[1].rank, ranking[1].alpha, ranking[1].median), (2, None, None));
+
+    assert!(printed(lost).contains("no winner"));
+    let converged = printed("{ kind = 'heavy-ball', alpha = 'search', beta = [0.1, 0.2] }");
+    assert!(
+        converged.contains("It ties")
+            && !converged.contains("edge")
+            && !converged.contains("barely")
+    );
+}
+
+#[test]
+fn the_curve_gives_the_stored_results_of_a_search_and_reuses_them() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&fixture("results-v3-search"), "old");
+    sandbox.write("spec.toml", by_curve("results-v3-search.toml"));
+    let (stored, samples) = sandbox.tables("old");
+    assert_eq!((sandbox.run("old"), sandbox.run("new")), (0, 1));
+    let (mut fresh, fresh_samples) = sandbox.tables("new");
+    for run in &mut fresh {
+        (run.final_value, run.tuned_by, run.start_value, run.start_gap) = Default::default();
+    }
+    assert!(fresh == stored && fresh_samples == samples);
+    assert_eq!(sandbox.ranking("old")[0].run, sandbox.ranking("new")[0].run);
+
+    sandbox.copy(&fixture("results-v3-search.toml"), "spec.toml");
+    assert_eq!(sandbox.run("old"), 1);
+    assert_eq!(sandbox.ranking("old")[0].tuned_by, "final");
+}
+
+#[test]
+fn earlier_files_gain_the_new_column_beside_a_new_one_and_nothing_else() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&fixture("results-v3-search"), "old");
+    let (runs, samples) = sandbox.tables("old");
+    let has_column = || {
+        let bytes =
+            std::fs::read(sandbox.path(&format!("old/trajectories/{}", runs[0].file))).unwrap();
+        bytes.windows(15).any(|word| word == b"validation_loss")
+    };
+    sandbox.exits(0, "report old");
+    assert!(!has_column());
+    sandbox.write("spec.toml", by_curve("results-v3.toml").replace("fixture", "other"));
+    sandbox.run("old");
+    let (all_runs, all_samples) = sandbox.tables("old");
+    assert!(has_column() && all_runs.starts_with(&runs));
+    assert!(samples.iter().all(|(run, samples)| all_samples[run] == *samples));
+    sandbox.write("spec.toml", by_curve("results-v3-search.toml"));
+    assert_eq!(sandbox.run("old"), 0);
+}
+
+#[test]
+fn a_control_is_recorded_like_its_winner() {
+    let sandbox = Sandbox::new();
+    let spec = "iterations = 60\nrecord = { every = 20 }\nrecord_best = 'all'\nproblem = { kind = 'diagonal', eigenvalues = [1, 90] }\n\
+        method = { kind = 'heavy-ball', alpha = 'search', beta = 0.9, averaging = ['none', 'uniform'], record_control = true }";
+    sandbox.write("spec.toml", spec);
+    sandbox.run("out");
+    let (runs, samples) = sandbox.tables("out");
+    let winner = runs.iter().find(|run| run.best && run.averaging == "uniform").unwrap();
+    let is_control = |run: &RunRow| run.averaging == "none" && run.alpha == winner.alpha;
+    assert!(runs.iter().any(|run| is_control(run) && !run.best));
+    for run in &runs {
+        assert_eq!(samples[&run.run].len(), if run.best || is_control(run) { 61 } else { 4 });
+    }
+    sandbox.write("spec.toml", spec.replace("'none', ", ""));
+    sandbox.refuses("run spec.toml --out out", "needs the averaging \"none\"");
+}
+
+fn held_out(problem: &str) -> String {
+    format!(
+        "iterations = 1\nkeep_points = 'all'\nproblem = {{ l2 = 0.5, {problem} }}\n\
+         method = {{ kind = 'gradient-descent', alpha = [1, 2] }}"
+    )
+}
+
+#[test]
+fn held_out_rows_have_their_closed_form_and_choose_the_step() {
+    let sandbox = Sandbox::new();
+    // One step from 0 leads to x = α/2. The held-out labels want a shorter one than the training's.
+    sandbox.write("train.csv", "a,y\n1,yes\n-1,no\n");
+    sandbox.write("test.csv", "y,other,a\nyes,7,2\nyes,7,2\nyes,7,-2\n");
+    sandbox.write(
+        "spec.toml",
+        held_out("kind = 'logreg', data = 'train.csv', validation = 'test.csv'"),
+    );
+    sandbox.run("out");
+    let (runs, samples) = sandbox.tables("out");
+    for run in &runs {
+        let loss = (2.0 * (-run.alpha).exp().ln_1p() + run.alpha.exp().ln_1p()) / 3.0;
+        let [first, last]: [Sample; 2] = samples[&run.run][..].try_into().unwrap();
+        assert!(
+            (run.validation_loss.unwrap() - loss).abs() < 1e-15
+                && last.validation_loss == run.validation_loss
+        );
+        assert!((first.validation_loss.unwrap() - 2f64.ln()).abs() < 1e-15);
+        assert_eq!((run.validation_accuracy, run.best), (Some(2.0 / 3.0), run.alpha == 1.0));
+    }
+    assert_eq!(sandbox.ranking("out")[0].measure, "validation_loss");
+    assert_eq!(sandbox.json("predict test.csv --model out")["accuracy"], 2.0 / 3.0);
+
+    sandbox.write("test.csv", "y,a\nyes,1\n");
+    assert_eq!(sandbox.run("out"), 1);
+    for (test, expected) in [("y,a\nmaybe,1\n", "need labels"), ("y,b\nyes,1\n", "missing: `a`")] {
+        sandbox.write("test.csv", test);
+        sandbox.refuses("run spec.toml --out out", expected);
+    }
+}
+
+#[test]
+fn a_bad_request_for_held_out_rows_is_refused_at_its_key() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&case("tables/same/clean.csv"), "t.csv");
+    for (top, validation, expected) in [
+        ("", ", validation = '120%'", "between 0 and 1"),
+        ("", ", validation = 20", "such as \"20%\""),
+        ("", ", validation = '0.1%'", "too few"),
+        ("", ", validation = 'nowhere'", "no data set `nowhere`"),
+        ("tune_by = 'validation'", "", "has no `validation`"),
+        ("tune_by = 'finl'", "", "did you mean `final`"),
+    ] {
+        let problem = format!("kind = 'logreg', data = 't.csv', label = 'bought'{validation}");
+        sandbox.write("spec.toml", format!("{top}\n{}", held_out(&problem)));
+        sandbox.refuses("run spec.toml --out out", expected);
+    }
+}
+
+#[test]
+fn results_of_version_four_open_whole() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&fixture("results-v4"), "old");
+    let stored = (sandbox.tables("old"), sandbox.ranking("old"));
+    sandbox.exits(0, "report old");
+    assert!((sandbox.tables("old"), sandbox.ranking("old")) == stored);
+    assert!(
+        stored.0.0.iter().all(|run| run.validation_accuracy.is_some() && run.start_gap.is_some())
+    );
+    assert_eq!((stored.1.len(), &*stored.1[0].tuned_by), (1, "validation"));
+}

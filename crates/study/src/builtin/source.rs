@@ -1,0 +1,208 @@
+//! Where a regression's rows come from, and those that it holds out.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use ahb_data::{Dataset, IndexBase, Options};
+
+use crate::{Error, Setting, Settings};
+
+/// Data sets in memory, by the name that a spec's `data` gives.
+pub type Given = BTreeMap<String, Dataset>;
+
+enum Origin {
+    File(PathBuf),
+    Memory(Dataset),
+    Synthetic,
+}
+
+enum Validation {
+    Share(f64),
+    Other(Origin),
+}
+
+pub struct Source {
+    origin: Origin,
+    validation: Option<Validation>,
+    options: Options,
+    pub bias: Option<f64>,
+}
+
+#[derive(Clone)]
+pub struct Parts {
+    pub training: Dataset,
+    pub held_out: Option<Dataset>,
+}
+
+impl Source {
+    pub fn new(settings: &Settings, data_folder: &Path, sets: &Given) -> Result<Self, Error> {
+        // As in liblinear, a negative bias is none.
+        let given = settings.peek::<f64>("bias")?;
+        let bias = given.filter(|&bias| bias >= 0.0);
+        if given != bias {
+            settings.warn("bias", "a negative `bias` adds no feature, as in liblinear, though the first release added it as it was; for the same model give its absolute value");
+        }
+        bias.inspect(|bias| settings.note("bias", bias.canonical()));
+        let locate = |key| Origin::new(settings, key, data_folder, sets);
+        let origin = locate("data")?;
+        let validation = match settings.peek::<String>("validation")?.as_deref().map(share) {
+            None => None,
+            Some(None) => Some(Validation::Other(locate("validation")?)),
+            Some(Some(share)) => {
+                let allowed = "a share between 0 and 1, such as \"20%\", or other data";
+                settings.require("validation", share > 0.0 && share < 1.0, allowed)?;
+                Some(Validation::Share(share))
+            }
+        };
+        Ok(Self { origin, validation, options: options(settings)?, bias })
+    }
+
+    fn file_key(&self) -> String {
+        format!("{:?}", (self.origin.key(), &self.options))
+    }
+
+    /// Equal for two sources that read the same.
+    pub fn key(&self) -> String {
+        let validation = self.validation.as_ref().map(|validation| match validation {
+            Validation::Share(share) => share.to_string(),
+            Validation::Other(origin) => origin.key(),
+        });
+        format!("{:?}", (self.file_key(), validation, self.bias))
+    }
+
+    /// A share is held out `by_class` if there are classes.
+    pub fn read(&self, settings: &Settings, by_class: bool) -> Result<Parts, Error> {
+        let file = || match &self.origin {
+            Origin::File(path) => ahb_data::open(path, &self.options).map_err(with_keys),
+            Origin::Memory(data) => Ok(data.clone()),
+            Origin::Synthetic => Ok(ahb_problems::synthetic()),
+        };
+        let all = settings.shared(&self.file_key(), file)?;
+        let at_key = |error| settings.locate("validation", error);
+        let parts = match &self.validation {
+            None => Parts { training: all, held_out: None },
+            Some(Validation::Share(share)) => {
+                if by_class {
+                    all.classes()?;
+                }
+                let [training, held_out] =
+                    all.split(*share, by_class).map_err(|error| at_key(error.into()))?;
+                Parts { training, held_out: Some(held_out) }
+            }
+            Some(Validation::Other(origin)) => {
+                let held_out = self.read_like(origin, &all).map_err(at_key)?;
+                Parts { training: all, held_out: Some(held_out) }
+            }
+        };
+        let Some(bias) = self.bias else { return Ok(parts) };
+        Ok(Parts {
+            training: parts.training.with_bias(bias)?,
+            held_out: parts.held_out.map(|data| data.with_bias(bias)).transpose()?,
+        })
+    }
+
+    /// Rows with the columns of `training`, as `predict` reads them.
+    fn read_like(&self, origin: &Origin, training: &Dataset) -> Result<Dataset, Error> {
+        let path = match origin {
+            Origin::File(path) => path,
+            Origin::Memory(data) => return Ok(data.clone()),
+            Origin::Synthetic => return Ok(ahb_problems::synthetic()),
+        };
+        let mut options = self.options.clone();
+        if let Origin::File(_) = self.origin {
+            options.index_base = Some(training.index_base());
+        }
+        // The training data has already chosen the columns, and these rows need not have the others.
+        options.ignore.clear();
+        let data = ahb_data::open_like(path, &options, training.schema()).map_err(with_keys)?;
+        let name = data.name();
+        if data.schema().is_some() && training.schema().is_none() {
+            return Err(Error::Input(format!(
+                "{name} is a table, but the columns of `data` have no names to match its own with"
+            )));
+        } else if data.features() > training.features() {
+            let (found, known) = (data.features(), training.features());
+            tracing::warn!(
+                "{name} has {found} features; those past the training data's {known} are ignored"
+            );
+        }
+        Ok(data.with_features(training.features()))
+    }
+}
+
+/// `20%` or `0.2`.
+fn share(text: &str) -> Option<f64> {
+    match text.trim().strip_suffix('%') {
+        Some(percent) => Some(percent.trim().parse::<f64>().ok()? / 100.0),
+        None => text.trim().parse().ok(),
+    }
+}
+
+impl Origin {
+    /// `key` is a set in memory, a path from the spec's folder, a name in the data folder, or `synthetic`.
+    fn new(
+        settings: &Settings,
+        key: &str,
+        data_folder: &Path,
+        sets: &Given,
+    ) -> Result<Self, Error> {
+        let beside_spec = Some(settings.path(key)?).filter(|_| settings.is_from_file());
+        let name = settings.peek::<String>(key)?.unwrap_or_default();
+        let places: Vec<PathBuf> =
+            beside_spec.into_iter().chain([data_folder.join(&name)]).collect();
+        if let Some(data) = sets.get(&name) {
+            Ok(Self::Memory(data.clone()))
+        } else if let Some(path) = places.iter().find(|path| path.is_file()) {
+            Ok(Self::File(path.clone()))
+        } else if name.eq_ignore_ascii_case("synthetic") {
+            Ok(Self::Synthetic)
+        } else {
+            let tried: Vec<String> = places.iter().map(|path| path.display().to_string()).collect();
+            let message = format!("no data set `{name}`: there is no file {}", tried.join(" nor "));
+            Err(settings.error(key, message))
+        }
+    }
+
+    fn key(&self) -> String {
+        match self {
+            Self::File(path) => format!("file {path:?}"),
+            Self::Memory(data) => format!("memory {}", data.name()),
+            Self::Synthetic => "synthetic".to_owned(),
+        }
+    }
+}
+
+/// What they do shows in the data's content, so they leave no note.
+fn options(settings: &Settings) -> Result<Options, Error> {
+    let base = settings.optional::<u64>("index_base")?;
+    settings.require("index_base", base.is_none_or(|base| base <= 1), "0 or 1")?;
+    let names = |key| Ok::<Vec<String>, Error>(settings.peek(key)?.unwrap_or_default());
+    let mark = |key, named: fn(&str) -> Result<u8, &'static str>| {
+        settings
+            .peek::<String>(key)?
+            .map(|word| named(&word).map_err(|cause| settings.error(key, cause)))
+            .transpose()
+    };
+    let mut options = Options::default();
+    options.index_base = base.map(|base| if base == 0 { IndexBase::Zero } else { IndexBase::One });
+    (options.label, options.drop_missing) =
+        (settings.peek("label")?, settings.peek("drop_missing")?.unwrap_or(false));
+    (options.ignore, options.text, options.numeric) =
+        (names("ignore")?, names("text")?, names("numeric")?);
+    (options.encoding, options.header) = (settings.peek("encoding")?, settings.peek("header")?);
+    (options.separator, options.decimal) =
+        (mark("separator", Options::separator_named)?, mark("decimal", Options::decimal_named)?);
+    Ok(options)
+}
+
+/// The readers name the command's flags, and a spec has keys.
+fn with_keys(error: ahb_data::Error) -> Error {
+    let keys = ["label", "ignore", "text", "separator", "header", "decimal"];
+    let message = error
+        .to_string()
+        .replace("--drop-missing", "`drop_missing = true`")
+        .replace("--header none", "`header = 0`");
+    Error::Input(keys.iter().fold(message, |message, key| {
+        message.replace(&format!("--{key}"), &format!("the key `{key}`"))
+    }))
+}

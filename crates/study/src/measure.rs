@@ -1,0 +1,92 @@
+//! The one measure that tunes α, ranks the methods, and is drawn.
+
+use std::fmt;
+
+use crate::seeds::spread;
+use crate::{GAP_FLOOR, RunRow, Sample};
+
+/// Two values tie if they differ by at most this share.
+const LAST_DIGITS: f64 = 4.0 * f64::EPSILON;
+
+/// What a study is tuned by: the spec's `tune_by`. Lower is better.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Measure {
+    /// The `score`, a mean along the recorded iterations.
+    Curve,
+    /// The last gap, or without `f*` the last value.
+    Final,
+    /// The last held-out loss.
+    Validation,
+}
+
+impl Measure {
+    pub(crate) const NAMES: [&str; 3] = ["curve", "final", "validation"];
+
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        [Self::Curve, Self::Final, Self::Validation].into_iter().find(|all| all.to_string() == name)
+    }
+
+    /// The measure of `run`, unless it diverged. A gap under its floor counts as the floor.
+    pub fn of(self, run: &RunRow) -> Option<f64> {
+        match self {
+            _ if run.has_diverged() => None,
+            Self::Curve => run.score,
+            Self::Final => run.final_gap.map(|gap| gap.max(floor(run))).or(run.final_value),
+            Self::Validation => run.validation_loss,
+        }
+    }
+
+    /// The measure of a run that never leaves its `first` sample.
+    pub(crate) fn at_rest(self, run: &RunRow, first: &Sample) -> Option<f64> {
+        let gap = first.gap.map(|gap| gap.max(floor(run)));
+        match self {
+            Self::Curve => gap.map(f64::log10).or(first.value),
+            Self::Final => gap.or(first.value),
+            Self::Validation => first.validation_loss,
+        }
+    }
+
+    /// The measure of one α over its seeds, unless one of them diverged: the median, or for the curve
+    /// the mean, which stored results rest on.
+    pub(crate) fn over<'a>(self, seeds: impl Iterator<Item = &'a RunRow>) -> Option<f64> {
+        let all: Vec<f64> = seeds.map(|run| self.of(run)).collect::<Option<_>>()?;
+        Some(match self {
+            Self::Curve => all.iter().sum::<f64>() / all.len() as f64,
+            Self::Final | Self::Validation => spread(all.into_iter())[1],
+        })
+    }
+
+    /// Whether two of its values differ only by rounding.
+    pub(crate) fn ties(self, a: f64, b: f64) -> bool {
+        match self {
+            Self::Curve => a == b,
+            Self::Final | Self::Validation => (a - b).abs() <= LAST_DIGITS * a.abs().max(b.abs()),
+        }
+    }
+
+    /// The best of `steps`, which are each an α and its measure, by rising α.
+    ///
+    /// Where several tie, as when they all converge, the middle one is furthest from both ways to fail.
+    /// The curve takes the smallest, which stored results rest on.
+    pub(crate) fn best<T: Copy>(self, steps: &[(T, f64)]) -> Option<T> {
+        let tied = self.lowest(steps);
+        let place = if self == Self::Curve { 0 } else { tied.len().saturating_sub(1) / 2 };
+        tied.get(place).copied()
+    }
+
+    /// Those of `steps` that tie for the lowest.
+    pub(crate) fn lowest<T: Copy>(self, steps: &[(T, f64)]) -> Vec<T> {
+        let lowest = steps.iter().map(|step| step.1).fold(f64::INFINITY, f64::min);
+        steps.iter().filter(|step| self.ties(step.1, lowest)).map(|step| step.0).collect()
+    }
+}
+
+impl fmt::Display for Measure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(Self::NAMES[*self as usize])
+    }
+}
+
+fn floor(run: &RunRow) -> f64 {
+    run.gap_floor.unwrap_or(GAP_FLOOR)
+}

@@ -1,0 +1,112 @@
+//! The rows of `ranking.parquet`.
+
+use super::Standing;
+use crate::seeds::spread;
+use crate::table;
+
+table! {
+    /// A row of `ranking.parquet`: one problem, method, β and averaging, at its best α. Where every α
+    /// diverged, all that rests on the best is `None`.
+    #[non_exhaustive]
+    pub struct RankRow {
+        /// Its place on its problem, from 1.
+        rank: u64,
+        /// The paper's name for the method, with its β.
+        label: String,
+        /// The method's kind.
+        method: String,
+        /// The averaging, as specs spell it.
+        averaging: String,
+        /// The best step size.
+        alpha: Option<f64>,
+        /// The momentum, if the method takes one.
+        beta: Option<f64>,
+        /// The median of the measure over the seeds.
+        median: Option<f64>,
+        /// Its 10th percentile.
+        low: Option<f64>,
+        /// Its 90th percentile.
+        high: Option<f64>,
+        /// The id of the median seed's run.
+        run: Option<String>,
+        /// The measure, as a spec's `tune_by` names it.
+        tuned_by: String,
+        /// The column of `runs.parquet` that it is.
+        measure: String,
+        /// How many runs the median is of.
+        seeds: u64,
+        /// `better`, `tied`, `within-noise`, `one-seed` or `coarse-grid`, against the next row.
+        against_next: Option<String>,
+        /// Whether α is the smallest or largest that was tried.
+        at_edge: bool,
+        /// Whether `f` ended near its first value, or above.
+        barely_moved: Option<bool>,
+        /// The median accuracy on the held-out rows.
+        validation_accuracy: Option<f64>,
+        /// The `lr` of PyTorch's `SGD`, if that has the method.
+        lr: Option<f64>,
+        /// Its `momentum`.
+        momentum: Option<f64>,
+        /// The method's other settings.
+        options: String,
+        /// The spec's name.
+        study: String,
+        /// The problem's name.
+        problem: String,
+        /// The absolute ℓ2 of a regression.
+        l2: Option<f64>,
+        /// The rows in a gradient, unless it has all.
+        batch: Option<u64>,
+        /// How those rows are chosen.
+        sampling: Option<String>,
+        /// The standard deviation of the noise that is added to each gradient.
+        noise: Option<f64>,
+        /// An id of the problem with all its settings and its start.
+        instance: String,
+    }
+}
+
+impl RankRow {
+    pub(super) fn new(place: usize, standing: Standing, next: Option<&Standing>) -> Self {
+        let run = standing.median_run();
+        let described = Self {
+            rank: place as u64 + 1,
+            label: run.label.clone(),
+            method: run.method.clone(),
+            averaging: run.averaging.clone(),
+            beta: run.beta,
+            tuned_by: run.measure().to_string(),
+            measure: standing.column().to_owned(),
+            seeds: standing.tuned.len() as u64,
+            options: run.options.clone(),
+            study: run.study.clone(),
+            problem: run.problem.clone(),
+            l2: run.l2,
+            batch: run.batch,
+            sampling: run.sampling.clone(),
+            noise: run.noise,
+            instance: run.instance.clone(),
+            ..Self::default()
+        };
+        if !standing.has_best() {
+            return described;
+        }
+        let [low, median, high] = standing.spread().map(Some);
+        let accuracies: Option<Vec<f64>> =
+            standing.tuned.iter().map(|run| run.validation_accuracy).collect();
+        Self {
+            alpha: Some(run.alpha),
+            median,
+            low,
+            high,
+            run: Some(run.run.clone()),
+            against_next: next.map(|&next| standing.against(next).to_string()),
+            at_edge: run.at_edge,
+            barely_moved: standing.barely_moved(),
+            validation_accuracy: accuracies.map(|all| spread(all.into_iter())[1]),
+            lr: standing.torch_momentum().map(|_| run.alpha),
+            momentum: standing.torch_momentum(),
+            ..described
+        }
+    }
+}
