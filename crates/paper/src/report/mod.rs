@@ -4,6 +4,7 @@ mod comparisons;
 mod departures;
 mod experiments;
 mod findings;
+mod opening;
 mod tally;
 mod theorems;
 mod verdicts;
@@ -86,9 +87,12 @@ pub fn report(folder: &Path) -> Result<Summary, Error> {
         verdicts::add(page, &judged, &claims, figures);
     });
     page.lead("figure-2");
-    if is_quick {
-        page.prepend(|page, _| page.paragraph(verdicts::QUICK_NOTE));
-    }
+    page.prepend(|page, _| {
+        if is_quick {
+            page.paragraph(verdicts::QUICK_NOTE);
+        }
+        opening::add(page, &evidence, &judged, &claims);
+    });
     verdicts::add_instances(&mut page, &judged);
     others.into_iter().try_for_each(|study| add_study(&mut page, &folder, &results, study))?;
     departures::add(&mut page);

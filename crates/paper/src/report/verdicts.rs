@@ -7,14 +7,14 @@ use crate::claims::{ClaimRow, Judged, Kind, Verdict, catalogue};
 
 pub const QUICK_NOTE: &str =
     "Quick run: the studies are a tenth as long, so these are not the paper's verdicts.";
-const KINDS: [(Kind, &str); 3] = [
+pub const KINDS: [(Kind, &str); 3] = [
     (Kind::Theorem, "Theorems"),
     (Kind::Experiment, "Experiments"),
     (Kind::Consistency, "Consistency checks"),
 ];
 
 /// One sentence on the claims of one kind.
-fn headline(rows: &[ClaimRow], (kind, title): (Kind, &str)) -> String {
+pub fn headline(rows: &[ClaimRow], (kind, title): (Kind, &str)) -> String {
     let claims = rows
         .chunk_by(|a, b| a.claim == b.claim)
         .filter(|rows| rows[0].kind.as_deref() == Some(kind.name()));
