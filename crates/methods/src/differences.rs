@@ -17,6 +17,8 @@ const LONGEST: f64 = 0.02;
 const SHORTEST: f64 = 200.0;
 /// Values near zero may have cancelled, so they count as at least this share of the first (or of 1).
 const CANCELLED: f64 = 1e-4;
+/// But as at most this many times their own size, since the first may have been far too high.
+const MOST_CANCELLED: f64 = 1e8;
 /// Rounding above this share of the first value is cancellation in that value, not the function's type.
 const COARSEST: f64 = 1e-6;
 
@@ -63,12 +65,17 @@ impl<F: Fn(&[f64]) -> f64> Differenced<F> {
     fn first_memory(&self, x: &[f64], value: f64) -> Memory {
         let mut probe = Probe::new(x.len(), 1);
         let mut of_type = precision_of(&[value]);
+        let mut largest = value.abs();
         let evaluate = |x: &[f64], found: &mut [f64]| {
             found[0] = (self.function)(x);
             of_type = of_type.min(precision_of(found));
+            // At a minimum of zero the rounding is that of the values around it, but not of a guard.
+            if found[0].abs() < value.abs() + 1.0 {
+                largest = largest.max(found[0].abs());
+            }
         };
         let error = probe.measure((x, x), 1, evaluate, |_| false)[0];
-        let measured = if error > 0.0 { error / value.abs() } else { 0.0 };
+        let measured = if error > 0.0 { error / largest } else { 0.0 };
         let precision = measured.clamp(of_type, COARSEST);
         let least_sizes: Vec<f64> =
             x.iter().map(|&x| if x == 0.0 { 1.0 } else { x.abs().min(1.0) }).collect();
@@ -85,7 +92,8 @@ impl<F: Fn(&[f64]) -> f64> Differenced<F> {
     /// The slope along one coordinate at `memory.point`, where the function has this `value`.
     fn slope(&self, memory: &mut Memory, index: usize, value: f64) -> f64 {
         let x = memory.point[index];
-        let level = value.abs().max(memory.least_value);
+        let cap = if value == 0.0 { f64::MAX } else { MOST_CANCELLED * value.abs() };
+        let level = value.abs().max(memory.least_value.min(cap));
         let error = memory.precision * level;
         let shortest = (SHORTEST * memory.precision * x.abs()).max(f64::MIN_POSITIVE);
         let mut step = memory.steps[index].max(shortest);

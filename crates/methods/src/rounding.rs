@@ -113,8 +113,12 @@ pub fn precision_of(values: &[f64]) -> f64 {
 
 /// The size of a coordinate that began at `start`, for steps that are shares of it.
 pub fn size(start: f64, x: f64) -> f64 {
-    let size = start.abs().max(x.abs());
-    if size > 0.0 { size } else { 1.0 }
+    // One that has shrunk further than this is small for good reason, and not on its way through zero.
+    const MOST_SHRUNK: f64 = 1e6;
+    if x == 0.0 {
+        return if start == 0.0 { 1.0 } else { start.abs() };
+    }
+    start.abs().clamp(x.abs(), MOST_SHRUNK * x.abs())
 }
 
 /// Writes `x`, moved by about `share` of each coordinate's size in a direction with no pattern.

@@ -106,6 +106,22 @@ fn a_start_without_a_slope_stays_in_a_hollow_and_leaves_a_peak() {
 }
 
 #[test]
+fn a_tiny_misfit_from_a_far_start_is_followed_to_its_end() {
+    let misfit = |p: &[f64]| {
+        let error = |t: f64| 1e-12 * (p[0] * (p[1] * t).exp() - 2.0 * (0.6 * t).exp());
+        (0..=10).map(|t| error(t.into()).powi(2)).sum()
+    };
+    let Outcome { status, point, .. } = settle(&Differenced::new(misfit), &[1.0, 2.0]);
+    assert!(status == Status::Converged && (point[1] - 0.6).abs() < 1e-6, "{point:?}");
+}
+
+#[test]
+fn differences_know_a_start_at_a_minimum_of_zero() {
+    let outcome = settle(&Differenced::new(|x: &[f64]| rosenbrock.value(x)), &[1.0, 1.0]);
+    assert_eq!((outcome.status, outcome.value), (Status::Converged, 0.0));
+}
+
+#[test]
 fn a_function_in_f32_settles_at_its_own_accuracy() {
     // Least at (ln 3)/scale in each coordinate.
     let scales = [1.0f32, 7.0, 300.0];

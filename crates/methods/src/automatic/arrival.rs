@@ -5,12 +5,23 @@
 
 use std::mem::swap;
 
-use super::descent::Descent;
+use super::descent::{Descent, LastStep};
 use crate::rounding::{move_aside, size};
 use crate::{Objective, Status};
 
 /// A promise is small if it is this share of what was gained.
 const SMALL: f64 = 1e-6;
+/// Under this gain the stop's own tolerance says less and less, so that share shrinks with the gain,
+const ORDINARY_GAIN: f64 = 1e-2;
+/// by up to this factor.
+const SMALLER: f64 = 1e-3;
+/// While the gradient still promises much of the value itself, this many steps in a row must be at rest:
+/// a narrow valley takes a few short ones to find its direction.
+const RESTS: u32 = 4;
+/// Steps towards an infimum of zero never come to rest, so they end at this share of what was gained.
+const GONE: f64 = 1e-30;
+/// A value belies its gradient if it changes this many times more than it should.
+const BELIED: f64 = 1e3;
 /// A slope within this many standard deviations of its rounding is lost in it. Steps on noisy slopes
 /// leave errors of their own, so a few would not do.
 const DEVIATIONS: f64 = 50.0;
@@ -32,13 +43,38 @@ pub enum Surroundings {
 
 impl<F: Objective + ?Sized> Descent<'_, F> {
     fn promise(&self) -> f64 {
-        let sizes = self.start.iter().zip(&self.here.x).map(|(&start, &x)| size(start, x));
-        sizes.zip(&self.here.gradient).map(|(size, slope)| size * slope.abs()).fold(0.0, f64::max)
+        let promises =
+            self.sizes().zip(&self.here.gradient).map(|(size, slope)| size * slope.abs());
+        promises.fold(0.0, f64::max)
     }
 
-    /// Whether the gradient is small in the objective's own units.
+    /// Whether the gradient is small in the objective's own units. From a far start any gradient is small
+    /// beside the gain, so the steps must have come to rest too. A quadratic's end at once.
     pub fn has_descended(&self) -> bool {
-        self.promise() <= SMALL * self.gain()
+        let promise = self.promise();
+        let rests = if promise <= SMALL * self.here.value.abs() { 1 } else { RESTS };
+        let is_at_rest = self.last_step.rests >= rests || self.is_quadratic || promise == 0.0;
+        let share = SMALL * (self.gain() / ORDINARY_GAIN).clamp(SMALLER, 1.0);
+        promise <= share * self.gain()
+            && (is_at_rest || self.here.value.abs() <= GONE * self.gain())
+    }
+
+    /// How a descent ends whose gradient is small.
+    pub fn arrive(&mut self) -> Status {
+        let is_false = self.belies_its_gradient() || self.is_on_a_plateau();
+        if is_false { Status::Stalled } else { Status::Converged }
+    }
+
+    /// Whether the last step changed the value by far more than its slopes and its rounding explain.
+    fn belies_its_gradient(&mut self) -> bool {
+        let LastStep { reach, expected_fall, misfit, .. } = self.last_step;
+        let scale = self.here.value.abs().min(self.gain());
+        let is_material = misfit > BELIED * expected_fall.abs().max(SMALL * reach * scale);
+        let is_clear = |descent: &Self| misfit > BELIED * descent.rounding();
+        is_material && is_clear(self) && {
+            self.measure_rounding(misfit / BELIED);
+            is_clear(self)
+        }
     }
 
     /// The same for a start, which has no descent to show: its surroundings must vouch for it.
@@ -49,7 +85,8 @@ impl<F: Objective + ?Sized> Descent<'_, F> {
     /// How a descent ends that can go no further, with a gradient that is lost in rounding, or within the
     /// stop's tolerance, or neither.
     pub fn conclude(&mut self, is_settled: bool, is_tolerated: bool) -> Status {
-        let has_arrived = if is_settled && self.gain() > self.rounding() {
+        let is_small = is_settled || (is_tolerated && self.promise() <= SMALL * self.gain());
+        let has_arrived = if is_small && self.gain() > self.rounding() {
             !self.is_on_a_plateau()
         } else {
             (is_settled || is_tolerated) && self.is_in_a_hollow()
@@ -63,7 +100,7 @@ impl<F: Objective + ?Sized> Descent<'_, F> {
 
     /// Whether the gradient has vanished because nothing matters here, as where a fitted peak has left
     /// the data. A plateau at zero is a loss that is met, such as a hinge's.
-    pub fn is_on_a_plateau(&mut self) -> bool {
+    fn is_on_a_plateau(&mut self) -> bool {
         let value = self.here.value.abs();
         let level = LEVEL * value.min(self.gain());
         let may_be =

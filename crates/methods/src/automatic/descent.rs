@@ -21,8 +21,22 @@ const LEAST_FIRST_MOVE: f64 = 1e-3;
 const DOUBTFUL: f64 = 1e-5;
 /// A value within this many standard deviations of its rounding is lost in it.
 const DEVIATIONS: f64 = 10.0;
+/// A step is at rest if it moves no coordinate by more than this share of its size.
+const AT_REST: f64 = 1e-4;
 /// A step fits a parabola if its value is off by at most this share of all that was gained.
 const PARABOLIC: f64 = 1e-10;
+
+#[derive(Clone, Copy, Default)]
+pub struct LastStep {
+    /// The largest move of a coordinate, as a share of its size.
+    pub reach: f64,
+    /// How many steps in a row, up to this one, were at rest.
+    pub rests: u32,
+    /// By how much the value would have fallen on a parabola with the slopes at both ends.
+    pub expected_fall: f64,
+    /// By how much it differs from that.
+    pub misfit: f64,
+}
 
 pub struct Descent<'a, F: ?Sized> {
     pub objective: &'a F,
@@ -45,6 +59,7 @@ pub struct Descent<'a, F: ?Sized> {
     measured_rounding: f64,
     /// Whether every step so far fits a parabola.
     pub is_quadratic: bool,
+    pub last_step: LastStep,
     pub iterations: u64,
     pub gradients: u64,
 }
@@ -71,6 +86,7 @@ impl<'a, F: Objective + ?Sized> Descent<'a, F> {
             learnt_length: 1.0,
             measured_rounding: 0.0,
             is_quadratic: true,
+            last_step: LastStep::default(),
             iterations: 0,
             gradients: 1,
         }
@@ -122,15 +138,27 @@ impl<'a, F: Objective + ?Sized> Descent<'a, F> {
             self.learnt_length = length;
         }
         swap(&mut self.here, &mut self.other);
-        self.is_quadratic = self.is_quadratic && self.fits_a_parabola(length);
+        self.last_step = self.describe_step(length);
+        self.is_quadratic &= self.last_step.misfit <= PARABOLIC * self.gain() + self.rounding();
         self.last_size = self.metric.learn(&self.other, &self.here).then_some(size);
         true
     }
 
-    fn fits_a_parabola(&self, length: f64) -> bool {
-        let slopes = self.slope_at(&self.other) + self.slope_at(&self.here);
-        let misfit = self.here.value - self.other.value - length * slopes / 2.0;
-        misfit.abs() <= PARABOLIC * self.gain() + self.rounding()
+    fn describe_step(&self, length: f64) -> LastStep {
+        let expected_fall =
+            -length * (self.slope_at(&self.other) + self.slope_at(&self.here)) / 2.0;
+        let shares = self.sizes().zip(&self.direction).map(|(size, step)| step.abs() / size);
+        let reach = length * shares.fold(0.0, f64::max);
+        LastStep {
+            reach,
+            rests: if reach <= AT_REST { self.last_step.rests.saturating_add(1) } else { 0 },
+            expected_fall,
+            misfit: (self.other.value - self.here.value - expected_fall).abs(),
+        }
+    }
+
+    pub fn sizes(&self) -> impl Iterator<Item = f64> {
+        self.start.iter().zip(&self.here.x).map(|(&start, &x)| size(start, x))
     }
 
     fn slope_at(&self, site: &Site) -> f64 {
@@ -238,7 +266,7 @@ impl<'a, F: Objective + ?Sized> Descent<'a, F> {
     }
 
     /// Measures the rounding of the values, until it explains an `excess`.
-    fn measure_rounding(&mut self, excess: f64) {
+    pub fn measure_rounding(&mut self, excess: f64) {
         let evaluate = |x: &[f64], value: &mut [f64]| {
             value[0] = self.objective.value_with_scratch(x, &mut self.scaled_gradient);
         };

@@ -72,7 +72,7 @@ impl Automatic {
     /// For an objective whose scale and accuracy are not known, such as one in f32. The run has also
     /// converged where the gradient is lost in the objective's own rounding, which it measures. And a
     /// gradient within the stop's tolerance counts only if it is also small beside what was gained,
-    /// and not on a plateau.
+    /// the steps have come to rest, and the point is not on a plateau.
     #[must_use]
     pub fn settling(self) -> Self {
         Self { settles: true, ..self }
@@ -160,9 +160,7 @@ impl Automatic {
             let slope = stop.size_of(&descent.here.gradient);
             let counts = if self.settles { descent.has_descended() } else { descent.gain() >= 0.0 };
             match check(descent, if counts { slope } else { f64::INFINITY }) {
-                Some(Status::Converged) if self.settles && descent.is_on_a_plateau() => {
-                    return Status::Stalled;
-                }
+                Some(Status::Converged) if self.settles => return descent.arrive(),
                 Some(status) => return status,
                 None => {}
             }

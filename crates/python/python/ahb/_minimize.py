@@ -19,12 +19,12 @@ _ENDLESS = 2**63 - 1
 _DIFFERENCES = ("2-point", "3-point", "cs")
 # SciPy's status, where it has one, and the message.
 _ENDS = {
-    "converged": (0, "The gradient is within gtol, or lost in the function's own rounding."),
+    "converged": (0, "The gradient is within the tolerance, or lost in the function's rounding."),
     "completed": (1, "The maximum number of iterations was reached."),
     "stalled": (
         2,
-        "No step makes progress. The function may be flat here, or at a kink or the edge of its "
-        "domain; the gradient may be wrong; or rounding may keep it above a gtol that was given.",
+        "No step makes progress. The function may be flat here, unbounded, or at a kink or the "
+        "edge of its domain. A jac may be wrong, or rounding may keep it above a gtol.",
     ),
     "diverged": (3, "The run diverged: an iterate or a gradient is no longer finite."),
     "interrupted": (99, "`callback` raised `StopIteration`."),
