@@ -94,6 +94,17 @@ def test_held_out_arrays_keep_the_meaning_of_their_labels_and_columns(data):
             study(validation)
 
 
+def test_a_lucky_end_of_a_wild_run_and_a_large_constant_are_told_from_the_rest():
+    # Three steps of 1.9 swing to x = 1.729, which only happens to suit the held-out loss.
+    problem = dict(kind="function", function=lambda x: (1e3 + (x - 1) ** 2 / 2, x - 1), start=[0])
+    method = dict(kind="gradient-descent", alpha=[0.9, 1, 1.9])
+    plain = ahb.study(iterations=3, problem=problem, method=method)
+    assert not plain.winner.unstable and not plain.winner.barely_moved
+    problem |= dict(validation=lambda x: (x - 1.729) ** 2)
+    lucky = ahb.study(iterations=3, problem=problem, method=method)
+    assert lucky.winner.unstable and "Do not copy it" in repr(lucky)
+
+
 def test_several_problems_have_no_one_winner(data):
     problem = dict(kind="logreg", data=data, l2=[0.1, 0.01], validation=0.2)
     found = ahb.study(iterations=5, problem=problem, method=SEARCH)

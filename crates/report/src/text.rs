@@ -59,10 +59,10 @@ pub fn rounded(x: f64, digits: usize) -> String {
     }
 }
 
-/// How many significant digits tell neighbours among `values` apart, from 3 to 10.
+/// How many significant digits tell neighbours among `values` apart, from 3 to 14.
 pub fn digits_to_part(values: &[f64]) -> usize {
     const FEWEST: usize = 3;
-    const MOST: usize = 10;
+    const MOST: usize = 14;
     let needed = |pair: &[f64]| {
         (FEWEST..=MOST).find(|&digits| rounded(pair[0], digits) != rounded(pair[1], digits))
     };

@@ -11,6 +11,9 @@ use crate::text::{digits_to_part, number, rounded};
 const MAX_PROBLEMS: usize = 12;
 const MAX_METHODS: usize = 5;
 
+const UNSTABLE: &str = "Do not copy it: it is unstable. A smaller α ends at a far lower training loss, so this held-out loss may be luck. \
+    Take the first row of the ranking that is not `unstable`, or list smaller α.";
+
 /// For each problem of `runs`, the top of its ranking and what to copy from its winner, as plain text.
 pub fn summary(runs: &[RunRow]) -> String {
     let problems = standings(runs);
@@ -110,6 +113,7 @@ pub fn sentences(methods: &[Standing]) -> Vec<String> {
         in_pytorch(winner),
         methods.get(1).map(|&next| against(winner, next, &full_name(next, methods))),
         run.at_edge.then(|| edge.to_owned()),
+        (winner.is_unstable() == Some(true)).then(|| UNSTABLE.to_owned()),
         (winner.barely_moved() == Some(true)).then(|| barely_moved(run)),
     ];
     parts.into_iter().flatten().collect()
@@ -133,12 +137,18 @@ fn in_pytorch(winner: Standing) -> Option<String> {
     let nesterov = if run.method == "nesterov" && momentum > 0.0 { ", nesterov=True" } else { "" };
     let decay = run.l2.filter(|&l2| l2 > 0.0).map(|l2| format!(", weight_decay={l2:?}"));
     let schedule = ahb_study::names::schedule(&run.options).replacen(", ", ", with ", 1);
+    // Heavy ball's first iteration only repeats the start.
+    let steps = run.iterations - u64::from(run.options.contains("second_point=repeat"));
+    let caveat = match !schedule.is_empty() && momentum > 0.0 {
+        true => ". A scheduler there also rescales the momentum, so its best lr can differ",
+        false => "",
+    };
     let average = match run.averaging.as_str() {
         "none" => String::new(),
         averaging => format!(", and the average \"{averaging}\" of its iterates"),
     };
     Some(format!(
-        "In PyTorch: SGD(lr={:?}, momentum={momentum:?}{nesterov}{}){schedule}{average}",
+        "In PyTorch: SGD(lr={:?}, momentum={momentum:?}{nesterov}{}) for {steps} steps{schedule}{average}{caveat}",
         run.alpha,
         decay.unwrap_or_default()
     ))
@@ -177,6 +187,11 @@ fn barely_moved(run: &RunRow) -> String {
         None => ("f", [run.start_value, run.final_value].map(|value| value.unwrap_or(f64::NAN))),
     };
     let [first, last] = ends.map(|end| rounded(end, digits_to_part(&ends)));
+    if ends[1] > ends[0] {
+        return format!(
+            "It ended above its start: {what} went from {first} to {last}. Its α is too large."
+        );
+    }
     format!(
         "It barely moved: {what} went from {first} to {last}. Unless the start is near the best, run longer or scale the inputs."
     )

@@ -72,6 +72,7 @@ fn a_doubtful_winner_says_why_and_a_lost_method_comes_last() {
     assert_eq!((ranking[1].rank, ranking[1].alpha, ranking[1].median), (2, None, None));
 
     assert!(printed(lost).contains("no winner"));
+    assert!(printed("{ kind = 'gradient-descent', alpha = '2.1/L' }").contains("α is too large"));
     let converged = printed("{ kind = 'heavy-ball', alpha = 'search', beta = [0.1, 0.2] }");
     assert!(
         converged.contains("It ties")

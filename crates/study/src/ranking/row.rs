@@ -41,6 +41,8 @@ table! {
         at_edge: bool,
         /// Whether `f` ended near its first value, or above.
         barely_moved: Option<bool>,
+        /// Whether a smaller α ends at a far lower `f`, so that this one's measure may be luck.
+        unstable: Option<bool>,
         /// The median accuracy on the held-out rows.
         validation_accuracy: Option<f64>,
         /// The `lr` of PyTorch's `SGD`, if that has the method.
@@ -103,6 +105,7 @@ impl RankRow {
             against_next: next.map(|&next| standing.against(next).to_string()),
             at_edge: run.at_edge,
             barely_moved: standing.barely_moved(),
+            unstable: standing.is_unstable(),
             validation_accuracy: accuracies.map(|all| spread(all.into_iter())[1]),
             lr: standing.torch_momentum().map(|_| run.alpha),
             momentum: standing.torch_momentum(),

@@ -12,6 +12,11 @@ const LEAST_CLOSED: f64 = 0.1;
 /// The same without `f*`, as a share of its first value.
 const LEAST_LOWERED: f64 = 0.01;
 
+/// Two runs end at the same level if they differ by under this share of the gain.
+const LEVELLED: f64 = 0.01;
+/// A run is unstable if it forgoes over this share of what a smaller α gains.
+const MOST_FORGONE: f64 = 0.05;
+
 /// One method, β and averaging on one problem.
 #[derive(Clone, Copy, Debug)]
 pub struct Standing<'a> {
@@ -119,8 +124,26 @@ impl<'a> Standing<'a> {
         let (start, end) = run.start_value.zip(run.final_value)?;
         Some(match run.start_gap.zip(run.final_gap) {
             Some((first, last)) => last > (1.0 - LEAST_CLOSED) * first,
-            None => start - end <= LEAST_LOWERED * start.abs(),
+            None => start - end <= LEAST_LOWERED * start.abs() && !self.has_levelled(start - end),
         })
+    }
+
+    /// Whether another α ends where the best does, beside its `gain`: then both have arrived, however
+    /// large a constant there is in `f`.
+    fn has_levelled(self, gain: f64) -> bool {
+        let end = final_value(self.tuned);
+        let mut others = self.steps().into_iter().filter(|seeds| !seeds[0].best);
+        others.any(|seeds| (final_value(seeds) - end).abs() < LEVELLED * gain)
+    }
+
+    /// Whether a smaller α ends at a far lower `f`. Such a run swings widely, and where it happened to
+    /// be at the end may not survive a change in α's last digit.
+    pub fn is_unstable(self) -> Option<bool> {
+        let start = self.first().start_value?;
+        let smaller = self.steps().into_iter().take_while(|seeds| !seeds[0].best);
+        let lowest = smaller.map(final_value).fold(f64::INFINITY, f64::min);
+        let is_far_above = final_value(self.tuned) - lowest > MOST_FORGONE * (start - lowest);
+        Some(self.first().measure() != Measure::Curve && lowest < start && is_far_above)
     }
 
     /// Against the `next` in the ranking. All methods of a seed see the same noise, so they are compared
@@ -176,6 +199,11 @@ impl<'a> Standing<'a> {
             _ => None,
         }
     }
+}
+
+/// The median over `seeds`.
+fn final_value(seeds: &[RunRow]) -> f64 {
+    spread(seeds.iter().map(|run| run.final_value.unwrap_or(f64::INFINITY)))[1]
 }
 
 fn value(run: &RunRow) -> f64 {
