@@ -10,12 +10,14 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from . import fit, generated, grid, kernels, noise, package, scaling, table
+from . import decay, fit, generated, grid, kernels, minimize, noise, package, scaling, table
 from .common import Ahb, Data, Ratio
 from .fit_peers import Task, programs
 from .grid_peers import EVERY
 
-PARTS = ["kernels", "step", "fit", "grid", "noise", "table", "python", "scaling"]
+PARTS = ["kernels", "step", "fit", "grid", "noise", "table", "python", "scaling", "minimize"]
+# A finding about the methods and not about speed, which runs only if it is named.
+DECAY = "decay"
 PAPER = ["a9a", "phishing", "w8a"]
 GENERATED = generated.SETS | generated.SKEWED
 # What a quick run measures. Without the paper's sets, `one-hot` stands in for them.
@@ -113,7 +115,7 @@ def main() -> None:
     sets = "instead of the generated sets and those of the paper's that are there"
     parser.add_argument("--more", nargs="+", default=[], help="further LIBSVM files")
     parser.add_argument("--data", help=sets, nargs="+")
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--only", nargs="+", choices=[*PARTS, DECAY], default=PARTS)
     parser.add_argument("--iterations", type=int, help="of the grid")
     parser.add_argument("--quick", action="store_true", help="fewer sets, peers and rounds")
     parser.add_argument("--avx2", action="store_true", help="keep both sides from AVX-512")
@@ -137,8 +139,18 @@ def main() -> None:
         rows.append(row)
 
     works = [row.work for row in rows]
-    print("\n| Work | Data | Peer | Peer's time | Ours | Ratio | Must reach |\n" + "|---" * 7 + "|")
-    print("\n".join(map(line, sorted(rows, key=lambda row: works.index(row.work)))))
+    if rows:
+        print(
+            "\n| Work | Data | Peer | Peer's time | Ours | Ratio | Must reach |\n"
+            + "|---" * 7
+            + "|"
+        )
+        print("\n".join(map(line, sorted(rows, key=lambda row: works.index(row.work)))))
+    if "minimize" in options.only:
+        minimize.report(options.quick)
+    if DECAY in options.only:
+        files = (options.data or present) + options.more
+        decay.report([locate(name, options.data_dir, ahb.scratch) for name in files])
     if "scaling" in options.only and not options.quick:
         last = names[-1] if options.data or present else "one-hot"
         scaling.report(ahb, locate(last, options.data_dir, ahb.scratch))
