@@ -1,4 +1,4 @@
-"""Under noise, whether an average or a decaying step ends lower, on real data with standardised columns."""
+"""Under noise, whether an average or a decaying step ends lower, on standardised real data."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -37,7 +37,8 @@ class Contest:
 def shipped_sets() -> Iterator[tuple[str, Array, Array]]:
     """Those inside scikit-learn and statsmodels, with their targets cut at the median."""
     for name in ("breast_cancer", "diabetes", "digits", "wine"):
-        yield name, *getattr(datasets, f"load_{name}")(return_X_y=True)
+        rows, targets = getattr(datasets, f"load_{name}")(return_X_y=True)
+        yield name, rows, targets
     for name in ("anes96", "fair", "modechoice", "randhie"):
         found = getattr(statsmodels.datasets, name).load_pandas()
         yield name, found.exog.to_numpy(float), found.endog.to_numpy(float)

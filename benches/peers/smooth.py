@@ -1,7 +1,7 @@
 """Smooth functions that people minimise, most of them not convex, each with a few starts.
 
-Gradients come from a complex step, which is exact. So a formula takes several points at once: `x[i]`
-is a column, with coordinate i of each.
+Gradients come from a complex step, which is exact. So a formula takes several points at once:
+`x[i]` is a column, with coordinate i of each.
 """
 
 from collections.abc import Callable, Iterator

@@ -8,7 +8,7 @@ use same_file::Handle;
 
 #[derive(clap::Args)]
 pub struct Data {
-    /// A table (CSV and the like, or Parquet) or a LIBSVM file, plain or compressed; - for standard input
+    /// A table (CSV and the like, or Parquet) or a LIBSVM file, plain or compressed; a folder of Parquet parts; - for standard input
     #[arg(value_name = "DATA")]
     pub path: PathBuf,
     /// In a LIBSVM file, the index of the first feature [default: 0 if an index 0 occurs, else 1; in predict, the model's]
@@ -20,9 +20,18 @@ pub struct Data {
     /// Columns to leave out
     #[arg(long, value_name = "A,B", help_heading = TABLES, value_parser = names)]
     ignore: Vec<Names>,
-    /// Leave out the rows with a missing value
+    /// Leave out the rows with a missing value, and do not fill it
     #[arg(long, help_heading = TABLES)]
     drop_missing: bool,
+    /// Refuse gaps, ids, dates, units and mixed columns, and do not repair them
+    #[arg(long, help_heading = TABLES)]
+    strict: bool,
+    /// The only spellings of a gap, besides an empty field [default: NA, NaN, null, ? and the like]
+    #[arg(long, value_name = "A,B", help_heading = TABLES, value_parser = names, allow_hyphen_values = true)]
+    missing: Vec<Names>,
+    /// Keep values apart that differ only in letter case, such as AA, Aa and aa
+    #[arg(long, help_heading = TABLES)]
+    exact_case: bool,
     /// Columns of categories, whatever they look like
     #[arg(long, value_name = "A,B", help_heading = GUESSES, value_parser = names)]
     text: Vec<Names>,
@@ -35,9 +44,9 @@ pub struct Data {
     /// A mark such as , or ; or |, or tab, or space for runs of spaces
     #[arg(long, value_name = "MARK", help_heading = GUESSES, value_parser = Options::separator_named)]
     separator: Option<u8>,
-    /// What encloses a field: " or '
+    /// What encloses a field: " or ' or none
     #[arg(long, value_name = "MARK", help_heading = GUESSES, value_parser = quote)]
-    quote: Option<u8>,
+    quote: Option<Quote>,
     /// The decimal mark: point or comma
     #[arg(long, value_name = "MARK", help_heading = GUESSES, value_parser = Options::decimal_named)]
     decimal: Option<u8>,
@@ -50,28 +59,28 @@ pub const TABLES: &str = "Tables";
 const GUESSES: &str = "To override a guess (see `ahb inspect`)";
 
 #[derive(Clone)]
-struct Names(Vec<String>);
+pub struct Names(Vec<String>);
 
-/// Set apart by commas. A name that has one is put in double quotes.
-fn names(list: &str) -> Result<Names, &'static str> {
-    let mut is_quoted = false;
-    let names = list.split(|c| {
-        is_quoted ^= c == '"';
-        c == ',' && !is_quoted
-    });
-    Ok(Names(
-        names
-            .map(|name| name.trim().trim_matches('"').to_owned())
-            .filter(|name| !name.is_empty())
-            .collect(),
-    ))
+/// Set apart by commas. A name that has one may be put in double quotes.
+pub fn names(list: &str) -> Result<Names, csv::Error> {
+    let list = list.replace(", \"", ",\"");
+    let mut reader =
+        csv::ReaderBuilder::new().has_headers(false).flexible(true).from_reader(list.as_bytes());
+    let records = reader.records().collect::<Result<Vec<_>, _>>()?;
+    let names = records.iter().flatten().map(str::trim).filter(|name| !name.is_empty());
+    Ok(Names(names.map(str::to_owned).collect()))
 }
 
-fn quote(mark: &str) -> Result<u8, &'static str> {
-    match mark.as_bytes() {
-        &[mark @ (b'"' | b'\'')] => Ok(mark),
-        _ => Err("expected \" or '"),
-    }
+/// Of a flag that may be given several times.
+pub fn all(lists: &[Names]) -> Vec<String> {
+    lists.iter().flat_map(|list| list.0.clone()).collect()
+}
+
+#[derive(Clone, Copy)]
+struct Quote(Option<u8>);
+
+fn quote(word: &str) -> Result<Quote, &'static str> {
+    Options::quote_named(word).map(Quote)
 }
 
 fn header(line: &str) -> Result<u64, &'static str> {
@@ -84,16 +93,23 @@ fn header(line: &str) -> Result<u64, &'static str> {
 
 impl Data {
     pub fn options(&self) -> Options {
-        let all = |lists: &[Names]| lists.iter().flat_map(|list| list.0.clone()).collect();
         let mut options = Options::default();
         options.index_base =
             self.index_base.map(|base| if base == 0 { IndexBase::Zero } else { IndexBase::One });
-        (options.label, options.ignore, options.drop_missing) =
-            (self.label.clone(), all(&self.ignore), self.drop_missing);
-        (options.text, options.numeric, options.encoding) =
-            (all(&self.text), all(&self.numeric), self.encoding.clone());
-        (options.separator, options.quote, options.decimal, options.header) =
-            (self.separator, self.quote, self.decimal, self.header);
+        options.label.clone_from(&self.label);
+        options.ignore = all(&self.ignore);
+        options.drop_missing = self.drop_missing;
+        options.strict = self.strict;
+        options.missing = (!self.missing.is_empty()).then(|| all(&self.missing));
+        options.exact_case = self.exact_case;
+        options.text = all(&self.text);
+        options.numeric = all(&self.numeric);
+        options.encoding.clone_from(&self.encoding);
+        options.separator = self.separator;
+        options.quote = self.quote.and_then(|quote| quote.0);
+        options.unquoted = self.quote.is_some_and(|quote| quote.0.is_none());
+        options.decimal = self.decimal;
+        options.header = self.header;
         options
     }
 

@@ -90,7 +90,11 @@ impl Fit {
         let kind = self.checked_kind()?;
         let mut options = self.data.options();
         options.weight.clone_from(&self.weight);
-        let fit = self.configure(&ahb_data::open(&self.data.path, &options)?).map_err(failed)?;
+        let data = ahb_data::open(&self.data.path, &options)?;
+        let notice = json!(data.repairs());
+        let fit = self.configure(&data).map_err(failed)?;
+        // With a bias the fit has its own copy.
+        drop(data);
         let fitted = if kind == Kind::Auto {
             fit.solve().map_err(failed)?
         } else {
@@ -101,7 +105,7 @@ impl Fit {
                 "with l2 = 0 there is no certificate for the gap: stopping where f is flat"
             );
         }
-        self.deliver(&fitted, fit.l2())?;
+        self.deliver(&fitted, fit.l2(), notice)?;
 
         let advice = match fitted.status {
             Status::Converged => return Ok(()),
@@ -130,7 +134,7 @@ impl Fit {
     }
 
     /// Prints the summary, and saves the model.
-    fn deliver(&self, fitted: &Fitted, l2: f64) -> Result<(), Error> {
+    fn deliver(&self, fitted: &Fitted, l2: f64, notice: serde_json::Value) -> Result<(), Error> {
         let mut fields: ahb_advice::Answer = vec![
             ("status", json!(fitted.model.status()).into()),
             ("iterations", json!(fitted.iterations).into()),
@@ -154,6 +158,7 @@ impl Fit {
                 fields.push(("weights", json!(weights).into()));
             }
         }
+        fields.extend(self.format.json.then(|| ("notice", notice.into())));
         let model = (fitted.status != Status::Diverged).then_some(&fitted.model);
         if self.model.as_ref().is_some_and(|path| path.as_os_str() == "-") {
             let _ = self.format.write(&mut std::io::stderr(), &fields);

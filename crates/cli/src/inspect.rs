@@ -1,5 +1,5 @@
 use ahb_advice::Answer;
-use ahb_data::{Dataset, Guesses, Survey};
+use ahb_data::{Dataset, Guesses, Reading, Survey};
 use ahb_experiments::Error;
 use serde_json::{Value, json};
 
@@ -8,7 +8,7 @@ use crate::output::{Format, label};
 
 const LISTED_LABELS: usize = 100;
 
-/// Describe a table or a LIBSVM file, and show what was guessed to read it
+/// Describe a table or a LIBSVM file, and show how it is read
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  ahb inspect customers.csv --label bought\n  cat part-*.gz | ahb inspect - --json"
@@ -21,11 +21,21 @@ pub struct Inspect {
 }
 
 impl Inspect {
-    /// A table that a fit would refuse still shows its guesses.
+    /// A table that a fit would refuse still shows its reading.
     pub fn execute(self) -> Result<(), Error> {
-        let Survey { guesses, data, .. } = ahb_data::survey(&self.data.path, &self.data.options())?;
+        let Survey { guesses, reading, data, .. } =
+            ahb_data::survey(&self.data.path, &self.data.options())?;
         let mut fields = data.as_ref().map(described).unwrap_or_default();
-        fields.extend(guesses.map(guessed).unwrap_or_default());
+        if let Some((guesses, reading)) = guesses.zip(reading) {
+            fields.extend(outline(&guesses));
+            fields.extend(if self.format.json {
+                in_json(&guesses, &reading)
+            } else {
+                in_words(&reading)
+            });
+            let repairs = data.as_ref().map_or(&[][..], Dataset::repairs);
+            fields.extend(self.format.json.then(|| ("notice", json!(repairs).into())));
+        }
         self.format.print(&fields)?;
         Ok(data.map(drop)?)
     }
@@ -60,15 +70,12 @@ fn described(data: &Dataset) -> Answer {
     ]
 }
 
-fn guessed(
-    Guesses { form, encoding, separator, quote, decimal, header, columns, .. }: Guesses,
-) -> Answer {
+fn outline(Guesses { form, encoding, separator, quote, decimal, header, .. }: &Guesses) -> Answer {
     let word = |mark: char| match mark {
         '\t' => "tab".to_owned(),
         ' ' => "space".to_owned(),
         mark => mark.to_string(),
     };
-    let types = columns.iter().map(|(name, kind)| json!({ "name": name, "type": kind }));
     vec![
         ("form", json!(form).into()),
         ("encoding", json!(encoding).into()),
@@ -76,6 +83,18 @@ fn guessed(
         ("quote", json!(quote).into()),
         ("decimal", json!(decimal).into()),
         ("header", json!(header).into()),
-        ("types", types.collect::<Vec<_>>().into()),
     ]
+}
+
+fn in_json(guesses: &Guesses, reading: &Reading) -> Answer {
+    let types = guesses.columns.iter().map(|(name, kind)| json!({ "name": name, "type": kind }));
+    vec![("types", types.collect::<Vec<_>>().into()), ("reading", json!(reading).into())]
+}
+
+fn in_words(reading: &Reading) -> Answer {
+    let columns = reading
+        .columns
+        .iter()
+        .map(|column| json!({ "name": column.name, "type": column.to_string() }));
+    vec![("types", columns.collect::<Vec<_>>().into())]
 }

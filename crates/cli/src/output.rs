@@ -115,11 +115,15 @@ pub fn printable(text: &str, kept: &str) -> String {
         .collect()
 }
 
-/// A field of tab-separated text that a spreadsheet takes as text: never as a formula or a comment.
-pub fn spreadsheet_text(text: &str) -> String {
-    let text = printable(text, "");
+/// A user's text that a spreadsheet does not take for a formula.
+pub fn inert(text: &str) -> String {
     let is_formula = text.starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
-    let text = if is_formula { format!("'{text}") } else { text };
+    format!("{}{}", if is_formula { "'" } else { "" }, printable(text, "\n"))
+}
+
+/// The same as a field of tab-separated text, which is no comment either.
+pub fn spreadsheet_text(text: &str) -> String {
+    let text = inert(&printable(text, ""));
     if text.starts_with('#') || text.contains(['"', ',', ';']) {
         format!("\"{}\"", text.replace('"', "\"\""))
     } else {

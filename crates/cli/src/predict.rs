@@ -1,41 +1,54 @@
-use std::path::PathBuf;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 
-use ahb_experiments::Error;
-use ahb_fit::{Model, Prediction};
+use ahb_experiments::{Error, write_atomically};
+use ahb_fit::{Dataset, Model, Prediction};
 use serde_json::json;
 
-use crate::data::Data;
+use crate::data::{Data, Names, all, names};
 use crate::fit::failed;
-use crate::output::{Format, emit, label, spreadsheet_text};
+use crate::output::{Format, emit, inert, label, spreadsheet_text};
 
 /// Predict labels and probabilities with a fitted model
 ///
 /// Prints, for each row, the predicted label and the probability of the positive (larger) label,
-/// and then the accuracy, if the rows have labels. A table's columns are matched by name.
+/// and then the accuracy, if the rows have labels. A table's columns are matched by name, and read
+/// as the model's training table was.
 #[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  ahb predict test.txt --model model.json\n  ahb predict test.csv --model results --run 3fa2"
-)]
+#[command(after_help = "\
+Examples:
+  ahb predict test.txt --model model.json
+  ahb predict new.csv --model model.json --out scores.csv --keep id
+  ahb predict test.csv --model results --run 3fa2")]
 pub struct Predict {
     /// The model from `ahb fit`, - for standard input, or the results of a study with `keep_points`
     #[arg(long, value_name = "FILE")]
     model: PathBuf,
-    /// The id of the run in those results, or its beginning [default: the best, if there is only one]
+    /// The id of the run in those results, or its beginning [default: the winner, if there is one problem]
     #[arg(long, value_name = "ID")]
     run: Option<String>,
+    /// Write a CSV here, with the label and a probability for each class; - for standard output
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Columns of the table to copy into that CSV, such as an id to join on
+    #[arg(long, value_name = "A,B", requires = "out", value_parser = names)]
+    keep: Vec<Names>,
     #[command(flatten)]
     format: Format,
     #[command(flatten)]
     data: Data,
 }
 
+/// A model's prediction of some rows.
+struct Scored<'a> {
+    model: &'a Model,
+    data: &'a Dataset,
+    prediction: Prediction,
+}
+
 impl Predict {
     pub fn execute(self) -> Result<(), Error> {
-        if self.model.as_os_str() == "-" && self.data.path == self.model {
-            return Err(Error::Input(
-                "the data and the model cannot both be standard input".into(),
-            ));
-        }
+        self.check()?;
         let model = match (self.model.is_dir(), &self.run) {
             (true, run) => crate::run_model::load(&self.model, run.as_deref())?,
             (false, None) => Model::load(&self.model).map_err(failed)?,
@@ -46,42 +59,119 @@ impl Predict {
                 )));
             }
         };
-        let data = model.read_with(&self.data.path, &self.data.options()).map_err(failed)?;
-        let Prediction { labels, probabilities, correct, .. } = model.predict(&data);
-        let accuracy = correct.map(|correct| correct as f64 / data.len() as f64);
+        let mut options = self.data.options();
+        options.keep = all(&self.keep);
+        let data = model.read_with(&self.data.path, &options).map_err(failed)?;
+        let scored = Scored { model: &model, data: &data, prediction: model.predict(&data) };
+        match &self.out {
+            Some(path) if path == "-" => return emit(|out| scored.write_csv(out)),
+            Some(path) => write_atomically(path, |out| scored.write_csv(out))?,
+            None => {}
+        }
         if self.format.json {
-            return self.format.print(&[
-                ("accuracy", json!(accuracy).into()),
-                (
-                    "labels",
-                    labels
-                        .iter()
-                        .map(|&class| label(model.schema(), class))
-                        .collect::<Vec<_>>()
-                        .into(),
-                ),
-                ("probabilities", json!(probabilities).into()),
-                ("dropped_lines", json!(data.dropped_lines()).into()),
-            ]);
+            return self.format.print(&scored.fields());
         }
         emit(|out| {
-            let shown = |label: f64| {
-                model
-                    .schema()
-                    .and_then(|schema| schema.class(label))
-                    .map_or(label.to_string(), spreadsheet_text)
-            };
-            let texts = model.labels().map(shown);
-            for (&label, probability) in labels.iter().zip(&probabilities) {
-                writeln!(
-                    out,
-                    "{}\t{probability:?}",
-                    texts[usize::from(label == model.labels()[1])]
-                )?;
+            if self.out.is_none() {
+                scored.write_lines(out)?;
             }
-            accuracy.zip(correct).map_or(Ok(()), |(accuracy, correct)| {
-                writeln!(out, "# accuracy {accuracy:.6} ({correct}/{})", data.len())
-            })
+            let Some((correct, accuracy)) = scored.prediction.correct.zip(scored.accuracy()) else {
+                return Ok(());
+            };
+            writeln!(out, "# accuracy {accuracy:.6} ({correct}/{})", data.len())
         })
+    }
+
+    /// Refuses flags that do not go together, before the data is read.
+    fn check(&self) -> Result<(), Error> {
+        let out = self.out.as_deref();
+        let is_model = |out: &Path| {
+            out.is_file()
+                && self.model.is_file()
+                && same_file::is_same_file(out, &self.model).unwrap_or(false)
+        };
+        let faults = [
+            (
+                self.model.as_os_str() == "-" && self.data.path == self.model,
+                "the data and the model cannot both be standard input",
+            ),
+            (out.is_some_and(|out| self.data.is_at(out)), "--out would overwrite the data"),
+            (out.is_some_and(is_model), "--out would overwrite the model"),
+            (out.is_some_and(Path::is_dir), "--out must name a file, not a folder"),
+            (
+                out.is_some_and(|out| out == "-") && self.format.json,
+                "--out - and --json cannot both have standard output",
+            ),
+        ];
+        faults
+            .iter()
+            .find(|(applies, _)| *applies)
+            .map_or(Ok(()), |(_, message)| Err(Error::Input((*message).to_owned())))
+    }
+}
+
+impl Scored<'_> {
+    fn accuracy(&self) -> Option<f64> {
+        Some(self.prediction.correct? as f64 / self.data.len() as f64)
+    }
+
+    /// The negative and the positive label, in the table's words.
+    fn classes(&self) -> [String; 2] {
+        let word = |label: f64| self.model.schema().and_then(|schema| schema.class(label));
+        self.model.labels().map(|label| word(label).map_or(label.to_string(), str::to_owned))
+    }
+
+    fn class_of(&self, row: usize) -> usize {
+        usize::from(self.prediction.labels[row] == self.model.labels()[1])
+    }
+
+    fn fields(&self) -> ahb_advice::Answer {
+        let labels = self.prediction.labels.iter().map(|&class| label(self.model.schema(), class));
+        vec![
+            ("accuracy", json!(self.accuracy()).into()),
+            ("labels", labels.collect::<Vec<_>>().into()),
+            ("probabilities", json!(self.prediction.probabilities).into()),
+            ("dropped_lines", json!(self.data.dropped_lines()).into()),
+            ("notice", json!(self.data.repairs()).into()),
+        ]
+    }
+
+    fn write_lines(&self, out: &mut dyn Write) -> io::Result<()> {
+        let texts = self.classes().map(|class| spreadsheet_text(&class));
+        let mut rows = self.prediction.probabilities.iter().enumerate();
+        rows.try_for_each(|(row, probability)| {
+            writeln!(out, "{}\t{probability:?}", texts[self.class_of(row)])
+        })
+    }
+
+    fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
+        let classes = self.classes();
+        let kept = self.data.kept();
+        let mut header: Vec<String> = kept.iter().map(|(name, _)| inert(name)).collect();
+        for mut name in ["label".to_owned()]
+            .into_iter()
+            .chain(classes.iter().map(|class| format!("probability_{class}")))
+        {
+            while header.contains(&name) {
+                name.insert_str(0, "predicted_");
+            }
+            header.push(inert(&name));
+        }
+        let mut csv = csv::Writer::from_writer(out);
+        csv.write_record(header)?;
+        // From the margin, since 1 − p would lose a small probability.
+        for (row, margin) in self.model.margins(self.data).into_iter().enumerate() {
+            let texts =
+                kept.iter().map(|(_, fields)| &fields[row]).chain([&classes[self.class_of(row)]]);
+            let probabilities =
+                [-margin, margin].map(|margin| format!("{:?}", Model::probability(margin)));
+            csv.write_record(texts.map(|text| inert(text)).chain(probabilities)).map_err(
+                |error| match error.into_kind() {
+                    csv::ErrorKind::Io(error) => error,
+                    other => io::Error::other(format!("{other:?}")),
+                },
+            )?;
+        }
+        csv.flush()
     }
 }

@@ -6,7 +6,7 @@ use ahb_core::{Row, Rows};
 use sha2::{Digest, Sha256};
 
 use crate::content::{Content, IndexBase};
-use crate::{Error, Schema};
+use crate::{Error, Repair, Schema};
 
 /// Labelled sparse rows: at least one, with finite labels and values. Clones share the rows.
 #[derive(Clone, Debug)]
@@ -14,12 +14,20 @@ pub struct Dataset {
     pub(crate) content: Arc<Content>,
     pub(crate) weights: Option<Arc<[f64]>>,
     pub(crate) schema: Option<Arc<Schema>>,
-    pub(crate) dropped: Arc<[u64]>,
+    pub(crate) notes: Arc<Notes>,
+}
+
+/// What reading a table leaves besides its rows.
+#[derive(Debug, Default)]
+pub(crate) struct Notes {
+    pub dropped: Vec<u64>,
+    pub repairs: Vec<Repair>,
+    pub kept: Vec<(String, Vec<String>)>,
 }
 
 impl Dataset {
     pub(crate) fn new(content: Content) -> Self {
-        Self { content: Arc::new(content), weights: None, schema: None, dropped: Arc::default() }
+        Self { content: Arc::new(content), weights: None, schema: None, notes: Arc::default() }
     }
 
     /// A data set from labels and `(column, value)` pairs in any order, with columns from 0.
@@ -90,7 +98,17 @@ impl Dataset {
 
     /// The lines of its table that were left out for a missing value.
     pub fn dropped_lines(&self) -> &[u64] {
-        &self.dropped
+        &self.notes.dropped
+    }
+
+    /// What was repaired in reading its table.
+    pub fn repairs(&self) -> &[Repair] {
+        &self.notes.repairs
+    }
+
+    /// The columns that [`Options::keep`](crate::Options::keep) names, each with a field for each row that was read.
+    pub fn kept(&self) -> &[(String, Vec<String>)] {
+        &self.notes.kept
     }
 
     /// The rows' weights, which are positive, if it has any.

@@ -17,6 +17,7 @@ mod dataset;
 mod error;
 pub mod libsvm;
 pub mod market;
+mod mean;
 mod open;
 mod options;
 mod schema;
@@ -28,11 +29,13 @@ pub use ahb_core::Row;
 pub use builder::Builder;
 pub use content::IndexBase;
 pub use dataset::Dataset;
-pub use error::Error;
-pub use open::{Survey, open, open_like, survey};
+pub use error::{Error, Remedy};
+pub use open::{Survey, open, open_held_out, open_like, survey};
 pub use options::Options;
 pub use schema::{Categories, Schema};
-pub use table::Guesses;
+pub use table::{
+    Action, ColumnReading, Dialect, Frame, Guesses, Kind, Reading, Repair, Role, Values,
+};
 
 /// The most features a data set may have: one dense vector of them takes 256 MiB.
 pub const MAX_FEATURES: usize = 1 << 25;

@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
-use crate::table::{self, Guesses, Purpose};
+use crate::table::{self, Guesses, Purpose, Reading};
 use crate::text::Text;
 use crate::{Dataset, Error, Options, Schema, libsvm};
 
-/// Reads a LIBSVM file, delimited text or Parquet, with its labels; `-` is standard input.
+/// Reads a LIBSVM file, delimited text or Parquet, with its labels; `-` is standard input, and a folder
+/// the parts of one Parquet table. What was repaired in a table is logged as a warning.
 pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Dataset, Error> {
     read(path.as_ref(), options, Purpose::Training)?.data
 }
@@ -21,6 +22,15 @@ pub fn open_like(
     read(path.as_ref(), options, Purpose::Prediction(schema))?.data
 }
 
+/// As [`open_like`], for rows that are held out of training: those without a label are left out.
+pub fn open_held_out(
+    path: impl AsRef<Path>,
+    options: &Options,
+    schema: Option<&Schema>,
+) -> Result<Dataset, Error> {
+    read(path.as_ref(), options, Purpose::HeldOut(schema))?.data
+}
+
 /// Reads a file to describe it. A table needs no label, and its faults do not hide the guesses.
 pub fn survey(path: impl AsRef<Path>, options: &Options) -> Result<Survey, Error> {
     read(path.as_ref(), options, Purpose::Inspection)
@@ -30,13 +40,18 @@ pub fn survey(path: impl AsRef<Path>, options: &Options) -> Result<Survey, Error
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Survey {
-    /// For a table.
+    /// For a table, the outline of its `reading`.
     pub guesses: Option<Guesses>,
+    /// For a table.
+    pub reading: Option<Reading>,
     /// The rows, or why a fit would refuse them.
     pub data: Result<Dataset, Error>,
 }
 
 fn read(path: &Path, options: &Options, purpose: Purpose) -> Result<Survey, Error> {
+    if path.is_dir() {
+        return table::read_parquet(path, None, options, purpose);
+    }
     read_text(Text::open_as(path, options.encoding.as_deref())?, options, purpose)
 }
 
@@ -46,13 +61,13 @@ pub(crate) fn read_text(
     purpose: Purpose,
 ) -> Result<Survey, Error> {
     let (name, head) = (text.name().to_owned(), text.head(16 << 10, 4)?);
-    let is_parquet = head.starts_with(b"PAR1") && head.contains(&0);
-    if is_parquet || options.separator.is_some() || !is_libsvm(&head) {
-        let (guesses, data) = table::read(text, is_parquet, options, purpose)?;
-        return Ok(Survey { guesses: Some(guesses), data });
+    if (head.starts_with(b"PAR1") || head.starts_with(b"PARE")) && head.contains(&0) {
+        return table::read_parquet(name.as_ref(), Some(text), options, purpose);
+    } else if options.separator.is_some() || !is_libsvm(&head) {
+        return table::read_text(text, options, purpose);
     }
     let data = match purpose {
-        Purpose::Prediction(Some(_)) => {
+        Purpose::Prediction(Some(_)) | Purpose::HeldOut(Some(_)) => {
             let cause =
                 "this is no table, but the model was fitted to one, and needs its columns by name";
             return Err(Error::new(&name, None, cause));
@@ -64,7 +79,7 @@ pub(crate) fn read_text(
         let cause = "this is a LIBSVM file, whose columns have no names to choose by; if it is a table, give --separator";
         return Err(Error::new(&name, None, cause));
     }
-    Ok(Survey { guesses: None, data: Ok(data) })
+    Ok(Survey { guesses: None, reading: None, data: Ok(data) })
 }
 
 /// Whether the LIBSVM reader should take it. It also explains what is neither kind of file.

@@ -1,6 +1,6 @@
 /// How to read a file. The default guesses all that can be guessed safely.
 ///
-/// Columns are named whatever their letter case and outer spaces; without a header, as `1`, `2`, ….
+/// A name means the column that has exactly it, and otherwise in any letter case; without a header, as `1`, `2`, ….
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Options {
@@ -10,8 +10,16 @@ pub struct Options {
     pub ignore: Vec<String>,
     /// The column of the rows' weights.
     pub weight: Option<String>,
-    /// Whether to leave out rows with a missing value, and not refuse them.
+    /// Whether to leave out rows with a missing value, and not fill it.
     pub drop_missing: bool,
+    /// Whether to refuse gaps, ids, dates, units and mixed columns, and not repair them.
+    pub strict: bool,
+    /// The only spellings of a gap besides an empty field, in place of the usual ones.
+    pub missing: Option<Vec<String>>,
+    /// Whether values that differ only in letter case stay apart.
+    pub exact_case: bool,
+    /// Columns whose fields the data set [keeps](crate::Dataset::kept) as they are written.
+    pub keep: Vec<String>,
     /// Columns that are categories, whatever they look like.
     pub text: Vec<String>,
     /// Columns that are numbers, whatever they look like.
@@ -22,6 +30,8 @@ pub struct Options {
     pub separator: Option<u8>,
     /// What encloses a field.
     pub quote: Option<u8>,
+    /// Whether nothing does.
+    pub unquoted: bool,
     /// The decimal mark: `b'.'` or `b','`.
     pub decimal: Option<u8>,
     /// The line of the header, counted from 1; 0 for none.
@@ -52,8 +62,17 @@ impl Options {
         }
     }
 
+    /// The quote that a user means by `word`: `"`, `'` or `none`.
+    pub fn quote_named(word: &str) -> Result<Option<u8>, &'static str> {
+        match word.trim().to_lowercase().as_bytes() {
+            &[mark @ (b'"' | b'\'')] => Ok(Some(mark)),
+            b"none" => Ok(None),
+            _ => Err("expected \" or ' or none"),
+        }
+    }
+
     pub(crate) fn names_columns(&self) -> bool {
-        let lists = [&self.ignore, &self.text, &self.numeric];
+        let lists = [&self.ignore, &self.text, &self.numeric, &self.keep];
         self.label.is_some() || self.weight.is_some() || lists.iter().any(|list| !list.is_empty())
     }
 }

@@ -1,8 +1,14 @@
 use serde::{Deserialize, Serialize};
 
+use crate::{ColumnReading, Reading};
+
+/// The value that a gap is.
+pub(crate) const MISSING: &str = "(missing)";
+
 /// What the features and the labels of a data set stand for in its table.
 ///
-/// The features are the numeric columns, and then one for each value of each text column.
+/// The features are the numeric columns, then a mark for each of those that had gaps in training, and then
+/// one for each value of each text column.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Schema {
@@ -14,6 +20,9 @@ pub struct Schema {
     pub numeric: Vec<String>,
     /// The columns of text.
     pub text: Vec<Categories>,
+    /// How the table was read. Models of format version 2 do not say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reading: Option<Reading>,
 }
 
 /// A text column.
@@ -29,7 +38,9 @@ pub struct Categories {
 impl Schema {
     /// The number of features.
     pub fn features(&self) -> usize {
-        self.numeric.len() + self.text.iter().map(|column| column.values.len()).sum::<usize>()
+        self.numeric.len()
+            + self.marked().count()
+            + self.text.iter().map(|column| column.values.len()).sum::<usize>()
     }
 
     /// The features' names, such as `age` and `city=Köln`.
@@ -37,7 +48,26 @@ impl Schema {
         let categories = self.text.iter().flat_map(|Categories { name, values }| {
             values.iter().map(move |value| format!("{name}={value}"))
         });
-        self.numeric.iter().cloned().chain(categories).collect()
+        let marks = self.marked().map(|column| format!("{}={MISSING}", self.numeric[column]));
+        self.numeric.iter().cloned().chain(marks).chain(categories).collect()
+    }
+
+    /// The names of the columns that make features.
+    pub(crate) fn columns(&self) -> impl Iterator<Item = &str> {
+        self.numeric.iter().chain(self.text.iter().map(|column| &column.name)).map(String::as_str)
+    }
+
+    /// One for each numeric column, or none.
+    pub(crate) fn numeric_readings(&self) -> impl Iterator<Item = &ColumnReading> {
+        self.reading.iter().flat_map(Reading::numeric_features).take(self.numeric.len())
+    }
+
+    /// The numeric columns whose gaps are marked.
+    pub(crate) fn marked(&self) -> impl Iterator<Item = usize> {
+        self.numeric_readings()
+            .enumerate()
+            .filter(|(_, column)| column.marks_gaps)
+            .map(|(place, _)| place)
     }
 
     /// The text that a label stands for, if the labels are text.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use ahb_core::Draw;
 
 use crate::content::Content;
+use crate::mean::Means;
 use crate::{Dataset, Error, Schema};
 
 /// It fixes which rows are held out, in every release.
@@ -14,7 +15,7 @@ impl Dataset {
     /// The rows to train on, and a `share` of all that is held out; `by_class`, that share of each label.
     ///
     /// The choice looks random, but depends only on the rows' places and, by class, on their labels.
-    /// A table's category that no training row has is no feature of either part.
+    /// A table's categories, its marks of gaps and what fills those come from the training rows alone.
     pub fn split(&self, share: f64, by_class: bool) -> Result<[Self; 2], Error> {
         let class = |row: usize| if by_class { self.content.labels[row].to_bits() } else { 0 };
         let mut order: Vec<usize> = (0..self.len()).collect();
@@ -34,53 +35,96 @@ impl Dataset {
             (0..self.len()).filter(move |&row| is_held[row] == held)
         };
         let mut is_kept = vec![true; self.features()];
+        let mut fills = Vec::new();
         let schema = self.schema().map(|schema| {
             is_kept[schema.numeric.len()..schema.features()].fill(false);
             let entries = part(false).flat_map(|row| self.row(row).entries());
             entries.for_each(|(column, _)| is_kept[column] = true);
-            Arc::new(with_categories(schema, &is_kept[schema.numeric.len()..]))
+            let means = self.means(schema, part(false));
+            fills = schema.marked().map(|column| (column, means.mean(column))).collect();
+            Arc::new(relearnt(schema, &is_kept, &means))
         });
-        let select = |held| Self { schema: schema.clone(), ..self.select(part(held), &is_kept) };
+        let select =
+            |held| Self { schema: schema.clone(), ..self.select(part(held), &is_kept, &fills) };
         Ok([false, true].map(select))
     }
 
     /// The same rows with this many columns: later ones are cut off, and missing ones are zero.
     #[must_use]
     pub fn with_features(&self, features: usize) -> Self {
-        self.select(0..self.len(), &vec![true; features])
+        self.select(0..self.len(), &vec![true; features], &[])
     }
 
-    /// Some rows, with the columns that are kept.
-    fn select(&self, rows: impl Iterator<Item = usize> + Clone, is_kept: &[bool]) -> Self {
+    /// Of a table's numeric columns over some rows, without the values that fill its gaps.
+    fn means(&self, schema: &Schema, rows: impl Iterator<Item = usize>) -> Means {
+        let marked: Vec<usize> = schema.marked().collect();
+        let mut values = vec![0.0; schema.numeric.len()];
+        let mut means = Means::new(values.len());
+        for row in rows {
+            values.fill(0.0);
+            for (column, value) in self.row(row).entries() {
+                match column.checked_sub(values.len()) {
+                    None => values[column] = value,
+                    Some(mark) => {
+                        marked.get(mark).into_iter().for_each(|&column| values[column] = f64::NAN)
+                    }
+                }
+            }
+            means.add(&values, self.weights().map_or(1.0, |weights| weights[row]));
+        }
+        means
+    }
+
+    /// Some rows, with the columns that are kept. `fills` has, for each mark of gaps, its numeric column and
+    /// what is now to stand there.
+    fn select(
+        &self,
+        rows: impl Iterator<Item = usize> + Clone,
+        is_kept: &[bool],
+        fills: &[(usize, f64)],
+    ) -> Self {
         let mut places = vec![None; is_kept.len()];
         let kept = (0..is_kept.len()).filter(|&column| is_kept[column]);
         kept.clone().zip(0..).for_each(|(column, place)| places[column] = Some(place));
+        let first_mark = self.schema().map_or(0, |schema| schema.numeric.len());
 
         let Content { base, is_base_guessed, has_labels, .. } = *self.content;
         let blank = Content::of_width(self.name(), kept.count());
         let mut content = Content { base, is_base_guessed, has_labels, ..blank };
-        let mut columns: Vec<u32> = Vec::new();
+        let mut entries: Vec<(usize, f64)> = Vec::new();
         for row in rows.clone().map(|row| self.row(row)) {
-            columns.clear();
-            for (column, value) in row.entries() {
-                if let Some(&Some(place)) = places.get(column) {
-                    columns.push(place);
-                    content.values.push(value);
-                }
-            }
-            content.close_row(row.label, None, columns.iter().copied());
+            entries.clear();
+            entries.extend(
+                row.entries().filter_map(|(column, _)| fills.get(column.checked_sub(first_mark)?)),
+            );
+            entries.extend(row.entries());
+            // A fill comes first, and so displaces the one that was there.
+            entries.sort_by_key(|entry| entry.0);
+            entries.dedup_by_key(|entry| entry.0);
+            entries.retain(|&(column, value)| value != 0.0 && is_kept.get(column) == Some(&true));
+            content.values.extend(entries.iter().map(|entry| entry.1));
+            content.close_row(
+                row.label,
+                None,
+                entries.iter().map(|entry| places[entry.0].unwrap_or(0)),
+            );
         }
         let weights = self.weights().map(|weights| rows.map(|row| weights[row]).collect());
         Self { content: Arc::new(content), weights, ..self.clone() }
     }
 }
 
-/// `is_kept` has an entry for each category of each text column.
-fn with_categories(schema: &Schema, is_kept: &[bool]) -> Schema {
+/// `is_kept` has an entry for each of the schema's features.
+fn relearnt(schema: &Schema, is_kept: &[bool], means: &Means) -> Schema {
+    let mut is_kept = is_kept[schema.numeric.len() + schema.marked().count()..].iter();
     let mut schema = schema.clone();
-    let mut is_kept = is_kept.iter();
     for column in &mut schema.text {
         column.values.retain(|_| is_kept.next() == Some(&true));
+    }
+    let columns = schema.reading.iter_mut().flat_map(|reading| &mut reading.columns);
+    for (place, column) in columns.filter(|column| column.is_numeric_feature()).enumerate() {
+        column.fill = Some(means.mean(place));
+        column.marks_gaps = means.has_gaps(place);
     }
     schema
 }

@@ -10,8 +10,9 @@ use serde::{Deserialize, Deserializer, Serialize};
 use crate::Error;
 
 /// Raise it, and keep reading the earlier ones, when a key changes its meaning.
-/// Version 2 adds `intercept` and `table`. A model with neither is still written as version 1.
-const FORMAT_VERSION: u64 = 2;
+/// Version 2 adds `intercept` and `table`, and version 3 the table's `reading`. A model is written as the
+/// earliest version that can hold it.
+const FORMAT_VERSION: u64 = 3;
 
 /// The weights of a fit, and what is needed to apply them.
 #[derive(Clone, Debug, PartialEq)]
@@ -150,10 +151,10 @@ impl Model {
 
     fn file(&self, dimension: usize) -> File {
         File {
-            format_version: if self.schema.is_some() || self.intercept.is_some() {
-                FORMAT_VERSION
-            } else {
-                1
+            format_version: match &self.schema {
+                Some(schema) if schema.reading.is_some() => FORMAT_VERSION,
+                None if self.intercept.is_none() => 1,
+                _ => 2,
             },
             labels: self.labels,
             index_base: self.index_base as u64,

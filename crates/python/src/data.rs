@@ -1,6 +1,6 @@
-//! Arrays as data sets.
+//! Arrays as data sets, and DataFrames as tables.
 
-use ahb_data::{Builder, Dataset};
+use ahb_data::{Builder, Dataset, Frame, Values};
 use numpy::{Element, PyReadonlyArray1};
 use pyo3::prelude::*;
 
@@ -76,6 +76,32 @@ impl Rows {
 
     fn finish(&mut self) -> PyResult<Data> {
         self.0.take().ok_or_else(finished)?.finish().map(Data).map_err(invalid)
+    }
+}
+
+/// A DataFrame, which its problem's keys say how to read.
+#[pyclass(module = "ahb._native")]
+pub struct Table(pub Frame);
+
+#[pymethods]
+impl Table {
+    #[new]
+    fn new(name: &str, rows: usize) -> Self {
+        Self(Frame::new(name, rows))
+    }
+
+    fn add_numbers(&mut self, name: &str, numbers: PyReadonlyArray1<f64>) -> PyResult<()> {
+        self.0.push(name, Values::Numbers(numbers.as_slice()?.to_vec())).map_err(invalid)
+    }
+
+    fn add_texts(&mut self, name: &str, texts: Vec<String>, are_categories: bool) -> PyResult<()> {
+        let values =
+            if are_categories { Values::Categories(texts) } else { Values::Strings(texts) };
+        self.0.push(name, values).map_err(invalid)
+    }
+
+    fn add_dates(&mut self, name: &str) -> PyResult<()> {
+        self.0.push(name, Values::Dates).map_err(invalid)
     }
 }
 

@@ -26,7 +26,7 @@ mod _native {
     #[pymodule_export]
     use super::average::Mean;
     #[pymodule_export]
-    use super::data::{Data, Rows};
+    use super::data::{Data, Rows, Table};
     #[pymodule_export]
     use super::fit::{fit, margins, probabilities};
     #[pymodule_export]

@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::columns::{columns, rows};
-use crate::data::Data;
+use crate::data::{Data, Table};
 use crate::function::Function;
 use crate::{invalid, worker};
 
@@ -25,11 +25,15 @@ pub fn study(
     py: Python,
     spec: String,
     data: Vec<PyRef<Data>>,
+    tables: Vec<PyRef<Table>>,
     functions: Vec<Function>,
     callables: Vec<Py<PyAny>>,
     threads: Option<usize>,
 ) -> PyResult<Results> {
-    let mut registry = Registry::with_data(data.iter().map(|data| data.0.clone()));
+    let mut registry = Registry::with_frames(
+        data.iter().map(|data| data.0.clone()),
+        tables.iter().map(|table| table.0.clone()),
+    );
     let progress = callables.len() - 1;
     let work = move |caller: worker::Caller| {
         let line = caller.clone();

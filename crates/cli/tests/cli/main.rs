@@ -5,6 +5,7 @@ mod damage;
 mod fit;
 mod noise;
 mod overshoot;
+mod reading;
 mod reproduce;
 mod search;
 mod studies;

@@ -65,7 +65,7 @@ fn each_mistake_has_its_own_refusal() {
         ("third-class", "in column `bought` is a third class"),
         ("typo-in-a-number", "is not a number"),
     ] {
-        sandbox.refuses(&format!("fit refused/{file}.csv --label bought"), expected);
+        sandbox.refuses(&format!("fit refused/{file}.csv --label bought --strict"), expected);
     }
     sandbox.refuses("fit same/clean.csv", "With two values: `bought`");
     sandbox.refuses("fit same/clean.csv --label income", "look continuous");

@@ -1,294 +1,239 @@
-//! A sheet to a data set: which rows stay, and which feature each cell becomes.
-
-use std::collections::BTreeMap;
+//! A sheet to a data set: which feature each cell becomes.
 
 use rustc_hash::FxHashMap;
 
-use super::roles::{Purpose, Role, listed};
-use super::sheet::{Column, Reading, Sheet};
-use super::token::fold;
+use super::lexicon::Lexicon;
+use super::notice::{Action, Repair};
+use super::reading::{ColumnReading, Kind};
+use super::roles::listed;
+use super::sheet::Sheet;
+use super::token;
+use crate::Schema;
 use crate::content::Content;
-use crate::schema::Categories;
+use crate::schema::{Categories, MISSING};
 use crate::text::quoted;
-use crate::{Dataset, Error, MAX_FEATURES, Options, Schema};
 
-pub fn encode(mut sheet: Sheet, options: &Options, purpose: Purpose) -> Result<Dataset, Error> {
-    let place = |role| sheet.columns.iter().position(|column| column.heading.role == role);
-    let (mut label, weight) = (place(Role::Label), place(Role::Weight));
-    if label.is_none() && matches!(purpose, Purpose::Training) {
-        return Err(Error::new(&sheet.name, None, ask_for_label(&sheet)));
-    } else if place(Role::Feature).is_none() {
-        return Err(Error::new(
-            &sheet.name,
-            None,
-            "no column is left to be a feature; is the separator right?",
-        ));
-    }
-    if matches!(purpose, Purpose::Prediction(_)) {
-        label = label.filter(|&place| is_whole(&sheet, place));
-    }
-    let is_needed =
-        |place: usize| sheet.columns[place].heading.role != Role::Label || label.is_some();
-    let needed: Vec<usize> = (0..sheet.columns.len()).filter(|&place| is_needed(place)).collect();
-    if let Some((row, cause)) =
-        needed.iter().filter_map(|&place| sheet.columns[place].fault.as_ref()).min()
-    {
-        return Err(sheet.error(*row, cause.clone()));
-    }
-    let (rows, dropped) = choose_rows(&sheet, &needed, weight, options.drop_missing)?;
+/// How many unseen values a notice names.
+const NAMED: usize = 3;
 
-    let schema = purpose.schema().cloned().unwrap_or_else(|| learn_schema(&sheet, &rows));
-    if schema.features() > MAX_FEATURES {
-        return Err(Error::new(
-            &sheet.name,
-            None,
-            format!("the categories make more than the limit of {MAX_FEATURES} features"),
-        ));
-    }
-    let weights = weight.map(|place| rows.iter().map(|&row| cell(&sheet, row, place)).collect());
-    let labels = label.and_then(|place| labels(&sheet, &rows, place, &schema));
-    let mut data = Dataset::new(assemble(&mut sheet, &rows, labels, &schema));
-    (data.schema, data.weights, data.dropped) = (Some(schema.into()), weights, dropped.into());
-    Ok(data)
-}
-
-fn cell(sheet: &Sheet, row: usize, place: usize) -> f64 {
-    sheet.cells[row * sheet.columns.len() + place]
-}
-
-fn cells(sheet: &Sheet, place: usize) -> impl Iterator<Item = f64> {
-    sheet.cells[place..].iter().step_by(sheet.columns.len()).copied()
-}
-
-fn is_whole(sheet: &Sheet, place: usize) -> bool {
-    sheet.columns[place].fault.is_none() && !cells(sheet, place).any(f64::is_nan)
-}
-
-fn ask_for_label(sheet: &Sheet) -> String {
-    let has_two_values = |&place: &usize| {
-        let (column, mut seen) = (&sheet.columns[place], Vec::new());
-        let is_text = column.reading == Reading::Text;
-        for cell in cells(sheet, place).filter(|cell| !cell.is_nan()).take(1000) {
-            let value = if is_text {
-                fold(&column.spellings[cell as usize].text)
-            } else {
-                cell.to_string()
-            };
-            seen.extend((!seen.contains(&value)).then_some(value));
-            if seen.len() > 2 {
-                break;
-            }
-        }
-        seen.len() == 2
-    };
-    let name = |place: usize| sheet.columns[place].heading.name.as_str();
-    let (binary, all) = (
-        listed((0..sheet.columns.len()).filter(has_two_values).map(name)),
-        listed((0..sheet.columns.len()).map(name)),
-    );
-    let binary = if binary.is_empty() {
-        "None has two values".to_owned()
-    } else {
-        format!("With two values: {binary}")
-    };
-    format!("which column is the label? Name it with --label. {binary}. All columns: {all}")
-}
-
-/// The rows that stay, and the lines of those that go for a missing value. A row of weight 0 is no row.
-fn choose_rows(
-    sheet: &Sheet,
-    needed: &[usize],
-    weight: Option<usize>,
-    drops: bool,
-) -> Result<(Vec<usize>, Vec<u64>), Error> {
-    let (mut rows, mut incomplete) = (Vec::with_capacity(sheet.lines.len()), Vec::new());
-    for (row, cells) in sheet.cells.chunks_exact(sheet.columns.len()).enumerate() {
-        // No early exit, so that the compiler vectorises it.
-        let has_gap = cells.iter().fold(false, |any, cell| any | cell.is_nan());
-        match weight.map(|place| (cells[place], &sheet.columns[place])) {
-            Some((0.0, _)) => {}
-            Some((weight, column)) if weight < 0.0 => {
-                return Err(sheet.error(
-                    row,
-                    format!("the weight {weight} in column {} is negative", column.shown()),
-                ));
-            }
-            _ if has_gap && needed.iter().any(|&place| cells[place].is_nan()) => {
-                incomplete.push(row)
-            }
-            _ => rows.push(row),
-        }
-    }
-    let lacks = |row: usize, place: usize| cell(sheet, row, place).is_nan();
-    let count = |place: usize| incomplete.iter().filter(|&&row| lacks(row, place)).count();
-    let (gone, all) = (incomplete.len(), sheet.lines.len());
-    if let Some(&row) = incomplete.first().filter(|_| !drops || rows.is_empty()) {
-        let empty = needed.iter().find(|&&place| count(place) == all);
-        let place = *empty.or(needed.iter().find(|&&place| lacks(row, place))).unwrap_or(&0);
-        let remedy = if rows.is_empty() {
-            "no row is whole".to_owned()
-        } else {
-            format!("--drop-missing leaves out the {gone} of {all} rows that lack a value")
-        };
-        let (name, count) = (sheet.columns[place].shown(), count(place));
-        return Err(sheet.error(row, format!("a value is missing in column {name} ({count} missing there in all); {remedy}, and --ignore leaves out a column")));
-    } else if rows.is_empty() {
-        return Err(Error::new(&sheet.name, None, "every weight is 0"));
-    } else if gone > 0 {
-        tracing::warn!("{}: dropped {gone} of {all} rows for a missing value", sheet.name);
-    }
-    Ok((rows, incomplete.iter().map(|&row| sheet.lines[row]).collect()))
-}
-
-fn learn_schema(sheet: &Sheet, rows: &[usize]) -> Schema {
-    let mut schema = Schema::default();
-    for (place, column) in sheet.columns.iter().enumerate() {
-        let (name, is_text) = (column.heading.name.clone(), column.reading == Reading::Text);
-        let values = || {
-            if is_text {
-                categories(column, rows.iter().map(|&row| cell(sheet, row, place)))
-            } else {
-                Vec::new()
-            }
-        };
-        match column.heading.role {
-            Role::Label => (schema.label, schema.classes) = (Some(name), values()),
-            Role::Feature if is_text => schema.text.push(Categories { name, values: values() }),
-            Role::Feature => {
-                let mut steps =
-                    cells(sheet, place).zip(cells(sheet, place).skip(1)).map(|(a, b)| b - a);
-                if sheet.lines.len() >= 20 && steps.all(|step| step == 1.0) {
-                    tracing::warn!(
-                        "column {} counts the rows; if it is an id, leave it out with --ignore",
-                        column.shown()
-                    );
-                }
-                schema.numeric.push(name);
-            }
-            _ => {}
-        }
-    }
-    schema
-}
-
-/// The values that occur, sorted, each in its most frequent spelling.
-fn categories(column: &Column, cells: impl Iterator<Item = f64>) -> Vec<String> {
-    let mut counts = BTreeMap::<&str, usize>::new();
-    let mut of_spelling = vec![0; column.spellings.len()];
-    cells.filter(|cell| !cell.is_nan()).for_each(|cell| of_spelling[cell as usize] += 1);
-    for (spelling, count) in
-        column.spellings.iter().zip(of_spelling).filter(|(_, count)| *count > 0)
-    {
-        *counts.entry(&spelling.text).or_default() += count;
-    }
-    let mut values = BTreeMap::new();
-    for (text, count) in counts {
-        let best = values.entry(fold(text)).or_insert((count, text));
-        *best = (count, text).max(*best);
-    }
-    values.into_values().map(|(_, text)| text.to_owned()).collect()
-}
-
-/// For each spelling of a column, its place among `values`.
-fn places_among(values: &[String], column: &Column) -> Vec<Option<usize>> {
+/// For each of `texts`, its place among `values`. `2.0` is the value `2` if no other is that number.
+fn places_among<'a>(
+    values: &[String],
+    texts: impl Iterator<Item = &'a str>,
+    lexicon: &Lexicon,
+) -> Vec<Option<usize>> {
     let places: FxHashMap<String, usize> =
-        values.iter().map(|value| fold(value)).zip(0..).collect();
-    column.spellings.iter().map(|spelling| places.get(&fold(&spelling.text)).copied()).collect()
+        values.iter().map(|value| lexicon.key(value)).zip(0..).collect();
+    // Beyond this, two whole numbers can be one f64.
+    let number = |text: &str| {
+        token::number(text, '.').filter(|number| number.abs() < 2f64.powi(53)).map(f64::to_bits)
+    };
+    let mut by_number = FxHashMap::<u64, Option<usize>>::default();
+    for (place, value) in values.iter().enumerate() {
+        if let Some(number) = number(value) {
+            by_number.entry(number).and_modify(|only| *only = None).or_insert(Some(place));
+        }
+    }
+    let place = |text: &str| {
+        places.get(&lexicon.key(text)).copied().or_else(|| *by_number.get(&number(text)?)?)
+    };
+    texts.map(place).collect()
 }
 
-/// `None` if one is not among the schema's.
-fn labels(sheet: &Sheet, rows: &[usize], place: usize, schema: &Schema) -> Option<Vec<f64>> {
-    let (column, cells) = (&sheet.columns[place], rows.iter().map(|&row| cell(sheet, row, place)));
-    if column.reading != Reading::Text {
-        return Some(cells.collect());
+/// `None` if one is missing, or not among the schema's.
+pub fn labels(
+    sheet: &Sheet,
+    rows: &[usize],
+    (place, kind): (usize, Kind),
+    schema: &Schema,
+    lexicon: &Lexicon,
+) -> Option<Vec<f64>> {
+    let cells = rows.iter().map(|&row| Some(sheet.row(row)[place]).filter(|cell| !cell.is_nan()));
+    if kind != Kind::Text {
+        return cells.collect();
     }
-    let classes = places_among(&schema.classes, column);
-    let class = |cell: f64| {
-        if classes[cell as usize].is_none() {
-            let (label, known) = (
-                quoted(column.spellings[cell as usize].text.as_bytes()),
-                listed(schema.classes.iter().map(String::as_str)),
-            );
+    let texts = &sheet.spellings[place].texts;
+    let classes = places_among(&schema.classes, texts.iter().map(String::as_str), lexicon);
+    let class = |cell: Option<f64>| {
+        let spelling = cell? as usize;
+        if classes[spelling].is_none() {
+            let label = quoted(texts[spelling].as_bytes());
+            let known = listed(schema.classes.iter().map(String::as_str));
             tracing::warn!("no accuracy: the label {label} is none of the model's, {known}");
         }
-        classes[cell as usize].map(|class| class as f64)
+        classes[spelling].map(|class| class as f64)
     };
     cells.map(class).collect()
 }
 
-/// A text column: its place in the sheet, its first feature, and each spelling's category.
-struct OneHot {
+/// A numeric column: its place in the sheet, and what becomes of its gaps.
+struct Numeric {
     place: usize,
-    first: usize,
-    categories: Vec<Option<usize>>,
-    unseen: usize,
+    fill: f64,
+    /// The feature that marks them.
+    mark: Option<u32>,
+    gaps: usize,
 }
 
-/// The entries overwrite the cells, which are never fewer, so that the table is in memory once.
-fn assemble(
-    sheet: &mut Sheet,
-    rows: &[usize],
-    labels: Option<Vec<f64>>,
-    schema: &Schema,
-) -> Content {
-    let places: FxHashMap<String, usize> =
-        sheet.columns.iter().map(|column| fold(&column.heading.name)).zip(0..).collect();
-    let numeric: Vec<usize> = schema.numeric.iter().map(|name| places[&fold(name)]).collect();
-    let (mut texts, mut first) = (Vec::new(), numeric.len());
-    for Categories { name, values } in &schema.text {
-        let place = places[&fold(name)];
-        texts.push(OneHot {
-            place,
-            first,
-            categories: places_among(values, &sheet.columns[place]),
-            unseen: 0,
-        });
-        first += values.len();
+/// A text column: its place in the sheet, and the feature of each spelling, and last that of a gap.
+struct OneHot {
+    place: usize,
+    features: Vec<Option<u32>>,
+    counts: Vec<usize>,
+}
+
+pub struct Encoder {
+    numeric: Vec<Numeric>,
+    text: Vec<OneHot>,
+    features: usize,
+}
+
+impl Encoder {
+    /// `columns` are those of the sheet, and have the schema's names.
+    pub fn new(
+        sheet: &Sheet,
+        columns: &[&ColumnReading],
+        schema: &Schema,
+        lexicon: &Lexicon,
+    ) -> Self {
+        let places: FxHashMap<&str, usize> =
+            columns.iter().map(|column| column.name.as_str()).zip(0..).collect();
+        let mut trained = schema.numeric_readings();
+        let mut features = schema.numeric.len();
+        let mut numeric = Vec::new();
+        for name in &schema.numeric {
+            let trained = trained.next();
+            let mark = trained.is_some_and(|column| column.marks_gaps).then_some(features as u32);
+            features += usize::from(mark.is_some());
+            let fill = trained.and_then(|column| column.fill).unwrap_or(0.0);
+            numeric.push(Numeric { place: places[name.as_str()], fill, mark, gaps: 0 });
+        }
+        let mut text = Vec::new();
+        for Categories { name, values } in &schema.text {
+            let place = places[name.as_str()];
+            let spellings =
+                sheet.spellings[place].texts.iter().map(String::as_str).chain([MISSING]);
+            let among = places_among(values, spellings, lexicon);
+            let own: Vec<_> =
+                among.iter().map(|value| Some((features + (*value)?) as u32)).collect();
+            text.push(OneHot { place, counts: vec![0; own.len()], features: own });
+            features += values.len();
+        }
+        Self { numeric, text, features }
     }
 
-    let mut content =
-        Content { has_labels: labels.is_some(), ..Content::of_width(&sheet.name, first) };
-    let (mut all, width, mut end) = (std::mem::take(&mut sheet.cells), sheet.columns.len(), 0);
-    let (mut columns, mut values) = (Vec::new(), Vec::new());
-    for (index, &row) in rows.iter().enumerate() {
-        let (cells, label, line) = (
-            &all[row * width..][..width],
-            labels.as_ref().map_or(0.0, |labels| labels[index]),
-            Some(sheet.lines[row]),
-        );
-        values.clear();
-        values.extend(numeric.iter().map(|&place| cells[place]));
-        if texts.is_empty() && !values.contains(&0.0) {
-            content.close_full_row(label, line);
-        } else {
-            columns.clear();
-            columns.extend(
-                (0..).zip(&values).filter(|(_, value)| **value != 0.0).map(|(column, _)| column),
-            );
-            values.retain(|&value| value != 0.0);
-            for text in &mut texts {
-                let category = text.categories[cells[text.place] as usize];
-                columns.extend(category.map(|category| (text.first + category) as u32));
-                text.unseen += usize::from(category.is_none());
+    /// The entries overwrite the cells, so that the table is in memory once.
+    pub fn assemble(
+        &mut self,
+        name: &str,
+        sheet: &mut Sheet,
+        rows: &[usize],
+        labels: Option<Vec<f64>>,
+    ) -> Content {
+        // A marked gap is two entries, so the cells move back to stay ahead of them.
+        let marked: Vec<usize> = self
+            .numeric
+            .iter()
+            .filter(|column| column.mark.is_some())
+            .map(|column| column.place)
+            .collect();
+        let gaps_in =
+            |&row: &usize| marked.iter().filter(|&&place| sheet.row(row)[place].is_nan()).count();
+        let room: usize = rows.iter().map(gaps_in).sum();
+        let width = sheet.width();
+        let mut all = std::mem::take(&mut sheet.cells);
+        all.reserve_exact(room);
+        all.splice(..0, std::iter::repeat_n(0.0, room));
+
+        let mut content =
+            Content { has_labels: labels.is_some(), ..Content::of_width(name, self.features) };
+        let mut columns = Vec::new();
+        let mut values = Vec::new();
+        let mut end = 0;
+        for (index, &row) in rows.iter().enumerate() {
+            let cells = &all[room + row * width..][..width];
+            let label = labels.as_ref().map_or(0.0, |labels| labels[index]);
+            let line = Some(sheet.lines[row]);
+            values.clear();
+            values.extend(self.numeric.iter().map(|column| cells[column.place]));
+            // No early exit, so that the compiler vectorises it. NaN fails too.
+            let is_full = values.iter().fold(true, |all, value| all & (value.abs() > 0.0));
+            if is_full && values.len() == self.features {
+                content.close_full_row(label, line);
+            } else {
+                self.encode(cells, &mut columns, &mut values);
+                content.close_row(label, line, columns.iter().copied());
             }
-            values.resize(columns.len(), 1.0);
-            content.close_row(label, line, columns.iter().copied());
+            all[end..][..values.len()].copy_from_slice(&values);
+            end += values.len();
         }
-        all[end..][..values.len()].copy_from_slice(&values);
-        end += values.len();
+        all.truncate(end);
+        all.shrink_to_fit();
+        Content { values: all, ..content }
     }
-    all.truncate(end);
-    all.shrink_to_fit();
-    for OneHot { place, categories, unseen, .. } in texts.iter().filter(|text| text.unseen > 0) {
-        let column = &sheet.columns[*place];
-        let examples =
-            column.spellings.iter().zip(categories).filter(|(_, category)| category.is_none());
-        let examples = listed(examples.map(|(spelling, _)| spelling.text.as_str()).take(3));
-        tracing::warn!(
-            "{unseen} of {} rows have an unseen category in column {}, such as {examples}; it counts as none of the model's",
-            rows.len(),
-            column.shown()
-        );
+
+    fn encode(&mut self, cells: &[f64], columns: &mut Vec<u32>, values: &mut Vec<f64>) {
+        columns.clear();
+        values.clear();
+        let mut has_gap = false;
+        for (feature, column) in (0..).zip(&self.numeric) {
+            let cell = cells[column.place];
+            has_gap |= cell.is_nan();
+            let value = if cell.is_nan() { column.fill } else { cell };
+            if value != 0.0 {
+                columns.push(feature);
+                values.push(value);
+            }
+        }
+        if has_gap {
+            for column in self.numeric.iter_mut().filter(|column| cells[column.place].is_nan()) {
+                column.gaps += 1;
+                columns.extend(column.mark);
+            }
+        }
+        for column in &mut self.text {
+            let cell = cells[column.place];
+            let spelling = if cell.is_nan() { column.features.len() - 1 } else { cell as usize };
+            column.counts[spelling] += 1;
+            columns.extend(column.features[spelling]);
+        }
+        values.resize(columns.len(), 1.0);
     }
-    Content { values: all, ..content }
+
+    /// What became of the gaps and the unseen values in these many assembled rows.
+    pub fn repairs(&self, sheet: &Sheet, columns: &[&ColumnReading], rows: usize) -> Vec<Repair> {
+        let mut repairs = Vec::new();
+        for Numeric { place, mark, gaps, .. } in
+            self.numeric.iter().filter(|column| column.gaps > 0)
+        {
+            let action =
+                if mark.is_some() { Action::GapsFilledAndMarked } else { Action::GapsFilled };
+            repairs.push(Repair::of_column(
+                action,
+                &columns[*place].name,
+                format!("{gaps} of {rows}"),
+            ));
+        }
+        for OneHot { place, features, counts } in &self.text {
+            let name = &columns[*place].name;
+            let texts = sheet.spellings[*place].texts.iter().map(String::as_str).chain([MISSING]);
+            let all = texts.zip(features).zip(counts);
+            let unseen = all.filter(|&((_, feature), &count)| feature.is_none() && count > 0);
+            let count: usize = unseen.clone().map(|(_, count)| count).sum();
+            if count > 0 {
+                let examples = listed(unseen.map(|((text, _), _)| text).take(NAMED));
+                let detail =
+                    format!("{count} of {rows} rows have an unseen category, such as {examples}");
+                repairs.push(Repair::of_column(Action::Unseen, name, detail));
+            }
+            if let (Some(Some(_)), Some(gaps @ 1..)) = (features.last(), counts.last()) {
+                repairs.push(Repair::of_column(
+                    Action::GapsAsValue,
+                    name,
+                    format!("{gaps} of {rows}"),
+                ));
+            }
+        }
+        repairs
+    }
 }

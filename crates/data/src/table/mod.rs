@@ -1,40 +1,191 @@
-//! Tables: delimited text and Parquet become a [`Sheet`](sheet::Sheet) of cells, and that a data set.
+//! Tables: delimited text, Parquet and frames in memory, read in two steps.
+//!
+//! 1. A [`Table`] is surveyed whole, into a [tally](tally) for each column. From those and the options,
+//!    [`decide`] makes a plain value, the [`Reading`].
+//! 2. The table gives its cells under that reading, as a [sheet](sheet). The training rows teach their
+//!    categories and means ([`learn`]), and the cells become features ([`encode`]).
 
+mod decide;
 mod delimited;
-mod dialect;
 mod encode;
-mod header;
+mod frame;
+mod kind;
+mod learn;
+mod lexicon;
+mod mark;
+mod notice;
+mod numeral;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod reading;
+mod refusal;
 mod roles;
+mod rows;
 mod sheet;
-mod sniff;
+mod tally;
 #[cfg(test)]
 mod tests;
 mod token;
+mod typed;
 
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::sync::Arc;
+
+use self::decide::{Decision, Findings};
+use self::encode::Encoder;
+pub use self::frame::{Frame, Values};
+use self::lexicon::Lexicon;
+pub use self::notice::{Action, Repair};
+pub use self::reading::{ColumnReading, Dialect, Guesses, Kind, Reading, Role};
+use self::refusal::Place;
 pub(crate) use self::roles::Purpose;
-pub use self::sheet::Guesses;
+use self::sheet::Sheet;
+use crate::dataset::Notes;
 use crate::text::Text;
-use crate::{Dataset, Error, Options};
+use crate::{Dataset, Error, MAX_FEATURES, Options, Survey};
 
-/// What is wrong with a column's content leaves the guesses standing.
-pub(crate) fn read(
-    text: Text,
-    is_parquet: bool,
+/// What every reader is told.
+struct Request<'a> {
+    options: &'a Options,
+    purpose: Purpose<'a>,
+    lexicon: Lexicon,
+    place: Place,
+}
+
+impl<'a> Request<'a> {
+    /// Only text has lines, and only the others have nulls of their own.
+    fn new(file: &str, is_text: bool, options: &'a Options, purpose: Purpose<'a>) -> Self {
+        let trained = purpose.reading();
+        let missing = options.missing.clone().or_else(|| trained?.missing.clone());
+        let exact_case = trained.map_or(options.exact_case, |reading| reading.exact_case);
+        Self {
+            options,
+            purpose,
+            lexicon: Lexicon::new(missing, exact_case, !is_text),
+            place: Place { file: file.to_owned(), has_lines: is_text },
+        }
+    }
+}
+
+/// A source of rows that can be surveyed, and then read.
+trait Table {
+    fn survey(&mut self, request: &Request) -> Result<Findings, Error>;
+    fn sheet(self, reading: &Reading, request: &Request) -> Result<Sheet, Error>;
+}
+
+pub(crate) fn read_text(text: Text, options: &Options, purpose: Purpose) -> Result<Survey, Error> {
+    let mut request = Request::new(text.name(), true, options, purpose);
+    let trained = purpose.reading().and_then(|reading| reading.dialect.as_ref());
+    let encoding =
+        trained.and_then(|dialect| encoding_rs::Encoding::for_label(dialect.encoding.as_bytes()));
+    if let Some(legacy) =
+        encoding.filter(|encoding| encoding.output_encoding() != encoding_rs::UTF_8)
+    {
+        request.lexicon.legacy = legacy;
+    }
+    read(delimited::Delimited::new(text)?, &request)
+}
+
+/// One file's `text`, or else the parts in the folder at `path`.
+pub(crate) fn read_parquet(
+    path: &Path,
+    text: Option<Text>,
     options: &Options,
     purpose: Purpose,
-) -> Result<(Guesses, Result<Dataset, Error>), Error> {
-    let mut sheet = match is_parquet {
-        false => delimited::read(text, options, purpose)?,
-        #[cfg(feature = "parquet")]
-        true => parquet::read(text, options, purpose)?,
-        #[cfg(not(feature = "parquet"))]
-        true => {
-            let cause = "this is Parquet, which this build does not read; pass its columns as arrays, or turn on the `parquet` feature";
-            return Err(Error::new(text.name(), None, cause));
-        }
+) -> Result<Survey, Error> {
+    let name =
+        text.as_ref().map_or_else(|| path.display().to_string(), |text| text.name().to_owned());
+    #[cfg(feature = "parquet")]
+    {
+        let parts =
+            text.map_or_else(|| parquet::Parts::in_folder(path), parquet::Parts::of_file)?;
+        read(typed::Typed::new(&parts), &Request::new(&name, false, options, purpose))
+    }
+    #[cfg(not(feature = "parquet"))]
+    {
+        let _ = (options, purpose);
+        let what = if text.is_some() {
+            "this is Parquet"
+        } else {
+            "a folder is taken for parts of Parquet"
+        };
+        let cause = format!(
+            "{what}, which this build does not read; pass it as a DataFrame, or turn on the `parquet` feature"
+        );
+        Err(Error::new(&name, None, cause))
+    }
+}
+
+/// What is wrong with a column's content leaves the reading standing.
+fn read(mut table: impl Table, request: &Request) -> Result<Survey, Error> {
+    let findings = table.survey(request)?;
+    if findings.rows == 0 {
+        return Err(request.place.error(None, "the table has no rows".into()));
+    }
+    let Decision { reading, repairs, faults } =
+        decide::decide(&findings, &request.lexicon, request.options, request.purpose);
+    let gaps: BTreeSet<String> =
+        findings.tallies.into_iter().flat_map(|tally| tally.gap_spellings).collect();
+
+    let data = request
+        .place
+        .refuse(&faults, gaps.into_iter().collect())
+        .and_then(|()| apply(&reading, table.sheet(&reading, request)?, repairs, request));
+    let learnt = data.as_ref().ok().filter(|_| request.purpose.schema().is_none());
+    let reading = learnt.and_then(|data| data.schema()?.reading.clone()).unwrap_or(reading);
+    Ok(Survey { guesses: Some(Guesses::of(&reading)), reading: Some(reading), data })
+}
+
+fn apply(
+    reading: &Reading,
+    mut sheet: Sheet,
+    mut repairs: Vec<Repair>,
+    request: &Request,
+) -> Result<Dataset, Error> {
+    let Request { options, purpose, lexicon, place } = request;
+    let columns: Vec<&ColumnReading> =
+        reading.columns.iter().filter(|column| column.is_used()).collect();
+    let is_needed = |column: &ColumnReading| match column.role {
+        Role::Label => !purpose.is_prediction(),
+        Role::Weight => true,
+        Role::Feature | Role::LeftOut => options.drop_missing,
     };
-    let guesses = sheet.conclude()?;
-    Ok((guesses, encode::encode(sheet, options, purpose)))
+    let rows = rows::choose(&sheet, &columns, is_needed, place, &mut repairs)?;
+    let with_role = |role| columns.iter().position(|column| column.role == role);
+    let weights: Option<Arc<[f64]>> = with_role(Role::Weight)
+        .map(|column| rows.used.iter().map(|&row| sheet.row(row)[column]).collect());
+
+    let schema = purpose.schema().cloned().unwrap_or_else(|| {
+        learn::schema(
+            reading.clone(),
+            &sheet,
+            (&rows.used, weights.as_deref()),
+            lexicon,
+            &mut repairs,
+        )
+    });
+    if schema.features() > MAX_FEATURES {
+        let cause = format!("the categories make more than the limit of {MAX_FEATURES} features");
+        return Err(place.error(None, cause));
+    }
+    let labels = with_role(Role::Label).and_then(|label| {
+        encode::labels(&sheet, &rows.used, (label, columns[label].kind), &schema, lexicon)
+    });
+    let mut encoder = Encoder::new(&sheet, &columns, &schema, lexicon);
+    let content = encoder.assemble(&place.file, &mut sheet, &rows.used, labels);
+    repairs.extend(encoder.repairs(&sheet, &columns, rows.used.len()));
+    repairs.sort_by_key(|repair| repair.action);
+    notice::log(&place.file, &repairs);
+
+    for (_, fields) in &mut sheet.kept {
+        *fields = rows.used.iter().map(|&row| std::mem::take(&mut fields[row])).collect();
+    }
+    let notes = Notes { dropped: rows.dropped, repairs, kept: sheet.kept };
+    Ok(Dataset {
+        schema: Some(schema.into()),
+        weights,
+        notes: notes.into(),
+        ..Dataset::new(content)
+    })
 }

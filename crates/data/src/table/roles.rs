@@ -1,15 +1,16 @@
-//! What each column is for, from its name.
+//! What each column is for, from its name and the options.
 
 use rustc_hash::FxHashMap;
 
-use super::token::fold;
+use super::lexicon::{fold, tidy};
+use super::reading::{ColumnReading, Kind, Reading, Role};
 use crate::text::quoted;
 use crate::{Options, Schema};
 
 pub const DEFAULT_LABELS: [&str; 4] = ["label", "target", "class", "y"];
 pub const MAX_COLUMNS: usize = 1 << 18;
 /// How many names a message lists.
-const LISTED: usize = 12;
+pub const LISTED: usize = 12;
 
 #[derive(Clone, Copy)]
 pub enum Purpose<'a> {
@@ -17,22 +18,26 @@ pub enum Purpose<'a> {
     Inspection,
     /// With the model's columns, if it has names for them.
     Prediction(Option<&'a Schema>),
+    /// As prediction, but a row is of no use without its label.
+    HeldOut(Option<&'a Schema>),
 }
 
 impl<'a> Purpose<'a> {
     pub fn schema(self) -> Option<&'a Schema> {
-        if let Self::Prediction(schema) = self { schema } else { None }
+        match self {
+            Self::Prediction(schema) | Self::HeldOut(schema) => schema,
+            Self::Training | Self::Inspection => None,
+        }
     }
-}
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Role {
-    Feature,
-    Label,
-    Weight,
-    Ignored,
-    /// The row numbers of pandas or R.
-    Index,
+    /// How the model's training table was read. Models of format version 2 do not say.
+    pub fn reading(self) -> Option<&'a Reading> {
+        self.schema()?.reading.as_ref()
+    }
+
+    pub fn is_prediction(self) -> bool {
+        matches!(self, Self::Prediction(_))
+    }
 }
 
 /// A type that the user or the model has decided.
@@ -47,11 +52,26 @@ pub struct Heading {
     pub name: String,
     pub role: Role,
     pub stated: Option<Stated>,
+    /// What the file itself says that it holds: `Text` for categories.
+    pub declared: Option<Kind>,
+    /// Its reading in the model's training.
+    pub trained: Option<ColumnReading>,
+    /// Whether the header leaves its name empty.
+    pub is_nameless: bool,
 }
 
 impl Heading {
+    pub fn new(name: String, declared: Option<Kind>) -> Self {
+        let role = if declared == Some(Kind::Index) { Role::LeftOut } else { Role::Feature };
+        Self { name, role, stated: None, declared, trained: None, is_nameless: false }
+    }
+
     pub fn is_used(&self) -> bool {
-        !matches!(self.role, Role::Ignored | Role::Index)
+        self.role != Role::LeftOut
+    }
+
+    pub fn shown(&self) -> String {
+        quoted(self.name.as_bytes())
     }
 }
 
@@ -62,65 +82,103 @@ pub fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
     names.join(", ")
 }
 
-/// Gives the features among `headings` the roles and the types that are asked for.
+/// Finds columns by name: exactly first, and otherwise whatever their case.
+pub struct Names {
+    exact: FxHashMap<String, Vec<usize>>,
+    folded: FxHashMap<String, Vec<usize>>,
+    all: String,
+}
+
+impl Names {
+    pub fn new<'a>(names: impl Iterator<Item = &'a str> + Clone) -> Self {
+        let index = |key: fn(&str) -> String| {
+            let mut places = FxHashMap::<_, Vec<_>>::default();
+            names
+                .clone()
+                .zip(0..)
+                .for_each(|(name, place)| places.entry(key(name)).or_default().push(place));
+            places
+        };
+        Self { exact: index(tidy), folded: index(fold), all: listed(names.clone()) }
+    }
+
+    pub fn of(headings: &[Heading]) -> Self {
+        Self::new(headings.iter().map(|heading| heading.name.as_str()))
+    }
+
+    pub fn find(&self, name: &str) -> &[usize] {
+        self.exact
+            .get(&tidy(name))
+            .or_else(|| self.folded.get(&fold(name)))
+            .map_or(&[], Vec::as_slice)
+    }
+
+    /// The columns of a list. Neighbours in it may be one name that was cut at its commas.
+    pub fn find_all(&self, names: &[String], purpose: &str) -> Result<Vec<usize>, String> {
+        const MAX_COMMAS: usize = 8;
+        let mut places = Vec::new();
+        let mut rest = names;
+        while let Some(first) = rest.first() {
+            let joined = |(parts, comma): (usize, &str)| {
+                Some((parts, self.find(&rest[..parts].join(comma))))
+                    .filter(|found| !found.1.is_empty())
+            };
+            let longest_first = (1..=rest.len().min(MAX_COMMAS + 1)).rev();
+            let mut ways = longest_first.flat_map(|parts| [(parts, ", "), (parts, ",")]);
+            let (parts, found) = ways.find_map(joined).ok_or_else(|| {
+                let name = quoted(first.as_bytes());
+                format!("there is no column {name} {purpose}; the columns are {}", self.all)
+            })?;
+            places.extend(found);
+            rest = &rest[parts..];
+        }
+        Ok(places)
+    }
+
+    fn find_one(&self, name: &String, purpose: &str) -> Result<usize, String> {
+        match self.find_all(std::slice::from_ref(name), purpose)?[..] {
+            [place] => Ok(place),
+            _ => Err(format!(
+                "the name {} is there twice, so it cannot be the column {purpose}",
+                quoted(name.as_bytes())
+            )),
+        }
+    }
+}
+
+/// Gives `headings` the roles and the types that are asked for.
 pub fn assign(headings: &mut [Heading], options: &Options, purpose: Purpose) -> Result<(), String> {
     if headings.len() > MAX_COLUMNS {
         return Err(format!("{} columns are past the limit of {MAX_COLUMNS}", headings.len()));
     }
-    let mut places = FxHashMap::<String, Vec<usize>>::default();
-    headings
-        .iter()
-        .enumerate()
-        .for_each(|(place, heading)| places.entry(fold(&heading.name)).or_default().push(place));
-    let all = listed(headings.iter().map(|heading| heading.name.as_str()));
-    let mut set = |name: &str, what: &str, change: &dyn Fn(&mut Heading)| {
-        let absent = || {
-            format!("there is no column {} {what}; the columns are {all}", quoted(name.as_bytes()))
-        };
-        places
-            .get(&fold(name))
-            .ok_or_else(absent)?
-            .iter()
-            .for_each(|&place| change(&mut headings[place]));
-        Ok::<(), String>(())
-    };
-
-    let stated = |stated| move |heading: &mut Heading| heading.stated = Some(stated);
-    let role = |role| move |heading: &mut Heading| heading.role = role;
-    options.ignore.iter().try_for_each(|name| set(name, "to ignore", &role(Role::Ignored)))?;
-    options.text.iter().try_for_each(|name| set(name, "to read as text", &stated(Stated::Text)))?;
-    options
-        .numeric
-        .iter()
-        .try_for_each(|name| set(name, "to read as numbers", &stated(Stated::Numeric)))?;
+    let names = Names::of(headings);
+    for place in names.find_all(&options.ignore, "to ignore")? {
+        headings[place].role = Role::LeftOut;
+    }
+    for place in names.find_all(&options.text, "to read as text")? {
+        headings[place].stated = Some(Stated::Text);
+    }
+    for place in names.find_all(&options.numeric, "to read as numbers")? {
+        headings[place].stated = Some(Stated::Numeric);
+    }
     if let Some(name) = &options.weight {
-        set(name, "of weights", &|heading| {
-            (heading.role, heading.stated) = (Role::Weight, Some(Stated::Numeric))
-        })?;
-        if options.label.as_deref().map(fold) == Some(fold(name)) {
-            return Err(format!(
-                "{} cannot be both the label and the weight",
-                quoted(name.as_bytes())
-            ));
-        }
+        let weight = &mut headings[names.find_one(name, "of weights")?];
+        weight.role = Role::Weight;
+        weight.stated = Some(Stated::Numeric);
     }
     if let Some(name) = &options.label {
-        set(name, "of labels", &role(Role::Label))?;
+        let label = &mut headings[names.find_one(name, "of labels")?];
+        if label.role == Role::Weight {
+            return Err(format!("{} cannot be both the label and the weight", label.shown()));
+        }
+        label.role = Role::Label;
     }
     match purpose.schema() {
-        Some(schema) => follow(headings, &places, schema)?,
+        Some(schema) => follow(headings, &names, schema)?,
         None if options.label.is_none() => choose_label(headings),
         None => {}
     }
-
-    let twice = places.values().filter(|same| same.len() > 1 && headings[same[1]].is_used()).min();
-    twice.map_or(Ok(()), |same| {
-        let (name, first, second) =
-            (quoted(headings[same[0]].name.as_bytes()), same[0] + 1, same[1] + 1);
-        Err(format!(
-            "the name {name} is there twice, for the columns {first} and {second}; rename one"
-        ))
-    })
+    Ok(())
 }
 
 fn choose_label(headings: &mut [Heading]) {
@@ -133,32 +191,40 @@ fn choose_label(headings: &mut [Heading]) {
 }
 
 /// The model's columns are the features, with its types, and all others are left out.
-fn follow(
-    headings: &mut [Heading],
-    places: &FxHashMap<String, Vec<usize>>,
-    schema: &Schema,
-) -> Result<(), String> {
-    let place = |name: &str| places.get(&fold(name)).map_or(&[][..], Vec::as_slice);
+fn follow(headings: &mut [Heading], names: &Names, schema: &Schema) -> Result<(), String> {
+    let columns = schema.reading.iter().flat_map(|reading| &reading.columns);
+    let trained: FxHashMap<&str, &ColumnReading> =
+        columns.map(|column| (column.name.as_str(), column)).collect();
     let label = headings.iter().position(|heading| heading.role == Role::Label);
     let label = label.or_else(|| {
-        place(schema.label.as_ref()?).first().copied().filter(|&at| headings[at].is_used())
+        names.find(schema.label.as_ref()?).first().copied().filter(|&at| headings[at].is_used())
     });
-    headings.iter_mut().for_each(|heading| heading.role = Role::Ignored);
-    if let Some(label) = label {
-        headings[label].role = Role::Label;
-        headings[label].stated =
-            Some(if schema.classes.is_empty() { Stated::Numeric } else { Stated::Text });
-    }
+    headings.iter_mut().for_each(|heading| heading.role = Role::LeftOut);
+
+    let mut absent = Vec::new();
     let numeric = schema.numeric.iter().map(|name| (name.as_str(), Stated::Numeric));
-    let needed = || {
-        numeric.clone().chain(schema.text.iter().map(|column| (column.name.as_str(), Stated::Text)))
-    };
-    for (name, stated) in needed() {
-        place(name).iter().for_each(|&at| {
-            (headings[at].role, headings[at].stated) = (Role::Feature, Some(stated))
-        });
+    let text = schema.text.iter().map(|column| (column.name.as_str(), Stated::Text));
+    for (name, stated) in numeric.chain(text) {
+        // One column cannot stand for both `x` and `X`.
+        let found = names.find(name);
+        if found.is_empty() || headings[found[0]].is_used() {
+            absent.push(name);
+        }
+        for &place in found {
+            let heading = &mut headings[place];
+            heading.name = name.to_owned();
+            heading.role = Role::Feature;
+            heading.stated = Some(stated);
+            heading.trained = trained.get(name).copied().cloned();
+        }
     }
-    match listed(needed().map(|(name, _)| name).filter(|name| place(name).is_empty())) {
+    if let Some(label) = label.map(|place| &mut headings[place]).filter(|label| !label.is_used()) {
+        label.role = Role::Label;
+        label.stated = Some(if schema.classes.is_empty() { Stated::Numeric } else { Stated::Text });
+        label.trained =
+            schema.label.as_deref().and_then(|name| trained.get(name).copied().cloned());
+    }
+    match listed(absent.into_iter()) {
         absent if absent.is_empty() => Ok(()),
         absent => Err(format!("a column that the model needs is missing: {absent}")),
     }

@@ -16,6 +16,12 @@ fn read(text: &str) -> Result<Dataset, Error> {
     read_with(text.as_bytes(), &Options::default())
 }
 
+fn refusal_if_strict(text: &str) -> String {
+    read_with(text.as_bytes(), &Options { strict: true, ..Options::default() })
+        .unwrap_err()
+        .to_string()
+}
+
 fn dense(data: &Dataset) -> Vec<Vec<f64>> {
     let row = |row: crate::Row| {
         let mut dense = vec![0.0; data.features()];
@@ -156,6 +162,87 @@ proptest! {
     }
 }
 
+/// For each sort of column, the spellings that its fields are drawn from.
+const SORTS: [&[&str]; 9] = [
+    &["1", "20", "3.5", "", "NA", "-"],
+    &["92.500", "15.000", "1.250.000", "7"],
+    &["\"1,234\"", "\"5,678.5\"", "12"],
+    &["Oslo", "oslo", "Lyon", "", "'s-Hertogenbosch", "Sant'", "\"a, b\""],
+    &["50 kg", "61.5 kg", "?"],
+    &["0", "1", "2", "3+"],
+    &["01067", "10115", "80331"],
+    &["2026-01-01", "2026-02-03", ""],
+    &["true", "FALSE", "", "5'", "6\""],
+];
+
+/// Records, of which some have no label.
+fn untidy_records() -> impl Strategy<Value = Vec<String>> {
+    prop::collection::vec(0..SORTS.len(), 1..5).prop_flat_map(|sorts| {
+        let fields: Vec<_> =
+            sorts.into_iter().map(|sort| prop::sample::select(SORTS[sort])).collect();
+        let record = (fields, prop::sample::select(&["no", "yes", "no", "yes", ""][..]), 0..99u8);
+        let join =
+            |(fields, label, x): (Vec<&str>, &str, u8)| format!("{label},{x},{}", fields.join(","));
+        prop::collection::vec(record.prop_map(join), 8..60)
+    })
+}
+
+fn read_records(records: &[String]) -> Option<Dataset> {
+    let width =
+        records[0].replace("a, b", "").replace(",234", "").replace(",678", "").split(',').count();
+    let header = ["y", "x", "a", "b", "c", "d"][..width].join(",");
+    read(&format!("{header}\n{}\n", records.join("\n"))).ok()
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 1000, ..Default::default() })]
+
+    #[test]
+    fn shuffling_the_rows_changes_nothing(
+        (records, shuffled) in untidy_records().prop_flat_map(|records| (Just(records.clone()), Just(records).prop_shuffle())),
+    ) {
+        let content = |records: &[String]| {
+            let data = read_records(records)?;
+            let mut rows = dense(&data);
+            rows.sort_by(|a, b| a.partial_cmp(b).unwrap());
+            Some((data.schema().cloned(), rows))
+        };
+        prop_assert_eq!(content(&records), content(&shuffled));
+    }
+
+    #[test]
+    fn every_record_is_used_or_counted(records in untidy_records()) {
+        let data = read_records(&records);
+        prop_assume!(data.is_some());
+        let data = data.unwrap();
+        let unlabelled = records.iter().filter(|record| record.starts_with(',')).count();
+        prop_assert_eq!((data.len(), data.dropped_lines().len()), (records.len() - unlabelled, unlabelled));
+        let is_said = |repair: &super::Repair| repair.detail.contains(&format!("{unlabelled} of {}", records.len())) && repair.column.is_none();
+        prop_assert_eq!(data.repairs().iter().any(is_said), unlabelled > 0);
+    }
+}
+
+#[test]
+fn held_out_rows_do_not_reach_what_fills_a_gap() {
+    let row = |row: u32| {
+        format!(
+            "{},{},{}\n",
+            if row.is_multiple_of(3) { String::new() } else { (row * row).to_string() },
+            7 * row + 1,
+            row % 2
+        )
+    };
+    let data = read(&format!("x,key,y\n{}", (0..60).map(row).collect::<String>())).unwrap();
+    let [training, held_out] = data.split(0.3, true).unwrap().map(|part| dense(&part));
+    let known: Vec<f64> = training.iter().filter(|row| row[2] == 0.0).map(|row| row[0]).collect();
+    let mean = known.iter().sum::<f64>() / known.len() as f64;
+    assert!(held_out.iter().any(|row| row[2] == 1.0));
+    for row in training.iter().chain(&held_out) {
+        let index = (row[1] - 1.0) / 7.0;
+        assert_eq!(row[0], if index % 3.0 == 0.0 { mean } else { index * index });
+    }
+}
+
 #[test]
 fn what_could_change_the_numbers_is_asked() {
     let text = "x,y\n\"1,234\",a\n5,b\n";
@@ -173,7 +260,7 @@ fn what_could_change_the_numbers_is_asked() {
 
 #[test]
 fn a_mistake_far_down_is_named_with_its_line() {
-    let rows = "1.5,\"a\r\nb\",0\r\n\r\n".repeat(100_000);
+    let rows: String = (0..100_000).map(|row| format!("{row}.5,\"a\r\nb\",0\r\n\r\n")).collect();
     for (last, expected) in [
         ("1.5x,a,1", "line 300002: `1.5x` in column `x` is not a number"),
         ("?,a,1", "line 300002: a value is missing in column `x` (1 missing"),
@@ -181,7 +268,7 @@ fn a_mistake_far_down_is_named_with_its_line() {
         ("2,\"a,1", "line 300002: a quote opens here"),
         ("inf,a,1", "line 300002: `inf` in column `x` is not finite"),
     ] {
-        let message = read(&format!("x,t,y\r\n{rows}{last}\r\n")).unwrap_err().to_string();
+        let message = refusal_if_strict(&format!("x,t,y\r\n{rows}{last}\r\n"));
         assert!(message.contains(expected), "{message}");
     }
 }
@@ -195,8 +282,7 @@ fn columns_that_are_no_categories_are_named() {
         (["$12", "$14.5"], "numbers with a unit"),
         (["12", "1O"], "is not a number"),
     ] {
-        let message =
-            read(&format!("x,y\n{},a\n{},b\n", values[0], values[1])).unwrap_err().to_string();
+        let message = refusal_if_strict(&format!("x,y\n{},a\n{},b\n", values[0], values[1]));
         assert!(message.contains(expected) && message.contains("`x`"), "{message}");
     }
 }

@@ -1,43 +1,13 @@
 //! What one field says.
 
-use std::borrow::Cow;
-
-use unicode_normalization::UnicodeNormalization;
-
 use crate::libsvm::plain_number;
 
-/// UTF-8 if it is that, and otherwise Windows-1252; without outer spaces.
-pub fn decode(field: &[u8]) -> Cow<'_, str> {
-    match str::from_utf8(field) {
-        Ok(text) => trim(text).into(),
-        Err(_) => {
-            trim(&encoding_rs::WINDOWS_1252.decode_without_bom_handling(field).0).to_owned().into()
-        }
-    }
-}
-
-fn trim(text: &str) -> &str {
-    text.trim_matches(|c: char| {
-        c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}')
-    })
-}
-
-/// The same for all spellings of a name: in any letter case, spacing and composition of accents.
-pub fn fold(text: &str) -> String {
-    let words: Vec<&str> = trim(text).split_whitespace().collect();
-    let lower = words.join(" ").to_lowercase();
-    if lower.is_ascii() {
-        lower
-    } else {
-        lower.replace('ß', "ss").replace('’', "'").nfc().collect()
-    }
-}
-
-pub fn is_missing(text: &str) -> bool {
-    ["", "?", "na", "n/a", "nan", "null", "#n/a", "#nv", "<na>"]
-        .iter()
-        .any(|word| text.eq_ignore_ascii_case(word))
-}
+/// Longer text after a number is a phrase, and no unit.
+const MAX_UNIT_CHARS: usize = 8;
+const CURRENCY_SIGNS: [char; 11] = ['$', '€', '£', '¥', '₹', '₩', '₽', '₺', '₪', '฿', '₫'];
+/// Before a number, other letters make a code such as `C85`.
+const CURRENCY_WORDS: [&str; 10] =
+    ["USD", "EUR", "GBP", "CHF", "JPY", "INR", "CAD", "AUD", "Rs", "Rs."];
 
 /// As Python, R and Excel in the larger languages write them.
 pub fn boolean(text: &str) -> Option<f64> {
@@ -46,71 +16,97 @@ pub fn boolean(text: &str) -> Option<f64> {
     (is_true || is_among(["false", "falsch", "faux", "falso"])).then_some(f64::from(is_true))
 }
 
-/// What is known of a column's decimal mark.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What a number says of its column's decimal mark.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mark {
+    /// It has none.
+    Whole,
     Point,
     Comma,
-    /// `1.234` is taken to have decimals, but `1,234` could be either.
-    LikelyPoint,
-    Unknown,
+    /// As in `1.234`, where it may set off decimals or thousands.
+    DoubtfulPoint,
+    DoubtfulComma,
 }
 
-/// A field's value under each decimal mark.
-#[derive(Clone, Copy)]
-pub struct Readings {
-    pub point: Option<f64>,
-    pub comma: Option<f64>,
-}
-
-impl Readings {
-    pub fn of(text: &str) -> Self {
-        Self { point: with_mark(text, '.'), comma: with_mark(text, ',') }
-    }
-
-    pub fn is_number(self) -> bool {
-        self.point.or(self.comma).is_some()
-    }
-}
-
-/// The usual number, at the speed of the LIBSVM reader.
+/// A plain number of any length, told without converting it: digits, perhaps with decimals and a small exponent.
 #[inline(always)]
-pub fn quick_number(field: &[u8], mark: Mark) -> Option<f64> {
-    match mark {
-        Mark::Point | Mark::LikelyPoint => plain_number(field),
-        _ if field.contains(&b'.') => None,
-        Mark::Unknown => plain_number(field),
-        Mark::Comma => {
-            let mut buffer = [0; 32];
-            let pointed = buffer.get_mut(..field.len())?;
-            pointed
-                .iter_mut()
-                .zip(field)
-                .for_each(|(to, &byte)| *to = if byte == b',' { b'.' } else { byte });
-            plain_number(pointed)
+pub fn quick_mark(field: &[u8]) -> Option<Mark> {
+    /// With a two-digit exponent, a number of so many digits is finite.
+    const MAX_WHOLE_DIGITS: usize = 100;
+    let unsigned = field.strip_prefix(b"-").unwrap_or(field);
+    let whole = leading_digits(unsigned);
+    let is_padded = whole > 1 && unsigned[0] == b'0';
+    if whole == 0 || whole > MAX_WHOLE_DIGITS || is_padded {
+        return None;
+    }
+    let (mark, rest) = match unsigned[whole..].split_first() {
+        None => return Some(Mark::Whole),
+        Some((&mark @ (b'.' | b','), rest)) => (mark, rest),
+        Some(_) => return None,
+    };
+    let decimals = leading_digits(rest);
+    match rest[decimals..] {
+        [] if decimals == 3 && whole <= 3 && unsigned[0] != b'0' => {
+            Some(if mark == b'.' { Mark::DoubtfulPoint } else { Mark::DoubtfulComma })
+        }
+        [] if decimals == 0 => None,
+        []
+        | [b'e' | b'E', b'-' | b'+', b'0'..=b'9']
+        | [b'e' | b'E', b'-' | b'+', b'0'..=b'9', b'0'..=b'9'] => {
+            Some(if mark == b'.' { Mark::Point } else { Mark::Comma })
+        }
+        _ => None,
+    }
+}
+
+#[inline(always)]
+fn leading_digits(bytes: &[u8]) -> usize {
+    const ONES: u64 = u64::from_le_bytes([1; 8]);
+    let (words, rest) = bytes.as_chunks::<8>();
+    for (index, &word) in words.iter().enumerate() {
+        // Adding 0x76 lifts all but the values 0 to 9 to the high bit. A carry reaches only later bytes.
+        let values = u64::from_le_bytes(word) ^ (ONES * 0x30);
+        let others = (values | values.wrapping_add(ONES * 0x76)) & (ONES * 0x80);
+        if others != 0 {
+            return 8 * index + others.trailing_zeros() as usize / 8;
         }
     }
+    8 * words.len() + rest.iter().take_while(|byte| byte.is_ascii_digit()).count()
 }
 
-/// Any number, or what is wrong with it.
-pub fn number(text: &str, mark: Mark) -> Result<f64, &'static str> {
-    let Readings { point, comma } = Readings::of(text);
-    let value = match (mark, point, comma) {
-        (_, None, None) => return Err("is not a number"),
-        (Mark::Point, None, _) => return Err("has a decimal comma, unlike the other numbers"),
-        (Mark::Comma, _, None) => return Err("has a decimal point, unlike the other numbers"),
-        (Mark::Point, Some(value), _) | (Mark::Comma, _, Some(value)) => value,
-        (_, Some(value), None) | (_, None, Some(value)) => value,
-        (_, Some(a), Some(b)) if a == b || (mark == Mark::LikelyPoint && !text.contains(',')) => a,
-        _ => return Err(AMBIGUOUS),
-    };
-    if value.is_finite() { Ok(value) } else { Err("is not finite") }
+/// The same for any finite number.
+pub fn mark_of(text: &str) -> Option<Mark> {
+    match (number(text, '.'), number(text, ',')) {
+        (None, None) => None,
+        (Some(_), None) => Some(Mark::Point),
+        (None, Some(_)) => Some(Mark::Comma),
+        (point, comma) if point == comma || !text.contains(['.', ',']) => Some(Mark::Whole),
+        _ => Some(if text.contains(',') { Mark::DoubtfulComma } else { Mark::DoubtfulPoint }),
+    }
 }
 
-pub const AMBIGUOUS: &str = "is ambiguous: its mark may set off thousands or decimals; give --decimal point or --decimal comma";
+/// The usual number under a decimal `mark`, at the speed of the LIBSVM reader.
+#[inline(always)]
+pub fn quick_number(field: &[u8], mark: char) -> Option<f64> {
+    if mark == '.' {
+        return plain_number(field);
+    } else if field.contains(&b'.') {
+        return None;
+    }
+    let mut buffer = [0; 32];
+    let pointed = buffer.get_mut(..field.len())?;
+    for (to, &byte) in pointed.iter_mut().zip(field) {
+        *to = if byte == b',' { b'.' } else { byte };
+    }
+    plain_number(pointed)
+}
 
-fn with_mark(text: &str, mark: char) -> Option<f64> {
+/// Any finite number under a decimal `mark`, with its thousands set off or not.
+pub fn number(text: &str, mark: char) -> Option<f64> {
     let unsigned = text.strip_prefix(['-', '\u{2212}', '+']).unwrap_or(text);
+    if !unsigned.starts_with(|c: char| c.is_ascii_digit() || c == mark) {
+        return None;
+    }
     let (whole, rest) =
         unsigned.split_at(unsigned.find([mark, 'e', 'E']).unwrap_or(unsigned.len()));
     let is_group_mark =
@@ -131,17 +127,52 @@ fn with_mark(text: &str, mark: char) -> Option<f64> {
     let is_sound = is_grouped
         && !digits.starts_with(['-', '+'])
         && !rest.contains(if mark == ',' { '.' } else { ',' });
-    let value = digits.parse::<f64>().ok().filter(|value| is_sound && !value.is_nan())?;
+    let value = digits.parse::<f64>().ok().filter(|value| is_sound && value.is_finite())?;
     Some(if text.starts_with(['-', '\u{2212}']) { -value } else { value })
 }
 
-/// Such as `$1,200`, `12%`, `(3.5)` or `70.5 kg`.
-pub fn is_amount(text: &str) -> bool {
-    let bare = text.replace(['$', '€', '£', '¥', '₹', '%', '(', ')'], "");
-    let with_unit = text.split_once(' ').is_some_and(|(number, unit)| {
-        number.contains(['.', ',']) && Readings::of(number).is_number() && unit.len() <= 4
-    });
-    with_unit || (bare.len() < text.len() && Readings::of(bare.trim()).is_number())
+/// A number with a unit or a currency: `70 kg`, `-$1,200`, `($5)` or `12%`.
+pub struct Amount<'a> {
+    /// The same for `1 year` and `2 years`.
+    pub unit: String,
+    pub digits: &'a str,
+    pub is_negated: bool,
+}
+
+impl<'a> Amount<'a> {
+    pub fn of(text: &'a str) -> Option<Self> {
+        let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+        let negated = bracketed.or_else(|| text.strip_prefix(['-', '\u{2212}']));
+        let body = negated.unwrap_or(text);
+        let first = body.find(|c: char| c.is_ascii_digit())?;
+        let prefix = body[..first].trim_end_matches(['-', '+', '\u{2212}']);
+        let prefix = prefix.strip_suffix('.').filter(|_| prefix != "Rs.").unwrap_or(prefix);
+        let rest = &body[prefix.len()..];
+        let is_unit =
+            |c: char| c.is_alphabetic() || "%‰°".contains(c) || CURRENCY_SIGNS.contains(&c);
+        let (digits, suffix) = rest.split_at(rest.find(is_unit).unwrap_or(rest.len()));
+
+        let prefix = prefix.trim();
+        let is_currency = prefix.ends_with(CURRENCY_SIGNS) || CURRENCY_WORDS.contains(&prefix);
+        let stem =
+            suffix.strip_suffix(['2', '3']).filter(|stem| stem.ends_with('m')).unwrap_or(suffix);
+        let is_suffix = suffix.chars().count() <= MAX_UNIT_CHARS
+            && stem.chars().all(|c| is_unit(c) || "/.²³ ".contains(c));
+        if !(is_suffix && (is_currency || (prefix.is_empty() && !suffix.is_empty()))) {
+            return None;
+        }
+        // `ms` is not the plural of `m`.
+        let singular = suffix.strip_suffix('s').filter(|stem| stem.len() > 1).unwrap_or(suffix);
+        Some(Self {
+            unit: format!("{prefix}{singular}"),
+            digits: digits.trim(),
+            is_negated: negated.is_some(),
+        })
+    }
+
+    pub fn value(&self, mark: char) -> Option<f64> {
+        number(self.digits, mark).map(|value| if self.is_negated { -value } else { value })
+    }
 }
 
 /// Such as `2026-03-01`, `1/3/26 12:00`, `2026-03`, `12:30:05` or `Mar 1 2026`.
@@ -160,6 +191,9 @@ pub fn is_date(text: &str) -> bool {
         "november",
         "december",
     ];
+    if !text.bytes().any(|byte| byte.is_ascii_digit()) {
+        return false;
+    }
     let lengths = |part: &str, marks: &[char]| -> Option<Vec<usize>> {
         part.split(marks)
             .map(|digits| digits.bytes().all(|byte| byte.is_ascii_digit()).then_some(digits.len()))
@@ -184,4 +218,9 @@ pub fn is_date(text: &str) -> bool {
         || is_month
         || is_time
         || (names_month && words.iter().take(4).any(|word| word.parse::<u16>().is_ok()))
+}
+
+/// Under either mark.
+pub fn is_number(text: &str) -> bool {
+    mark_of(text).is_some()
 }

@@ -1,6 +1,6 @@
 //! Lines within a block of text.
 
-use memchr::memchr2;
+use memchr::{memchr_iter, memchr2};
 
 /// The number of a line, and what is wrong with it.
 pub type Fault = (u64, String);
@@ -36,6 +36,15 @@ pub fn split(mut block: &[u8], size: usize) -> Vec<&[u8]> {
 
 pub fn line_end_length(from_line_end: &[u8]) -> usize {
     if from_line_end.starts_with(b"\r\n") { 2 } else { from_line_end.len().min(1) }
+}
+
+#[inline]
+pub fn count_line_ends(text: &[u8]) -> u64 {
+    if memchr2(b'\n', b'\r', text).is_none() {
+        return 0;
+    }
+    let lone_returns = memchr_iter(b'\r', text).filter(|at| text.get(at + 1) != Some(&b'\n'));
+    (memchr_iter(b'\n', text).count() + lone_returns.count()) as u64
 }
 
 /// Up to `count` lines of `block`: how many there were, and what follows them.

@@ -4,13 +4,15 @@
 //! lines end in LF, CRLF or CR. Memory does not grow with the file.
 
 mod archive;
+mod blocks;
 mod formats;
 mod lines;
+mod replay;
 
 use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, Cursor, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
@@ -18,8 +20,11 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use memchr::memrchr2;
 
 use self::archive::Stream;
-use self::lines::line_end_length;
-pub(crate) use self::lines::{Fault, block_bytes, skip_lines, split, visit_lines};
+use self::blocks::Blocks;
+pub(crate) use self::lines::{
+    Fault, block_bytes, count_line_ends, line_end_length, skip_lines, split, visit_lines,
+};
+pub(crate) use self::replay::Replay;
 use crate::Error;
 
 const MAX_LINE_BYTES: usize = 64 << 20;
@@ -40,6 +45,8 @@ pub struct Text<'a> {
     encoding: &'static Encoding,
     /// The size of the file, or what has come of the stream so far.
     stored_bytes: Rc<Cell<u64>>,
+    /// Where it is cheap to open again: its path, and its encoding as it was stated.
+    plain_file: Option<(PathBuf, Option<String>)>,
     max_line_bytes: usize,
     max_bytes: u64,
 }
@@ -64,7 +71,11 @@ impl<'a> Text<'a> {
         if size > MAX_TEXT_BYTES {
             return Err(too_long(&name, MAX_TEXT_BYTES));
         }
-        Ok(Self { stored_bytes: Rc::new(size.into()), ..Self::decoded(&name, file, encoding)? })
+        let text = Self::decoded(&name, file, encoding)?;
+        // On some systems, opening /dev/stdin again does not start it again.
+        let is_plain = text.compression.is_none() && !path.starts_with("/dev");
+        let plain_file = is_plain.then(|| (path.to_owned(), encoding.map(str::to_owned)));
+        Ok(Self { stored_bytes: Rc::new(size.into()), plain_file, ..text })
     }
 
     /// Reads from `stream`. Errors call it `name`.
@@ -108,6 +119,7 @@ impl<'a> Text<'a> {
             compression,
             encoding,
             stored_bytes,
+            plain_file: None,
             max_line_bytes: MAX_LINE_BYTES,
             max_bytes: MAX_TEXT_BYTES,
         })
@@ -175,41 +187,18 @@ impl<'a> Text<'a> {
     /// Calls `visit` with whole lines of about `size` bytes in all, and the number of lines before
     /// them. It returns how many they were.
     pub(crate) fn for_each_block(
-        mut self,
+        self,
         size: usize,
         mut visit: impl FnMut(u64, &[u8]) -> Result<u64, Fault>,
     ) -> Result<(), Error> {
-        let (mut buffer, mut number, mut total) = (Vec::with_capacity(2 * size), 0, 0);
-        loop {
-            let held = buffer.len();
-            let read = self.stream.by_ref().take(size as u64).read_to_end(&mut buffer);
-            let read = read.map_err(|error| unreadable(&self.name, self.compression, &error))?;
-            total += read as u64;
-            self.check_size(total, number)?;
-            // A CR at the very end may be half of a CRLF, so it waits for the next block.
-            let searched = &buffer[held..buffer.len() - usize::from(read > 0)];
-            let end = match memrchr2(b'\n', b'\r', searched) {
-                _ if read == 0 => buffer.len(),
-                Some(last) => held + last + line_end_length(&buffer[held + last..]),
-                None => 0,
-            };
-            number += visit(number, &buffer[..end])
-                .map_err(|(line, cause)| Error::new(&self.name, Some(line), cause))?;
-            buffer.drain(..end);
-            if read == 0 {
-                return Ok(());
-            } else if end == 0 && buffer[held..].contains(&0) {
-                return Err(Error::new(
-                    &self.name,
-                    Some(number + 1),
-                    "this is binary data, not text",
-                ));
-            } else if buffer.len() > self.max_line_bytes {
-                let cause =
-                    format!("the line is past the limit of {} MiB", self.max_line_bytes >> 20);
-                return Err(Error::new(&self.name, Some(number + 1), cause));
-            }
+        let name = self.name.clone();
+        let mut blocks = Blocks::new(self);
+        let mut lines = 0;
+        while let Some(block) = blocks.next(size, lines)? {
+            lines += visit(lines, block)
+                .map_err(|(line, cause)| Error::new(&name, Some(line), cause))?;
         }
+        Ok(())
     }
 
     fn check_size(&self, bytes: u64, lines: u64) -> Result<(), Error> {

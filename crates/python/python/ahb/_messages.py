@@ -15,7 +15,7 @@ _places: ContextVar[Sequence[str]] = ContextVar("places", default=())
 def _reword(message: str) -> str:
     if (place := re.match(r"study, line (\d+), column \d+: ", message)) and _places.get():
         return f"{_places.get()[int(place[1]) - 1]}: {message[place.end() :]}"
-    flags = r"(?<!\S)--(dimension|interval|margin|max-deviation)\b"
+    flags = r"(?<!\S)--(dimension|interval|margin|max-deviation|exact-case|ignore)\b"
     return re.sub(flags, lambda flag: f"`{flag[1].replace('-', '_')}`", message)
 
 

@@ -64,21 +64,22 @@ def minimize(
     `jac` is the gradient's function, or True if `fun` returns (value, gradient). Without it, each
     gradient takes 2n + 1 values, in central differences.
 
-    Without `alpha`, each step chooses its own α and β, and goes downhill to a local minimum. It backs
-    off from inf, NaN and guard values, and never ends above its start. It succeeds where the gradient
-    is under 1e-8 and small beside what was gained, or is lost in the function's own rounding.
+    Without `alpha`, each step chooses its own α and β, and goes downhill to a local minimum. It
+    backs off from inf, NaN and guard values, and never ends above its start. It succeeds where the
+    gradient is under 1e-8 and small beside what was gained, or is lost in the function's own
+    rounding.
 
     With `alpha`, `beta` (0.9) and `averaging` ("none") apply, and the result is the average. It may
     overshoot. x₁ is x₀, as in the paper, unless `second_point` is "gradient-step". Forms like "1/L"
     need `L`, and "optimal" and the averaging "theory" also need `mu`. It succeeds at 1e-8.
 
     With `gtol` (or `tol`), it succeeds only where the gradient is within that, in the `norm`-norm.
-    `gtol=0` checks nothing, which saves a gradient in each averaged step. It gives up after `maxiter`
-    steps, which may be inf. `callback` takes x, or an `intermediate_result` with `x` and `fun`, and
-    may raise StopIteration. `return_all` keeps the iterates in `allvecs`.
+    `gtol=0` checks nothing, which saves a gradient in each averaged step. It gives up after
+    `maxiter` steps, which may be inf. `callback` takes x, or an `intermediate_result` with `x` and
+    `fun`, and may raise StopIteration. `return_all` keeps the iterates in `allvecs`.
 
-    `ftol` and `workers` change nothing: a value that falls slowly is no sign of a minimum, and `fun`
-    is called in turn. `bounds` must bound nothing.
+    `ftol` and `workers` change nothing: a value that falls slowly is no sign of a minimum, and
+    `fun` is called in turn. `bounds` must bound nothing.
 
     The result has SciPy's `x`, `fun`, `jac`, `nit`, `nfev`, `njev`, `success`, `status` and
     `message`.
@@ -135,7 +136,7 @@ def minimize(
         return (lambda x: function(x, *more)) if more else function
 
     function, start = with_args(fun), vector("x0", x0)
-    returns_both = jac is True or jac is np.True_
+    returns_both = isinstance(jac, bool | np.bool_) and bool(jac)
     observer = None if callback is None else _Observer(callback, function, returns_both)
     iterates = [start.copy()]
 

@@ -12,6 +12,7 @@ __all__ = [
     "Quadratic",
     "Results",
     "Rows",
+    "Table",
     "fit",
     "margins",
     "minimize",
@@ -35,6 +36,13 @@ class Data:
         values: _Floats,
         labels: _Floats,
     ) -> Data: ...
+
+@final
+class Table:
+    def __new__(cls, name: str, rows: int) -> Table: ...
+    def add_numbers(self, name: str, numbers: _Floats) -> None: ...
+    def add_texts(self, name: str, texts: Sequence[str], are_categories: bool) -> None: ...
+    def add_dates(self, name: str) -> None: ...
 
 @final
 class Rows:
@@ -104,6 +112,7 @@ def rank(runs: dict[str, list[Any]]) -> tuple[dict[str, Any], str]: ...
 def study(
     spec: str,
     data: Sequence[Data],
+    tables: Sequence[Table],
     functions: Sequence[Function],
     callables: Sequence[Callable[..., Any]],
     threads: int | None,

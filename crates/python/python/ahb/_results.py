@@ -49,9 +49,9 @@ class Study:
 
     `winner` is the answer, and printing a study shows the top of its ranking.
 
-    `ranking`, `runs` and `trajectories` are dicts of columns, named as in the Parquet files, which pandas and
-    Polars take directly. A column is a NumPy array; if it holds text or a null, it is a list, with
-    None for null.
+    `ranking`, `runs` and `trajectories` are dicts of columns, named as in the Parquet files, which
+    pandas and Polars take directly. A column is a NumPy array; if it holds text or a null, it is a
+    list, with None for null.
     """
 
     def __init__(self, results: _native.Results) -> None:

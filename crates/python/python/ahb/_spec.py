@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from . import _native
+from . import _frame, _native
 from ._arguments import Floats, vector
 from ._data import dataset
 from ._function import Function
 
 _MAX_DEPTH = 4
+# With one of these, even a DataFrame of plain numbers is read as a table.
+_TABLE_KEYS = {"label", "ignore", "text", "numeric", "missing", "drop_missing", "strict"}
 
 
 class Spec:
@@ -23,8 +25,10 @@ class Spec:
         self.lines: list[str] = []
         self.places: list[str] = []
         self.data: list[_native.Data] = []
+        self.tables: list[_native.Table] = []
         self.functions: list[Function] = []
         self._names: dict[tuple[int, int], str] = {}
+        self._counts = {"data": 0, "validation": 0}
         self._add(keys, "")
         for kind, given in (("problem", problem), ("method", method)):
             for place, table in _tables(kind, given):
@@ -49,9 +53,11 @@ class Spec:
         if data is None:
             return problem
         is_list = isinstance(data, list) and all(
-            isinstance(item, tuple | str | os.PathLike) for item in data
+            isinstance(item, tuple | str | os.PathLike) or _frame.is_frame(item) for item in data
         )
         sets = data if is_list else [data]
+        if any(_is_table(item, problem) for item in [*sets, problem.get("validation")]):
+            return self._with_tables(problem, sets)
         has_classes = kind == "logreg"
         named = {**problem, "data": [self._name(item, has_classes) for item in sets]}
         held_out = problem.get("validation")
@@ -61,12 +67,46 @@ class Spec:
             raise TypeError('validation must be a share such as "20%", a pair (X, y), or a path')
         return named
 
+    def _fresh_name(self, kind: str) -> str:
+        self._counts[kind] += 1
+        return f"{kind} {self._counts[kind]}" if self._counts[kind] > 1 else kind
+
+    def _with_tables(self, problem: dict[str, Any], sets: list[Any]) -> dict[str, Any]:
+        """A DataFrame has its label in a column, or comes as X in a pair (X, y)."""
+        held_out = problem.get("validation")
+        pairs = [item for item in [*sets, held_out] if isinstance(item, tuple | list)]
+        if not all(len(pair) == 2 and _frame.is_frame(pair[0]) for pair in pairs):
+            raise TypeError("beside a DataFrame with text or gaps, every X must be a DataFrame")
+        named = dict(problem)
+        if pairs and "label" not in problem:
+            if _frame.is_frame(held_out):
+                raise TypeError("beside a pair (X, y) in data, validation must be a pair too")
+            taken = {title.lower() for rows, _ in pairs for title in _frame.names(rows)}
+            named["label"] = "y"
+            while named["label"] in taken:
+                named["label"] += "_"
+        text = problem.get("text", ())
+
+        def name(kind: str, given: Any) -> Any:
+            if isinstance(given, str | os.PathLike | numbers.Real):
+                return given
+            rows, labels = (given, None) if _frame.is_frame(given) else _pair(kind, given)
+            more = {} if labels is None else {named["label"]: _column(labels)}
+            title = self._fresh_name(kind)
+            self.tables.append(
+                _frame.table(title, rows, more, [text] if isinstance(text, str) else text)
+            )
+            return title
+
+        named["data"] = [name("data", item) for item in sets]
+        return named if held_out is None else named | {"validation": name("validation", held_out)}
+
     def _name(self, data: Any, has_classes: bool) -> str:
         if isinstance(data, str | os.PathLike):
             return os.fsdecode(data)
         rows, labels = _pair("data", data)
         if (key := (id(rows), id(labels))) not in self._names:
-            self._names[key] = f"data {len(self._names) + 1}" if self._names else "data"
+            self._names[key] = self._fresh_name("data")
             classes = _text_classes(labels) if has_classes else None
             self.data.append(dataset(self._names[key], rows, _labels(labels, classes)))
         return self._names[key]
@@ -82,16 +122,28 @@ class Spec:
             if missing := [name for name in wanted if name not in list(rows.columns)]:
                 raise ValueError(f"validation lacks the column {missing[0]!r} of data")
             rows = rows if list(rows.columns) == wanted else rows[wanted]
-        taken = len(self.data) - len(self._names)
-        name = f"validation {taken + 1}" if taken else "validation"
+        name = self._fresh_name("validation")
         classes = _text_classes(training_labels) if has_classes else None
         self.data.append(dataset(name, rows, _labels(labels, classes)))
         return name
 
 
+def _is_table(given: Any, problem: dict[str, Any]) -> bool:
+    """Whether it has a DataFrame that is more than an array."""
+    if not (isinstance(given, tuple | list) and len(given) == 2 and _frame.is_frame(given[0])):
+        return _frame.is_frame(given)
+    has_keys = bool(_TABLE_KEYS & problem.keys())
+    return has_keys or not _frame.is_plain(given[0]) or _frame.has_gaps(_column(given[1]))
+
+
+def _column(labels: Any) -> Any:
+    """A Series as it is, and anything else as an array."""
+    return labels if hasattr(labels, "to_list") else np.asarray(labels).reshape(-1)
+
+
 def _pair(name: str, given: Any) -> tuple[Any, Any]:
     if not isinstance(given, tuple | list) or len(given) != 2:
-        raise TypeError(f"{name} must be a pair (X, y), or a path")
+        raise TypeError(f"{name} must be a pair (X, y), a DataFrame, or a path")
     return given[0], given[1]
 
 

@@ -36,13 +36,15 @@ def study(
     """Run every method on every problem. The keywords are a spec's keys; a list makes a grid.
 
     Each method's α is tuned, and the methods are ranked, by `tune_by`: the last held-out loss
-    ("validation"), the last gap or value ("final"), or the mean along the run ("curve"). The default
-    is the first if the problem has `validation`, else the second with noise or without f*, else the
-    third. Over `seeds` the median counts.
+    ("validation"), the last gap or value ("final"), or the mean along the run ("curve"). The
+    default is the first if the problem has `validation`, else the second with noise or without f*,
+    else the third. Over `seeds` the median counts.
 
-    A problem's `data` is a pair (X, y), dense or sparse, or a path. Its `validation` is a share such
-    as "20%", or other data. Your own function is `dict(kind="function", function=f, start=x0)`, where
-    `f(x)` returns (value, gradient). It may have:
+    A problem's `data` is a pair (X, y), dense or sparse; a DataFrame with a `label`; or a path.
+    A DataFrame may have text and gaps. `validation` is a share such as "20%", or other data.
+
+    Your own function is `dict(kind="function", function=f, start=x0)`, where `f(x)` returns
+    (value, gradient). It may have:
 
     - `validation`, a function of x that returns the held-out loss;
     - `L` and `mu`, for forms like "1/L" and "optimal";
@@ -84,7 +86,7 @@ def study(
     try:
         with reworded(spec.places):
             results = _native.study(
-                "\n".join(spec.lines), spec.data, functions, [*callables, show], count
+                "\n".join(spec.lines), spec.data, spec.tables, functions, [*callables, show], count
             )
         show(1.0)
     finally:

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use ahb_data::Dataset;
+use ahb_data::{Dataset, Frame};
 use ahb_fit::Model;
 use ahb_problems::{HeldOut, Kind, Logistic, Regression, Sampling, Squared};
 
 use super::files::file_name;
-use super::source::{Given, Parts, Source};
+use super::source::{Given, Origin, Parts, Source};
 use crate::Key::{Grid, List};
 use crate::{Error, Instance, Legend, Quantity, Registry, Settings};
 
@@ -17,11 +17,19 @@ const BYTES_PER_NONZERO: f64 = 36.0;
 impl Registry {
     /// The built-in kinds, with data sets in memory that a spec's `data` can name.
     pub fn with_data(sets: impl IntoIterator<Item = Dataset>) -> Self {
+        Self::with_frames(sets, [])
+    }
+
+    /// As [`with_data`](Self::with_data), and with tables in memory, which are read by their problem's keys.
+    pub fn with_frames(
+        sets: impl IntoIterator<Item = Dataset>,
+        frames: impl IntoIterator<Item = Frame>,
+    ) -> Self {
+        let sets = sets.into_iter().map(|data| (data.name().to_owned(), Origin::Memory(data)));
+        let frames =
+            frames.into_iter().map(|frame| (frame.name().to_owned(), Origin::Frame(frame.into())));
         let mut registry = Self::default();
-        register(
-            &mut registry,
-            sets.into_iter().map(|data| (data.name().to_owned(), data)).collect(),
-        );
+        register(&mut registry, sets.chain(frames).collect());
         registry
     }
 }
@@ -34,6 +42,10 @@ pub fn register(registry: &mut Registry, given: Given) {
             "validation",
             "ignore",
             "drop_missing",
+            "strict",
+            "missing",
+            "exact_case",
+            "quote",
             "text",
             "numeric",
             "encoding",

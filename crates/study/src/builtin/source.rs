@@ -2,17 +2,20 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use ahb_data::{Dataset, IndexBase, Options};
+use ahb_data::{Dataset, Frame, IndexBase, Options, Remedy};
 
 use crate::{Error, Setting, Settings};
 
 /// Data sets in memory, by the name that a spec's `data` gives.
-pub type Given = BTreeMap<String, Dataset>;
+pub type Given = BTreeMap<String, Origin>;
 
-enum Origin {
+#[derive(Clone)]
+pub enum Origin {
     File(PathBuf),
     Memory(Dataset),
+    Frame(Arc<Frame>),
     Synthetic,
 }
 
@@ -75,6 +78,7 @@ impl Source {
         let file = || match &self.origin {
             Origin::File(path) => ahb_data::open(path, &self.options).map_err(with_keys),
             Origin::Memory(data) => Ok(data.clone()),
+            Origin::Frame(frame) => frame.read(&self.options).map_err(with_keys),
             Origin::Synthetic => Ok(ahb_problems::synthetic()),
         };
         let all = settings.shared(&self.file_key(), file)?;
@@ -103,18 +107,19 @@ impl Source {
 
     /// Rows with the columns of `training`, as `predict` reads them.
     fn read_like(&self, origin: &Origin, training: &Dataset) -> Result<Dataset, Error> {
-        let path = match origin {
-            Origin::File(path) => path,
-            Origin::Memory(data) => return Ok(data.clone()),
-            Origin::Synthetic => return Ok(ahb_problems::synthetic()),
-        };
         let mut options = self.options.clone();
         if let Origin::File(_) = self.origin {
             options.index_base = Some(training.index_base());
         }
         // The training data has already chosen the columns, and these rows need not have the others.
         options.ignore.clear();
-        let data = ahb_data::open_like(path, &options, training.schema()).map_err(with_keys)?;
+        let data = match origin {
+            Origin::File(path) => ahb_data::open_held_out(path, &options, training.schema()),
+            Origin::Frame(frame) => frame.read_held_out(&options, training.schema()),
+            Origin::Memory(data) => return Ok(data.clone()),
+            Origin::Synthetic => return Ok(ahb_problems::synthetic()),
+        };
+        let data = data.map_err(with_keys)?;
         let name = data.name();
         if data.schema().is_some() && training.schema().is_none() {
             return Err(Error::Input(format!(
@@ -150,12 +155,14 @@ impl Origin {
         let name = settings.peek::<String>(key)?.unwrap_or_default();
         let places: Vec<PathBuf> =
             beside_spec.into_iter().chain([data_folder.join(&name)]).collect();
-        if let Some(data) = sets.get(&name) {
-            Ok(Self::Memory(data.clone()))
+        if let Some(given) = sets.get(&name) {
+            Ok(given.clone())
         } else if let Some(path) = places.iter().find(|path| path.is_file()) {
             Ok(Self::File(path.clone()))
         } else if name.eq_ignore_ascii_case("synthetic") {
             Ok(Self::Synthetic)
+        } else if let Some(folder) = places.iter().find(|path| path.is_dir() && !name.is_empty()) {
+            Ok(Self::File(folder.clone()))
         } else {
             let tried: Vec<String> = places.iter().map(|path| path.display().to_string()).collect();
             let message = format!("no data set `{name}`: there is no file {}", tried.join(" nor "));
@@ -167,6 +174,7 @@ impl Origin {
         match self {
             Self::File(path) => format!("file {path:?}"),
             Self::Memory(data) => format!("memory {}", data.name()),
+            Self::Frame(frame) => format!("memory {}", frame.name()),
             Self::Synthetic => "synthetic".to_owned(),
         }
     }
@@ -192,17 +200,39 @@ fn options(settings: &Settings) -> Result<Options, Error> {
     (options.encoding, options.header) = (settings.peek("encoding")?, settings.peek("header")?);
     (options.separator, options.decimal) =
         (mark("separator", Options::separator_named)?, mark("decimal", Options::decimal_named)?);
+    options.strict = settings.peek("strict")?.unwrap_or(false);
+    options.exact_case = settings.peek("exact_case")?.unwrap_or(false);
+    options.missing = settings.peek("missing")?;
+    if let Some(word) = settings.peek::<String>("quote")? {
+        options.quote =
+            Options::quote_named(&word).map_err(|cause| settings.error("quote", cause))?;
+        options.unquoted = options.quote.is_none();
+    }
     Ok(options)
 }
 
 /// The readers name the command's flags, and a spec has keys.
-fn with_keys(error: ahb_data::Error) -> Error {
-    let keys = ["label", "ignore", "text", "separator", "header", "decimal"];
+fn with_keys(mut error: ahb_data::Error) -> Error {
+    let keys = ["label", "ignore", "text", "separator", "header", "decimal", "quote"];
+    let remedies: Vec<String> = error.remedies.drain(..).map(|remedy| as_key(&remedy)).collect();
     let message = error
         .to_string()
         .replace("--drop-missing", "`drop_missing = true`")
         .replace("--header none", "`header = 0`");
-    Error::Input(keys.iter().fold(message, |message, key| {
+    let mut message = keys.iter().fold(message, |message, key| {
         message.replace(&format!("--{key}"), &format!("the key `{key}`"))
-    }))
+    });
+    if !remedies.is_empty() {
+        message += &format!("\nTo go on, add to the problem: {}", remedies.join(", "));
+    }
+    Error::Input(message)
+}
+
+fn as_key(remedy: &Remedy) -> String {
+    let values: Vec<String> = remedy.values.iter().map(|value| format!("{value:?}")).collect();
+    match (remedy.key, values.join(", ")) {
+        (key, values) if remedy.is_list() => format!("{key} = [{values}]"),
+        (key, value) if value.is_empty() => format!("{key} = true"),
+        (key, value) => format!("{key} = {value}"),
+    }
 }

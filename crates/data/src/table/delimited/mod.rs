@@ -1,0 +1,265 @@
+//! Delimited text. It is never in memory whole: it is read once to be surveyed, and once for its cells.
+
+mod header;
+mod parse;
+mod pieces;
+mod quoting;
+mod records;
+mod sniff;
+mod survey;
+
+use self::header::{Header, Top};
+use self::parse::Body;
+use self::pieces::Halt;
+use self::quoting::Attempt;
+use self::records::Syntax;
+use self::sniff::Line;
+use self::survey::{Quotes, Survey, Surveyor};
+use super::decide::{self, Findings};
+use super::notice::{Action, Repair};
+use super::reading::{Dialect, Kind, Reading};
+use super::roles::{self, Heading, MAX_COLUMNS, Names};
+use super::sheet::Sheet;
+use super::tally::Tally;
+use super::{Request, Table};
+use crate::Error;
+use crate::text::{self, Replay, Text};
+
+/// The first lines, in which the separator, any title and the header are looked for.
+const HEAD_BYTES: usize = 64 << 10;
+const HEAD_LINES: u64 = 30;
+
+pub struct Delimited<'a> {
+    text: Replay<'a>,
+    head: Vec<u8>,
+    encoding: &'static str,
+    /// Known after the survey.
+    body: Option<Body>,
+}
+
+/// The text under a syntax that all its rows fit.
+struct Fitting {
+    syntax: Syntax,
+    survey: Survey,
+    /// Empty for a column without one.
+    names: Vec<String>,
+    header: Option<u64>,
+    /// The line of the first record, if that may be either the header or a row.
+    doubt: Option<u64>,
+    /// The lines above the rows.
+    skipped: u64,
+}
+
+impl Attempt for Fitting {
+    fn quotes(&self) -> Quotes {
+        self.survey.quotes
+    }
+}
+
+impl<'a> Delimited<'a> {
+    pub fn new(mut text: Text<'a>) -> Result<Self, Error> {
+        let head = text.head(HEAD_BYTES, HEAD_LINES)?;
+        if let [b'{', b'"' | b'\n' | b'\r' | b' ', ..] | [b'[', b'{' | b'[' | b'\n' | b'\r', ..] =
+            head.trim_ascii_start()
+        {
+            return Err(Error::new(
+                text.name(),
+                None,
+                "this looks like JSON; save the table as CSV or Parquet",
+            ));
+        }
+        Ok(Self { encoding: text.encoding(), text: Replay::new(text), head, body: None })
+    }
+
+    fn separator(&self, request: &Request) -> u8 {
+        let Request { options, purpose, lexicon, .. } = request;
+        // The model's own comes first, since a lone column shows none.
+        let trained = purpose
+            .reading()
+            .and_then(|reading| u8::try_from(reading.dialect.as_ref()?.separator).ok());
+        let shows_the_names = |&separator: &u8| {
+            let lines = sniff::lines(
+                &self.head,
+                Syntax { separator, quote: Some(b'"'), backslash: false },
+                lexicon,
+            );
+            let names =
+                Names::new(lines.iter().take(1).flat_map(|line| &line.fields).map(String::as_str));
+            purpose
+                .schema()
+                .is_some_and(|schema| schema.columns().all(|name| !names.find(name).is_empty()))
+        };
+        (options.separator.or(sniff::declared_separator(&self.head)))
+            .or_else(|| trained.filter(shows_the_names))
+            .unwrap_or_else(|| sniff::separator(&self.head, options.quote, lexicon))
+    }
+
+    fn fit(&mut self, syntax: Syntax, request: &Request) -> Result<Fitting, Halt> {
+        let Request { options, purpose, lexicon, .. } = request;
+        let declared = u64::from(sniff::declared_separator(&self.head).is_some());
+        let mut lines = sniff::lines(&self.head, syntax, lexicon);
+        lines.retain(|line| line.number > declared);
+        let known = purpose.schema().into_iter().flat_map(|schema| schema.columns());
+        let known: Vec<&str> = known.chain(options.label.as_deref()).collect();
+        let mut top = Top::find(&lines, options.header, &known).map_err(Halt::Fault)?;
+        top.skipped = top.skipped.max(declared);
+
+        let rows = &lines[lines.partition_point(|line| line.number <= top.skipped)..];
+        let names_in = |header: Option<&Line>| {
+            header.map_or(vec![String::new(); top.width], |line| header::names(line, rows))
+        };
+        let candidate = match top.header {
+            Header::Absent => None,
+            Header::Sure(line) | Header::Possible(line) => Some(line),
+        };
+        let shown: Vec<String> =
+            names_in(candidate).iter().enumerate().map(name_or_number).collect();
+        let surveyor = Surveyor { syntax, top: &top, names: &shown, lexicon };
+        let mut survey = surveyor.survey(&mut self.text, vec![Tally::default(); top.width])?;
+        if survey.tallies.iter().any(Tally::needs_a_thorough_count) {
+            let empty = |tally: &Tally| {
+                if tally.needs_a_thorough_count() { Tally::thorough() } else { Tally::default() }
+            };
+            survey = surveyor.survey(&mut self.text, survey.tallies.iter().map(empty).collect())?;
+        }
+
+        let trained = purpose.reading().and_then(|reading| reading.dialect.as_ref());
+        let is_header = match top.header {
+            Header::Absent => Some(false),
+            Header::Sure(_) => Some(true),
+            Header::Possible(_) if trained.is_some_and(|dialect| dialect.header.is_none()) => {
+                Some(false)
+            }
+            Header::Possible(line) => header::is_header(line, &survey.tallies, lexicon),
+        };
+        let header = candidate.filter(|_| is_header == Some(true));
+        let mut skipped = top.skipped;
+        if header.is_none()
+            && let Some(first) = top.doubtful.first()
+        {
+            for Line { number, fields } in top.doubtful {
+                surveyor
+                    .require_shape(fields.len(), |index| fields[index].as_bytes())
+                    .map_err(|cause| Halt::Fault((*number, cause)))?;
+                let fields = fields.iter().map(String::as_str).chain(std::iter::repeat(""));
+                fields
+                    .zip(&mut survey.tallies)
+                    .for_each(|(field, tally)| tally.add_text(field, 1, *number, lexicon));
+                survey.rows += 1;
+                survey.last_line = survey.last_line.max(*number);
+            }
+            skipped = lines
+                .iter()
+                .rfind(|line| line.number < first.number)
+                .map_or(declared, |line| line.number);
+        }
+        Ok(Fitting {
+            syntax,
+            survey,
+            names: names_in(header),
+            header: header.map(|line| line.number),
+            doubt: candidate.filter(|_| is_header.is_none()).map(|line| line.number),
+            skipped,
+        })
+    }
+
+    fn encoding(&self, survey: &Survey, request: &Request) -> &'static str {
+        let is_legacy = str::from_utf8(&self.head).is_err()
+            || survey.tallies.iter().any(|tally| tally.is_legacy);
+        if self.encoding != "UTF-8" || !is_legacy {
+            return self.encoding;
+        }
+        let legacy = request.lexicon.legacy.name();
+        if request.options.encoding.is_none() {
+            let file = &request.place.file;
+            tracing::info!(
+                "{file} is not UTF-8, so it is read as {legacy}; give the encoding if it is another"
+            );
+        }
+        legacy
+    }
+}
+
+impl Table for Delimited<'_> {
+    fn survey(&mut self, request: &Request) -> Result<Findings, Error> {
+        let Request { options, purpose, place, .. } = request;
+        let separator = self.separator(request);
+        let first_line = text::split(&self.head, 0)[0];
+        if separator != b' ' && memchr::memchr_iter(separator, first_line).count() > 2 * MAX_COLUMNS
+        {
+            return Err(
+                place.error(Some(1), format!("the columns are past the limit of {MAX_COLUMNS}"))
+            );
+        }
+        let Fitting { syntax, survey, names, header, doubt, skipped } =
+            quoting::choose(&place.file, separator, options, |syntax| self.fit(syntax, request))?;
+        if let Some(line) = doubt {
+            let cause = format!(
+                "this may be the header, or a row with a mistake; give --header {line} or --header none"
+            );
+            return Err(place.error(doubt, cause));
+        }
+
+        let mut headings = headings(&names, header.is_some(), &survey.tallies);
+        let at_header = |cause| place.error(header.or(Some(1)), cause);
+        let kept = Names::of(&headings).find_all(&options.keep, "to keep").map_err(at_header)?;
+        let kept = kept.into_iter().map(|column| (column, headings[column].name.clone())).collect();
+        roles::assign(&mut headings, options, *purpose).map_err(at_header)?;
+
+        let keeps_blanks = purpose.is_prediction() && !decide::is_strict(options, *purpose);
+        let mut repairs = Vec::new();
+        if survey.blank_rows > 0 && !keeps_blanks {
+            repairs.push(Repair::of_rows(
+                Action::RowsLeftOut,
+                format!("{} with only empty fields", survey.blank_rows),
+            ));
+        }
+        if syntax.quote.is_none() && !options.unquoted {
+            repairs.push(Repair::of_rows(Action::Unquoted, "they enclose no fields".to_owned()));
+        }
+        let blanks_until = if keeps_blanks { survey.last_line } else { 0 };
+        self.body = Some(Body { syntax, skipped, rows: survey.rows, blanks_until, kept });
+        let dialect = Dialect {
+            encoding: self.encoding(&survey, request).to_owned(),
+            separator: separator.into(),
+            quote: syntax.quote.map(char::from),
+            backslash: syntax.backslash,
+            header,
+        };
+        Ok(Findings {
+            dialect: Some(dialect),
+            headings,
+            tallies: survey.tallies,
+            rows: survey.rows,
+            repairs,
+        })
+    }
+
+    fn sheet(mut self, reading: &Reading, request: &Request) -> Result<Sheet, Error> {
+        let Some(body) = &self.body else { return Ok(Sheet::default()) };
+        parse::sheet(&mut self.text, body, &reading.columns, &request.lexicon).map_err(|halt| {
+            match halt {
+                Halt::Fault((line, cause)) => request.place.error(Some(line), cause),
+                Halt::Unreadable(error) => error,
+            }
+        })
+    }
+}
+
+fn name_or_number((column, name): (usize, &String)) -> String {
+    if name.is_empty() { (column + 1).to_string() } else { name.clone() }
+}
+
+fn headings(names: &[String], has_header: bool, tallies: &[Tally]) -> Vec<Heading> {
+    let first =
+        (0..names.len()).find(|&column| !names[column].is_empty() || tallies[column].present() > 0);
+    let heading = |(column, name): (usize, &String)| {
+        let is_first = has_header && Some(column) == first;
+        // pandas makes `Unnamed: 0` of an index that it read back and saved again.
+        let is_index = name.starts_with("Unnamed: 0")
+            || (is_first && ["", "rownames"].contains(&name.as_str()));
+        let heading = Heading::new(name_or_number((column, name)), is_index.then_some(Kind::Index));
+        Heading { is_nameless: name.is_empty(), ..heading }
+    };
+    names.iter().enumerate().map(heading).collect()
+}

@@ -1,0 +1,72 @@
+//! Which quote a text has. One is believed only if the whole file agrees with it.
+
+use super::pieces::Halt;
+use super::records::Syntax;
+use super::survey::Quotes;
+use crate::{Error, Options, Remedy};
+
+/// What came of reading the whole text under one syntax.
+pub trait Attempt {
+    fn quotes(&self) -> Quotes;
+}
+
+/// `attempt` reads the whole text. Where no syntax suits it, the error is that of the likeliest.
+pub fn choose<A: Attempt>(
+    file: &str,
+    separator: u8,
+    options: &Options,
+    mut attempt: impl FnMut(Syntax) -> Result<A, Halt>,
+) -> Result<A, Error> {
+    let mut read = |quote, backslash| match attempt(Syntax { separator, quote, backslash }) {
+        Ok(found) => Ok(Ok(found)),
+        Err(Halt::Fault((line, cause))) => Ok(Err(Error::new(file, Some(line), cause))),
+        Err(Halt::Unreadable(error)) => Err(error),
+    };
+    if options.unquoted {
+        return read(None, false)?;
+    }
+    let is_stated = options.quote.is_some();
+    let quote = options.quote.or(Some(b'"'));
+    let is_clean = |found: &A| {
+        let quotes = found.quotes();
+        quotes.enclosed > 0 && quotes.loose == 0 && (quotes.swallowing == 0 || is_stated)
+    };
+
+    let mut usual = read(quote, false)?;
+    if usual.as_ref().map_or(true, |found| found.quotes().loose > 0) {
+        usual = read(quote, true)?.ok().filter(is_clean).map_or(usual, Ok);
+    }
+    if is_stated {
+        return usual;
+    }
+    if usual.as_ref().map_or(true, |found| found.quotes().apostrophes > found.quotes().enclosed) {
+        for backslash in [false, true] {
+            if let Some(found) = read(Some(b'\''), backslash)?.ok().filter(is_clean) {
+                return Ok(found);
+            }
+        }
+    }
+
+    let quotes = usual.as_ref().map(A::quotes).unwrap_or_default();
+    // Among real fields of several lines, a few look like rows by chance.
+    let is_suspect =
+        quotes.has_ditto || (quotes.swallowing > 0 && quotes.swallowing == quotes.spanning);
+    if usual.is_ok() && !is_suspect {
+        return usual;
+    }
+    let unquoted = read(None, false)?.ok();
+    let remedies = Vec::from_iter(
+        unquoted.is_some().then(|| Remedy { key: "quote", values: vec!["none".into()] }),
+    );
+    match (unquoted, usual) {
+        (Some(found), Err(_)) if found.quotes().seeming == 0 => Ok(found),
+        (Some(found), Ok(_)) if found.quotes().seeming == 0 && quotes.has_ditto => Ok(found),
+        (None, Ok(found)) if !quotes.has_ditto => Ok(found),
+        (_, Err(error)) => Err(Error { remedies, ..error }),
+        (_, Ok(_)) => {
+            let cause = "a quote `\"` opens here, and would join lines that each look like a whole row. \
+                         If it is plain text, give --quote none; if it encloses a field, give --quote '\"'";
+            Err(Error { remedies, ..Error::new(file, quotes.first_swallowing, cause) })
+        }
+    }
+}

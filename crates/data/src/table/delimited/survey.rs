@@ -1,0 +1,167 @@
+//! One look at all the rows of a text under one syntax: their tallies, and how well they agree with it.
+
+use rayon::prelude::*;
+
+use super::header::Top;
+use super::pieces::{self, Halt, Piece};
+use super::records::{Record, Syntax};
+use crate::table::lexicon::Lexicon;
+use crate::table::tally::Tally;
+use crate::text::{self, Fault, Replay, quoted};
+
+/// Each thread has its own tallies, and all together no more than this.
+const MAX_TALLIES: usize = 1 << 18;
+
+#[derive(Clone, Default)]
+pub struct Survey {
+    pub tallies: Vec<Tally>,
+    pub rows: usize,
+    /// Records with several fields, all empty.
+    pub blank_rows: usize,
+    pub last_line: u64,
+    pub quotes: Quotes,
+}
+
+/// How the quotes sat.
+#[derive(Clone, Copy, Default)]
+pub struct Quotes {
+    /// Fields in quotes.
+    pub enclosed: usize,
+    /// Fields that go on after their closing quote.
+    pub loose: usize,
+    /// Fields that begin with a single quote, and those that begin with a double one and end with another.
+    pub apostrophes: usize,
+    pub seeming: usize,
+    /// Records of several lines.
+    pub spanning: usize,
+    /// Those of them whose every line looks like a whole row, and the first line of the first.
+    pub swallowing: usize,
+    pub first_swallowing: Option<u64>,
+    /// Whether one of those opens with a quote that is a field by itself, as a ditto mark is.
+    pub has_ditto: bool,
+}
+
+impl Quotes {
+    fn merge(&mut self, other: Self) {
+        self.enclosed += other.enclosed;
+        self.loose += other.loose;
+        self.apostrophes += other.apostrophes;
+        self.seeming += other.seeming;
+        self.spanning += other.spanning;
+        self.swallowing += other.swallowing;
+        self.first_swallowing =
+            self.first_swallowing.into_iter().chain(other.first_swallowing).min();
+        self.has_ditto |= other.has_ditto;
+    }
+}
+
+pub struct Surveyor<'a> {
+    pub syntax: Syntax,
+    pub top: &'a Top<'a>,
+    /// What a message calls each column.
+    pub names: &'a [String],
+    pub lexicon: &'a Lexicon,
+}
+
+impl Surveyor<'_> {
+    /// Begins from these empty `tallies`.
+    pub fn survey(&self, text: &mut Replay, tallies: Vec<Tally>) -> Result<Survey, Halt> {
+        let empty = Survey { tallies, ..Survey::default() };
+        let mut parts = vec![empty.clone()];
+        pieces::pass(text, self.syntax, self.top.skipped, |pieces| {
+            // A small file starts no threads.
+            if pieces.len() <= 1 {
+                return self.take(pieces, &mut parts[0]);
+            }
+            let most = (MAX_TALLIES / self.top.width.max(1)).max(1);
+            parts.resize(rayon::current_num_threads().min(most), empty.clone());
+            let shares = pieces.par_chunks(pieces.len().div_ceil(parts.len()));
+            let taken: Vec<_> =
+                shares.zip(&mut parts).map(|(pieces, part)| self.take(pieces, part)).collect();
+            taken.into_iter().collect()
+        })?;
+
+        let mut whole = empty;
+        for part in parts {
+            for (tally, mut own) in whole.tallies.iter_mut().zip(part.tallies) {
+                own.flush(self.lexicon);
+                tally.merge(own);
+            }
+            whole.rows += part.rows;
+            whole.blank_rows += part.blank_rows;
+            whole.last_line = whole.last_line.max(part.last_line);
+            whole.quotes.merge(part.quotes);
+        }
+        Ok(whole)
+    }
+
+    fn take(&self, pieces: &[Piece], survey: &mut Survey) -> Result<(), Fault> {
+        pieces.iter().try_for_each(|&(before, text)| {
+            let has_quotes = memchr::memchr2(b'\'', b'"', text).is_some();
+            self.syntax.visit(before, text, |record| {
+                if record.is_blank() {
+                    survey.blank_rows += usize::from(record.len() > 1);
+                    return Ok(());
+                }
+                self.require_shape(record.len(), |index| record.field(index))?;
+                for (index, tally) in survey.tallies.iter_mut().enumerate() {
+                    tally.add(
+                        || record.field(index),
+                        record.numeral(index),
+                        record.line,
+                        self.lexicon,
+                    );
+                }
+                survey.rows += 1;
+                survey.last_line = record.line;
+                if has_quotes {
+                    self.note_quotes(record, &mut survey.quotes);
+                }
+                Ok(())
+            })
+        })
+    }
+
+    #[inline]
+    pub fn require_shape<'a>(
+        &self,
+        found: usize,
+        field: impl Fn(usize) -> &'a [u8],
+    ) -> Result<(), String> {
+        let Top { width, needed, .. } = *self.top;
+        if found < needed {
+            let name = quoted(self.names[found].as_bytes());
+            return Err(format!(
+                "the row is short: it has {found} fields and not {needed}, so column {name} gets none"
+            ));
+        } else if let Some(extra) = (width..found).map(field).find(|field| !field.is_empty()) {
+            return Err(format!(
+                "the row is long: it has {found} fields and not {width}, so {} has no column; a field that holds the separator must be in quotes",
+                quoted(extra)
+            ));
+        }
+        Ok(())
+    }
+
+    fn note_quotes(&self, record: &Record, quotes: &mut Quotes) {
+        quotes.enclosed += record.quoted;
+        quotes.loose += record.loose;
+        for field in record.fields() {
+            quotes.apostrophes += usize::from(field.starts_with(b"'"));
+            quotes.seeming += usize::from(matches!(field[..], [b'"', .., b'"']));
+        }
+        let Some(lines) = record.lines else { return };
+        quotes.spanning += 1;
+        let mut has_ditto = false;
+        let are_rows = Syntax { quote: None, ..self.syntax }.visit(0, lines, |line| {
+            has_ditto |= line.line == 1
+                && line.fields().any(|field| field[..] == *self.syntax.quote.as_slice());
+            self.require_shape(line.len(), |index| line.field(index))
+        });
+        if are_rows.is_ok() && self.top.width > 1 {
+            quotes.swallowing += 1;
+            quotes.first_swallowing.get_or_insert(record.line - text::count_line_ends(lines));
+            quotes.has_ditto |= has_ditto;
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! What the spellings of one table mean: their encoding, which are gaps, and which are the same value.
+
+use std::borrow::Cow;
+
+use encoding_rs::{Encoding, WINDOWS_1252};
+use unicode_normalization::UnicodeNormalization;
+
+/// In any letter case.
+const GAPS: [&str; 8] = ["?", "na", "n/a", "nan", "null", "#n/a", "#nv", "<na>"];
+/// Among numbers these are gaps too, but among text they may be values.
+const DASHES: [&str; 14] = [
+    "-", "--", "–", "—", ".", "..", "\\N", "none", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!",
+    "#NAME?", "#NULL!",
+];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Gap {
+    Sure,
+    AmongNumbers,
+}
+
+#[derive(Clone)]
+pub struct Lexicon {
+    /// For fields that are not UTF-8.
+    pub legacy: &'static Encoding,
+    pub missing: Option<Vec<String>>,
+    /// Those of `missing` that are numbers, such as −999.
+    missing_numbers: Vec<f64>,
+    /// Whether the table has nulls of its own, so that `NA` may be a value.
+    has_nulls: bool,
+    pub exact_case: bool,
+}
+
+impl Lexicon {
+    pub fn new(missing: Option<Vec<String>>, exact_case: bool, has_nulls: bool) -> Self {
+        let spellings = missing.iter().flatten();
+        let missing_numbers = spellings.filter_map(|spelling| spelling.parse().ok()).collect();
+        Self { legacy: WINDOWS_1252, missing, missing_numbers, has_nulls, exact_case }
+    }
+
+    /// UTF-8 if it is that, and without outer spaces.
+    pub fn decode<'a>(&self, field: &'a [u8]) -> Cow<'a, str> {
+        match str::from_utf8(field) {
+            Ok(text) => trim(text).into(),
+            Err(_) => trim(&self.legacy.decode_without_bom_handling(field).0).to_owned().into(),
+        }
+    }
+
+    pub fn gap(&self, text: &str) -> Option<Gap> {
+        let is_among = |words: &[&str]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
+        match &self.missing {
+            _ if text.is_empty() => Some(Gap::Sure),
+            Some(given) => {
+                let is_number = || text.parse().is_ok_and(|number| self.is_missing_number(number));
+                (given.iter().any(|spelling| spelling == text) || is_number()).then_some(Gap::Sure)
+            }
+            None if is_among(&GAPS) && !self.has_nulls => Some(Gap::Sure),
+            None => (is_among(&GAPS) || is_among(&DASHES)).then_some(Gap::AmongNumbers),
+        }
+    }
+
+    pub fn is_missing_number(&self, number: f64) -> bool {
+        self.missing_numbers.contains(&number)
+    }
+
+    /// Whether what looks like a number always is one.
+    pub fn trusts_numerals(&self) -> bool {
+        self.missing_numbers.is_empty()
+    }
+
+    /// The same for all spellings of one value.
+    pub fn key(&self, text: &str) -> String {
+        if self.exact_case { tidy(text) } else { fold(text) }
+    }
+}
+
+pub fn trim(text: &str) -> &str {
+    text.trim_matches(|c: char| {
+        c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}')
+    })
+}
+
+/// The same in any spacing and composition of accents.
+pub fn tidy(text: &str) -> String {
+    let spaced = trim(text).split_whitespace().collect::<Vec<_>>().join(" ");
+    if spaced.is_ascii() { spaced } else { spaced.replace('’', "'").nfc().collect() }
+}
+
+/// The same in any letter case too.
+pub fn fold(text: &str) -> String {
+    let lower = tidy(text).to_lowercase();
+    if lower.is_ascii() { lower } else { lower.replace('ß', "ss").nfc().collect() }
+}

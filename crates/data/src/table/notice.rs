@@ -1,0 +1,88 @@
+//! What was repaired in a table, and the one notice that says so.
+
+use serde::Serialize;
+
+use super::roles::LISTED;
+use crate::text::quoted;
+
+/// One thing that was done to a column, or to rows.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Repair {
+    /// What was done.
+    #[serde(rename = "repair")]
+    pub action: Action,
+    /// `None` for what concerns whole rows.
+    pub column: Option<String>,
+    /// Such as how many gaps, or which unit. It may be empty.
+    pub detail: String,
+}
+
+/// What a [`Repair`] did. Its [`words`](Self::words) explain each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+#[expect(missing_docs)]
+pub enum Action {
+    RowsLeftOut,
+    LeftOut,
+    GapsFilledAndMarked,
+    GapsFilled,
+    GapsAsValue,
+    UnitDropped,
+    ThousandsPoints,
+    ReadAsText,
+    CaseFolded,
+    Unseen,
+    Unquoted,
+}
+
+impl Action {
+    /// As the notice has it.
+    pub fn words(self) -> &'static str {
+        match self {
+            Self::RowsLeftOut => "rows left out",
+            Self::LeftOut => "columns left out",
+            Self::GapsFilledAndMarked => "gaps filled with the mean, and marked in NAME=(missing)",
+            Self::GapsFilled => "gaps filled with the mean of the training rows",
+            Self::GapsAsValue => "gaps taken as the value (missing)",
+            Self::UnitDropped => "units dropped",
+            Self::ThousandsPoints => "points taken to set off thousands",
+            Self::ReadAsText => "read as categories, and not as numbers",
+            Self::CaseFolded => "spellings taken as one value, which --exact-case keeps apart",
+            Self::Unseen => "values that count as none of the model's",
+            Self::Unquoted => "quotes taken as plain text",
+        }
+    }
+}
+
+impl Repair {
+    pub(crate) fn of_column(action: Action, column: &str, detail: impl Into<String>) -> Self {
+        Self { action, column: Some(column.to_owned()), detail: detail.into() }
+    }
+
+    pub(crate) fn of_rows(action: Action, detail: String) -> Self {
+        Self { action, column: None, detail }
+    }
+
+    fn shown(&self) -> String {
+        let detail = self.detail.replace(char::is_control, "\u{fffd}");
+        match &self.column {
+            Some(column) => format!("{} ({detail})", quoted(column.as_bytes())),
+            None => detail,
+        }
+    }
+}
+
+/// A line for each action. `repairs` are sorted by that.
+pub fn log(file: &str, repairs: &[Repair]) {
+    let line = |same: &[Repair]| {
+        let mut shown: Vec<String> = same.iter().take(LISTED).map(Repair::shown).collect();
+        shown.extend((same.len() > LISTED).then(|| format!("and {} more", same.len() - LISTED)));
+        format!("\n  {}: {}", same[0].action.words(), shown.join(", "))
+    };
+    if !repairs.is_empty() {
+        let lines: String = repairs.chunk_by(|a, b| a.action == b.action).map(line).collect();
+        tracing::warn!("in reading {file}:{lines}");
+    }
+}

@@ -1,0 +1,173 @@
+//! One column of one row group: its pages are checked, and then decoded.
+
+use std::fmt::Display;
+use std::io::Cursor;
+
+use polars_arrow::array::{Array, BinaryViewArray, BooleanArray, PrimitiveArray, Utf8ViewArray};
+use polars_arrow::datatypes::{ArrowDataType as Type, Field};
+use polars_arrow::types::NativeType;
+use polars_buffer::Buffer;
+use polars_parquet::read::{
+    BasicDecompressor, ColumnChunkMetadata, PageReader, column_iter_to_arrays,
+};
+use polars_parquet_format::thrift::protocol::TCompactInputProtocol;
+use polars_parquet_format::{Encoding, PageHeader};
+use polars_utils::float16::pf16;
+
+use crate::table::typed::Cell;
+use crate::text::quoted;
+
+/// A page's header has only a few numbers and the page's least and largest value.
+const MAX_HEADER_BYTES: usize = 16 << 20;
+
+pub fn damaged(cause: impl Display) -> String {
+    format!("this Parquet file is truncated or damaged ({cause})")
+}
+
+pub fn unsupported(feature: impl Display) -> String {
+    format!(
+        "this Parquet file has a feature that is not supported: {feature}; save it again, with pyarrow or DuckDB"
+    )
+}
+
+/// Polars panics on some damaged files.
+pub fn guarded<T>(read: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(read))
+        .unwrap_or_else(|_| Err(damaged("it cannot be decoded")))
+}
+
+/// Shows `visit` each value, and returns how many there are.
+pub fn visit(
+    file: &Buffer<u8>,
+    chunk: &ColumnChunkMetadata,
+    field: &Field,
+    visit: &mut dyn FnMut(Cell),
+) -> Result<usize, String> {
+    let name = quoted(field.name.as_bytes());
+    guarded(|| {
+        // Some writers give the offset 0 for a dictionary that is not there.
+        let start = chunk
+            .dictionary_page_offset()
+            .filter(|&offset| offset > 0)
+            .unwrap_or(chunk.data_page_offset());
+        let range = start as usize..start.saturating_add(chunk.compressed_size()) as usize;
+        let bytes = file.get(range.clone()).ok_or_else(|| damaged("a column lies past its end"))?;
+        let pages = pages(bytes);
+        let is_changed = |(header, page): &(PageHeader, &[u8])| {
+            header.crc.is_some_and(|crc| crc as u32 != crc32fast::hash(page))
+        };
+        if pages.iter().any(is_changed) {
+            return Err(damaged(format!("a page of column {name} fails its checksum")));
+        }
+
+        let reader =
+            PageReader::new(Cursor::new(file.clone().sliced(range)), chunk, Vec::new(), usize::MAX);
+        let kind = &chunk.descriptor().descriptor.primitive_type;
+        let decoded = column_iter_to_arrays(
+            vec![BasicDecompressor::new(reader, Vec::new())],
+            vec![kind],
+            field.clone(),
+            None,
+        );
+        let (arrays, _) = decoded.map_err(|error| match pages.iter().find_map(rare_feature) {
+            Some(feature) => unsupported(format!("{feature}, in column {name}")),
+            None => damaged(error),
+        })?;
+        arrays.iter().try_for_each(|array| visit_array(array.as_ref(), visit))?;
+        Ok(arrays.iter().map(|array| array.len()).sum())
+    })
+}
+
+/// As far as they can be told apart. The decoder meets whatever is wrong after that.
+fn pages(mut bytes: &[u8]) -> Vec<(PageHeader, &[u8])> {
+    let next = || {
+        let header = PageHeader::read_from_in_protocol(&mut TCompactInputProtocol::new(
+            &mut bytes,
+            MAX_HEADER_BYTES,
+        ))
+        .ok()?;
+        let page = bytes.split_off(..usize::try_from(header.compressed_page_size).ok()?)?;
+        Some((header, page))
+    };
+    std::iter::from_fn(next).collect()
+}
+
+/// What the specification allows in a page, and Polars may not decode.
+fn rare_feature((header, page): &(PageHeader, &[u8])) -> Option<&'static str> {
+    let second = header.data_page_header_v2.as_ref();
+    let encoding = header
+        .data_page_header
+        .as_ref()
+        .map(|data| data.encoding)
+        .or(second.map(|data| data.encoding));
+    if encoding == Some(Encoding::BYTE_STREAM_SPLIT) {
+        return Some("the encoding BYTE_STREAM_SPLIT for values of this type");
+    }
+    let levels = second.map_or(0, |data| {
+        data.definition_levels_byte_length.saturating_add(data.repetition_levels_byte_length)
+    });
+    let mut member = flate2::bufread::GzDecoder::new(page.get(levels as usize..)?);
+    std::io::copy(&mut member, &mut std::io::sink()).ok()?;
+    (!member.into_inner().is_empty()).then_some("several gzip members in one page")
+}
+
+fn visit_array(array: &dyn Array, visit: &mut dyn FnMut(Cell)) -> Result<(), String> {
+    let any = array.as_any();
+    let mut text = |text: Option<&[u8]>| visit(text.map_or(Cell::Null, Cell::Text));
+    if let Some(texts) = any.downcast_ref::<Utf8ViewArray>() {
+        texts.iter().for_each(|value| text(value.map(str::as_bytes)));
+    } else if let Some(texts) = any.downcast_ref::<BinaryViewArray>() {
+        texts.iter().for_each(text);
+    } else if let Some(flags) = any.downcast_ref::<BooleanArray>() {
+        flags
+            .iter()
+            .for_each(|flag| text(flag.map(|flag| if flag { &b"true"[..] } else { b"false" })));
+    } else {
+        return visit_numbers(array, visit);
+    }
+    Ok(())
+}
+
+fn visit_numbers(array: &dyn Array, visit: &mut dyn FnMut(Cell)) -> Result<(), String> {
+    fn whole(number: impl Into<i128>) -> Cell<'static> {
+        Cell::Whole(number.into())
+    }
+    match *array.dtype() {
+        Type::Int8 => each::<i8>(array, whole, visit),
+        Type::Int16 => each::<i16>(array, whole, visit),
+        Type::Int32 => each::<i32>(array, whole, visit),
+        Type::Int64 => each::<i64>(array, whole, visit),
+        Type::UInt8 => each::<u8>(array, whole, visit),
+        Type::UInt16 => each::<u16>(array, whole, visit),
+        Type::UInt32 => each::<u32>(array, whole, visit),
+        Type::UInt64 => each::<u64>(array, whole, visit),
+        Type::Float16 => each(array, |number: pf16| Cell::Float(number.into()), visit),
+        Type::Float32 => each(array, |number: f32| Cell::Float(number.into()), visit),
+        Type::Float64 => each(array, Cell::Float, visit),
+        Type::Decimal(_, 0) => each::<i128>(array, whole, visit),
+        Type::Decimal(_, scale) => {
+            each(array, |digits: i128| Cell::Float(digits as f64 / 10f64.powi(scale as i32)), visit)
+        }
+        Type::Null => {
+            (0..array.len()).for_each(|_| visit(Cell::Null));
+            Ok(())
+        }
+        _ => Err("only columns of numbers, booleans and text can be kept".into()),
+    }
+}
+
+fn each<T: NativeType>(
+    array: &dyn Array,
+    cell: impl Fn(T) -> Cell<'static>,
+    visit: &mut dyn FnMut(Cell),
+) -> Result<(), String> {
+    let array = array
+        .as_any()
+        .downcast_ref::<PrimitiveArray<T>>()
+        .ok_or_else(|| damaged("a column has another type"))?;
+    let has_nulls = array.null_count() > 0;
+    for (index, &value) in array.values().as_slice().iter().enumerate() {
+        visit(if has_nulls && array.is_null(index) { Cell::Null } else { cell(value) });
+    }
+    Ok(())
+}

@@ -1,0 +1,215 @@
+//! How a table is read, as a plain value. A model stores it.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// All that was decided about a table. [`Options`](crate::Options) override each decision.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Reading {
+    /// How its text is cut into fields. Parquet and frames have none.
+    pub dialect: Option<Dialect>,
+    /// The only spellings of a gap besides an empty field, if they were given.
+    pub missing: Option<Vec<String>>,
+    /// Whether values that differ only in letter case stay apart.
+    pub exact_case: bool,
+    /// In the table's order.
+    pub columns: Vec<ColumnReading>,
+}
+
+/// How delimited text is cut into fields.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Dialect {
+    /// Such as `UTF-8`.
+    pub encoding: String,
+    /// A space stands for any run of spaces and tabs.
+    pub separator: char,
+    /// What encloses a field, if anything does.
+    pub quote: Option<char>,
+    /// Whether a quote within a field follows a backslash, and is not doubled.
+    pub backslash: bool,
+    /// The line of the header, if there is one.
+    pub header: Option<u64>,
+}
+
+/// How one column is read.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ColumnReading {
+    /// Without a header, its number from 1.
+    pub name: String,
+    /// What it is for.
+    pub role: Role,
+    /// What it holds.
+    #[serde(rename = "type")]
+    pub kind: Kind,
+    /// The decimal mark, unless no number tells.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub decimal: Option<char>,
+    /// The unit or currency that is dropped from its numbers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unit: Option<String>,
+    /// What stands in a gap of a numeric feature: its mean in training.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fill: Option<f64>,
+    /// Whether a numeric feature had gaps in training, and so has a feature `NAME=(missing)` too.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub marks_gaps: bool,
+    /// Whether `-`, `.` and the like are gaps, though it holds text.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub dashes_are_gaps: bool,
+}
+
+/// A `fill` is never NaN.
+impl Eq for ColumnReading {}
+
+/// What a column is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+#[expect(missing_docs)]
+pub enum Role {
+    Feature,
+    Label,
+    Weight,
+    LeftOut,
+}
+
+/// What a column holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Kind {
+    /// Numbers, perhaps with a unit.
+    Number,
+    /// True and false, which count as 1 and 0.
+    Boolean,
+    /// Categories.
+    Text,
+    /// Dates or times.
+    Date,
+    /// Text of which most rows have their own.
+    Id,
+    /// Nothing but gaps.
+    Empty,
+    /// The row numbers of pandas or R.
+    Index,
+    /// It was not looked at.
+    Ignored,
+    /// Lists, structures or bytes.
+    Other,
+}
+
+impl Kind {
+    /// As it is stored and printed.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Number => "number",
+            Self::Boolean => "boolean",
+            Self::Text => "text",
+            Self::Date => "date",
+            Self::Id => "id",
+            Self::Empty => "empty",
+            Self::Index => "index",
+            Self::Ignored => "ignored",
+            Self::Other => "other",
+        }
+    }
+}
+
+impl ColumnReading {
+    pub(crate) fn new(name: &str, role: Role, kind: Kind) -> Self {
+        Self {
+            name: name.to_owned(),
+            role,
+            kind,
+            decimal: None,
+            unit: None,
+            fill: None,
+            marks_gaps: false,
+            dashes_are_gaps: false,
+        }
+    }
+
+    pub(crate) fn is_used(&self) -> bool {
+        self.role != Role::LeftOut
+    }
+
+    pub(crate) fn is_numeric_feature(&self) -> bool {
+        self.role == Role::Feature && self.kind != Kind::Text
+    }
+}
+
+/// All but its name, in words.
+impl fmt::Display for ColumnReading {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.kind.name())?;
+        match self.role {
+            Role::Feature => {}
+            Role::Label => f.write_str(", the label")?,
+            Role::Weight => f.write_str(", the weight")?,
+            Role::LeftOut => f.write_str(", left out")?,
+        }
+        if self.decimal == Some(',') {
+            f.write_str(", with a decimal comma")?;
+        }
+        if let Some(unit) = &self.unit {
+            write!(f, ", in {unit}")?;
+        }
+        match self.fill {
+            Some(fill) if self.marks_gaps => write!(f, ", gaps filled with {fill:?} and marked"),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Reading {
+    /// In the order of [`Schema::numeric`](crate::Schema::numeric).
+    pub(crate) fn numeric_features(&self) -> impl Iterator<Item = &ColumnReading> {
+        self.columns.iter().filter(|column| column.is_numeric_feature())
+    }
+}
+
+/// The outline of a table's [`Reading`].
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Guesses {
+    /// `delimited` or `parquet`.
+    pub form: &'static str,
+    /// Such as `UTF-8`. This and the next four are for text only.
+    pub encoding: Option<&'static str>,
+    /// A space stands for any run of spaces and tabs.
+    pub separator: Option<char>,
+    /// What encloses a field.
+    pub quote: Option<char>,
+    /// The decimal mark, unless the numbers do not agree on one.
+    pub decimal: Option<char>,
+    /// The line of the header, if there is one.
+    pub header: Option<u64>,
+    /// Each column's name, and the [name](Kind::name) of its kind.
+    pub columns: Vec<(String, &'static str)>,
+}
+
+impl Guesses {
+    pub(crate) fn of(reading: &Reading) -> Self {
+        let named = |column: &ColumnReading| (column.name.clone(), column.kind.name());
+        let columns = reading.columns.iter().map(named).collect();
+        let Some(dialect) = &reading.dialect else {
+            return Self { form: "parquet", columns, ..Self::default() };
+        };
+        let marks = || reading.columns.iter().filter_map(|column| column.decimal);
+        let usual = (dialect.separator != ';').then_some('.');
+        let encoding = encoding_rs::Encoding::for_label(dialect.encoding.as_bytes());
+        Self {
+            form: "delimited",
+            encoding: encoding.map(encoding_rs::Encoding::name),
+            separator: Some(dialect.separator),
+            quote: dialect.quote,
+            decimal: marks().next().or(usual).filter(|&first| marks().all(|mark| mark == first)),
+            header: dialect.header,
+            columns,
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! All that is wrong with a table's columns as one error, which ends with the settings that get past it.
+
+use crate::{Error, Remedy};
+
+/// How many faults a message spells out. Its remedy covers all.
+const SPELLED_OUT: usize = 20;
+
+/// What gets past a fault.
+#[derive(Clone, PartialEq)]
+pub enum Cure {
+    Ignore(String),
+    Text(String),
+    /// These spellings are gaps.
+    Missing(Vec<String>),
+    DecimalPoint,
+    DropMissing,
+    Label(String),
+}
+
+pub struct Fault {
+    pub line: Option<u64>,
+    pub cause: String,
+    pub cure: Option<Cure>,
+}
+
+/// How a table's rows are named.
+#[derive(Clone)]
+pub struct Place {
+    pub file: String,
+    /// Otherwise rows have only numbers.
+    pub has_lines: bool,
+}
+
+impl Place {
+    pub fn error(&self, line: Option<u64>, cause: String) -> Error {
+        match line {
+            Some(row) if !self.has_lines => {
+                Error::new(&self.file, None, format!("in row {row}, {cause}"))
+            }
+            line => Error::new(&self.file, line, cause),
+        }
+    }
+
+    /// Naming spellings of a gap replaces the usual ones, so `gap_spellings` has those that occur.
+    pub fn refuse(&self, faults: &[Fault], gap_spellings: Vec<String>) -> Result<(), Error> {
+        let Some((first, others)) = faults.split_first() else { return Ok(()) };
+        let mut error = self.error(first.line, first.cause.clone());
+        for Fault { line, cause, .. } in others.iter().take(SPELLED_OUT - 1) {
+            let word = if self.has_lines { "line" } else { "row" };
+            let place = line.map(|line| format!("{word} {line}: ")).unwrap_or_default();
+            error.cause += &format!("\nAlso, {place}{cause}");
+        }
+        if faults.len() > SPELLED_OUT {
+            error.cause += &format!("\nAnd {} more.", faults.len() - SPELLED_OUT);
+        }
+        // A part of the way would only lead to another refusal.
+        let cures: Option<Vec<&Cure>> = faults.iter().map(|fault| fault.cure.as_ref()).collect();
+        error.remedies = remedies(&cures.unwrap_or_default(), gap_spellings);
+        Err(error)
+    }
+}
+
+fn remedies(cures: &[&Cure], gap_spellings: Vec<String>) -> Vec<Remedy> {
+    let mut remedies: Vec<Remedy> = Vec::new();
+    for cure in cures {
+        let (key, values) = match cure {
+            Cure::Ignore(column) => ("ignore", vec![column.clone()]),
+            Cure::Text(column) => ("text", vec![column.clone()]),
+            Cure::Missing(spellings) => ("missing", [&spellings[..], &gap_spellings].concat()),
+            Cure::DecimalPoint => ("decimal", vec!["point".to_owned()]),
+            Cure::DropMissing => ("drop_missing", Vec::new()),
+            Cure::Label(column) => ("label", vec![column.clone()]),
+        };
+        match remedies.iter_mut().find(|remedy| remedy.key == key) {
+            Some(remedy) => remedy.values.extend(values),
+            None => remedies.push(Remedy { key, values }),
+        }
+    }
+    for remedy in &mut remedies {
+        remedy.values.sort();
+        remedy.values.dedup();
+    }
+    remedies
+}

@@ -1,0 +1,111 @@
+"""Tables with text and gaps, against pandas and scikit-learn under the same filling."""
+
+import subprocess
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from sklearn.linear_model import LogisticRegression
+
+import ahb
+
+
+def encoded(frame):
+    """Means with marks for gaps among numbers, and a column for each value of text."""
+    numbers, texts = (
+        frame.select_dtypes(["number", "bool"]),
+        frame.select_dtypes(exclude=["number", "bool"]),
+    )
+    numbers = numbers.astype(float)
+    marks = numbers.isna().loc[:, numbers.isna().any()].add_suffix("=(missing)")
+    values = [pd.get_dummies(texts.fillna("(missing)"), prefix_sep="=")] if texts.size else []
+    return pd.concat([numbers.fillna(numbers.mean()), marks, *values], axis=1).astype(float)
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "left_out"),
+    [
+        ("titanic", "survived", []),
+        ("horse-colic", "24", []),
+        ("house-votes", "Class", []),
+        ("penguins-raw", "Sex", ["Individual ID", "Date Egg"]),
+        ("loan", "Loan_Status", ["Loan_ID"]),
+        ("marketing", "Response", ["Dt_Customer"]),
+    ],
+)
+def test_a_real_table_fits_as_with_scikit_learn(name, label, left_out, real_data, command):
+    path = real_data.parent / f"more-data/tables/{name}.csv"
+    if not path.exists():
+        pytest.skip("needs more-data/tables beside the data sets")
+    header = dict(names=[str(number + 1) for number in range(28)]) if label == "24" else {}
+    whole = pd.read_csv(path, na_values="?", **header).rename(columns=str.strip)
+    whole = whole.drop(columns=[*left_out, "Unnamed: 0", "rownames"], errors="ignore")
+    if name == "marketing":
+        whole["Income"] = whole["Income"].str.replace("[$,]", "", regex=True).astype(float)
+    if name == "horse-colic":
+        lines = pd.read_csv(path, dtype=str, keep_default_na=False, **header)
+        codes = [column for column in lines if lines[column].str.fullmatch("0[0-9]+").mean() > 0.05]
+        whole[codes] = lines[codes]
+    frame = whole.dropna(subset=label)
+    rows = encoded(frame.drop(columns=label))
+
+    fitted = command(f"fit {path} --label {label} --intercept --model model --json")
+    assert sorted(fitted["columns"]) == sorted(rows.columns)
+    # Centring moves only the intercept, and lets the peer converge.
+    rows -= rows.mean()
+    peer = LogisticRegression(solver="newton-cholesky", tol=1e-12).fit(rows, frame[label])
+    predicted = np.array(command(f"predict {path} --model model --json")["probabilities"])
+    assert len(predicted) == len(whole)
+    assert predicted[frame.index] == pytest.approx(peer.predict_proba(rows)[:, 1], abs=1e-3)
+
+
+@pytest.mark.parametrize(("name", "label"), [("iris", "species"), ("vowel", "Class")])
+def test_many_classes_are_refused_as_such(name, label, real_data, command):
+    path = real_data.parent / f"more-data/tables/{name}.csv"
+    if not path.exists():
+        pytest.skip("needs more-data/tables beside the data sets")
+    with pytest.raises(subprocess.CalledProcessError) as refusal:
+        command(f"fit {path} --label {label} --intercept")
+    assert b"multiclass" in refusal.value.stderr
+
+
+@pytest.fixture
+def frame():
+    random = np.random.default_rng(0)
+    return pd.DataFrame(
+        dict(
+            id=[f"c{row}" for row in range(80)],
+            age=np.where(random.random(80) < 0.2, np.nan, random.normal(size=80)),
+            city=random.choice(np.array(["Lyon", "Oslo", None]), 80),
+            joined=pd.date_range("2026-01-01", periods=80),
+            member=random.random(80) < 0.5,
+            bought=random.choice(["no", "yes"], 80),
+        )
+    )
+
+
+def final_point(**problem):
+    method = dict(kind="heavy-ball", alpha=0.5, beta=0.5)
+    result = ahb.study(iterations=20, problem=dict(kind="logreg", l2=0.1, **problem), method=method)
+    return result.points[result.winner.run]
+
+
+def test_a_frame_is_read_as_its_file_is(frame, tmp_path):
+    frame.to_csv(tmp_path / "table.csv", index=False)
+    rows = frame.drop(columns="bought")
+    tidy = encoded(rows.drop(columns=["id", "joined"]))
+    expected = final_point(data=(tidy.to_numpy(), frame["bought"]))
+    for problem in [
+        dict(data=tmp_path / "table.csv", label="bought"),
+        dict(data=frame, label="bought"),
+        dict(data=pl.read_csv(tmp_path / "table.csv", try_parse_dates=True), label="bought"),
+        dict(data=(rows, frame["bought"])),
+    ]:
+        with pytest.warns(UserWarning, match="gaps filled with the mean.*`age`"):
+            assert final_point(**problem) == pytest.approx(expected, abs=1e-13)
+
+
+def test_a_strict_frame_is_refused_with_its_keys(frame):
+    with pytest.raises(ValueError, match="(?s)column `id`.*column `age`.*drop_missing"):
+        final_point(data=frame, label="bought", strict=True)
