@@ -143,10 +143,23 @@ pub(crate) fn add_outer_product<P: Copy + Into<u32>>(
     places: &[P],
     values: &[f64],
 ) {
-    for (first, (&j, a)) in places.iter().zip(values).enumerate() {
-        let (column, factor) = (lower.col_as_slice_mut(j.into() as usize), weight * a);
-        for (&i, b) in places[first..].iter().zip(&values[first..]) {
-            column[i.into() as usize] += factor * b;
+    // Two columns at once, since the ends of the short inner loops are mispredicted.
+    let (pairs, last) = places.as_chunks::<2>();
+    for (first, pair) in (0..).step_by(2).zip(pairs) {
+        let [j, k] = pair.map(|place| place.into() as usize);
+        let (left, right) = lower.two_cols_mut(j, k);
+        let [left, right] = [left, right].map(|column| {
+            column.try_as_col_major_mut().expect("a Mat is column-major").as_slice_mut()
+        });
+        let factors = [weight * values[first], weight * values[first + 1]];
+        left[j] += factors[0] * values[first];
+        for (&i, b) in places[first + 1..].iter().zip(&values[first + 1..]) {
+            left[i.into() as usize] += factors[0] * b;
+            right[i.into() as usize] += factors[1] * b;
         }
+    }
+    if let [j] = *last {
+        let (j, a) = (j.into() as usize, values[places.len() - 1]);
+        lower[(j, j)] += weight * a * a;
     }
 }
