@@ -19,13 +19,20 @@ impl Sum {
         self.high = high;
     }
 
+    fn merge(&mut self, other: Self) {
+        self.add(other.high);
+        self.low += other.low;
+    }
+
     fn round(self) -> f64 {
         self.high + self.low
     }
 }
 
 pub struct Means {
-    values: Vec<Sum>,
+    /// The halves of each column's sum lie apart, so that the compiler vectorises a row.
+    highs: Vec<f64>,
+    lows: Vec<f64>,
     weight: Sum,
     /// That of each column's gaps.
     absent: Vec<Sum>,
@@ -33,17 +40,23 @@ pub struct Means {
 
 impl Means {
     pub fn new(columns: usize) -> Self {
-        let zeros = vec![Sum::default(); columns];
-        Self { values: zeros.clone(), weight: Sum::default(), absent: zeros }
+        let zeros = vec![0.0; columns];
+        Self {
+            highs: zeros.clone(),
+            lows: zeros,
+            weight: Sum::default(),
+            absent: vec![Sum::default(); columns],
+        }
     }
 
     /// NaN is a gap. The `weight` is positive.
     pub fn add(&mut self, row: &[f64], weight: f64) {
         let share = weight / UNIT;
-        let mut has_gap = false;
-        for (sum, value) in self.values.iter_mut().zip(row) {
-            has_gap |= value.is_nan();
+        let has_gap = row.iter().fold(false, |any, value| any | value.is_nan());
+        for ((high, low), value) in self.highs.iter_mut().zip(&mut self.lows).zip(row) {
+            let mut sum = Sum { high: *high, low: *low };
             sum.add(if value.is_nan() { 0.0 } else { share * value });
+            (*high, *low) = (sum.high, sum.low);
         }
         self.weight.add(weight);
         if has_gap {
@@ -55,6 +68,18 @@ impl Means {
         }
     }
 
+    /// Takes in those of other rows.
+    pub fn merge(mut self, other: Self) -> Self {
+        for column in 0..self.highs.len() {
+            let mut sum = Sum { high: self.highs[column], low: self.lows[column] };
+            sum.merge(Sum { high: other.highs[column], low: other.lows[column] });
+            (self.highs[column], self.lows[column]) = (sum.high, sum.low);
+            self.absent[column].merge(other.absent[column]);
+        }
+        self.weight.merge(other.weight);
+        self
+    }
+
     pub fn has_gaps(&self, column: usize) -> bool {
         self.absent[column].high > 0.0
     }
@@ -64,7 +89,7 @@ impl Means {
         let mut weight = self.weight;
         weight.add(-self.absent[column].high);
         weight.add(-self.absent[column].low);
-        let mean = self.values[column].round() / weight.round() * UNIT;
+        let mean = (self.highs[column] + self.lows[column]) / weight.round() * UNIT;
         if mean.is_finite() { mean } else { 0.0 }
     }
 }

@@ -199,3 +199,28 @@ fn a_refusal_names_every_column_and_its_flags_work() {
         json!(["typo", "gap", "open", "typo=(missing)", "gap=(missing)"])
     );
 }
+
+#[test]
+fn numbers_that_may_be_ids_are_fitted_and_named() {
+    let sandbox = Sandbox::new();
+    let row = |i: usize| format!("{i},{0},{0},{1}\n", i * 37 % 101, i % 3 % 2);
+    sandbox.write("table", format!("row,shopId,paid,y\n{}", (0..30).map(row).collect::<String>()));
+    let fitted = sandbox.json("fit table");
+    assert_eq!(fitted["columns"], json!(["row", "shopId", "paid"]));
+    assert_eq!(repairs(&fitted), ["row may-be-ids", "shopId may-be-ids"]);
+}
+
+#[test]
+fn na_means_what_it_meant_in_training() {
+    let sandbox = with_tables();
+    sandbox.exits(0, "fit region.parquet --model model");
+    sandbox.write("new", "x,region\n0,NA\n");
+    assert_eq!(sandbox.json("predict new --model model")["notice"], json!([]));
+
+    sandbox.write("train", "x,region,y\n1,NA,1\n2,EU,0\n3,AS,0\n4,NA,1\n");
+    sandbox.exits(0, "fit train --model model");
+    assert_eq!(
+        repairs(&sandbox.json("predict region.parquet --model model")),
+        ["region gaps-as-value"]
+    );
+}

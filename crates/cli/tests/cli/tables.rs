@@ -78,6 +78,7 @@ fn each_mistake_has_its_own_refusal() {
     for (head, expected) in [
         (&b"\x93NUMPY\x01"[..], ".npy"),
         (b"PK\x03\x04[Content_Types].xml", ".xlsx"),
+        (b"% Weka\n@RELATION x\n@data\n1,2\n", "ARFF"),
         (b"ARROW1\0\0", "Feather"),
         (b"PAR1\0\0\0", "damaged"),
     ] {

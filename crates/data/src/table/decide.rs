@@ -87,13 +87,16 @@ pub fn decide(
     if !has(Role::Label) && matches!(purpose, Purpose::Training) {
         judge.faults.insert(0, ask_for_label(&columns, &findings.tallies));
     } else if !has(Role::Feature) && judge.faults.is_empty() {
+        let is_unfit = |column: &&ColumnReading| !column.is_used() && column.kind != Kind::Ignored;
+        let unfit = listed(columns.iter().filter(is_unfit).map(|column| column.name.as_str()));
         let cause = match columns.len() {
-            1 => "no column is left to be a feature; is the separator right?",
-            _ => {
-                "no column is left to be a feature, once ids, dates and empty ones are left out; --text keeps one as categories"
-            }
+            1 => "no column is left to be a feature; is the separator right?".to_owned(),
+            _ if unfit.is_empty() => "no column is left to be a feature".to_owned(),
+            _ => format!(
+                "no column is left to be a feature. Ids, free text, dates and empty columns are left out: {unfit}"
+            ),
         };
-        judge.faults.push(Fault { line: None, cause: cause.into(), cure: None });
+        judge.faults.push(Fault { line: None, cause, cure: None });
     }
     let reading = Reading {
         dialect: findings.dialect.clone(),
@@ -307,8 +310,14 @@ impl Judge<'_> {
         let can_be_gaps =
             tally.others.len() <= MAX_TYPOS && (!self.is_strict || self.options.drop_missing);
         let as_gaps = can_be_gaps.then(|| Cure::Missing(tally.others.iter().cloned().collect()));
-        let cause = format!("{what}{count}; correct it{hint}");
-        self.refuse_field(heading, strays, &cause, as_gaps.or(self.ignoring(heading)));
+        let cure = as_gaps.or(self.ignoring(heading));
+        let way = match cure {
+            Some(Cure::Missing(_)) => ", take it for a gap with --missing",
+            Some(_) => ", leave the column out with --ignore",
+            None => "",
+        };
+        let cause = format!("{what}{count}; correct it{way}{hint}");
+        self.refuse_field(heading, strays, &cause, cure);
     }
 
     fn refuse_misfit(&mut self, heading: &Heading, misfit: Misfit) {

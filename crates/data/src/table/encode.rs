@@ -49,7 +49,13 @@ pub fn labels(
     lexicon: &Lexicon,
 ) -> Option<Vec<f64>> {
     let cells = rows.iter().map(|&row| Some(sheet.row(row)[place]).filter(|cell| !cell.is_nan()));
-    if kind != Kind::Text {
+    if let gaps @ 1.. = cells.clone().filter(Option::is_none).count() {
+        // A file to predict often has the column, and nothing in it.
+        if gaps < rows.len() {
+            tracing::info!("no accuracy: {gaps} of {} rows have no label", rows.len());
+        }
+        return None;
+    } else if kind != Kind::Text {
         return cells.collect();
     }
     let texts = &sheet.spellings[place].texts;
@@ -150,20 +156,25 @@ impl Encoder {
         let mut columns = Vec::new();
         let mut values = Vec::new();
         let mut end = 0;
+        // Where all features lie side by side, a row without a zero or a gap moves as it is.
+        let first = self.numeric.first().map_or(0, |column| column.place);
+        let are_adjacent = self.numeric.len() == self.features
+            && self.numeric.iter().zip(first..).all(|(column, place)| column.place == place);
+        // No early exit, so that the compiler vectorises it. NaN fails too.
+        let is_full =
+            |values: &[f64]| values.iter().fold(true, |all, value| all & (value.abs() > 0.0));
         for (index, &row) in rows.iter().enumerate() {
-            let cells = &all[room + row * width..][..width];
+            let start = room + row * width;
             let label = labels.as_ref().map_or(0.0, |labels| labels[index]);
             let line = Some(sheet.lines[row]);
-            values.clear();
-            values.extend(self.numeric.iter().map(|column| cells[column.place]));
-            // No early exit, so that the compiler vectorises it. NaN fails too.
-            let is_full = values.iter().fold(true, |all, value| all & (value.abs() > 0.0));
-            if is_full && values.len() == self.features {
+            if are_adjacent && is_full(&all[start + first..][..self.features]) {
                 content.close_full_row(label, line);
-            } else {
-                self.encode(cells, &mut columns, &mut values);
-                content.close_row(label, line, columns.iter().copied());
+                all.copy_within(start + first..start + first + self.features, end);
+                end += self.features;
+                continue;
             }
+            self.encode(&all[start..][..width], &mut columns, &mut values);
+            content.close_row(label, line, columns.iter().copied());
             all[end..][..values.len()].copy_from_slice(&values);
             end += values.len();
         }
@@ -173,24 +184,24 @@ impl Encoder {
     }
 
     fn encode(&mut self, cells: &[f64], columns: &mut Vec<u32>, values: &mut Vec<f64>) {
-        columns.clear();
-        values.clear();
-        let mut has_gap = false;
+        // Zeros and gaps come at random, so each entry is written, and then counted or not.
+        columns.resize(2 * self.numeric.len(), 0);
+        values.resize(self.numeric.len(), 0.0);
+        let mut count = 0;
         for (feature, column) in (0..).zip(&self.numeric) {
             let cell = cells[column.place];
-            has_gap |= cell.is_nan();
-            let value = if cell.is_nan() { column.fill } else { cell };
-            if value != 0.0 {
-                columns.push(feature);
-                values.push(value);
-            }
+            let value = std::hint::select_unpredictable(cell.is_nan(), column.fill, cell);
+            (columns[count], values[count]) = (feature, value);
+            count += usize::from(value != 0.0);
         }
-        if has_gap {
-            for column in self.numeric.iter_mut().filter(|column| cells[column.place].is_nan()) {
-                column.gaps += 1;
-                columns.extend(column.mark);
-            }
+        values.truncate(count);
+        for column in &mut self.numeric {
+            let is_gap = cells[column.place].is_nan();
+            column.gaps += usize::from(is_gap);
+            columns[count] = column.mark.unwrap_or(0);
+            count += usize::from(is_gap & column.mark.is_some());
         }
+        columns.truncate(count);
         for column in &mut self.text {
             let cell = cells[column.place];
             let spelling = if cell.is_nan() { column.features.len() - 1 } else { cell as usize };

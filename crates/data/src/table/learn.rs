@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use rayon::prelude::*;
+
 use super::lexicon::{Lexicon, tidy};
 use super::notice::{Action, Repair};
 use super::reading::{Kind, Reading, Role};
@@ -10,10 +12,11 @@ use super::sheet::Sheet;
 use crate::Schema;
 use crate::mean::Means;
 use crate::schema::{Categories, MISSING};
-use crate::text::quoted;
 
 /// Fewer rows may count upward by chance.
-const FEWEST_COUNTED: usize = 20;
+const FEWEST_IDS: usize = 20;
+/// The rows of one task. It is fixed, so that no bit depends on the threads.
+const STRIPE: usize = 8192;
 
 /// `weights` has one for each of `rows`.
 pub fn schema(
@@ -23,17 +26,16 @@ pub fn schema(
     lexicon: &Lexicon,
     repairs: &mut Vec<Repair>,
 ) -> Schema {
-    let mut means = Means::new(sheet.width());
-    for (index, &row) in rows.iter().enumerate() {
-        means.add(sheet.row(row), weights.map_or(1.0, |weights| weights[index]));
-    }
+    let means = means(sheet, rows, weights);
+    let used = reading.columns.iter().filter(|column| column.is_used());
+    let counts = counts(sheet, rows, used.map(|column| column.kind == Kind::Text));
     let mut schema = Schema::default();
     for (place, column) in reading.columns.iter_mut().filter(|column| column.is_used()).enumerate()
     {
         let name = column.name.clone();
         let cells = rows.iter().map(|&row| sheet.row(row)[place]);
         let mut values =
-            || categories(&name, &sheet.spellings[place].texts, cells.clone(), lexicon, repairs);
+            || categories(&name, &sheet.spellings[place].texts, &counts[place], lexicon, repairs);
         match (column.role, column.kind) {
             (Role::Label, kind) => {
                 schema.classes = if kind == Kind::Text { values() } else { Vec::new() };
@@ -43,12 +45,8 @@ pub fn schema(
             (Role::Feature, _) => {
                 column.fill = Some(means.mean(place));
                 column.marks_gaps = means.has_gaps(place);
-                let mut steps = cells.clone().zip(cells.skip(1)).map(|(a, b)| b - a);
-                if rows.len() >= FEWEST_COUNTED && steps.all(|step| step == 1.0) {
-                    let name = quoted(name.as_bytes());
-                    tracing::warn!(
-                        "column {name} counts the rows; if it is an id, leave it out with --ignore"
-                    );
+                if let Some(sign) = sign_of_ids(&name, cells).filter(|_| rows.len() >= FEWEST_IDS) {
+                    repairs.push(Repair::of_column(Action::MayBeIds, &name, sign));
                 }
                 schema.numeric.push(name);
             }
@@ -58,19 +56,62 @@ pub fn schema(
     Schema { reading: Some(reading), ..schema }
 }
 
+fn means(sheet: &Sheet, rows: &[usize], weights: Option<&[f64]>) -> Means {
+    let of_stripe = |(stripe, rows): (usize, &[usize])| {
+        let mut means = Means::new(sheet.width());
+        for (index, &row) in (stripe * STRIPE..).zip(rows) {
+            means.add(sheet.row(row), weights.map_or(1.0, |weights| weights[index]));
+        }
+        means
+    };
+    if rows.len() <= STRIPE {
+        return of_stripe((0, rows));
+    }
+    let stripes: Vec<Means> = rows.par_chunks(STRIPE).enumerate().map(of_stripe).collect();
+    stripes.into_iter().fold(Means::new(sheet.width()), Means::merge)
+}
+
+/// For each column of text, how many rows have each spelling, and last how many a gap.
+fn counts(sheet: &Sheet, rows: &[usize], is_text: impl Iterator<Item = bool>) -> Vec<Vec<usize>> {
+    let places: Vec<usize> =
+        is_text.enumerate().filter_map(|(place, is)| is.then_some(place)).collect();
+    let mut counts: Vec<_> =
+        sheet.spellings.iter().map(|own| vec![0; own.texts.len() + 1]).collect();
+    for cells in rows.iter().map(|&row| sheet.row(row)) {
+        for &place in &places {
+            let (counts, cell) = (&mut counts[place], cells[place]);
+            let spelling = if cell.is_nan() { counts.len() - 1 } else { cell as usize };
+            counts[spelling] += 1;
+        }
+    }
+    counts
+}
+
+/// Numbers are never left out unasked, since they may be measurements after all.
+fn sign_of_ids(name: &str, mut cells: impl Iterator<Item = f64> + Clone) -> Option<&'static str> {
+    let last_word = name.rsplit(|c: char| !c.is_alphanumeric()).next().unwrap_or(name);
+    let stem = name.strip_suffix("ID").or_else(|| name.strip_suffix("Id"));
+    let is_named_so = last_word.eq_ignore_ascii_case("id")
+        || stem.is_some_and(|stem| stem.ends_with(char::is_lowercase));
+    if cells.clone().zip(cells.clone().skip(1)).all(|(a, b)| b - a == 1.0) {
+        Some("it counts the rows")
+    } else {
+        (is_named_so && cells.all(|cell| cell.is_nan() || cell.fract() == 0.0))
+            .then_some("by its name")
+    }
+}
+
 /// The values that occur, sorted, each in its most frequent spelling.
 fn categories(
     column: &str,
     texts: &[String],
-    cells: impl Iterator<Item = f64>,
+    counts: &[usize],
     lexicon: &Lexicon,
     repairs: &mut Vec<Repair>,
 ) -> Vec<String> {
-    let mut counts = vec![0usize; texts.len() + 1];
-    cells.for_each(|cell| counts[if cell.is_nan() { texts.len() } else { cell as usize }] += 1);
     let mut values = BTreeMap::<String, BTreeMap<&str, usize>>::new();
     let spellings = texts.iter().map(String::as_str).chain([MISSING]);
-    for (text, count) in spellings.zip(counts).filter(|&(_, count)| count > 0) {
+    for (text, count) in spellings.zip(counts).filter(|&(_, &count)| count > 0) {
         *values.entry(lexicon.key(text)).or_default().entry(text).or_default() += count;
     }
 

@@ -47,15 +47,15 @@ impl Lexicon {
     }
 
     pub fn gap(&self, text: &str) -> Option<Gap> {
-        let is_among = |words: &[&str]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
+        let is_dash = || is_among(&DASHES, text);
         match &self.missing {
             _ if text.is_empty() => Some(Gap::Sure),
             Some(given) => {
                 let is_number = || text.parse().is_ok_and(|number| self.is_missing_number(number));
                 (given.iter().any(|spelling| spelling == text) || is_number()).then_some(Gap::Sure)
             }
-            None if is_among(&GAPS) && !self.has_nulls => Some(Gap::Sure),
-            None => (is_among(&GAPS) || is_among(&DASHES)).then_some(Gap::AmongNumbers),
+            None if is_gap_word(text) && !self.has_nulls => Some(Gap::Sure),
+            None => (is_gap_word(text) || is_dash()).then_some(Gap::AmongNumbers),
         }
     }
 
@@ -74,6 +74,16 @@ impl Lexicon {
     }
 }
 
+pub fn is_gap_word(text: &str) -> bool {
+    is_among(&GAPS, text)
+}
+
+/// In any letter case. Every id is asked, and its length mostly answers without a call.
+#[inline]
+pub fn is_among(words: &[&str], text: &str) -> bool {
+    words.iter().any(|word| word.len() == text.len() && text.eq_ignore_ascii_case(word))
+}
+
 pub fn trim(text: &str) -> &str {
     text.trim_matches(|c: char| {
         c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}')
@@ -82,6 +92,9 @@ pub fn trim(text: &str) -> &str {
 
 /// The same in any spacing and composition of accents.
 pub fn tidy(text: &str) -> String {
+    if text.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return text.to_owned();
+    }
     let spaced = trim(text).split_whitespace().collect::<Vec<_>>().join(" ");
     if spaced.is_ascii() { spaced } else { spaced.replace('’', "'").nfc().collect() }
 }

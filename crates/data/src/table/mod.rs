@@ -59,10 +59,16 @@ impl<'a> Request<'a> {
         let trained = purpose.reading();
         let missing = options.missing.clone().or_else(|| trained?.missing.clone());
         let exact_case = trained.map_or(options.exact_case, |reading| reading.exact_case);
+        // `NA` means what it meant in training, whichever form the table has now.
+        let was_typed = trained.is_none_or(|reading| reading.dialect.is_none());
+        let texts = purpose.schema().into_iter().flat_map(|schema| &schema.text);
+        let knows_as_value =
+            texts.flat_map(|column| &column.values).any(|value| lexicon::is_gap_word(value));
+        let has_nulls = (!is_text && was_typed) || (trained.is_some() && knows_as_value);
         Self {
             options,
             purpose,
-            lexicon: Lexicon::new(missing, exact_case, !is_text),
+            lexicon: Lexicon::new(missing, exact_case, has_nulls),
             place: Place { file: file.to_owned(), has_lines: is_text },
         }
     }

@@ -35,6 +35,7 @@ pub enum Action {
     CaseFolded,
     Unseen,
     Unquoted,
+    MayBeIds,
 }
 
 impl Action {
@@ -52,6 +53,7 @@ impl Action {
             Self::CaseFolded => "spellings taken as one value, which --exact-case keeps apart",
             Self::Unseen => "values that count as none of the model's",
             Self::Unquoted => "quotes taken as plain text",
+            Self::MayBeIds => "fitted as numbers, but may be ids for --ignore, or codes for --text",
         }
     }
 }

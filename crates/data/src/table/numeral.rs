@@ -6,82 +6,82 @@ use super::token::Mark;
 const ONES: u128 = u128::from_le_bytes([1; 16]);
 const POWERS_OF_TEN: [f64; 16] =
     [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
-/// For each count of bytes, a mask of the first so many.
-const FIRST: [u128; 17] = {
-    let mut masks = [u128::MAX; 17];
-    let mut count = 0;
-    while count < 16 {
-        masks[count] = (1 << (8 * count)) - 1;
-        count += 1;
-    }
-    masks
-};
+const ZEROS: u128 = ONES * b'0' as u128;
+/// By whether a number's mark may set off thousands, and then by the mark.
+const MARKS: [[Mark; 3]; 2] = [
+    [Mark::Whole, Mark::Comma, Mark::Point],
+    [Mark::Whole, Mark::DoubtfulComma, Mark::DoubtfulPoint],
+];
 
 /// A sign, and up to 15 digits with no leading zero, perhaps with a point or a comma among them.
 #[derive(Clone, Copy)]
 pub struct Numeral {
-    /// A byte for each character after the sign, in which a digit is its value.
-    bytes: u128,
-    length: usize,
-    /// How many digits come before the mark, or in all.
-    whole: usize,
+    /// With its mark as the decimal one.
+    pub value: f64,
     /// The point or the comma; zero if there is none.
     pub mark: u8,
-    is_negative: bool,
+    /// What it says of its column's decimal mark.
+    pub evidence: Mark,
 }
 
 impl Numeral {
     /// Of the first `length` bytes of `text`. It looks past them, so it is `None` near the end of a text.
     #[inline(always)]
     pub fn of(text: &[u8], length: usize) -> Option<Self> {
-        let is_negative = *text.first()? == b'-';
+        let text: &[u8; 17] = text.first_chunk()?;
+        let is_negative = text[0] == b'-';
         let window: &[u8; 16] = text[usize::from(is_negative)..].first_chunk()?;
         let length = length.wrapping_sub(is_negative.into());
-        let bytes = (u128::from_le_bytes(*window) ^ (ONES * 0x30)) & FIRST.get(length)?;
+        let bytes = u128::from_le_bytes(*window) ^ ZEROS;
+        match length {
+            // The low half is then zero, and the compiler drops all work on it.
+            1..=8 => {
+                let aligned = u128::from((bytes as u64) << (8 * (8 - length))) << 64;
+                Self::of_aligned(aligned, window, length, is_negative)
+            }
+            9..=16 => Self::of_aligned(bytes << (8 * (16 - length)), window, length, is_negative),
+            _ => None,
+        }
+    }
+
+    /// `bytes` has the characters after the sign, with the last at the top, and each digit as its value.
+    #[inline(always)]
+    fn of_aligned(
+        bytes: u128,
+        window: &[u8; 16],
+        length: usize,
+        is_negative: bool,
+    ) -> Option<Self> {
         // Adding 0x76 lifts all but the values 0 to 9 to the high bit.
-        let others = (bytes | ((bytes & (ONES * 0x7f)) + ONES * 0x76)) & (ONES * 0x80);
-        let whole = (others.trailing_zeros() as usize / 8).min(length);
-        let mark = if others == 0 { 0 } else { window[whole % 16] };
+        let others = ((bytes | ((bytes & (ONES * 0x7f)) + ONES * 0x76)) & (ONES * 0x80)) >> 7;
+        let (digits, whole, decimals, mark) = if others == 0 {
+            (bytes, length, 0, 0)
+        } else {
+            let decimals = 15 - others.trailing_zeros() as usize / 8;
+            let whole = length.wrapping_sub(decimals + 1);
+            let mark = window[whole % 16];
+            let before = others - 1;
+            if (others & before != 0) | (mark | 2 != b'.') | (decimals == 0) {
+                return None;
+            }
+            (((bytes & before) << 8) | (bytes & (!before << 8)), whole, decimals, mark)
+        };
+        let has_zero_first = window[0] == b'0';
+        if !(1..if has_zero_first { 2 } else { 16 }).contains(&whole) {
+            return None;
+        }
 
-        let has_one_mark =
-            (others & others.wrapping_sub(1) == 0) & (mark | 2 == b'.') & (whole + 1 < length);
-        let is_padded = (window[0] == b'0') & (whole > 1);
-        let is_sound = (has_one_mark | (others == 0)) & (1..16).contains(&whole) & !is_padded;
-        is_sound.then_some(Self { bytes, length, whole, mark, is_negative })
-    }
-
-    #[inline(always)]
-    fn decimals(self) -> usize {
-        self.length.saturating_sub(self.whole + 1)
-    }
-
-    /// What it says of its column's decimal mark.
-    #[inline(always)]
-    pub fn evidence(self) -> Mark {
-        const MARKS: [Mark; 6] = [
-            Mark::Whole,
-            Mark::Comma,
-            Mark::Point,
-            Mark::Whole,
-            Mark::DoubtfulComma,
-            Mark::DoubtfulPoint,
-        ];
-        let may_be_grouped = (self.decimals() == 3) & (self.whole <= 3) & (self.bytes as u8 != 0);
-        MARKS[usize::from(self.mark != 0)
-            + usize::from(self.mark == b'.')
-            + 3 * usize::from(may_be_grouped)]
-    }
-
-    /// With its mark as the decimal one. Both sides of the division are exact, so it is rounded correctly.
-    #[inline(always)]
-    pub fn value(self) -> f64 {
-        let before = FIRST[self.whole];
-        let digits = (self.bytes & before) | ((self.bytes >> 8) & !before);
-        let aligned = digits << (8 * (16 - self.whole - self.decimals()));
+        // Both sides of the division are exact, so it is rounded correctly.
         let number =
-            eight_digits(aligned as u64) * 100_000_000 + eight_digits((aligned >> 64) as u64);
-        let size = number as i64 as f64 / POWERS_OF_TEN[self.decimals() % 16];
-        f64::from_bits(size.to_bits() | (u64::from(self.is_negative) << 63))
+            eight_digits(digits as u64) * 100_000_000 + eight_digits((digits >> 64) as u64);
+        let size = number as i64 as f64 / POWERS_OF_TEN[decimals % 16];
+        let may_be_grouped = (decimals == 3) & (whole <= 3) & !has_zero_first;
+        Some(Self {
+            value: f64::from_bits(size.to_bits() | (u64::from(is_negative) << 63)),
+            mark,
+            evidence: MARKS[usize::from(may_be_grouped)]
+                [usize::from(mark != 0) + usize::from(mark == b'.')],
+        })
     }
 }
 
@@ -111,8 +111,8 @@ mod tests {
             let short = field.len() < 16 && quick_mark(field.as_bytes()).is_some();
             assert!(found.is_some() || !short);
             if let Some(numeral) = found {
-                assert_eq!(numeral.value().to_bits(), field.replace(',', ".").parse::<f64>().unwrap().to_bits());
-                assert_eq!(Some(numeral.evidence()), mark_of(&field));
+                assert_eq!(numeral.value.to_bits(), field.replace(',', ".").parse::<f64>().unwrap().to_bits());
+                assert_eq!(Some(numeral.evidence), mark_of(&field));
             }
         }
     }

@@ -90,7 +90,8 @@ impl Tally {
         line: u64,
         lexicon: &Lexicon,
     ) {
-        let Some(mark) = numeral.map(Numeral::evidence).or_else(|| token::quick_mark(field()))
+        let Some(mark) =
+            numeral.map(|numeral| numeral.evidence).or_else(|| token::quick_mark(field()))
         else {
             return self.defer(field(), line, lexicon);
         };

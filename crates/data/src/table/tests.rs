@@ -187,11 +187,13 @@ fn untidy_records() -> impl Strategy<Value = Vec<String>> {
     })
 }
 
+fn header_of(records: &[String]) -> String {
+    let unquoted: String = records[0].replace("6\"", "").split('"').step_by(2).collect();
+    ["y", "x", "a", "b", "c", "d"][..unquoted.split(',').count()].join(",")
+}
+
 fn read_records(records: &[String]) -> Option<Dataset> {
-    let width =
-        records[0].replace("a, b", "").replace(",234", "").replace(",678", "").split(',').count();
-    let header = ["y", "x", "a", "b", "c", "d"][..width].join(",");
-    read(&format!("{header}\n{}\n", records.join("\n"))).ok()
+    read(&format!("{}\n{}\n", header_of(records), records.join("\n"))).ok()
 }
 
 proptest! {
@@ -219,6 +221,25 @@ proptest! {
         prop_assert_eq!((data.len(), data.dropped_lines().len()), (records.len() - unlabelled, unlabelled));
         let is_said = |repair: &super::Repair| repair.detail.contains(&format!("{unlabelled} of {}", records.len())) && repair.column.is_none();
         prop_assert_eq!(data.repairs().iter().any(is_said), unlabelled > 0);
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    /// To keep a column, the text must be read again.
+    #[test]
+    fn a_draft_is_what_a_second_pass_gives(records in untidy_records(), copies in prop::sample::select(&[1, 1, 1, 1, 1, 1, 1, 200][..]), ignores: bool) {
+        let plain = |row: usize| (0..90).map(|column| format!("{},", (row * column) as f64 / 3.0)).collect::<String>();
+        let rows: String = records.iter().enumerate().map(|(row, record)| format!("{}{record}\n", plain(row))).collect();
+        let names: String = (0..90).map(|column| format!("n{column},")).collect();
+        let text = format!("{names}{}\n{}", header_of(&records), rows.repeat(copies));
+        let content = |keep: Vec<String>| {
+            let ignore = Vec::from_iter(ignores.then(|| "n7".to_owned()));
+            let data = read_with(text.as_bytes(), &Options { keep, ignore, ..Options::default() }).ok()?;
+            Some((data.schema().cloned(), data.repairs().to_vec(), dense(&data)))
+        };
+        prop_assert!(content(Vec::new()) == content(vec!["x".into()]));
     }
 }
 

@@ -1,5 +1,6 @@
 //! What one field says.
 
+use super::lexicon::is_among;
 use crate::libsvm::plain_number;
 
 /// Longer text after a number is a phrase, and no unit.
@@ -11,9 +12,8 @@ const CURRENCY_WORDS: [&str; 10] =
 
 /// As Python, R and Excel in the larger languages write them.
 pub fn boolean(text: &str) -> Option<f64> {
-    let is_among = |words: [&str; 4]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
-    let is_true = is_among(["true", "wahr", "vrai", "verdadero"]);
-    (is_true || is_among(["false", "falsch", "faux", "falso"])).then_some(f64::from(is_true))
+    let is_true = is_among(&["true", "wahr", "vrai", "verdadero"], text);
+    (is_true || is_among(&["false", "falsch", "faux", "falso"], text)).then_some(f64::from(is_true))
 }
 
 /// What a number says of its column's decimal mark.
@@ -147,18 +147,20 @@ impl<'a> Amount<'a> {
         let first = body.find(|c: char| c.is_ascii_digit())?;
         let prefix = body[..first].trim_end_matches(['-', '+', '\u{2212}']);
         let prefix = prefix.strip_suffix('.').filter(|_| prefix != "Rs.").unwrap_or(prefix);
-        let rest = &body[prefix.len()..];
+        let (prefix, rest) = (prefix.trim(), &body[prefix.len()..]);
+        let is_currency = prefix.ends_with(CURRENCY_SIGNS) || CURRENCY_WORDS.contains(&prefix);
+        if !(is_currency || prefix.is_empty()) {
+            return None;
+        }
         let is_unit =
             |c: char| c.is_alphabetic() || "%‰°".contains(c) || CURRENCY_SIGNS.contains(&c);
         let (digits, suffix) = rest.split_at(rest.find(is_unit).unwrap_or(rest.len()));
 
-        let prefix = prefix.trim();
-        let is_currency = prefix.ends_with(CURRENCY_SIGNS) || CURRENCY_WORDS.contains(&prefix);
         let stem =
             suffix.strip_suffix(['2', '3']).filter(|stem| stem.ends_with('m')).unwrap_or(suffix);
         let is_suffix = suffix.chars().count() <= MAX_UNIT_CHARS
             && stem.chars().all(|c| is_unit(c) || "/.²³ ".contains(c));
-        if !(is_suffix && (is_currency || (prefix.is_empty() && !suffix.is_empty()))) {
+        if !(is_suffix && (is_currency || !suffix.is_empty())) {
             return None;
         }
         // `ms` is not the plural of `m`.
@@ -191,7 +193,13 @@ pub fn is_date(text: &str) -> bool {
         "november",
         "december",
     ];
-    if !text.bytes().any(|byte| byte.is_ascii_digit()) {
+    // Most codes end here: a date begins with a digit, or has a month's three letters.
+    let has_letters = || text.bytes().filter(u8::is_ascii_alphabetic).count() >= 3;
+    if !text
+        .bytes()
+        .position(|byte| byte.is_ascii_digit())
+        .is_some_and(|first| first == 0 || has_letters())
+    {
         return false;
     }
     let lengths = |part: &str, marks: &[char]| -> Option<Vec<usize>> {

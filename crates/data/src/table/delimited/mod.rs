@@ -1,5 +1,7 @@
-//! Delimited text. It is never in memory whole: it is read once to be surveyed, and once for its cells.
+//! Delimited text. It is never in memory whole: it is read once to be surveyed, and again for its
+//! cells, unless the survey's [draft] has them.
 
+mod draft;
 mod header;
 mod parse;
 mod pieces;
@@ -8,6 +10,7 @@ mod records;
 mod sniff;
 mod survey;
 
+use self::draft::{Draft, Holding};
 use self::header::{Header, Top};
 use self::parse::Body;
 use self::pieces::Halt;
@@ -35,6 +38,7 @@ pub struct Delimited<'a> {
     encoding: &'static str,
     /// Known after the survey.
     body: Option<Body>,
+    draft: Option<(Draft, Vec<Holding>)>,
 }
 
 /// The text under a syntax that all its rows fit.
@@ -68,7 +72,20 @@ impl<'a> Delimited<'a> {
                 "this looks like JSON; save the table as CSV or Parquet",
             ));
         }
-        Ok(Self { encoding: text.encoding(), text: Replay::new(text), head, body: None })
+        let declares_relation =
+            |line: &[u8]| line.get(..9).is_some_and(|word| word.eq_ignore_ascii_case(b"@relation"));
+        let mut lines = head.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
+        if lines.find(|line| !matches!(line, [] | [b'%', ..])).is_some_and(declares_relation) {
+            let cause = "this is Weka's ARFF; save the lines below `@data` as a CSV";
+            return Err(Error::new(text.name(), None, cause));
+        }
+        Ok(Self {
+            encoding: text.encoding(),
+            text: Replay::new(text),
+            head,
+            body: None,
+            draft: None,
+        })
     }
 
     fn separator(&self, request: &Request) -> u8 {
@@ -115,12 +132,16 @@ impl<'a> Delimited<'a> {
         let shown: Vec<String> =
             names_in(candidate).iter().enumerate().map(name_or_number).collect();
         let surveyor = Surveyor { syntax, top: &top, names: &shown, lexicon };
-        let mut survey = surveyor.survey(&mut self.text, vec![Tally::default(); top.width])?;
+        let draft = options.keep.is_empty().then(Draft::default);
+        let mut survey =
+            surveyor.survey(&mut self.text, vec![Tally::default(); top.width], draft)?;
         if survey.tallies.iter().any(Tally::needs_a_thorough_count) {
             let empty = |tally: &Tally| {
                 if tally.needs_a_thorough_count() { Tally::thorough() } else { Tally::default() }
             };
-            survey = surveyor.survey(&mut self.text, survey.tallies.iter().map(empty).collect())?;
+            let tallies = survey.tallies.iter().map(empty).collect();
+            survey =
+                Survey { draft: survey.draft, ..surveyor.survey(&mut self.text, tallies, None)? };
         }
 
         let trained = purpose.reading().and_then(|reading| reading.dialect.as_ref());
@@ -191,7 +212,7 @@ impl Table for Delimited<'_> {
                 place.error(Some(1), format!("the columns are past the limit of {MAX_COLUMNS}"))
             );
         }
-        let Fitting { syntax, survey, names, header, doubt, skipped } =
+        let Fitting { syntax, mut survey, names, header, doubt, skipped } =
             quoting::choose(&place.file, separator, options, |syntax| self.fit(syntax, request))?;
         if let Some(line) = doubt {
             let cause = format!(
@@ -218,6 +239,10 @@ impl Table for Delimited<'_> {
             repairs.push(Repair::of_rows(Action::Unquoted, "they enclose no fields".to_owned()));
         }
         let blanks_until = if keeps_blanks { survey.last_line } else { 0 };
+        let may_have_blanks = keeps_blanks && (survey.blank_rows > 0 || headings.len() == 1);
+        let draft =
+            survey.draft.take().filter(|draft| draft.rows() == survey.rows && !may_have_blanks);
+        self.draft = draft.map(|draft| (draft, survey.tallies.iter().map(Holding::of).collect()));
         self.body = Some(Body { syntax, skipped, rows: survey.rows, blanks_until, kept });
         let dialect = Dialect {
             encoding: self.encoding(&survey, request).to_owned(),
@@ -236,6 +261,12 @@ impl Table for Delimited<'_> {
     }
 
     fn sheet(mut self, reading: &Reading, request: &Request) -> Result<Sheet, Error> {
+        let drafted = |(draft, holdings): (Draft, Vec<Holding>)| {
+            draft.into_sheet(&reading.columns, &holdings, &request.lexicon)
+        };
+        if let Some(sheet) = self.draft.and_then(drafted) {
+            return Ok(sheet);
+        }
         let Some(body) = &self.body else { return Ok(Sheet::default()) };
         parse::sheet(&mut self.text, body, &reading.columns, &request.lexicon).map_err(|halt| {
             match halt {

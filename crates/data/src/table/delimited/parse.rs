@@ -105,7 +105,7 @@ impl Parser<'_> {
                     texts.push((cells.len(), bytes.len()));
                     f64::NAN
                 } else if is_quick && let Some(numeral) = record.numeral(place).filter(is_in_mark) {
-                    numeral.value()
+                    numeral.value
                 } else {
                     self.unusual_number(record.field(place), column).ok_or(CHANGED)?
                 };

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::draft::Draft;
 use super::header::Top;
 use super::pieces::{self, Halt, Piece};
 use super::records::{Record, Syntax};
@@ -9,7 +10,7 @@ use crate::table::lexicon::Lexicon;
 use crate::table::tally::Tally;
 use crate::text::{self, Fault, Replay, quoted};
 
-/// Each thread has its own tallies, and all together no more than this.
+/// Each part of a block has its own tallies, and all together no more than this.
 const MAX_TALLIES: usize = 1 << 18;
 
 #[derive(Clone, Default)]
@@ -20,6 +21,7 @@ pub struct Survey {
     pub blank_rows: usize,
     pub last_line: u64,
     pub quotes: Quotes,
+    pub draft: Option<Draft>,
 }
 
 /// How the quotes sat.
@@ -64,24 +66,44 @@ pub struct Surveyor<'a> {
 }
 
 impl Surveyor<'_> {
-    /// Begins from these empty `tallies`.
-    pub fn survey(&self, text: &mut Replay, tallies: Vec<Tally>) -> Result<Survey, Halt> {
-        let empty = Survey { tallies, ..Survey::default() };
+    /// Begins from these empty `tallies`, and goes on with the `draft` as long as that is worth it.
+    pub fn survey(
+        &self,
+        text: &mut Replay,
+        tallies: Vec<Tally>,
+        mut draft: Option<Draft>,
+    ) -> Result<Survey, Halt> {
+        let empty = Survey { tallies, draft: draft.clone(), ..Survey::default() };
         let mut parts = vec![empty.clone()];
+        // The drafts of the block before join the whole while the next is surveyed.
+        let mut earlier: Vec<Draft> = Vec::new();
+        let join = |draft: &mut Option<Draft>, earlier: &mut [Draft]| {
+            draft.iter_mut().for_each(|draft| earlier.iter_mut().for_each(|own| draft.append(own)));
+            draft.take_if(|draft| !draft.is_worth_keeping());
+        };
         pieces::pass(text, self.syntax, self.top.skipped, |pieces| {
-            // A small file starts no threads.
-            if pieces.len() <= 1 {
-                return self.take(pieces, &mut parts[0]);
-            }
             let most = (MAX_TALLIES / self.top.width.max(1)).max(1);
-            parts.resize(rayon::current_num_threads().min(most), empty.clone());
-            let shares = pieces.par_chunks(pieces.len().div_ceil(parts.len()));
-            let taken: Vec<_> =
-                shares.zip(&mut parts).map(|(pieces, part)| self.take(pieces, part)).collect();
-            taken.into_iter().collect()
+            parts.resize_with(pieces.len().min(most).max(parts.len()), || empty.clone());
+            // A small file starts no threads.
+            let taken = if pieces.len() <= 1 {
+                join(&mut draft, &mut earlier);
+                self.take(pieces, &mut parts[0])
+            } else {
+                let shares = pieces.par_chunks(pieces.len().div_ceil(parts.len())).zip(&mut parts);
+                let take = || shares.map(|(pieces, part)| self.take(pieces, part)).collect();
+                let ((), taken): (_, Vec<_>) = rayon::join(|| join(&mut draft, &mut earlier), take);
+                taken.into_iter().collect()
+            };
+            earlier.resize_with(parts.len(), Draft::default);
+            for (part, spare) in parts.iter_mut().zip(&mut earlier) {
+                part.draft.take_if(|_| draft.is_none());
+                part.draft.iter_mut().for_each(|own| std::mem::swap(own, spare));
+            }
+            taken
         })?;
+        join(&mut draft, &mut earlier);
 
-        let mut whole = empty;
+        let mut whole = Survey { draft, ..empty };
         for part in parts {
             for (tally, mut own) in whole.tallies.iter_mut().zip(part.tallies) {
                 own.flush(self.lexicon);
@@ -104,13 +126,24 @@ impl Surveyor<'_> {
                     return Ok(());
                 }
                 self.require_shape(record.len(), |index| record.field(index))?;
-                for (index, tally) in survey.tallies.iter_mut().enumerate() {
-                    tally.add(
-                        || record.field(index),
-                        record.numeral(index),
-                        record.line,
-                        self.lexicon,
-                    );
+                let tallies = survey.tallies.iter_mut().enumerate();
+                // Two loops, since only a draft needs the values worked out.
+                if let Some(draft) = &mut survey.draft {
+                    for (index, tally) in tallies {
+                        let (field, numeral) = (|| record.field(index), record.numeral(index));
+                        tally.add(field, numeral, record.line, self.lexicon);
+                        draft.push(numeral, field);
+                    }
+                    draft.close_row(record.line);
+                } else {
+                    for (index, tally) in tallies {
+                        tally.add(
+                            || record.field(index),
+                            record.numeral(index),
+                            record.line,
+                            self.lexicon,
+                        );
+                    }
                 }
                 survey.rows += 1;
                 survey.last_line = record.line;
