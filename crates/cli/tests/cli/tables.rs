@@ -119,6 +119,18 @@ fn a_model_of_version_two_predicts_by_name_and_in_the_users_words() {
 }
 
 #[test]
+fn a_model_of_version_three_starts_from_its_reading() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&fixture("model-v3.json"), "model");
+    sandbox.write("new", "city;mass;income\nLyon;70 kg;2.500\n;80 kg;\nOslo;;1.000\n");
+    let predicted = sandbox.json("predict new --model model");
+    // From scikit-learn, on the training table as pandas fills it.
+    for (row, expected) in [0.30685336857, 0.47030118165, 0.04344184189].into_iter().enumerate() {
+        assert_near(&predicted["probabilities"][row], expected, 1e-10);
+    }
+}
+
+#[test]
 fn a_users_text_is_no_formula_and_no_escape() {
     let sandbox = Sandbox::new();
     sandbox.write("table", "x\u{1b}[2J,y\n1,=1+1\n2,=1+1\n-1,@b\n-3,@b\n");
