@@ -1,6 +1,7 @@
 //! Each column's decimal mark: from its own numbers, else from the model's training, else from the rest
 //! of the file.
 
+use super::reading::Dialect;
 use super::roles::Heading;
 use super::tally::{Group, Tally};
 
@@ -9,7 +10,9 @@ use super::tally::{Group, Tally};
 pub struct Marks {
     stated: Option<char>,
     has_points: bool,
-    pub has_commas: bool,
+    has_commas: bool,
+    /// Whether the comma is the better guess, if no number tells.
+    suggests_comma: bool,
     /// Whether the file is of a kind in which a point may well set off thousands.
     is_doubtful: bool,
     /// Whether it is written as the model's training file was.
@@ -32,7 +35,16 @@ fn own(tally: &Tally) -> Option<char> {
 
 impl Marks {
     /// From the `columns` of numbers.
-    pub fn new(columns: &[(&Heading, &Tally)], stated: Option<char>, is_doubtful: bool) -> Self {
+    pub fn new(
+        columns: &[(&Heading, &Tally)],
+        stated: Option<char>,
+        dialect: Option<&Dialect>,
+    ) -> Self {
+        // Where Excel writes semicolons or UTF-16, a point may well set off thousands.
+        let has_semicolons = dialect.is_some_and(|dialect| dialect.separator == ';');
+        let is_doubtful =
+            has_semicolons || dialect.is_some_and(|dialect| dialect.encoding.starts_with("UTF-16"));
+        let has_doubtful_points = columns.iter().any(|(_, tally)| tally.doubtful_points.count > 0);
         let contradicts = |(heading, tally): &(&Heading, &Tally)| {
             trained(heading).zip(own(tally)).is_some_and(|(trained, own)| trained != own)
         };
@@ -40,9 +52,15 @@ impl Marks {
             stated,
             has_points: columns.iter().any(|(_, tally)| tally.points.count > 0),
             has_commas: columns.iter().any(|(_, tally)| tally.commas.count > 0),
+            suggests_comma: has_semicolons || (is_doubtful && has_doubtful_points),
             is_doubtful,
             follows_model: !columns.iter().any(contradicts),
         }
+    }
+
+    /// What to offer for `--decimal` where a column is ambiguous. None suits a file that has both marks.
+    pub fn suggestion(self) -> Option<&'static str> {
+        (!self.has_commas).then_some(if self.suggests_comma { "comma" } else { "point" })
     }
 
     /// `None` if nothing tells, and so for most columns of whole numbers.

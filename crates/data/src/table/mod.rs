@@ -9,6 +9,7 @@ mod decide;
 mod delimited;
 mod encode;
 mod frame;
+mod judge;
 mod kind;
 mod learn;
 mod lexicon;

@@ -12,7 +12,7 @@ pub enum Cure {
     Text(String),
     /// These spellings are gaps.
     Missing(Vec<String>),
-    DecimalPoint,
+    Decimal(&'static str),
     DropMissing,
     Label(String),
 }
@@ -67,7 +67,7 @@ fn remedies(cures: &[&Cure], gap_spellings: Vec<String>) -> Vec<Remedy> {
             Cure::Ignore(column) => ("ignore", vec![column.clone()]),
             Cure::Text(column) => ("text", vec![column.clone()]),
             Cure::Missing(spellings) => ("missing", [&spellings[..], &gap_spellings].concat()),
-            Cure::DecimalPoint => ("decimal", vec!["point".to_owned()]),
+            Cure::Decimal(mark) => ("decimal", vec![(*mark).to_owned()]),
             Cure::DropMissing => ("drop_missing", Vec::new()),
             Cure::Label(column) => ("label", vec![column.clone()]),
         };

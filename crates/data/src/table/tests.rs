@@ -270,7 +270,9 @@ fn what_could_change_the_numbers_is_asked() {
     assert!(
         read(text).unwrap_err().to_string().contains("line 2: `1,234` in column `x` is ambiguous")
     );
-    assert!(read("x;y\n1.234;a\n5;b\n").unwrap_err().cause.contains("ambiguous"));
+    assert!(read(text).unwrap_err().to_string().ends_with("--decimal point"));
+    let refusal = read("x;y\n1.234;a\n5;b\n").unwrap_err().to_string();
+    assert!(refusal.contains("ambiguous") && refusal.ends_with("add: --decimal comma"));
     for (decimal, expected) in [(b'.', 1234.0), (b',', 1.234)] {
         let data =
             read_with(text.as_bytes(), &Options { decimal: Some(decimal), ..Options::default() });

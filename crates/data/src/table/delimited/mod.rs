@@ -206,11 +206,16 @@ impl Table for Delimited<'_> {
         let Request { options, purpose, place, .. } = request;
         let separator = self.separator(request);
         let first_line = text::split(&self.head, 0)[0];
-        if separator != b' ' && memchr::memchr_iter(separator, first_line).count() > 2 * MAX_COLUMNS
-        {
-            return Err(
-                place.error(Some(1), format!("the columns are past the limit of {MAX_COLUMNS}"))
-            );
+        // Quotes may hide separators, so then only a count far past the limit is sure.
+        let most = if first_line.contains(&b'"') || first_line.contains(&b'\'') {
+            2 * MAX_COLUMNS
+        } else {
+            MAX_COLUMNS
+        };
+        let fields = 1 + memchr::memchr_iter(separator, first_line).count();
+        if separator != b' ' && fields > most {
+            let cause = format!("{fields} columns are past the limit of {MAX_COLUMNS}");
+            return Err(place.error(Some(1), cause));
         }
         let Fitting { syntax, mut survey, names, header, doubt, skipped } =
             quoting::choose(&place.file, separator, options, |syntax| self.fit(syntax, request))?;
