@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{invalid, worker};
 
-/// Each block of coordinates has its own average, so that f32 is widened within the cache.
+/// Each block of coordinates has its own average, so that threads can share the work.
 const BLOCK: usize = 8192;
 /// Fewer blocks than this do not repay a thread.
 const BLOCKS_PER_THREAD: usize = 64;
@@ -28,6 +28,16 @@ enum Floats<'py> {
     Double(PyReadonlyArray1<'py, f64>),
 }
 
+/// The averaging of this name, with a share of the run turned into a step.
+pub fn scheme_over(averaging: &str, iterations: Option<u64>) -> PyResult<Scheme> {
+    match (crate::advice::scheme(averaging)?, iterations) {
+        (Scheme::FromPercent(_), None) => {
+            Err(invalid(format!("averaging: {averaging} needs `iterations`, the run's steps")))
+        }
+        (scheme, iterations) => Ok(scheme.over(iterations.unwrap_or(0))),
+    }
+}
+
 /// Whether `work` is true of each block and its part of `x`.
 fn for_all<T: Sync>(
     blocks: &mut [Builtin],
@@ -41,9 +51,11 @@ fn for_all<T: Sync>(
         .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
     let share = blocks.len().div_ceil(threads).max(BLOCKS_PER_THREAD);
     std::thread::scope(|scope| {
-        let parts = blocks.chunks_mut(share).zip(x.chunks(share * BLOCK));
+        let mut parts = blocks.chunks_mut(share).zip(x.chunks(share * BLOCK));
+        let own = parts.next();
         let spawned: Vec<_> = parts.map(|(blocks, x)| scope.spawn(|| work(blocks, x))).collect();
-        spawned.into_iter().all(|thread| thread.join().unwrap_or(false))
+        own.is_none_or(|(blocks, x)| work(blocks, x))
+            && spawned.into_iter().all(|thread| thread.join().unwrap_or(false))
     })
 }
 
@@ -73,19 +85,8 @@ impl Mean {
         });
         let is_pushed = is_sound
             && for_all(&mut self.blocks, x, |blocks, x| {
-                let mut wide = vec![0.0; BLOCK.min(x.len())];
-                blocks.iter_mut().zip(x.chunks(BLOCK)).all(|(average, x)| {
-                    let wide = &mut wide[..x.len()];
-                    vectorised(
-                        #[inline(always)]
-                        || {
-                            for (wide, &x) in wide.iter_mut().zip(x) {
-                                *wide = x.into();
-                            }
-                        },
-                    );
-                    average.push(wide).is_ok()
-                })
+                let mut parts = blocks.iter_mut().zip(x.chunks(BLOCK));
+                parts.all(|(average, x)| average.push_widened(x).is_ok())
             });
         if !is_pushed && is_first {
             self.blocks.clear();
@@ -105,15 +106,12 @@ impl Mean {
     /// `theory` has α, β and μ.
     #[new]
     fn new(averaging: &str, iterations: Option<u64>, theory: [f64; 3]) -> PyResult<Self> {
-        let scheme = match (crate::advice::scheme(averaging)?, iterations) {
-            (Scheme::None, _) => Scheme::From(u64::MAX),
-            (Scheme::FromPercent(_), None) => {
-                return Err(invalid(format!("averaging: {averaging} needs `iterations`")));
-            }
-            (Scheme::Theory, _) if theory.iter().any(|x| x.is_nan()) => {
+        let scheme = match scheme_over(averaging, iterations)? {
+            Scheme::None => Scheme::From(u64::MAX),
+            Scheme::Theory if theory.iter().any(|x| x.is_nan()) => {
                 return Err(invalid("averaging: theory needs `alpha`, `beta` and `mu`"));
             }
-            (scheme, iterations) => scheme.over(iterations.unwrap_or(0)),
+            scheme => scheme,
         };
         let empty = scheme
             .builtin(theory[0], theory[1], theory[2])

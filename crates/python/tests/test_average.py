@@ -1,4 +1,5 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -53,3 +54,15 @@ def test_a_refused_update_changes_nothing(size):
 def test_a_tail_past_the_memory_is_refused():
     with pytest.raises((MemoryError, ValueError), match="tail"):
         ahb.Average("tail:1000000000").update(np.zeros(10**6))
+
+
+def test_threads_share_it():
+    mean = ahb.Average()
+
+    def work(k):
+        mean.update(np.full(100_000, k, np.float32))
+        return np.ptp(mean.value) + np.ptp(pickle.loads(pickle.dumps(mean)).value if k < 4 else 0)
+
+    with ThreadPoolExecutor(4) as pool:
+        assert not any(pool.map(work, range(400)))
+    assert mean.count == 400 and mean.value[0] == 199.5

@@ -25,12 +25,26 @@ impl Ema {
         require((0.0..1.0).contains(&decay), "the decay of an ema", decay, "from 0 to below 1")?;
         Ok(Self { decay, count: 0, mean: Vec::new() })
     }
+
+    #[inline]
+    pub(super) fn push_widened<T: Copy + Into<f64>>(&mut self, x: &[T]) -> Result<(), Error> {
+        let share = self.share();
+        blend(&mut self.mean, &mut self.count, x, share)
+    }
+
+    pub(super) fn last_share(&self) -> f64 {
+        if self.count > 1 { self.share() } else { 1.0 }
+    }
+
+    fn share(&self) -> f64 {
+        1.0 - self.decay
+    }
 }
 
 impl Averaging for Ema {
     #[inline]
     fn push(&mut self, x: &[f64]) -> Result<(), Error> {
-        blend(&mut self.mean, &mut self.count, x, 1.0 - self.decay)
+        self.push_widened(x)
     }
 
     fn mean(&mut self) -> &[f64] {
@@ -57,18 +71,27 @@ impl Suffix {
     pub fn new(first: u64) -> Self {
         Self { first, count: 0, mean: Weighted::new(Uniform) }
     }
+
+    #[inline]
+    pub(super) fn push_widened<T: Copy + Into<f64>>(&mut self, x: &[T]) -> Result<(), Error> {
+        if (1..=self.first).contains(&self.count) {
+            crate::error::require_length(self.mean.mean().len(), x.len())?;
+            self.mean.clear();
+        }
+        self.mean.push_widened(x)?;
+        self.count += 1;
+        Ok(())
+    }
+
+    pub(super) fn last_share(&self) -> f64 {
+        self.mean.last_share()
+    }
 }
 
 impl Averaging for Suffix {
     #[inline]
     fn push(&mut self, x: &[f64]) -> Result<(), Error> {
-        if (1..=self.first).contains(&self.count) {
-            crate::error::require_length(self.mean.mean().len(), x.len())?;
-            self.mean.clear();
-        }
-        self.mean.push(x)?;
-        self.count += 1;
-        Ok(())
+        self.push_widened(x)
     }
 
     fn mean(&mut self) -> &[f64] {

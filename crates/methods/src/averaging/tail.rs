@@ -32,6 +32,23 @@ impl Tail {
         Ok(Self { window, count: 0, ring: Vec::new(), recent_sum: Vec::new(), mean: Vec::new() })
     }
 
+    pub(super) fn push_widened<T: Copy + Into<f64>>(&mut self, x: &[T]) -> Result<(), Error> {
+        if self.count == 0 {
+            self.allocate(x.len())?;
+        }
+        require_length(self.recent_sum.len(), x.len())?;
+        require_length(self.window.max(1).saturating_mul(x.len()), self.ring.len())?;
+        let offset = self.next_offset();
+        let slot = &mut self.ring[offset..][..x.len()];
+        slot.iter_mut().zip(x).for_each(|(slot, &x)| *slot = x.into());
+        add_to(&mut self.recent_sum, slot);
+        self.count += 1;
+        if offset + x.len() == self.ring.len() {
+            self.turn_ring_into_suffix_sums();
+        }
+        Ok(())
+    }
+
     /// Where in the ring the next iterate goes.
     fn next_offset(&self) -> usize {
         self.count.checked_rem(self.window as u64).unwrap_or(0) as usize * self.recent_sum.len()
@@ -67,19 +84,7 @@ fn add_to(sum: &mut [f64], x: &[f64]) {
 
 impl Averaging for Tail {
     fn push(&mut self, x: &[f64]) -> Result<(), Error> {
-        if self.count == 0 {
-            self.allocate(x.len())?;
-        }
-        require_length(self.recent_sum.len(), x.len())?;
-        require_length(self.window.max(1).saturating_mul(x.len()), self.ring.len())?;
-        let offset = self.next_offset();
-        self.ring[offset..][..x.len()].copy_from_slice(x);
-        add_to(&mut self.recent_sum, x);
-        self.count += 1;
-        if offset + x.len() == self.ring.len() {
-            self.turn_ring_into_suffix_sums();
-        }
-        Ok(())
+        self.push_widened(x)
     }
 
     fn mean(&mut self) -> &[f64] {

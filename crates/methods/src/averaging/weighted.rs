@@ -106,11 +106,9 @@ impl<W: Weights> Weighted<W> {
     pub fn new(weights: W) -> Self {
         Self { weights, count: 0, total: 1.0, mean: Vec::new() }
     }
-}
 
-impl<W: Weights> Averaging for Weighted<W> {
     #[inline]
-    fn push(&mut self, x: &[f64]) -> Result<(), Error> {
+    pub(super) fn push_widened<T: Copy + Into<f64>>(&mut self, x: &[T]) -> Result<(), Error> {
         let mut total = self.total;
         if self.count > 0 {
             let growth = self.weights.growth(self.count);
@@ -120,6 +118,17 @@ impl<W: Weights> Averaging for Weighted<W> {
         blend(&mut self.mean, &mut self.count, x, total.recip())?;
         self.total = total;
         Ok(())
+    }
+
+    pub(super) fn last_share(&self) -> f64 {
+        self.total.recip()
+    }
+}
+
+impl<W: Weights> Averaging for Weighted<W> {
+    #[inline]
+    fn push(&mut self, x: &[f64]) -> Result<(), Error> {
+        self.push_widened(x)
     }
 
     fn mean(&mut self) -> &[f64] {
@@ -134,14 +143,14 @@ impl<W: Weights> Averaging for Weighted<W> {
 
 /// Moves the mean of `count` iterates by `share` of the way to one more.
 #[inline]
-pub(super) fn blend(
+pub(super) fn blend<T: Copy + Into<f64>>(
     mean: &mut Vec<f64>,
     count: &mut u64,
-    x: &[f64],
+    x: &[T],
     share: f64,
 ) -> Result<(), Error> {
     if *count == 0 {
-        mean.extend_from_slice(x);
+        mean.extend(x.iter().map(|&x| x.into()));
     } else {
         require_length(mean.len(), x.len())?;
         let mean = &mut mean[..];
@@ -151,8 +160,8 @@ pub(super) fn blend(
             || {
                 let head = if x.len() >= LONG { before_line(mean) } else { 0 };
                 for span in [0..head, head..x.len()] {
-                    for (mean, x) in mean[span.clone()].iter_mut().zip(&x[span]) {
-                        *mean += share * (x - *mean);
+                    for (mean, &x) in mean[span.clone()].iter_mut().zip(&x[span]) {
+                        *mean += share * (x.into() - *mean);
                     }
                 }
             },
