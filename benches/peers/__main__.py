@@ -15,7 +15,18 @@ from .common import Ahb, Data, Ratio
 from .fit_peers import Task, programs
 from .grid_peers import EVERY
 
-PARTS = ["kernels", "step", "fit", "grid", "noise", "table", "python", "scaling", "minimize"]
+PARTS = [
+    "kernels",
+    "step",
+    "fit",
+    "grid",
+    "noise",
+    "table",
+    "python",
+    "torch",
+    "scaling",
+    "minimize",
+]
 # A finding about the methods and not about speed, which runs only if it is named.
 DECAY = "decay"
 PAPER = ["a9a", "phishing", "w8a"]
@@ -106,6 +117,11 @@ def measure_all(ahb: Ahb, names: list[str], options: argparse.Namespace) -> Iter
         yield from kernels.compare_steps(ahb)
     if "python" in options.only:
         yield from package.compare_loops()
+    if "torch" in options.only:
+        # Last, and only now: PyTorch brings threads of its own.
+        from . import networks
+
+        yield from networks.compare()
 
 
 def main() -> None:

@@ -10,8 +10,9 @@ pub fn run(arguments: &[OsString]) -> Result<()> {
     let python = python("python")?;
     execute(pip_install(&python).arg("./crates/python[test]"))?;
     // The tests compare with the command, and this program takes all of its commands.
-    let mut tests = outside_cargo(python);
-    tests.env("AHB_COMMAND", std::env::current_exe()?).args(["-m", "pytest", "-q", "-o"]);
+    // `python -m` would let our folder `datasets` pass for Hugging Face's package of that name.
+    let mut tests = outside_cargo(python.with_file_name("pytest"));
+    tests.env("AHB_COMMAND", std::env::current_exe()?).args(["-q", "-o"]);
     tests.arg(format!("cache_dir={}", build_folder()?.with_file_name("pytest").display()));
     execute(tests.arg(root().join("crates/python/tests")).args(arguments))
 }

@@ -9,6 +9,7 @@ mod fit;
 mod function;
 mod minimize;
 mod objective;
+mod shares;
 mod study;
 mod worker;
 
@@ -33,6 +34,8 @@ mod _native {
     use super::function::Function;
     #[pymodule_export]
     use super::minimize::minimize;
+    #[pymodule_export]
+    use super::shares::Shares;
     #[pymodule_export]
     use super::study::{Results, rank, study};
     #[pymodule_export]

@@ -3,12 +3,10 @@ import os
 import re
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 from conftest import ROOT
-
-import ahb
-import ahb.sklearn
 
 LONG_STUDY = """ahb.study(iterations=10**9, record=dict(points=2),
     problem=dict(kind="random", n=50),
@@ -28,7 +26,21 @@ def run(script, **environment):
 
 
 def test_it_imports_nothing_but_numpy():
-    run("import sys, ahb; assert not {'scipy', 'sklearn', 'pandas', 'polars'} & set(sys.modules)")
+    others = {"scipy", "sklearn", "pandas", "polars", "torch", "transformers", "lightning"}
+    run(f"import sys, ahb; assert not {others} & set(sys.modules)")
+
+
+@pytest.mark.parametrize("extra", ["torch", "transformers", "lightning"])
+def test_a_missing_extra_is_named(extra):
+    script = f"""
+import sys
+sys.modules["torch"] = None
+try:
+    import ahb.{extra}
+except ImportError as error:
+    print(error)
+"""
+    assert f"ahb[{extra}]" in run(script).stdout
 
 
 def test_the_stubs_agree(tmp_path):
@@ -44,13 +56,15 @@ def test_the_stubs_agree(tmp_path):
     subprocess.run(stubtest, check=True, cwd=tmp_path)
 
 
-@pytest.mark.parametrize("name", ["_advice", "_average", "_minimize", "_study", "sklearn"])
+@pytest.mark.parametrize(
+    "name", ["_advice", "_average", "_minimize", "_study", "sklearn", "torch._average"]
+)
 def test_the_examples_in_the_docstrings(name):
-    failed, tried = doctest.testmod(getattr(ahb, name))
+    failed, tried = doctest.testmod(import_module(f"ahb.{name}"))
     assert tried and not failed
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/pytorch.md"])
 def test_the_examples_in_the_docs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(

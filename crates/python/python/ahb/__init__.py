@@ -1,7 +1,8 @@
 """Heavy ball and other momentum methods with iterate averaging.
 
 `minimize` runs one on your function, `Average` serves a loop of your own, and `study` compares
-many. `deviation`, `risk` and `tune` advise on quadratics. `ahb.sklearn` has logistic regression.
+many. `deviation`, `risk` and `tune` advise on quadratics. `ahb.sklearn` has logistic regression,
+and `ahb.torch` averages the weights of a network.
 """
 
 from ._advice import deviation, risk, tune

@@ -1,6 +1,5 @@
 """The crates' messages name the command's flags and a spec's lines. Here there are keywords."""
 
-import os
 import re
 import sys
 import warnings
@@ -10,6 +9,8 @@ from contextvars import ContextVar
 from types import FrameType
 
 _places: ContextVar[Sequence[str]] = ContextVar("places", default=())
+# The packages whose frames can lie between a user's line and a warning of ours.
+_GO_BETWEENS = {"ahb", "contextlib", "torch"}
 
 
 def _reword(message: str) -> str:
@@ -23,9 +24,21 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line that called the package."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and os.path.dirname(frame.f_code.co_filename) == os.path.dirname(__file__):
+    while frame and str(frame.f_globals.get("__name__")).partition(".")[0] in _GO_BETWEENS:
         frame, level = frame.f_back, level + 1
     warnings.warn(_reword(message), category, stacklevel=level)
+
+
+@contextmanager
+def needing(extra: str) -> Iterator[None]:
+    """Around the imports of an optional part, so that a missing one says how to get it."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f'ahb.{extra} needs {error.name}. It comes with: pip install "ahb[{extra}]"',
+            name=error.name,
+        ) from None
 
 
 @contextmanager

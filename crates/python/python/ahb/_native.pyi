@@ -12,6 +12,7 @@ __all__ = [
     "Quadratic",
     "Results",
     "Rows",
+    "Shares",
     "Table",
     "fit",
     "margins",
@@ -70,6 +71,18 @@ class Mean:
     def save(self) -> bytes: ...
     @staticmethod
     def load(saved: bytes) -> Mean: ...
+
+@final
+class Shares:
+    def __new__(cls, averaging: str, iterations: int | None) -> Shares: ...
+    @property
+    def name(self) -> str: ...
+    @property
+    def remark(self) -> str | None: ...
+    @property
+    def slots(self) -> int: ...
+    def advance(self, steps: int) -> list[tuple[int, float]]: ...
+    def mixture(self) -> list[tuple[int, float]]: ...
 
 @final
 class Quadratic:
