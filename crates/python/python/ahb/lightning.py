@@ -1,5 +1,6 @@
 """The average of a network's weights in Lightning's `Trainer`."""
 
+from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ._messages import needing
 
 with needing("lightning"):
+    from .torch._steps import Hooks
     from .torch._trainer import Callback
 
     if TYPE_CHECKING:
@@ -29,11 +31,14 @@ class AverageCallback(Callback, _LightningCallback):
 
     The arguments are those of `ahb.torch.Average`, and `iterations` is the Trainer's by default.
     A checkpoint's `state_dict` is the average that was validated, and this callback's state has
-    the last iterate, from which training resumes. Of several optimizers it follows the last.
+    the last iterate, from which training resumes. A batch in which any optimizer steps is one step.
     """
 
     _saved: dict[str, Any] | None = None
     _is_training = False
+    _has_stepped = False
+    _optimizers: Sequence[object] = ()
+    _hooks: Sequence[Hooks] = ()
 
     def setup(self, trainer: "Trainer", pl_module: "LightningModule", stage: str) -> None:
         # What an earlier call of `test` or `validate` loaded is not this run's.
@@ -50,12 +55,32 @@ class AverageCallback(Callback, _LightningCallback):
     def on_train_start(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
         planned = trainer.estimated_stepping_batches
         steps = int(planned) if 0 <= planned < float("inf") else None
-        self._begin(pl_module, trainer.optimizers[-1], steps, trainer.global_step, self._saved)
+        self._begin(pl_module, None, steps, trainer.global_step, self._saved)
         self._saved = None
         self._is_training = True
         # No callback is asked about a checkpoint of the weights alone, but the strategy always is.
         entries = trainer.strategy.lightning_module_state_dict
         vars(trainer.strategy)["lightning_module_state_dict"] = lambda: self._averaged(entries())
+
+    def on_train_batch_start(self, trainer: "Trainer", *_: Any, **__: Any) -> None:
+        # A module or a callback may replace the optimizers in the middle of a run.
+        if self._average and list(trainer.optimizers) != self._optimizers:
+            self._unhook()
+            self._optimizers = list(trainer.optimizers)
+            self._hooks = self._average.watching(self._optimizers, self._note_step)
+
+    def _note_step(self) -> None:
+        self._has_stepped = True
+
+    def on_train_batch_end(self, *_: Any, **__: Any) -> None:
+        if self._average and self._has_stepped:
+            self._average.update()
+        self._has_stepped = False
+
+    def _unhook(self) -> None:
+        for hooks in self._hooks:
+            hooks.remove()
+        self._hooks = self._optimizers = ()
 
     def _averaged(self, entries: dict[str, Any]) -> dict[str, Any]:
         return self._average.averaged_entries(entries) if self._average else entries
@@ -82,6 +107,7 @@ class AverageCallback(Callback, _LightningCallback):
 
     def _stop(self, trainer: "Trainer") -> None:
         self._is_training = False
+        self._unhook()
         vars(trainer.strategy).pop("lightning_module_state_dict", None)
         if self._average:
             self._average.remove()

@@ -83,6 +83,8 @@ class AverageCallback(Callback, TrainerCallback):
 
     def on_evaluate(self, *_: Any, **__: Any) -> None:
         if self._average and self._is_training and not self._average.is_shown:
+            if not self._average.is_sound():
+                return
             warn(
                 "this evaluation was of the last iterate, and not of the average. Put "
                 "AverageCallback after the callback that asks for it, or evaluate within "
@@ -95,7 +97,7 @@ class AverageCallback(Callback, TrainerCallback):
         if not self._average or args.save_only_model:
             return
         checkpoint = self._average.checkpoint()
-        if args.should_save:
+        if checkpoint and args.should_save:
             file = _checkpoint(self._run, state) / _FILE
             # A run that is killed here leaves no half of a file under the name that is resumed.
             unfinished = file.with_suffix(".part")

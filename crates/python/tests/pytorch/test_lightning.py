@@ -35,12 +35,12 @@ def module_of(library, seed=0):
     return Module()
 
 
-def fit(module, *callbacks, library=lightning, epochs=3, **options):
+def fit(module, *callbacks, library=lightning, epochs=3, accumulated=2, **options):
     saves = any(isinstance(each, lightning.pytorch.callbacks.Checkpoint) for each in callbacks)
     trainer = library.Trainer(
         accelerator="cpu",
         max_epochs=epochs,
-        accumulate_grad_batches=2,
+        accumulate_grad_batches=accumulated,
         callbacks=list(callbacks),
         num_sanity_val_steps=0,
         logger=False,
@@ -99,3 +99,26 @@ def test_an_exception_in_validation_leaves_the_last_iterate():
     with pytest.raises(ZeroDivisionError):
         fit(module, AverageCallback("uniform"))
     assert_same(module.state_dict(), module.iterates[-1])
+
+
+def test_it_follows_optimizers_that_start_late_or_are_replaced():
+    module, callback = module_of(lightning), AverageCallback("uniform")
+
+    def replace():
+        module.trainer.optimizers = [sgd(module)]
+
+    module.on_train_epoch_start = replace
+    fit(module, callback)
+    assert_near(module.state_dict(), defined("uniform", module.iterates))
+
+    def step_the_first_alone(rows, *_):
+        module.manual_backward(torch.nn.functional.mse_loss(module.net(rows[0]), rows[1]))
+        module.optimizers()[0].step()
+        module.iterates.append(snapshot(module))
+
+    module = module_of(lightning)
+    module.automatic_optimization = False
+    module.configure_optimizers = lambda: [sgd(module.net[0]), sgd(module.net[3])]
+    module.training_step = step_the_first_alone
+    fit(module, callback, accumulated=1)
+    assert_near(module.state_dict(), defined("uniform", module.iterates))

@@ -15,7 +15,9 @@ from networks import (
     snapshot,
     train,
 )
+from peft import LoraConfig, get_peft_model
 from torch import nn
+from torch.nn.utils import prune
 from torch.optim.swa_utils import update_bn
 
 from ahb.torch import Average
@@ -84,14 +86,14 @@ class Buffered(nn.Module):
         self.module = nn.Linear(5, 3)
         self.register_buffer("level", torch.zeros(5))
         self.register_buffer("calls", torch.tensor(0))
-        self.register_buffer("mask", torch.tensor([0, -torch.inf, 0]))
+        self.register_buffer("bar", torch.tensor([0, -torch.inf, 0]))
         self.register_buffer("cache", torch.zeros(1), persistent=False)
 
     def forward(self, inputs):
         self.level = 0.5 * self.level + inputs.mean(0)
         self.calls = self.calls + 1
         self.cache = torch.zeros(int(self.calls))
-        return (self.module(inputs) + self.mask).softmax(1)
+        return (self.module(inputs) + self.bar).softmax(1)
 
 
 def test_buffers_that_are_replaced_whole_or_infinite():
@@ -188,3 +190,41 @@ def test_an_average_that_saw_no_step_warns_before_it_undoes_the_training():
     for mean, advice in (forgotten, "call update"), (rare, "every=100"):
         with pytest.warns(UserWarning, match=advice) as warned, mean.applied():
             assert warned[0].filename == __file__
+
+
+def test_pruned_weights_stay_zero():
+    model, optimizer, mean, history = trained()
+    for _ in range(2):
+        train(model, optimizer, range(3))
+        prune.l1_unstructured(model[0], "weight", 0.5)
+    mask = model[0].weight_mask.clone()
+    before = mean.weights
+    assert torch.equal(before["0.weight_mask"], mask)
+    prune.remove(model[0], "weight")
+    assert torch.equal(mean.weights["0.weight"], before["0.weight_orig"] * mask)
+
+
+def test_adapters_are_merged_after_the_average_and_never_before():
+    config = LoraConfig(r=2, target_modules=["0", "3"], init_lora_weights=False)
+    model = get_peft_model(network(), config)
+    optimizer = sgd(model)
+    mean = Average(model, "uniform", optimizer=optimizer)
+    own = train(model, optimizer, range(10))[-1]
+    assert not any("base_layer" in name for name in stored(mean))
+    with mean.applied():
+        model.merge_adapter()
+    assert_near(model.state_dict(), own)
+    model.merge_adapter()
+    with pytest.raises(RuntimeError, match="Unmerge them first"):
+        mean.best(lambda _: 0)
+    model.unmerge_adapter()
+    model.merge_and_unload()
+    with pytest.warns(UserWarning, match="lora_A.*copy_to before you merge"):
+        mean.copy_to(model)
+
+
+def test_the_last_iterate_is_gone_after_copy_to():
+    model, _, mean, _ = trained()
+    mean.copy_to(model)
+    with pytest.warns(UserWarning, match="replaced the last iterate"):
+        mean.best(lambda _: 0)

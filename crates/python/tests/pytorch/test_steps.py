@@ -66,3 +66,15 @@ def test_a_compiled_step_is_followed():
     optimizer.step = torch.compile(optimizer.step, backend="eager")
     history = [snapshot(model), *train(model, optimizer, range(12))]
     assert_near(mean.weights, defined("uniform", history))
+
+
+def test_an_optimizer_that_was_replaced_is_a_warning_until_it_is_followed():
+    model = network()
+    first, second = torch.optim.SGD(model[3].parameters()), sgd(model)
+    left, led = (Average(model, "uniform", optimizer=first) for _ in range(2))
+    history = [snapshot(model), *train(model, first, range(5))]
+    led.follow(second)
+    history += train(model, second, range(30))
+    assert_near(led.weights, defined("uniform", history))
+    with pytest.warns(UserWarning, match="lacks the model's last 30 steps.*follow"):
+        left.copy_to(network())

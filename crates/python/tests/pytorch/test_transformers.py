@@ -102,3 +102,18 @@ def test_an_evaluation_that_it_could_not_foresee_is_a_warning(tmp_path):
 
     with pytest.warns(UserWarning, match="was of the last iterate"):
         trainer_of(tmp_path, AverageCallback(), Asking(), max_steps=2).train()
+
+
+def test_a_run_that_diverges_still_ends_with_its_best_checkpoint(tmp_path):
+    class Spoiling(History):
+        def on_step_begin(self, args, state, control, model, **_):
+            if state.global_step == 6:
+                model.lm_head.weight.data.fill_(torch.nan)
+
+    history = Spoiling()
+    options = {"load_best_model_at_end": True, "metric_for_best_model": "a_loss"}
+    trainer = trainer_of(tmp_path, history, AverageCallback("uniform"), **options)
+    with pytest.warns(UserWarning, match="has a NaN"):
+        trainer.train()
+    assert_near(trainer.model.state_dict(), defined("uniform", history.iterates[:5]))
+    assert not (tmp_path / "checkpoint-8/ahb_average.pt").exists()

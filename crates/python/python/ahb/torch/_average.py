@@ -14,7 +14,7 @@ from .._messages import warn
 from . import _batch_norm, _state, _steps
 from ._averagings import LAST_ITERATE, Averagings
 from ._blend import Move
-from ._loan import Loan, write
+from ._loan import Loan, require_unmerged, write
 from ._shards import is_sharded, local, part_for, spread
 from ._store import Store, lasting
 from ._survey import Survey
@@ -82,11 +82,11 @@ class Average:
         self._open_blocks = 0
         self._hooks: _steps.Hooks | None = None
         self._averagings.warn_of_length()
+        self._lookout = _steps.Lookout(self._store)
+        self._has_stopped = False
+        self._has_last_iterate = True
         if optimizer is not None:
-            inner = _steps.innermost(optimizer)
-            _steps.require_training(inner, self._store)
-            self._hooks = _steps.Hooks(inner, self._require_own_weights, self._step)
-        _steps.watch_for_thaw(self._store)
+            self.follow(optimizer)
 
     @property
     def count(self) -> int:
@@ -102,11 +102,20 @@ class Average:
         else:
             self._step()
 
+    def follow(self, optimizer: Optimizer) -> None:
+        """Follow this optimizer's steps from now on, in place of any other's."""
+        inner = _steps.innermost(optimizer)
+        _steps.require_training([inner], self._store)
+        self.remove()
+        self._hooks = _steps.Hooks(inner, self._require_own_weights, self._step)
+        self._has_stopped = False
+
     def remove(self) -> None:
         """Stop following the optimizer. The average stays, and `update` goes on with it."""
         if self._hooks:
             self._hooks.remove()
-            self._hooks = None
+        self._hooks = None
+        self._has_stopped = True
 
     def _require_own_weights(self) -> None:
         if self._own:
@@ -122,11 +131,13 @@ class Average:
             )
 
     def _step(self) -> None:
+        self._lookout.note_count()
+        self._has_stopped = False
+        self._has_last_iterate = True
         if (self._count + 1) % self._every:
             self._count += 1
             return
         self._store.follow(is_after_step=True)
-        _steps.watch_for_thaw(self._store)
         self._count += 1
         moves = self._averagings.advance(self._count - self._averaged)
         self._averaged = self._count
@@ -149,15 +160,29 @@ class Average:
     def _parts(self, name: str) -> Iterator[tuple[str, Tensor]]:
         """This rank's values of an averaging, where they may differ from the model's."""
         self._store.follow()
+        require_unmerged(self._store.model)
+        if self._store.departed:
+            warn(
+                f"{self._store.departed[0]} has left the model since its last step, and its "
+                "average with it. Call copy_to before you merge adapters or remove layers"
+            )
         if name == LAST_ITERATE:
-            return iter(self._own.parts.items() if self._own else ())
+            if not (self._own or self._has_last_iterate):
+                warn('copy_to has replaced the last iterate, so "none" is now that average')
+            own = self._own.parts if self._own else {}
+            return ((key, part) for key, part in own.items() if key in self._store.survey.tensors)
+        if self._lookout.is_left_behind and not self._has_stopped:
+            warn(
+                f"the average lacks the model's last {self._lookout.uncounted} steps. Give a new "
+                "optimizer to average.follow(optimizer), or call update() after each step"
+            )
         mixture = self._averagings.mixture(name)
         self._store.require_finite(name, [slot for slot, _ in mixture])
         return self._store.mixed(mixture)
 
     def _warn_if_stuck_at_start(self, name: str) -> None:
         """Putting x₀ into a trained model is seldom what was meant."""
-        if self._averaged or name == LAST_ITERATE or self._own:
+        if self._averaged or name == LAST_ITERATE or self._own or self._lookout.is_left_behind:
             return
         if self._count:
             warn(
@@ -173,7 +198,8 @@ class Average:
             if not weight.equal(slots[0].to(weight)):
                 warn(
                     "the model has changed, but the average has seen no step and is still its "
-                    "first weights. Give Average the `optimizer`, or call update() after each step"
+                    "first weights. Make the Average after any weights are loaded, and give it "
+                    "the `optimizer` or call update() after each step"
                 )
                 return
 
@@ -241,6 +267,7 @@ class Average:
         if is_own:
             self._require_outside("copy_to")
             write(source, parts)
+            self._has_last_iterate &= name == LAST_ITERATE or bool(self._own)
             return
         values = source.tensors | {key: spread(part, source.tensors[key]) for key, part in parts}
         pairs = ((key, values[source.first_names[key]]) for key in target.tensors)
@@ -313,9 +340,12 @@ class Average:
     @lasting()
     def _packed(self, copy: Callable[[Tensor], Tensor]) -> dict[str, Any]:
         self._store.follow()
+        self._require_finite()
+        return _state.packed(self._store, self._averagings, self._count, self._averaged, copy)
+
+    def _require_finite(self) -> None:
         for name, slots in self._averagings.slots.items():
             self._store.require_finite(name, slots)
-        return _state.packed(self._store, self._averagings, self._count, self._averaged, copy)
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
         """Go on from a saved state, to the same bits. One that is refused changes nothing."""
@@ -324,10 +354,10 @@ class Average:
         found = _state.unpacked(state, self._store.survey, self._averagings)
         averagings = self._averagings.after(found.averaged)
         self._store.replace(found.means, found.copies)
+        self._lookout.uncounted = 0
         self._averagings = averagings
         self._count = found.count
         self._averaged = found.averaged
-        _steps.watch_for_thaw(self._store)
 
     def __repr__(self) -> str:
         return f"<Average {', '.join(self._averagings.spellings.values())} of {self._count} steps>"

@@ -68,6 +68,8 @@ class Averagings:
 
 
 def _name(given: object) -> str:
+    if hasattr(given, "param_groups"):
+        raise TypeError("give the optimizer by its keyword: Average(model, optimizer=optimizer)")
     if isinstance(given, float):
         raise TypeError(f'averaging must be a name, such as "ema:{given}", but it is a number')
     return text("averaging", given)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from ._shards import local
 from ._store import Store, lasting
@@ -21,6 +21,19 @@ def write(survey: Survey, parts: Iterable[tuple[str, Tensor]]) -> None:
     torch.clear_autocast_cache()
 
 
+def _merged_adapters(model: nn.Module) -> list[nn.Module]:
+    """The LoRA layers, of PEFT or loralib, whose product has been added to their frozen weight."""
+    return [module for module in model.modules() if getattr(module, "merged", None) is True]
+
+
+def require_unmerged(model: nn.Module) -> None:
+    if _merged_adapters(model):
+        raise RuntimeError(
+            "the model's adapters are merged into its frozen weights, so their average would "
+            "change nothing. Unmerge them first, and merge them after copy_to or within applied"
+        )
+
+
 class Loan:
     """The model's own values of every tensor that an average replaces."""
 
@@ -36,6 +49,9 @@ class Loan:
 
     def give_back(self) -> None:
         reshard(self._model)
+        # Unmerged later, they would take another product out than they put in.
+        for layer in _merged_adapters(self._model):
+            getattr(layer, "unmerge", layer.train)()
         survey = self._survey
         for name in survey.buffers & self.parts.keys():
             # A forward pass may have replaced the buffer, or resized it.

@@ -11,27 +11,53 @@ from torch.optim.optimizer import register_optimizer_step_pre_hook
 
 from ._store import Store
 
-_watched: WeakSet[Store] = WeakSet()
+# The steps of a model's other optimizers, as of a GAN's critic, may come this many in a row.
+_USUAL_GAP = 10
+
+
+def _trains(optimizer: Optimizer, store: Store) -> bool:
+    trained = (weight for group in optimizer.param_groups for weight in group["params"])
+    return any(map(store.survey.has_weight, trained))
+
+
+class Lookout:
+    """Sees the steps of every optimizer, since the average may know of none of them."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        #: The steps that have changed the model since the average counted one.
+        self.uncounted = 0
+        self._longest_gap = 0
+        _lookouts.add(self)
+        _hook_every_optimizer()
+
+    def see(self, optimizer: Optimizer) -> None:
+        # A frozen weight is not stored, so its value must be taken before its first step.
+        if self._store.has_thawed():
+            self._store.follow()
+        self.uncounted += _trains(optimizer, self._store)
+
+    def note_count(self) -> None:
+        self._longest_gap = max(self._longest_gap, self.uncounted)
+        self.uncounted = 0
+
+    @property
+    def is_left_behind(self) -> bool:
+        return self.uncounted > max(_USUAL_GAP, 2 * self._longest_gap)
+
+
+_lookouts: WeakSet[Lookout] = WeakSet()
 
 
 @torch.compiler.disable
-def _admit_thawed(*_: object) -> None:
-    for store in _watched:
-        if store.has_thawed():
-            store.follow()
+def _show_step(optimizer: Optimizer, *_: object) -> None:
+    for lookout in _lookouts:
+        lookout.see(optimizer)
 
 
 @cache
 def _hook_every_optimizer() -> None:
-    register_optimizer_step_pre_hook(_admit_thawed)
-
-
-def watch_for_thaw(store: Store) -> None:
-    """A frozen weight is not stored, so its value must be taken before its first step changes it.
-    That step may be of any optimizer, since the average need not know of one."""
-    if store.has_frozen_weights and store not in _watched:
-        _watched.add(store)
-        _hook_every_optimizer()
+    register_optimizer_step_pre_hook(_show_step)
 
 
 def innermost(optimizer: object) -> Optimizer:
@@ -49,10 +75,9 @@ def innermost(optimizer: object) -> Optimizer:
     return found
 
 
-def require_training(optimizer: Optimizer, store: Store) -> None:
-    weights = set(map(id, store.survey.tensors.values()))
-    trained = (weight for group in optimizer.param_groups for weight in group["params"])
-    if weights.isdisjoint(map(id, trained)):
+def require_training(optimizers: list[Optimizer], store: Store) -> None:
+    store.follow()
+    if not any(_trains(optimizer, store) for optimizer in optimizers):
         raise ValueError(
             "optimizer has none of this model's weights. If it steps copies of them, as "
             "DeepSpeed's does, give no optimizer, and call update() after each step"

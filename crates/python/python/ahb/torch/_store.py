@@ -30,8 +30,13 @@ def lasting() -> Iterator[None]:
         yield
 
 
-def _is_mask(buffer: Tensor) -> bool:
-    """Its infinities are meant, and an average would turn them into NaN."""
+def _is_mask(name: str) -> bool:
+    """An average would blur its zeros and ones, and a copy would undo the latest pruning."""
+    return "mask" in name.rpartition(".")[2].split("_")
+
+
+def _has_infinities(buffer: Tensor) -> bool:
+    """They are meant, and an average would turn them into NaN."""
     return not buffer.is_meta and bool(buffer.isinf().any())
 
 
@@ -48,6 +53,8 @@ class Store:
         self.survey = Survey(model)
         self.means: dict[str, list[Tensor]] = {}
         self.copies: dict[str, Tensor] = {}
+        #: The averaged weights that have left the model since its last step.
+        self.departed: list[str] = []
         self._slots = slots
         self._dtype = dtype
         self._device = device
@@ -89,20 +96,28 @@ class Store:
         # Pruning and parametrisation give a weight another name.
         vanished = self.means.keys() - survey.tensors.keys()
         former_names = {id(self.survey.tensors[name]): name for name in vanished}
+        weights = sorted(vanished - self.survey.buffers)
+        self.departed += (
+            name for name in weights if not survey.has_weight(self.survey.tensors[name])
+        )
         means: dict[str, list[Tensor]] = {}
         copies: dict[str, Tensor] = {}
         for name, tensor in survey.tensors.items():
             is_buffer = name in survey.buffers
-            history = self.means.get(former_names.get(id(tensor), name))
+            history = self._history(name, former_names.get(id(tensor), name))
             if not (self._slots and (history or is_buffer or tensor.requires_grad)):
                 continue
-            if tensor.layout != torch.strided or tensor.is_quantized:
+            if (
+                tensor.layout != torch.strided
+                or tensor.is_quantized
+                or (is_buffer and _is_mask(name))
+            ):
                 continue
             part = local(tensor)
             is_float = part.dtype in _AVERAGED_TYPES
             if is_float and history and history[0].shape == part.shape and not history[0].is_meta:
                 means[name] = [self._placed(mean, part) for mean in history]
-            elif is_float and not (is_buffer and (name in self.copies or _is_mask(part))):
+            elif is_float and not (is_buffer and (name in self.copies or _has_infinities(part))):
                 means[name] = [self._placed(part, part, copy=True) for _ in range(self._slots)]
             elif part.numel() <= _LARGEST_COPY:
                 last = self.copies.get(name)
@@ -111,6 +126,14 @@ class Store:
                     part, copy=True
                 )
         self._index(survey, means, copies)
+
+    def _history(self, name: str, former_name: str) -> list[Tensor] | None:
+        history = self.means.get(former_name)
+        mask = self.survey.tensors.get(f"{name}_mask")
+        if history and mask is not None and former_name == f"{name}_orig":
+            # `prune.remove` has made the zeros part of the weight.
+            return [mean * local(mask).to(mean) for mean in history]
+        return history
 
     def _placed(self, mean: Tensor, weight: Tensor, copy: bool = False) -> Tensor:
         """On its device, and as wide as was asked, as the weight is and as it has been."""
@@ -147,12 +170,9 @@ class Store:
         self._blend = Blend([(tensors[name], slots) for name, slots in means.items()])
         self._copy = Blend([(tensors[name], [last]) for name, last in copies.items()])
 
-    @property
-    def has_frozen_weights(self) -> bool:
-        return bool(self._frozen_weights)
-
     def move(self, moves: Sequence[Move]) -> None:
         """Move these slots towards the model."""
+        self.departed.clear()
         with torch.no_grad():
             self._blend.move(moves)
             self._copy.move([(0, 1)])

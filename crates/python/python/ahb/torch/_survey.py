@@ -130,6 +130,9 @@ class Survey:
             and all(map(operator.is_, members, self._members))
         )
 
+    def has_weight(self, tensor: Tensor) -> bool:
+        return id(tensor) in self._names_by_id
+
     def plain_name(self, key: str) -> str:
         """A key of the model's `state_dict`, without its wrappers."""
         path, _, last = key.rpartition(".")

@@ -4,7 +4,7 @@ A trainer's checkpoint has the averaged weights as its model, since those are th
 evaluated. Beside them lies the average's state, with the last iterate from which training resumes.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import torch
@@ -13,7 +13,7 @@ from torch.optim import Optimizer
 
 from .._arguments import whole
 from .._messages import warn
-from . import _state
+from . import _state, _steps
 from ._average import DEFAULT, Average, least_type
 from ._averagings import Averagings
 from ._loan import Loan, write
@@ -31,16 +31,38 @@ class TrainersAverage(Average):
     def is_shown(self) -> bool:
         return self._own is not None
 
+    def is_sound(self) -> bool:
+        """If not, the trainer goes on as it would alone, and may yet load its best model."""
+        # One rank alone must not leave the others waiting for its shards.
+        if any(map(is_sharded, self._store.survey.tensors.values())):
+            return True
+        try:
+            self._require_finite()
+        except ValueError as error:
+            warn(f"{error}. Until then the last iterate is evaluated, and no average is saved")
+            return False
+        return True
+
     def show(self) -> None:
-        if not self._own:
+        if not self._own and self.is_sound():
             self._lend(self._averagings.find(None))
 
     def hide(self) -> None:
         if self._own:
             self._take_back(self._own)
 
+    def watching(
+        self, optimizers: Sequence[object], after: Callable[[], None]
+    ) -> list[_steps.Hooks]:
+        """Hooks that call `after` for each real step, and leave the counting to the caller."""
+        inner = list(map(_steps.innermost, optimizers))
+        _steps.require_training(inner, self._store)
+        return [_steps.Hooks(optimizer, self._require_own_weights, after) for optimizer in inner]
+
     def averaged_entries(self, entries: dict[str, Any]) -> dict[str, Any]:
         """The model's `state_dict`, whole or sharded, with the averaged values in it."""
+        if not self.is_sound():
+            return entries
         values = self._values(self._averagings.find(None))
         survey = self._store.survey
         # Where a trainer gathers the model, only one rank has entries, but all must help.
@@ -53,6 +75,8 @@ class TrainersAverage(Average):
 
     def checkpoint(self) -> dict[str, Any]:
         """With whole tensors, so every rank must ask, and any number of ranks can resume."""
+        if not self.is_sound():
+            return {}
         state = self._packed(_whole_copy)
         tensors = self._store.survey.tensors
         own = (self._own or Loan(self._store)).parts
@@ -92,13 +116,13 @@ class Callback:
     def average(self) -> Average:
         """The `ahb.torch.Average`. After training it still knows the last iterate, as "none"."""
         if self._average is None:
-            raise RuntimeError("there is no average before training begins")
+            raise RuntimeError("no training has begun in this process, so it has no average")
         return self._average
 
     def _begin(
         self,
         model: nn.Module,
-        optimizer: Optimizer,
+        optimizer: Optimizer | None,
         planned_steps: int | None,
         steps_taken: int,
         checkpoint: Mapping[str, Any] | None,
@@ -114,7 +138,7 @@ class Callback:
             device=self._device,
         )
         try:
-            if checkpoint is not None:
+            if checkpoint:
                 average.resume(checkpoint)
             elif steps_taken:
                 warn(
