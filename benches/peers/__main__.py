@@ -10,7 +10,18 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from . import decay, fit, generated, grid, kernels, minimize, noise, package, scaling, table
+from . import (
+    decay,
+    fit,
+    generated,
+    grid,
+    kernels,
+    minimize,
+    noise,
+    package,
+    scaling,
+    table,
+)
 from .common import Ahb, Data, Ratio
 from .fit_peers import Task, programs
 from .grid_peers import EVERY

@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 use ahb_study::Progress;
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
 
-/// The log has its first estimate after this long, and another each time four times as long.
+/// The log has its first estimate after this long. Another follows each tenth of the work, but no
+/// sooner than this, and at the latest when four times as long has passed.
 const FIRST_ESTIMATE: Duration = Duration::from_secs(2);
 /// Work is weighed only roughly, so the pace of a smaller share says little of the rest.
 const TELLING_SHARE: f64 = 0.02;
@@ -22,7 +23,8 @@ pub struct Display {
 
 struct State {
     sweeps: usize,
-    next_estimate: Duration,
+    /// When the log last spoke, and of what share.
+    logged: (Duration, f64),
     /// When the first step was taken. Before it, problems were opened and solved.
     first_step: Option<(Instant, f64)>,
 }
@@ -37,7 +39,7 @@ impl Display {
                 .with_finish(ProgressFinish::AndClear)
         });
         let state =
-            Mutex::new(State { sweeps: 0, next_estimate: FIRST_ESTIMATE, first_step: None });
+            Mutex::new(State { sweeps: 0, logged: (Duration::ZERO, 0.0), first_step: None });
         Self { bar, sweeps, started: Instant::now(), state }
     }
 
@@ -54,9 +56,10 @@ impl Display {
             bar.set_position((share * BAR_LENGTH as f64) as u64);
             bar.set_prefix(left.unwrap_or_default());
             bar.set_message(problem.replace(char::is_control, " "));
-        } else if elapsed >= state.next_estimate {
-            state.next_estimate = 4 * elapsed;
-            tracing::info!("{:.0}% done{}", 100.0 * share, left.unwrap_or_default());
+        } else if is_news(state.logged, (elapsed, share)) {
+            state.logged = (elapsed, share);
+            let digits = usize::from(share < 0.01);
+            tracing::info!("{:.digits$}% done{}", 100.0 * share, left.unwrap_or_default());
         }
     }
 
@@ -69,6 +72,13 @@ impl Display {
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
+}
+
+/// Whether the log should speak at this time and share, after it did at the former.
+fn is_news((then, before): (Duration, f64), (now, share): (Duration, f64)) -> bool {
+    let is_overdue = now >= 4 * then.max(FIRST_ESTIMATE) || before == 0.0 && share >= TELLING_SHARE;
+    let has_a_tenth = (10.0 * share).floor() > (10.0 * before).floor();
+    share > before && share < 1.0 && now >= then + FIRST_ESTIMATE && (has_a_tenth || is_overdue)
 }
 
 /// From the time that the share `done` took, once that can be trusted.
@@ -84,4 +94,18 @@ fn a_tiny_share_gives_no_estimate_at_first() {
     assert_eq!(time_left(seconds(2), 3e-4, 1.0), None);
     assert_eq!(time_left(seconds(2), 0.25, 0.75), Some(seconds(6)));
     assert_eq!(time_left(seconds(60), 1.0 / 1024.0, 1.0), Some(seconds(61_440)));
+}
+
+#[test]
+fn the_log_speaks_of_each_tenth_and_never_of_nothing() {
+    let mut logged = (Duration::ZERO, 0.0);
+    let mut shares = Vec::new();
+    for second in 0..=105 {
+        let now = (Duration::from_secs(second), second.saturating_sub(5) as f64 / 100.0);
+        if is_news(logged, now) {
+            logged = now;
+            shares.push((100.0 * now.1).round() as u32);
+        }
+    }
+    assert_eq!(shares, [2, 10, 20, 30, 40, 50, 60, 70, 80, 90]);
 }

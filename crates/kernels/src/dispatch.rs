@@ -42,6 +42,21 @@ impl Arch {
         }
     }
 
+    /// How many numbers one of its vectors has.
+    pub fn lanes(self) -> usize {
+        struct Count;
+
+        impl WithSimd for Count {
+            type Output = usize;
+
+            fn with_simd<S: pulp::Simd>(self, _: S) -> usize {
+                S::F64_LANES
+            }
+        }
+
+        self.dispatch(Count)
+    }
+
     #[inline(always)]
     pub fn dispatch<W: WithSimd>(self, work: W) -> W::Output {
         match self {

@@ -4,10 +4,12 @@ mod dispatch;
 mod exact;
 mod lanes;
 mod layout;
+pub mod leap;
 mod line;
 mod loss;
 mod minibatch;
 mod passes;
+mod prefetch;
 mod scratch;
 mod slots;
 #[cfg(test)]

@@ -1,5 +1,7 @@
 use std::cell::RefCell;
 
+use crate::prefetch::LINE;
+
 /// A buffer that each thread keeps between calls, so that objectives can be shared by `&self`
 /// and still allocate nothing in a method's loop. Its content is whatever was left in it.
 pub struct Scratch(Vec<f64>);
@@ -20,7 +22,6 @@ impl Scratch {
         &mut self,
         lengths: [usize; N],
     ) -> [&mut [T]; N] {
-        const LINE: usize = 64;
         let used = (lengths.iter().sum::<usize>() * size_of::<T>()).div_ceil(size_of::<f64>());
         let needed = used + LINE / size_of::<f64>();
         if self.0.len() < needed {

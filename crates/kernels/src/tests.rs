@@ -1,6 +1,8 @@
 //! Every width of vector, against plain loops and the standard library.
 
-use ahb_core::Draw;
+use std::sync::Arc;
+
+use ahb_core::{Draw, Points};
 use ahb_data::Dataset;
 use bytemuck::cast_slice;
 use pulp::{Simd, WithSimd};
@@ -9,6 +11,7 @@ use crate::dispatch::Arch;
 use crate::lanes::math;
 use crate::lanes::vector::Vectors;
 use crate::layout::Entries;
+use crate::leap::{LeapLayout, Leaper, Motion};
 use crate::minibatch::one_hot::OneHot;
 use crate::minibatch::{Order, Sample};
 use crate::{Layout, Loss, SampleLayout};
@@ -323,5 +326,31 @@ fn the_elementary_functions_are_within_four_ulp() {
     for arch in paths() {
         let worst = arch.dispatch(WorstUlps);
         assert!(worst.iter().all(|&ulps| ulps <= 4), "{arch:?}: {worst:?}");
+    }
+}
+
+#[test]
+fn a_leap_has_the_same_bits_at_every_width() {
+    let data = words();
+    let layout = Arc::new(LeapLayout::new(data.view(), Loss::Logistic { positive: 1.0 }, 2));
+    let start = Random::new(3).gaussians(data.features());
+    let outputs = |arch: Arch, runs: usize| {
+        let mut leaper = Leaper::on(arch, Arc::clone(&layout), runs, &start);
+        let motion = |step: usize, run: usize| {
+            let alpha = 0.01 / (1 + step + run) as f64;
+            Motion { pull: -alpha, keep: 0.9, kick: -alpha, lookahead: 0.5 }
+        };
+        assert!(leaper.advance(data.view(), &(0..200).collect::<Vec<_>>(), motion));
+        let mut sums = leaper.zeros();
+        leaper.iterate(&mut sums);
+        leaper.add_weighted(data.view(), &[0.3; 101], &mut sums);
+        let mut points = Points::zeros(start.len(), 0);
+        leaper.points(&sums, &start, &mut points);
+        points.as_slice()[..start.len()].to_vec()
+    };
+    for arch in paths() {
+        for runs in [1, 2 * arch.lanes().min(4)] {
+            assert!(outputs(arch, runs) == outputs(twin(arch), 1), "{arch:?}, {runs} runs");
+        }
     }
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{require_positive, require_step};
-use crate::{Averaging, Error, Method, Objective, Outcome, Stop, bits, rules};
+use crate::{Averaging, Error, Method, Objective, Outcome, Stop, bits, rules, update};
 
 /// The coefficients of one update, with `x₋₁ = x₀`:
 ///
@@ -31,6 +31,16 @@ impl Step {
     #[must_use]
     pub fn looking_ahead(self, lookahead: f64) -> Self {
         Self { lookahead, ..self }
+    }
+
+    /// A coordinate of `xₖ₊₁ − xₖ`, from those of `xₖ` and `v = xₖ − xₖ₋₁`, where the gradient is
+    /// `slope` plus that of `(ℓ2/2)·‖x‖²`.
+    #[doc(hidden)]
+    #[inline]
+    pub fn velocity(self, x: f64, v: f64, l2: f64, slope: f64) -> f64 {
+        // Measured from `xₖ`, so that it is not rounded to the size of `xₖ`.
+        let gradient = l2 * (x + update::ahead(0.0, -v, self.lookahead)) + slope;
+        update::next(0.0, -v, gradient, self.alpha, self.beta)
     }
 }
 

@@ -18,25 +18,32 @@ pub enum Sampling {
 }
 
 impl Sampling {
-    /// Overwrites `batch`, which has at most `count` places, with rows below `count`.
+    /// Overwrites `batch` with rows below `count`.
     pub(crate) fn fill(self, draw: Draw, count: usize, batch: &mut [usize]) {
         let position = u128::from(draw.iteration) * batch.len() as u128;
-        let (epoch, first) =
-            ((position / count as u128) as u64, (position % count as u128) as usize);
-        let (head, rest) = batch.split_at_mut(batch.len().min(count - first));
-        for (part, epoch, first) in [(head, epoch, first), (rest, epoch.wrapping_add(1), 0)] {
+        self.fill_from(draw.seed, position, count, batch);
+    }
+
+    /// Overwrites `rows` with those that a seed draws from the `position`-th on, over all its batches.
+    pub(crate) fn fill_from(self, seed: u64, position: u128, count: usize, mut rows: &mut [usize]) {
+        let mut epoch = (position / count as u128) as u64;
+        let mut first = (position % count as u128) as usize;
+        while !rows.is_empty() {
+            let part;
+            (part, rows) = rows.split_at_mut(rows.len().min(count - first));
             part.iter_mut().zip(first..).for_each(|(row, place)| *row = place);
-            if self == Self::Cyclic || part.is_empty() {
-                continue;
+            let key = Draw::new(seed, epoch).bits();
+            match self {
+                Self::Cyclic => {}
+                Self::Shuffle => Permutation::new(key, count).apply(part),
+                Self::Replacement => {
+                    let pick = |place: usize| {
+                        u128::from(Draw::new(key, place as u64).bits()) * count as u128
+                    };
+                    part.iter_mut().for_each(|row| *row = (pick(*row) >> 64) as usize);
+                }
             }
-            let key = Draw::new(draw.seed, epoch).bits();
-            if self == Self::Shuffle {
-                Permutation::new(key, count).apply(part);
-            } else {
-                let pick =
-                    |place: usize| u128::from(Draw::new(key, place as u64).bits()) * count as u128;
-                part.iter_mut().for_each(|row| *row = (pick(*row) >> 64) as usize);
-            }
+            (epoch, first) = (epoch.wrapping_add(1), 0);
         }
     }
 }

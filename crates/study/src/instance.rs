@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
 use ahb_methods::{NoisyObjective, Points, Problem};
+use ahb_problems::Minibatch;
 
 use crate::names::digest;
 
@@ -12,6 +13,8 @@ pub struct Instance {
     pub(crate) name: String,
     pub(crate) problem: Arc<dyn Problem>,
     pub(crate) noise: Option<Box<dyn NoisyObjective + Send + Sync>>,
+    /// The same noise, if its batches have so few of the columns that runs should leap.
+    pub(crate) sparse_noise: Option<Minibatch>,
     pub(crate) validation: Option<Box<Losses>>,
     pub(crate) accuracy: Option<Box<Accuracy>>,
     pub(crate) facts: Facts,
@@ -42,6 +45,10 @@ pub(crate) struct Facts {
     pub noise: Option<f64>,
     /// Whether its batches are the same for every seed.
     pub ignores_seed: bool,
+    /// Whether its `L` and its optimum are sure enough to give the value of a point that has converged.
+    pub settles: bool,
+    /// If its values may wait for later ones, how many are cheapest at once; otherwise 0.
+    pub values_at_once: usize,
     pub bytes: f64,
     /// Rough costs, in units of updating one coordinate.
     pub value_cost: f64,
@@ -59,6 +66,7 @@ impl Instance {
             name,
             problem,
             noise: None,
+            sparse_noise: None,
             validation: None,
             accuracy: None,
             facts: Facts::default(),

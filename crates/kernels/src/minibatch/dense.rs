@@ -7,33 +7,61 @@ use pulp::Simd;
 
 use crate::lanes::width::Width;
 use crate::minibatch::drawn::Drawn;
+use crate::prefetch::{prefetch, prefetch_all};
 
 /// A larger minibatch would leave the cache, and is read as sparse rows.
 pub const MAX_VALUES: usize = 1 << 18;
 
+/// A row is fetched this many ahead of its margin, so that the wait for memory overlaps the arithmetic.
+const ROWS_AHEAD: usize = 8;
+
 /// The rows of one minibatch in its order, with their zeros.
 pub struct Gathered<'a> {
     data: Rows<'a>,
-    values: &'a [f64],
+    /// The rows that have zeros, written out.
+    filled: &'a [f64],
+    /// Where each row begins: in the data's values, or counting on from their end, in `filled`.
+    starts: &'a [usize],
 }
 
 impl<'a> Gathered<'a> {
-    /// `values` has room for all `rows`.
-    pub fn new(data: Rows<'a>, rows: &[usize], values: &'a mut [f64]) -> Self {
-        // Each cache line is asked for before any is copied, so that the misses overlap.
-        let lines = rows.iter().flat_map(|&row| data.row(row).values.iter().step_by(8));
-        std::hint::black_box(lines.fold(0, |seen, value| seen ^ value.to_bits()));
-        for (row, dense) in
-            rows.iter().map(|&row| data.row(row)).zip(values.chunks_exact_mut(data.features))
-        {
-            if row.values.len() == dense.len() {
-                dense.copy_from_slice(row.values);
-            } else {
-                dense.fill(0.0);
-                row.entries().for_each(|(column, value)| dense[column] = value);
+    /// `room` could hold all `rows`.
+    pub fn new(
+        data: Rows<'a>,
+        rows: &[usize],
+        room: &'a mut [f64],
+        starts: &'a mut [usize],
+    ) -> Self {
+        rows.iter().for_each(|&row| prefetch(data.offsets, row));
+        let mut used = 0;
+        for (place, &index) in rows.iter().enumerate() {
+            let row = data.row(index);
+            if row.values.len() == data.features && !data.has_one_value {
+                starts[place] = data.offsets[index];
+                continue;
             }
+            if let Some(&later) = rows.get(place + ROWS_AHEAD) {
+                prefetch_all(data.row(later).values);
+                prefetch_all(data.row(later).columns);
+            }
+            let dense = &mut room[used..][..data.features];
+            dense.fill(0.0);
+            row.entries().for_each(|(column, value)| dense[column] = value);
+            starts[place] = data.values.len() + used;
+            used += data.features;
         }
-        Self { data, values }
+        let gathered = Self { data, filled: room, starts };
+        starts.iter().take(ROWS_AHEAD).for_each(|&start| prefetch_all(gathered.row(start)));
+        gathered
+    }
+
+    #[inline(always)]
+    fn row(&self, start: usize) -> &[f64] {
+        let (values, start) = match start.checked_sub(self.data.values.len()) {
+            Some(start) => (self.filled, start),
+            None => (self.data.values, start),
+        };
+        &values[start..][..self.data.features]
     }
 
     /// Finds the last margins, `R` at a time, and returns those that are left over.
@@ -45,11 +73,16 @@ impl<'a> Gathered<'a> {
         margins: &'b mut [W::Cell],
     ) -> &'b mut [W::Cell] {
         let features = self.data.features;
-        let values = &self.values[self.values.len() - margins.len() * features..];
+        let first = self.starts.len() - margins.len();
         let (chunks, rest) = margins.as_chunks_mut::<R>();
-        for (margins, values) in chunks.iter_mut().zip(values.chunks_exact(R * features)) {
-            let mut rows = [values; R];
-            (0..R).for_each(|r| rows[r] = &values[r * features..][..features]);
+        for (first, margins) in (first..).step_by(R).zip(chunks) {
+            let mut rows: [&[f64]; R] = [&[]; R];
+            for r in 0..R {
+                rows[r] = self.row(self.starts[first + r]);
+                if let Some(&later) = self.starts.get(first + r + ROWS_AHEAD) {
+                    prefetch_all(self.row(later));
+                }
+            }
             let mut sums = [W::Cell::zeroed(); R];
             for (column, &weight) in weights[..features].iter().enumerate() {
                 for r in 0..R {
@@ -73,8 +106,8 @@ impl<'a> Gathered<'a> {
         let (chunks, rest) = sums.as_chunks_mut::<R>();
         for (column, sums) in (first..).step_by(R).zip(chunks) {
             let mut updated = *sums;
-            for (row, &slope) in self.values.chunks_exact(self.data.features).zip(slopes) {
-                let values = &row[column..column + R];
+            for (&start, &slope) in self.starts.iter().zip(slopes) {
+                let values = &self.row(start)[column..column + R];
                 for r in 0..R {
                     updated[r] = width.mul_add(values[r], slope, updated[r]);
                 }

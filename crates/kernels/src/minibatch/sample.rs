@@ -54,13 +54,11 @@ impl Sample<'_> {
             Some(rows) => self.gradients_from(rows, arch, points, gradients),
             None if self.is_dense => {
                 let mut scratch = Scratch::take();
-                let [values] = scratch.split([self.rows.len() * self.data.features]);
-                self.gradients_from(
-                    &Gathered::new(self.data, self.rows, values),
-                    arch,
-                    points,
-                    gradients,
-                );
+                let mut other = Scratch::take();
+                let [room] = scratch.split([self.rows.len() * self.data.features]);
+                let [starts] = other.split([self.rows.len()]);
+                let source = Gathered::new(self.data, self.rows, room, starts);
+                self.gradients_from(&source, arch, points, gradients);
             }
             None => self.gradients_from(&self.data, arch, points, gradients),
         }

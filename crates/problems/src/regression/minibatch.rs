@@ -1,6 +1,7 @@
 use std::sync::{Arc, OnceLock};
 
 use ahb_core::{Draw, Interleaved, NoisyObjective, Points, Rows};
+use ahb_kernels::leap::LeapLayout;
 use ahb_kernels::{SampleLayout, Scratch};
 
 use super::prepared::Prepared;
@@ -26,6 +27,7 @@ pub struct Minibatch {
     data: Arc<Prepared>,
     /// Made for the first gradient, since a plan opens many problems that it does not run.
     layout: Arc<OnceLock<SampleLayout>>,
+    leap_layout: Arc<OnceLock<Arc<LeapLayout>>>,
     l2: f64,
     rows: usize,
     sampling: Sampling,
@@ -44,17 +46,51 @@ impl Minibatch {
         require((1..=count).contains(&rows), || {
             format!("the batch must have from 1 to the data's {count} rows, but it has {rows}")
         })?;
-        Ok(Self { data: Arc::clone(data), layout: Arc::default(), l2, rows, sampling })
+        Ok(Self {
+            data: Arc::clone(data),
+            layout: Arc::default(),
+            leap_layout: Arc::default(),
+            l2,
+            rows,
+            sampling,
+        })
     }
 
     fn gradients(&self, kernel: Kernel, draw: Draw, points: &[f64], gradients: &mut [f64]) {
-        let data = self.data.design.data().view();
+        let data = self.data();
         let mut scratch = Scratch::take();
         let [rows]: [&mut [usize]; 1] = scratch.split([self.rows]);
         self.sampling.fill(draw, data.len(), rows);
         let layout =
             self.layout.get_or_init(|| SampleLayout::new(data, &self.data.layout, self.rows));
         kernel(layout, data, rows, self.l2, points, gradients);
+    }
+}
+
+/// What a study's runs need in order to [leap](ahb_kernels::leap).
+#[doc(hidden)]
+impl Minibatch {
+    pub fn data(&self) -> Rows<'_> {
+        self.data.design.data().view()
+    }
+
+    pub fn l2(&self) -> f64 {
+        self.l2
+    }
+
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    pub fn leap_layout(&self) -> Arc<LeapLayout> {
+        let new = || Arc::new(LeapLayout::new(self.data(), self.data.loss, self.rows));
+        Arc::clone(self.leap_layout.get_or_init(new))
+    }
+
+    /// Overwrites `rows` with the batches of a seed from `iteration` on.
+    pub fn draw(&self, seed: u64, iteration: u64, rows: &mut [usize]) {
+        let position = u128::from(iteration) * self.rows as u128;
+        self.sampling.fill_from(seed, position, self.data().len(), rows);
     }
 }
 
@@ -77,7 +113,7 @@ impl NoisyObjective for Minibatch {
     }
 
     fn interleaved(&self) -> Option<&(dyn Interleaved + Sync)> {
-        SampleLayout::takes_interleaved(self.data.design.data().view(), self.rows).then_some(self)
+        SampleLayout::takes_interleaved(self.data(), self.rows).then_some(self)
     }
 }
 

@@ -38,6 +38,8 @@ pub fn register(registry: &mut Registry) {
                 let (bytes, problem) = (problem.bytes() as f64, Arc::new(problem));
                 let mut instance =
                     Instance::shared(name, problem.clone()).with_size(bytes, bytes / 16.0);
+                // The gap takes a product of its own.
+                instance.facts.value_cost *= 2.0;
                 if let Some(sigma) = noise.filter(|&sigma| sigma > 0.0) {
                     instance = instance.with_noise(AdditiveNoise::new(problem, sigma)?);
                 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use ahb_data::{Dataset, Frame};
 use ahb_fit::Model;
+use ahb_kernels::leap::LeapLayout;
 use ahb_problems::{HeldOut, Kind, Logistic, Regression, Sampling, Squared};
 
 use super::files::file_name;
@@ -13,6 +14,8 @@ use crate::{Error, Instance, Legend, Quantity, Registry, Settings};
 
 /// The file, its prepared rows, and what preparing them takes.
 const BYTES_PER_NONZERO: f64 = 36.0;
+/// Up to this many columns, the kernels share each load of an entry between two vectors of points.
+const NARROW: usize = 2048;
 
 impl Registry {
     /// The built-in kinds, with data sets in memory that a spec's `data` can name.
@@ -105,6 +108,9 @@ fn instance<K: Kind>(
         .with_l2(l2)
         .with_content(content)
         .with_size(BYTES_PER_NONZERO * size, size / 4.0);
+    // The gaps of least squares are resolved far below the rounding of its values.
+    instance.facts.settles = is_classifier;
+    instance.facts.values_at_once = if data.features() <= NARROW { 16 } else { 0 };
     let names = data.schema().map(|schema| {
         schema.feature_names().into_iter().chain(source.bias.map(|_| "(bias)".into()))
     });
@@ -120,6 +126,7 @@ fn instance<K: Kind>(
     if let Some((rows, (name, sampling))) = batch {
         let minibatch =
             problem.minibatch(rows, sampling).map_err(|error| settings.error("batch", error))?;
+        instance.sparse_noise = LeapLayout::pays(data.view(), rows).then(|| minibatch.clone());
         instance = instance.with_noise(minibatch);
         instance.facts.batch = Some((rows as u64, name));
         instance.facts.ignores_seed =

@@ -1,16 +1,16 @@
-//! Trajectories on one problem that advance in lockstep, and what is measured along them.
+//! Trajectories on one problem that advance in lockstep.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
-use ahb_core::norm;
-use ahb_methods::{Draw, Points, Problem};
+use ahb_kernels::leap::Leaper;
 
+use super::gauge::{Gauge, Output};
 use super::run::{Request, Trace};
 use super::trajectories::{Place, Trajectories};
+use crate::Error;
 use crate::plan::{Built, Point};
 use crate::spec::Schedule;
-use crate::{Error, Sample};
 
 /// A batch yields its thread after this share of its iterations, or after this long.
 const TURNS: u64 = 64;
@@ -24,57 +24,74 @@ pub struct Member<'a> {
     pub work: f64,
 }
 
-/// One output of a trajectory: an average, or else the iterate.
-struct Output {
-    request: Request,
-    place: Place,
-    samples: Vec<Sample>,
-}
-
 pub struct Batch<'a> {
     built: &'a Built,
     schedule: Schedule,
     seed: Option<u64>,
     work: f64,
     trajectories: Trajectories,
-    outputs: Vec<Output>,
+    gauge: Gauge<'a>,
+    /// Each run, and the output that it asks for.
+    requests: Vec<(Request, Place)>,
     iteration: u64,
     next_record: u64,
 }
 
-impl<'a> Batch<'a> {
+/// The runs of a batch that has yet to begin, by trajectory.
+pub struct Packed<'a> {
+    built: &'a Built,
+    schedule: Schedule,
+    groups: Vec<Vec<Member<'a>>>,
+}
+
+impl<'a> Packed<'a> {
     /// Packs runs on one problem into batches.
-    pub fn pack(
-        built: &'a Built,
-        schedule: Schedule,
-        members: &[Member],
-    ) -> Result<Vec<Self>, Error> {
-        let (groups, size) = (by_trajectory(members), built.instance.batch_size());
-        // A double batch reads the data half as often, which pays while every thread has work.
-        let is_plenty = size > 1 && groups.len() >= 3 * size * rayon::current_num_threads();
-        let size = if is_plenty { 2 * size } else { size };
-        let by_seed = groups.chunk_by(|a, b| a[0].point.seed == b[0].point.seed);
-        let batches = by_seed.flat_map(|groups| {
+    pub fn all(built: &'a Built, schedule: Schedule, members: &[Member<'a>]) -> Vec<Self> {
+        let mut groups = by_trajectory(members);
+        if built.instance.noise.is_none() {
+            // Large points take the kernels a slower way, and with them all that share their vector.
+            let reach = |group: &[Member]| {
+                let run = &group[0].point.run;
+                run.alpha / (1.0 - run.beta.unwrap_or(0.0))
+            };
+            groups.sort_by(|a, b| reach(b).total_cmp(&reach(a)));
+        }
+        let per_thread = groups.len().div_ceil(rayon::current_num_threads());
+        let kind = |group: &[Member]| (group[0].point.leaps, group[0].point.seed);
+        let batches = groups.chunk_by(|a, b| kind(a) == kind(b)).flat_map(|alike| {
+            let size = built.instance.batch_size();
+            if alike[0][0].point.leaps {
+                // Half as many lanes are little faster, but they give another thread work.
+                let size = Leaper::capacity();
+                return alike.chunks(if per_thread <= size / 2 { size / 2 } else { size });
+            }
+            // A double batch reads the data half as often, which pays while every thread has work.
+            let is_plenty = size > 1 && groups.len() >= 3 * size * rayon::current_num_threads();
+            let size = if is_plenty { 2 * size } else { size };
             // Under noise most of the work is in the updates, so even batches beat full ones.
-            let even = groups.len().div_ceil(groups.len().div_ceil(size));
-            groups.chunks(if built.instance.noise.is_some() { even } else { size })
+            let even = alike.len().div_ceil(alike.len().div_ceil(size));
+            alike.chunks(if built.instance.noise.is_some() { even } else { size })
         });
-        batches.map(|groups| Self::new(built, schedule, groups)).collect()
+        batches.map(|groups| Self { built, schedule, groups: groups.to_vec() }).collect()
     }
 
-    fn new(built: &'a Built, schedule: Schedule, groups: &[Vec<Member>]) -> Result<Self, Error> {
+    pub fn leaps(&self) -> bool {
+        self.groups[0][0].point.leaps
+    }
+}
+
+impl<'a> Batch<'a> {
+    pub fn new(&Packed { built, schedule, ref groups }: &Packed<'a>) -> Result<Self, Error> {
         let points: Vec<Vec<&Point>> =
             groups.iter().map(|group| group.iter().map(|member| member.point).collect()).collect();
         let (trajectories, places) = Trajectories::new(built, schedule, &points)?;
         // Room for all at once: doubling would waste up to half of the largest thing held.
         let samples = || Vec::with_capacity(schedule.record.count(schedule.last) as usize);
         let members = groups.iter().flatten();
-        let mut outputs: Vec<Output> = members
-            .clone()
-            .zip(places)
-            .map(|(member, place)| Output { request: member.request, place, samples: samples() })
-            .collect();
-        outputs.sort_by_key(|output| output.place.1);
+        let requests: Vec<_> = members.clone().map(|member| member.request).zip(places).collect();
+        let by_average: BTreeSet<_> = requests.iter().map(|(_, at)| (at.1, at.0)).collect();
+        let output = |(average, run)| Output { place: (run, average), samples: samples() };
+        let outputs = by_average.into_iter().map(output).collect();
         let (seed, work) = (groups[0][0].point.seed, members.map(|member| member.work).sum());
         Ok(Self {
             built,
@@ -82,7 +99,8 @@ impl<'a> Batch<'a> {
             seed,
             work,
             trajectories,
-            outputs,
+            gauge: Gauge::new(built, outputs),
+            requests,
             iteration: 0,
             next_record: 0,
         })
@@ -106,6 +124,7 @@ impl<'a> Batch<'a> {
         }
         if self.is_finished() {
             self.record()?;
+            self.gauge.evaluate(&mut self.trajectories)?;
         }
         Ok(self.work * (self.iteration - first) as f64 / last as f64)
     }
@@ -116,70 +135,43 @@ impl<'a> Batch<'a> {
                 self.record()?;
                 self.next_record = self.schedule.next_after(self.iteration);
             }
-            self.trajectories
-                .step(self.built, self.seed.map(|seed| Draw::new(seed, self.iteration)))?;
-            self.iteration += 1;
+            let stop = end.min(self.next_record);
+            self.trajectories.advance(self.built, self.seed, self.iteration..stop)?;
+            self.iteration = stop;
         }
         self.iteration = end;
         Ok(())
     }
 
-    /// Measures, in batched passes, each output that has moved since it was last measured.
     fn record(&mut self) -> Result<(), Error> {
-        let Self { trajectories, outputs, built, .. } = self;
-        let problem = &*built.instance.problem;
-        let has_moved = |output: &&mut Output| {
-            let iteration = trajectories.state(output.place.0).0;
-            output.samples.last().is_none_or(|last| last.iteration < iteration)
-        };
-        let mut due: Vec<&mut Output> = outputs.iter_mut().filter(has_moved).collect();
-        let mut points = Points::zeros(built.start.len(), 0);
-        for due in due.chunks_mut(problem.batch_size().max(1)) {
-            points.resize(0);
-            trajectories.visit(&due.iter().map(|output| output.place).collect::<Vec<_>>(), |x| {
-                points.push(x)
-            });
-            let mut losses = vec![f64::NAN; points.len()];
-            if let Some(validation) = &built.instance.validation {
-                validation(&points, &mut losses);
-            }
-            for query in
-                built.instance.evaluates_ahead.then(|| trajectories.queries()).into_iter().flatten()
-            {
-                if points.iter().all(|x| x != query) {
-                    points.push(query);
-                }
-            }
-            let mut values = vec![0.0; points.len()];
-            problem.values(&points, &mut values);
-            problem.take_failure().map_or(Ok(()), |failure| Err(Error::Objective(failure)))?;
-            for (index, (output, x)) in due.iter_mut().zip(points.iter_mut()).enumerate() {
-                let iteration = trajectories.state(output.place.0).0;
-                let validation_loss = Some(losses[index]).filter(|loss| loss.is_finite());
-                let sample = measure(problem, iteration, x, values[index]);
-                output.samples.push(Sample { validation_loss, ..sample });
-            }
-        }
-        Ok(())
+        // What the first pass recorded of a winner is found again to the bit.
+        let may_settle = self.schedule.is_extra(self.iteration);
+        self.gauge.record(&mut self.trajectories, may_settle)
     }
 
-    pub fn into_traces(
-        mut self,
-        keeps_point: impl Fn(Request) -> bool,
-    ) -> impl Iterator<Item = (Request, Trace)> {
-        self.outputs.into_iter().map(move |Output { request, place, mut samples }| {
-            let (_, gradients, has_diverged) = self.trajectories.state(place.0);
-            samples.shrink_to_fit();
-            let mut trace = Trace { samples, has_diverged, gradients, point: None, accuracy: None };
-            let accuracy = self.built.instance.accuracy.as_ref();
-            if keeps_point(request) || accuracy.is_some() {
-                self.trajectories.visit(&[place], |x| {
-                    trace.point = keeps_point(request).then(|| x.to_vec());
-                    trace.accuracy = accuracy.and_then(|accuracy| accuracy(x));
-                });
+    pub fn into_traces(mut self, keeps_point: impl Fn(Request) -> bool) -> Vec<(Request, Trace)> {
+        let accuracy = self.built.instance.accuracy.as_ref();
+        let mut traces = Vec::new();
+        self.requests.sort_by_key(|(_, place)| (place.1, place.0));
+        for (requests, output) in
+            self.requests.chunk_by(|a, b| a.1 == b.1).zip(self.gauge.into_outputs())
+        {
+            let (_, gradients, has_diverged) = self.trajectories.state(output.place.0);
+            let copies = std::iter::repeat_n(output.samples, requests.len());
+            for (&(request, place), mut samples) in requests.iter().zip(copies) {
+                samples.shrink_to_fit();
+                let mut trace =
+                    Trace { samples, has_diverged, gradients, point: None, accuracy: None };
+                if keeps_point(request) || accuracy.is_some() {
+                    self.trajectories.visit(&[place], |x| {
+                        trace.point = keeps_point(request).then(|| x.to_vec());
+                        trace.accuracy = accuracy.and_then(|accuracy| accuracy(x));
+                    });
+                }
+                traces.push((request, trace));
             }
-            (request, trace)
-        })
+        }
+        traces
     }
 }
 
@@ -189,27 +181,7 @@ fn by_trajectory<'a>(members: &[Member<'a>]) -> Vec<Vec<Member<'a>>> {
     let mut groups = BTreeMap::<_, Vec<Member>>::new();
     for &member @ Member { request, point, .. } in members {
         let own = point.restarts.then_some(request);
-        groups.entry((point.trajectory_key(), own)).or_default().push(member);
+        groups.entry((point.leaps, point.trajectory_key(), own)).or_default().push(member);
     }
     groups.into_values().collect()
-}
-
-/// Overwrites `x`.
-pub fn measure(problem: &dyn Problem, iteration: u64, x: &mut [f64], value: f64) -> Sample {
-    let finite = |number: f64| number.is_finite().then_some(number);
-    let gap = problem.gap(x, value).and_then(finite);
-    let error = problem.optimum().filter(|optimum| optimum.is_unique).map(|solution| {
-        x.iter_mut().zip(&solution.point).for_each(|(x, solution)| *x -= solution);
-        &*x
-    });
-    let largest =
-        |error: &[f64]| error.iter().map(|x| x.abs().to_bits()).max().map_or(0.0, f64::from_bits);
-    Sample {
-        iteration,
-        value: finite(value),
-        gap,
-        distance: error.map(norm).and_then(finite),
-        distance_inf: error.map(largest).and_then(finite),
-        validation_loss: None,
-    }
 }

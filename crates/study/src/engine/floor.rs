@@ -1,6 +1,6 @@
 //! Below what a problem's gaps count as rounding.
 
-use super::batch::measure;
+use super::gauge::measure;
 use crate::plan::Built;
 use crate::{Error, Sample, Sweep};
 

@@ -3,12 +3,15 @@
 
 mod batch;
 mod floor;
+mod gauge;
+mod leaping;
 mod run;
 mod summary;
 mod trajectories;
 mod watch;
 mod wave;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 pub use self::floor::GAP_FLOOR;
@@ -32,6 +35,8 @@ pub struct Done<'a> {
 /// Works through sweeps a wave at a time, with only that wave's problems in memory.
 pub struct Engine<'a> {
     rest: &'a [&'a Sweep],
+    /// That of each of them, in each pass.
+    work: Vec<[f64; 3]>,
     open: Vec<(&'a Case, Arc<Built>)>,
     wave_bytes: f64,
     meter: Meter<'a>,
@@ -41,8 +46,11 @@ impl<'a> Engine<'a> {
     /// Sweeps on one problem share their trajectories if they lie side by side.
     pub fn new(sweeps: &'a [&'a Sweep], watch: &'a Watch<'a>) -> Self {
         let wave_bytes = MAX_BYTES.min(memory::available()) / 4.0;
-        let meter = Meter::new(watch, sweeps.iter().flat_map(|sweep| sweep.work()).sum());
-        Self { rest: sweeps, open: Vec::new(), wave_bytes, meter }
+        let mut seen = BTreeSet::new();
+        let work: Vec<_> =
+            sweeps.iter().map(|sweep| sweep.work(!seen.insert(sweep.trajectories_key()))).collect();
+        let meter = Meter::new(watch, work.as_flattened().iter().sum());
+        Self { rest: sweeps, work, open: Vec::new(), wave_bytes, meter }
     }
 
     /// The next few sweeps, finished.
@@ -52,7 +60,8 @@ impl<'a> Engine<'a> {
         }
         let sweeps;
         (sweeps, self.rest) = self.rest.split_at(self.wave_length());
-        let wave = Wave { sweeps, problems: self.open_problems(sweeps)?, meter: &self.meter };
+        let work = self.work.drain(..sweeps.len()).collect();
+        let wave = Wave { sweeps, work, problems: self.open_problems(sweeps)?, meter: &self.meter };
         let finished = sweeps.iter().zip(wave.run()?).zip(&wave.problems);
         Ok(Some(
             finished

@@ -1,7 +1,12 @@
-//! The state of a batch: a run for each trajectory, or all of them abreast.
+//! The state of a batch: a run for each trajectory, or all of them abreast or leaping.
 
-use ahb_methods::{Abreast, Draw, LANES, Lockstep, Method, Run, Status};
+use std::collections::BTreeMap;
+use std::ops::Range;
 
+use ahb_methods::{Abreast, Draw, LANES, Lockstep, Method, Run, Scheme, Status};
+use ahb_problems::Minibatch;
+
+use super::leaping::Leaping;
 use crate::Error;
 use crate::plan::{Built, Point};
 use crate::registry::{Average, Rule};
@@ -15,6 +20,7 @@ const FEWEST_ABREAST: usize = 3;
 pub enum Trajectories {
     Apart(Vec<Run<Rule, Average>>, Lockstep),
     Abreast(Abreast<Rule, Average>, usize),
+    Leaping(Box<Leaping>),
 }
 
 /// A trajectory, and one of its averages or else its iterate.
@@ -31,6 +37,9 @@ impl Trajectories {
         schemes.sort_by_key(|point| &point.averaging);
         let is_plain = schemes.iter().all(|point| point.is_plain);
         schemes.dedup_by_key(|point| &point.averaging);
+        if let Some(minibatch) = built.instance.sparse_noise.as_ref().filter(|_| schemes[0].leaps) {
+            return Self::leaping(built, minibatch, schedule, groups, &schemes);
+        }
         let vectors: usize =
             schemes.iter().fold(0, |sum, point| sum.saturating_add(point.stored_vectors));
         let numbers =
@@ -56,11 +65,15 @@ impl Trajectories {
         let (mut runs, mut places) = (Vec::new(), Vec::new());
         for group in groups {
             let mut run = Method::new(group[0].rule()?, None).start(&built.start)?;
+            // Two studies may ask for the same average.
+            let mut indices = BTreeMap::new();
             for point in group {
-                places.push((
-                    runs.len(),
-                    point.average(schedule)?.map(|average| run.add_average(average)).transpose()?,
-                ));
+                if !indices.contains_key(&point.averaging) {
+                    let average = point.average(schedule)?;
+                    let index = average.map(|average| run.add_average(average)).transpose()?;
+                    indices.insert(&point.averaging, index);
+                }
+                places.push((runs.len(), indices[&point.averaging]));
             }
             runs.push(run);
         }
@@ -78,41 +91,65 @@ impl Trajectories {
             named.extend(point.average(schedule)?.map(|average| (&point.averaging, average)));
         }
         let (names, averages): (Vec<&String>, _) = named.into_iter().unzip();
-        let index = |point: &Point| names.iter().position(|name| **name == point.averaging);
-        let places = groups
-            .iter()
-            .enumerate()
-            .flat_map(|(run, group)| group.iter().map(move |point| (run, index(point))));
-        let rules = groups.iter().map(|group| group[0].rule()).collect::<Result<_, _>>()?;
-        Ok((
-            Self::Abreast(Abreast::new(rules, averages, &built.start)?, groups.len()),
-            places.collect(),
-        ))
+        let runs = Abreast::new(rules(groups)?, averages, &built.start)?;
+        Ok((Self::Abreast(runs, groups.len()), places(groups, &names)))
+    }
+
+    fn leaping(
+        built: &Built,
+        minibatch: &Minibatch,
+        schedule: Schedule,
+        groups: &[Vec<&Point>],
+        schemes: &[&Point],
+    ) -> Result<(Self, Vec<Place>), Error> {
+        let names = schemes.iter().map(|point| &point.averaging).filter(|name| *name != "none");
+        let names: Vec<&String> = names.collect();
+        let schemes: Vec<Scheme> =
+            names.iter().map(|name| name.parse()).collect::<Result<_, _>>()?;
+        let runs = Leaping::new(minibatch, rules(groups)?, &schemes, schedule, &built.start)?;
+        Ok((Self::Leaping(Box::new(runs)), places(groups, &names)))
     }
 
     pub fn is_any_going(&self) -> bool {
         match self {
             Self::Apart(runs, _) => runs.iter().any(|run| run.ended().is_none()),
             Self::Abreast(runs, count) => (0..*count).any(|run| !runs.has_diverged(run)),
+            Self::Leaping(runs) => runs.is_any_going(),
         }
     }
 
-    /// With a `draw` if the problem has noise.
-    pub fn step(&mut self, built: &Built, draw: Option<Draw>) -> Result<(), Error> {
-        Ok(match (self, built.instance.noise.as_deref().zip(draw)) {
-            (Self::Apart(runs, lockstep), Some((noise, draw))) => {
-                lockstep.step_noisy(noise, draw, runs)
+    /// Takes the steps from these iterations, with a `seed` if the problem has noise.
+    pub fn advance(
+        &mut self,
+        built: &Built,
+        seed: Option<u64>,
+        iterations: Range<u64>,
+    ) -> Result<(), Error> {
+        let noise = built.instance.noise.as_deref().zip(seed);
+        for iteration in iterations.clone() {
+            if !self.is_any_going() {
+                break;
             }
-            (Self::Apart(runs, lockstep), None) => lockstep.step(&*built.instance.problem, runs),
-            (Self::Abreast(runs, _), noise) => {
-                let served =
-                    noise.and_then(|(noise, draw)| Some((noise.interleaved()?, draw.seed)));
-                let (objective, seed) = served.ok_or_else(|| {
-                    Error::Failure("the noise no longer takes interleaved points".into())
-                })?;
-                runs.step(objective, seed)
+            match (&mut *self, noise) {
+                (Self::Apart(runs, lockstep), None) => {
+                    lockstep.step(&*built.instance.problem, runs)?;
+                }
+                (Self::Apart(runs, lockstep), Some((noise, seed))) => {
+                    lockstep.step_noisy(noise, Draw::new(seed, iteration), runs)?;
+                }
+                (Self::Abreast(runs, _), Some((noise, seed)))
+                    if let Some(objective) = noise.interleaved() =>
+                {
+                    runs.step(objective, seed)?;
+                }
+                (Self::Leaping(runs), Some((_, seed))) => {
+                    runs.advance(seed, iterations.end);
+                    break;
+                }
+                _ => return Err(Error::Failure("the problem's noise has changed its kind".into())),
             }
-        }?)
+        }
+        Ok(())
     }
 
     /// Its iteration, its count of gradients, and whether it has diverged.
@@ -126,6 +163,7 @@ impl Trajectories {
             Self::Abreast(runs, _) => {
                 (runs.iteration(run), runs.gradients(run), runs.has_diverged(run))
             }
+            Self::Leaping(runs) => runs.state(run),
         }
     }
 
@@ -143,6 +181,9 @@ impl Trajectories {
                         .for_each(|output| visit(output));
                 }
             }
+            Self::Leaping(runs) => {
+                places.iter().for_each(|&(run, average)| visit(runs.output(run, average)));
+            }
         }
     }
 
@@ -151,4 +192,15 @@ impl Trajectories {
         let runs = if let Self::Apart(runs, _) = self { &mut runs[..] } else { &mut [] };
         runs.iter_mut().filter_map(Run::query)
     }
+}
+
+fn rules(groups: &[Vec<&Point>]) -> Result<Vec<Rule>, Error> {
+    groups.iter().map(|group| group[0].rule()).collect()
+}
+
+/// Where every run has the averages of these `names`.
+fn places(groups: &[Vec<&Point>], names: &[&String]) -> Vec<Place> {
+    let index = |point: &Point| names.iter().position(|name| **name == point.averaging);
+    let runs = groups.iter().enumerate();
+    runs.flat_map(|(run, group)| group.iter().map(move |point| (run, index(point)))).collect()
 }

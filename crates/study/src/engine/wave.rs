@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-use super::batch::{Batch, Member};
+use super::batch::{Batch, Member, Packed};
 use super::floor::gap_floor;
 use super::run::{Request, Trace};
 use super::summary;
@@ -16,8 +16,9 @@ use crate::{Error, Finished};
 
 pub struct Wave<'a> {
     pub sweeps: &'a [&'a Sweep],
-    /// One for each sweep.
+    /// One for each sweep, and so is `work`.
     pub problems: Vec<Arc<Built>>,
+    pub work: Vec<[f64; 3]>,
     pub meter: &'a Meter<'a>,
 }
 
@@ -32,8 +33,7 @@ enum Pass {
 
 impl Pass {
     /// A search does not know how many waves it needs, so each has two thirds of what is left.
-    fn work(self, sweep: &Sweep) -> f64 {
-        let [first, later, again] = sweep.work();
+    fn work(self, [first, later, again]: [f64; 3]) -> f64 {
         match self {
             Self::First => first,
             Self::Search(wave) => 2.0 * later / 3f64.powi(wave),
@@ -64,6 +64,19 @@ impl Gathered {
 fn is_control(run: &Finished, all: &[Finished]) -> bool {
     run.row.averaging == "none"
         && all.iter().any(|other| other.row.best && other.row.alpha == run.row.alpha)
+}
+
+/// The batches that take turns with each other. Those that leap live on what the cache holds of their
+/// columns, so only about as many run at a time as there are threads.
+fn rounds(packed: Vec<Packed>) -> Vec<Vec<Packed>> {
+    let threads = rayon::current_num_threads();
+    let (mut leaping, others): (Vec<_>, Vec<_>) = packed.into_iter().partition(Packed::leaps);
+    let mut rounds = vec![others];
+    while leaping.len() >= 2 * threads {
+        rounds.push(leaping.drain(..threads).collect());
+    }
+    rounds.push(leaping);
+    rounds
 }
 
 impl Wave<'_> {
@@ -142,10 +155,10 @@ impl Wave<'_> {
         is_wanted: impl Fn(&Request) -> bool,
     ) -> Result<Vec<(Request, Trace)>, Error> {
         let mut members = Vec::new();
-        for (index, (sweep, points)) in self.sweeps.iter().zip(points).enumerate() {
+        for (index, (&work, points)) in self.work.iter().zip(points).enumerate() {
             let requests = (0..points.len()).map(|point| Request { sweep: index, point });
             let requests: Vec<Request> = requests.filter(&is_wanted).collect();
-            let work = pass.work(sweep) / requests.len() as f64;
+            let work = pass.work(work) / requests.len() as f64;
             members.extend(requests.into_iter().map(|request| Member {
                 request,
                 point: &points[request.point],
@@ -157,16 +170,19 @@ impl Wave<'_> {
         let go_together = |a: &Member, b: &Member| {
             Arc::ptr_eq(problem(a), problem(b)) && recording(a) == recording(b)
         };
-        let mut batches = Vec::new();
+        let mut packed = Vec::new();
         for members in members.chunk_by(go_together) {
             let schedule = recording(&members[0]).schedule(pass == Pass::Winners);
-            batches.extend(Batch::pack(problem(&members[0]), schedule, members)?);
+            packed.extend(Packed::all(problem(&members[0]), schedule, members));
         }
-        self.take_turns(&mut batches)?;
         let keeps_point =
             |request: Request| pass != Pass::Winners && self.sweeps[request.sweep].keeps_points();
-        let mut traces: Vec<_> =
-            batches.into_iter().flat_map(|batch| batch.into_traces(keeps_point)).collect();
+        let mut traces = Vec::new();
+        for round in rounds(packed) {
+            let mut batches: Vec<Batch> = round.iter().map(Batch::new).collect::<Result<_, _>>()?;
+            self.take_turns(&mut batches)?;
+            traces.extend(batches.into_iter().flat_map(|batch| batch.into_traces(keeps_point)));
+        }
         traces.sort_by_key(|(request, _)| *request);
         Ok(traces)
     }

@@ -151,6 +151,8 @@ pub struct Point {
     is_read_on_schedule: bool,
     /// Whether it can run abreast of others.
     pub is_plain: bool,
+    /// Whether it pays only for the columns of its batches. That rests on nothing but itself and its data.
+    pub leaps: bool,
     pub stored_vectors: usize,
 }
 
@@ -236,6 +238,7 @@ impl Point {
         if beta.is_some() && !run.uses_beta.load(Ordering::Relaxed) {
             return Err(settings.error("beta", format!("{} takes no `beta`", choice.method)));
         }
+        let is_plain = choice.is_plain && choice.schemes[0].is_plain;
         let mut point = Self {
             choice: Arc::clone(choice),
             run,
@@ -246,7 +249,8 @@ impl Point {
             restarts,
             is_read_on_schedule: !restarts
                 && rule.last_iteration().is_none_or(|last| last >= recording.iterations),
-            is_plain: choice.is_plain && choice.schemes[0].is_plain,
+            is_plain,
+            leaps: is_plain && case.is_sparse,
             seed: None,
             stored_vectors: 0,
         };

@@ -6,6 +6,7 @@ mod search;
 mod size;
 mod sweep;
 mod unit;
+mod work;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;

@@ -36,6 +36,8 @@ pub struct Case {
     pub dimension: usize,
     pub batch_size: usize,
     pub is_noisy: bool,
+    /// Whether its batches have so few of the columns that runs leap, where they can.
+    pub is_sparse: bool,
     has_validation: bool,
     tune_by: Option<Measure>,
     guessed_smoothness: OnceLock<Option<f64>>,
@@ -94,6 +96,7 @@ impl Case {
             dimension,
             batch_size: built.instance.batch_size(),
             is_noisy: built.instance.noise.is_some(),
+            is_sparse: built.instance.sparse_noise.is_some(),
             has_validation,
             tune_by,
             guessed_smoothness: OnceLock::new(),

@@ -1,8 +1,8 @@
-//! The time and the memory that a sweep will take.
+//! The memory that a sweep will take.
 
 use super::sweep::{LATER_STEPS, Sweep};
 use crate::memory::gibibytes;
-use crate::spec::{Keep, Record, Recording};
+use crate::spec::{Keep, Recording};
 use crate::{Error, Spec};
 
 /// What a sweep may hold in memory: states, tails and recordings.
@@ -37,25 +37,13 @@ impl Sweep {
         self.points.iter().take_while(|point| point.averaging == self.points[0].averaging).count()
     }
 
-    /// The rough cost of running its points, of its searches' later waves, and of repeating its winners.
-    pub(crate) fn work(&self) -> [f64; 3] {
-        let Recording { iterations, all_runs, best_runs, .. } = self.recording;
-        let (dimension, facts) = (self.case.dimension as f64, &self.case.facts);
-        let pass = |trajectories: usize, outputs: usize, record: Record| {
-            let step =
-                trajectories as f64 * facts.gradient_cost + outputs as f64 * (dimension + 50.0);
-            let measure = outputs as f64 * (facts.value_cost + dimension);
-            iterations as f64 * step + record.count(iterations) as f64 * measure
-        };
-        let first = pass(self.trajectories(), self.points.len(), all_runs);
-        let again = best_runs.map_or(0.0, |record| pass(self.winners(), self.winners(), record));
-        [first, if self.searchers.is_empty() { 0.0 } else { first }, again]
+    pub(super) fn averagings(&self) -> usize {
+        self.points.chunk_by(|a, b| a.averaging == b.averaging).count()
     }
 
     /// At most, with their controls.
-    fn winners(&self) -> usize {
-        let averagings = self.points.chunk_by(|a, b| a.averaging == b.averaging).count();
-        self.seeds.len().max(1) * averagings * (1 + usize::from(self.records_controls))
+    pub(super) fn winners(&self) -> usize {
+        self.seeds.len().max(1) * self.averagings() * (1 + usize::from(self.records_controls))
     }
 
     fn recorded_bytes(&self) -> f64 {
@@ -83,6 +71,10 @@ impl Sweep {
 
     fn held_bytes(&self) -> f64 {
         let vectors: f64 = self.points.iter().map(|point| point.stored_vectors as f64).sum();
+        // Runs that leap fill whole vectors of lanes.
+        let runs = self.trajectories() / self.seeds.len().max(1);
+        let lanes = if self.points[0].leaps { runs.next_multiple_of(4) } else { runs };
+        let vectors = vectors * lanes as f64 / runs as f64;
         vectors * (size_of::<f64>() * self.case.dimension) as f64
     }
 

@@ -107,7 +107,14 @@ impl Sweep {
             records_controls,
             file: format!("{}-{key}.parquet", slug(&spec.name)),
         };
-        sweep.require_room(spec, room).map(|()| sweep)
+        sweep.require_room(spec, room)?;
+        sweep.warn_of_waste();
+        Ok(sweep)
+    }
+
+    /// Equal for sweeps that share their trajectories, if they run together.
+    pub(crate) fn trajectories_key(&self) -> impl Ord {
+        (&self.case.id, self.recording.iterations, self.points[0].trajectory_key())
     }
 
     /// The name of its study.

@@ -48,6 +48,11 @@ impl Schedule {
         most(self.record).saturating_add(self.extra.map_or(0, most))
     }
 
+    /// Whether `k` is none of `record`'s iterations.
+    pub fn is_extra(self, k: u64) -> bool {
+        k > 0 && self.record.next_after(k - 1, self.last) != k
+    }
+
     /// The first after `k`, or else the last.
     pub fn next_after(self, k: u64) -> u64 {
         let next = |record: Record| record.next_after(k, self.last);

@@ -1,0 +1,204 @@
+#![doc = include_str!("leap.md")]
+
+mod cells;
+mod layout;
+mod map;
+mod steps;
+mod sums;
+
+use std::sync::Arc;
+
+use ahb_core::{Points, Rows};
+use pulp::{Simd, WithSimd};
+
+use self::cells::Cells;
+pub use self::layout::LeapLayout;
+use self::map::LEVELS;
+pub use self::sums::Sums;
+use crate::dispatch::Arch;
+
+/// The coefficients of one run's step: `v ← pull·x + keep·v + kick·g`, with the rows' gradient `g`
+/// taken at `x + lookahead·v`.
+#[derive(Clone, Copy, Debug)]
+#[expect(missing_docs, reason = "the formula has them")]
+pub struct Motion {
+    pub pull: f64,
+    pub keep: f64,
+    pub kick: f64,
+    pub lookahead: f64,
+}
+
+/// A few runs on the same minibatches, one in each SIMD lane. A run's bits do not depend on the others.
+#[derive(Debug)]
+pub struct Leaper {
+    layout: Arc<LeapLayout>,
+    arch: Arch,
+    lanes: usize,
+    runs: usize,
+    /// The steps taken in this window.
+    now: usize,
+    // By slot.
+    states: Cells,
+    stamps: Vec<u32>,
+    first_states: Cells,
+    // The window's tables and its log.
+    to_block_end: Cells,
+    from_block_end: Cells,
+    motions: Cells,
+    rows: Vec<usize>,
+    /// For each logged row, what a unit of its entries added to `v`.
+    kicks: Cells,
+    /// Room for the slots of the rows in hand.
+    coming: Vec<u32>,
+}
+
+impl Leaper {
+    /// The most runs that one can hold.
+    pub fn capacity() -> usize {
+        (2 * Arch::new().lanes()).min(8)
+    }
+
+    /// From 1 to [`capacity`](Self::capacity) runs, at rest at `start`.
+    pub fn new(layout: Arc<LeapLayout>, runs: usize, start: &[f64]) -> Self {
+        Self::on(Arch::new(), layout, runs, start)
+    }
+
+    pub(crate) fn on(arch: Arch, layout: Arc<LeapLayout>, runs: usize, start: &[f64]) -> Self {
+        // Narrow cells take half the memory, and so half the misses of the cache.
+        let arch = if runs <= arch.narrowed().lanes() { arch.narrowed() } else { arch };
+        let lanes = runs.next_multiple_of(arch.lanes());
+        assert!((1..=2 * arch.lanes()).contains(&runs), "too many runs for one leaper");
+        let cells = |count: usize| Cells::zeros(count * lanes);
+        let at_start = || {
+            let mut states = cells(2 * layout.slots);
+            let numbers = states.get_mut::<f64>();
+            for (&slot, &x) in layout.slot_of.iter().zip(start).filter(|(_, x)| **x != 0.0) {
+                numbers[2 * slot as usize * lanes..][..lanes].fill(x);
+            }
+            // The columns that no row has are this multiple of their start.
+            numbers[2 * (layout.slots - 1) * lanes..][..lanes].fill(1.0);
+            states
+        };
+        Self {
+            arch,
+            lanes,
+            runs,
+            now: 0,
+            states: at_start(),
+            stamps: vec![0; layout.slots],
+            first_states: at_start(),
+            to_block_end: cells(4 * (layout.window + 1)),
+            from_block_end: cells(4 * LEVELS),
+            motions: cells(4 * layout.window),
+            rows: Vec::with_capacity(layout.window * layout.batch),
+            kicks: cells(layout.window * layout.batch),
+            coming: Vec::new(),
+            layout,
+        }
+    }
+
+    /// The steps taken in this window.
+    pub fn now(&self) -> usize {
+        self.now
+    }
+
+    /// The steps that are left in it.
+    pub fn room(&self) -> usize {
+        self.layout.window - self.now
+    }
+
+    /// Takes a step for each batch of `rows`, within the [room](Self::room). `motion` is given the
+    /// step of this call and the run. Tells whether all margins were finite.
+    #[inline]
+    pub fn advance(
+        &mut self,
+        data: Rows,
+        rows: &[usize],
+        mut motion: impl FnMut(usize, usize) -> Motion,
+    ) -> bool {
+        let logged = self.motions.get_mut::<f64>().chunks_exact_mut(4 * self.lanes).skip(self.now);
+        for (step, cells) in logged.take(rows.len() / self.layout.batch).enumerate() {
+            for run in 0..self.runs {
+                let Motion { pull, keep, kick, lookahead } = motion(step, run);
+                for (cell, number) in [pull, keep, kick, lookahead].into_iter().enumerate() {
+                    cells[cell * self.lanes + run] = number;
+                }
+            }
+        }
+        self.rows.extend_from_slice(rows);
+        self.take_steps(data)
+    }
+
+    fn take_steps(&mut self, data: Rows) -> bool {
+        dispatch(self.arch, self.lanes, steps::Steps(self, data))
+    }
+
+    /// The first step of this window, from `since` on, at which a margin of `run` was not finite.
+    pub fn first_overflow(&self, run: usize, since: usize) -> Option<usize> {
+        let kicks = self.kicks.get::<f64>();
+        let mut places = since * self.layout.batch..self.rows.len();
+        Some(places.find(|place| kicks[place * self.lanes + run].is_nan())? / self.layout.batch)
+    }
+
+    /// Begins the next window. The sums of this one must have been taken.
+    pub fn turn(&mut self) {
+        dispatch(self.arch, self.lanes, sums::Turn(self));
+        self.now = 0;
+        self.rows.clear();
+    }
+
+    /// Zeros for each run.
+    pub fn zeros(&self) -> Sums {
+        Sums(Cells::zeros(self.layout.slots * self.lanes))
+    }
+
+    /// Writes the present iterates.
+    pub fn iterate(&self, output: &mut Sums) {
+        dispatch(self.arch, self.lanes, sums::Iterate(self, output));
+    }
+
+    /// Adds the iterates of this window times their `weights`, from its first to the present one.
+    pub fn add_weighted(&self, data: Rows, weights: &[f64], sums: &mut Sums) {
+        dispatch(self.arch, self.lanes, sums::Weighted { leaper: self, data, weights, sums });
+    }
+
+    /// Writes the point of each run that `sums` stands for, given the runs' `start`.
+    pub fn points(&self, sums: &Sums, start: &[f64], points: &mut Points) {
+        points.resize(self.runs);
+        let points = points.as_mut_slice();
+        let sums = sums.0.get::<f64>();
+        for (column, &slot) in self.layout.slot_of.iter().enumerate() {
+            let is_unused = slot as usize == self.layout.slots - 1;
+            let factor = if is_unused { start[column] } else { 1.0 };
+            for (run, sum) in sums[slot as usize * self.lanes..][..self.runs].iter().enumerate() {
+                points[run * start.len() + column] = factor * sum;
+            }
+        }
+    }
+}
+
+/// Work on cells of `N` vectors.
+trait Job {
+    type Output;
+
+    fn run<S: Simd, const N: usize>(self, simd: S) -> Self::Output;
+}
+
+fn dispatch<J: Job>(arch: Arch, lanes: usize, job: J) -> J::Output {
+    struct Call<J>(usize, J);
+
+    impl<J: Job> WithSimd for Call<J> {
+        type Output = J::Output;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> J::Output {
+            if const { S::F64_LANES < 8 } && self.0 > S::F64_LANES {
+                self.1.run::<S, 2>(simd)
+            } else {
+                self.1.run::<S, 1>(simd)
+            }
+        }
+    }
+
+    arch.dispatch(Call(lanes, job))
+}

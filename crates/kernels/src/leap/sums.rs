@@ -1,0 +1,123 @@
+//! What is read of a window: the iterate, and weighted sums of its iterates.
+
+use ahb_core::Rows;
+use pulp::Simd;
+
+use super::cells::Cells;
+use super::map::{Cell, State, Stored, leap, without_tiny};
+use super::{Job, Leaper};
+use crate::lanes::vector::Vectors;
+use crate::scratch::Scratch;
+
+/// A weight far below this is rounded to zero at a window's end, before it becomes subnormal.
+const NEGLIGIBLE: f64 = 1e-264;
+
+/// A vector for each run of a [`Leaper`].
+#[derive(Debug)]
+pub struct Sums(pub(super) Cells);
+
+impl Sums {
+    /// `self ← factor·self`. A factor of 0 leaves zeros, whatever was there.
+    pub fn scale(&mut self, factor: f64) {
+        let sums = self.0.get_mut::<f64>();
+        if factor == 0.0 {
+            sums.fill(0.0);
+        } else {
+            sums.iter_mut().for_each(|sum| *sum *= factor);
+        }
+    }
+
+    /// `self ← self + factor·other`.
+    pub fn add(&mut self, factor: f64, other: &Self) {
+        let pairs = self.0.get_mut::<f64>().iter_mut().zip(other.0.get::<f64>());
+        pairs.for_each(|(sum, other)| *sum += factor * other);
+    }
+}
+
+/// Writes the present `x` of every column.
+pub struct Iterate<'a>(pub &'a Leaper, pub &'a mut Sums);
+
+impl Job for Iterate<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(self, simd: S) {
+        let Self(leaper, Sums(output)) = self;
+        let tables = [leaper.to_block_end.get(), leaper.from_block_end.get()];
+        let columns = leaper.states.get::<State<S, N>>().iter().zip(&leaper.stamps);
+        for (x, (state, &stamp)) in output.get_mut::<Cell<S, N>>().iter_mut().zip(columns) {
+            *x = match leaper.now {
+                0 => state[0],
+                now => leap(simd, tables, [stamp, now as u32], state)[0].parts,
+            };
+        }
+    }
+}
+
+/// Brings every column to the end of the window, which is the start of the next.
+pub struct Turn<'a>(pub &'a mut Leaper);
+
+impl Job for Turn<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(self, simd: S) {
+        let Self(leaper) = self;
+        let tables = [leaper.to_block_end.get(), leaper.from_block_end.get()];
+        let columns = leaper.states.get_mut::<State<S, N>>().iter_mut().zip(&mut leaper.stamps);
+        for ((state, stamp), first) in columns.zip(leaper.first_states.get_mut::<State<S, N>>()) {
+            let [x, v] = leap(simd, tables, [std::mem::take(stamp), leaper.now as u32], state);
+            *state = [((x + NEGLIGIBLE) - NEGLIGIBLE).parts, ((v + NEGLIGIBLE) - NEGLIGIBLE).parts];
+            *first = *state;
+        }
+    }
+}
+
+/// Adds `Σ wₖ·xₖ` over the window so far.
+pub struct Weighted<'a> {
+    pub leaper: &'a Leaper,
+    pub data: Rows<'a>,
+    pub weights: &'a [f64],
+    pub sums: &'a mut Sums,
+}
+
+impl Job for Weighted<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(self, simd: S) {
+        let Self { leaper, data, weights, sums } = self;
+        let layout = &*leaper.layout;
+        let sums = sums.0.get_mut::<Cell<S, N>>();
+        let motions: &[Stored<S, N>] = leaper.motions.get();
+        let kicks: &[Cell<S, N>] = leaper.kicks.get();
+
+        let mut scratch = Scratch::take();
+        let [of_kicks]: [&mut [Cell<S, N>]; 1] = scratch.split([leaper.now]);
+        // The two halves of λ.
+        let mut of_v = Vectors::spread(simd, &[0.0; N]);
+        let mut of_x = of_v + weights[leaper.now];
+        for step in (0..leaper.now).rev() {
+            let of_kick = without_tiny(of_x + of_v);
+            let [pull, keep, ..] = motions[step];
+            of_x = of_kick.mul_add(Vectors::new(simd, pull), of_x) + weights[step];
+            of_v = of_kick * Vectors::new(simd, keep);
+            of_kicks[step] = of_kick.parts;
+        }
+        for (step, &of_kick) in of_kicks.iter().enumerate() {
+            for place in step * layout.batch..(step + 1) * layout.batch {
+                layout.fetch_ahead(data, &leaper.rows[place..]);
+                let row = leaper.rows[place];
+                let kick = Vectors::new(simd, kicks[place]) * Vectors::new(simd, of_kick);
+                for (&slot, &value) in layout.slots_of(data, row).iter().zip(data.row(row).values) {
+                    let sum = &mut sums[slot as usize];
+                    *sum = kick.mul_add(kick.splat(value), Vectors::new(simd, *sum)).parts;
+                }
+            }
+        }
+        for (sum, &[x, v]) in sums.iter_mut().zip(leaper.first_states.get::<State<S, N>>()) {
+            let with_v = of_v.mul_add(Vectors::new(simd, v), Vectors::new(simd, *sum));
+            *sum = of_x.mul_add(Vectors::new(simd, x), with_v).parts;
+        }
+    }
+}

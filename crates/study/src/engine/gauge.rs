@@ -1,0 +1,138 @@
+//! What is measured of the outputs of a batch at one iteration.
+
+use ahb_core::norm;
+use ahb_methods::{Points, Problem};
+
+use super::trajectories::{Place, Trajectories};
+use crate::plan::Built;
+use crate::{Error, Sample};
+
+/// One output of a trajectory, an average or else the iterate, and what has been measured of it.
+pub struct Output {
+    pub place: Place,
+    pub samples: Vec<Sample>,
+}
+
+/// The outputs of a batch. Their values are found many at a time, so a sample may wait for its own.
+pub struct Gauge<'a> {
+    built: &'a Built,
+    outputs: Vec<Output>,
+    /// The points whose values are due, and for each its output and the index of its sample.
+    points: Points,
+    waiting: Vec<(usize, usize)>,
+}
+
+impl<'a> Gauge<'a> {
+    pub fn new(built: &'a Built, outputs: Vec<Output>) -> Self {
+        Self { built, outputs, points: Points::zeros(built.start.len(), 0), waiting: Vec::new() }
+    }
+
+    /// Samples each output that has moved since its last sample.
+    ///
+    /// If it `may_settle`, one so near the optimum that its value is `f*` to rounding needs no pass.
+    pub fn record(
+        &mut self,
+        trajectories: &mut Trajectories,
+        may_settle: bool,
+    ) -> Result<(), Error> {
+        let instance = &self.built.instance;
+        let problem = &*instance.problem;
+        let may_settle = may_settle && instance.facts.settles && instance.validation.is_none();
+        let width = problem.batch_size().max(instance.facts.values_at_once).max(1);
+        let has_moved = |(index, output): (usize, &Output)| {
+            let iteration = trajectories.state(output.place.0).0;
+            let is_new = output.samples.last().is_none_or(|last| last.iteration < iteration);
+            is_new.then_some((index, iteration))
+        };
+        let due: Vec<_> = self.outputs.iter().enumerate().filter_map(has_moved).collect();
+        let mut due = &due[..];
+        while !due.is_empty() {
+            let next;
+            (next, due) = due.split_at(due.len().min(width - self.waiting.len()));
+            let places: Vec<Place> = next.iter().map(|next| self.outputs[next.0].place).collect();
+            let mut next = next.iter();
+            trajectories.visit(&places, |x| {
+                let Some(&(output, iteration)) = next.next() else { return };
+                let samples = &mut self.outputs[output].samples;
+                if let Some(value) = may_settle.then(|| settled_value(problem, x)).flatten() {
+                    return samples.push(measure(problem, iteration, &mut x.to_vec(), value));
+                }
+                self.points.push(x);
+                self.waiting.push((output, samples.len()));
+                samples.push(Sample { iteration, ..Sample::default() });
+            });
+            if self.waiting.len() == width {
+                self.evaluate(trajectories)?;
+            }
+        }
+        // Where the problem allows it, what is left fills its lanes with the next iteration's points.
+        if instance.facts.values_at_once == 0 {
+            self.evaluate(trajectories)?;
+            self.points = Points::zeros(self.built.start.len(), 0);
+        }
+        Ok(())
+    }
+
+    /// Completes the samples that wait.
+    pub fn evaluate(&mut self, trajectories: &mut Trajectories) -> Result<(), Error> {
+        let Self { built, outputs, points, waiting } = self;
+        if waiting.is_empty() {
+            return Ok(());
+        }
+        let problem = &*built.instance.problem;
+        let mut losses = vec![f64::NAN; points.len()];
+        if let Some(validation) = &built.instance.validation {
+            validation(points, &mut losses);
+        }
+        if built.instance.evaluates_ahead {
+            for query in trajectories.queries() {
+                if points.iter().all(|x| x != query) {
+                    points.push(query);
+                }
+            }
+        }
+        let mut values = vec![0.0; points.len()];
+        problem.values(points, &mut values);
+        problem.take_failure().map_or(Ok(()), |failure| Err(Error::Objective(failure)))?;
+        for (index, ((output, sample), x)) in waiting.drain(..).zip(points.iter_mut()).enumerate() {
+            let sample = &mut outputs[output].samples[sample];
+            let validation_loss = Some(losses[index]).filter(|loss| loss.is_finite());
+            *sample =
+                Sample { validation_loss, ..measure(problem, sample.iteration, x, values[index]) };
+        }
+        points.resize(0);
+        Ok(())
+    }
+
+    pub fn into_outputs(self) -> Vec<Output> {
+        self.outputs
+    }
+}
+
+/// `f*`, if `f(x) − f* ≤ L·‖x − x*‖²/2` is under a quarter of its last digit.
+fn settled_value(problem: &dyn Problem, x: &[f64]) -> Option<f64> {
+    let optimum = problem.optimum().filter(|optimum| optimum.is_unique)?;
+    let squares: f64 = x.iter().zip(&optimum.point).map(|(x, best)| (x - best).powi(2)).sum();
+    let most = problem.smoothness() * squares / 2.0;
+    (most < f64::EPSILON / 8.0 * optimum.value).then_some(optimum.value)
+}
+
+/// Overwrites `x`.
+pub fn measure(problem: &dyn Problem, iteration: u64, x: &mut [f64], value: f64) -> Sample {
+    let finite = |number: f64| number.is_finite().then_some(number);
+    let gap = problem.gap(x, value).and_then(finite);
+    let error = problem.optimum().filter(|optimum| optimum.is_unique).map(|solution| {
+        x.iter_mut().zip(&solution.point).for_each(|(x, solution)| *x -= solution);
+        &*x
+    });
+    let largest =
+        |error: &[f64]| error.iter().map(|x| x.abs().to_bits()).max().map_or(0.0, f64::from_bits);
+    Sample {
+        iteration,
+        value: finite(value),
+        gap,
+        distance: error.map(norm).and_then(finite),
+        distance_inf: error.map(largest).and_then(finite),
+        validation_loss: None,
+    }
+}
