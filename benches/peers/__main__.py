@@ -19,7 +19,9 @@ from . import (
     minimize,
     noise,
     package,
+    release,
     scaling,
+    sgd,
     table,
 )
 from .common import Ahb, Data, Ratio
@@ -32,6 +34,7 @@ PARTS = [
     "fit",
     "grid",
     "noise",
+    "sgd",
     "table",
     "python",
     "torch",
@@ -40,13 +43,15 @@ PARTS = [
 ]
 # A finding about the methods and not about speed, which runs only if it is named.
 DECAY = "decay"
+# A long search for where we lose, which likewise runs only if it is named.
+CLIFFS = "cliffs"
 PAPER = ["a9a", "phishing", "w8a"]
 GENERATED = generated.SETS | generated.SKEWED
 # What a quick run measures. Without the paper's sets, `one-hot` stands in for them.
 QUICK = {
     "a9a": ["kernels", "fit", "grid", "python"],
     "phishing": ["noise"],
-    "counts": ["fit"],
+    "counts": ["fit", "sgd"],
     "dense": ["table"],
 }
 
@@ -88,7 +93,9 @@ def parts_for(name: str, asked: list[str]) -> list[str]:
     is_plain = name not in generated.SKEWED
     suits = {
         "kernels": is_plain,
-        "grid": is_plain and name != "unscaled",
+        "grid": (is_plain or name == "counts") and name != "unscaled",
+        "sgd": name in [*sgd.MUSTS, "one-hot"],
+        CLIFFS: True,
         "noise": name in [*noise.MUSTS, "one-hot"],
         "table": name == "dense",
         "python": name in [*package.FITTED, "one-hot"],
@@ -106,6 +113,10 @@ def measure(ahb: Ahb, data: Data, parts: list[str], iterations: int | None) -> I
         yield from grid.compare(ahb, data, iterations)
     if "noise" in parts:
         yield from noise.compare(ahb, data)
+    if "sgd" in parts:
+        yield from sgd.compare(ahb, data)
+    if CLIFFS in parts:
+        yield from sgd.cliffs(data)
     if "table" in parts:
         yield from table.compare(ahb, data)
     if "python" in parts:
@@ -116,7 +127,7 @@ def measure(ahb: Ahb, data: Data, parts: list[str], iterations: int | None) -> I
 
 def measure_all(ahb: Ahb, names: list[str], options: argparse.Namespace) -> Iterator[Ratio]:
     for name in names:
-        parts = parts_for(name, options.only)
+        parts = parts_for(Path(name).stem, options.only)
         if ahb.is_quick and not options.data and name not in options.more:
             stands_in = name == "one-hot" and "a9a" not in names
             chosen = [*QUICK["a9a"], "noise"] if stands_in else QUICK.get(name, [])
@@ -128,6 +139,8 @@ def measure_all(ahb: Ahb, names: list[str], options: argparse.Namespace) -> Iter
         yield from kernels.compare_steps(ahb)
     if "python" in options.only:
         yield from package.compare_loops()
+    if options.against:
+        yield release.compare(ahb, options.against, options.data_dir)
     if "torch" in options.only:
         # Last, and only now: PyTorch brings threads of its own.
         from . import networks
@@ -142,8 +155,9 @@ def main() -> None:
     sets = "instead of the generated sets and those of the paper's that are there"
     parser.add_argument("--more", nargs="+", default=[], help="further LIBSVM files")
     parser.add_argument("--data", help=sets, nargs="+")
-    parser.add_argument("--only", nargs="+", choices=[*PARTS, DECAY], default=PARTS)
+    parser.add_argument("--only", nargs="+", choices=[*PARTS, DECAY, CLIFFS], default=PARTS)
     parser.add_argument("--iterations", type=int, help="of the grid")
+    parser.add_argument("--against", type=Path, help="another build of ahb, to run the paper with")
     parser.add_argument("--quick", action="store_true", help="fewer sets, peers and rounds")
     parser.add_argument("--avx2", action="store_true", help="keep both sides from AVX-512")
     options = parser.parse_args()

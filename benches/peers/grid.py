@@ -17,7 +17,8 @@ TRIAL = 20
 # The runs with a loop of their own are timed over this many iterations, and scaled.
 PART = 200
 ROUNDS = 2
-MUSTS = {"a9a": 12, "phishing": 12, "w8a": 10, "dense": 2, "splice": 2, "wide": 3, "newsgroups": 3}
+MUSTS = {"a9a": 12, "phishing": 12, "w8a": 10, "dense": 2, "splice": 2, "wide": 3}
+MUSTS |= {"counts": 3, "newsgroups": 3}
 
 
 def spec(data: Path, iterations: int) -> str:

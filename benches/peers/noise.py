@@ -21,7 +21,7 @@ BETAS = [0.0, 0.5, 0.9, 0.95]
 BATCH, ITERATIONS, RECORDS, DECAY, FIRST = 64, 40_000, 4, 0.999, 5000
 # A step on wide data takes milliseconds.
 WIDE_ITERATIONS = 400
-MUSTS = {"a9a": 6, "phishing": 5, "w8a": 6, "dense": 2, "counts": 3}
+MUSTS = {"a9a": 6, "phishing": 5, "w8a": 6, "dense": 2, "counts": 6, "newsgroups": 6}
 AVERAGINGS = ["none", "uniform", f"ema:{DECAY}", f"from:{FIRST}"]
 
 Rows = NDArray[np.int64]
