@@ -335,7 +335,7 @@ fn a_leap_has_the_same_bits_at_every_width() {
     let layout = Arc::new(LeapLayout::new(data.view(), Loss::Logistic { positive: 1.0 }, 2));
     let start = Random::new(3).gaussians(data.features());
     let outputs = |arch: Arch, runs: usize| {
-        let mut leaper = Leaper::on(arch, Arc::clone(&layout), runs, &start);
+        let mut leaper = Leaper::on(arch, Arc::clone(&layout), runs, &start, false);
         let motion = |step: usize, run: usize| {
             let alpha = 0.01 / (1 + step + run) as f64;
             Motion { pull: -alpha, keep: 0.9, kick: -alpha, lookahead: 0.5 }

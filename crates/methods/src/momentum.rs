@@ -65,6 +65,12 @@ pub trait Momentum {
         None
     }
 
+    /// Whether all its steps from `x₁` on are the same, which lets sparse runs do less.
+    #[doc(hidden)]
+    fn is_steady(&self) -> bool {
+        false
+    }
+
     /// The method that follows this rule and returns the average of its iterates.
     fn averaged<A: Averaging>(self, averaging: A) -> Method<Self, A>
     where
@@ -102,6 +108,10 @@ impl<M: Momentum + ?Sized> Momentum for Box<M> {
 
     fn last_iteration(&self) -> Option<u64> {
         (**self).last_iteration()
+    }
+
+    fn is_steady(&self) -> bool {
+        (**self).is_steady()
     }
 }
 
@@ -171,6 +181,10 @@ impl Momentum for HeavyBall {
         let stays = k == 0 && self.second_point == SecondPoint::Repeat;
         Step::new(if stays { 0.0 } else { self.alpha }, self.beta)
     }
+
+    fn is_steady(&self) -> bool {
+        true
+    }
 }
 
 /// Nesterov's method (1983) with constant momentum:
@@ -197,6 +211,10 @@ impl Momentum for Nesterov {
     #[inline]
     fn step(&self, _k: u64) -> Step {
         Step::new(self.alpha, self.beta).looking_ahead(self.beta)
+    }
+
+    fn is_steady(&self) -> bool {
+        true
     }
 }
 

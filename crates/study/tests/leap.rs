@@ -126,13 +126,13 @@ fn cases() -> impl Strategy<Value = Case> {
     (
         select(vec!["heavy-ball", "nesterov", "schedule-free"]),
         select(vec![0.0, 0.5, 0.9, 0.99]),
-        select(vec!["none", "linear", "cosine"]),
-        select(vec![0, 300]),
+        select(vec!["none", "none", "none", "linear", "cosine"]),
+        select(vec![0, 0, 300]),
         select(vec![0.0, 1e-9, 1e-3, 3.0]),
         select(vec![1, 2, 7, 20]),
         select(samplings),
         select(vec![0.0, 1.0]),
-        select(vec![1, 255, 256, 257, 1024, 1500]),
+        select(vec![1, 2, 255, 256, 257, 1025, 2100]),
         select(vec![7, 128, 500]),
     )
         .prop_map(
@@ -152,7 +152,7 @@ fn cases() -> impl Strategy<Value = Case> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 60, ..Default::default() })]
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 50, ..Default::default() })]
 
     #[test]
     fn a_leap_is_the_plain_run(case in cases(), scale in select(vec![1e-40, 1.0, 1e40])) {

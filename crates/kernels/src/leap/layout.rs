@@ -13,6 +13,8 @@ pub const CACHED_COLUMNS: usize = 2048;
 const ENTRIES_PER_COLUMN: usize = 8;
 /// A window has at least this many rows, so that its end is rare where columns are few.
 const FEWEST_ROWS: usize = 256;
+/// A steady rule logs no motions and no maps, so its windows are this much longer.
+const STEADY_STRETCH: usize = 4;
 /// Far enough to hide the wait for memory, on rows of a dozen entries too.
 const ROWS_AHEAD: usize = 3;
 
@@ -21,8 +23,8 @@ const ROWS_AHEAD: usize = 3;
 pub struct LeapLayout {
     pub(super) loss: Loss,
     pub(super) batch: usize,
-    /// In steps; a power of two.
-    pub(super) window: usize,
+    rows: usize,
+    row_length: usize,
     /// Of each column. The frequent come first, so that they share pages of memory. All that no row
     /// has share the last one, since they only shrink, and all alike.
     pub(super) slot_of: Vec<u32>,
@@ -60,11 +62,18 @@ impl LeapLayout {
             entries.extend(row.columns.iter().map(|&column| slot_of[column as usize]));
         }
 
-        // A logged step takes as much memory as a few columns, which limits it on very short rows.
         let row_length = data.nonzeros().div_ceil(data.len()).max(1);
-        let rows = (ENTRIES_PER_COLUMN * used.len() / row_length).min(used.len() / 4);
-        let window = (rows.max(FEWEST_ROWS) / batch).next_power_of_two();
-        Self { loss, batch, window, slot_of, slots: used.len() + 1, entries }
+        Self { loss, batch, rows: data.len(), row_length, slot_of, slots: used.len() + 1, entries }
+    }
+
+    /// The steps of a window, a power of two.
+    pub(super) fn window(&self, is_steady: bool) -> usize {
+        // A logged step takes as much memory as a few columns, which limits it on very short rows.
+        let rows = (ENTRIES_PER_COLUMN * self.slots / self.row_length).min(self.slots / 4);
+        let stretch = if is_steady { STEADY_STRETCH } else { 1 };
+        // Reading an average passes over the window's rows, which must cost no more than its value.
+        let rows = (stretch * rows.max(FEWEST_ROWS)).min(self.rows.max(FEWEST_ROWS));
+        (rows / self.batch).next_power_of_two()
     }
 
     /// Asks for the entries of a row that is some way into `coming`, and for where a later one's lie.

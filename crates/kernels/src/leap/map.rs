@@ -13,6 +13,8 @@ pub type Stored<S, const N: usize> = [Cell<S, N>; 4];
 
 /// A block for each bit of a stamp, and the empty one.
 pub const LEVELS: usize = u32::BITS as usize + 1;
+/// The powers in a steady rule's first table. Both of its tables then stay in the nearest cache.
+pub const LOW_POWERS: usize = 64;
 /// Coefficients far below this are rounded to zero, since subnormal numbers are slow.
 const TINY: f64 = 1e-100;
 
@@ -77,63 +79,69 @@ impl<S: Simd, const N: usize> Map<S, N> {
     }
 }
 
-/// A state from any stamp, brought to the step `now` by the tables of a [`History`].
-#[inline(always)]
-pub fn leap<S: Simd, const N: usize>(
-    simd: S,
-    [to_block_end, from_block_end]: [&[Stored<S, N>]; 2],
-    [stamp, now]: [u32; 2],
-    &[x, v]: &State<S, N>,
-) -> [Vectors<S, N>; 2] {
-    let level = u32::BITS - (stamp ^ now).leading_zeros();
-    let first = Map::load(simd, &to_block_end[stamp as usize]);
-    let second = Map::load(simd, &from_block_end[level as usize]);
-    second.apply(first.apply([Vectors::new(simd, x), Vectors::new(simd, v)]))
-}
-
-/// The maps from every stamp of a window to the step `now`, in two halves.
-pub struct History<'a, S: Simd, const N: usize> {
+/// The maps from every stamp of a window to the step `now`, each as a product of two.
+#[derive(Clone, Copy)]
+pub struct Leaps<'a, S: Simd, const N: usize> {
     pub simd: S,
+    pub is_steady: bool,
     pub now: u32,
-    /// By stamp.
-    pub to_block_end: &'a mut [Stored<S, N>],
-    /// By level: the block of `2ⁱ` steps has the level `i + 1`, and the step `now` the level 0.
-    pub from_block_end: &'a mut [Stored<S, N>],
+    pub tables: [&'a [Stored<S, N>]; 2],
 }
 
-impl<S: Simd, const N: usize> History<'_, S, N> {
+impl<S: Simd, const N: usize> Leaps<'_, S, N> {
     #[inline(always)]
-    pub fn begin(&mut self) {
-        self.to_block_end[0] = Map::identity(self.simd).stored();
-        self.from_block_end[0] = Map::identity(self.simd).stored();
+    pub fn leap(self, stamp: u32, &[x, v]: &State<S, N>) -> [Vectors<S, N>; 2] {
+        let Self { simd, now, tables, .. } = self;
+        let [first, second] = match self.is_steady {
+            true => [(now - stamp) as usize % LOW_POWERS, (now - stamp) as usize / LOW_POWERS],
+            false => [stamp as usize, (u32::BITS - (stamp ^ now).leading_zeros()) as usize],
+        };
+        let state = [Vectors::new(simd, x), Vectors::new(simd, v)];
+        Map::load(simd, &tables[1][second]).apply(Map::load(simd, &tables[0][first]).apply(state))
     }
+}
 
-    #[inline(always)]
-    pub fn leap(&self, stamp: u32, state: &State<S, N>) -> [Vectors<S, N>; 2] {
-        leap(self.simd, [self.to_block_end, self.from_block_end], [stamp, self.now], state)
+/// Fills `table` with the powers of `map` from the 0th on, and returns the next.
+#[inline(always)]
+pub fn fill_with_powers<S: Simd, const N: usize>(
+    simd: S,
+    table: &mut [Stored<S, N>],
+    map: Map<S, N>,
+) -> Map<S, N> {
+    let mut power = Map::identity(simd);
+    for stored in table {
+        *stored = power.stored();
+        power = map.after(power);
     }
+    power
+}
 
-    /// Goes on by one step, which has this map.
-    #[inline(always)]
-    pub fn push(&mut self, step: Map<S, N>) {
-        let mut bits = self.now;
-        while bits != 0 {
-            let map = &mut self.from_block_end[bits.trailing_zeros() as usize + 1];
-            *map = step.after(Map::load(self.simd, map)).stored();
-            bits &= bits - 1;
-        }
-        // The blocks of the bits that carry merge with this step into one, which ends now.
-        let now = self.now as usize;
-        let carries = now.trailing_ones() as usize;
-        for bit in 0..carries {
-            let rest = Map::load(self.simd, &self.from_block_end[bit + 1]);
-            for map in &mut self.to_block_end[now + 1 - (2 << bit)..now + 1 - (1 << bit)] {
-                *map = rest.after(Map::load(self.simd, map)).stored();
-            }
-        }
-        self.to_block_end[now] = step.stored();
-        self.to_block_end[now + 1] = Map::identity(self.simd).stored();
-        self.from_block_end[carries + 1] = Map::identity(self.simd).stored();
-        self.now += 1;
+/// Takes the tables of a rule that is not steady from the step `now` to the next, by the map `step`.
+///
+/// The first is by stamp. The second is by level: the block of `2ⁱ` steps has the level `i + 1`, and
+/// the present step the level 0.
+#[inline(always)]
+pub fn push<S: Simd, const N: usize>(
+    simd: S,
+    [to_block_end, from_block_end]: [&mut [Stored<S, N>]; 2],
+    now: usize,
+    step: Map<S, N>,
+) {
+    let mut bits = now;
+    while bits != 0 {
+        let map = &mut from_block_end[bits.trailing_zeros() as usize + 1];
+        *map = step.after(Map::load(simd, map)).stored();
+        bits &= bits - 1;
     }
+    // The blocks of the bits that carry merge with this step into one, which ends now.
+    let carries = now.trailing_ones() as usize;
+    for bit in 0..carries {
+        let rest = Map::load(simd, &from_block_end[bit + 1]);
+        for map in &mut to_block_end[now + 1 - (2 << bit)..now + 1 - (1 << bit)] {
+            *map = rest.after(Map::load(simd, map)).stored();
+        }
+    }
+    to_block_end[now] = step.stored();
+    to_block_end[now + 1] = Map::identity(simd).stored();
+    from_block_end[carries + 1] = Map::identity(simd).stored();
 }

@@ -6,6 +6,7 @@ mod map;
 mod steps;
 mod sums;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use ahb_core::{Points, Rows};
@@ -13,7 +14,7 @@ use pulp::{Simd, WithSimd};
 
 use self::cells::Cells;
 pub use self::layout::LeapLayout;
-use self::map::LEVELS;
+use self::map::{LEVELS, LOW_POWERS};
 pub use self::sums::Sums;
 use crate::dispatch::Arch;
 
@@ -35,15 +36,16 @@ pub struct Leaper {
     arch: Arch,
     lanes: usize,
     runs: usize,
-    /// The steps taken in this window.
+    is_steady: bool,
+    /// The steps that this window has, and those that are taken.
+    window: usize,
     now: usize,
     // By slot.
     states: Cells,
     stamps: Vec<u32>,
     first_states: Cells,
     // The window's tables and its log.
-    to_block_end: Cells,
-    from_block_end: Cells,
+    tables: [Cells; 2],
     motions: Cells,
     rows: Vec<usize>,
     /// For each logged row, what a unit of its entries added to `v`.
@@ -58,12 +60,19 @@ impl Leaper {
         (2 * Arch::new().lanes()).min(8)
     }
 
-    /// From 1 to [`capacity`](Self::capacity) runs, at rest at `start`.
-    pub fn new(layout: Arc<LeapLayout>, runs: usize, start: &[f64]) -> Self {
-        Self::on(Arch::new(), layout, runs, start)
+    /// From 1 to [`capacity`](Self::capacity) runs, at rest at `start`. They are steady if each has one
+    /// motion for all its steps but the first.
+    pub fn new(layout: Arc<LeapLayout>, runs: usize, start: &[f64], is_steady: bool) -> Self {
+        Self::on(Arch::new(), layout, runs, start, is_steady)
     }
 
-    pub(crate) fn on(arch: Arch, layout: Arc<LeapLayout>, runs: usize, start: &[f64]) -> Self {
+    pub(crate) fn on(
+        arch: Arch,
+        layout: Arc<LeapLayout>,
+        runs: usize,
+        start: &[f64],
+        is_steady: bool,
+    ) -> Self {
         // Narrow cells take half the memory, and so half the misses of the cache.
         let arch = if runs <= arch.narrowed().lanes() { arch.narrowed() } else { arch };
         let lanes = runs.next_multiple_of(arch.lanes());
@@ -79,19 +88,25 @@ impl Leaper {
             numbers[2 * (layout.slots - 1) * lanes..][..lanes].fill(1.0);
             states
         };
+        let window = layout.window(is_steady);
+        let (motions, maps) = match is_steady {
+            true => (1, [LOW_POWERS, window / LOW_POWERS + 1]),
+            false => (window, [window + 1, LEVELS]),
+        };
         Self {
             arch,
             lanes,
             runs,
+            is_steady,
+            window: if is_steady { 1 } else { window },
             now: 0,
             states: at_start(),
             stamps: vec![0; layout.slots],
             first_states: at_start(),
-            to_block_end: cells(4 * (layout.window + 1)),
-            from_block_end: cells(4 * LEVELS),
-            motions: cells(4 * layout.window),
-            rows: Vec::with_capacity(layout.window * layout.batch),
-            kicks: cells(layout.window * layout.batch),
+            tables: maps.map(|maps| cells(4 * maps)),
+            motions: cells(4 * motions),
+            rows: Vec::with_capacity(window * layout.batch),
+            kicks: cells(window * layout.batch),
             coming: Vec::new(),
             layout,
         }
@@ -104,7 +119,7 @@ impl Leaper {
 
     /// The steps that are left in it.
     pub fn room(&self) -> usize {
-        self.layout.window - self.now
+        self.window - self.now
     }
 
     /// Takes a step for each batch of `rows`, within the [room](Self::room). `motion` is given the
@@ -133,6 +148,23 @@ impl Leaper {
         dispatch(self.arch, self.lanes, steps::Steps(self, data))
     }
 
+    /// Where the motion of a step of this window is logged.
+    #[inline(always)]
+    fn motion_of(&self, step: usize) -> usize {
+        if self.is_steady { 0 } else { step }
+    }
+
+    /// How many of these steps of the window took a gradient for `run`.
+    pub fn gradients(&self, run: usize, steps: Range<usize>) -> u64 {
+        let motions = self.motions.get::<f64>();
+        let has_kick =
+            |&step: &usize| motions[(4 * self.motion_of(step) + 2) * self.lanes + run] != 0.0;
+        match self.is_steady {
+            true => u64::from(has_kick(&0)) * steps.len() as u64,
+            false => steps.filter(has_kick).count() as u64,
+        }
+    }
+
     /// The first step of this window, from `since` on, at which a margin of `run` was not finite.
     pub fn first_overflow(&self, run: usize, since: usize) -> Option<usize> {
         let kicks = self.kicks.get::<f64>();
@@ -143,6 +175,7 @@ impl Leaper {
     /// Begins the next window. The sums of this one must have been taken.
     pub fn turn(&mut self) {
         dispatch(self.arch, self.lanes, sums::Turn(self));
+        self.window = self.layout.window(self.is_steady);
         self.now = 0;
         self.rows.clear();
     }

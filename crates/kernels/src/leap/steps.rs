@@ -4,7 +4,7 @@ use ahb_core::Rows;
 use pulp::Simd;
 
 use super::layout::CACHED_COLUMNS;
-use super::map::{Cell, History, Map, State, Stored};
+use super::map::{self, Cell, LOW_POWERS, Leaps, Map, State, Stored};
 use super::{Job, LeapLayout, Leaper};
 use crate::lanes::math;
 use crate::lanes::vector::{Vectors, lanes};
@@ -29,8 +29,8 @@ struct Columns<'a, S: Simd, const N: usize> {
 impl<S: Simd, const N: usize> Columns<'_, S, N> {
     /// Brings a row's columns to the present step, and gives its products with `x` and with `v`.
     #[inline(always)]
-    fn catch_up(&mut self, history: &History<S, N>, row: usize) -> [Vectors<S, N>; 2] {
-        let zero = Vectors::spread(history.simd, &[0.0; N]);
+    fn catch_up(&mut self, leaps: Leaps<S, N>, row: usize) -> [Vectors<S, N>; 2] {
+        let zero = Vectors::spread(leaps.simd, &[0.0; N]);
         let [mut with_x, mut with_v] = [zero; 2];
         let stamps = &mut self.stamps[..self.states.len()];
         let slots = self.layout.slots_of(self.data, row);
@@ -38,12 +38,14 @@ impl<S: Simd, const N: usize> Columns<'_, S, N> {
             if let Some(&later) = self.coming.get(entry + ENTRIES_AHEAD) {
                 prefetch(self.states, later as usize);
                 prefetch(stamps, later as usize);
-                let sooner = self.coming[entry + ENTRIES_AHEAD / 2];
-                prefetch(history.to_block_end, stamps[sooner as usize] as usize);
+                if !leaps.is_steady {
+                    let sooner = self.coming[entry + ENTRIES_AHEAD / 2];
+                    prefetch(leaps.tables[0], stamps[sooner as usize] as usize);
+                }
             }
             let state = &mut self.states[slot as usize];
-            let stamp = std::mem::replace(&mut stamps[slot as usize], history.now);
-            let [x, v] = history.leap(stamp, state);
+            let stamp = std::mem::replace(&mut stamps[slot as usize], leaps.now);
+            let [x, v] = leaps.leap(stamp, state);
             *state = [x.parts, v.parts];
             with_x = x.mul_add(zero.splat(value), with_x);
             with_v = v.mul_add(zero.splat(value), with_v);
@@ -92,70 +94,96 @@ impl Job for Steps<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(self, simd: S) -> bool {
         let Self(leaper, data) = self;
-        let Leaper { layout, rows, now, .. } = leaper;
-        leaper.coming.clear();
-        if layout.slots > CACHED_COLUMNS {
-            for place in *now * layout.batch..rows.len() {
-                layout.fetch_ahead(data, &rows[place..]);
-                leaper.coming.extend_from_slice(layout.slots_of(data, rows[place]));
-            }
+        if leaper.now == 0 {
+            begin_window::<S, N>(simd, leaper);
         }
-        let mut columns = Columns::<S, N> {
-            layout,
-            data,
-            states: leaper.states.get_mut(),
-            stamps: &mut leaper.stamps,
-            coming: &leaper.coming,
-        };
-        let mut history = History::<S, N> {
-            simd,
-            now: *now as u32,
-            to_block_end: leaper.to_block_end.get_mut(),
-            from_block_end: leaper.from_block_end.get_mut(),
-        };
-        if *now == 0 {
-            history.begin();
+        list_coming(leaper, data);
+        match leaper.is_steady {
+            true => take_steps::<S, N, true>(simd, leaper, data),
+            false => take_steps::<S, N, false>(simd, leaper, data),
         }
-        let motions: &[Stored<S, N>] = leaper.motions.get();
-        let kicks: &mut [Cell<S, N>] = leaper.kicks.get_mut();
-        let share = (layout.batch as f64).recip();
-        let mut total = Vectors::spread(simd, &[0.0; N]);
+    }
+}
 
-        for step in *now..rows.len() / layout.batch {
-            let [pull, keep, kick, lookahead] = motions[step];
-            let places = step * layout.batch..(step + 1) * layout.batch;
-            for place in places.clone() {
-                layout.fetch_ahead(data, &rows[place..]);
-                let [with_x, with_v] = columns.catch_up(&history, rows[place]);
-                let margin = with_v.mul_add(Vectors::new(simd, lookahead), with_x);
-                let slope = slope(layout.loss, data.labels[rows[place]], margin);
-                total = total + slope;
-                kicks[place] = (slope * (Vectors::new(simd, kick) * share)).parts;
-            }
-            let map = Map::of_step(Vectors::new(simd, pull), Vectors::new(simd, keep));
-            let first_kick = Vectors::new(simd, kicks[places.start]);
+#[inline(always)]
+fn begin_window<S: Simd, const N: usize>(simd: S, leaper: &mut Leaper) {
+    let [pull, keep, ..] = leaper.motions.get::<Stored<S, N>>()[0];
+    let step = Map::of_step(Vectors::new(simd, pull), Vectors::new(simd, keep));
+    let [first, second] = leaper.tables.each_mut().map(|table| table.get_mut::<Stored<S, N>>());
+    let lengths = match leaper.is_steady {
+        true => [LOW_POWERS.min(leaper.window + 1), leaper.window / LOW_POWERS + 1],
+        false => [1, 1],
+    };
+    let stride = map::fill_with_powers(simd, &mut first[..lengths[0]], step);
+    map::fill_with_powers(simd, &mut second[..lengths[1]], stride);
+}
+
+#[inline(always)]
+fn list_coming(leaper: &mut Leaper, data: Rows) {
+    let Leaper { layout, rows, coming, now, .. } = leaper;
+    coming.clear();
+    if layout.slots > CACHED_COLUMNS {
+        for place in *now * layout.batch..rows.len() {
+            layout.fetch_ahead(data, &rows[place..]);
+            coming.extend_from_slice(layout.slots_of(data, rows[place]));
+        }
+    }
+}
+
+#[inline(always)]
+fn take_steps<S: Simd, const N: usize, const IS_STEADY: bool>(
+    simd: S,
+    leaper: &mut Leaper,
+    data: Rows,
+) -> bool {
+    let Leaper { layout, rows, stamps, coming, .. } = leaper;
+    let mut columns =
+        Columns::<S, N> { layout, data, states: leaper.states.get_mut(), stamps, coming };
+    let [first, second] = leaper.tables.each_mut().map(|table| table.get_mut::<Stored<S, N>>());
+    let motions: &[Stored<S, N>] = leaper.motions.get();
+    let kicks: &mut [Cell<S, N>] = leaper.kicks.get_mut();
+    let share = (layout.batch as f64).recip();
+    let mut total = Vectors::spread(simd, &[0.0; N]);
+
+    let steps = leaper.now..rows.len() / layout.batch;
+    for step in steps.clone() {
+        let now = step as u32;
+        let leaps = Leaps { simd, is_steady: IS_STEADY, now, tables: [first, second] };
+        let [pull, keep, kick, lookahead] = motions[if IS_STEADY { 0 } else { step }];
+        let places = step * layout.batch..(step + 1) * layout.batch;
+        for place in places.clone() {
+            layout.fetch_ahead(data, &rows[place..]);
+            let [with_x, with_v] = columns.catch_up(leaps, rows[place]);
+            let margin = with_v.mul_add(Vectors::new(simd, lookahead), with_x);
+            let slope = slope(layout.loss, data.labels[rows[place]], margin);
+            total = total + slope;
+            kicks[place] = (slope * (Vectors::new(simd, kick) * share)).parts;
+        }
+
+        let map = Map::of_step(Vectors::new(simd, pull), Vectors::new(simd, keep));
+        columns.kick(
+            simd,
+            now,
+            rows[places.start],
+            Vectors::new(simd, kicks[places.start]),
+            #[inline(always)]
+            |_| map,
+        );
+        for place in places.skip(1) {
+            let maps = [map.stored(), Map::<S, N>::identity(simd).stored()];
             columns.kick(
                 simd,
-                history.now,
-                rows[places.start],
-                first_kick,
+                now,
+                rows[place],
+                Vectors::new(simd, kicks[place]),
                 #[inline(always)]
-                |_| map,
+                |stamp| Map::load(simd, &maps[(stamp ^ now) as usize & 1]),
             );
-            for place in places.skip(1) {
-                let maps = [map.stored(), Map::<S, N>::identity(simd).stored()];
-                columns.kick(
-                    simd,
-                    history.now,
-                    rows[place],
-                    Vectors::new(simd, kicks[place]),
-                    #[inline(always)]
-                    |stamp| Map::load(simd, &maps[(stamp ^ history.now) as usize & 1]),
-                );
-            }
-            history.push(map);
         }
-        *now = history.now as usize;
-        lanes(&total.parts).iter().all(|total| !total.is_nan())
+        if !IS_STEADY {
+            map::push(simd, [first, second], step, map);
+        }
     }
+    leaper.now = steps.end;
+    lanes(&total.parts).iter().all(|total| !total.is_nan())
 }

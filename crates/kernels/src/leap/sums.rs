@@ -4,7 +4,7 @@ use ahb_core::Rows;
 use pulp::Simd;
 
 use super::cells::Cells;
-use super::map::{Cell, State, Stored, leap, without_tiny};
+use super::map::{Cell, Leaps, State, Stored, without_tiny};
 use super::{Job, Leaper};
 use crate::lanes::vector::Vectors;
 use crate::scratch::Scratch;
@@ -43,12 +43,13 @@ impl Job for Iterate<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(self, simd: S) {
         let Self(leaper, Sums(output)) = self;
-        let tables = [leaper.to_block_end.get(), leaper.from_block_end.get()];
+        let tables = leaper.tables.each_ref().map(Cells::get);
+        let leaps = Leaps { simd, is_steady: leaper.is_steady, now: leaper.now as u32, tables };
         let columns = leaper.states.get::<State<S, N>>().iter().zip(&leaper.stamps);
         for (x, (state, &stamp)) in output.get_mut::<Cell<S, N>>().iter_mut().zip(columns) {
             *x = match leaper.now {
                 0 => state[0],
-                now => leap(simd, tables, [stamp, now as u32], state)[0].parts,
+                _ => leaps.leap(stamp, state)[0].parts,
             };
         }
     }
@@ -63,10 +64,11 @@ impl Job for Turn<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(self, simd: S) {
         let Self(leaper) = self;
-        let tables = [leaper.to_block_end.get(), leaper.from_block_end.get()];
+        let tables = leaper.tables.each_ref().map(Cells::get);
+        let leaps = Leaps { simd, is_steady: leaper.is_steady, now: leaper.now as u32, tables };
         let columns = leaper.states.get_mut::<State<S, N>>().iter_mut().zip(&mut leaper.stamps);
         for ((state, stamp), first) in columns.zip(leaper.first_states.get_mut::<State<S, N>>()) {
-            let [x, v] = leap(simd, tables, [std::mem::take(stamp), leaper.now as u32], state);
+            let [x, v] = leaps.leap(std::mem::take(stamp), state);
             *state = [((x + NEGLIGIBLE) - NEGLIGIBLE).parts, ((v + NEGLIGIBLE) - NEGLIGIBLE).parts];
             *first = *state;
         }
@@ -99,7 +101,7 @@ impl Job for Weighted<'_> {
         let mut of_x = of_v + weights[leaper.now];
         for step in (0..leaper.now).rev() {
             let of_kick = without_tiny(of_x + of_v);
-            let [pull, keep, ..] = motions[step];
+            let [pull, keep, ..] = motions[leaper.motion_of(step)];
             of_x = of_kick.mul_add(Vectors::new(simd, pull), of_x) + weights[step];
             of_v = of_kick * Vectors::new(simd, keep);
             of_kicks[step] = of_kick.parts;

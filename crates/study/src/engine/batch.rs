@@ -57,7 +57,10 @@ impl<'a> Packed<'a> {
             groups.sort_by(|a, b| reach(b).total_cmp(&reach(a)));
         }
         let per_thread = groups.len().div_ceil(rayon::current_num_threads());
-        let kind = |group: &[Member]| (group[0].point.leaps, group[0].point.seed);
+        let kind = |group: &[Member]| {
+            let point = group[0].point;
+            (point.leaps, point.is_steady, point.seed)
+        };
         let batches = groups.chunk_by(|a, b| kind(a) == kind(b)).flat_map(|alike| {
             let size = built.instance.batch_size();
             if alike[0][0].point.leaps {
@@ -181,7 +184,10 @@ fn by_trajectory<'a>(members: &[Member<'a>]) -> Vec<Vec<Member<'a>>> {
     let mut groups = BTreeMap::<_, Vec<Member>>::new();
     for &member @ Member { request, point, .. } in members {
         let own = point.restarts.then_some(request);
-        groups.entry((point.leaps, point.trajectory_key(), own)).or_default().push(member);
+        groups
+            .entry((point.leaps, point.is_steady, point.trajectory_key(), own))
+            .or_default()
+            .push(member);
     }
     groups.into_values().collect()
 }

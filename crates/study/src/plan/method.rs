@@ -153,6 +153,8 @@ pub struct Point {
     pub is_plain: bool,
     /// Whether it pays only for the columns of its batches. That rests on nothing but itself and its data.
     pub leaps: bool,
+    /// Whether it leaps by powers of one step.
+    pub is_steady: bool,
     pub stored_vectors: usize,
 }
 
@@ -251,6 +253,7 @@ impl Point {
                 && rule.last_iteration().is_none_or(|last| last >= recording.iterations),
             is_plain,
             leaps: is_plain && case.is_sparse,
+            is_steady: is_plain && case.is_sparse && rule.is_steady(),
             seed: None,
             stored_vectors: 0,
         };

@@ -45,7 +45,8 @@ impl Leaping {
         schedule: Schedule,
         start: &[f64],
     ) -> Result<Self, Error> {
-        let leaper = Leaper::new(minibatch.leap_layout(), rules.len(), start);
+        let is_steady = rules.iter().all(|rule| rule.is_steady());
+        let leaper = Leaper::new(minibatch.leap_layout(), rules.len(), start, is_steady);
         let means = schemes.iter().map(|&scheme| Mean::new(scheme, schedule, &leaper).transpose());
         Ok(Self {
             minibatch: minibatch.clone(),
@@ -92,9 +93,7 @@ impl Leaping {
         let l2 = minibatch.l2();
         let since = leaper.now();
         let is_finite = leaper.advance(minibatch.data(), rows, |step, run| {
-            let Lane { rule, gradients, end } = &mut lanes[run];
-            let step = rule.step(steps.start + step as u64);
-            *gradients += u64::from(step.alpha != 0.0 && end.is_none());
+            let step = lanes[run].rule.step(steps.start + step as u64);
             // The update is linear, so its coefficients are what it makes of units of x, v and g.
             Motion {
                 pull: step.velocity(1.0, 0.0, l2, 0.0),
@@ -104,16 +103,11 @@ impl Leaping {
             }
         });
         self.iteration = steps.end;
-        if is_finite {
-            return;
-        }
         for (run, lane) in lanes.iter_mut().enumerate().filter(|(_, lane)| lane.end.is_none()) {
-            if let Some(step) = leaper.first_overflow(run, since) {
-                let end = steps.start + (step - since) as u64;
-                let unused = (end + 1..steps.end).filter(|&k| lane.rule.step(k).alpha != 0.0);
-                lane.gradients -= unused.count() as u64;
-                lane.end = Some(end);
-            }
+            let overflow = (!is_finite).then(|| leaper.first_overflow(run, since)).flatten();
+            lane.end = overflow.map(|step| steps.start + (step - since) as u64);
+            let taken = since..overflow.map_or(leaper.now(), |step| step + 1);
+            lane.gradients += leaper.gradients(run, taken);
         }
     }
 
