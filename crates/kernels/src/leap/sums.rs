@@ -106,11 +106,12 @@ impl Job for Weighted<'_> {
             of_v = of_kick * Vectors::new(simd, keep);
             of_kicks[step] = of_kick.parts;
         }
-        for (step, &of_kick) in of_kicks.iter().enumerate() {
-            for place in step * layout.batch..(step + 1) * layout.batch {
+        let batches = kicks.chunks_exact(layout.batch).zip(&*of_kicks);
+        for (first, (kicks, &of_kick)) in (0..).step_by(layout.batch).zip(batches) {
+            for (place, &kick) in (first..).zip(kicks) {
                 layout.fetch_ahead(data, &leaper.rows[place..]);
                 let row = leaper.rows[place];
-                let kick = Vectors::new(simd, kicks[place]) * Vectors::new(simd, of_kick);
+                let kick = Vectors::new(simd, kick) * Vectors::new(simd, of_kick);
                 for (&slot, &value) in layout.slots_of(data, row).iter().zip(data.row(row).values) {
                     let sum = &mut sums[slot as usize];
                     *sum = kick.mul_add(kick.splat(value), Vectors::new(simd, *sum)).parts;

@@ -77,9 +77,9 @@ impl<'a> Gathered<'a> {
         let (chunks, rest) = margins.as_chunks_mut::<R>();
         for (first, margins) in (first..).step_by(R).zip(chunks) {
             let mut rows: [&[f64]; R] = [&[]; R];
-            for r in 0..R {
-                rows[r] = self.row(self.starts[first + r]);
-                if let Some(&later) = self.starts.get(first + r + ROWS_AHEAD) {
+            for (place, row) in (first..).zip(&mut rows) {
+                *row = self.row(self.starts[place]);
+                if let Some(&later) = self.starts.get(place + ROWS_AHEAD) {
                     prefetch_all(self.row(later));
                 }
             }
