@@ -49,6 +49,7 @@ pub(crate) struct Facts {
     pub settles: bool,
     /// If its values may wait for later ones, how many are cheapest at once; otherwise 0.
     pub values_at_once: usize,
+    pub nonzeros: f64,
     pub bytes: f64,
     /// Rough costs, in units of updating one coordinate.
     pub value_cost: f64,

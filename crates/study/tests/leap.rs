@@ -223,3 +223,16 @@ fn a_divergence_is_found_within_a_few_steps_whatever_is_recorded() {
         assert_eq!(ends[0], ends[1]);
     }
 }
+
+#[test]
+fn a_search_over_hashed_features_fits_the_memory() {
+    let rows = (0..50).map(|row| (f64::from(row % 2), [(20_000 * row as usize + 19_999, 1.0)]));
+    let registry = Registry::with_data([Dataset::from_rows("hashed", rows).unwrap()]);
+    let spec = r#"iterations = 100
+        seeds = 9
+        problem = { kind = "logreg", data = "hashed", l2 = 1e-4, batch = 1 }
+        method = { kind = "gradient-descent", alpha = "search", averaging = ["none", "from:25%"] }"#;
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+    let spec = Spec::parse("study", spec).unwrap();
+    assert!(pool.install(|| Plan::new(&spec, &registry, "".as_ref())).is_ok());
+}

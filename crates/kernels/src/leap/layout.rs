@@ -7,6 +7,8 @@ use ahb_core::Rows;
 use crate::loss::Loss;
 use crate::prefetch::{prefetch, prefetch_all};
 
+/// In a batch. Here the two paths were level on one-hot data and on small texts, for 1 to 32 runs.
+const MOST_ENTRIES_PER_COLUMN: f64 = 0.5;
 /// Up to this many columns, the vectors of a few runs stay in the cache.
 pub const CACHED_COLUMNS: usize = 2048;
 /// A window's rows have about this many entries for each column, which all leap at its end.
@@ -45,9 +47,7 @@ impl LeapLayout {
     /// Whether batches of this many rows leave so many columns alone that leaping is faster.
     pub fn pays(data: Rows, batch: usize) -> bool {
         let entries = batch as f64 * data.nonzeros() as f64 / data.len() as f64;
-        // Where the two paths were level, on one-hot data and on text, for 1 to 32 runs.
-        let entries_per_column = if data.features <= CACHED_COLUMNS { 0.5 } else { 2.0 };
-        entries < entries_per_column * data.features as f64
+        entries < MOST_ENTRIES_PER_COLUMN * data.features as f64
     }
 
     /// For batches of `batch` rows of `data`.

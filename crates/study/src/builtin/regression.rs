@@ -110,6 +110,7 @@ fn instance<K: Kind>(
         .with_size(BYTES_PER_NONZERO * size, size / 4.0);
     // The gaps of least squares are resolved far below the rounding of its values.
     instance.facts.settles = is_classifier;
+    instance.facts.nonzeros = data.nonzeros() as f64;
     instance.facts.values_at_once = if data.features() <= NARROW { 16 } else { 0 };
     let names = data.schema().map(|schema| {
         schema.feature_names().into_iter().chain(source.bias.map(|_| "(bias)".into()))

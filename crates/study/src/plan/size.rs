@@ -1,5 +1,7 @@
 //! The memory that a sweep will take.
 
+use ahb_kernels::leap::Leaper;
+
 use super::sweep::{LATER_STEPS, Sweep};
 use crate::memory::gibibytes;
 use crate::spec::{Keep, Recording};
@@ -71,11 +73,18 @@ impl Sweep {
 
     fn held_bytes(&self) -> f64 {
         let vectors: f64 = self.points.iter().map(|point| point.stored_vectors as f64).sum();
-        // Runs that leap fill whole vectors of lanes.
-        let runs = self.trajectories() / self.seeds.len().max(1);
-        let lanes = if self.points[0].leaps { runs.next_multiple_of(4) } else { runs };
-        let vectors = vectors * lanes as f64 / runs as f64;
-        vectors * (size_of::<f64>() * self.case.dimension) as f64
+        let dimension = self.case.dimension as f64;
+        if !self.points[0].leaps {
+            return vectors * dimension * size_of::<f64>() as f64;
+        }
+        // Runs that leap fill whole vectors of lanes, and only two batches for each thread exist at a time.
+        let trajectories = self.trajectories();
+        let seeds = self.seeds.len().max(1);
+        let lanes = seeds * (trajectories / seeds).next_multiple_of(4);
+        let lanes = lanes.min(2 * Leaper::capacity() * rayon::current_num_threads());
+        // They keep the columns that occur, but are measured in all.
+        let kept = vectors / trajectories as f64 * dimension.min(self.case.facts.nonzeros);
+        lanes as f64 * (kept + 2.0 * dimension) * size_of::<f64>() as f64
     }
 
     pub(super) fn require_room(&self, spec: &Spec, room: f64) -> Result<(), Error> {

@@ -7,6 +7,8 @@ use crate::spec::{Record, Recording};
 const OUTPUT_COST: f64 = 50.0;
 /// A recorded iteration besides its value, mostly for storing it.
 const SAMPLE_COST: f64 = 15_000.0;
+/// A coordinate of a recorded point, which is copied, and measured in three norms.
+const MEASURE_COST: f64 = 30.0;
 /// A step that leaps, over a gradient of as many rows in a whole pass.
 const LEAP_COST: f64 = 30.0;
 /// A step of one coordinate, where the vectors outgrow the cache.
@@ -45,7 +47,8 @@ impl Sweep {
     }
 
     fn record_work(&self, outputs: usize, record: Record) -> f64 {
-        let sample = self.case.facts.value_cost + self.case.dimension as f64 + SAMPLE_COST;
+        let sample =
+            self.case.facts.value_cost + MEASURE_COST * self.case.dimension as f64 + SAMPLE_COST;
         record.count(self.recording.iterations) as f64 * outputs as f64 * sample
     }
 
@@ -53,12 +56,12 @@ impl Sweep {
     pub(super) fn warn_of_waste(&self) {
         let Self { case, recording, .. } = self;
         let steps = self.step_work(self.trajectories(), self.points.len());
-        let records = self.record_work(self.points.len(), recording.all_runs);
+        let records = self.record_work(self.expected_runs(), recording.all_runs);
         let settings = &self.points[0].choice.settings;
         if case.facts.batch.is_some() && records > LONG_WORK.max(WASTEFUL * steps) {
             settings.warn("record", format!(
-                "each recorded iteration passes over all rows of {}, which takes far longer than its steps; \
-                 record less, as with `record = {{ points = 100 }}`",
+                "each recorded iteration passes over all rows and columns of {}, which takes far longer than its steps; \
+                 record less, as with `record = {{ points = 20 }}`",
                 case.name
             ));
         }

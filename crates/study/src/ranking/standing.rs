@@ -16,6 +16,8 @@ const LEAST_LOWERED: f64 = 0.01;
 const LEVELLED: f64 = 0.01;
 /// A run is unstable if it forgoes over this share of what a smaller α gains.
 const MOST_FORGONE: f64 = 0.05;
+/// Unless each of at least this many seeds beats that α, which luck would seldom do.
+const TELLING_SEEDS: usize = 3;
 
 /// One method, β and averaging on one problem.
 #[derive(Clone, Copy, Debug)]
@@ -141,9 +143,15 @@ impl<'a> Standing<'a> {
     pub fn is_unstable(self) -> Option<bool> {
         let start = self.first().start_value?;
         let smaller = self.steps().into_iter().take_while(|seeds| !seeds[0].best);
-        let lowest = smaller.map(final_value).fold(f64::INFINITY, f64::min);
+        let Some(calm) = smaller.min_by(|a, b| final_value(a).total_cmp(&final_value(b))) else {
+            return Some(false);
+        };
+        let lowest = final_value(calm);
         let is_far_above = final_value(self.tuned) - lowest > MOST_FORGONE * (start - lowest);
-        Some(self.first().measure() != Measure::Curve && lowest < start && is_far_above)
+        let beats_calm = |run| self.level(std::slice::from_ref(run)) < self.level(calm);
+        let is_borne_out = self.tuned.len() >= TELLING_SEEDS && self.tuned.iter().all(beats_calm);
+        let may_be_luck = self.first().measure() != Measure::Curve && !is_borne_out;
+        Some(may_be_luck && lowest < start && is_far_above)
     }
 
     /// Against the `next` in the ranking. All methods of a seed see the same noise, so they are compared
