@@ -71,8 +71,10 @@ impl LeapLayout {
         // A logged step takes as much memory as a few columns, which limits it on very short rows.
         let rows = (ENTRIES_PER_COLUMN * self.slots / self.row_length).min(self.slots / 4);
         let stretch = if is_steady { STEADY_STRETCH } else { 1 };
-        // Reading an average passes over the window's rows, which must cost no more than its value.
-        let rows = (stretch * rows.max(FEWEST_ROWS)).min(self.rows.max(FEWEST_ROWS));
+        // Reading an average passes over the window's rows. That must cost no more than measuring it,
+        // which passes over all rows and all columns.
+        let readable = self.rows.max(ENTRIES_PER_COLUMN * self.slot_of.len() / self.row_length);
+        let rows = (stretch * rows.max(FEWEST_ROWS)).min(readable.max(FEWEST_ROWS));
         (rows / self.batch).next_power_of_two()
     }
 

@@ -1,12 +1,13 @@
 //! Both sides of section 3's relations and of Table 1's complexities, along runs of the real methods.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use ahb_analysis::bounds::Setting;
 use ahb_analysis::{Error, Parameters, rules};
 use ahb_core::norm;
 use ahb_data::Dataset;
-use ahb_methods::{Geometric, Points, Stop, rahb, wahb};
+use ahb_methods::{Geometric, Points, Problem, Stop, Weighted, rahb, wahb};
 use rayon::prelude::*;
 
 use super::BoundRow;
@@ -19,20 +20,93 @@ const STAGES: u32 = 10;
 /// A run goes on until Theorem 3.4 promises this share of the first gap.
 const PROMISED: f64 = 0.5;
 
+/// The momenta of the runs. Theorem 3.6 is followed with the first.
+const BETAS: [f64; 2] = [0.5, 0.9];
+
 /// An iteration, and the left and the right side there.
 type Sides = (u64, f64, f64);
 
 pub fn bounds(data: &[(&str, Dataset)], quick: bool) -> Result<Vec<BoundRow>, Error> {
     let trials = trials(data, if quick { 10 } else { 1 })
         .map_err(|error| Error::Invalid(error.to_string()))?;
-    let runs: Vec<(&Trial, f64)> =
-        trials.iter().flat_map(|trial| [(trial, 0.5), (trial, 0.9)]).collect();
-    let rows = |&(trial, beta): &(&Trial, f64)| {
-        let study = Study::new(trial, beta)?;
-        let restarted = if trial.restarts && beta == 0.5 { study.restarted()? } else { Vec::new() };
-        Ok([study.weighted()?, restarted].concat())
+    let by_problem = || trials.chunk_by(|a, b| Arc::ptr_eq(&a.problem, &b.problem));
+    let runs: Vec<(&[Trial], f64)> =
+        by_problem().flat_map(|same| BETAS.map(|beta| (same, beta))).collect();
+    let rows = |&(same, beta): &(&[Trial], f64)| {
+        let studies: Vec<Study> =
+            same.iter().map(|trial| Study::new(trial, beta)).collect::<Result<_, _>>()?;
+        let rows = studies.iter().zip(paths(&studies)?).map(|(study, path)| {
+            let restarts = study.trial.restarts && beta == BETAS[0];
+            let restarted = if restarts { study.restarted()? } else { Vec::new() };
+            Ok([study.weighted(&path)?, restarted].concat())
+        });
+        rows.collect::<Result<Vec<_>, Error>>()
     };
-    Ok(runs.par_iter().with_max_len(1).map(rows).collect::<Result<Vec<_>, Error>>()?.concat())
+    let found: Vec<_> = runs.par_iter().with_max_len(1).map(rows).collect::<Result<_, Error>>()?;
+    // By trial, and then by β.
+    let by_trial = found.chunks(BETAS.len()).flat_map(|by_beta| {
+        (0..by_beta[0].len()).flat_map(move |trial| by_beta.iter().map(move |rows| &rows[trial]))
+    });
+    Ok(by_trial.flatten().cloned().collect())
+}
+
+/// The moments of each of some studies that differ in μ alone, and so share their iterates.
+fn paths(studies: &[Study]) -> Result<Vec<Vec<Moment>>, Error> {
+    let Study { trial, solution, parameters: Parameters { alpha, beta }, .. } = studies[0];
+    let mut previous = vec![0.0; solution.len()];
+    let weights = |study: &Study| Geometric::theory(alpha, beta, study.trial.mu);
+    let mut run = wahb(alpha, beta, weights(&studies[0])?)?.start(&previous)?;
+    for study in &studies[1..] {
+        run.add_average(Weighted::new(weights(study)?))?;
+    }
+    let lasts: Vec<u64> = studies.iter().map(Study::length).collect::<Result<_, _>>()?;
+    let mut paths = vec![Vec::<Moment>::new(); studies.len()];
+    let mut going: Vec<usize> = (0..studies.len()).collect();
+    // Iterates and their averages wait here, to be evaluated a batch at a time.
+    let mut waiting = Points::zeros(previous.len(), 0);
+    let period = trial.problem.batch_size().div_ceil(2) as u64;
+    let stop = Stop::after(lasts.iter().copied().max().unwrap_or(0));
+    run.minimize_observed(&*trial.problem, stop, |run| {
+        let mut moment = Moment::default();
+        for ((x, previous), solution) in run.iterate().iter().zip(&mut previous).zip(solution) {
+            let m = std::mem::replace(previous, *x) - x;
+            moment.momentum += m * m;
+            moment.error += (x - beta / (1.0 - beta) * m - solution).powi(2);
+        }
+        waiting.push(run.iterate());
+        for &study in &going {
+            paths[study].push(moment);
+            waiting.push(run.average(study));
+        }
+        let k = run.iteration();
+        let is_due = (k + 1).is_multiple_of(period);
+        if is_due || lasts.contains(&k) {
+            let gaps = take_gaps(&*trial.problem, &mut waiting);
+            for (place, &study) in going.iter().enumerate() {
+                for (moment, gaps) in
+                    paths[study].iter_mut().rev().zip(gaps.rchunks(1 + going.len()))
+                {
+                    (moment.gap, moment.averaged_gap) = (gaps[0], gaps[1 + place]);
+                }
+            }
+            let is_resolved =
+                |path: &[Moment]| path[path.len() - 1].averaged_gap < RESOLVED * path[0].gap;
+            going.retain(|&study| k < lasts[study] && !(is_due && is_resolved(&paths[study])));
+        }
+        if going.is_empty() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    })?;
+    Ok(paths)
+}
+
+/// Empties `waiting`.
+fn take_gaps(problem: &dyn Problem, waiting: &mut Points) -> Vec<f64> {
+    let mut values = vec![0.0; waiting.len()];
+    problem.values(waiting, &mut values);
+    let gaps =
+        waiting.iter().zip(values).map(|(x, value)| problem.gap(x, value).unwrap_or(f64::NAN));
+    let gaps = gaps.collect();
+    waiting.resize(0);
+    gaps
 }
 
 /// A trial with one β, and the largest step that Theorem 3.4 allows with it.
@@ -102,19 +176,19 @@ impl<'a> Study<'a> {
     }
 
     /// One run of WAHB serves both lemmas, the theorem, its corollary and the table.
-    fn weighted(&self) -> Result<Vec<BoundRow>, Error> {
-        let (path, setting, beta) = (self.path()?, self.setting, self.parameters.beta);
-        let rate = (0..).zip(&path).map(|(k, moment)| {
+    fn weighted(&self, path: &[Moment]) -> Result<Vec<BoundRow>, Error> {
+        let (setting, beta) = (self.setting, self.parameters.beta);
+        let rate = (0..).zip(path).map(|(k, moment)| {
             Ok((k, moment.averaged_gap, setting.theorem_3_4(self.parameters, k)?))
         });
-        let [progress, momenta] = self.lemmas(&path)?;
+        let [progress, momenta] = self.lemmas(path)?;
         let table = if setting.mu > 0.0 { "table-1-wahb" } else { "table-1-ahb" };
         let relations = [
             ("lemma-3.2", progress),
             ("lemma-3.3", momenta),
             ("theorem-3.4", rate.collect::<Result<_, Error>>()?),
-            ("corollary-3.5", arrivals(&path, |epsilon| setting.corollary_3_5(beta, epsilon))?),
-            (table, arrivals(&path, |epsilon| Ok(setting.table_1_wahb(beta, epsilon)))?),
+            ("corollary-3.5", arrivals(path, |epsilon| setting.corollary_3_5(beta, epsilon))?),
+            (table, arrivals(path, |epsilon| Ok(setting.table_1_wahb(beta, epsilon)))?),
         ];
         Ok(relations.iter().flat_map(|(claim, sides)| self.rows(claim, sides)).collect())
     }
@@ -129,48 +203,6 @@ impl<'a> Study<'a> {
             }
         }
         Ok(usual)
-    }
-
-    fn path(&self) -> Result<Vec<Moment>, Error> {
-        let (Parameters { alpha, beta }, last) = (self.parameters, self.length()?);
-        let (mut path, mut previous) = (Vec::<Moment>::new(), vec![0.0; self.solution.len()]);
-        // Iterates and averages wait here, to be evaluated a batch at a time.
-        let mut waiting = Points::zeros(previous.len(), 0);
-        let mut run =
-            wahb(alpha, beta, Geometric::theory(alpha, beta, self.trial.mu)?)?.start(&previous)?;
-        run.minimize_observed(&*self.trial.problem, Stop::after(last), |run| {
-            let mut moment = Moment::default();
-            for ((x, previous), solution) in
-                run.iterate().iter().zip(&mut previous).zip(self.solution)
-            {
-                let m = std::mem::replace(previous, *x) - x;
-                moment.momentum += m * m;
-                moment.error += (x - beta / (1.0 - beta) * m - solution).powi(2);
-            }
-            path.push(moment);
-            waiting.push(run.iterate());
-            waiting.push(run.output());
-            if waiting.len() >= self.trial.problem.batch_size() || run.iteration() == last {
-                self.fill_in_gaps(&mut waiting, &mut path);
-                if path[path.len() - 1].averaged_gap < RESOLVED * path[0].gap {
-                    return ControlFlow::Break(());
-                }
-            }
-            ControlFlow::Continue(())
-        })?;
-        Ok(path)
-    }
-
-    fn fill_in_gaps(&self, waiting: &mut Points, path: &mut [Moment]) {
-        let (problem, mut gaps) = (&self.trial.problem, vec![0.0; waiting.len()]);
-        problem.values(waiting, &mut gaps);
-        gaps.iter_mut()
-            .zip(waiting.iter())
-            .for_each(|(gap, x)| *gap = problem.gap(x, *gap).unwrap_or(f64::NAN));
-        for (moment, gaps) in path.iter_mut().rev().zip(gaps.rchunks(2)) {
-            (moment.gap, moment.averaged_gap) = (gaps[0], gaps[1]);
-        }
-        waiting.resize(0);
     }
 
     /// The sides of Lemmas 3.2 and 3.3.

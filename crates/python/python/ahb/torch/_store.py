@@ -55,6 +55,7 @@ class Store:
         self.copies: dict[str, Tensor] = {}
         #: The averaged weights that have left the model since its last step.
         self.departed: list[str] = []
+        self._addresses: list[int] = []
         self._slots = slots
         self._dtype = dtype
         self._device = device
@@ -65,9 +66,8 @@ class Store:
 
     def follow(self, is_after_step: bool = False) -> None:
         """Catch up with weights that were unfrozen, moved, replaced, added or removed."""
-        if self.survey.is_current() and self._forms == list(map(_form, self._stored)):
-            if not self.has_thawed():
-                return
+        if self.survey.is_current() and self._have_their_forms() and not self.has_thawed():
+            return
         survey = Survey(self.model)
         losses = self._lost_histories(survey) if is_after_step else []
         self._adopt(survey)
@@ -77,6 +77,14 @@ class Store:
                 f"the average of {losses[0]}{more} begins only now: it changed its shape, or was "
                 "unfrozen and changed outside a step of a torch.optim.Optimizer"
             )
+
+    def _have_their_forms(self) -> bool:
+        """Whether the stored tensors have their types, devices and shapes."""
+        # A weight changes those only with its memory, whose address is much quicker to ask for.
+        addresses = list(map(Tensor.data_ptr, self._plain_weights))
+        asked = self._others if addresses == self._addresses else self._forms
+        self._addresses = addresses
+        return all(_form(tensor) == form for tensor, form in asked)
 
     def _lost_histories(self, survey: Survey) -> list[str]:
         """The weights whose earlier values can no longer count."""
@@ -159,8 +167,12 @@ class Store:
         """Work out once what every update needs."""
         tensors = survey.tensors
         self.survey, self.means, self.copies = survey, means, copies
-        self._stored = [tensors[name] for name in (*means, *copies)]
-        self._forms = list(map(_form, self._stored))
+        forms = {name: (tensors[name], _form(tensors[name])) for name in (*means, *copies)}
+        plain = {name for name in means if type(tensors[name]) is nn.Parameter}
+        self._forms = list(forms.values())
+        self._others = [pair for name, pair in forms.items() if name not in plain]
+        self._plain_weights = [tensors[name] for name in plain]
+        self._addresses = list(map(Tensor.data_ptr, self._plain_weights))
         self._frozen_versions = {
             name: 0 if tensor.is_inference() else tensor._version
             for name, tensor in tensors.items()
