@@ -115,6 +115,8 @@ def _epochs(runs: list[Callable[[int], object]], rounds: int) -> list[tuple[floa
     pairs = zip(runs, lengths, strict=True)
     times = in_turns([partial(run, n) for run, length in pairs for n in (1, length)], rounds)
     epochs = np.diff(np.reshape(times, (-1, 2)))[:, 0] / (np.array(lengths) - 1)
+    # On a busy machine the long run can even be the faster.
+    epochs[epochs <= 0] = np.nan
     return [(epoch, short - epoch) for epoch, short in zip(epochs, times[::2], strict=True)]
 
 
@@ -149,4 +151,4 @@ def cliffs(data: Data) -> Iterator[Ratio]:
     work = Work.of(data)
     for batch in (1, 16, 256, 4096):
         for runs in (1, 52, 500) if batch in (1, 4096) else (1, 52):
-            yield _ratio(replace(work, runs=runs, batch=batch), data.path.name, 1)
+            yield _ratio(replace(work, runs=runs, batch=batch), data.path.name, 2)
