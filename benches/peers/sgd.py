@@ -4,7 +4,6 @@ A time is that of a long run less that of a short one, so neither side's prepara
 """
 
 import math
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -19,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from ahb import Study, study
 
-from .common import NARROW, Ahb, Array, Data, Ratio, in_turns, require_agreement
+from .common import NARROW, Ahb, Array, Data, Ratio, fastest, in_turns, require_agreement
 
 L2, LARGEST_STEP = 1e-4, 0.05
 BETAS = [0.0, 0.5, 0.9, 0.95]
@@ -98,18 +97,12 @@ class Work:
         return "batched NumPy", partial(self._numpy, runs=self.runs), 1
 
 
-def _seconds(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
-
-
 def _epochs(runs: list[Callable[[int], object]], rounds: int) -> list[tuple[float, float]]:
     """For each, the time of an epoch and that of its preparation."""
     lengths = []
     for run in runs:
-        short, length = _seconds(partial(run, 1)), 2
-        while (extra := _seconds(partial(run, length)) - short) < LONG / 4:
+        short, length = fastest(partial(run, 1), 0, 1), 2
+        while (extra := fastest(partial(run, length), 0, 1) - short) < LONG / 4:
             length *= 4
         lengths.append(1 + math.ceil((length - 1) * LONG / extra))
     pairs = zip(runs, lengths, strict=True)

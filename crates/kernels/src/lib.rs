@@ -4,6 +4,7 @@ mod dispatch;
 mod exact;
 mod lanes;
 mod layout;
+#[doc(hidden)]
 pub mod leap;
 mod line;
 mod loss;

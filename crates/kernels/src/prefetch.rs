@@ -3,6 +3,12 @@
 /// The bytes of a cache line.
 pub const LINE: usize = 64;
 
+/// How many of `numbers` lie before the first that begins a cache line.
+#[inline(always)]
+pub fn before_line(numbers: &[f64]) -> usize {
+    numbers.as_ptr().addr().wrapping_neg() % LINE / size_of::<f64>()
+}
+
 /// Asks for the cache lines of `items[index]`, and does not wait for them. Any index will do.
 #[inline(always)]
 pub fn prefetch<T>(items: &[T], index: usize) {

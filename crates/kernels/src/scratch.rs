@@ -1,6 +1,6 @@
 use std::cell::RefCell;
 
-use crate::prefetch::LINE;
+use crate::prefetch::{LINE, before_line};
 
 /// A buffer that each thread keeps between calls, so that objectives can be shared by `&self`
 /// and still allocate nothing in a method's loop. Its content is whatever was left in it.
@@ -28,7 +28,7 @@ impl Scratch {
             // Unlike `resize`, this leaves the pages that are never used untouched.
             self.0 = vec![0.0; needed];
         }
-        let skipped = self.0.as_ptr().addr().wrapping_neg() % LINE / size_of::<f64>();
+        let skipped = before_line(&self.0);
         let mut rest: &mut [T] = bytemuck::cast_slice_mut(&mut self.0[skipped..][..used]);
         lengths.map(|length| rest.split_off_mut(..length).unwrap_or_default())
     }

@@ -132,7 +132,7 @@ table! {
 }
 
 /// A run that has ended.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Finished {
     /// Its row of `runs.parquet`.

@@ -1,13 +1,14 @@
-//! The one module that knows Polars.
+//! Tables as Parquet files. Only this module and its `pages` know Polars.
+
+mod pages;
 
 use std::collections::BTreeMap;
 use std::io::Cursor;
-use std::iter::repeat_n;
 use std::path::Path;
 
 use ahb_study::Finished;
 use ahb_study::table::{Cells, Table};
-use polars::io::parquet::write::KeyValueMetadata;
+use polars::io::parquet::write::{BatchedWriter, KeyValueMetadata};
 use polars::prelude::*;
 use polars_parquet::write::schema_to_metadata_key;
 
@@ -50,7 +51,9 @@ fn column((name, cells): (&str, Cells)) -> Column {
 /// `rows` as a sealed file.
 pub fn encode<T: Table>(rows: &[T], metadata: &Metadata) -> Result<Vec<u8>, Error> {
     let frame = |rows| DataFrame::new_infer_height(columns(rows).collect());
-    write(frame(&[]), rows.chunks(GROUP_ROWS).map(frame), metadata)
+    write(frame(&[]), metadata, |writer| {
+        rows.chunks(GROUP_ROWS).try_for_each(|group| writer.write_batch(&frame(group)?))
+    })
 }
 
 /// A sealed file with `count` rows of each run, each beside the run's first columns.
@@ -60,31 +63,39 @@ pub fn encode_by_run<T: Table>(
     row: impl Fn(&Finished, usize) -> T,
     metadata: &Metadata,
 ) -> Result<Vec<u8>, Error> {
-    let frame = |places: &[(usize, usize)]| {
+    let write_group = |writer: &mut Writer, places: &[(usize, usize)]| {
         let by_run = || places.chunk_by(|a, b| a.0 == b.0);
         let keys: Vec<RunRow> = by_run().map(|same| runs[same[0].0].row.clone()).collect();
-        let repeats: Vec<IdxSize> =
-            (0..).zip(by_run()).flat_map(|(key, same)| repeat_n(key, same.len())).collect();
+        let repeats: Vec<usize> = by_run().map(<[_]>::len).collect();
         let rows: Vec<T> = places.iter().map(|&(run, index)| row(&runs[run], index)).collect();
-        let keys = columns(&keys).take(RunRow::KEY_COLUMNS).map(|key| key.take_slice(&repeats));
-        DataFrame::new_infer_height(
-            keys.chain(columns(&rows).map(Ok)).collect::<PolarsResult<_>>()?,
-        )
+        let fields = writer.parquet_schema().columns().to_vec();
+        let (key_fields, own_fields) = fields.split_at(RunRow::KEY_COLUMNS);
+        let keys = columns(&keys).zip(key_fields);
+        let keys = keys.map(|(key, field)| pages::repeating(&key, &repeats, field));
+        let own = columns(&rows).zip(own_fields).map(|(own, field)| pages::varying(&own, field));
+        let chunks = keys.chain(own).collect::<PolarsResult<Vec<_>>>()?;
+        writer.write_row_group(rows.len() as u64, &chunks)
     };
     let mut places = runs
         .iter()
         .enumerate()
         .flat_map(|(run, finished)| (0..count(finished)).map(move |index| (run, index)));
-    let groups = std::iter::from_fn(|| {
+    let mut groups = std::iter::from_fn(|| {
         Some(places.by_ref().take(GROUP_ROWS).collect::<Vec<_>>()).filter(|group| !group.is_empty())
     });
-    write(frame(&[]), groups.map(|group| frame(&group)), metadata)
+    let empty = columns::<RunRow>(&[]).take(RunRow::KEY_COLUMNS).chain(columns::<T>(&[]));
+    write(DataFrame::new_infer_height(empty.collect()), metadata, |writer| {
+        groups.try_for_each(|group| write_group(writer, &group))
+    })
 }
 
+type Writer<'a> = BatchedWriter<&'a mut Vec<u8>>;
+
+/// A sealed file with the columns of `empty`, and the rows that `fill` writes.
 fn write(
     empty: PolarsResult<DataFrame>,
-    groups: impl Iterator<Item = PolarsResult<DataFrame>>,
     metadata: &Metadata,
+    fill: impl FnOnce(&mut Writer) -> PolarsResult<()>,
 ) -> Result<Vec<u8>, Error> {
     let versions = [
         (FORMAT_KEY, FORMAT_VERSION.to_string()),
@@ -109,9 +120,7 @@ fn write(
             )))
             .set_parallel(false)
             .batched(empty.schema())?;
-        for group in groups {
-            writer.write_batch(&group?)?;
-        }
+        fill(&mut writer)?;
         writer.finish()
     });
     written.map_err(|error| Error::Failure(format!("cannot encode a table: {error}")))?;
@@ -203,9 +212,11 @@ impl Parquet {
             table.rechunk_mut();
             Ok(table)
         })?;
-        let firsts = (0..table.height()).step_by(GROUP_ROWS);
-        let groups = firsts.map(|first| Ok(table.slice(first as i64, GROUP_ROWS)));
-        write(Ok(table.clear()), groups, &self.metadata).ok()
+        let mut firsts = (0..table.height() as i64).step_by(GROUP_ROWS);
+        write(Ok(table.clear()), &self.metadata, |writer| {
+            firsts.try_for_each(|first| writer.write_batch(&table.slice(first, GROUP_ROWS)))
+        })
+        .ok()
     }
 
     /// Calls `visit` with each row, and with its cell in the text column `key`, if that is given.
@@ -266,6 +277,35 @@ mod tests {
     fn schema(bytes: Result<Vec<u8>, Error>) -> String {
         let table = ParquetReader::new(std::io::Cursor::new(bytes.unwrap())).finish().unwrap();
         table.schema().iter().map(|(name, kind)| format!("{name}: {kind}\n")).collect()
+    }
+
+    #[test]
+    fn repeated_keys_read_back_across_row_groups() {
+        let runs: Vec<Finished> = (0..300)
+            .map(|index| {
+                let mut run = Finished::default();
+                run.row.run = format!("run {index}");
+                run.row.study = "één".into();
+                run.row.alpha = f64::from(index % 7);
+                run.row.beta = (index % 3 == 0).then_some(0.5);
+                run
+            })
+            .collect();
+        let count = |run: &Finished| 200 * run.row.alpha as usize;
+        let sample = |_: &Finished, index: usize| {
+            let mut sample = Sample::default();
+            sample.value = (!index.is_multiple_of(5)).then_some(index as f64);
+            sample
+        };
+        let bytes = encode_by_run(&runs, count, sample, &Metadata::new()).unwrap();
+        let table = ParquetReader::new(Cursor::new(bytes)).finish().unwrap();
+
+        let rows = || runs.iter().flat_map(|run| (0..count(run)).map(move |index| (run, index)));
+        let keys: Vec<RunRow> = rows().map(|(run, _)| run.row.clone()).collect();
+        let samples: Vec<Sample> = rows().map(|(run, index)| sample(run, index)).collect();
+        let expected = columns(&keys).take(RunRow::KEY_COLUMNS).chain(columns(&samples));
+        assert!(table.height() > GROUP_ROWS);
+        assert!(table.equals_missing(&DataFrame::new_infer_height(expected.collect()).unwrap()));
     }
 
     #[test]

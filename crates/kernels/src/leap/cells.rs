@@ -2,7 +2,7 @@
 
 use bytemuck::Pod;
 
-use crate::prefetch::LINE;
+use crate::prefetch::{LINE, before_line};
 
 /// Numbers that begin on a cache line, as zeros.
 #[derive(Debug)]
@@ -15,7 +15,7 @@ pub struct Cells {
 impl Cells {
     pub fn zeros(length: usize) -> Self {
         let room = vec![0.0; length + LINE / size_of::<f64>()];
-        let skipped = room.as_ptr().addr().wrapping_neg() % LINE / size_of::<f64>();
+        let skipped = before_line(&room);
         Self { room, skipped, length }
     }
 

@@ -47,15 +47,7 @@ pub struct Packed<'a> {
 impl<'a> Packed<'a> {
     /// Packs runs on one problem into batches.
     pub fn all(built: &'a Built, schedule: Schedule, members: &[Member<'a>]) -> Vec<Self> {
-        let mut groups = by_trajectory(members);
-        if built.instance.noise.is_none() {
-            // Large points take the kernels a slower way, and with them all that share their vector.
-            let reach = |group: &[Member]| {
-                let run = &group[0].point.run;
-                run.alpha / (1.0 - run.beta.unwrap_or(0.0))
-            };
-            groups.sort_by(|a, b| reach(b).total_cmp(&reach(a)));
-        }
+        let groups = by_trajectory(members);
         let per_thread = groups.len().div_ceil(rayon::current_num_threads());
         let kind = |group: &[Member]| {
             let point = group[0].point;

@@ -217,3 +217,31 @@ fn final_value(seeds: &[RunRow]) -> f64 {
 fn value(run: &RunRow) -> f64 {
     run.measure().of(run).unwrap_or(f64::INFINITY)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A calm α, and a best one that ends far above it, with these held-out losses for its seeds.
+    fn is_unstable(losses: &[f64]) -> Option<bool> {
+        let run = |alpha: f64, end: f64, loss: f64| RunRow {
+            alpha,
+            best: alpha > 1.0,
+            start_value: Some(1.0),
+            final_value: Some(end),
+            validation_loss: Some(loss),
+            tuned_by: Some("validation".into()),
+            ..RunRow::default()
+        };
+        let calm = losses.iter().map(|_| run(1.0, 0.1, 0.5));
+        let grid: Vec<RunRow> = calm.chain(losses.iter().map(|&loss| run(2.0, 0.4, loss))).collect();
+        Standing::new(&grid).is_unstable()
+    }
+
+    #[test]
+    fn three_seeds_that_agree_are_no_luck() {
+        assert_eq!(is_unstable(&[0.4, 0.45, 0.3]), Some(false));
+        assert_eq!(is_unstable(&[0.4, 0.55, 0.3]), Some(true));
+        assert_eq!(is_unstable(&[0.4, 0.3]), Some(true));
+    }
+}
