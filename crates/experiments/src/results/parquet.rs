@@ -230,9 +230,9 @@ impl Parquet {
         })?;
         let present: Vec<String> =
             names().filter(|name| schema.contains(name)).map(str::to_owned).collect();
-        for first in (0..footer.num_rows).step_by(4 * GROUP_ROWS) {
+        for first in (0..footer.num_rows).step_by(GROUP_ROWS) {
             let table = guarded(|| {
-                let mut reader = reader().with_slice(Some((first, 4 * GROUP_ROWS)));
+                let mut reader = reader().with_slice(Some((first, GROUP_ROWS)));
                 reader.set_metadata(footer.clone());
                 reader
                     .with_columns(Some(present.clone()))

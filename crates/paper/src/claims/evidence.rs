@@ -1,8 +1,9 @@
 //! The stored results that claims are judged on.
 
 use ahb_experiments::{Error, Folder, Results, RunRow, Study};
-use ahb_report::draw::{Curves, by_instance, problem_title};
+use ahb_report::draw::{by_instance, problem_title};
 
+use super::recorded::Recorded;
 use crate::measures::{Curve, Lens};
 use crate::theory::{BoundRow, DeviationRow};
 
@@ -11,7 +12,7 @@ pub struct Evidence {
     /// The best α of each method, β and averaging, and plain heavy ball at each of those α. A sweep
     /// that diverged throughout has one run here, to show that it was tried.
     pub runs: Vec<RunRow>,
-    pub curves: Curves,
+    pub recorded: Recorded,
     pub deviations: Vec<DeviationRow>,
     pub bounds: Vec<BoundRow>,
 }
@@ -34,7 +35,7 @@ impl Evidence {
                 .chain(witness)
         });
         let runs: Vec<&RunRow> = runs.collect();
-        self.curves = Curves(folder.trajectories(&runs)?);
+        self.recorded = Recorded::read(folder, &runs)?;
         self.runs = runs.into_iter().cloned().collect();
         Ok(())
     }
@@ -42,7 +43,7 @@ impl Evidence {
     /// The problems of a study.
     pub fn problems(&self, study: &str) -> Vec<Problem<'_>> {
         let runs = self.runs.iter().filter(|run| run.study == study);
-        let problem = |runs| Problem { runs, curves: &self.curves, lens: Lens::MAIN };
+        let problem = |runs| Problem { runs, recorded: &self.recorded, lens: Lens::MAIN };
         by_instance(runs).into_iter().map(problem).collect()
     }
 }
@@ -51,7 +52,7 @@ impl Evidence {
 #[derive(Clone)]
 pub struct Problem<'a> {
     pub runs: Vec<&'a RunRow>,
-    curves: &'a Curves,
+    recorded: &'a Recorded,
     pub lens: Lens,
 }
 
@@ -99,7 +100,7 @@ impl<'a> Problem<'a> {
     }
 
     pub fn curve(&self, run: &RunRow) -> Option<Curve> {
-        Curve::new(self.curves.of(run), self.lens)
+        Curve::new(&self.recorded.of(run), self.lens)
     }
 
     pub fn swing(&self, run: &RunRow) -> Option<f64> {
@@ -113,7 +114,7 @@ impl<'a> Problem<'a> {
     /// The swing of `run` over that of `other`, at the iterations that both recorded.
     pub fn swing_ratio(&self, run: &RunRow, other: &RunRow) -> Option<f64> {
         // A sparse recording misses most rises, so it cannot stand in for a dense one.
-        (!self.lens.sums_rises || self.curves.of(run).len() == self.curves.of(other).len())
+        (!self.lens.sums_rises || self.recorded.count(run) == self.recorded.count(other))
             .then_some(())?;
         let (run, other) = self.paired(run, other)?;
         Some(run.unrest() / other.unrest())
@@ -127,7 +128,7 @@ impl<'a> Problem<'a> {
 
     /// The largest ∞-norm distance to `x*`, over the first.
     pub fn peak(&self, run: &RunRow) -> Option<f64> {
-        let samples = self.curves.of(run);
+        let samples = self.recorded.of(run);
         let end = self.lens.horizon * samples.last()?.iteration as f64;
         let seen = samples.iter().take_while(|sample| sample.iteration as f64 <= end);
         let largest =

@@ -4,6 +4,7 @@
 mod evidence;
 pub mod logistic;
 pub mod quadratic;
+mod recorded;
 mod row;
 #[cfg(test)]
 mod tests;

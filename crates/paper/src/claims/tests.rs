@@ -80,7 +80,7 @@ fn evidence(runs: &[(Key, Shape)], data: &str) -> Evidence {
         samples.iter_mut().for_each(|sample| {
             sample.distance_inf = Some(if sample.iteration == 9 { peak } else { 1.0 })
         });
-        evidence.curves.0.insert(run.run.clone(), samples);
+        evidence.recorded.insert(run.run.clone(), &samples);
         evidence.runs.push(run);
     }
     evidence
@@ -249,9 +249,12 @@ fn neither_a_tie_nor_an_oscillation_that_a_stride_hides_is_robust() {
         first(&changed(FLIPS[12].1, shape(79.9, 30.0, 1.0)), "large-beta-averages-faster").unwrap();
     assert!((tie.measured.unwrap() - 1.0).abs() < 0.01 && tie.robust == Some(false));
     let mut aliased = changed(FLIPS[8].1, CALM);
-    for sample in aliased.curves.0.values_mut().flatten().filter(|sample| sample.iteration % 2 == 1)
-    {
-        sample.gap = sample.gap.map(|gap| 100.0 * gap);
+    for run in &aliased.runs {
+        let mut samples = aliased.recorded.of(run);
+        for sample in samples.iter_mut().filter(|sample| sample.iteration % 2 == 1) {
+            sample.gap = sample.gap.map(|gap| 100.0 * gap);
+        }
+        aliased.recorded.insert(run.run.clone(), &samples);
     }
     let row = first(&aliased, "small-beta-calm").unwrap();
     assert_eq!((row.verdict(), row.robust), (Fails, Some(false)));

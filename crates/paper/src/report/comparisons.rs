@@ -110,7 +110,11 @@ fn controls(page: &mut Page, evidence: &Evidence, problems: &[Problem]) {
         let tails = BETAS[2..].iter().filter_map(|beta| problem.run(beta, TAHB));
         let runs: Vec<_> =
             tails.flat_map(|run| problem.control(run).into_iter().chain([run])).collect();
-        panels.push(evidence.curves.gap_panel(problem.title(), &runs, &mut page.palette));
+        panels.push(evidence.recorded.curves(&runs).gap_panel(
+            problem.title(),
+            &runs,
+            &mut page.palette,
+        ));
     }
     let caption = "Tuned TAHB with β = 0.99 and 0.999, each beside the very trajectory that it averages. Where that α is \
                    not HB's own best, HB is seen every 20 iterations.";

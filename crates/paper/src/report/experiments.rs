@@ -63,7 +63,7 @@ pub fn add(page: &mut Page, evidence: &Evidence, studies: &[&Study]) {
                 .collect(),
         };
         let panel = |(title, runs): (String, Vec<&RunRow>)| {
-            evidence.curves.gap_panel(title, &runs, &mut page.palette)
+            evidence.recorded.curves(&runs).gap_panel(title, &runs, &mut page.palette)
         };
         let mut panels: Vec<Panel> = groups.into_iter().map(panel).collect();
         if name == "figure-6" {

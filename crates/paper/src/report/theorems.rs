@@ -35,7 +35,7 @@ fn peak_effect(evidence: &Evidence, palette: &mut Palette) -> Figure {
     for problem in evidence.problems(PEAK_EFFECT) {
         let mut runs = problem.runs.clone();
         runs.sort_by_key(|run| run.alpha_rule != "optimal");
-        let series = evidence.curves.series(&runs, palette, |sample| {
+        let series = evidence.recorded.curves(&runs).series(&runs, palette, |sample| {
             sample.distance_inf.filter(|&distance| sample.iteration > 0 && distance > 1e-3)
         });
         panels.push(log_log(problem.title(), "iteration", "‖x − x*‖∞", series));

@@ -234,7 +234,8 @@ mod tests {
             ..RunRow::default()
         };
         let calm = losses.iter().map(|_| run(1.0, 0.1, 0.5));
-        let grid: Vec<RunRow> = calm.chain(losses.iter().map(|&loss| run(2.0, 0.4, loss))).collect();
+        let grid: Vec<RunRow> =
+            calm.chain(losses.iter().map(|&loss| run(2.0, 0.4, loss))).collect();
         Standing::new(&grid).is_unstable()
     }
 
