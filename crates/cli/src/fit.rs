@@ -7,8 +7,9 @@ use ahb_methods::{HeavyBall, Method, Momentum, Nesterov, Scheme, Status, rules};
 use serde_json::json;
 
 use crate::data::{Data, TABLES};
-use crate::output::{Format, emit};
+use crate::output::{Format, classes, emit};
 use crate::parameter::{SCHEMES, whole_number};
+use crate::weights;
 
 pub fn failed(error: ahb_fit::Error) -> Error {
     match error {
@@ -29,13 +30,15 @@ enum Kind {
 /// Fit ℓ2-regularised logistic regression to a table or a LIBSVM file
 ///
 /// Minimises (1/m)·Σ log(1 + exp(−y·aᵀx)) + (l2/2)·‖x‖² over m rows, and proves how near the
-/// minimum it is. The data needs no scaling. There are two classes.
+/// minimum it is. The data needs no scaling. Three classes or more get the multinomial loss, and
+/// weights for each class.
 #[derive(clap::Args)]
 #[command(
     allow_negative_numbers = true,
     after_help = "\
 Examples:
   ahb fit customers.csv --label bought --intercept --model model.json
+  ahb fit iris.csv --label species --intercept --positive virginica
   ahb fit train.txt -c 10 --bias 1 --model model.json
   ahb fit train.txt.gz --l2 L/1000 --json
   ahb fit train.txt --l2 1e-4 --alpha 4/L --beta 0.99 --averaging tail:50"
@@ -44,7 +47,7 @@ pub struct Fit {
     /// Fit an intercept that is not penalised, as scikit-learn does
     #[arg(long)]
     intercept: bool,
-    /// The weight of the regulariser: a number, or a form like L/1000 with L = σ²max(A)/4m
+    /// The weight of the regulariser: a number, or a form like L/1000 with L = σ²max(A)/4m, or /2m for many classes
     #[arg(long, value_name = "VALUE")]
     l2: Option<Quantity>,
     /// The C of liblinear and scikit-learn: l2 = 1/(C·m), with m the sum of the weights [default: 1]
@@ -62,9 +65,15 @@ pub struct Fit {
     /// Give up after this many iterations
     #[arg(long, value_name = "N", default_value_t = 100_000, value_parser = whole_number)]
     max_iterations: u64,
-    /// Give both classes the same total weight
+    /// Give all classes the same total weight
     #[arg(long, alias = "class-weights", value_name = "balanced", value_parser = ["balanced"], ignore_case = true, hide_possible_values = true)]
     class_weight: Option<String>,
+    /// Fit the rows that have this label against all others
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
+    positive: Option<String>,
+    /// Show a line for each iteration of the method `auto`, on standard error
+    #[arg(short, long)]
+    pub verbose: bool,
     #[command(flatten)]
     format: Format,
     /// The column of the rows' weights
@@ -122,7 +131,11 @@ impl Fit {
     }
 
     fn configure(&self, data: &ahb_fit::Dataset) -> Result<ahb_fit::Fit, ahb_fit::Error> {
-        let fit = ahb_fit::Fit::new(data, self.bias)?
+        let fit = match &self.positive {
+            Some(name) => ahb_fit::Fit::one_against_rest(data, self.bias, data.label_named(name)?),
+            None => ahb_fit::Fit::new(data, self.bias),
+        };
+        let fit = fit?
             .with_intercept(self.intercept)
             .with_balanced_classes(self.class_weight.is_some())
             .with_max_iterations(self.max_iterations)
@@ -143,21 +156,11 @@ impl Fit {
             ("gradient_norm", json!(fitted.gradient_norm).into()),
             ("gap_bound", json!(fitted.gap_bound).into()),
             ("l2", json!(l2).into()),
-            ("intercept", json!(fitted.model.intercept()).into()),
         ];
-        match (fitted.model.columns(), fitted.model.weights()) {
-            (Some(columns), weights) if !self.format.json => {
-                let named = columns
-                    .iter()
-                    .zip(weights)
-                    .map(|(name, weight)| json!({ "name": name, "weight": weight }));
-                fields.push(("weights", named.collect::<Vec<_>>().into()));
-            }
-            (columns, weights) => {
-                fields.extend(self.format.json.then(|| ("columns", json!(columns).into())));
-                fields.push(("weights", json!(weights).into()));
-            }
+        if self.positive.is_some() || fitted.model.classes().len() > 2 {
+            fields.push(("classes", classes(&fitted.model).into()));
         }
+        fields.extend(weights::fields(&fitted.model, self.format.json));
         fields.extend(self.format.json.then(|| ("notice", notice.into())));
         let model = (fitted.status != Status::Diverged).then_some(&fitted.model);
         if self.model.as_ref().is_some_and(|path| path.as_os_str() == "-") {

@@ -13,6 +13,7 @@ mod deviation;
 mod fit;
 mod hessian;
 mod inspect;
+mod log;
 mod output;
 mod parameter;
 mod predict;
@@ -20,6 +21,7 @@ mod risk;
 mod run_model;
 mod studies;
 mod tune;
+mod weights;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
@@ -68,9 +70,7 @@ pub fn run(
             return ExitCode::from(if error.use_stderr() { 2 } else { 0 });
         }
     };
-    // A host program's own subscriber stays.
-    let logs = tracing_subscriber::fmt().with_writer(io::stderr).without_time().with_target(false);
-    let _ = logs.log_internal_errors(false).try_init();
+    log::to_standard_error(matches!(&command, Command::Fit(fit) if fit.verbose));
 
     let outcome = match command {
         Command::Reproduce(command) => command.execute(),

@@ -4,6 +4,7 @@ use std::io::{self, BufWriter, Write};
 
 use ahb_advice::Field;
 use ahb_experiments::Error;
+use ahb_fit::Model;
 use serde::Serializer;
 use serde_json::Value;
 
@@ -102,6 +103,19 @@ fn shown(value: &Value) -> String {
 /// A label as its table has it.
 pub fn label(schema: Option<&ahb_data::Schema>, label: f64) -> Value {
     schema.and_then(|schema| schema.class(label)).map_or(label.into(), Value::from)
+}
+
+/// A model's classes, as text or as numbers.
+pub fn classes(model: &Model) -> Vec<Value> {
+    match model.class_texts() {
+        Some(texts) => texts.into_iter().map(Value::from).collect(),
+        None => model.classes().iter().map(|&label| label.into()).collect(),
+    }
+}
+
+/// The same, all as text.
+pub fn class_names(model: &Model) -> Vec<String> {
+    model.class_texts().unwrap_or_else(|| model.classes().iter().map(f64::to_string).collect())
 }
 
 /// A user's text with its control characters, which a terminal would obey, spelled out; all but `kept`.

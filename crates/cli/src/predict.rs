@@ -7,13 +7,13 @@ use serde_json::json;
 
 use crate::data::{Data, Names, all, names};
 use crate::fit::failed;
-use crate::output::{Format, emit, inert, label, spreadsheet_text};
+use crate::output::{Format, class_names, classes, emit, inert, spreadsheet_text};
 
 /// Predict labels and probabilities with a fitted model
 ///
 /// Prints, for each row, the predicted label and the probability of the positive (larger) label,
-/// and then the accuracy, if the rows have labels. A table's columns are matched by name, and read
-/// as the model's training table was.
+/// or of each of many classes; and then the accuracy, if the rows have labels. A table's columns are
+/// matched by name, and read as the model's training table was.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -115,37 +115,55 @@ impl Scored<'_> {
         Some(self.prediction.correct? as f64 / self.data.len() as f64)
     }
 
-    /// The negative and the positive label, in the table's words.
-    fn classes(&self) -> [String; 2] {
-        let word = |label: f64| self.model.schema().and_then(|schema| schema.class(label));
-        self.model.labels().map(|label| word(label).map_or(label.to_string(), str::to_owned))
+    fn is_many(&self) -> bool {
+        self.model.classes().len() > 2
     }
 
+    /// The place of a row's predicted label among the model's classes.
     fn class_of(&self, row: usize) -> usize {
-        usize::from(self.prediction.labels[row] == self.model.labels()[1])
+        let mut classes = self.model.classes().iter();
+        classes.position(|&label| label == self.prediction.labels[row]).unwrap_or(0)
+    }
+
+    /// For each row, one probability, or one for each of many classes.
+    fn probabilities(&self) -> impl Iterator<Item = &[f64]> {
+        self.prediction.probabilities.chunks_exact(self.model.vectors().len())
     }
 
     fn fields(&self) -> ahb_advice::Answer {
-        let labels = self.prediction.labels.iter().map(|&class| label(self.model.schema(), class));
-        vec![
+        let classes = classes(self.model);
+        let labels = (0..self.data.len()).map(|row| classes[self.class_of(row)].clone());
+        let mut fields: ahb_advice::Answer = vec![
             ("accuracy", json!(self.accuracy()).into()),
             ("labels", labels.collect::<Vec<_>>().into()),
-            ("probabilities", json!(self.prediction.probabilities).into()),
-            ("dropped_lines", json!(self.data.dropped_lines()).into()),
-            ("notice", json!(self.data.repairs()).into()),
-        ]
+        ];
+        if self.is_many() {
+            fields.push(("classes", classes.into()));
+            fields.push(("probabilities", json!(self.probabilities().collect::<Vec<_>>()).into()));
+        } else {
+            fields.push(("probabilities", json!(self.prediction.probabilities).into()));
+        }
+        fields.push(("dropped_lines", json!(self.data.dropped_lines()).into()));
+        fields.push(("notice", json!(self.data.repairs()).into()));
+        fields
     }
 
     fn write_lines(&self, out: &mut dyn Write) -> io::Result<()> {
-        let texts = self.classes().map(|class| spreadsheet_text(&class));
-        let mut rows = self.prediction.probabilities.iter().enumerate();
-        rows.try_for_each(|(row, probability)| {
-            writeln!(out, "{}\t{probability:?}", texts[self.class_of(row)])
-        })
+        let texts: Vec<String> =
+            class_names(self.model).iter().map(|class| spreadsheet_text(class)).collect();
+        if self.is_many() {
+            writeln!(out, "# label\t{}", texts.join("\t"))?;
+        }
+        for (row, probabilities) in self.probabilities().enumerate() {
+            write!(out, "{}", texts[self.class_of(row)])?;
+            probabilities.iter().try_for_each(|probability| write!(out, "\t{probability:?}"))?;
+            writeln!(out)?;
+        }
+        Ok(())
     }
 
     fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
-        let classes = self.classes();
+        let classes = class_names(self.model);
         let kept = self.data.kept();
         let mut header: Vec<String> = kept.iter().map(|(name, _)| inert(name)).collect();
         for mut name in ["label".to_owned()]
@@ -159,12 +177,19 @@ impl Scored<'_> {
         }
         let mut csv = csv::Writer::from_writer(out);
         csv.write_record(header)?;
-        // From the margin, since 1 − p would lose a small probability.
-        for (row, margin) in self.model.margins(self.data).into_iter().enumerate() {
+        let both: Vec<f64>;
+        let of_each = if self.is_many() {
+            &self.prediction.probabilities
+        } else {
+            // From the margin, since 1 − p would lose a small probability.
+            let margins = self.model.margins(self.data).into_iter();
+            both = margins.flat_map(|margin| [-margin, margin].map(Model::probability)).collect();
+            &both
+        };
+        for (row, probabilities) in of_each.chunks_exact(classes.len()).enumerate() {
             let texts =
                 kept.iter().map(|(_, fields)| &fields[row]).chain([&classes[self.class_of(row)]]);
-            let probabilities =
-                [-margin, margin].map(|margin| format!("{:?}", Model::probability(margin)));
+            let probabilities = probabilities.iter().map(|probability| format!("{probability:?}"));
             csv.write_record(texts.map(|text| inert(text)).chain(probabilities)).map_err(
                 |error| match error.into_kind() {
                     csv::ErrorKind::Io(error) => error,

@@ -1,37 +1,119 @@
-//! Whether a data set's labels are two classes, and if not, what they are.
+//! Whether a data set's labels are classes, and if not, what they are.
 
 use crate::text::quoted;
 use crate::{Dataset, Error};
 
+/// The most classes of a logistic regression.
+pub const MAX_CLASSES: usize = 2000;
+/// Fewer different labels are classes, however few rows they have.
+const SEVERAL: usize = 5;
+/// More different whole numbers are a measurement, unless they count from 0 or 1 as codes do.
+const MANY: usize = 20;
+/// Codes may skip this share of their range, for the classes that a sample lacks.
+const SKIPPED: f64 = 0.25;
+/// How many classes a message names.
+const NAMED: usize = 8;
+
 impl Dataset {
     /// The negative and the positive label, if there are just two. The larger is positive.
     pub fn classes(&self) -> Result<[f64; 2], Error> {
-        let (line, found) = match self.content.first_labels[..] {
+        if let [negative, positive] = self.class_labels()?[..] {
+            return Ok([negative, positive]);
+        }
+        let (line, found) = self.third_class();
+        Err(Error::new(self.name(), line, format!("{found}, and not two")))
+    }
+
+    /// The labels of its two or more classes, rising. Measurements and ids are refused.
+    pub fn class_labels(&self) -> Result<Vec<f64>, Error> {
+        let refuse = |cause: String| Err(Error::new(self.name(), None, cause));
+        let whose = self.whose();
+        match self.content.first_labels[..] {
             _ if !self.has_labels() => {
-                (None, "rows lack their labels, so they have no class".into())
+                return refuse("rows lack their labels, so they have no class".into());
             }
-            [(a, _), (b, _)] => return Ok([a.min(b), a.max(b)]),
-            [_] => (
-                None,
-                format!(
-                    "every label{} is {}, so there is one class",
-                    self.whose(),
-                    self.shown(self.content.labels[0])
-                ),
-            ),
-            _ if self.looks_continuous() => {
-                let (whose, count) = (self.whose(), self.label_counts().len());
-                let cause = format!(
-                    "the labels{whose} look continuous, with {count} different values, and logistic regression needs two classes; for a regression, run a study of the kind `least-squares`"
-                );
-                return Err(Error::new(self.name(), None, cause));
+            [(a, _), (b, _)] => return Ok(vec![a.min(b), a.max(b)]),
+            [(only, _)] => {
+                let only = self.shown(only);
+                return refuse(format!(
+                    "every label{whose} is {only}, so there is one class; logistic regression needs two or more"
+                ));
             }
-            _ => self.third_class(),
+            _ => {}
+        }
+
+        let labels: Vec<f64> = self.label_counts().into_iter().map(|(label, _)| label).collect();
+        let count = labels.len();
+        let rows = self.len();
+        let is_text = self.schema().is_some_and(|schema| !schema.classes.is_empty());
+        if !is_text && looks_continuous(&labels, rows) {
+            let as_classes = match self.schema().and_then(|schema| schema.label.as_ref()) {
+                Some(_) => "name that column with --text",
+                None => "number them from 0 or 1",
+            };
+            refuse(format!(
+                "the labels{whose} look continuous, with {count} different values, and logistic regression needs classes; for a regression, run a study of the kind `least-squares`. If they are classes, {as_classes}"
+            ))
+        } else if count >= SEVERAL && 2 * count > rows {
+            refuse(format!(
+                "the labels{whose} have {count} different values in {rows} rows, so they look like ids or a measurement, and not like classes; are they the right column?"
+            ))
+        } else if count > MAX_CLASSES {
+            refuse(format!(
+                "the labels{whose} have {count} classes, past the limit of {MAX_CLASSES}"
+            ))
+        } else {
+            Ok(labels)
+        }
+    }
+
+    /// For each row, the place of its label among the rising `labels`. A label that is not there is
+    /// the error.
+    pub fn class_codes(&self, labels: &[f64]) -> Result<Vec<u32>, f64> {
+        let code = |&label: &f64| {
+            let place = labels.partition_point(|&known| known < label);
+            if labels.get(place) == Some(&label) { Ok(place as u32) } else { Err(label) }
         };
-        let cause = format!(
-            "{found}; binary logistic regression needs two, and multiclass is not supported"
-        );
-        Err(Error::new(self.name(), line, cause))
+        self.content.labels.iter().map(code).collect()
+    }
+
+    /// The label that a user means by `name`: its text, in any letter case, or its number.
+    pub fn label_named(&self, name: &str) -> Result<f64, Error> {
+        let labels: Vec<f64> = self.label_counts().into_iter().map(|(label, _)| label).collect();
+        let name = name.trim();
+        let text = |label: f64| self.schema().and_then(|schema| schema.class(label));
+        let is_exactly = |label: &&f64| match text(**label) {
+            Some(text) => text == name,
+            None => name.parse() == Ok(**label),
+        };
+        let is_nearly = |label: &&f64| {
+            text(**label).is_some_and(|text| text.to_lowercase() == name.to_lowercase())
+        };
+        let nearly: Vec<&f64> = labels.iter().filter(is_nearly).collect();
+        let found = labels.iter().find(is_exactly).or((nearly.len() == 1).then(|| nearly[0]));
+        found.copied().ok_or_else(|| {
+            let name = quoted(name.as_bytes());
+            let cause =
+                format!("no label{} is {name}; they are {}", self.whose(), self.listed(&labels));
+            Error::new(self.name(), None, cause)
+        })
+    }
+
+    /// Logs a warning if, of three classes or more, some have a single row.
+    pub fn warn_of_lone_classes(&self) {
+        if self.content.first_labels.len() < 3 {
+            return;
+        }
+        let counts = self.label_counts().into_iter();
+        let lone: Vec<f64> = counts.filter(|&(_, rows)| rows == 1).map(|found| found.0).collect();
+        let (name, whose, listed) = (self.name(), self.whose(), self.listed(&lone));
+        match lone.len() {
+            0 => {}
+            1 => {
+                tracing::warn!("{name}: the class {listed}{whose} has only one row; is it a typo?")
+            }
+            _ => tracing::warn!("{name}: the classes {listed}{whose} have only one row each"),
+        }
     }
 
     /// Each distinct label, rising, with how many rows have it.
@@ -41,14 +123,13 @@ impl Dataset {
         labels.chunk_by(|a, b| a == b).map(|same| (same[0], same.len())).collect()
     }
 
-    fn looks_continuous(&self) -> bool {
-        let labels = self.label_counts();
-        let are_many =
-            labels.len() > 100 || (labels.len() >= 5 && labels.len().pow(2) > 2 * self.len());
-        let has_fractions = labels.iter().any(|(label, _)| label.fract() != 0.0);
-        let is_stray = labels.len() == 3 && self.len() > 10;
-        self.schema().is_none_or(|schema| schema.classes.is_empty())
-            && (are_many || (has_fractions && !is_stray))
+    fn listed(&self, labels: &[f64]) -> String {
+        let named: Vec<String> =
+            labels.iter().take(NAMED).map(|&label| self.shown(label)).collect();
+        match labels.len() - named.len() {
+            0 => named.join(", "),
+            more => format!("{} and {more} more", named.join(", ")),
+        }
     }
 
     /// In a table, the rarest of the first three is named, since it is the likeliest mistake.
@@ -79,4 +160,17 @@ impl Dataset {
         let column = self.schema().and_then(|schema| schema.label.as_ref());
         column.map(|name| format!(" in column {}", quoted(name.as_bytes()))).unwrap_or_default()
     }
+}
+
+/// For three or more rising numbers.
+fn looks_continuous(labels: &[f64], rows: usize) -> bool {
+    let count = labels.len();
+    // One mistyped label among two classes, in more than a handful of rows, is no measurement.
+    let may_be_a_stray = count == 3 && rows > 2 * SEVERAL;
+    if labels.iter().any(|label| label.fract() != 0.0) {
+        return !may_be_a_stray;
+    }
+    let are_codes =
+        labels[0] >= 0.0 && labels[0] <= 1.0 && (1.0 - SKIPPED) * labels[count - 1] <= count as f64;
+    !are_codes && (count > MANY || (count >= SEVERAL && count.pow(2) > 2 * rows))
 }

@@ -27,6 +27,7 @@ pub mod text;
 
 pub use ahb_core::Row;
 pub use builder::Builder;
+pub use classes::MAX_CLASSES;
 pub use content::IndexBase;
 pub use dataset::Dataset;
 pub use error::{Error, Remedy};

@@ -15,7 +15,10 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod classes;
+mod coded;
 mod error;
+mod file;
 mod fit;
 mod log;
 mod model;
@@ -25,8 +28,15 @@ mod suspect;
 pub use ahb_data::libsvm::{parse, read, read_with_base};
 pub use ahb_data::{Dataset, IndexBase, Options, Schema, open};
 pub use ahb_methods::Status;
-pub use ahb_optimum::Progress;
+pub use ahb_optimum::{ITERATIONS, Progress};
 pub use error::Error;
 pub use fit::{Fit, Fitted};
 pub use model::Model;
 pub use predict::Prediction;
+
+/// For the Python package, which fits arrays where they lie. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::coded::{Coded, goal, l2_of, total_weight};
+    pub use crate::fit::worded;
+}

@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use ahb_data::{Dataset, IndexBase, Options, Row};
+use ahb_data::{Dataset, IndexBase, Options};
+use ahb_optimum::{sparse_scores, transposed};
 
 use crate::{Error, Model};
 
@@ -10,9 +11,10 @@ use crate::{Error, Model};
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Prediction {
-    /// The likelier label.
+    /// The likeliest of the model's [`classes`](Model::classes).
     pub labels: Vec<f64>,
-    /// The probability of the positive, larger label.
+    /// The probability of the positive, larger label. For many classes it is that of each, row
+    /// after row.
     pub probabilities: Vec<f64>,
     /// How many labels are right, if every row came with one of the model's.
     pub correct: Option<usize>,
@@ -53,34 +55,49 @@ impl Model {
     /// mistake is logged as a warning.
     pub fn predict(&self, data: &Dataset) -> Prediction {
         self.warn_of_other_columns(data);
-        let margins = self.margins(data);
-        let labels: Vec<f64> =
-            margins.iter().map(|&margin| self.labels[usize::from(margin > 0.0)]).collect();
-        let correct =
-            || data.rows().zip(&labels).filter(|(row, label)| row.label == **label).count();
+        let mut scores = self.margins(data);
+        let codes: Vec<usize> =
+            scores.chunks_exact(self.classes.vectors()).map(likeliest).collect();
+        match self.classes.vectors() {
+            1 => scores.iter_mut().for_each(|margin| *margin = Self::probability(*margin)),
+            classes => ahb_optimum::probabilities(&mut scores, classes),
+        }
+        let count_right = |known: Vec<u32>| {
+            known.iter().zip(&codes).filter(|&(&known, &code)| known as usize == code).count()
+        };
         Prediction {
-            correct: (data.has_labels() && self.knows_labels(data)).then(correct),
-            probabilities: margins.iter().copied().map(Self::probability).collect(),
-            labels,
+            correct: self.known_codes(data).map(count_right),
+            probabilities: scores,
+            labels: codes.iter().map(|&code| self.classes()[code]).collect(),
         }
     }
 
-    /// Each row's log-odds of the positive label.
+    /// Each row's log-odds of the positive label. For many classes it is the score of each, row
+    /// after row.
     pub fn margins(&self, data: &Dataset) -> Vec<f64> {
-        data.rows().map(|row| self.margin(row)).collect()
+        let dimension = self.dimension();
+        let offset = |(class, vector): (usize, &[f64])| {
+            self.bias.map_or(0.0, |bias| bias * vector[dimension])
+                + self.intercepts.get(class).unwrap_or(&0.0)
+        };
+        let offsets: Vec<f64> = self.vectors().enumerate().map(offset).collect();
+        let known = |row| data.row(row).entries().take_while(|&(column, _)| column < dimension);
+        let mut scores = vec![0.0; data.len() * offsets.len()];
+        sparse_scores(known, &transposed(&self.weights, offsets.len()), &offsets, &mut scores);
+        scores
     }
 
     /// The probability of the positive label, from its log-odds.
     pub fn probability(margin: f64) -> f64 {
-        (1.0 + (-margin).exp()).recip()
+        Self::both(margin)[1]
     }
 
-    fn margin(&self, row: Row) -> f64 {
-        let dimension = self.dimension();
-        let known = row.entries().take_while(|&(column, _)| column < dimension);
-        let offset = self.bias.map_or(0.0, |bias| bias * self.weights[dimension])
-            + self.intercept.unwrap_or(0.0);
-        known.map(|(column, value)| value * self.weights[column]).sum::<f64>() + offset
+    /// Of the negative and the positive label. Neither is 1 less the other, which would lose digits.
+    #[doc(hidden)]
+    pub fn both(margin: f64) -> [f64; 2] {
+        let odds = (-margin).exp();
+        let positive = (1.0 + odds).recip();
+        [if odds.is_finite() { (odds * positive).min(1.0) } else { 1.0 }, positive]
     }
 
     fn warn_of_other_columns(&self, data: &Dataset) {
@@ -102,14 +119,22 @@ impl Model {
         }
     }
 
-    fn knows_labels(&self, data: &Dataset) -> bool {
-        let Some(row) = data.rows().find(|row| !self.labels.contains(&row.label)) else {
-            return true;
+    /// The rows' own classes, if all have one of the model's.
+    fn known_codes(&self, data: &Dataset) -> Option<Vec<u32>> {
+        let warn = |label: &f64| match self.classes() {
+            [negative, positive] => tracing::warn!(
+                "no accuracy: the label {label} is neither of the model's, {negative} and {positive}"
+            ),
+            _ => tracing::warn!("no accuracy: the label {label} is none of the model's classes"),
         };
-        let (label, [negative, positive]) = (row.label, self.labels);
-        tracing::warn!(
-            "no accuracy: the label {label} is neither of the model's, {negative} and {positive}"
-        );
-        false
+        data.has_labels().then(|| self.classes.codes(data))?.inspect_err(warn).ok()
     }
+}
+
+/// From a margin, or from the classes' scores. A tie goes to the first.
+fn likeliest(scores: &[f64]) -> usize {
+    if let [margin] = scores {
+        return usize::from(*margin > 0.0);
+    }
+    (1..scores.len()).fold(0, |top, class| if scores[class] > scores[top] { class } else { top })
 }

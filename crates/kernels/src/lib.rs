@@ -2,6 +2,7 @@
 
 mod dispatch;
 mod exact;
+mod exponentials;
 mod lanes;
 mod layout;
 #[doc(hidden)]
@@ -18,6 +19,8 @@ mod tests;
 
 pub use dispatch::{vectorised, without_gathers};
 pub use exact::Exact;
+#[doc(hidden)]
+pub use exponentials::exponentials;
 pub use layout::Layout;
 pub use line::{Line, logistic_along};
 pub use loss::Loss;

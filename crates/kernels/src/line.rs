@@ -10,7 +10,7 @@ use crate::lanes::vector::Vectors;
 /// The rows of one job. Its sums are added in order, so no bit depends on the threads.
 const ROWS: usize = 8192;
 /// Vectors that go through the exponential side by side.
-const PARTS: usize = 4;
+pub(crate) const PARTS: usize = 4;
 
 /// The margins `z + t·u`, each with the sign of its label, and room for what follows from them.
 pub struct Line<'a> {
@@ -73,7 +73,7 @@ impl WithSimd for At<'_> {
 
 /// As much as both have. The usual length is a constant, and so a few vector moves.
 #[inline(always)]
-fn copy(to: &mut [f64], from: &[f64], usual: usize) {
+pub(crate) fn copy(to: &mut [f64], from: &[f64], usual: usize) {
     match to.len().min(from.len()) {
         length if length == usual => to[..usual].copy_from_slice(&from[..usual]),
         length => to[..length].copy_from_slice(&from[..length]),

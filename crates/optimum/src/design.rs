@@ -304,7 +304,7 @@ pub(crate) fn split(
     lengths.map(|length| numbers.split_off_mut(..length).unwrap_or_default()).collect()
 }
 
-fn halve<T: Send>(
+pub(crate) fn halve<T: Send>(
     stripes: &[Range<usize>],
     of_stripe: &(dyn Fn(Range<usize>) -> T + Sync),
     join: &(dyn Fn(&mut T, T) + Sync),

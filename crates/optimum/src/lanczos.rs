@@ -4,9 +4,12 @@ use ahb_core::{dot, norm};
 
 use crate::design::Design;
 
+/// The tridiagonal matrix is searched at each step, which would take too long past this size.
 const MAX_STEPS: usize = 2000;
 /// The estimate only rises. It is final once this many steps have left it unchanged.
 const QUIET_STEPS: usize = 4;
+/// A change of this share of the estimate is rounding.
+const ROUNDING: f64 = 1e-15;
 
 /// The largest eigenvalue of `weight·AᵀWA`, from a random `start`. `W` has the rows' `shares`, if any.
 ///
@@ -24,8 +27,8 @@ pub fn largest_eigenvalue(
     for step in 0..MAX_STEPS {
         let (length, estimate) = (norm(&next), estimates[step]);
         let is_quiet =
-            step > QUIET_STEPS && estimate - estimates[step - QUIET_STEPS] <= 1e-15 * estimate;
-        if is_quiet || !length.is_finite() || (step > 0 && length <= 1e-15 * estimate) {
+            step > QUIET_STEPS && estimate - estimates[step - QUIET_STEPS] <= ROUNDING * estimate;
+        if is_quiet || !length.is_finite() || (step > 0 && length <= ROUNDING * estimate) {
             break;
         }
         next.iter_mut().for_each(|x| *x /= length);
@@ -56,7 +59,7 @@ fn largest_of_tridiagonal(diagonal: &[f64], beside: &[f64]) -> f64 {
         diagonal.iter().zip(beside).try_fold(1.0, eliminate).is_some()
     };
     let (mut below, mut above) = (largest(diagonal), largest(diagonal) + 2.0 * largest(beside));
-    for _ in 0..64 {
+    for _ in 0..u64::BITS {
         let middle = below.midpoint(above);
         if is_above(middle) { above = middle } else { below = middle }
     }

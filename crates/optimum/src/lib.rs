@@ -8,7 +8,9 @@ mod design;
 mod gram;
 mod lanczos;
 mod loss;
+mod matrix;
 mod newton;
+mod softmax;
 mod solver;
 mod training;
 
@@ -16,5 +18,10 @@ pub use ahb_kernels::Loss;
 pub use certified::optimum;
 pub use design::Design;
 pub use lanczos::largest_eigenvalue;
-pub use solver::{Goal, Progress, Solution, assess, solve};
+#[doc(hidden)]
+pub use matrix::{Array, Cells, Matrix, Numbers, sparse_scores, transposed};
+#[doc(hidden)]
+pub use softmax::{Odds, Softmax, probabilities};
+pub use solver::binary::{assess, solve};
+pub use solver::{Goal, ITERATIONS, Progress, Solution};
 pub use training::Training;

@@ -8,9 +8,11 @@ use faer::{Mat, Side};
 
 use crate::design::Design;
 use crate::loss;
+use crate::solver::LEAST_CURVATURE;
 
 /// Up to this many features the Hessian is factorised; above, it is only multiplied by.
 const MAX_DENSE_FEATURES: usize = 1024;
+/// Past these counts, the fit's solver is the better try.
 const MAX_STEPS: usize = 300;
 const MAX_CONJUGATE_GRADIENTS: usize = 5000;
 /// The Newton decrement `−∇fᵀd` estimates twice the gap. Below this share of `f(0)`, `f*` has all
@@ -18,6 +20,22 @@ const MAX_CONJUGATE_GRADIENTS: usize = 5000;
 const CONVERGED: f64 = 1e-18;
 /// Below this share, a step that fails is blamed on rounding.
 const ROUNDING: f64 = 1e-14;
+/// A gap of least squares is measured from `x*`, and so down to the square of rounding.
+const CONVERGED_SQUARES: f64 = CONVERGED * 1e-6;
+/// Armijo's rule: a step must gain this share of what its slope promises.
+const ARMIJO: f64 = 1e-4;
+/// The last steps improve `x` but not `f`, so `f` may rise by this share, which is its rounding.
+const LEEWAY: f64 = 4.0 * f64::EPSILON;
+/// After this many, a step is below the rounding of `x`.
+const MAX_HALVINGS: i32 = 50;
+/// The damping grows tenfold at most this often, to a hundredth of the diagonal.
+const MAX_RETRIES: i32 = 12;
+/// The whole diagonal would scatter the eigenvalues that wide data has at `ℓ2`, so conjugate gradients
+/// are scaled as if `ℓ2` were larger by this many times itself.
+const EXTRA_RIDGE: f64 = 99.0;
+/// They cut the squared residual by a factor in this range: roughly far from the optimum, and ever
+/// more exactly near it.
+const FORCING: [f64; 2] = [1e-8, 1e-2];
 
 /// Where Newton's method comes to rest. On badly scaled data that need not be the minimum.
 pub fn solve(design: &Design, loss: Loss, l2: f64) -> Option<Optimum> {
@@ -37,17 +55,16 @@ pub fn solve(design: &Design, loss: Loss, l2: f64) -> Option<Optimum> {
         let try_length = |length: f64| {
             let trial: Vec<f64> = x.iter().zip(&direction).map(|(x, d)| x - length * d).collect();
             let (reached, margins) = f.value(&trial);
-            // The last steps improve x but not f, so rounding in f must not refuse them.
-            let allowed = value * (1.0 + 4.0 * f64::EPSILON) - 1e-4 * length * decrement;
+            let allowed = value * (1.0 + LEEWAY) - ARMIJO * length * decrement;
             (reached <= allowed).then_some((trial, reached, margins))
         };
-        let Some(accepted) = (0..50).map(|halvings| 0.5f64.powi(halvings)).find_map(try_length)
+        let Some(accepted) =
+            (0..MAX_HALVINGS).map(|halvings| 0.5f64.powi(halvings)).find_map(try_length)
         else {
             break;
         };
         (x, value, margins) = accepted;
-        // A gap of least squares is measured from `x*`, and so down to the square of rounding.
-        if decrement <= scale * if loss == Loss::Squared { CONVERGED * 1e-6 } else { CONVERGED } {
+        if decrement <= scale * if loss == Loss::Squared { CONVERGED_SQUARES } else { CONVERGED } {
             break;
         }
     }
@@ -99,14 +116,14 @@ impl Hessian<'_> {
     const DAMPING: f64 = 1e-13;
 
     fn with_ridge(&self, diagonal: impl Iterator<Item = f64>) -> Vec<f64> {
-        diagonal.map(|entry| entry + self.l2.max(1e-280)).collect()
+        diagonal.map(|entry| entry + self.l2.max(LEAST_CURVATURE)).collect()
     }
 
     fn solve_by_cholesky(&self, gradient: &[f64]) -> Option<Vec<f64>> {
         let n = gradient.len();
         let mut lower = self.design.gram(&self.curvatures, &(0..n).collect::<Vec<_>>());
         let diagonal = self.with_ridge((0..n).map(|j| lower[(j, j)]));
-        let factor = (0..12).find_map(|retries| {
+        let factor = (0..MAX_RETRIES).find_map(|retries| {
             let raised = 1.0 + Self::DAMPING * 10f64.powi(retries);
             diagonal.iter().enumerate().for_each(|(j, entry)| lower[(j, j)] = raised * entry);
             lower.llt(Side::Lower).ok()
@@ -116,18 +133,16 @@ impl Hessian<'_> {
 
     fn solve_by_conjugate_gradients(&self, gradient: &[f64], scale: f64) -> Vec<f64> {
         let diagonal = self.with_ridge(self.design.gram_diagonal(&self.curvatures).into_iter());
-        // The whole diagonal would scatter the eigenvalues that wide data has at ℓ2 .
-        let scaling: Vec<f64> = diagonal.iter().map(|entry| entry + 99.0 * self.l2).collect();
+        let scaling: Vec<f64> =
+            diagonal.iter().map(|entry| entry + EXTRA_RIDGE * self.l2).collect();
         let (mut solution, mut direction) = (vec![0.0; gradient.len()], vec![0.0; gradient.len()]);
         let mut residual = gradient.to_vec();
         let (mut last_size, mut target) = (f64::INFINITY, None);
         for _ in 0..MAX_CONJUGATE_GRADIENTS {
             let scaled: Vec<f64> = residual.iter().zip(&scaling).map(|(r, d)| r / d).collect();
             let size = dot(&residual, &scaled);
-            // Solve roughly far from the optimum, and ever more exactly near it.
-            if size == 0.0
-                || size <= *target.get_or_insert(size * (size / scale).sqrt().clamp(1e-8, 1e-2))
-            {
+            let forcing = (size / scale).sqrt().clamp(FORCING[0], FORCING[1]);
+            if size == 0.0 || size <= *target.get_or_insert(size * forcing) {
                 break;
             }
             direction.iter_mut().zip(&scaled).for_each(|(p, z)| *p = z + size / last_size * *p);

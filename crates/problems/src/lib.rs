@@ -1,5 +1,5 @@
-//! [`Quadratic`] functions, [`LogisticRegression`] and [`LeastSquares`], each with its
-//! constants `L` and `μ` and a solution from an independent solver.
+//! [`Quadratic`] functions, [`LogisticRegression`], [`SoftmaxRegression`] and [`LeastSquares`], each
+//! with its constants `L` and `μ` and a solution from an independent solver.
 //!
 //! ```
 //! use ahb_problems::{LogisticRegression, Objective, Problem};
@@ -24,9 +24,11 @@ pub use ahb_core::{Draw, NoisyObjective, Objective, Optimum, Points, Problem};
 pub use error::Error;
 pub use quadratic::{Eigenpairs, Quadratic};
 pub use random::{seeded_direction, synthetic};
+#[doc(hidden)]
+pub use regression::require_room;
 pub use regression::{
-    HeldOut, Kind, LeastSquares, Logistic, LogisticRegression, Minibatch, Regression, Squared,
-    data_smoothness, require_moderate,
+    HeldOut, Kind, LeastSquares, Logistic, LogisticRegression, Minibatch, Regression,
+    SoftmaxMinibatch, SoftmaxRegression, Squared, data_smoothness, require_moderate,
 };
 pub use sampling::Sampling;
 

@@ -10,7 +10,7 @@ use crate::invalid;
 pub struct Data(pub Dataset);
 
 #[derive(FromPyObject)]
-enum Indices<'py> {
+pub enum Indices<'py> {
     Short([PyReadonlyArray1<'py, i32>; 2]),
     Long([PyReadonlyArray1<'py, i64>; 2]),
 }

@@ -5,10 +5,12 @@ mod advice;
 mod average;
 mod columns;
 mod data;
+mod dense;
 mod fit;
 mod function;
 mod minimize;
 mod objective;
+mod predict;
 mod shares;
 mod study;
 mod worker;
@@ -29,11 +31,13 @@ mod _native {
     #[pymodule_export]
     use super::data::{Data, Rows, Table};
     #[pymodule_export]
-    use super::fit::{fit, margins, probabilities};
+    use super::fit::{fit, fit_in_place};
     #[pymodule_export]
     use super::function::Function;
     #[pymodule_export]
     use super::minimize::minimize;
+    #[pymodule_export]
+    use super::predict::{fill_scores, logistic, softmax};
     #[pymodule_export]
     use super::shares::Shares;
     #[pymodule_export]

@@ -1,11 +1,14 @@
 //! Long work, on threads that never touch Python, while the caller's thread serves them and Ctrl-C.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::Duration;
 
+use ahb_fit::ITERATIONS;
 use pyo3::exceptions::{PyOSError, PyRuntimeError};
 use pyo3::prelude::*;
+use tracing::subscriber::Interest;
 use tracing::{Dispatch, Event, Level, Metadata, field, span};
 
 const PATIENCE: Duration = Duration::from_millis(100);
@@ -16,6 +19,7 @@ type Errand = Box<dyn FnOnce(Python, &[Py<PyAny>]) -> PyResult<()> + Send>;
 enum Message {
     Errand(Errand),
     Warning(String),
+    Line(String),
     Ended,
 }
 
@@ -24,6 +28,8 @@ enum Message {
 pub struct Caller {
     line: mpsc::Sender<Message>,
     has_left: Arc<AtomicBool>,
+    /// Whether it prints the lines of a fit's iterations.
+    is_verbose: bool,
 }
 
 impl Caller {
@@ -55,46 +61,93 @@ pub fn run<T: Send + 'static>(
     functions: &[Py<PyAny>],
     work: impl FnOnce(Caller) -> T + Send + 'static,
 ) -> PyResult<T> {
-    let ((line, inbox), (finish, result)) = (mpsc::channel(), mpsc::channel());
-    let (caller, inbox) = (Caller { line, has_left: Arc::default() }, Mutex::new(inbox));
-    let (log, has_left) = (Dispatch::new(caller.clone()), Arc::clone(&caller.has_left));
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(threads.or_else(thread_limit).unwrap_or(0))
-        .spawn_handler(|thread| {
-            let log = log.clone();
-            std::thread::Builder::new()
-                .spawn(move || tracing::dispatcher::with_default(&log, || thread.run()))
-                .map(drop)
-        });
-    let pool = pool
-        .build()
-        .map_err(|error| PyOSError::new_err(format!("cannot start the threads: {error}")))?;
-    pool.spawn(move || {
-        let line = caller.line.clone();
-        let _ =
-            finish.send(std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(caller))));
-        let _ = line.send(Message::Ended);
-    });
+    let (pool, desk) = Desk::open(threads, false)?;
+    let (job, result) = desk.job(work);
+    pool.spawn(job);
+    desk.serve(py, functions, &result)
+}
 
-    let serve = || loop {
-        let message = py
-            .detach(|| inbox.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(PATIENCE));
-        py.check_signals()?;
-        match message {
-            Ok(Message::Errand(errand)) => errand(py, functions)?,
-            Ok(Message::Warning(text)) => {
-                drop(py.import("ahb._messages")?.call_method1("warn", (text,))?)
+/// As [`run`], for work on the caller's arrays. After an exception it waits for the work to notice.
+pub fn run_in_place<T: Send>(
+    py: Python,
+    is_verbose: bool,
+    work: impl FnOnce(Caller) -> T + Send,
+) -> PyResult<T> {
+    let (pool, desk) = Desk::open(None, is_verbose)?;
+    let (job, result) = desk.job(work);
+    pool.in_place_scope(|scope| {
+        scope.spawn(|_| job());
+        desk.serve(py, &[], &result)
+    })
+}
+
+/// The caller's end of the line.
+struct Desk {
+    caller: Caller,
+    inbox: Mutex<mpsc::Receiver<Message>>,
+}
+
+impl Desk {
+    fn open(threads: Option<usize>, is_verbose: bool) -> PyResult<(rayon::ThreadPool, Self)> {
+        let (line, inbox) = mpsc::channel();
+        let caller = Caller { line, has_left: Arc::default(), is_verbose };
+        let log = Dispatch::new(caller.clone());
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads.or_else(thread_limit).unwrap_or(0))
+            .spawn_handler(|thread| {
+                let log = log.clone();
+                std::thread::Builder::new()
+                    .spawn(move || tracing::dispatcher::with_default(&log, || thread.run()))
+                    .map(drop)
+            });
+        let pool = pool
+            .build()
+            .map_err(|error| PyOSError::new_err(format!("cannot start the threads: {error}")))?;
+        Ok((pool, Self { caller, inbox: Mutex::new(inbox) }))
+    }
+
+    /// `work` for the pool, and where its result arrives, unless it panics.
+    fn job<T: Send, W: FnOnce(Caller) -> T + Send>(
+        &self,
+        work: W,
+    ) -> (impl FnOnce() + Send + use<T, W>, mpsc::Receiver<T>) {
+        let (finish, result) = mpsc::channel();
+        let caller = self.caller.clone();
+        let job = move || {
+            let line = caller.line.clone();
+            let _ = catch_unwind(AssertUnwindSafe(|| finish.send(work(caller))));
+            let _ = line.send(Message::Ended);
+        };
+        (job, result)
+    }
+
+    fn serve<T>(
+        &self,
+        py: Python,
+        functions: &[Py<PyAny>],
+        result: &mpsc::Receiver<T>,
+    ) -> PyResult<T> {
+        let next =
+            || self.inbox.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(PATIENCE);
+        let serve = || loop {
+            let message = py.detach(next);
+            py.check_signals()?;
+            match message {
+                Ok(Message::Errand(errand)) => errand(py, functions)?,
+                Ok(Message::Warning(text)) => {
+                    drop(py.import("ahb._messages")?.call_method1("warn", (text,))?)
+                }
+                Ok(Message::Line(text)) => {
+                    drop(py.import("builtins")?.call_method1("print", (text,))?)
+                }
+                Ok(Message::Ended) => return PyResult::Ok(()),
+                Err(_) => {}
             }
-            Ok(Message::Ended) => return PyResult::Ok(()),
-            Err(_) => {}
-        }
-    };
-    serve().inspect_err(|_| has_left.store(true, Ordering::Relaxed))?;
-    result
-        .recv()
-        .ok()
-        .and_then(Result::ok)
-        .ok_or_else(|| PyRuntimeError::new_err("ahb met a fault of its own; please report it"))
+        };
+        serve().inspect_err(|_| self.caller.has_left.store(true, Ordering::Relaxed))?;
+        let fault = |_| PyRuntimeError::new_err("ahb met a fault of its own; please report it");
+        result.try_recv().map_err(fault)
+    }
 }
 
 /// joblib limits its workers' threads through OpenMP's variable.
@@ -114,14 +167,24 @@ pub fn thread_limit() -> Option<usize> {
 
 /// The crates' warnings become Python's.
 impl tracing::Subscriber for Caller {
+    /// One call may be verbose while another is not.
+    fn register_callsite(&self, _: &'static Metadata<'static>) -> Interest {
+        Interest::sometimes()
+    }
+
     fn enabled(&self, metadata: &Metadata) -> bool {
+        if metadata.target() == ITERATIONS {
+            return self.is_verbose;
+        }
         metadata.is_event() && *metadata.level() <= Level::WARN
     }
 
     fn event(&self, event: &Event) {
+        let is_line = event.metadata().target() == ITERATIONS;
+        let message = if is_line { Message::Line } else { Message::Warning };
         event.record(&mut |field: &field::Field, value: &dyn std::fmt::Debug| {
             if field.name() == "message" {
-                let _ = self.line.send(Message::Warning(format!("{value:?}")));
+                let _ = self.line.send(message(format!("{value:?}")));
             }
         });
     }

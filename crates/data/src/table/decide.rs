@@ -1,6 +1,8 @@
 //! The first step: from the tallies of a whole table and the options to its [`Reading`], and to what
 //! must be said or refused.
 
+use std::ops::RangeInclusive;
+
 use super::judge::Judge;
 use super::kind::{self, Reason};
 use super::lexicon::{Lexicon, fold};
@@ -9,7 +11,7 @@ use super::notice::Repair;
 use super::reading::{ColumnReading, Dialect, Kind, Reading, Role};
 use super::refusal::{Cure, Fault};
 use super::roles::{DEFAULT_LABELS, Heading, Purpose, listed};
-use super::tally::Tally;
+use super::tally::{FEW, Tally};
 use crate::Options;
 
 /// All that a look at the whole table found.
@@ -85,24 +87,30 @@ pub fn decide(
     Decision { reading, repairs: judge.repairs, faults: judge.faults }
 }
 
-/// Labels have two values, and mostly come last or first.
+/// Labels have two values or a few, and mostly come last or first.
 fn ask_for_label(columns: &[ColumnReading], tallies: &[Tally]) -> Fault {
-    let is_binary = |&place: &usize| columns[place].is_used() && tallies[place].distinct() == 2;
-    let mut likely: Vec<usize> = (0..columns.len()).rev().filter(is_binary).collect();
+    let having = |values: RangeInclusive<usize>| -> Vec<usize> {
+        let has = |place: usize| values.contains(&tallies[place].distinct());
+        (0..columns.len()).rev().filter(|&place| columns[place].is_used() && has(place)).collect()
+    };
+    let (mut likely, how_many) = match having(2..=2) {
+        binary if binary.is_empty() => (having(3..=FEW), "a few"),
+        binary => (binary, "two"),
+    };
     likely.sort_by_key(|&place| {
         let is_named_so = DEFAULT_LABELS.contains(&fold(&columns[place].name).as_str());
         (!is_named_so, place + 1 != columns.len(), place != 0)
     });
     let name = |place: usize| columns[place].name.as_str();
-    let binary = match listed(likely.iter().copied().map(name)) {
-        binary if binary.is_empty() => "None has two values".to_owned(),
-        binary => format!("With two values: {binary}"),
+    let few = match listed(likely.iter().copied().map(name)) {
+        few if few.is_empty() => "None has two values, or a few".to_owned(),
+        few => format!("With {how_many} values: {few}"),
     };
     let all = listed((0..columns.len()).map(name));
     Fault {
         line: None,
         cause: format!(
-            "which column is the label? Name it with --label. {binary}. All columns: {all}"
+            "which column is the label? Name it with --label. {few}. All columns: {all}"
         ),
         cure: likely.first().map(|&place| Cure::Label(name(place).to_owned())),
     }

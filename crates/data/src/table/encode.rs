@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::case::differ_in_case;
 use super::lexicon::Lexicon;
 use super::notice::{Action, Repair};
 use super::reading::{ColumnReading, Kind};
@@ -59,6 +60,8 @@ pub fn labels(
         return cells.collect();
     }
     let texts = &sheet.spellings[place].texts;
+    let exact = differ_in_case(&schema.classes).then(|| lexicon.with_exact_case());
+    let lexicon = exact.as_ref().unwrap_or(lexicon);
     let classes = places_among(&schema.classes, texts.iter().map(String::as_str), lexicon);
     let class = |cell: Option<f64>| {
         let spelling = cell? as usize;

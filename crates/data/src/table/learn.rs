@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
+use super::case::case_is_meant;
 use super::lexicon::{Lexicon, tidy};
 use super::notice::{Action, Repair};
 use super::reading::{Kind, Reading, Role};
@@ -34,14 +35,21 @@ pub fn schema(
     {
         let name = column.name.clone();
         let cells = rows.iter().map(|&row| sheet.row(row)[place]);
-        let mut values =
-            || categories(&name, &sheet.spellings[place].texts, &counts[place], lexicon, repairs);
+        let texts = &sheet.spellings[place].texts;
+        let mut values = |lexicon| categories(&name, texts, &counts[place], lexicon, repairs);
         match (column.role, column.kind) {
             (Role::Label, kind) => {
-                schema.classes = if kind == Kind::Text { values() } else { Vec::new() };
+                let exact = lexicon.with_exact_case();
+                schema.classes = match kind {
+                    Kind::Text if case_is_meant(texts, &counts[place]) => values(&exact),
+                    Kind::Text => values(lexicon),
+                    _ => Vec::new(),
+                };
                 schema.label = Some(name);
             }
-            (Role::Feature, Kind::Text) => schema.text.push(Categories { values: values(), name }),
+            (Role::Feature, Kind::Text) => {
+                schema.text.push(Categories { values: values(lexicon), name })
+            }
             (Role::Feature, _) => {
                 column.fill = Some(means.mean(place));
                 column.marks_gaps = means.has_gaps(place);

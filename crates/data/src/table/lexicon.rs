@@ -68,6 +68,10 @@ impl Lexicon {
         self.missing_numbers.is_empty()
     }
 
+    pub fn with_exact_case(&self) -> Self {
+        Self { exact_case: true, ..self.clone() }
+    }
+
     /// The same for all spellings of one value.
     pub fn key(&self, text: &str) -> String {
         if self.exact_case { tidy(text) } else { fold(text) }

@@ -5,6 +5,7 @@
 //! 2. The table gives its cells under that reading, as a [sheet](sheet). The training rows teach their
 //!    categories and means ([`learn`]), and the cells become features ([`encode`]).
 
+mod case;
 mod decide;
 mod delimited;
 mod encode;

@@ -16,6 +16,16 @@ pub struct Goal {
     pub ends_if_separable: bool,
 }
 
+impl Goal {
+    /// The tolerance of a fit, unless its user gives one.
+    pub const USUAL_TOLERANCE: f64 = 1e-8;
+
+    /// The gap to aim for, once `f` has fallen by `gain`.
+    pub(crate) fn target(&self, gain: f64) -> f64 {
+        self.tolerance.min(self.share_of_gain * gain)
+    }
+}
+
 /// How far a fit is.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]

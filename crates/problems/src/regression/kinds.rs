@@ -28,7 +28,7 @@ impl Kind for Squared {
         let cause = match data.rows().find(|row| row.label.abs() > 1e100) {
             _ if !data.has_labels() => "least squares needs labels".to_owned(),
             _ if data.schema().is_some_and(|schema| !schema.classes.is_empty()) => {
-                "least squares needs numbers as labels, and these are text; for two classes, take `logreg`".to_owned()
+                "least squares needs numbers as labels, and these are text; for classes, take `logreg`".to_owned()
             }
             Some(row) => format!("the label {:e} is past 1e100; rescale the labels", row.label),
             None => return Ok(Loss::Squared),

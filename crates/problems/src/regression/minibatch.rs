@@ -5,7 +5,6 @@ use ahb_kernels::leap::LeapLayout;
 use ahb_kernels::{SampleLayout, Scratch};
 
 use super::prepared::Prepared;
-use crate::error::require;
 use crate::{Error, Sampling};
 
 /// Gradients of a [`Regression`](crate::Regression) from some of its rows: the mean over them, plus `ℓ2·x`.
@@ -42,10 +41,7 @@ impl Minibatch {
         rows: usize,
         sampling: Sampling,
     ) -> Result<Self, Error> {
-        let count = data.design.rows();
-        require((1..=count).contains(&rows), || {
-            format!("the batch must have from 1 to the data's {count} rows, but it has {rows}")
-        })?;
+        super::require_batch(rows, data.design.rows())?;
         Ok(Self {
             data: Arc::clone(data),
             layout: Arc::default(),

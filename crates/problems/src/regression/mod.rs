@@ -4,6 +4,7 @@ mod held_out;
 mod kinds;
 mod minibatch;
 mod prepared;
+mod softmax;
 
 use std::marker::PhantomData;
 use std::sync::{Arc, OnceLock};
@@ -17,6 +18,7 @@ pub use self::held_out::HeldOut;
 pub use self::kinds::{Kind, Logistic, Squared};
 pub use self::minibatch::Minibatch;
 use self::prepared::{Prepared, cached, largest_eigenvalue};
+pub use self::softmax::{SoftmaxMinibatch, SoftmaxRegression, require_room};
 use crate::Error;
 use crate::Sampling;
 use crate::error::require;
@@ -54,23 +56,36 @@ pub fn require_moderate(data: &Dataset) -> Result<(), Error> {
     Err(ahb_data::Error::new(data.name(), None, cause).into())
 }
 
+fn require_studiable(data: &Dataset) -> Result<(), Error> {
+    require_moderate(data)?;
+    require(data.weights().is_none(), || "rows with weights can be fitted, but not studied".into())
+}
+
+fn require_l2(l2: f64) -> Result<(), Error> {
+    require(l2 >= 0.0 && l2.is_finite(), || {
+        format!("l2 must be 0 or more, and finite, but it is {l2}")
+    })
+}
+
+fn require_batch(rows: usize, count: usize) -> Result<(), Error> {
+    require((1..=count).contains(&rows), || {
+        format!("the batch must have from 1 to the data's {count} rows, but it has {rows}")
+    })
+}
+
 impl<K: Kind> Regression<K> {
-    /// The problem with `ℓ2 ≥ 0`. Logistic regression needs data with two classes.
+    /// The problem with `ℓ2 ≥ 0`. Logistic regression needs data with two classes: for more, see
+    /// [`SoftmaxRegression`].
     pub fn new(data: &Dataset, l2: f64) -> Result<Self, Error> {
         let loss = K::loss(data)?;
-        require_moderate(data)?;
-        require(data.weights().is_none(), || {
-            "rows with weights can be fitted, but not studied".into()
-        })?;
+        require_studiable(data)?;
         let data = Arc::new(Prepared::new(data, loss));
         Self { data, l2: 0.0, optimum: OnceLock::new(), kind: PhantomData }.with_l2(l2)
     }
 
     /// The problem with another `ℓ2`. It shares the prepared data.
     pub fn with_l2(&self, l2: f64) -> Result<Self, Error> {
-        require(l2 >= 0.0 && l2.is_finite(), || {
-            format!("l2 must be 0 or more, and finite, but it is {l2}")
-        })?;
+        require_l2(l2)?;
         Ok(Self { data: Arc::clone(&self.data), l2, optimum: OnceLock::new(), kind: PhantomData })
     }
 

@@ -1,30 +1,36 @@
 """Logistic regression for scikit-learn, which this module alone needs."""
 
-import math
-import warnings
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from . import _native
-from ._arguments import Floats, flag, flat, is_masked, number, positive, real, vector, whole
-from ._data import compressed, dataset, is_sparse
+from . import _keywords, _linear
+from ._arguments import Floats, flag, flat, is_masked, real
+from ._data import compressed, is_sparse
+from ._messages import warn
 
 __all__ = ["LogisticRegression"]
 
+# How many classes a warning names.
+_NAMED = 8
+
 
 class LogisticRegression(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    """Binary logistic regression with ℓ2, fitted as by `ahb fit`, and with its certificate.
+    """Logistic regression with ℓ2, fitted as by `ahb fit`, and with its certificate.
 
-    It minimises (Σ wᵢ·lossᵢ + ‖coef‖²/2C)/Σ wᵢ, and the intercept has no penalty. The parameters
-    are scikit-learn's, but `tol` bounds the gap f − f*, and `random_state` changes nothing. Besides
-    scikit-learn's attributes it has `gap_bound_`, a proved bound on that gap; without a penalty
-    there is seldom one, and it is None.
+    It minimises (Σ wᵢ·lossᵢ + ‖coef‖²/2C)/Σ wᵢ, with the multinomial loss for three classes or more.
+    The intercept has no penalty, unless `solver` is "liblinear", which gives it one.
+
+    The parameters are scikit-learn's, but `tol` bounds the gap f − f*. `dual`, `n_jobs`,
+    `random_state` and the other solvers change nothing, and ℓ1 is refused. Besides scikit-learn's
+    attributes it has `gap_bound_`, a proved bound on that gap; without a penalty there is seldom
+    one, and it is None.
 
     >>> model = LogisticRegression().fit([[0], [1], [2], [3]], ["no", "no", "yes", "yes"])
     >>> model.predict([[2.5]]).tolist(), model.gap_bound_ <= 1e-8
@@ -36,134 +42,172 @@ class LogisticRegression(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         penalty: str | None = "l2",
         *,
         C: float = 1.0,
+        l1_ratio: float | None = 0.0,
+        dual: bool = False,
         tol: float = 1e-8,
         fit_intercept: bool = True,
+        intercept_scaling: float = 1,
         class_weight: dict[Any, float] | str | None = None,
-        max_iter: int = 100,
-        warm_start: bool = False,
         random_state: object = None,
+        solver: str = "lbfgs",
+        max_iter: int = 100_000,
+        multi_class: str = "auto",
+        verbose: int = 0,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
     ) -> None:
         self.penalty = penalty
         self.C = C
+        self.l1_ratio = l1_ratio
+        self.dual = dual
         self.tol = tol
         self.fit_intercept = fit_intercept
+        self.intercept_scaling = intercept_scaling
         self.class_weight = class_weight
-        self.max_iter = max_iter
-        self.warm_start = warm_start
         self.random_state = random_state
+        self.solver = solver
+        self.max_iter = max_iter
+        self.multi_class = multi_class
+        self.verbose = verbose
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of an earlier release lacks the later keywords.
+        super().__setstate__({**vars(LogisticRegression()), **state})
 
     def fit(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> "LogisticRegression":
-        """Fit to the rows X, dense or sparse, and their two classes y."""
-        if self.penalty not in ("l2", None):
-            raise ValueError(f'penalty must be "l2" or None, but it is {self.penalty!r}')
-        settings = {
-            "c": math.inf if self.penalty is None else number("C", self.C),
-            "tolerance": positive("tol", self.tol),
-            "max_iterations": whole("max_iter", self.max_iter),
-            "has_intercept": flag("fit_intercept", self.fit_intercept),
-            "is_balanced": self.class_weight == "balanced",
-        }
+        """Fit to the rows X, dense or sparse, and their classes y."""
         X, labels = self._validated(X, y=y)
         check_classification_targets(labels)
         classes, codes = np.unique(labels, return_inverse=True)
-        if len(classes) > 2:
-            raise ValueError(
-                f"Only binary classification is supported. y has {len(classes)} classes: "
-                "wrap this estimator in sklearn.multiclass.OneVsRestClassifier."
-            )
         if len(classes) < 2:
             raise ValueError("y has only one class, and a fit needs two")
-        weights, start = self._weights(sample_weight, classes, codes), self._start(X.shape[1])
-        fitted = _native.fit(
-            dataset("X", X, flat(codes)), {**settings, "weights": weights, "start": start}
+        settings = _keywords.settings(self, len(classes))
+        settings["weights"] = _keywords.row_weights(
+            sample_weight, self.class_weight, classes, codes
         )
+        vectors = 1 if len(classes) == 2 else len(classes)
+        features = X.shape[1]
+        scale = settings["bias"] or 1.0
+        settings["start"] = self._start((vectors, features), scale)
+        fitted = _linear.fit(X, codes, len(classes), settings)
 
+        weights = fitted["weights"].reshape(vectors, -1)
         self.classes_: NDArray[Any] = classes
-        self.coef_: Floats = fitted["weights"][np.newaxis]
-        self.intercept_: Floats = np.array([fitted["intercept"]])
+        # By columns, as a prediction reads them.
+        self.coef_: Any = np.asfortranarray(weights[:, :features])
+        self.intercept_: Floats = scale * weights[:, features:].sum(axis=1)
         self.n_iter_: NDArray[np.int64] = np.array([fitted["iterations"]])
         self.gap_bound_: float | None = fitted["gap_bound"]
-        if fitted["status"] != "converged":
-            warnings.warn(_shortfall(fitted), ConvergenceWarning, stacklevel=2)
+        _warn_of_lone_classes(classes, codes)
+        _warn_of_shortfall(fitted)
         return self
 
     def _validated(self, X: Any, **more: Any) -> Any:
         """It leaves the type and the layout alone, and NaN to be found as the rows are read."""
-        X = compressed("X", X) if is_sparse(X) and len(X.shape) == 2 else X
+        if is_sparse(X) and len(X.shape) == 2 and X.format != "csr":
+            X = compressed("X", X)
         if is_masked(X):
             raise ValueError("X has masked values")
         return validate_data(self, X, accept_sparse=True, ensure_all_finite=False, **more)
 
-    def _weights(
-        self, sample_weight: object, classes: NDArray[Any], codes: NDArray[Any]
-    ) -> Floats | None:
-        if sample_weight is not None and real("sample_weight", sample_weight).ndim == 0:
-            sample_weight = np.full(len(codes), sample_weight)
-        weights = (
-            None if sample_weight is None else vector("sample_weight", sample_weight, len(codes))
-        )
-        if weights is not None and (weights.min() < 0 or weights.max() == 0):
-            raise ValueError(
-                "sample_weight must have no negative weight, and at least one that is not zero"
-            )
-        if self.class_weight in (None, "balanced"):
-            return weights
-        if not isinstance(self.class_weight, dict):
-            raise ValueError(
-                f'class_weight must be a dict, "balanced" or None, but it is {self.class_weight!r}'
-            )
-        known = classes.tolist()
-        if self.class_weight.keys() - known and set(known) - self.class_weight.keys():
-            raise ValueError(
-                f"class_weight has the classes {list(self.class_weight)}, but y has {known}"
-            )
-        factors = np.array(
-            [number("class_weight", self.class_weight.get(label, 1), 0) for label in known]
-        )
-        return flat(factors[codes] if weights is None else factors[codes] * weights)
-
-    def _start(self, features: int) -> Floats | None:
-        if not flag("warm_start", self.warm_start) or np.shape(getattr(self, "coef_", ())) != (
-            1,
-            features,
-        ):
+    def _start(self, shape: tuple[int, int], scale: float) -> Floats | None:
+        if not flag("warm_start", self.warm_start) or not hasattr(self, "coef_"):
             return None
-        return flat(np.append(self.coef_, self.intercept_ if self.fit_intercept else []))
+        weights, intercepts = self._model()
+        if weights.T.shape != shape:
+            return None
+        start = np.column_stack([weights.T, intercepts / scale] if self.fit_intercept else [weights.T])
+        return flat(start) if np.isfinite(start).all() else None
+
+    def _model(self) -> tuple[Floats, Floats]:
+        """The weights, with a column for each intercept. Both may have been set by hand."""
+        coef = real("coef_", self.coef_.toarray() if is_sparse(self.coef_) else self.coef_)
+        if coef.ndim not in (1, 2) or coef.size == 0:
+            raise ValueError(f"coef_ must have rows and columns, but its shape is {coef.shape}")
+        coef = np.atleast_2d(coef)
+        intercepts = flat(real("intercept_", self.intercept_))
+        if len(intercepts) == 1:
+            intercepts = intercepts.repeat(len(coef))
+        if len(intercepts) != len(coef):
+            raise ValueError(f"coef_ has {len(coef)} rows, but intercept_ has {len(intercepts)}")
+        return flat(coef.T).reshape(coef.T.shape), intercepts
+
+    def _scores(self, X: Any) -> Floats:
+        if not hasattr(self, "coef_"):
+            check_is_fitted(self, "coef_")
+        weights, intercepts = self._model()
+        # scikit-learn's checks take far longer than one row does, and would find nothing here.
+        is_plain = type(X) is np.ndarray and X.shape[1:] == weights.shape[:1] and X.size > 0
+        if not (is_plain and _linear.lies_well(X)) or hasattr(self, "feature_names_in_"):
+            X = self._validated(X, reset=False)
+        if X.shape[1] != len(weights):
+            raise ValueError(f"X has {X.shape[1]} features, but coef_ has {len(weights)}")
+        return _linear.scores(X, weights, intercepts)
 
     def decision_function(self, X: Any) -> Floats:
-        """The log-odds of `classes_[1]` for each row."""
-        check_is_fitted(self, "coef_")
-        data = dataset("X", self._validated(X, reset=False), None)
-        return _native.margins(data, flat(self.coef_), float(self.intercept_[0]))
+        """For each row, the log-odds of `classes_[1]`, or the score of each of many classes."""
+        scores = self._scores(X)
+        return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def predict(self, X: Any) -> NDArray[Any]:
-        """The likelier class of each row."""
-        is_positive = self.decision_function(X) > 0
-        return self.classes_[is_positive.astype(np.intp)]
+        """The likeliest class of each row."""
+        scores = self.decision_function(X)
+        codes = (scores > 0).astype(np.intp) if scores.ndim == 1 else scores.argmax(axis=1)
+        return np.asarray(self.classes_).take(codes)
 
     def predict_proba(self, X: Any) -> Floats:
         """For each row, the probability of each of `classes_`."""
-        margins = self.decision_function(X)
-        return np.column_stack([_native.probabilities(-margins), _native.probabilities(margins)])
+        return _linear.probabilities(self._scores(X))
 
     def predict_log_proba(self, X: Any) -> Floats:
         """The logarithm of `predict_proba`."""
         with np.errstate(divide="ignore"):
             return np.log(self.predict_proba(X))
 
+    def sparsify(self) -> "LogisticRegression":
+        """Hold `coef_` as a sparse matrix."""
+        check_is_fitted(self, "coef_")
+        self.coef_ = scipy.sparse.csr_matrix(self.coef_)
+        return self
+
+    def densify(self) -> "LogisticRegression":
+        """Hold `coef_` as an array again."""
+        check_is_fitted(self, "coef_")
+        if is_sparse(self.coef_):
+            self.coef_ = self.coef_.toarray()
+        return self
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        tags.classifier_tags.multi_class = False
         return tags
 
 
-def _shortfall(fitted: dict[str, Any]) -> str:
+def _warn_of_lone_classes(classes: NDArray[Any], codes: NDArray[Any]) -> None:
+    lone = classes[np.bincount(codes) == 1].tolist()
+    if lone and len(classes) > 2:
+        more = f" and {len(lone) - _NAMED} more" if len(lone) > _NAMED else ""
+        warn(f"y has only one row of each of these classes: {lone[:_NAMED]}{more}")
+
+
+def _warn_of_shortfall(fitted: dict[str, Any]) -> None:
+    if fitted["is_separable"]:
+        warn(
+            "Classes are separable, so without a penalty the weights grow without end. These come "
+            "within tol of the least loss, and their size means nothing; give a finite C.",
+            ConvergenceWarning,
+        )
+    if fitted["status"] == "converged":
+        return
     cause = "raise max_iter" if fitted["status"] == "max-iterations" else f"it {fitted['status']}"
     bound = "" if fitted["gap_bound"] is None else f" The gap is at most {fitted['gap_bound']:.1e}."
     suspect = f" {fitted['suspect']}" if fitted["suspect"] else ""
-    return (
-        f"The fit did not reach tol in {fitted['iterations']} iterations; {cause}.{bound}{suspect}"
+    steps = fitted["iterations"]
+    warn(
+        f"The fit did not reach tol in {steps} iterations; {cause}.{bound}{suspect}",
+        ConvergenceWarning,
     )

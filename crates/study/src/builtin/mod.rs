@@ -1,6 +1,7 @@
 //! The kinds that every registry begins with.
 
 mod files;
+mod loss;
 mod methods;
 mod quadratics;
 mod regression;

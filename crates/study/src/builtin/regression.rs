@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use ahb_data::{Dataset, Frame};
 use ahb_fit::Model;
-use ahb_kernels::leap::LeapLayout;
-use ahb_problems::{HeldOut, Kind, Logistic, Regression, Sampling, Squared};
+use ahb_problems::{HeldOut, LeastSquares, LogisticRegression, Sampling, SoftmaxRegression};
 
 use super::files::file_name;
+use super::loss::Loss;
 use super::source::{Given, Origin, Parts, Source};
 use crate::Key::{Grid, List};
 use crate::{Error, Instance, Legend, Quantity, Registry, Settings};
@@ -61,26 +61,61 @@ pub fn register(registry: &mut Registry, given: Given) {
     .concat();
     let same = given.clone();
     registry.add_problem("logreg", &keys, move |settings, folder| {
-        instance::<Logistic>(settings, &Source::new(settings, folder, &same)?, true)
+        let source = Source::new(settings, folder, &same)?;
+        let asked = Asked::new(settings)?;
+        let Classes(parts, count) =
+            settings.shared(&source.key(), || Classes::read(settings, &source))?;
+        match count {
+            2 => instance::<LogisticRegression>(settings, &source, asked, || Ok(parts)),
+            _ => instance::<SoftmaxRegression>(settings, &source, asked, || Ok(parts)),
+        }
     });
     registry.add_problem("least-squares", &keys, move |settings, folder| {
-        instance::<Squared>(settings, &Source::new(settings, folder, &given)?, false)
+        let source = Source::new(settings, folder, &given)?;
+        let read = || source.read(settings, false);
+        instance::<LeastSquares>(settings, &source, Asked::new(settings)?, read)
     });
+}
+
+/// What a problem's keys ask for, besides its rows.
+struct Asked {
+    l2: Quantity,
+    batch: Option<(usize, Named)>,
+}
+
+impl Asked {
+    fn new(settings: &Settings) -> Result<Self, Error> {
+        let l2: Quantity = settings.get("l2")?;
+        settings.require("l2", l2.resolve(|| 1.0) >= 0.0, "0 or more")?;
+        Ok(Self { l2, batch: batch(settings)? })
+    }
+}
+
+/// Rows to classify, and how many classes they have.
+#[derive(Clone)]
+struct Classes(Parts, usize);
+
+impl Classes {
+    fn read(settings: &Settings, source: &Source) -> Result<Self, Error> {
+        let parts = source.read(settings, true)?;
+        let count = parts.training.class_labels()?.len();
+        parts.training.warn_of_lone_classes();
+        Ok(Self(parts, count))
+    }
 }
 
 /// What the problems on one source share, whatever their ℓ2 and their batches.
 #[derive(Clone)]
-struct Loaded<K> {
+struct Loaded<L> {
     data: Dataset,
     content: String,
-    loss: Regression<K>,
+    loss: L,
     held_out: Option<Arc<HeldOut>>,
 }
 
-impl<K: Kind> Loaded<K> {
-    fn new(settings: &Settings, source: &Source, is_classifier: bool) -> Result<Self, Error> {
-        let Parts { training, held_out } = source.read(settings, is_classifier)?;
-        let loss = Regression::new(&training, 0.0)?;
+impl<L: Loss> Loaded<L> {
+    fn new(settings: &Settings, Parts { training, held_out }: Parts) -> Result<Self, Error> {
+        let loss = L::new(&training)?;
         let mut content = content(&training);
         content.extend(held_out.as_ref().map(|rows| format!("\nheld out {}", rows.digest())));
         let held_out = held_out.map(|rows| loss.held_out(&rows).map(Arc::new)).transpose();
@@ -89,35 +124,32 @@ impl<K: Kind> Loaded<K> {
     }
 }
 
-fn instance<K: Kind>(
+fn instance<L: Loss>(
     settings: &Settings,
     source: &Source,
-    is_classifier: bool,
+    Asked { l2, batch }: Asked,
+    read: impl FnOnce() -> Result<Parts, Error>,
 ) -> Result<Instance, Error> {
-    let l2: Quantity = settings.get("l2")?;
-    settings.require("l2", l2.resolve(|| 1.0) >= 0.0, "0 or more")?;
-    let batch = batch(settings)?;
     let Loaded { data, content, loss, held_out } =
-        settings.shared(&source.key(), || Loaded::<K>::new(settings, source, is_classifier))?;
+        settings.shared(&source.key(), || Loaded::<L>::new(settings, read()?))?;
     let l2 = l2.resolve(|| loss.data_smoothness());
     // Those that differ only in their batches share their optimum.
     let problem =
         settings.shared(&format!("{content} {l2:?}"), || Ok(Arc::new(loss.with_l2(l2)?)))?;
     let size = (data.nonzeros() + 8 * data.len()) as f64;
+    let vectors = loss.classes().len().max(1) as f64;
     let mut instance = Instance::shared(file_name(data.name().as_ref()), problem.clone())
         .with_l2(l2)
         .with_content(content)
-        .with_size(BYTES_PER_NONZERO * size, size / 4.0);
+        .with_size(BYTES_PER_NONZERO * size, vectors * size / 4.0);
     // The gaps of least squares are resolved far below the rounding of its values.
-    instance.facts.settles = is_classifier;
+    instance.facts.settles = L::is_classifier();
     instance.facts.nonzeros = data.nonzeros() as f64;
-    instance.facts.values_at_once = if data.features() <= NARROW { 16 } else { 0 };
-    let names = data.schema().map(|schema| {
-        schema.feature_names().into_iter().chain(source.bias.map(|_| "(bias)".into()))
-    });
+    let is_narrow = data.features() <= NARROW && loss.classes().is_empty();
+    instance.facts.values_at_once = if is_narrow { 16 } else { 0 };
     instance.legend = Arc::new(Legend {
-        columns: names.into_iter().flatten().collect(),
-        model: is_classifier.then(|| Model::outline(&data, source.bias, l2).ok()).flatten(),
+        columns: names(&data, source.bias, loss.classes()),
+        model: L::is_classifier().then(|| Model::outline(&data, source.bias, l2).ok()).flatten(),
     });
     if let Some(held_out) = held_out {
         let same = Arc::clone(&held_out);
@@ -125,16 +157,30 @@ fn instance<K: Kind>(
         instance.accuracy = Some(Box::new(move |x| same.accuracy(x)));
     }
     if let Some((rows, (name, sampling))) = batch {
-        let minibatch =
-            problem.minibatch(rows, sampling).map_err(|error| settings.error("batch", error))?;
-        instance.sparse_noise = LeapLayout::pays(data.view(), rows).then(|| minibatch.clone());
-        instance = instance.with_noise(minibatch);
+        instance = problem
+            .add_noise(instance, rows, sampling)
+            .map_err(|error| settings.error("batch", error))?;
         instance.facts.batch = Some((rows as u64, name));
         instance.facts.ignores_seed =
             sampling == Sampling::Cyclic || (sampling == Sampling::Shuffle && rows == data.len());
         instance.facts.gradient_cost *= rows as f64 / data.len() as f64;
     }
     Ok(instance)
+}
+
+/// Of a table's weights. With many classes each begins with its class, as in `setosa: petal_width`.
+fn names(data: &Dataset, bias: Option<f64>, classes: &[f64]) -> Vec<String> {
+    let Some(schema) = data.schema() else { return Vec::new() };
+    let mut names = schema.feature_names();
+    names.extend(bias.map(|_| "(bias)".into()));
+    if classes.is_empty() {
+        return names;
+    }
+    let of_class = |&label: &f64| {
+        let class = schema.class(label).map_or_else(|| label.to_string(), str::to_owned);
+        names.iter().map(move |name| format!("{class}: {name}"))
+    };
+    classes.iter().flat_map(of_class).collect()
 }
 
 type Named = (&'static str, Sampling);

@@ -87,7 +87,7 @@ impl Source {
             None => Parts { training: all, held_out: None },
             Some(Validation::Share(share)) => {
                 if by_class {
-                    all.classes()?;
+                    all.class_labels()?;
                 }
                 let [training, held_out] =
                     all.split(*share, by_class).map_err(|error| at_key(error.into()))?;

@@ -4,10 +4,13 @@ use ahb_core::{dot, norm};
 
 use super::metric::{Direction, Metric};
 use super::search;
+use crate::solver::log::Pace;
 use crate::training::{Gradient, Point, Precision, Training};
 
 /// Below this share of `f(0)`, the slope along a Newton step may be all rounding.
 pub const NOISE: f64 = 1e-24;
+/// A step is the block's alone if the slope there is this many times that of the other columns.
+const DOMINANT: f64 = 1e3;
 
 pub struct Descent<'a> {
     pub training: &'a Training,
@@ -15,8 +18,10 @@ pub struct Descent<'a> {
     pub gradient: Gradient,
     pub gradient_norm: f64,
     pub metric: Metric,
-    /// The last step; empty where there is no momentum.
+    /// The last step's direction; empty where there is no momentum.
     last: Direction,
+    last_length: f64,
+    pub pace: Pace,
     precision: Precision,
     /// `f` without any feature.
     pub scale: f64,
@@ -41,6 +46,8 @@ impl<'a> Descent<'a> {
             gradient: Gradient::default(),
             gradient_norm: f64::INFINITY,
             last: Direction::default(),
+            last_length: 1.0,
+            pace: Pace::default(),
             precision: Precision::Plain,
             scale,
             gain,
@@ -96,17 +103,19 @@ impl<'a> Descent<'a> {
     pub fn step(&mut self) {
         let directions = self.metric.directions(self.training, &self.gradient, self.precision);
         let slope = dot(&self.gradient.rounded, &directions[0].x);
-        let is_newton =
-            self.metric.is_whole() || slope > 1e3 * dot(&self.gradient.rounded, &directions[1].x);
+        let is_newton = self.metric.is_whole()
+            || slope > DOMINANT * dot(&self.gradient.rounded, &directions[1].x);
         let gained =
             if self.precision == Precision::Double && is_newton && slope < NOISE * self.scale {
                 self.last = Direction::default();
-                search::follow(self.training, &mut self.point, &directions[0])
-                    .then_some(0.5 * slope.abs())
+                let length = search::follow(self.training, &mut self.point, &directions[0]);
+                self.pace = Pace { alpha: length.unwrap_or(0.0), beta: 0.0 };
+                length.map(|_| 0.5 * slope.abs())
             } else {
                 self.advance(&directions)
             };
-        (self.is_stuck, self.gain) = (gained.is_none(), self.gain + gained.unwrap_or(0.0));
+        self.is_stuck = gained.is_none();
+        self.gain += gained.unwrap_or(0.0);
         self.iterations += 1;
         if self.precision == Precision::Double {
             self.training.refresh(&mut self.point);
@@ -120,15 +129,21 @@ impl<'a> Descent<'a> {
         let mut span: Vec<&Direction> =
             directions.iter().chain(Some(&last).filter(|last| !last.x.is_empty())).collect();
         loop {
-            let mut step =
+            let (mut step, shares) =
                 search::combine(self.training, &self.point, &self.gradient.rounded, &span);
             if self.precision == Precision::Double {
                 step.margins = self.training.margins(&step.x, Precision::Double);
             }
-            if let gained @ Some(_) = search::descend(self.training, &mut self.point, &step) {
+            if let Some(moved) = search::descend(self.training, &mut self.point, &step) {
+                // The block and the other columns each have an α. The log shows the last.
+                let alpha = -moved.length * shares[directions.len() - 1];
+                let beta = moved.length * shares[directions.len()] / self.last_length;
+                self.pace = Pace { alpha, beta };
                 self.last = step;
-                return gained;
+                self.last_length = moved.length;
+                return Some(moved.gain);
             } else if span.len() == directions.len() {
+                self.pace = Pace::default();
                 return None;
             }
             span.pop();
@@ -138,8 +153,9 @@ impl<'a> Descent<'a> {
     /// A row with a huge value keeps a huge curvature long after its loss has gone, and holds its
     /// column back. So try a step as if these `rows` were not there, and keep it if it gains `enough`.
     pub fn release(&mut self, rows: &[usize], enough: f64) {
-        let (training, before, value) =
-            (self.training, self.point.clone(), self.training.value(&self.point));
+        let training = self.training;
+        let before = self.point.clone();
+        let value = training.value(&before);
         for &row in rows {
             (self.point.misses[row], self.point.curvatures[row]) = (0.0, 0.0);
         }

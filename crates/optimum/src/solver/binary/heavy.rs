@@ -6,9 +6,9 @@ use ahb_kernels::without_gathers;
 use faer::Mat;
 use rayon::prelude::*;
 
-use super::columns::WIDEST;
 use crate::design::{Design, split};
 use crate::gram::{ELSEWHERE, add_outer_product};
+use crate::solver::factor::WIDEST;
 use crate::training::Training;
 
 /// The rows, each times the sign of its label, in the design's stripes.

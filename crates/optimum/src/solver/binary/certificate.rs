@@ -12,18 +12,27 @@
 //! units. Bach's (2010) condition `R·λ ≤ ½` implies ours, since `|uᵢ| ≤ R·λ`.
 //!
 //! The bound is stated as `λ²`; the rest is room for rounding in `H`. If the step moves only a block
-//! of columns, the others keep their part of the norm. An intercept has no `ℓ2`, so its part of the
-//! vector must vanish: it is always in the block, where the Newton step sees to that. A row's weight
-//! multiplies its terms throughout. For squares the step is exact, and needs no bound on `u`.
+//! of columns, the others keep their part `r` of the vector, which adds `‖r‖²/(2·ℓ2)`.
+//!
+//! That `r` is computed from our rounded `d`, but the bound needs the `r*` of the true one, which
+//! differs by some `e`. For any `t > 0`, `‖r + e‖² ≤ (1 + t)·‖r‖² + (1 + 1/t)·‖e‖²`. We take
+//! `t = 0.2`, so the other columns count 1.2 times, and `6‖e‖²/(2·ℓ2)` falls to the room in `λ²`.
+//!
+//! An intercept has no `ℓ2`, so its part of the vector must vanish: it is always in the block, where
+//! the Newton step sees to that. A row's weight multiplies its terms throughout. For squares the step
+//! is exact, and needs no bound on `u`.
 
 use ahb_core::norm;
 use ahb_kernels::Loss;
 
 use super::block::Block;
+use crate::solver::verdict::SHORT_STEP;
 use crate::training::{Gradient, Point, Precision, Training};
 
 /// Rounding in the probabilities adds less than this share of `f(0)` to any bound.
 pub const RESOLUTION: f64 = 1e-28;
+/// `1 + t` above.
+pub const REST_FACTOR: f64 = 1.2;
 /// Past this margin a row's curvature is under 1e-260, and it keeps its probability.
 const SATURATED: f64 = 600.0;
 
@@ -54,19 +63,20 @@ pub fn by_curvature(
     gradient: &Gradient,
     block: &Block,
 ) -> Result<Bound, Obstacle> {
-    let ((inside, decrement), mut step) = (block.newton_step(gradient), vec![0.0; point.x.len()]);
+    let (inside, decrement) = block.newton_step(gradient);
     if !(block.is_exact && decrement.is_finite()) {
         return Err(Obstacle::Rounding);
     }
+    let mut step = vec![0.0; point.x.len()];
     block.scatter(&inside, &mut step);
     let mut changes = training.margins(&step, Precision::Double);
     if training.loss != Loss::Squared {
         for ((u, z), curvature) in changes.iter_mut().zip(&point.margins).zip(&point.curvatures) {
             *u = if z.abs() > SATURATED || *curvature == 0.0 { 0.0 } else { *u };
         }
-        if !changes.iter().all(|u| u.abs() <= 0.5) {
+        if !changes.iter().all(|u| u.abs() <= SHORT_STEP) {
             return Err(Obstacle::LongStep(
-                (0..changes.len()).filter(|&row| changes[row] < -0.5).collect(),
+                (0..changes.len()).filter(|&row| changes[row] < -SHORT_STEP).collect(),
             ));
         }
     }
@@ -81,6 +91,6 @@ pub fn by_curvature(
     let rest = norm(&rest);
     Ok(Bound {
         decrement,
-        rest: if rest > 0.0 { 1.2 * by_strong_convexity(rest, training.l2) } else { 0.0 },
+        rest: if rest > 0.0 { REST_FACTOR * by_strong_convexity(rest, training.l2) } else { 0.0 },
     })
 }

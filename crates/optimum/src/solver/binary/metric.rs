@@ -5,17 +5,20 @@
 //! words, large categories and columns in large units leave the problem that the rest has to solve.
 //! With few rows and many columns, the [`RowSpace`] takes the place of that scaling.
 
+use std::fmt;
+
 use ahb_core::dot;
 
 use super::block::{self, Block};
+use super::certificate::REST_FACTOR;
 use super::columns::{Choice, Columns};
 use super::heavy::Heavy;
 use super::row_space::RowSpace;
+use crate::solver::scaling::{LEAST_CURVATURE, LONGEST_WAIT};
 use crate::training::{Gradient, Point, Precision, Training};
 
-/// A new preconditioner disturbs the momentum on which the other columns rely, but an old one holds
-/// back the columns whose rows have lost their curvature since.
-const LONGEST_WAIT: f64 = 10.0;
+/// A column's own curvature is at least this share of its whole one; less would be rounding.
+const LEAST_OWN_SHARE: f64 = 1e-12;
 
 /// A direction, and what it does to the margins.
 #[derive(Default)]
@@ -49,10 +52,9 @@ struct Outside {
 
 impl Metric {
     pub fn new(training: &Training, point: &Point) -> Self {
-        let (columns, block) = (Columns::new(&training.design), Block::empty());
         let mut metric = Self {
-            columns,
-            block,
+            columns: Columns::new(&training.design),
+            block: Block::empty(),
             outside: None,
             row_space: None,
             has_lost_rows: false,
@@ -129,7 +131,8 @@ impl Metric {
             }
             _ => training.design.gram(&block::weights(training, point), &columns),
         };
-        (self.block, self.cost) = (Block::new(training, hessian, columns), cost);
+        self.block = Block::new(training, hessian, columns);
+        self.cost = cost;
         if precision == Precision::Double {
             self.block.sharpen(training, point);
         }
@@ -137,14 +140,15 @@ impl Metric {
 
     /// An estimate of what a proof would give. With `ℓ2 = 0` it is one of the gap.
     pub fn estimate(&self, gradient: &Gradient, l2: f64) -> f64 {
-        let (inside, slopes) = (self.block.newton_step(gradient).1, &gradient.rounded);
+        let inside = self.block.newton_step(gradient).1;
+        let slopes = &gradient.rounded;
         let Some(Outside { factors, .. }) = &self.outside else { return inside };
         if l2 == 0.0 {
             return inside + crate::training::weighted_dot(factors, slopes, slopes);
         }
         let mut rest = slopes.clone();
         self.block.columns.iter().for_each(|&column| rest[column] = 0.0);
-        inside + 0.6 * dot(&rest, &rest) / l2
+        inside + REST_FACTOR / 2.0 * dot(&rest, &rest) / l2
     }
 
     /// The block's Newton step, and the scaled gradient of the other columns with the block's answer
@@ -155,8 +159,8 @@ impl Metric {
         gradient: &Gradient,
         precision: Precision,
     ) -> Vec<Direction> {
-        let (inside, mut x) =
-            (self.block.newton_step(gradient).0, vec![0.0; gradient.rounded.len()]);
+        let inside = self.block.newton_step(gradient).0;
+        let mut x = vec![0.0; gradient.rounded.len()];
         self.block.scatter(&inside, &mut x);
         let with_margins =
             |x: Vec<f64>, precision| Direction { margins: training.margins(&x, precision), x };
@@ -186,6 +190,17 @@ impl Metric {
     }
 }
 
+impl fmt::Display for Metric {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let width = self.block.columns.len();
+        match (&self.outside, &self.row_space) {
+            (None, _) => write!(f, "Hessian"),
+            (_, Some(_)) => write!(f, "Hessian, by rows"),
+            (_, None) => write!(f, "Hessian of {width} columns, and diagonal"),
+        }
+    }
+}
+
 impl Outside {
     /// A column has two curvatures: its whole one, `Hⱼⱼ`, and its own, `1/(H⁻¹)ⱼⱼ`, which is what is
     /// left when the other columns may make up for it. They agree for a category, and the scaling is
@@ -202,8 +217,8 @@ impl Outside {
         let round = |variances: &[f64]| {
             let sums = training.design.shared_diagonals(&weights, variances);
             let curvatures = |(column, [whole, own]): (usize, [f64; 2])| {
-                [whole, own.max(1e-12 * whole)]
-                    .map(|sum| (sum + training.ridge(column)).max(1e-280))
+                [whole, own.max(LEAST_OWN_SHARE * whole)]
+                    .map(|sum| (sum + training.ridge(column)).max(LEAST_CURVATURE))
             };
             sums.into_iter().enumerate().map(curvatures).collect::<Vec<[f64; 2]>>()
         };

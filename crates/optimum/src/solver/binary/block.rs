@@ -8,8 +8,9 @@ use ahb_core::dot;
 use ahb_data::Row;
 use ahb_kernels::{Exact, vectorised};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
-use faer::{Mat, Par, Side};
+use faer::{Mat, Par};
 
+use crate::solver::factor::Factor;
 use crate::training::{Gradient, Point, Training};
 
 /// With a unit diagonal, an inverse whose trace is below this has three digits or more.
@@ -19,6 +20,7 @@ const TOLERATED: f64 = 0.05;
 /// A column is a combination of others if they cancel it by more than this factor: weights in
 /// `f64` could not part them.
 const DEPENDENT: f64 = 1e15;
+/// Double precision has 32 digits, so more rounds gain nothing.
 const MAX_ROUNDS: usize = 6;
 
 pub struct Block {
@@ -186,27 +188,14 @@ fn distance_from_identity(lower: &Mat<f64>) -> f64 {
 
 /// `L⁻¹` for `H = L·Lᵀ`, given the lower triangle of `H`, and whether it can be trusted. If not,
 /// it is that of `H` with its diagonal raised a little.
-fn whitening(mut hessian: Mat<f64>) -> (Mat<f64>, bool) {
+fn whitening(hessian: Mat<f64>) -> (Mat<f64>, bool) {
     let n = hessian.nrows();
-    let scales: Vec<f64> = (0..n)
-        .map(|j| if hessian[(j, j)] > 1e-290 { hessian[(j, j)].sqrt().recip() } else { 1.0 })
-        .collect();
-    for j in 0..n {
-        (j..n).for_each(|i| hessian[(i, j)] = hessian[(i, j)] * scales[i] * scales[j]);
-    }
+    let Factor { scales, cholesky, is_faithful } = Factor::new(hessian);
     let mut inverse = Mat::identity(n, n);
-    let is_factorised = [1e-13, 1e-11, 1e-8, 1e-4].into_iter().any(|damping| {
-        (0..n).for_each(|j| hessian[(j, j)] = 1.0 + damping);
-        let factor = hessian.llt(Side::Lower);
-        factor.is_ok_and(|factor| {
-            invert_lower_triangular(inverse.as_mut(), factor.L(), Par::Seq);
-            true
-        })
-    });
-    let is_exact = is_factorised
-        && n > 0
-        && hessian[(0, 0)] < 1.0 + 1e-12
-        && inverse.squared_norm_l2() <= TRUSTED;
+    if let Some(cholesky) = cholesky {
+        invert_lower_triangular(inverse.as_mut(), cholesky.L(), Par::Seq);
+    }
+    let is_exact = is_faithful && inverse.squared_norm_l2() <= TRUSTED;
     for (j, scale) in scales.iter().enumerate() {
         inverse.col_as_slice_mut(j).iter_mut().for_each(|entry| *entry *= scale);
     }

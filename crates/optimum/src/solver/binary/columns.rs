@@ -2,9 +2,8 @@
 
 use super::row_space::RowSpace;
 use crate::design::Design;
+use crate::solver::factor::WIDEST;
 
-/// The most columns in a block.
-pub const WIDEST: usize = 2048;
 /// All columns are taken if that costs no more iterations than this, or than have been taken.
 const CHEAP: f64 = 12.0;
 /// A part of them may cost this many iterations, or this share of those that have been taken.
@@ -17,6 +16,15 @@ const SPARE: f64 = 2e6;
 /// A Hessian this cheap is renewed at each step. Small fits then take the same steps whether a row
 /// has the weight 2 or is there twice.
 const FREE: f64 = 1e5;
+/// It is then counted as this share of an iteration.
+const FREE_SHARE: f64 = 0.5;
+/// An iteration visits each entry twice, and spends this many visits on each row and each column.
+const PER_ROW: usize = 12;
+const PER_COLUMN: usize = 4;
+/// The row space replaces a whole Hessian that costs this many times as much as its factor.
+const ROW_SPACE_GAIN: f64 = 4.0;
+/// A row of the mean length `l` has `l²/2` pairs. Rows differ in length, and so hold half as many again.
+const PAIRS: f64 = 0.75;
 
 pub struct Columns {
     /// The ones, and then those in use by falling sum of squares; the first [`WIDEST`] of them.
@@ -40,8 +48,10 @@ pub struct Choice {
 
 impl Columns {
     pub fn new(design: &Design) -> Self {
-        let (features, rows) = (design.features(), design.rows());
-        let iteration = (2 * design.data().nonzeros() + 12 * rows + 4 * features) as f64;
+        let features = design.features();
+        let rows = design.rows();
+        let iteration =
+            (2 * design.data().nonzeros() + PER_ROW * rows + PER_COLUMN * features) as f64;
         let cost = |width: usize| (width <= WIDEST).then(|| design.gram_cost(width));
         if let whole_cost @ Some(cost) = cost(features)
             && cost <= (CHEAP * iteration).max(SPARE)
@@ -86,17 +96,16 @@ impl Columns {
             allows_rows && design.rows() <= WIDEST && design.rows() < design.features();
         let by_rows = has_few_rows
             && is_paid(products + factor)
-            && self.whole_cost.is_none_or(|whole| whole > SPARE.max(4.0 * factor));
+            && self.whole_cost.is_none_or(|whole| whole > SPARE.max(ROW_SPACE_GAIN * factor));
         let (width, cost) = match self.whole_cost {
             Some(cost) if is_paid(cost) && !by_rows => {
-                (self.heaviest.len(), if cost <= FREE { 0.5 * self.iteration } else { cost })
+                (self.heaviest.len(), if cost <= FREE { FREE_SHARE * self.iteration } else { cost })
             }
             _ => {
-                // Rows differ in length, so they hold more pairs than a row of the mean length.
                 let cost = |width: usize| {
                     design.block_cost(
                         width,
-                        0.75 * self.entries[width - 1].powi(2) / design.rows() as f64,
+                        PAIRS * self.entries[width - 1].powi(2) / design.rows() as f64,
                     )
                 };
                 // It grows in steps, so that the block's entries are seldom picked out anew.

@@ -12,6 +12,8 @@ use crate::gram::DENSE_GAIN;
 const PANEL: usize = 256;
 /// A smaller `ℓ2` is raised to this share of the trace, so that the difference keeps some digits.
 const LEAST_RIDGE: f64 = 1e-11;
+/// With `ℓ2` raised more than this, the step would miss the columns in small units.
+const MOST_RAISED: f64 = 100.0;
 
 pub struct RowSpace {
     /// The lower triangle of `AAᵀ`, without the ones.
@@ -69,8 +71,7 @@ impl RowSpace {
         }
         let ridge = l2.max(LEAST_RIDGE * (0..roots.len()).map(|j| inner[(j, j)]).sum::<f64>());
         (0..roots.len()).for_each(|j| inner[(j, j)] += ridge);
-        // With a raised ℓ2 the step would miss the columns in small units, which the scaling serves.
-        let factor = inner.llt(Side::Lower).ok().filter(|_| ridge <= 100.0 * l2)?;
+        let factor = inner.llt(Side::Lower).ok().filter(|_| ridge <= MOST_RAISED * l2)?;
         Some(Self { factors: Some((roots, ridge, factor)), ..self })
     }
 

@@ -1,0 +1,149 @@
+//! A fit of rows whose classes are numbered, wherever the rows lie.
+
+use std::borrow::Cow;
+use std::ops::ControlFlow;
+
+use ahb_optimum::{Cells, Goal, Progress, Softmax, Solution};
+
+use crate::Error;
+use crate::error::require;
+
+/// Where the features gain less than this, the tolerance shrinks with the gain.
+const USUAL_GAIN: f64 = 0.1;
+/// A class that has no weight gets this intercept, which leaves it no probability in `f64`.
+const NEVER: f64 = -750.0;
+
+/// What [`Fit`](crate::Fit) is for a data set. The Python package fits arrays through it.
+pub struct Coded<'a> {
+    /// The rows.
+    pub cells: Cells<'a>,
+    /// The class of each row, under `classes`.
+    pub codes: &'a [u32],
+    /// `K`.
+    pub classes: usize,
+    /// The weight of each row, which may be 0.
+    pub weights: Option<&'a [f64]>,
+    /// Whether to give all classes the same total weight.
+    pub is_balanced: bool,
+    /// Whether there are intercepts.
+    pub has_intercept: bool,
+    /// `ℓ2`.
+    pub l2: f64,
+}
+
+/// When a fit with this tolerance stops.
+pub fn goal(tolerance: f64, max_iterations: u64, ends_if_separable: bool) -> Goal {
+    Goal { tolerance, share_of_gain: tolerance / USUAL_GAIN, max_iterations, ends_if_separable }
+}
+
+/// `Σ wᵢ`, unless it is out of range.
+pub fn total_weight(weights: Option<&[f64]>, rows: usize) -> Result<f64, Error> {
+    let total = weights.map_or(rows as f64, |weights| weights.iter().sum());
+    let is_moderate = (1e-200..=1e200).contains(&total);
+    require(is_moderate, "the sum of the weights", "from 1e-200 to 1e200", total)?;
+    Ok(total)
+}
+
+/// The `ℓ2` of liblinear's and scikit-learn's `C`.
+pub fn l2_of(c: f64, total_weight: f64) -> Result<f64, Error> {
+    require(c > 0.0, "C", "positive", c)?;
+    let l2 = (c * total_weight).recip();
+    require(l2.is_finite(), "l2", "0 or more, and finite", l2)?;
+    Ok(l2)
+}
+
+impl<'a> Coded<'a> {
+    /// The weights go class after class, each with its intercept last; two classes have one such
+    /// vector. There is no solution if a value is not finite, or is huge.
+    pub fn solve(
+        &self,
+        goal: Goal,
+        start: Option<&[f64]>,
+        watch: &mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
+    ) -> Result<Option<Solution>, Error> {
+        ahb_problems::require_room(self.codes.len(), self.cells.columns(), self.classes)?;
+        let totals = self.totals(1.0);
+        let present: Vec<usize> = (0..self.classes).filter(|&class| totals[class] > 0.0).collect();
+        if present.len() < 2 {
+            let cause = "only one class has any weight, and a fit needs two";
+            return Err(Error::Input(cause.into()));
+        }
+        if self.has_intercept && present.len() < self.classes {
+            return Ok(self.solve_among(&present, goal, watch));
+        } else if self.classes > 2 {
+            return Ok(self.objective().solve(goal, start, watch));
+        }
+        // Two classes share the vector `w` as `∓w/2`, which has half of its squared norm.
+        let halves = |w: &[f64]| {
+            [-0.5, 0.5]
+                .map(|half| w.iter().map(move |w| half * w))
+                .into_iter()
+                .flatten()
+                .collect::<Vec<f64>>()
+        };
+        let both = Self { l2: 2.0 * self.l2, ..*self }.objective();
+        Ok(both.solve(goal, start.map(halves).as_deref(), watch).map(|mut solution| {
+            solution.weights.drain(..solution.weights.len() / 2);
+            solution.weights.iter_mut().for_each(|weight| *weight *= 2.0);
+            solution
+        }))
+    }
+
+    pub(crate) fn objective(&self) -> Softmax<'a> {
+        Softmax::new(self.cells, self.codes, self.classes, self.l2)
+            .with_weights(self.shares().map(Cow::Owned))
+            .with_intercept(self.has_intercept)
+    }
+
+    /// The intercept of a class without weight falls for ever, so the others are fitted alone.
+    fn solve_among(
+        &self,
+        present: &[usize],
+        goal: Goal,
+        watch: &mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
+    ) -> Option<Solution> {
+        let recode = |&code: &u32| present.binary_search(&(code as usize)).unwrap_or(0) as u32;
+        let codes: Vec<u32> = self.codes.iter().map(recode).collect();
+        let fewer = Coded { codes: &codes, classes: present.len(), ..*self };
+        let solution = fewer.objective().solve(goal, None, watch)?;
+
+        let width = self.cells.columns() + 1;
+        let mut weights = vec![0.0; width * self.classes];
+        weights.chunks_exact_mut(width).for_each(|class| class[width - 1] = NEVER);
+        for (&class, found) in present.iter().zip(solution.weights.chunks_exact(width)) {
+            weights[class * width..][..width].copy_from_slice(found);
+        }
+        Some(Solution { weights, ..solution })
+    }
+
+    /// The rows' weights over their mean, unless all are equal.
+    pub(crate) fn shares(&self) -> Option<Vec<f64>> {
+        let rows = self.codes.len();
+        let totals = match self.weights {
+            _ if self.is_balanced => {
+                let present = self.totals(1.0).into_iter().filter(|&total| total > 0.0).count();
+                self.totals(present as f64)
+            }
+            Some(weights) => vec![weights.iter().sum(); self.classes],
+            None => return None,
+        };
+        let share = |(row, &code): (usize, &u32)| match self.weight(row) {
+            0.0 => 0.0,
+            weight => weight / totals[code as usize] * rows as f64,
+        };
+        Some(self.codes.iter().enumerate().map(share).collect())
+    }
+
+    /// `factor` times the weight of each class.
+    fn totals(&self, factor: f64) -> Vec<f64> {
+        let mut totals = vec![0.0; self.classes];
+        for (row, &code) in self.codes.iter().enumerate() {
+            totals[code as usize] += factor * self.weight(row);
+        }
+        totals
+    }
+
+    fn weight(&self, row: usize) -> f64 {
+        self.weights.map_or(1.0, |weights| weights[row])
+    }
+}

@@ -1,0 +1,143 @@
+//! The preconditioner `M`. A better one is built only once the iterations have cost as much as it.
+
+use std::fmt;
+
+use super::blocks::Blocks;
+use super::diagonal::Diagonal;
+use super::whole::Whole;
+use crate::softmax::{Odds, Softmax};
+use crate::solver::factor::WIDEST;
+use crate::solver::scaling::LONGEST_WAIT;
+
+// Times, in multiplications of a large dense product.
+/// Of one multiplication with a sparse entry.
+const SPARSE_ENTRY: f64 = 5.0;
+/// Of fetching a dense entry, which is what binds with few classes.
+const DENSE_ENTRY: f64 = 7.0;
+/// Of an iteration's work on one score, or on one weight.
+const NUMBER: f64 = 150.0;
+/// A Hessian that takes no longer is built for every step.
+const TRIFLE: f64 = 3e6;
+
+/// The diagonal is renewed early once a class's curvature has changed by this factor.
+const CHANGE: f64 = 2.0;
+
+pub enum Kind {
+    Diagonal(Diagonal),
+    Blocks(Diagonal),
+    Whole(Whole),
+}
+
+pub struct Metric {
+    pub kind: Kind,
+    /// The iteration at which it was built.
+    pub built: u64,
+    blocks_cost: f64,
+    /// In iterations, like the other. It is infinite if it does not fit.
+    pub whole_cost: f64,
+}
+
+impl Metric {
+    pub fn new(problem: &Softmax, diagonal: Diagonal) -> Self {
+        let matrix = &problem.matrix;
+        let rows = matrix.rows() as f64;
+        let classes = problem.classes as f64;
+        let vectors = if problem.classes == 2 { 1.0 } else { classes };
+        let entry = if matrix.is_dense() { DENSE_ENTRY + vectors } else { SPARSE_ENTRY * vectors };
+        let numbers = (rows + matrix.columns() as f64) * classes;
+        let iteration = 2.0 * matrix.entries() as f64 * entry + NUMBER * numbers;
+        let hessian = |rows: f64, side: usize| {
+            let side = side as f64;
+            rows * side * (0.5 * side + 4.0 * DENSE_ENTRY) + side.powi(3) / 3.0
+        };
+
+        let sample = rows.min(Blocks::sample_size(problem) as f64);
+        let blocks_cost = 1.0 + classes * hessian(sample, Blocks::width(problem)) / iteration;
+        let whole_cost = match hessian(rows, Whole::side(problem)) {
+            _ if Whole::side(problem) > WIDEST => f64::INFINITY,
+            ..=TRIFLE => 0.0,
+            time => time / iteration,
+        };
+        Self { kind: Kind::Diagonal(diagonal), built: 0, blocks_cost, whole_cost }
+    }
+
+    /// Builds what is due before this `iteration`. `is_ending` says that a few more will do.
+    pub fn update(&mut self, problem: &Softmax, odds: &[f64], iteration: u64, is_ending: bool) {
+        let spent = iteration as f64;
+        let waited = (iteration - self.built) as f64;
+        if self.whole_cost == 0.0 {
+            return self.renew_whole(problem, odds, iteration);
+        } else if is_ending {
+            return;
+        }
+        match &self.kind {
+            Kind::Whole(_) if waited < self.whole_cost => {}
+            Kind::Whole(_) => self.renew_whole(problem, odds, iteration),
+            _ if spent >= self.whole_cost => self.renew_whole(problem, odds, iteration),
+            Kind::Blocks(_) if waited < self.blocks_cost => {}
+            // With two classes the blocks are the whole, twice over.
+            _ if spent >= self.blocks_cost && (problem.classes > 2 || !self.has_room()) => {
+                let diagonal = Diagonal::new(problem, odds);
+                let blocks = Blocks::new(problem, odds, &diagonal);
+                self.kind = Kind::Blocks(diagonal.with_blocks(problem, blocks));
+                self.built = iteration;
+            }
+            Kind::Diagonal(old) | Kind::Blocks(old) => {
+                let has_changed = || {
+                    let mut pairs = totals(problem, odds).into_iter().zip(&old.totals);
+                    pairs.any(|(new, &old)| new > CHANGE * old || old > CHANGE * new)
+                };
+                if waited >= LONGEST_WAIT || (waited > 0.0 && has_changed()) {
+                    self.renew_diagonal(problem, odds, iteration);
+                }
+            }
+        }
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.whole_cost.is_finite()
+    }
+
+    pub fn renew_whole(&mut self, problem: &Softmax, odds: &[f64], iteration: u64) {
+        self.kind = Kind::Whole(Whole::new(problem, odds, &totals(problem, odds)));
+        self.built = iteration;
+    }
+
+    pub fn renew_diagonal(&mut self, problem: &Softmax, odds: &[f64], iteration: u64) {
+        self.kind = Kind::Diagonal(Diagonal::new(problem, odds));
+        self.built = iteration;
+    }
+}
+
+impl Kind {
+    /// `M⁻¹v`, summing to zero over the classes.
+    pub fn solve(&self, problem: &Softmax, v: &[f64]) -> Vec<f64> {
+        let mut solved = v.to_vec();
+        match self {
+            Self::Diagonal(diagonal) | Self::Blocks(diagonal) => diagonal.solve(&mut solved),
+            Self::Whole(whole) => whole.solve(&mut solved),
+        }
+        problem.centre(&mut solved);
+        solved
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(match self {
+            Self::Diagonal(_) => "diagonal",
+            Self::Blocks(_) => "a Hessian for each class",
+            Self::Whole(_) => "Hessian",
+        })
+    }
+}
+
+/// The curvature of each class's intercept.
+pub fn totals(problem: &Softmax, odds: &[f64]) -> Vec<f64> {
+    let mut totals = vec![0.0; problem.classes];
+    for (row, odds) in odds.chunks_exact(problem.classes).enumerate() {
+        let share = problem.share(row);
+        totals.iter_mut().zip(odds).for_each(|(sum, &odd)| *sum += share * Odds::curvature(odd));
+    }
+    totals
+}

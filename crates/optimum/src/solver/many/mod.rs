@@ -1,0 +1,147 @@
+//! The phases for any number of classes, on a data set or on the caller's array.
+//!
+//! [`descent`] takes the steps, [`metric`] is `M`, and [`judge`] says when they suffice.
+
+mod balance;
+mod blocks;
+mod certificate;
+mod descent;
+mod diagonal;
+mod judge;
+mod metric;
+mod survey;
+mod whole;
+
+use ahb_core::Status;
+
+use self::descent::Descent;
+use self::judge::Judge;
+use super::log::Report;
+use super::verdict::{FAR_MARGIN, SHORT_STEP, Verdict};
+use super::{Goal, Phases, Solution, Watch};
+use crate::softmax::{Odds, Softmax};
+
+impl Softmax<'_> {
+    /// As [`solve`](crate::solve). The weights go class after class, each with its intercept last.
+    /// There is no solution if the data has a value that is not finite, or is huge.
+    pub fn solve(&self, goal: Goal, start: Option<&[f64]>, watch: &mut Watch) -> Option<Solution> {
+        rayon::scope(|_| {
+            let mut start = start.map(|start| self.inner(start));
+            start.iter_mut().for_each(|start| self.centre(start));
+            let descent = Descent::new(self, start, true)?;
+            Some(super::run(Many { descent, judge: Judge::new(goal), goal }, goal, watch))
+        })
+    }
+
+    /// As [`assess`](crate::assess).
+    pub fn assess(&self, goal: Goal, point: &[f64], otherwise: Status) -> Option<Solution> {
+        let descent = Descent::new(self, Some(self.inner(point)), false)?;
+        Some(super::judge_in_place(Many { descent, judge: Judge::new(goal), goal }, otherwise))
+    }
+}
+
+/// Whether an infimum of `problem` can be checked, and not merely estimated.
+pub fn has_whole_hessian(problem: &Softmax) -> bool {
+    whole::Whole::side(problem) <= super::WIDEST
+}
+
+struct Many<'a> {
+    descent: Descent<'a>,
+    judge: Judge,
+    goal: Goal,
+}
+
+impl Many<'_> {
+    /// The rows that are far from some wrong class, and that a Newton step would take further.
+    fn runaway_rows(&mut self) -> usize {
+        let Descent { problem, metric, point, gradient, changes, iterations, .. } =
+            &mut self.descent;
+        if metric.has_room() {
+            metric.renew_whole(problem, &point.odds, *iterations);
+        }
+        problem.scores(&metric.kind.solve(problem, gradient), changes);
+        let is_running = |&(row, &label): &(usize, &u32)| {
+            let scores = problem.of_row(&point.scores, row);
+            let changes = problem.of_row(changes, row);
+            let own = label as usize;
+            let mut others = scores.iter().zip(changes);
+            others.any(|(z, u)| scores[own] - z > FAR_MARGIN && u - changes[own] > SHORT_STEP)
+        };
+        problem.labels.iter().enumerate().filter(is_running).count()
+    }
+}
+
+impl Phases for Many<'_> {
+    fn iterations(&self) -> u64 {
+        self.descent.iterations
+    }
+
+    fn value(&self) -> f64 {
+        self.descent.problem.value_at(&self.descent.point)
+    }
+
+    fn precondition(&mut self) -> f64 {
+        let is_ending = self.judge.is_ending(&self.descent);
+        let Descent { problem, metric, point, iterations, .. } = &mut self.descent;
+        metric.update(problem, &point.odds, *iterations, is_ending);
+        let estimate = self.descent.estimate();
+        self.judge.note(&self.descent, estimate);
+        estimate
+    }
+
+    fn is_separated(&self) -> bool {
+        let Descent { problem, point, .. } = &self.descent;
+        let is_right = |(row, &label): (usize, &u32)| {
+            let scores = problem.of_row(&point.scores, row);
+            let as_high = scores.iter().filter(|&&score| score >= scores[label as usize]);
+            problem.share(row) == 0.0
+                || (Odds(problem.of_row(&point.odds, row)).top() == label as usize
+                    && as_high.count() == 1)
+        };
+        problem.l2 == 0.0 && problem.labels.iter().enumerate().all(is_right)
+    }
+
+    fn is_proof_due(&self, estimate: f64) -> bool {
+        self.judge.is_due(&self.descent, estimate)
+    }
+
+    fn prove(&mut self, estimate: f64, is_last: bool) -> Verdict {
+        self.judge.prove(&mut self.descent, estimate, is_last)
+    }
+
+    fn step(&mut self) {
+        self.descent.step();
+    }
+
+    fn report(&self) -> Report {
+        Report {
+            bound: certificate::plain(&self.descent),
+            pace: self.descent.pace,
+            preconditioner: self.descent.metric.kind.to_string(),
+        }
+    }
+
+    fn finish(mut self, status: Status, verdict: &Verdict) -> Solution {
+        let problem = self.descent.problem;
+        let rows = problem.labels.len();
+        let separable_rows = if self.is_separated() {
+            rows
+        } else if problem.l2 == 0.0 && verdict.suffices {
+            // Every row may flee from one class, though two others overlap.
+            self.runaway_rows().min(rows - 1)
+        } else {
+            0
+        };
+        let value = self.value();
+        Solution {
+            status,
+            iterations: self.descent.iterations,
+            gradients: self.descent.gradients,
+            value,
+            gradient_norm: self.descent.gradient_norm(),
+            gap_bound: verdict.bound_for(value, self.goal),
+            separable_rows,
+            weights: problem.outer(&self.descent.point.x),
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! The Hessian of all weights, `Σ (wᵢ/m)·(diag pᵢ − pᵢpᵢᵀ) ⊗ aᵢaᵢᵀ` and the penalty's.
+//!
+//! Adding the same to all classes changes no loss. So one class, the ground, is held still, and the
+//! penalty is that of the weights less their mean: `ℓ2·(I − 11ᵀ/K)` for the other classes.
+
+use faer::Mat;
+use faer::linalg::solvers::DenseSolveCore;
+
+use crate::matrix::{Power, sum_of_outer_products};
+use crate::softmax::{Odds, Softmax};
+use crate::solver::factor::Factor;
+
+/// Scaled to a unit diagonal, its inverse may have this trace. Rounding errors of 1e-13 in its
+/// entries then change `gᵀH⁻¹g` by a hundredth or so.
+const LARGEST_INVERSE: f64 = 1e10;
+
+pub struct Whole {
+    /// All classes but the ground.
+    moving: Vec<usize>,
+    /// With intercepts the columns are centred on these, or offsets would drown the rest.
+    centres: Option<Vec<f64>>,
+    factor: Factor,
+}
+
+impl Whole {
+    pub fn side(problem: &Softmax) -> usize {
+        problem.width() * (problem.classes - 1)
+    }
+
+    /// `totals` has each class's curvature. The largest is the ground's, which the others all meet.
+    pub fn new(problem: &Softmax, odds: &[f64], totals: &[f64]) -> Self {
+        let ground = (0..problem.classes).max_by(|&a, &b| totals[a].total_cmp(&totals[b]));
+        let moving: Vec<usize> = (0..problem.classes).filter(|&k| Some(k) != ground).collect();
+        let centres = problem.has_intercept.then(|| centres(problem, odds));
+        let rows = problem.labels.len();
+        let columns = problem.matrix.columns();
+        let width = problem.width();
+        let write_row = |row: usize, vector: &mut [f64]| {
+            problem.matrix.visit(row, |column, value| vector[column] = value);
+            if let Some(centres) = &centres {
+                vector.iter_mut().zip(centres).for_each(|(value, centre)| *value -= centre);
+                vector[columns] = 1.0;
+            }
+        };
+        let scale = |vector: &mut [f64], factor: f64| vector.iter_mut().for_each(|a| *a *= factor);
+
+        let own_block = |class: usize| {
+            sum_of_outer_products(rows, width, &|row, vector| {
+                write_row(row, vector);
+                let curvature = Odds::curvature(problem.of_row(odds, row)[class]);
+                scale(vector, (problem.share(row) * curvature).sqrt());
+            })
+        };
+        let between_classes = |row: usize, vector: &mut [f64]| {
+            write_row(row, vector);
+            let root = problem.share(row).sqrt();
+            for (place, &class) in moving.iter().enumerate().rev() {
+                vector.copy_within(..width, place * width);
+                let probability = Odds::probability(problem.of_row(odds, row)[class]);
+                scale(&mut vector[place * width..][..width], root * probability);
+            }
+        };
+        let mut hessian: Mat<f64>;
+        if let [only] = moving[..] {
+            hessian = own_block(only);
+        } else {
+            hessian = sum_of_outer_products(rows, Self::side(problem), &between_classes);
+            (0..hessian.ncols()).for_each(|j| scale(hessian.col_as_slice_mut(j), -1.0));
+            // A class's own block is summed apart, since `p − p²` would cancel.
+            for (place, &class) in moving.iter().enumerate() {
+                let first = place * width;
+                hessian.submatrix_mut(first, first, width, width).copy_from(own_block(class));
+            }
+        }
+
+        for a in 0..moving.len() {
+            for b in 0..=a {
+                let penalty = problem.l2 * (f64::from(a == b) - (problem.classes as f64).recip());
+                (0..columns).for_each(|j| hessian[(a * width + j, b * width + j)] += penalty);
+            }
+        }
+        Self { moving, centres, factor: Factor::new(hessian) }
+    }
+
+    /// Overwrites `v`, whose classes sum to zero, with `H⁻¹v`, up to a shift of all classes.
+    pub fn solve(&self, v: &mut [f64]) {
+        let classes = self.moving.len() + 1;
+        let width = self.factor.scales.len() / self.moving.len();
+        if width == 0 {
+            return;
+        }
+        let mut parts = Vec::with_capacity(self.factor.scales.len());
+        for &class in &self.moving {
+            parts.extend(v[class..].iter().step_by(classes).take(width));
+        }
+        if let Some(centres) = &self.centres {
+            for part in parts.chunks_exact_mut(width) {
+                let intercept = part[width - 1];
+                part.iter_mut().zip(centres).for_each(|(g, centre)| *g -= centre * intercept);
+            }
+        }
+        self.factor.solve(&mut parts);
+        v.fill(0.0);
+        for (part, &class) in parts.chunks_exact_mut(width).zip(&self.moving) {
+            if let Some(centres) = &self.centres {
+                part[width - 1] -= ahb_core::dot(centres, &part[..width - 1]);
+            }
+            v[class..].iter_mut().step_by(classes).zip(part).for_each(|(v, part)| *v = *part);
+        }
+    }
+
+    /// Whether neither rounding nor the damping hides a direction.
+    pub fn is_trustworthy(&self) -> bool {
+        let cholesky = self.factor.cholesky.as_ref().filter(|_| self.factor.is_faithful);
+        cholesky.is_some_and(|cholesky| {
+            cholesky.inverse().diagonal().column_vector().sum() <= LARGEST_INVERSE
+        })
+    }
+}
+
+/// The columns' means by the rows' curvatures, so that a saturated outlier has no say.
+fn centres(problem: &Softmax, odds: &[f64]) -> Vec<f64> {
+    let [mut sums] = problem.matrix.transposed_times([Power::First], 1, &|first, factors| {
+        for (row, factor) in (first..).zip(factors) {
+            let curvatures = problem.of_row(odds, row).iter().map(|&odd| Odds::curvature(odd));
+            *factor = problem.share(row) * curvatures.sum::<f64>();
+        }
+    });
+    let total = sums.pop().filter(|&total| total > 0.0).unwrap_or(1.0);
+    sums.iter().map(|sum| sum / total).collect()
+}

@@ -1,0 +1,89 @@
+"""Linear models on arrays and sparse matrices, which are read where they lie if they can be."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native
+from ._arguments import Floats, flat, real
+from ._data import compressed, dataset, is_sparse
+
+# A smaller array of two classes is copied, and so gets the bits that the command gives.
+_WORTH_NO_COPY = 1 << 18
+# Up to so many rows, a copy with more columns than rows is solved in the span of the rows.
+_FEW_ROWS = 2048
+# An array that cannot be read where it lies is converted in blocks of so many numbers.
+_BLOCK = 1 << 20
+
+
+def lies_well(rows: NDArray[Any]) -> bool:
+    """Whether the native module can read it as it is."""
+    return rows.dtype in (np.float64, np.float32) and rows.flags.forc and rows.flags.aligned
+
+
+def fit(X: Any, codes: NDArray[Any], classes: int, settings: dict[str, Any]) -> dict[str, Any]:
+    """The native module's answer, from whichever of its solvers suits the rows."""
+    numbered = flat(codes, np.uint32)
+    if classes == 2:
+        if _is_large_array(X) and settings["bias"] is None and math.isfinite(settings["c"]):
+            fitted = _native.fit_in_place(X, numbered, classes, settings)
+            # The command's solver copes with wilder columns, and names what is wrong with them.
+            if fitted and fitted["status"] != "stalled":
+                return fitted
+        return _native.fit(dataset("X", X, flat(codes)), settings)
+
+    rows = dataset("X", X, None) if is_sparse(X) else _laid_well(X)
+    if fitted := _native.fit_in_place(rows, numbered, classes, settings):
+        return fitted
+    dataset("X", X, None)  # It names a value that is not finite.
+    raise ValueError("X has values past 1e100; rescale it")
+
+
+def _is_large_array(X: Any) -> bool:
+    if is_sparse(X) or X.size < _WORTH_NO_COPY or not lies_well(X):
+        return False
+    return bool(len(X) > _FEW_ROWS or len(X) >= X.shape[1])
+
+
+def _laid_well(X: Any) -> NDArray[Any]:
+    rows = real("X", X)
+    return rows if lies_well(rows) else flat(rows).reshape(rows.shape)
+
+
+def scores(X: Any, weights: Floats, intercepts: Floats) -> Floats:
+    """X·weights + intercepts, where `weights` has a column for each of the intercepts."""
+    found = np.empty((X.shape[0], len(intercepts)))
+    model = weights.reshape(-1), intercepts
+    if is_sparse(X):
+        are_finite = _native.fill_scores(_parts(X), *model, found.reshape(-1))
+    elif lies_well(X):
+        are_finite = _native.fill_scores(X, *model, found.reshape(-1))
+    else:
+        are_finite, step = True, max(1, _BLOCK // X.shape[1])
+        for first in range(0, len(X), step):
+            block, part = _laid_well(X[first : first + step]), found[first : first + step]
+            are_finite &= _native.fill_scores(block, *model, part.reshape(-1))
+    if not are_finite:
+        dataset("X", X, None)  # It names a broken index, or a value that is not finite.
+        raise ValueError("a score is not finite: X or coef_ is too large, or coef_ has a NaN")
+    return found
+
+
+def _parts(matrix: Any) -> tuple[tuple[NDArray[Any], NDArray[Any]], NDArray[Any]]:
+    rows = matrix if matrix.format == "csr" else compressed("X", matrix)
+    index = np.int32 if rows.indices.dtype == rows.indptr.dtype == np.int32 else np.int64
+    values = real("X", rows.data)
+    kind = np.float32 if values.dtype == np.float32 else np.float64
+    return (flat(rows.indptr, index), flat(rows.indices, index)), flat(values, kind)
+
+
+def probabilities(found: Floats) -> Floats:
+    """For each row of `scores`, which this may overwrite, the probability of each class."""
+    if found.shape[1] > 1:
+        _native.softmax(found.reshape(-1), found.shape[1])
+        return found
+    pairs = np.empty((len(found), 2))
+    _native.logistic(found.reshape(-1), pairs.reshape(-1))
+    return pairs
