@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_info
 
 from . import (
     decay,
+    estimator,
     fit,
     generated,
     grid,
@@ -37,6 +38,7 @@ PARTS = [
     "sgd",
     "table",
     "python",
+    "estimator",
     "torch",
     "scaling",
     "minimize",
@@ -139,6 +141,8 @@ def measure_all(ahb: Ahb, names: list[str], options: argparse.Namespace) -> Iter
         yield from kernels.compare_steps(ahb)
     if "python" in options.only:
         yield from package.compare_loops()
+    if "estimator" in options.only:
+        yield from estimator.compare(ahb)
     if options.against:
         yield release.compare(ahb, options.against, options.data_dir)
     if "torch" in options.only:

@@ -25,4 +25,6 @@ pub use layout::Layout;
 pub use line::{Line, logistic_along};
 pub use loss::Loss;
 pub use minibatch::SampleLayout;
+#[doc(hidden)]
+pub use prefetch::prefetch;
 pub use scratch::Scratch;

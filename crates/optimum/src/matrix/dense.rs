@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ahb_kernels::vectorised;
+use ahb_kernels::{prefetch, vectorised};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
@@ -10,8 +10,10 @@ use super::{Power, add, cut};
 
 /// The rows of one product.
 pub const PANEL: usize = 256;
-/// Entries that must be converted or squared are copied first, this many columns at a time.
-const TILE: usize = 128;
+/// Where rows are contiguous, fewer do, so that a tile can have whole rows.
+const SHORT_PANEL: usize = 96;
+/// Entries that must be converted or squared are copied first, about this many at a time.
+const TILE: usize = 50_000;
 /// With one vector, a panel has this many entries, so that a second product finds it in the cache.
 const CACHED_ENTRIES: usize = 16_384;
 /// But where columns are contiguous, it needs this many rows to be read at full speed.
@@ -21,6 +23,7 @@ const SHORT_LINE: usize = 64;
 /// This many lines are read side by side, to keep the memory busy.
 const ABREAST: usize = 4;
 const LANES: usize = 8;
+const CACHE_LINE: usize = 64;
 
 /// The numbers of an array.
 #[derive(Clone, Copy)]
@@ -73,7 +76,8 @@ impl Array<'_> {
         match (width, self.is_by_rows) {
             (1, true) => (CACHED_ENTRIES / self.columns.max(1)).max(1).next_multiple_of(ABREAST),
             (1, false) => LONG_PANEL,
-            _ => PANEL,
+            (_, true) => SHORT_PANEL,
+            (_, false) => PANEL,
         }
     }
 
@@ -164,7 +168,7 @@ impl Array<'_> {
             let whole = self.view(numbers, self.rows, self.columns);
             return work(0..self.columns, whole.subrows(rows.start, rows.len()));
         }
-        for columns in cut(0..self.columns, TILE) {
+        for columns in cut(0..self.columns, TILE / self.panel_rows(2)) {
             scratch.resize(rows.len() * columns.len(), 0.0);
             with_lines!(self, rows.clone(), columns.clone(), lines => lines.copy(power, scratch));
             work(columns.clone(), self.view(scratch, rows.len(), columns.len()));
@@ -207,6 +211,16 @@ impl<T: Copy + Into<f64>> Lines<'_, T> {
         [at(0), at(1), at(2), at(3)]
     }
 
+    /// Asks for a part of what follows the group that begins at `first`. Short lines side by side
+    /// hide from the CPU that they are read in order.
+    #[inline(always)]
+    fn fetch_ahead(&self, first: usize, place: usize) {
+        let next = (first + ABREAST) * self.stride + place * ABREAST;
+        for offset in (0..LANES * ABREAST).step_by(CACHE_LINE / size_of::<T>()) {
+            prefetch(self.numbers, next + offset);
+        }
+    }
+
     fn copy(&self, power: Power, to: &mut [f64]) {
         vectorised(
             #[inline(always)]
@@ -232,6 +246,7 @@ impl<T: Copy + Into<f64>> Lines<'_, T> {
                     let lines = self.abreast(group * ABREAST);
                     let mut parts = [[0.0; LANES]; ABREAST];
                     for (index, vector) in vector[..in_lanes].chunks_exact(LANES).enumerate() {
+                        self.fetch_ahead(group * ABREAST, index * LANES);
                         for (parts, line) in parts.iter_mut().zip(lines) {
                             let line = &line[index * LANES..][..LANES];
                             for lane in 0..LANES {
@@ -257,13 +272,24 @@ impl<T: Copy + Into<f64>> Lines<'_, T> {
             || {
                 let (groups, rest) = factors.as_chunks::<ABREAST>();
                 for (group, &factors) in groups.iter().enumerate() {
-                    let [a, b, c, d] = self.abreast(group * ABREAST);
-                    for place in 0..sums.len() {
-                        sums[place] = sums[place]
-                            + raise(a[place].into()) * factors[0]
-                            + raise(b[place].into()) * factors[1]
-                            + raise(c[place].into()) * factors[2]
-                            + raise(d[place].into()) * factors[3];
+                    let lines = self.abreast(group * ABREAST);
+                    let (chunks, last) = sums.as_chunks_mut::<LANES>();
+                    for (index, sums) in chunks.iter_mut().enumerate() {
+                        self.fetch_ahead(group * ABREAST, index * LANES);
+                        let mut chunk = *sums;
+                        for (line, factor) in lines.iter().zip(factors) {
+                            let line = &line[index * LANES..][..LANES];
+                            for lane in 0..LANES {
+                                chunk[lane] += raise(line[lane].into()) * factor;
+                            }
+                        }
+                        *sums = chunk;
+                    }
+                    for (line, factor) in lines.iter().zip(factors) {
+                        let line = &line[self.length - last.len()..];
+                        last.iter_mut()
+                            .zip(line)
+                            .for_each(|(s, &a)| *s += raise(a.into()) * factor);
                     }
                 }
                 for (index, factor) in (groups.len() * ABREAST..).zip(rest) {

@@ -200,9 +200,9 @@ impl<'a> Softmax<'a> {
     }
 
     /// In twice the precision, for probabilities that sum to exactly 1.
-    pub(crate) fn exact_gradient(&self, point: &Point) -> Vec<f64> {
+    pub(crate) fn exact_gradient(&self, x: &[f64], odds: &[f64]) -> Vec<f64> {
         let sums = self.matrix.transposed_times_exactly(self.classes, &|row, slopes| {
-            let odds = Odds(self.of_row(&point.odds, row));
+            let odds = Odds(self.of_row(odds, row));
             let share = self.share(row);
             let top = odds.top();
             let label = self.labels[row] as usize;
@@ -215,7 +215,7 @@ impl<'a> Softmax<'a> {
             }
         });
         let mut gradient: Vec<f64> = sums.into_iter().map(Exact::round).collect();
-        self.add_penalty(&mut gradient, &point.x);
+        self.add_penalty(&mut gradient, x);
         gradient
     }
 

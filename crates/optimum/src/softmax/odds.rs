@@ -1,5 +1,7 @@
 //! The probabilities of the classes, from their scores.
 
+use std::hint::select_unpredictable;
+
 use ahb_kernels::{exponentials, vectorised};
 
 /// While fitting, a class this far under the likeliest has no probability at all. Products of two
@@ -25,7 +27,8 @@ impl Odds<'_> {
     /// The likeliest class.
     #[inline(always)]
     pub fn top(self) -> usize {
-        self.0.iter().position(|odd| odd.is_sign_negative()).unwrap_or(0)
+        // A search would stop at a place that the CPU cannot foresee.
+        (0..).zip(self.0).map(|(class, odd)| if odd.is_sign_negative() { class } else { 0 }).sum()
     }
 
     /// `p`, from one of the odds.
@@ -50,10 +53,9 @@ impl Odds<'_> {
     #[inline(always)]
     pub fn slopes(self, label: usize, weight: f64, slopes: &mut [f64]) {
         slopes.iter_mut().zip(self.0).for_each(|(slope, odd)| *slope = weight * odd);
-        if self.0[label].is_sign_positive() {
-            slopes[self.top()] += weight;
-            slopes[label] -= weight;
-        }
+        let if_wrong = select_unpredictable(self.0[label].is_sign_positive(), weight, 0.0);
+        slopes[self.top()] += if_wrong;
+        slopes[label] -= if_wrong;
     }
 
     /// The mean of `changes` less the likeliest class's, and their variance, under `p`.
@@ -87,13 +89,17 @@ fn normalise(scores: &mut [f64], classes: usize, least: f64, of_top: impl Fn(f64
             #[inline(always)]
             || {
                 for (scores, top) in scores.chunks_exact_mut(classes).zip(&mut tops) {
-                    let largest = scores.iter().fold(scores[0], |a, &b| if b > a { b } else { a });
-                    *top = scores.iter().position(|&score| score == largest).unwrap_or(0);
+                    let mut largest = scores[0];
+                    *top = 0;
+                    for (class, &score) in scores.iter().enumerate() {
+                        *top = select_unpredictable(score > largest, class, *top);
+                        largest = if score > largest { score } else { largest };
+                    }
                     scores.iter_mut().for_each(|score| *score -= largest);
                     scores[*top] = least;
                 }
                 exponentials(scores);
-                scores.iter_mut().for_each(|odd| *odd = if *odd < nothing { 0.0 } else { *odd });
+                scores.iter_mut().for_each(|odd| *odd = if *odd >= nothing { *odd } else { 0.0 });
                 for (odds, &top) in scores.chunks_exact_mut(classes).zip(&tops) {
                     let others: f64 = odds.iter().sum();
                     let share = (1.0 + others).recip();

@@ -18,13 +18,19 @@ const WIDEST_SPARSE: usize = 512;
 
 pub struct Blocks {
     columns: Vec<usize>,
+    /// Two classes have the same Hessian, and share one.
     factors: Vec<Factor>,
+    classes: usize,
 }
 
 impl Blocks {
+    pub fn count(problem: &Softmax) -> usize {
+        if problem.classes == 2 { 1 } else { problem.classes }
+    }
+
     pub fn width(problem: &Softmax) -> usize {
         let widest = if problem.matrix.is_dense() { WIDEST } else { WIDEST_SPARSE };
-        problem.matrix.columns().min(widest).min((ROOM / problem.classes).isqrt())
+        problem.matrix.columns().min(widest).min((ROOM / Self::count(problem)).isqrt())
     }
 
     /// How many rows a sample has at most.
@@ -59,20 +65,20 @@ impl Blocks {
             }
             Factor::new(hessian)
         };
-        let factors = (0..classes).into_par_iter().map(of_class).collect();
-        Self { columns, factors }
+        let factors = (0..Self::count(problem)).into_par_iter().map(of_class).collect();
+        Self { columns, factors, classes }
     }
 
     /// For each class, its block's inverse times its part of `weights`.
     pub fn solve(&self, weights: &[f64]) -> Vec<Vec<f64>> {
-        let classes = self.factors.len();
-        let of_class = |(class, factor): (usize, &Factor)| {
+        let classes = self.classes;
+        let of_class = |class: usize| {
             let mut part: Vec<f64> =
                 self.columns.iter().map(|column| weights[column * classes + class]).collect();
-            factor.solve(&mut part);
+            self.factors[class % self.factors.len()].solve(&mut part);
             part
         };
-        self.factors.par_iter().enumerate().map(of_class).collect()
+        (0..classes).into_par_iter().map(of_class).collect()
     }
 
     pub fn place(&self, parts: &[Vec<f64>], weights: &mut [f64]) {

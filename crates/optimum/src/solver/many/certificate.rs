@@ -11,14 +11,19 @@
 //! `θ = p·(1 − v)` with `v = u − pᵀu`. These are probabilities if `v ≤ 1`. Then `KL ≤ χ² = Σ p·v²`,
 //! and `R` is what would be left of the gradient if the loss were quadratic.
 //!
-//! - [`plain`] steps in the intercepts alone, and reads no data.
+//! - [`plain`] steps in the intercepts alone, and reads the data once at most.
 //! - [`polished`] first takes steps of conjugate gradients, which leave less than `f64` can at a point.
 //! - [`by_curvature`] takes Newton's step `d`. It leaves `R = ℓ2·d`, so the bound is at most `dᵀHd`.
+//!
+//! Where classes are all but separable, the step is long for the rows that are still on their way.
+//! They may first [`forget`] the classes that they flee from, which adds that probability to `KL`.
 
 use ahb_core::{dot, norm};
 
 use super::balance::{Balance, Cost};
 use super::descent::Descent;
+use super::metric::Kind;
+use crate::Goal;
 use crate::matrix::Power;
 use crate::softmax::{Odds, Softmax};
 use crate::solver::root::add;
@@ -32,6 +37,17 @@ const SAFETY: f64 = 1.001;
 const SAFETY_OF_HESSIAN: f64 = 1.2;
 /// Steps of conjugate gradients, at most.
 const POLISHES: usize = 60;
+
+/// The share of a target that forgotten probabilities may use up.
+const FORGOTTEN: f64 = 0.5;
+
+/// The probabilities that a bound begins with, their exact gradient, and a preconditioner.
+#[derive(Clone, Copy)]
+pub struct Site<'a> {
+    pub odds: &'a [f64],
+    pub gradient: &'a [f64],
+    pub metric: &'a Kind,
+}
 
 /// A choice of `θ`.
 struct Dual<'a> {
@@ -49,32 +65,38 @@ struct Dual<'a> {
     reach: f64,
 }
 
-/// From the gradient that is at hand.
-pub fn plain(descent: &Descent) -> f64 {
-    Dual::new(descent, rounding_of_sums(descent.problem)).bound()
+/// From the gradient that is at hand. It reads no data if the bound is under `target` without.
+pub fn plain(descent: &Descent, changes: &mut [f64], target: f64) -> f64 {
+    let problem = descent.problem;
+    let mut dual = Dual::new(descent, descent.site(), rounding_of_sums(problem));
+    let bound = dual.bound();
+    let Some(balance) = dual.balance.as_ref().filter(|_| bound > target) else { return bound };
+    let intercepts = balance.solve(&descent.gradient[problem.penalised()..]);
+    changes.chunks_exact_mut(problem.classes).for_each(|row| row.copy_from_slice(&intercepts));
+    let step = Step::of_scores(problem, &descent.point.odds, changes);
+    dual.take(1.0, &step, &sum_changes(problem, changes));
+    bound.min(dual.bound())
 }
 
-/// From an exact gradient. It goes on until the bound is under `target`.
-pub fn polished(descent: &Descent, changes: &mut [f64], target: f64) -> f64 {
+/// It goes on until the bound is under `target`.
+pub fn polished(descent: &Descent, site: Site, changes: &mut [f64], target: f64) -> f64 {
     let problem = descent.problem;
-    let mut dual = Dual::new(descent, rounding_of_sums(problem).powi(2));
+    let mut dual = Dual::new(descent, site, rounding_of_sums(problem).powi(2));
     let mut best = dual.bound();
-    let mut left = descent.gradient.clone();
+    let mut left = site.gradient.to_vec();
     let mut direction = vec![0.0; left.len()];
     let mut last_fall = f64::INFINITY;
     for _ in 0..POLISHES {
         if best <= target || dual.reach > 1.0 || dual.distance.powi(2) > best {
             break;
         }
-        let uphill = descent.metric.kind.solve(problem, &left);
+        let uphill = site.metric.solve(problem, &left);
         let fall = dot(&uphill, &left);
         direction.iter_mut().zip(uphill).for_each(|(d, up)| *d = up + fall / last_fall * *d);
         last_fall = fall;
 
-        let step = Step::new(problem, &descent.point.odds, &direction, changes);
-        let [of_loss] = problem.sum_rows([Power::First], -1.0, |row, factors| {
-            factors.copy_from_slice(problem.of_row(changes, row));
-        });
+        let step = Step::new(problem, site.odds, &direction, changes);
+        let of_loss = sum_changes(problem, changes);
         let mut bent = of_loss.clone();
         problem.add_penalty(&mut bent, &direction);
         let weights = &direction[..problem.penalised()];
@@ -89,25 +111,43 @@ pub fn polished(descent: &Descent, changes: &mut [f64], target: f64) -> f64 {
     best
 }
 
-/// From `gradient` and Newton's `direction`, if that is short.
-pub fn by_curvature(
-    problem: &Softmax,
-    odds: &[f64],
-    gradient: &[f64],
-    direction: &[f64],
-    changes: &mut [f64],
-) -> f64 {
-    if Step::new(problem, odds, direction, changes).reach > SHORT_STEP {
+/// For a site whose preconditioner is its Hessian. It is infinite unless Newton's step is short.
+pub fn by_curvature(problem: &Softmax, site: Site, changes: &mut [f64]) -> f64 {
+    let newton = site.metric.solve(problem, site.gradient);
+    if Step::new(problem, site.odds, &newton, changes).reach > SHORT_STEP {
         return f64::INFINITY;
     }
-    SAFETY_OF_HESSIAN * dot(gradient, direction).abs() + ROUNDING_OF_ODDS.powi(2)
+    SAFETY_OF_HESSIAN * dot(site.gradient, &newton).abs() + ROUNDING_OF_ODDS.powi(2)
+}
+
+/// Takes from each row the wrong classes that have next to no probability, and returns what that
+/// adds to a bound. It is at most the share [`FORGOTTEN`] of `target`.
+pub fn forget(problem: &Softmax, odds: &mut [f64], target: f64) -> f64 {
+    let least = FORGOTTEN * target / odds.len() as f64;
+    let mut added = 0.0;
+    for (row, odds) in odds.chunks_exact_mut(problem.classes).enumerate() {
+        let share = problem.share(row);
+        let top = Odds(odds).top();
+        let mut lost = 0.0;
+        for (class, odd) in odds.iter_mut().enumerate() {
+            let is_wrong = class != problem.labels[row] as usize && class != top;
+            if is_wrong && share * *odd <= least && *odd <= target.min(Goal::USUAL_TOLERANCE) {
+                lost += std::mem::take(odd);
+            }
+        }
+        odds[top] = 0.0;
+        odds.iter_mut().for_each(|odd| *odd /= 1.0 - lost);
+        odds[top] = -odds.iter().sum::<f64>().abs();
+        added -= share * (-lost).ln_1p();
+    }
+    SAFETY * added
 }
 
 impl<'a> Dual<'a> {
     /// `θ = p`. The gradient's sums are off by `rounding` times the sizes of their terms.
-    fn new(descent: &'a Descent, rounding: f64) -> Self {
+    fn new(descent: &'a Descent, site: Site, rounding: f64) -> Self {
         let problem = descent.problem;
-        let odds = &descent.point.odds;
+        let odds = site.odds;
         let mut errors = vec![0.0; problem.classes];
         let mut slopes = errors.clone();
         let mut square = 0.0;
@@ -120,7 +160,7 @@ impl<'a> Dual<'a> {
         Self {
             descent,
             balance: problem.has_intercept.then(|| Balance::new(problem, odds)),
-            residual: descent.gradient.clone(),
+            residual: site.gradient.to_vec(),
             errors,
             error: rounding * square.sqrt(),
             distance: 0.0,
@@ -170,6 +210,11 @@ impl Step {
     /// Leaves `(wᵢ/m)·p·v` in `changes`.
     fn new(problem: &Softmax, odds: &[f64], direction: &[f64], changes: &mut [f64]) -> Self {
         problem.scores(direction, changes);
+        Self::of_scores(problem, odds, changes)
+    }
+
+    /// The same, where `changes` has the step's scores already.
+    fn of_scores(problem: &Softmax, odds: &[f64], changes: &mut [f64]) -> Self {
         let mut step = Self { square: 0.0, reach: 0.0, sizes: vec![0.0; problem.classes] };
         for (row, changes) in changes.chunks_exact_mut(problem.classes).enumerate() {
             let odds = Odds(problem.of_row(odds, row));
@@ -194,6 +239,13 @@ impl Step {
         }
         step
     }
+}
+
+/// What a [`Step`] takes from `R`.
+fn sum_changes(problem: &Softmax, changes: &[f64]) -> Vec<f64> {
+    let copy = |row, factors: &mut [f64]| factors.copy_from_slice(problem.of_row(changes, row));
+    let [sums] = problem.sum_rows([Power::First], -1.0, copy);
+    sums
 }
 
 /// A sum over the rows is off by at most this share of the sum of the sizes of its terms.

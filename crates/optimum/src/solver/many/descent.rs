@@ -3,6 +3,7 @@
 use ahb_core::{dot, norm};
 use ahb_kernels::vectorised;
 
+use super::certificate::Site;
 use super::diagonal::Diagonal;
 use super::metric::{Kind, Metric};
 use super::survey::Survey;
@@ -24,6 +25,8 @@ pub struct Descent<'a> {
     pub changes: Vec<f64>,
     /// Bounds the root mean square of what rounding has added to the scores.
     pub drift: f64,
+    /// At least the point's [`size`](Survey::size).
+    travel: f64,
     pub iterations: u64,
     pub gradients: u64,
     pub pace: Pace,
@@ -59,6 +62,7 @@ impl<'a> Descent<'a> {
             last: None,
             changes: vec![0.0; point.scores.len()],
             drift: rounding_of_scores(problem) * survey.size(&point.x),
+            travel: survey.size(&point.x),
             iterations: 0,
             gradients: 1,
             pace: Pace::default(),
@@ -75,6 +79,10 @@ impl<'a> Descent<'a> {
         0.5 * dot(&self.gradient, &self.uphill).abs()
     }
 
+    pub fn site(&self) -> Site<'_> {
+        Site { odds: &self.point.odds, gradient: &self.gradient, metric: &self.metric.kind }
+    }
+
     pub fn gradient_norm(&self) -> f64 {
         norm(&self.gradient)
     }
@@ -82,7 +90,7 @@ impl<'a> Descent<'a> {
     /// Takes exact scores and an exact gradient.
     pub fn refresh(&mut self) {
         self.problem.refresh(&mut self.point);
-        self.gradient = self.problem.exact_gradient(&self.point);
+        self.gradient = self.problem.exact_gradient(&self.point.x, &self.point.odds);
         self.gradients += 1;
         self.drift = rounding_of_scores(self.problem).powi(2) * self.survey.size(&self.point.x);
     }
@@ -90,14 +98,23 @@ impl<'a> Descent<'a> {
     pub fn step(&mut self) {
         let (direction, momentum) = self.direction();
         self.problem.scores(&direction, &mut self.changes);
-        let first = self.derivatives(&direction, None);
-        let length = root(first, |t| self.derivatives(&direction, Some(t)));
+        let weights = &direction[..self.problem.penalised()];
+        let [pull, square] = match self.problem.l2 {
+            0.0 => [0.0; 2],
+            l2 => [&self.point.x[..weights.len()], weights].map(|other| l2 * dot(weights, other)),
+        };
+        let with_penalty =
+            |[slope, bend]: [f64; 2], t: f64| [slope + pull + t * square, bend + square];
+        let first = with_penalty(self.derivatives(None), 0.0);
+        let length = root(first, |t| with_penalty(self.derivatives(Some(t)), t));
 
         let has_moved = length > 0.0 && shift(&mut self.point.x, length, &direction);
         if length > 0.0 {
             add(&mut self.point.scores, length, &self.changes);
-            self.drift += rounding_of_scores(self.problem) * length * self.survey.size(&direction)
-                + 2.0 * f64::EPSILON * self.survey.size(&self.point.x);
+            let size = length * self.survey.size(&direction);
+            self.travel += size;
+            self.drift +=
+                rounding_of_scores(self.problem) * size + 2.0 * f64::EPSILON * self.travel;
             self.gain += gain(first, length);
         }
         let beta = if momentum > 0.0 { momentum * length / self.pace.alpha } else { 0.0 };
@@ -127,9 +144,9 @@ impl<'a> Descent<'a> {
         (direction, 0.0)
     }
 
-    /// The slope and the curvature along `direction`: here, or at `length`, where it leaves the odds.
-    fn derivatives(&mut self, direction: &[f64], length: Option<f64>) -> [f64; 2] {
-        let Self { problem, changes, point: Point { x, scores, odds }, .. } = self;
+    /// The loss's slope and curvature along the direction: here, or at `length`, where it leaves the odds.
+    fn derivatives(&mut self, length: Option<f64>) -> [f64; 2] {
+        let Self { problem, changes, point: Point { scores, odds, .. }, .. } = self;
         let classes = problem.classes;
         let parts = problem.for_rows(odds, |first, odds| {
             let changes = &changes[first * classes..][..odds.len()];
@@ -154,14 +171,7 @@ impl<'a> Descent<'a> {
                 },
             )
         });
-        let [slope, bend] = [0, 1].map(|order| parts.iter().map(|sums| sums[order]).sum::<f64>());
-        if problem.l2 == 0.0 {
-            return [slope, bend];
-        }
-        let direction = &direction[..problem.penalised()];
-        let square = problem.l2 * dot(direction, direction);
-        let pull = problem.l2 * dot(direction, &x[..direction.len()]);
-        [slope + pull + length.unwrap_or(0.0) * square, bend + square]
+        [0, 1].map(|order| parts.iter().map(|sums| sums[order]).sum())
     }
 }
 

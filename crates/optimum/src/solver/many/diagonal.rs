@@ -123,6 +123,20 @@ impl Diagonal {
         }
     }
 
+    /// About the square of what is left of the weights' gradient once the intercepts have none.
+    pub fn centred_square(&self, gradient: &[f64]) -> f64 {
+        let (weights, intercepts) = gradient.split_at(self.means.len());
+        let classes = intercepts.len();
+        let mut sums = vec![0.0; classes];
+        for (weights, means) in weights.chunks_exact(classes).zip(self.means.chunks_exact(classes))
+        {
+            for class in 0..classes {
+                sums[class] += (weights[class] - means[class] * intercepts[class]).powi(2);
+            }
+        }
+        sums.iter().sum()
+    }
+
     fn solve_centred(&self, weights: &mut [f64]) {
         let solved = self.blocks.as_ref().map(|blocks| (blocks, blocks.solve(weights)));
         weights.iter_mut().zip(&self.inverses).for_each(|(weight, inverse)| *weight *= inverse);

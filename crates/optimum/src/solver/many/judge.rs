@@ -2,7 +2,7 @@
 
 use ahb_core::{dot, norm};
 
-use super::certificate;
+use super::certificate::{self, Site};
 use super::descent::Descent;
 use super::diagonal::Diagonal;
 use super::metric::{Kind, totals};
@@ -17,23 +17,49 @@ const FLOOR: f64 = 1e-24;
 const FAR_UNDER: f64 = 1e-10;
 /// So it is if the estimate has not halved in this many iterations.
 const LULL: u64 = 12;
-/// Within this factor of the target, a new preconditioner would come too late.
-const NEARLY: f64 = 30.0;
-/// The share of the tolerance that the classes which rows forget may have as their loss.
-const FORGOTTEN: f64 = 0.5;
+/// A forecast is corrected by at most this factor, which a far point may exceed by chance.
+const LARGEST_EXCESS: f64 = 30.0;
 
 pub struct Judge {
     goal: Goal,
     lowest_estimate: f64,
     /// The iteration of that estimate, or of a later proof.
     since: u64,
-    /// How far the last plain bound was over what the gradient's norm foretold.
+    /// For each iteration, the lowest [`forecast`] so far.
+    lows: Vec<f64>,
+    forecast: f64,
+    /// How far the last plain bound was over its forecast.
     excess: f64,
 }
 
 impl Judge {
     pub fn new(goal: Goal) -> Self {
-        Self { goal, lowest_estimate: f64::INFINITY, since: 0, excess: 1.0 }
+        Self {
+            goal,
+            lowest_estimate: f64::INFINITY,
+            since: 0,
+            lows: Vec::new(),
+            forecast: f64::INFINITY,
+            excess: 1.0,
+        }
+    }
+
+    /// Takes note of a new gradient, and guesses how many more iterations there will be.
+    pub fn foresee(&mut self, descent: &Descent) -> f64 {
+        self.forecast = forecast(descent);
+        let low = self.lows.last().map_or(self.forecast, |low| low.min(self.forecast));
+        self.lows.push(low);
+        // At the pace of the later half.
+        let span = self.lows.len() / 2;
+        let pace = (self.lows[self.lows.len() - 1 - span] / low).ln() / span as f64;
+        let way = (self.excess * self.forecast / self.target(descent)).ln();
+        if pace > 0.0 && way > 0.0 {
+            way / pace
+        } else if way <= 0.0 && self.excess < LARGEST_EXCESS {
+            0.0
+        } else {
+            f64::INFINITY
+        }
     }
 
     pub fn note(&mut self, descent: &Descent, estimate: f64) {
@@ -47,16 +73,12 @@ impl Judge {
         self.goal.target(descent.gain).max(FLOOR)
     }
 
-    pub fn is_ending(&self, descent: &Descent) -> bool {
-        self.excess * foretold(descent) <= NEARLY * self.target(descent)
-    }
-
     pub fn is_due(&self, descent: &Descent, estimate: f64) -> bool {
         let target = self.target(descent);
         let is_near = match descent.problem.l2 {
             0.0 if matches!(descent.metric.kind, Kind::Whole(_)) => estimate <= target,
             0.0 => estimate <= target && descent.gradient_norm() <= self.goal.tolerance,
-            _ => self.excess * foretold(descent) <= target,
+            _ => self.excess * self.forecast <= target,
         };
         is_near || self.is_at_rest(descent, estimate) || is_routine_check(descent.iterations)
     }
@@ -82,11 +104,13 @@ impl Judge {
             return Verdict { suffices: is_near, is_sharp, ..Verdict::default() };
         }
 
-        let mut bound = certificate::plain(descent);
-        self.excess = (bound / foretold(descent)).clamp(1.0, NEARLY);
+        let mut changes = std::mem::take(&mut descent.changes);
+        let mut bound = certificate::plain(descent, &mut changes, target);
+        self.excess = (bound / self.forecast).clamp(1.0, LARGEST_EXCESS);
         if bound > target && is_at_rest {
-            bound = bound.min(exact_bound(descent, target, estimate <= tolerance));
+            bound = bound.min(exact_bound(descent, &mut changes, target, estimate <= tolerance));
         }
+        descent.changes = changes;
         if bound > tolerance {
             // No loss is negative.
             let value = descent.problem.value_at(&descent.point);
@@ -98,34 +122,67 @@ impl Judge {
     }
 }
 
-/// What the plain bound would be without intercepts or rounding.
-fn foretold(descent: &Descent) -> f64 {
-    let problem = descent.problem;
-    let gradient = norm(&descent.gradient[..problem.penalised()]);
-    if problem.l2 == 0.0 { f64::INFINITY } else { (gradient / (2.0 * problem.l2).sqrt()).powi(2) }
+/// About what the plain bound would be, without rounding.
+fn forecast(descent: &Descent) -> f64 {
+    let Descent { problem, gradient, metric, .. } = descent;
+    let weights = &gradient[..problem.penalised()];
+    let square = match &metric.kind {
+        _ if problem.l2 == 0.0 => return f64::INFINITY,
+        Kind::Diagonal(diagonal) | Kind::Blocks(diagonal) => diagonal.centred_square(gradient),
+        Kind::Whole(_) => dot(weights, weights),
+    };
+    square / (2.0 * problem.l2)
 }
 
 /// From exact scores and an exact gradient, which the next step has too.
-fn exact_bound(descent: &mut Descent, target: f64, is_promising: bool) -> f64 {
+fn exact_bound(descent: &mut Descent, changes: &mut [f64], target: f64, is_promising: bool) -> f64 {
     let problem = descent.problem;
     descent.refresh();
-    let mut changes = std::mem::take(&mut descent.changes);
     let aim = if is_promising { target } else { f64::INFINITY };
-    let mut bound = certificate::polished(descent, &mut changes, aim);
+    let mut bound = certificate::polished(descent, descent.site(), changes, aim);
     if bound > aim && descent.metric.whole_cost <= WORTH_A_CHECK {
         descent.metric.renew_whole(problem, &descent.point.odds, descent.iterations);
-        bound = bound.min(certificate::polished(descent, &mut changes, target));
-        let Descent { point, gradient, metric, drift, .. } = &*descent;
-        if bound > target && matches!(&metric.kind, Kind::Whole(whole) if whole.is_trustworthy()) {
-            let newton = metric.kind.solve(problem, gradient);
-            let found =
-                certificate::by_curvature(problem, &point.odds, gradient, &newton, &mut changes);
-            bound = bound.min((found.sqrt() + drift).powi(2));
+        bound = bound.min(with_hessian(descent, descent.site(), changes, target));
+        if bound > target {
+            let Forgetful { odds, gradient, metric, lost } = Forgetful::new(descent, target);
+            let site = Site { odds: &odds, gradient: &gradient, metric: &metric };
+            bound = bound.min(lost + with_hessian(descent, site, changes, target - lost));
         }
     }
-    descent.changes = changes;
     descent.estimate();
     bound
+}
+
+fn with_hessian(descent: &Descent, site: Site, changes: &mut [f64], target: f64) -> f64 {
+    let bound = certificate::polished(descent, site, changes, target);
+    if bound <= target || !matches!(site.metric, Kind::Whole(whole) if whole.is_trustworthy()) {
+        return bound;
+    }
+    let found = certificate::by_curvature(descent.problem, site, changes);
+    bound.min((found.sqrt() + descent.drift).powi(2))
+}
+
+/// The site where rows [forget](certificate::forget) what is unlikely.
+struct Forgetful {
+    odds: Vec<f64>,
+    gradient: Vec<f64>,
+    /// The Hessian, if that is affordable.
+    metric: Kind,
+    lost: f64,
+}
+
+impl Forgetful {
+    fn new(descent: &Descent, target: f64) -> Self {
+        let problem = descent.problem;
+        let mut odds = descent.point.odds.clone();
+        let lost = certificate::forget(problem, &mut odds, target);
+        let metric = if descent.metric.whole_cost <= WORTH_A_CHECK {
+            Kind::Whole(Whole::new(problem, &odds, &totals(problem, &odds)))
+        } else {
+            Kind::Diagonal(Diagonal::new(problem, &odds))
+        };
+        Self { gradient: problem.exact_gradient(&descent.point.x, &odds), odds, metric, lost }
+    }
 }
 
 /// Without a penalty, where there may be no minimum to prove.
@@ -141,28 +198,13 @@ fn is_near_infimum(descent: &mut Descent, tolerance: f64) -> bool {
     if problem.value_at(&descent.point) <= tolerance {
         return true;
     }
-    let mut point = descent.point.clone();
-    let least = FORGOTTEN * tolerance / point.odds.len() as f64;
-    for (row, odds) in point.odds.chunks_exact_mut(problem.classes).enumerate() {
-        let share = problem.share(row);
-        for (class, odd) in odds.iter_mut().enumerate() {
-            let is_wrong = class != problem.labels[row] as usize && odd.is_sign_positive();
-            if is_wrong && share * *odd <= least && *odd <= tolerance {
-                *odd = 0.0;
-            }
-        }
-        let others: f64 = odds.iter().filter(|odd| odd.is_sign_positive()).sum();
-        odds.iter_mut().filter(|odd| odd.is_sign_negative()).for_each(|odd| *odd = -others.abs());
-    }
-    let gradient = problem.exact_gradient(&point);
-    let spare = (1.0 - FORGOTTEN) * tolerance;
-    if descent.metric.whole_cost > WORTH_A_CHECK {
-        let uphill = Kind::Diagonal(Diagonal::new(problem, &point.odds)).solve(problem, &gradient);
+    let Forgetful { odds, gradient, metric, lost } = Forgetful::new(descent, tolerance);
+    let left = if let Kind::Whole(_) = metric {
+        let site = Site { odds: &odds, gradient: &gradient, metric: &metric };
+        certificate::by_curvature(problem, site, &mut descent.changes)
+    } else {
         let trust = if norm(&gradient) <= tolerance { 1.0 } else { DISTRUST };
-        return dot(&gradient, &uphill).abs() <= trust * spare;
-    }
-    let whole = Whole::new(problem, &point.odds, &totals(problem, &point.odds));
-    let newton = Kind::Whole(whole).solve(problem, &gradient);
-    certificate::by_curvature(problem, &point.odds, &gradient, &newton, &mut descent.changes)
-        <= spare
+        dot(&gradient, &metric.solve(problem, &gradient)).abs() / trust
+    };
+    lost + left <= tolerance
 }

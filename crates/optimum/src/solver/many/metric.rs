@@ -13,12 +13,21 @@ use crate::solver::scaling::LONGEST_WAIT;
 /// Of one multiplication with a sparse entry.
 const SPARSE_ENTRY: f64 = 5.0;
 /// Of fetching a dense entry, which is what binds with few classes.
-const DENSE_ENTRY: f64 = 7.0;
+const DENSE_ENTRY: f64 = 5.0;
 /// Of an iteration's work on one score, or on one weight.
 const NUMBER: f64 = 150.0;
 /// A Hessian that takes no longer is built for every step.
 const TRIFLE: f64 = 3e6;
 
+/// Hessians may hold this many numbers for each entry of the data: a fifth of an array in `f32`.
+const SPARE_ROOM: f64 = 0.1;
+/// They may always hold this many, which take 5 MB.
+const LEAST_ROOM: f64 = 6e5;
+/// Larger ones count as this many times dearer, so that only a hard problem gets them.
+const CROWDING: f64 = 5.0;
+
+/// Even a new preconditioner takes this many iterations to finish.
+const FEWEST_AHEAD: f64 = 3.0;
 /// The diagonal is renewed early once a class's curvature has changed by this factor.
 const CHANGE: f64 = 2.0;
 
@@ -42,7 +51,7 @@ impl Metric {
         let matrix = &problem.matrix;
         let rows = matrix.rows() as f64;
         let classes = problem.classes as f64;
-        let vectors = if problem.classes == 2 { 1.0 } else { classes };
+        let vectors = Blocks::count(problem) as f64;
         let entry = if matrix.is_dense() { DENSE_ENTRY + vectors } else { SPARSE_ENTRY * vectors };
         let numbers = (rows + matrix.columns() as f64) * classes;
         let iteration = 2.0 * matrix.entries() as f64 * entry + NUMBER * numbers;
@@ -51,32 +60,38 @@ impl Metric {
             rows * side * (0.5 * side + 4.0 * DENSE_ENTRY) + side.powi(3) / 3.0
         };
 
+        // A factorisation holds its matrix twice.
+        let room = (matrix.entries() as f64 * SPARE_ROOM).max(LEAST_ROOM);
+        let rent = |count: f64, side: usize| {
+            if (count + 1.0) * (side as f64).powi(2) <= room { 1.0 } else { CROWDING }
+        };
+
         let sample = rows.min(Blocks::sample_size(problem) as f64);
-        let blocks_cost = 1.0 + classes * hessian(sample, Blocks::width(problem)) / iteration;
-        let whole_cost = match hessian(rows, Whole::side(problem)) {
-            _ if Whole::side(problem) > WIDEST => f64::INFINITY,
+        let width = Blocks::width(problem);
+        let blocks_cost = 1.0 + rent(vectors, width) * vectors * hessian(sample, width) / iteration;
+        let side = Whole::side(problem);
+        let whole_cost = match hessian(rows, side) {
+            _ if side > WIDEST => f64::INFINITY,
             ..=TRIFLE => 0.0,
-            time => time / iteration,
+            time => rent(1.0, side) * time / iteration,
         };
         Self { kind: Kind::Diagonal(diagonal), built: 0, blocks_cost, whole_cost }
     }
 
-    /// Builds what is due before this `iteration`. `is_ending` says that a few more will do.
-    pub fn update(&mut self, problem: &Softmax, odds: &[f64], iteration: u64, is_ending: bool) {
-        let spent = iteration as f64;
-        let waited = (iteration - self.built) as f64;
+    /// Builds what is due before this `iteration`, if that pays in the iterations that are `ahead`.
+    pub fn update(&mut self, problem: &Softmax, odds: &[f64], iteration: u64, ahead: f64) {
         if self.whole_cost == 0.0 {
             return self.renew_whole(problem, odds, iteration);
-        } else if is_ending {
-            return;
         }
+        let savings = ahead - FEWEST_AHEAD;
+        let earned = savings.min(iteration as f64);
+        let waited = savings.min((iteration - self.built) as f64);
         match &self.kind {
             Kind::Whole(_) if waited < self.whole_cost => {}
-            Kind::Whole(_) => self.renew_whole(problem, odds, iteration),
-            _ if spent >= self.whole_cost => self.renew_whole(problem, odds, iteration),
+            _ if earned >= self.whole_cost => self.renew_whole(problem, odds, iteration),
+            Kind::Whole(_) => {}
             Kind::Blocks(_) if waited < self.blocks_cost => {}
-            // With two classes the blocks are the whole, twice over.
-            _ if spent >= self.blocks_cost && (problem.classes > 2 || !self.has_room()) => {
+            _ if earned >= self.blocks_cost => {
                 let diagonal = Diagonal::new(problem, odds);
                 let blocks = Blocks::new(problem, odds, &diagonal);
                 self.kind = Kind::Blocks(diagonal.with_blocks(problem, blocks));
@@ -87,7 +102,7 @@ impl Metric {
                     let mut pairs = totals(problem, odds).into_iter().zip(&old.totals);
                     pairs.any(|(new, &old)| new > CHANGE * old || old > CHANGE * new)
                 };
-                if waited >= LONGEST_WAIT || (waited > 0.0 && has_changed()) {
+                if waited >= LONGEST_WAIT || (waited >= 1.0 && has_changed()) {
                     self.renew_diagonal(problem, odds, iteration);
                 }
             }

@@ -81,9 +81,9 @@ impl Phases for Many<'_> {
     }
 
     fn precondition(&mut self) -> f64 {
-        let is_ending = self.judge.is_ending(&self.descent);
+        let ahead = self.judge.foresee(&self.descent);
         let Descent { problem, metric, point, iterations, .. } = &mut self.descent;
-        metric.update(problem, &point.odds, *iterations, is_ending);
+        metric.update(problem, &point.odds, *iterations, ahead);
         let estimate = self.descent.estimate();
         self.judge.note(&self.descent, estimate);
         estimate
@@ -115,7 +115,7 @@ impl Phases for Many<'_> {
 
     fn report(&self) -> Report {
         Report {
-            bound: certificate::plain(&self.descent),
+            bound: certificate::plain(&self.descent, &mut self.descent.changes.clone(), 0.0),
             pace: self.descent.pace,
             preconditioner: self.descent.metric.kind.to_string(),
         }

@@ -31,8 +31,10 @@ impl Survey {
     /// Bounds the root mean square, over the rows, of the sum of the sizes of a score's terms.
     pub fn size(&self, x: &[f64]) -> f64 {
         let groups = x.chunks_exact(x.len() / self.squares.len());
-        let largest = |group: &[f64]| group.iter().map(|x| x.abs().to_bits()).max().unwrap_or(0);
-        let sizes = groups.zip(&self.squares);
-        sizes.map(|(group, square)| f64::from_bits(largest(group)) * square.sqrt()).sum()
+        let size = |(group, square): (&[f64], &f64)| {
+            group.iter().fold(0.0, |most, x| if x.abs() > most { x.abs() } else { most })
+                * square.sqrt()
+        };
+        groups.zip(&self.squares).map(size).sum()
     }
 }
