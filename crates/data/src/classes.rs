@@ -46,7 +46,12 @@ impl Dataset {
         let count = labels.len();
         let rows = self.len();
         let is_text = self.schema().is_some_and(|schema| !schema.classes.is_empty());
-        if !is_text && looks_continuous(&labels, rows) {
+        let are_ids = count >= SEVERAL && 2 * count > rows;
+        if are_ids && !is_text {
+            refuse(format!(
+                "the labels{whose} look continuous, or like ids, with {count} different values in {rows} rows, and logistic regression needs classes; for a regression, run a study of the kind `least-squares`"
+            ))
+        } else if !is_text && looks_continuous(&labels, rows) {
             let as_classes = match self.schema().and_then(|schema| schema.label.as_ref()) {
                 Some(_) => "name that column with --text",
                 None => "number them from 0 or 1",
@@ -54,9 +59,9 @@ impl Dataset {
             refuse(format!(
                 "the labels{whose} look continuous, with {count} different values, and logistic regression needs classes; for a regression, run a study of the kind `least-squares`. If they are classes, {as_classes}"
             ))
-        } else if count >= SEVERAL && 2 * count > rows {
+        } else if are_ids {
             refuse(format!(
-                "the labels{whose} have {count} different values in {rows} rows, so they look like ids or a measurement, and not like classes; are they the right column?"
+                "the labels{whose} have {count} different values in {rows} rows, so they look like ids or free text, and not like classes; are they the right column?"
             ))
         } else if count > MAX_CLASSES {
             refuse(format!(

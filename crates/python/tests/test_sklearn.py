@@ -93,10 +93,6 @@ def test_it_warns_and_starts_warm(data):
 
 def test_it_works_in_a_search_under_joblib_and_one_against_the_rest():
     X, y = load_iris(return_X_y=True)
-    with pytest.raises(
-        ValueError, match="Only binary classification is supported.*OneVsRestClassifier"
-    ):
-        LogisticRegression().fit(X, y)
     pipeline = make_pipeline(StandardScaler(), OneVsRestClassifier(LogisticRegression()))
     search = GridSearchCV(
         pipeline, {"onevsrestclassifier__estimator__C": [1e-3, 100]}, n_jobs=2

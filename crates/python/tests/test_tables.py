@@ -61,13 +61,18 @@ def test_a_real_table_fits_as_with_scikit_learn(name, label, left_out, real_data
 
 
 @pytest.mark.parametrize(("name", "label"), [("iris", "species"), ("vowel", "Class")])
-def test_many_classes_are_refused_as_such(name, label, real_data, command):
+def test_many_classes_get_scikit_learns_probabilities(name, label, real_data, command):
     path = real_data.parent / f"more-data/tables/{name}.csv"
     if not path.exists():
         pytest.skip("needs more-data/tables beside the data sets")
-    with pytest.raises(subprocess.CalledProcessError) as refusal:
-        command(f"fit {path} --label {label} --intercept")
-    assert b"multiclass" in refusal.value.stderr
+    fitted = command(f"fit {path} --label {label} --intercept --tol 1e-14 --model model --json")
+    predicted = command(f"predict {path} --model model --json")
+    frame = pd.read_csv(path)
+    rows = frame[fitted["columns"]]
+    peer = LogisticRegression(solver="newton-cholesky", tol=1e-13).fit(rows, frame[label])
+    assert predicted["classes"] == peer.classes_.tolist()
+    np.testing.assert_allclose(predicted["probabilities"], peer.predict_proba(rows), atol=1e-6)
+    assert predicted["accuracy"] == peer.score(rows, frame[label])
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 //! The `ahb` command, as its users run it.
 
+mod classes;
 mod conclusions;
 mod damage;
 mod fit;

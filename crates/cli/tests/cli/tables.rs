@@ -62,11 +62,12 @@ fn each_mistake_has_its_own_refusal() {
         ),
         ("one-name-twice", "line 1: the name `age` is there twice"),
         ("short-row", "the row is short"),
-        ("third-class", "in column `bought` is a third class"),
         ("typo-in-a-number", "is not a number"),
     ] {
         sandbox.refuses(&format!("fit refused/{file}.csv --label bought --strict"), expected);
     }
+    let (_, warning) = sandbox.exits(0, "fit refused/third-class.csv --label bought --strict");
+    assert!(warning.contains("`maybe` in column `bought` has only one row"), "{warning}");
     sandbox.refuses("fit same/clean.csv", "With two values: `bought`");
     sandbox.refuses("fit same/clean.csv --label income", "look continuous");
     assert!(

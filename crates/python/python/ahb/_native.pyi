@@ -14,11 +14,13 @@ __all__ = [
     "Rows",
     "Shares",
     "Table",
+    "fill_scores",
     "fit",
-    "margins",
+    "fit_in_place",
+    "logistic",
     "minimize",
-    "probabilities",
     "rank",
+    "softmax",
     "study",
 ]
 

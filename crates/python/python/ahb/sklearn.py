@@ -82,7 +82,8 @@ class LogisticRegression(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """Fit to the rows X, dense or sparse, and their classes y."""
         X, labels = self._validated(X, y=y)
         check_classification_targets(labels)
-        classes, codes = np.unique(labels, return_inverse=True)
+        classes = np.unique(labels)
+        codes = np.searchsorted(classes, labels).astype(np.uint32)
         if len(classes) < 2:
             raise ValueError("y has only one class, and a fit needs two")
         settings = _keywords.settings(self, len(classes))
