@@ -21,7 +21,9 @@ from . import texts
 from .common import Ahb, Ratio, in_turns, require_agreement
 from .fit_peers import GAP
 
-TOLERANCES = 10 ** -np.arange(3, 10, 0.25)
+TOLERANCES = 10 ** -np.arange(3.5, 10, 0.5)
+# Under this tolerance, a fit in f32 that no longer improves has met its rounding.
+FINE = 1e-7
 # Newton's method with a factorisation is tried up to this many weights.
 NARROW = 1500
 
@@ -55,22 +57,25 @@ def fastest_peer(rows: Any, labels: Any, c: float) -> tuple[str, Callable[[], An
         return model.fit(rows.astype(kind, copy=False), labels)
 
     vectors = 1 if labels.max() == 1 else labels.max() + 1
-    solvers = ["newton-cholesky"] * bool(rows.shape[1] * vectors <= NARROW) + ["newton-cg", "lbfgs"]
+    solvers = ["newton-cg", "lbfgs"] + ["newton-cholesky"] * bool(rows.shape[1] * vectors <= NARROW)
     goal = value(fit(solvers[0], np.float64, 1e-10), rows, labels) + GAP
     if not value(LogisticRegression(C=c).fit(rows, labels), rows, labels) <= goal:
         raise SystemExit("the estimator's fit is too far above the optimum")
 
     found: list[tuple[float, str, Callable[[], Any]]] = []
     for solver in solvers:
-        for kind in {rows.dtype.name, "float64"}:
+        for kind in sorted({rows.dtype.name, "float64"}):
+            reached = np.inf
             for tolerance in TOLERANCES:
                 started = time.perf_counter()
                 model = fit(solver, kind, tolerance)
                 seconds = time.perf_counter() - started
-                if value(model, rows, labels) <= goal:
+                before, reached = reached, value(model, rows, labels)
+                if reached <= goal:
                     found.append((seconds, solver, partial(fit, solver, kind, tolerance)))
                     break
-                if found and seconds > 1.5 * min(entry[0] for entry in found):
+                is_too_coarse = kind == "float32" and reached == before and tolerance < FINE
+                if is_too_coarse or (found and seconds > min(entry[0] for entry in found)):
                     break
     _, solver, work = min(found, key=lambda entry: entry[0])
     return f"scikit-learn, {solver}", work
@@ -81,7 +86,8 @@ def tasks(ahb: Ahb) -> Iterator[tuple[str, Any, Any, float, float]]:
     generated = "generated embeddings"
     yield generated, *texts.generated_embeddings(2), 0.01, 1
     yield generated, *texts.generated_embeddings(2), 1, 1.5
-    yield "digits", *load_digits(return_X_y=True), 1, 2
+    rows, labels = load_digits(return_X_y=True)
+    yield "digits", rows, labels, 1, 2
     if ahb.is_quick:
         return
     rows, labels = texts.real_embeddings(ahb.scratch, 40)

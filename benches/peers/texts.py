@@ -16,7 +16,8 @@ TOKENS = 32
 
 def docstrings(classes: int) -> tuple[list[str], Any]:
     """Of the installed packages. The class is the subpackage, such as `scipy.stats`."""
-    site, texts = Path(np.__file__).parents[1], {}
+    site = Path(np.__file__).parents[1]
+    texts: dict[str, str] = {}
     for package in PACKAGES:
         for path in sorted((site / package).glob("*/**/*.py")):
             found = re.findall(r'"""(.*?)"""', path.read_text(errors="replace"), re.DOTALL)

@@ -119,6 +119,9 @@ impl Fit {
         let advice = match fitted.status {
             Status::Converged => return Ok(()),
             Status::Diverged => "it diverged, and no model was saved; lower --alpha",
+            Status::Stalled if fit.l2() == 0.0 => {
+                "without a penalty, rounding allows no further progress; give a finite C"
+            }
             Status::Stalled => "rounding allows no further progress; raise --tol",
             _ => "raise --max-iterations, --l2 or --tol",
         };

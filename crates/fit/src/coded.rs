@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 
 use ahb_optimum::{Cells, Goal, Progress, Softmax, Solution};
 
-use crate::Error;
 use crate::error::require;
+use crate::{Error, Status};
 
 /// Where the features gain less than this, the tolerance shrinks with the gain.
 const USUAL_GAIN: f64 = 0.1;
@@ -64,11 +64,9 @@ impl<'a> Coded<'a> {
         ahb_problems::require_room(self.codes.len(), self.cells.columns(), self.classes)?;
         let totals = self.totals(1.0);
         let present: Vec<usize> = (0..self.classes).filter(|&class| totals[class] > 0.0).collect();
-        if present.len() < 2 {
-            let cause = "only one class has any weight, and a fit needs two";
-            return Err(Error::Input(cause.into()));
-        }
-        if self.has_intercept && present.len() < self.classes {
+        if present.is_empty() {
+            return Err(Error::Input("every weight is zero".into()));
+        } else if self.has_intercept && present.len() < self.classes {
             return Ok(self.solve_among(&present, goal, watch));
         } else if self.classes > 2 {
             return Ok(self.objective().solve(goal, start, watch));
@@ -105,7 +103,10 @@ impl<'a> Coded<'a> {
         let recode = |&code: &u32| present.binary_search(&(code as usize)).unwrap_or(0) as u32;
         let codes: Vec<u32> = self.codes.iter().map(recode).collect();
         let fewer = Coded { codes: &codes, classes: present.len(), ..*self };
-        let solution = fewer.objective().solve(goal, None, watch)?;
+        let solution = match present {
+            [_] => fewer.certain(),
+            _ => fewer.objective().solve(goal, None, watch)?,
+        };
 
         let width = self.cells.columns() + 1;
         let mut weights = vec![0.0; width * self.classes];
@@ -113,7 +114,25 @@ impl<'a> Coded<'a> {
         for (&class, found) in present.iter().zip(solution.weights.chunks_exact(width)) {
             weights[class * width..][..width].copy_from_slice(found);
         }
+        if self.classes == 2 {
+            let (negative, positive) = weights.split_at(width);
+            weights = positive.iter().zip(negative).map(|(plus, minus)| plus - minus).collect();
+        }
         Some(Solution { weights, ..solution })
+    }
+
+    /// One class has no loss, and needs no weights.
+    fn certain(&self) -> Solution {
+        Solution {
+            status: Status::Converged,
+            iterations: 0,
+            gradients: 0,
+            value: 0.0,
+            gradient_norm: 0.0,
+            gap_bound: Some(0.0),
+            separable_rows: 0,
+            weights: vec![0.0; self.cells.columns() + 1],
+        }
     }
 
     /// The rows' weights over their mean, unless all are equal.

@@ -1,11 +1,12 @@
 //! A model's file.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::Path;
 
-use ahb_data::text::Text;
+use ahb_data::text::{Text, quoted};
 use ahb_data::{Dataset, IndexBase, Schema};
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::classes::Classes;
@@ -15,6 +16,22 @@ use crate::{Error, Model};
 /// Version 2 adds `intercept` and `table`, version 3 the table's `reading`, and version 4 `positive`,
 /// and `classes` with their lists. A model is written as the earliest version that can hold it.
 const FORMAT_VERSION: u64 = 4;
+
+const KEYS: [&str; 13] = [
+    "format_version",
+    "labels",
+    "positive",
+    "classes",
+    "index_base",
+    "index_base_guessed",
+    "dimension",
+    "bias",
+    "l2",
+    "status",
+    "table",
+    "intercept",
+    "weights",
+];
 
 /// `T` is a number for two classes, and for many a list: of the intercepts, or of one class's weights.
 #[derive(Serialize, Deserialize)]
@@ -56,7 +73,7 @@ enum Class {
 struct Head {
     #[serde(deserialize_with = "whole")]
     format_version: u64,
-    classes: Option<serde::de::IgnoredAny>,
+    classes: Option<IgnoredAny>,
 }
 
 trait Part: Serialize + DeserializeOwned {
@@ -128,7 +145,17 @@ impl Model {
             text.extend(line.iter().chain(b"\n"));
             Ok(())
         })?;
-        Self::parse(&text, None).map_err(|cause| Error::Input(format!("{name}: {cause}")))
+        let model =
+            Self::parse(&text, None).map_err(|cause| Error::Input(format!("{name}: {cause}")))?;
+        // A misspelt key would otherwise pass for one that is absent.
+        let keys: BTreeMap<String, IgnoredAny> = serde_json::from_slice(&text).unwrap_or_default();
+        for key in keys.keys().filter(|key| !KEYS.contains(&key.as_str())) {
+            tracing::warn!(
+                "{name}: {} is no key of a model, and is ignored",
+                quoted(key.as_bytes())
+            );
+        }
+        Ok(model)
     }
 
     fn file<T>(&self, dimension: usize, intercept: Option<T>, weights: Vec<T>) -> File<T> {
@@ -244,7 +271,7 @@ impl<T: Part> File<T> {
         };
         let labels: Option<Vec<f64>> = classes.iter().map(label).collect();
         let labels = labels.filter(|labels| labels.len() > 2 && labels.is_sorted_by(|a, b| a < b));
-        let fault = "the model's `classes` must be three or more of its labels, in sort order";
+        let fault = "the model's `classes` must be three or more of its labels, in sort order; texts must be those of `table.classes`";
         labels.map(Classes::Many).ok_or_else(|| fault.into())
     }
 }

@@ -10,6 +10,7 @@ use ahb_problems::{LogisticRegression, seeded_direction};
 
 use crate::classes::Classes;
 use crate::coded::{self, Coded};
+use crate::constant;
 use crate::error::require;
 use crate::log::Log;
 use crate::suspect::suspect;
@@ -197,12 +198,15 @@ impl Fit {
         {
             return Err(Error::Input(format!("the start must be {dimension} finite numbers")));
         }
-        self.fitted(match self.classes {
-            Classes::Many(_) => {
-                self.coded().solve(self.goal(), start, &mut watch)?.expect(MODERATE)
-            }
-            _ => ahb_optimum::solve(&self.training(), self.goal(), start, &mut watch),
-        })
+        if let Classes::Many(_) = self.classes {
+            return self
+                .fitted(self.coded().solve(self.goal(), start, &mut watch)?.expect(MODERATE));
+        }
+        let mut solution = ahb_optimum::solve(&self.training(), self.goal(), start, &mut watch);
+        if let (weights, [intercept]) = solution.weights.split_at_mut(self.data.features()) {
+            constant::fold_into_intercept(&self.data, weights, intercept);
+        }
+        self.fitted(solution)
     }
 
     /// Fits by a method of your choice, from zero.

@@ -17,6 +17,7 @@
 
 mod classes;
 mod coded;
+mod constant;
 mod error;
 mod file;
 mod fit;

@@ -221,3 +221,38 @@ def test_a_study_follows_a_plain_loop(batch):
     assert found.trajectories["gap"][-1] == pytest.approx(gap, rel=1e-9)
     assert found.runs["validation_loss"][0] == pytest.approx(loss(W, *held), rel=1e-9)
     assert found.runs["validation_accuracy"][0] == np.mean((held[0] @ W.T).argmax(1) == held[1])
+
+
+@pytest.mark.parametrize(("classes", "rows"), [(2, 1500), (2, 3001), (3, 1500)])
+@pytest.mark.parametrize("constant", [9, 1.7e9, 1.7e12])
+def test_a_constant_column_gets_no_weight(classes, rows, constant):
+    X, y = (part[:rows] for part in embeddings(classes))
+    model = LogisticRegression(tol=1e-12).fit(np.c_[X, np.full(rows, constant)], y)
+    later = model.predict_proba(np.c_[X, np.full(rows, 2 * constant)])
+    np.testing.assert_allclose(later, exact().fit(X, y).predict_proba(X), atol=1e-4)
+
+
+def test_without_a_penalty_sparse_categories_reach_their_infimum():
+    random = np.random.default_rng(0)
+    groups = np.repeat(np.arange(60), 10)
+    y = (groups + random.integers(2, size=600)) % 12
+    counts = np.zeros((60, 12))
+    np.add.at(counts, (groups, y), 1)
+    X = np.c_[np.eye(60)[groups], np.full(600, 2024)]
+    with pytest.warns(ConvergenceWarning, match="separable"):
+        model = LogisticRegression(C=np.inf).fit(X, y)
+    np.testing.assert_allclose(model.predict_proba(X), counts[groups] / 10, atol=1e-4)
+
+
+def test_what_resampling_leaves_is_fitted():
+    blank = LogisticRegression().fit(np.zeros((4, 2)), [0, 0, 0, 1])
+    np.testing.assert_allclose(blank.predict_proba([[1, 2]]), [[0.75, 0.25]])
+    for label in (0, 1):
+        lone = LogisticRegression().fit([[1], [2]], [0, 1], np.eye(2)[label])
+        np.testing.assert_allclose(lone.predict_proba([[5]]), np.eye(2)[[label]], atol=1e-300)
+
+
+def test_a_callback_scores_the_fitted_model():
+    monitor = pytest.importorskip("sklearn.callback").ScoringMonitor(scoring="accuracy")
+    model = LogisticRegression().set_callbacks(monitor).fit(*IRIS)
+    assert monitor.get_logs().data[-1]["accuracy"] == model.score(*IRIS)

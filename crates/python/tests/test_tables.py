@@ -1,6 +1,5 @@
 """Tables with text and gaps, against pandas and scikit-learn under the same filling."""
 
-import subprocess
 
 import numpy as np
 import pandas as pd

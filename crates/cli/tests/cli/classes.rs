@@ -73,6 +73,8 @@ fn models_of_format_version_four_open() {
     sandbox.copy(&fixture("model-v4-rest.json"), "rest");
     assert_near(&sandbox.json("predict sides.csv --model rest")["probabilities"][1], 0.125, NEAR);
 
+    sandbox.write("odd", sandbox.read("many").replace("\"intercept\"", "\"intercepts\""));
+    assert!(sandbox.exits(0, "predict sides.csv --model odd").1.contains("`intercepts` is no key"));
     sandbox.write("bad", sandbox.read("many").replacen("\"elm\"", "\"fir\"", 1));
     sandbox
         .refuses("predict sides.csv --model bad", "`classes` must be three or more of its labels");

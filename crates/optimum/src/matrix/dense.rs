@@ -82,15 +82,12 @@ impl Array<'_> {
     }
 
     #[inline(always)]
-    pub(super) fn visit(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
-        let first = if self.is_by_rows { row * self.columns } else { row };
-        let stride = if self.is_by_rows { 1 } else { self.rows };
-        for column in 0..self.columns {
-            let value = match self.numbers {
-                Numbers::Single(numbers) => numbers[first + column * stride].into(),
-                Numbers::Double(numbers) => numbers[first + column * stride],
-            };
-            visit(column, value);
+    pub(super) fn entry(&self, row: usize, column: usize) -> f64 {
+        let place =
+            if self.is_by_rows { row * self.columns + column } else { column * self.rows + row };
+        match self.numbers {
+            Numbers::Single(numbers) => numbers[place].into(),
+            Numbers::Double(numbers) => numbers[place],
         }
     }
 

@@ -42,8 +42,11 @@ pub enum Power {
 }
 
 /// The matrix `A`.
+#[derive(Clone)]
 pub struct Matrix<'a> {
     cells: Cells<'a>,
+    /// Columns that count as zeros in the transposed products. Their weights must be zero.
+    pub(crate) muted: Vec<usize>,
     stripes: Vec<Range<usize>>,
 }
 
@@ -70,7 +73,8 @@ impl<'a> Matrix<'a> {
     pub fn new(cells: Cells<'a>) -> Self {
         match cells {
             Cells::Set(data) if !is_an_array(data) => {
-                Self { cells, stripes: Design::new(data).balanced().stripes().to_vec() }
+                let stripes = Design::new(data).balanced().stripes().to_vec();
+                Self { cells, muted: Vec::new(), stripes }
             }
             Cells::Set(data) => Self::new(Cells::Array(Array {
                 numbers: Numbers::Double(data.view().values),
@@ -82,7 +86,7 @@ impl<'a> Matrix<'a> {
                 let most = (rows * columns / STRIPE_ENTRIES).min(rows / STRIPE_ROWS);
                 let length = rows.div_ceil(1 << most.clamp(1, MAX_STRIPES).ilog2()).max(1);
                 let stripes = cut(0..rows, length).collect();
-                Self { cells, stripes }
+                Self { cells, muted: Vec::new(), stripes }
             }
         }
     }
@@ -106,12 +110,22 @@ impl<'a> Matrix<'a> {
         }
     }
 
+    pub(crate) fn entry(&self, row: usize, column: usize) -> f64 {
+        match self.cells {
+            Cells::Set(data) => {
+                let row = data.row(row);
+                row.columns.binary_search(&(column as u32)).map_or(0.0, |place| row.values[place])
+            }
+            Cells::Array(array) => array.entry(row, column),
+        }
+    }
+
     /// Shows `visit` the columns and values of one row.
     #[inline(always)]
     pub(crate) fn visit(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
         match self.cells {
             Cells::Set(data) => data.row(row).entries().for_each(|(j, value)| visit(j, value)),
-            Cells::Array(array) => array.visit(row, visit),
+            Cells::Array(array) => (0..array.columns).for_each(|j| visit(j, array.entry(row, j))),
         }
     }
 
@@ -172,6 +186,7 @@ impl<'a> Matrix<'a> {
                     }
                 }
             }
+            sums.iter_mut().for_each(|sums| self.mute(sums, width));
             sums
         };
         halve(&self.stripes, &of_stripe, &|sums, part| {
@@ -239,11 +254,17 @@ impl<'a> Matrix<'a> {
                     }
                 },
             );
+            self.mute(&mut sums, width);
             sums
         };
         halve(&self.stripes, &of_stripe, &|sums, part| {
             sums.iter_mut().zip(part).for_each(|(sum, part)| sum.join(part));
         })
+    }
+
+    /// Clears the `width` numbers of each muted column.
+    pub(crate) fn mute<T: Clone + Default>(&self, numbers: &mut [T], width: usize) {
+        self.muted.iter().for_each(|column| numbers[column * width..][..width].fill(T::default()));
     }
 
     fn panel_rows(&self, width: usize) -> usize {

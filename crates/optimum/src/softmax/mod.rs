@@ -19,6 +19,7 @@ const JOB: usize = 8192;
 ///
 /// Inside, a point has the `K` weights of each column side by side, and then the `K` intercepts,
 /// which stay zero if there are none. Each such `K` sum to zero, as they do at the minimum.
+#[derive(Clone)]
 pub struct Softmax<'a> {
     pub(crate) matrix: Matrix<'a>,
     pub(crate) labels: &'a [u32],

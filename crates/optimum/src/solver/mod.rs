@@ -39,6 +39,11 @@ trait Phases {
     /// Whether there is no penalty and every row is right, so that there is no minimum.
     fn is_separated(&self) -> bool;
 
+    /// Whether more steps are hopeless, though they still gain a little.
+    fn is_exhausted(&self) -> bool {
+        false
+    }
+
     /// A proof costs more than a step, so it is tried only when it may succeed.
     fn is_proof_due(&self, estimate: f64) -> bool;
 
@@ -66,16 +71,17 @@ fn run(mut solver: impl Phases, goal: Goal, watch: &mut Watch) -> Solution {
             return solver.finish(Status::Interrupted, &Verdict::default());
         }
 
-        let is_last = iteration >= goal.max_iterations;
+        let is_out_of_steps = iteration >= goal.max_iterations;
+        let is_last = is_out_of_steps || solver.is_exhausted();
         let is_due = is_last || solver.is_proof_due(estimate);
         let verdict = is_due.then(|| solver.prove(estimate, is_last));
         log::line(&solver, verdict.as_ref());
 
         if let Some(verdict) = verdict {
-            if verdict.is_sharp || is_last {
+            if verdict.is_sharp || is_out_of_steps {
                 return solver.finish(verdict.status_or(Status::Completed), &verdict);
             }
-            if patience.is_lost(solver.value(), estimate, &verdict) {
+            if is_last || patience.is_lost(solver.value(), estimate, &verdict) {
                 return solver.finish(verdict.status_or(Status::Stalled), &verdict);
             }
             solver.recover(&verdict);

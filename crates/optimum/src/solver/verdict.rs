@@ -15,7 +15,7 @@ const LOWER_ESTIMATE: f64 = 0.9;
 /// A value counts as lower if it fell by this share, which is some 500 roundings.
 const LOWER_VALUE: f64 = 1e-13;
 /// A value may be off by this share of itself.
-const ROUNDING_OF_VALUE: f64 = 8.0 * f64::EPSILON;
+pub const ROUNDING_OF_VALUE: f64 = 8.0 * f64::EPSILON;
 /// To check an infimum, all columns get their Hessian if that costs at most this many iterations.
 pub const WORTH_A_CHECK: f64 = 2000.0;
 /// Without a penalty or a whole Hessian, an estimate of the gap may be too low by this factor.

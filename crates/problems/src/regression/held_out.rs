@@ -29,7 +29,11 @@ fn require_alike(data: &Dataset, features: usize) -> Result<(), Error> {
         let found = data.features();
         return refuse(data, format!("it has {found} features, and the training data {features}"));
     } else if !data.has_labels() {
-        return refuse(data, "held-out rows need labels, and of the training data's kind".into());
+        return refuse(
+            data,
+            "held-out rows need labels, and of the training data's kind: no class may be new"
+                .into(),
+        );
     }
     Ok(())
 }

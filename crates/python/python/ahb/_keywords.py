@@ -30,12 +30,15 @@ def settings(model: Any, classes: int) -> dict[str, Any]:
         )
     return {
         "c": _c(model),
-        "tolerance": _FINEST_GAP if number("tol", model.tol, 0) == 0 else positive("tol", model.tol),
+        "tolerance": _FINEST_GAP
+        if number("tol", model.tol, 0) == 0
+        else positive("tol", model.tol),
         "max_iterations": whole("max_iter", model.max_iter),
         "has_intercept": has_intercept and not has_bias,
         "bias": positive("intercept_scaling", model.intercept_scaling) if has_bias else None,
         "is_balanced": model.class_weight == "balanced",
-        "is_verbose": model.verbose is True or bool(model.verbose and whole("verbose", model.verbose)),
+        "is_verbose": model.verbose is True
+        or bool(model.verbose and whole("verbose", model.verbose)),
     }
 
 
@@ -49,8 +52,8 @@ def _c(model: Any) -> float:
     has_l1 = model.l1_ratio is not None and number("l1_ratio", model.l1_ratio) != 0
     if has_l1 or (model.penalty == "elasticnet" and model.l1_ratio is None):
         raise ValueError(
-            f"l1_ratio must be 0, but it is {model.l1_ratio!r}: ahb has the ℓ2 penalty, and neither "
-            "ℓ1 nor the elastic net"
+            f"l1_ratio must be 0, but it is {model.l1_ratio!r}: ahb has the ℓ2 penalty, and "
+            "neither ℓ1 nor the elastic net"
         )
     return c
 

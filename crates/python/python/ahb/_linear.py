@@ -12,8 +12,12 @@ from ._data import compressed, dataset, is_sparse
 
 # A smaller array of two classes is copied, and so gets the bits that the command gives.
 _WORTH_NO_COPY = 1 << 18
-# Up to so many rows, a copy with more columns than rows is solved in the span of the rows.
-_FEW_ROWS = 2048
+# The command's solver has a Hessian for up to so many columns, or else for up to so many rows.
+_WIDEST = 2048
+# So many rows or values nearly always show that not all are zero.
+_GLANCE = 16
+# A fit that stalls names a column with larger values.
+_LARGE = 1e6
 # An array that cannot be read where it lies is converted in blocks of so many numbers.
 _BLOCK = 1 << 20
 
@@ -25,26 +29,51 @@ def lies_well(rows: NDArray[Any]) -> bool:
 
 def fit(X: Any, codes: NDArray[Any], classes: int, settings: dict[str, Any]) -> dict[str, Any]:
     """The native module's answer, from whichever of its solvers suits the rows."""
-    numbered = flat(codes, np.uint32)
-    if classes == 2:
-        if _is_large_array(X) and settings["bias"] is None and math.isfinite(settings["c"]):
-            fitted = _native.fit_in_place(X, numbered, classes, settings)
-            # The command's solver copes with wilder columns, and names what is wrong with them.
-            if fitted and fitted["status"] != "stalled":
+    if classes > 2:
+        return _fit_in_place(X, codes, classes, settings)
+    if settings["bias"] is None:
+        weights = settings["weights"]
+        has_one_class = weights is not None and not np.bincount(codes, weights).all()
+        # The command's solver refuses these, which resampling and feature selection bring about.
+        if has_one_class or _is_blank(X):
+            return _fit_in_place(X, codes, classes, settings)
+        is_unpenalised_and_wide = math.isinf(settings["c"]) and X.shape[1] > _WIDEST
+        if is_unpenalised_and_wide:
+            return _fit_in_place(X, codes, classes, settings)
+        if _is_large_array(X) and math.isfinite(settings["c"]):
+            fitted = _fit_in_place(X, codes, classes, settings)
+            # The command's solver copes with wilder columns.
+            if fitted["status"] != "stalled":
                 return fitted
-        return _native.fit(dataset("X", X, flat(codes)), settings)
+    return _native.fit(dataset("X", X, flat(codes)), settings)
 
+
+def _fit_in_place(
+    X: Any, codes: NDArray[Any], classes: int, settings: dict[str, Any]
+) -> dict[str, Any]:
     rows = dataset("X", X, None) if is_sparse(X) else _laid_well(X)
-    if fitted := _native.fit_in_place(rows, numbered, classes, settings):
-        return fitted
-    dataset("X", X, None)  # It names a value that is not finite.
-    raise ValueError("X has values past 1e100; rescale it")
+    fitted = _native.fit_in_place(rows, flat(codes, np.uint32), classes, settings)
+    if fitted is None:
+        dataset("X", X, None)  # It names a value that is not finite.
+        raise ValueError("X has values past 1e100; rescale it")
+    if fitted["status"] == "stalled":
+        extremes = [X.max(axis=0), X.min(axis=0)]
+        sizes = np.abs([part.toarray() if is_sparse(X) else part for part in extremes]).max(axis=0)
+        if sizes.max() > _LARGE:
+            column = sizes.argmax()
+            fitted["suspect"] = f"Column {column} reaches {sizes.max():.1e}; centre or rescale it."
+    return fitted
+
+
+def _is_blank(X: Any) -> bool:
+    values = X.data if is_sparse(X) else X
+    return not (values[:_GLANCE].any() or values.any())
 
 
 def _is_large_array(X: Any) -> bool:
     if is_sparse(X) or X.size < _WORTH_NO_COPY or not lies_well(X):
         return False
-    return bool(len(X) > _FEW_ROWS or len(X) >= X.shape[1])
+    return bool(len(X) > _WIDEST or len(X) >= X.shape[1])
 
 
 def _laid_well(X: Any) -> NDArray[Any]:
@@ -67,7 +96,8 @@ def scores(X: Any, weights: Floats, intercepts: Floats) -> Floats:
             are_finite &= _native.fill_scores(block, *model, part.reshape(-1))
     if not are_finite:
         dataset("X", X, None)  # It names a broken index, or a value that is not finite.
-        raise ValueError("a score is not finite: X or coef_ is too large, or coef_ has a NaN")
+        if np.isnan(found).any():
+            raise ValueError("a score is no number: X or coef_ is too large, or coef_ has a NaN")
     return found
 
 

@@ -10,7 +10,7 @@ from types import FrameType
 
 _places: ContextVar[Sequence[str]] = ContextVar("places", default=())
 # The packages whose frames can lie between a user's line and a warning of ours.
-_GO_BETWEENS = {"ahb", "contextlib", "torch"}
+_GO_BETWEENS = {"ahb", "contextlib", "sklearn", "torch"}
 
 
 def _reword(message: str) -> str:

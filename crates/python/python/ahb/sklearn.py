@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from . import _keywords, _linear
+from . import _callbacks, _keywords, _linear
 from ._arguments import Floats, flag, flat, is_masked, real
 from ._data import compressed, is_sparse
 from ._messages import warn
@@ -21,10 +21,10 @@ __all__ = ["LogisticRegression"]
 _NAMED = 8
 
 
-class LogisticRegression(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+class LogisticRegression(_callbacks.Mixin, ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """Logistic regression with ℓ2, fitted as by `ahb fit`, and with its certificate.
 
-    It minimises (Σ wᵢ·lossᵢ + ‖coef‖²/2C)/Σ wᵢ, with the multinomial loss for three classes or more.
+    It minimises (Σ wᵢ·lossᵢ + ‖coef‖²/2C)/Σ wᵢ, with the multinomial loss for many classes.
     The intercept has no penalty, unless `solver` is "liblinear", which gives it one.
 
     The parameters are scikit-learn's, but `tol` bounds the gap f − f*. `dual`, `n_jobs`,
@@ -76,12 +76,18 @@ class LogisticRegression(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         # A pickle of an earlier release lacks the later keywords.
         super().__setstate__({**vars(LogisticRegression()), **state})
 
+    @_callbacks.managed
     def fit(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> "LogisticRegression":
         """Fit to the rows X, dense or sparse, and their classes y."""
         X, labels = self._validated(X, y=y)
         check_classification_targets(labels)
+        with _callbacks.task(self, X, labels, sample_weight):
+            self._fit(X, labels, sample_weight)
+        return self
+
+    def _fit(self, X: Any, labels: NDArray[Any], sample_weight: ArrayLike | None) -> None:
         classes = np.unique(labels)
         codes = np.searchsorted(classes, labels).astype(np.uint32)
         if len(classes) < 2:
@@ -105,7 +111,6 @@ class LogisticRegression(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.gap_bound_: float | None = fitted["gap_bound"]
         _warn_of_lone_classes(classes, codes)
         _warn_of_shortfall(fitted)
-        return self
 
     def _validated(self, X: Any, **more: Any) -> Any:
         """It leaves the type and the layout alone, and NaN to be found as the rows are read."""
@@ -121,7 +126,9 @@ class LogisticRegression(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         weights, intercepts = self._model()
         if weights.T.shape != shape:
             return None
-        start = np.column_stack([weights.T, intercepts / scale] if self.fit_intercept else [weights.T])
+        start = np.column_stack(
+            [weights.T, intercepts / scale] if self.fit_intercept else [weights.T]
+        )
         return flat(start) if np.isfinite(start).all() else None
 
     def _model(self) -> tuple[Floats, Floats]:
@@ -198,8 +205,8 @@ def _warn_of_lone_classes(classes: NDArray[Any], codes: NDArray[Any]) -> None:
 def _warn_of_shortfall(fitted: dict[str, Any]) -> None:
     if fitted["is_separable"]:
         warn(
-            "Classes are separable, so without a penalty the weights grow without end. These come "
-            "within tol of the least loss, and their size means nothing; give a finite C.",
+            "Classes are separable, so without a penalty the weights grow without end, and "
+            "their size means nothing; give a finite C.",
             ConvergenceWarning,
         )
     if fitted["status"] == "converged":

@@ -99,7 +99,6 @@ impl Classes {
     fn read(settings: &Settings, source: &Source) -> Result<Self, Error> {
         let parts = source.read(settings, true)?;
         let count = parts.training.class_labels()?.len();
-        parts.training.warn_of_lone_classes();
         Ok(Self(parts, count))
     }
 }

@@ -82,13 +82,14 @@ impl Source {
             Origin::Synthetic => Ok(ahb_problems::synthetic()),
         };
         let all = settings.shared(&self.file_key(), file)?;
+        if by_class {
+            all.class_labels()?;
+            all.warn_of_lone_classes();
+        }
         let at_key = |error| settings.locate("validation", error);
         let parts = match &self.validation {
             None => Parts { training: all, held_out: None },
             Some(Validation::Share(share)) => {
-                if by_class {
-                    all.class_labels()?;
-                }
                 let [training, held_out] =
                     all.split(*share, by_class).map_err(|error| at_key(error.into()))?;
                 Parts { training, held_out: Some(held_out) }

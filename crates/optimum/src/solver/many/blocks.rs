@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::diagonal::Diagonal;
+use super::ridge::Ridge;
 use crate::matrix::sum_of_outer_products;
 use crate::softmax::{Odds, Softmax};
 use crate::solver::factor::{Factor, WIDEST};
@@ -38,9 +39,10 @@ impl Blocks {
         (DEPTH * Self::width(problem)).max(SMALLEST_SAMPLE)
     }
 
-    pub fn new(problem: &Softmax, odds: &[f64], diagonal: &Diagonal) -> Self {
+    pub fn new(problem: &Softmax, odds: &[f64], diagonal: &Diagonal, ridge: &Ridge) -> Self {
         let classes = problem.classes;
-        let columns = heaviest(&diagonal.spreads, classes, Self::width(problem));
+        let mut columns = heaviest(&diagonal.spreads, classes, Self::width(problem));
+        columns.retain(|column| !problem.matrix.muted.contains(column));
         let mut places = vec![usize::MAX; problem.matrix.columns()];
         columns.iter().enumerate().for_each(|(place, &column)| places[column] = place);
 
@@ -61,7 +63,8 @@ impl Blocks {
             // What the sample has missed of a column is still on the diagonal.
             for (place, column) in columns.iter().enumerate() {
                 let spread = diagonal.spreads[column * classes + class];
-                hessian[(place, place)] = hessian[(place, place)].max(spread) + problem.l2;
+                hessian[(place, place)] =
+                    hessian[(place, place)].max(spread) + ridge.columns[*column];
             }
             Factor::new(hessian)
         };

@@ -23,7 +23,6 @@ use ahb_core::{dot, norm};
 use super::balance::{Balance, Cost};
 use super::descent::Descent;
 use super::metric::Kind;
-use crate::Goal;
 use crate::matrix::Power;
 use crate::softmax::{Odds, Softmax};
 use crate::solver::root::add;
@@ -40,6 +39,8 @@ const POLISHES: usize = 60;
 
 /// The share of a target that forgotten probabilities may use up.
 const FORGOTTEN: f64 = 0.5;
+/// A likelier class is never forgotten, however light its row is.
+const UNLIKELY: f64 = 1e-4;
 
 /// The probabilities that a bound begins with, their exact gradient, and a preconditioner.
 #[derive(Clone, Copy)]
@@ -121,17 +122,33 @@ pub fn by_curvature(problem: &Softmax, site: Site, changes: &mut [f64]) -> f64 {
 }
 
 /// Takes from each row the wrong classes that have next to no probability, and returns what that
-/// adds to a bound. It is at most the share [`FORGOTTEN`] of `target`.
+/// adds to a bound. It is at most about the share [`FORGOTTEN`] of `target`.
 pub fn forget(problem: &Softmax, odds: &mut [f64], target: f64) -> f64 {
-    let least = FORGOTTEN * target / odds.len() as f64;
+    let is_unlikely = |row: usize, class: usize, odd: f64| {
+        class != problem.labels[row] as usize && odd > 0.0 && odd <= UNLIKELY
+    };
+    // The least go first, a power of two at a time.
+    let octave = |mass: f64| (mass.to_bits() >> (f64::MANTISSA_DIGITS - 1)) as usize;
+    let mut masses = vec![0.0; octave(f64::INFINITY) + 1];
+    for (row, odds) in odds.chunks_exact(problem.classes).enumerate() {
+        for (_, odd) in (0..).zip(odds).filter(|&(class, &odd)| is_unlikely(row, class, odd)) {
+            masses[octave(problem.share(row) * odd)] += problem.share(row) * odd;
+        }
+    }
+    let mut spare = FORGOTTEN * target;
+    let fits = |mass: &&f64| {
+        spare -= *mass;
+        spare >= 0.0
+    };
+    let octaves = masses.iter().take_while(fits).count();
+
     let mut added = 0.0;
     for (row, odds) in odds.chunks_exact_mut(problem.classes).enumerate() {
         let share = problem.share(row);
         let top = Odds(odds).top();
         let mut lost = 0.0;
         for (class, odd) in odds.iter_mut().enumerate() {
-            let is_wrong = class != problem.labels[row] as usize && class != top;
-            if is_wrong && share * *odd <= least && *odd <= target.min(Goal::USUAL_TOLERANCE) {
+            if is_unlikely(row, class, *odd) && octave(share * *odd) < octaves {
                 lost += std::mem::take(odd);
             }
         }

@@ -6,6 +6,7 @@ use ahb_kernels::vectorised;
 use super::certificate::Site;
 use super::diagonal::Diagonal;
 use super::metric::{Kind, Metric};
+use super::ridge::Ridge;
 use super::survey::Survey;
 use crate::softmax::{Odds, Point, Softmax};
 use crate::solver::log::Pace;
@@ -38,15 +39,19 @@ pub struct Descent<'a> {
 
 impl<'a> Descent<'a> {
     /// From `start`, unless `may_refuse` and the origin is better.
-    pub fn new(problem: &'a Softmax, start: Option<Vec<f64>>, may_refuse: bool) -> Option<Self> {
-        let survey = Survey::new(problem)?;
+    pub fn new(
+        problem: &'a Softmax,
+        survey: Survey,
+        start: Option<Vec<f64>>,
+        may_refuse: bool,
+    ) -> Self {
         let mut point = problem.origin();
         let mut gain = 0.0;
         let mut diagonal = None;
         if let Some(start) = start.map(|start| problem.point(start)) {
             let gained = problem.value_at(&point) - problem.value_at(&start);
             if gained > 0.0 || !may_refuse {
-                diagonal = Some(Diagonal::new(problem, &start.odds));
+                diagonal = Some(Diagonal::new(problem, &start.odds, &Ridge::exact(problem)));
                 gain = gained.max(0.0);
                 point = start;
             }
@@ -54,7 +59,7 @@ impl<'a> Descent<'a> {
         let diagonal = diagonal.unwrap_or_else(|| {
             Diagonal::at_origin(problem, &survey, &point.odds[..problem.classes])
         });
-        Some(Self {
+        Self {
             problem,
             metric: Metric::new(problem, diagonal),
             gradient: problem.gradient_at(&point),
@@ -70,7 +75,7 @@ impl<'a> Descent<'a> {
             is_stuck: false,
             survey,
             point,
-        })
+        }
     }
 
     /// Finds `M⁻¹∇f`, and returns the gap that there would be if `M` were the Hessian.

@@ -4,6 +4,7 @@
 //! columns. The mean is what couples all columns most, and it is dealt with exactly.
 
 use super::blocks::Blocks;
+use super::ridge::Ridge;
 use super::survey::Survey;
 use crate::matrix::Power;
 use crate::softmax::{Odds, Softmax};
@@ -27,13 +28,15 @@ pub struct Diagonal {
     /// The diagonal of `C`, without the penalty.
     pub spreads: Vec<f64>,
     inverses: Vec<f64>,
+    /// Of the intercepts.
+    damping: f64,
     blocks: Option<Blocks>,
     /// Without intercepts: `C⁻¹μ`, and `1/s + μᵀC⁻¹μ` for each class.
     correction: Option<[Vec<f64>; 2]>,
 }
 
 impl Diagonal {
-    pub fn new(problem: &Softmax, odds: &[f64]) -> Self {
+    pub fn new(problem: &Softmax, odds: &[f64], ridge: &Ridge) -> Self {
         let [sums, squares] = problem.sum_rows(
             [Power::First, Power::Second],
             1.0,
@@ -45,7 +48,7 @@ impl Diagonal {
                 }
             },
         );
-        Self::from_sums(problem, sums, squares)
+        Self::from_sums(problem, sums, squares, ridge)
     }
 
     /// Where all rows have the same `odds`, it takes no pass.
@@ -57,10 +60,16 @@ impl Diagonal {
             }
             sums
         };
-        Self::from_sums(problem, for_classes(&survey.means), for_classes(&survey.squares))
+        let ridge = Ridge::exact(problem);
+        Self::from_sums(problem, for_classes(&survey.means), for_classes(&survey.squares), &ridge)
     }
 
-    fn from_sums(problem: &Softmax, mut means: Vec<f64>, mut spreads: Vec<f64>) -> Self {
+    fn from_sums(
+        problem: &Softmax,
+        mut means: Vec<f64>,
+        mut spreads: Vec<f64>,
+        ridge: &Ridge,
+    ) -> Self {
         let mut totals = means.split_off(problem.penalised());
         totals.iter_mut().for_each(|total| *total = total.max(LEAST_CURVATURE));
         spreads.truncate(problem.penalised());
@@ -77,15 +86,26 @@ impl Diagonal {
 
         let columns = problem.matrix.columns();
         let are_rare = problem.matrix.entries() < CROWDED * columns * columns;
-        let l2 = problem.l2;
-        let inverse = |&spread: &f64| {
+        let inverse = |l2: f64, spread: f64| {
             let whole = l2 + spread;
             let softened =
                 if are_rare { whole.sqrt() * (l2 + spread / KNEE).sqrt() } else { whole };
             if softened > LEAST_CURVATURE { softened.recip() } else { 0.0 }
         };
-        let inverses = spreads.iter().map(inverse).collect();
-        Self { totals, means, spreads, inverses, blocks: None, correction: None }.corrected(problem)
+        let mut inverses = Vec::with_capacity(spreads.len());
+        for (spreads, &l2) in spreads.chunks_exact(classes).zip(&ridge.columns) {
+            inverses.extend(spreads.iter().map(|&spread| inverse(l2, spread)));
+        }
+        Self {
+            totals,
+            means,
+            spreads,
+            inverses,
+            damping: ridge.intercepts,
+            blocks: None,
+            correction: None,
+        }
+        .corrected(problem)
     }
 
     /// With more than the diagonal of `C` for some columns.
@@ -119,7 +139,8 @@ impl Diagonal {
         self.solve_centred(weights);
         let shifts = self.along_means(weights);
         for ((intercept, total), shift) in intercepts.iter_mut().zip(&self.totals).zip(shifts) {
-            *intercept = if *total > LEAST_CURVATURE { *intercept / total } else { 0.0 } - shift;
+            let total = total + self.damping;
+            *intercept = if total > LEAST_CURVATURE { *intercept / total } else { 0.0 } - shift;
         }
     }
 

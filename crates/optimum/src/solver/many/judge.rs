@@ -5,10 +5,13 @@ use ahb_core::{dot, norm};
 use super::certificate::{self, Site};
 use super::descent::Descent;
 use super::diagonal::Diagonal;
-use super::metric::{Kind, totals};
+use super::metric::Kind;
+use super::ridge::Ridge;
 use super::whole::Whole;
 use crate::solver::goal::Goal;
-use crate::solver::verdict::{DISTRUST, Verdict, WORTH_A_CHECK, is_routine_check};
+use crate::solver::verdict::{
+    DISTRUST, ROUNDING_OF_VALUE, Verdict, WORTH_A_CHECK, is_routine_check,
+};
 
 /// No bound is asked to be under this, which the rounding of the probabilities hides.
 const FLOOR: f64 = 1e-24;
@@ -19,12 +22,16 @@ const FAR_UNDER: f64 = 1e-10;
 const LULL: u64 = 12;
 /// A forecast is corrected by at most this factor, which a far point may exceed by chance.
 const LARGEST_EXCESS: f64 = 30.0;
+/// The shares of the target up to which rows forget, in turn. Too much can unbalance a light row.
+const FORGETTING: [f64; 3] = [1e-6, 1e-3, 1.0];
 
 pub struct Judge {
     goal: Goal,
     lowest_estimate: f64,
     /// The iteration of that estimate, or of a later proof.
     since: u64,
+    /// After a proof that took a Hessian, the steps get as much time.
+    next_proof: u64,
     /// For each iteration, the lowest [`forecast`] so far.
     lows: Vec<f64>,
     forecast: f64,
@@ -38,6 +45,7 @@ impl Judge {
             goal,
             lowest_estimate: f64::INFINITY,
             since: 0,
+            next_proof: 0,
             lows: Vec::new(),
             forecast: f64::INFINITY,
             excess: 1.0,
@@ -76,11 +84,14 @@ impl Judge {
     pub fn is_due(&self, descent: &Descent, estimate: f64) -> bool {
         let target = self.target(descent);
         let is_near = match descent.problem.l2 {
-            0.0 if matches!(descent.metric.kind, Kind::Whole(_)) => estimate <= target,
+            0.0 if descent.metric.whole_cost <= WORTH_A_CHECK => estimate <= target,
             0.0 => estimate <= target && descent.gradient_norm() <= self.goal.tolerance,
             _ => self.excess * self.forecast <= target,
         };
-        is_near || self.is_at_rest(descent, estimate) || is_routine_check(descent.iterations)
+        let is_promising = is_near || self.is_at_rest(descent, estimate);
+        (is_promising && descent.iterations >= self.next_proof)
+            || descent.is_stuck
+            || is_routine_check(descent.iterations)
     }
 
     /// Whether more steps are unlikely to help the plain bound.
@@ -98,6 +109,10 @@ impl Judge {
         if is_at_rest {
             self.since = descent.iterations;
         }
+        let cost = descent.metric.whole_cost;
+        if (is_at_rest || descent.problem.l2 == 0.0) && cost <= WORTH_A_CHECK {
+            self.next_proof = descent.iterations + cost as u64;
+        }
         if descent.problem.l2 == 0.0 {
             let is_near = estimate <= tolerance && is_near_infimum(descent, tolerance);
             let is_sharp = is_near && (estimate <= target || is_at_rest);
@@ -114,7 +129,7 @@ impl Judge {
         if bound > tolerance {
             // No loss is negative.
             let value = descent.problem.value_at(&descent.point);
-            bound = bound.min(value * (1.0 + 8.0 * f64::EPSILON) + 2.0 * descent.drift);
+            bound = bound.min(value * (1.0 + ROUNDING_OF_VALUE) + 2.0 * descent.drift);
         }
         let suffices = bound <= tolerance;
         let is_sharp = suffices && bound <= target;
@@ -141,10 +156,14 @@ fn exact_bound(descent: &mut Descent, changes: &mut [f64], target: f64, is_promi
     let aim = if is_promising { target } else { f64::INFINITY };
     let mut bound = certificate::polished(descent, descent.site(), changes, aim);
     if bound > aim && descent.metric.whole_cost <= WORTH_A_CHECK {
-        descent.metric.renew_whole(problem, &descent.point.odds, descent.iterations);
+        descent.metric.make_exact(problem, &descent.point.odds, descent.iterations);
         bound = bound.min(with_hessian(descent, descent.site(), changes, target));
-        if bound > target {
-            let Forgetful { odds, gradient, metric, lost } = Forgetful::new(descent, target);
+        for share in FORGETTING {
+            if bound <= target {
+                break;
+            }
+            let Forgetful { odds, gradient, metric, lost } =
+                Forgetful::new(descent, share * target);
             let site = Site { odds: &odds, gradient: &gradient, metric: &metric };
             bound = bound.min(lost + with_hessian(descent, site, changes, target - lost));
         }
@@ -177,9 +196,9 @@ impl Forgetful {
         let mut odds = descent.point.odds.clone();
         let lost = certificate::forget(problem, &mut odds, target);
         let metric = if descent.metric.whole_cost <= WORTH_A_CHECK {
-            Kind::Whole(Whole::new(problem, &odds, &totals(problem, &odds)))
+            Kind::Whole(Whole::new(problem, &odds, &Ridge::exact(problem)))
         } else {
-            Kind::Diagonal(Diagonal::new(problem, &odds))
+            Kind::Diagonal(Diagonal::new(problem, &odds, &Ridge::exact(problem)))
         };
         Self { gradient: problem.exact_gradient(&descent.point.x, &odds), odds, metric, lost }
     }

@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::blocks::Blocks;
 use super::diagonal::Diagonal;
+use super::ridge::Ridge;
 use super::whole::Whole;
 use crate::softmax::{Odds, Softmax};
 use crate::solver::factor::WIDEST;
@@ -26,6 +27,8 @@ const LEAST_ROOM: f64 = 6e5;
 /// Larger ones count as this many times dearer, so that only a hard problem gets them.
 const CROWDING: f64 = 5.0;
 
+/// Newton's method seldom takes a quarter as many steps.
+const MOST_HESSIANS: u64 = 150;
 /// Even a new preconditioner takes this many iterations to finish.
 const FEWEST_AHEAD: f64 = 3.0;
 /// The diagonal is renewed early once a class's curvature has changed by this factor.
@@ -41,6 +44,8 @@ pub struct Metric {
     pub kind: Kind,
     /// The iteration at which it was built.
     pub built: u64,
+    /// How many whole Hessians have been built at a cost.
+    hessians: u64,
     blocks_cost: f64,
     /// In iterations, like the other. It is infinite if it does not fit.
     pub whole_cost: f64,
@@ -75,53 +80,62 @@ impl Metric {
             ..=TRIFLE => 0.0,
             time => rent(1.0, side) * time / iteration,
         };
-        Self { kind: Kind::Diagonal(diagonal), built: 0, blocks_cost, whole_cost }
+        Self { kind: Kind::Diagonal(diagonal), built: 0, hessians: 0, blocks_cost, whole_cost }
     }
 
     /// Builds what is due before this `iteration`, if that pays in the iterations that are `ahead`.
-    pub fn update(&mut self, problem: &Softmax, odds: &[f64], iteration: u64, ahead: f64) {
-        if self.whole_cost == 0.0 {
-            return self.renew_whole(problem, odds, iteration);
-        }
+    pub fn update(
+        &mut self,
+        problem: &Softmax,
+        odds: &[f64],
+        iteration: u64,
+        ahead: f64,
+        ridge: impl Fn() -> Ridge,
+    ) {
         let savings = ahead - FEWEST_AHEAD;
         let earned = savings.min(iteration as f64);
         let waited = savings.min((iteration - self.built) as f64);
-        match &self.kind {
-            Kind::Whole(_) if waited < self.whole_cost => {}
-            _ if earned >= self.whole_cost => self.renew_whole(problem, odds, iteration),
-            Kind::Whole(_) => {}
-            Kind::Blocks(_) if waited < self.blocks_cost => {}
+        self.kind = match &self.kind {
+            // A Hessian that is never stale needs no damping beside a penalty.
+            _ if self.whole_cost == 0.0 && problem.l2 > 0.0 => {
+                return self.make_exact(problem, odds, iteration);
+            }
+            Kind::Whole(_) if waited < self.whole_cost => return,
+            _ if earned >= self.whole_cost => Kind::Whole(Whole::new(problem, odds, &ridge())),
+            Kind::Blocks(_) if waited < self.blocks_cost => return,
             _ if earned >= self.blocks_cost => {
-                let diagonal = Diagonal::new(problem, odds);
-                let blocks = Blocks::new(problem, odds, &diagonal);
-                self.kind = Kind::Blocks(diagonal.with_blocks(problem, blocks));
-                self.built = iteration;
+                let ridge = ridge();
+                let diagonal = Diagonal::new(problem, odds, &ridge);
+                let blocks = Blocks::new(problem, odds, &diagonal, &ridge);
+                Kind::Blocks(diagonal.with_blocks(problem, blocks))
             }
-            Kind::Diagonal(old) | Kind::Blocks(old) => {
-                let has_changed = || {
-                    let mut pairs = totals(problem, odds).into_iter().zip(&old.totals);
-                    pairs.any(|(new, &old)| new > CHANGE * old || old > CHANGE * new)
-                };
-                if waited >= LONGEST_WAIT || (waited >= 1.0 && has_changed()) {
-                    self.renew_diagonal(problem, odds, iteration);
-                }
+            Kind::Diagonal(old)
+                if waited >= LONGEST_WAIT || (waited >= 1.0 && has_changed(problem, odds, old)) =>
+            {
+                Kind::Diagonal(Diagonal::new(problem, odds, &ridge()))
             }
-        }
+            _ => return,
+        };
+        self.built = iteration;
+        self.hessians += u64::from(matches!(self.kind, Kind::Whole(_)) && self.whole_cost > 0.0);
     }
 
-    pub fn has_room(&self) -> bool {
-        self.whole_cost.is_finite()
+    /// Whether so many Hessians have not sufficed that they must be missing something, such as the
+    /// difference of columns that agree in all but their last digits.
+    pub fn is_exhausted(&self) -> bool {
+        self.hessians > MOST_HESSIANS
     }
 
-    pub fn renew_whole(&mut self, problem: &Softmax, odds: &[f64], iteration: u64) {
-        self.kind = Kind::Whole(Whole::new(problem, odds, &totals(problem, odds)));
+    /// Makes it the Hessian at `odds`, with no damping.
+    pub fn make_exact(&mut self, problem: &Softmax, odds: &[f64], iteration: u64) {
+        self.kind = Kind::Whole(Whole::new(problem, odds, &Ridge::exact(problem)));
         self.built = iteration;
     }
+}
 
-    pub fn renew_diagonal(&mut self, problem: &Softmax, odds: &[f64], iteration: u64) {
-        self.kind = Kind::Diagonal(Diagonal::new(problem, odds));
-        self.built = iteration;
-    }
+fn has_changed(problem: &Softmax, odds: &[f64], old: &Diagonal) -> bool {
+    let mut pairs = totals(problem, odds).into_iter().zip(&old.totals);
+    pairs.any(|(new, &old)| new > CHANGE * old || old > CHANGE * new)
 }
 
 impl Kind {

@@ -9,6 +9,7 @@ mod descent;
 mod diagonal;
 mod judge;
 mod metric;
+mod ridge;
 mod survey;
 mod whole;
 
@@ -16,26 +17,47 @@ use ahb_core::Status;
 
 use self::descent::Descent;
 use self::judge::Judge;
+use self::ridge::Ridge;
+use self::survey::Survey;
 use super::log::Report;
+use super::root::add;
 use super::verdict::{FAR_MARGIN, SHORT_STEP, Verdict};
 use super::{Goal, Phases, Solution, Watch};
 use crate::softmax::{Odds, Softmax};
+
+/// Without a penalty, a wrong class this far under a row's own has been left behind for good,
+const GONE: f64 = 100.0;
+/// unless fewer than this share of the rows have one: those may be outliers.
+const MORE_THAN_OUTLIERS: f64 = 0.1;
 
 impl Softmax<'_> {
     /// As [`solve`](crate::solve). The weights go class after class, each with its intercept last.
     /// There is no solution if the data has a value that is not finite, or is huge.
     pub fn solve(&self, goal: Goal, start: Option<&[f64]>, watch: &mut Watch) -> Option<Solution> {
         rayon::scope(|_| {
+            let mut survey = Survey::new(self)?;
             let mut start = start.map(|start| self.inner(start));
-            start.iter_mut().for_each(|start| self.centre(start));
-            let descent = Descent::new(self, start, true)?;
+            // The intercepts do a constant column's work at no cost, and rounding would blur the two.
+            let mut problem = self.clone();
+            let constants =
+                if self.has_intercept { survey.take_constants(self) } else { Vec::new() };
+            problem.matrix.muted = constants.iter().map(|&(column, _)| column).collect();
+            if let Some(start) = &mut start {
+                let (weights, intercepts) = start.split_at_mut(self.penalised());
+                for (column, value) in constants {
+                    add(intercepts, value, self.of_row(weights, column));
+                }
+                problem.matrix.mute(weights, self.classes);
+                self.centre(start);
+            }
+            let descent = Descent::new(&problem, survey, start, true);
             Some(super::run(Many { descent, judge: Judge::new(goal), goal }, goal, watch))
         })
     }
 
     /// As [`assess`](crate::assess).
     pub fn assess(&self, goal: Goal, point: &[f64], otherwise: Status) -> Option<Solution> {
-        let descent = Descent::new(self, Some(self.inner(point)), false)?;
+        let descent = Descent::new(self, Survey::new(self)?, Some(self.inner(point)), false);
         Some(super::judge_in_place(Many { descent, judge: Judge::new(goal), goal }, otherwise))
     }
 }
@@ -52,12 +74,13 @@ struct Many<'a> {
 }
 
 impl Many<'_> {
-    /// The rows that are far from some wrong class, and that a Newton step would take further.
+    /// The rows that are far from some wrong class, and that a Newton step would take further; or
+    /// that have gone too far for any step to notice.
     fn runaway_rows(&mut self) -> usize {
         let Descent { problem, metric, point, gradient, changes, iterations, .. } =
             &mut self.descent;
-        if metric.has_room() {
-            metric.renew_whole(problem, &point.odds, *iterations);
+        if metric.whole_cost.is_finite() {
+            metric.make_exact(problem, &point.odds, *iterations);
         }
         problem.scores(&metric.kind.solve(problem, gradient), changes);
         let is_running = |&(row, &label): &(usize, &u32)| {
@@ -67,7 +90,18 @@ impl Many<'_> {
             let mut others = scores.iter().zip(changes);
             others.any(|(z, u)| scores[own] - z > FAR_MARGIN && u - changes[own] > SHORT_STEP)
         };
-        problem.labels.iter().enumerate().filter(is_running).count()
+        let is_gone = |&(row, &label): &(usize, &u32)| {
+            let scores = problem.of_row(&point.scores, row);
+            scores.iter().any(|score| scores[label as usize] - score > GONE)
+        };
+        let rows = || problem.labels.iter().enumerate();
+        let gone = rows().filter(is_gone).count();
+        let running = rows().filter(is_running).count();
+        if gone as f64 > MORE_THAN_OUTLIERS * rows().len() as f64 {
+            gone.max(running)
+        } else {
+            running
+        }
     }
 }
 
@@ -82,8 +116,10 @@ impl Phases for Many<'_> {
 
     fn precondition(&mut self) -> f64 {
         let ahead = self.judge.foresee(&self.descent);
-        let Descent { problem, metric, point, iterations, .. } = &mut self.descent;
-        metric.update(problem, &point.odds, *iterations, ahead);
+        let Descent { problem, survey, metric, point, gradient, iterations, .. } =
+            &mut self.descent;
+        let ridge = || Ridge::damped(problem, survey, gradient);
+        metric.update(problem, &point.odds, *iterations, ahead, ridge);
         let estimate = self.descent.estimate();
         self.judge.note(&self.descent, estimate);
         estimate
@@ -99,6 +135,10 @@ impl Phases for Many<'_> {
                     && as_high.count() == 1)
         };
         problem.l2 == 0.0 && problem.labels.iter().enumerate().all(is_right)
+    }
+
+    fn is_exhausted(&self) -> bool {
+        self.descent.metric.is_exhausted()
     }
 
     fn is_proof_due(&self, estimate: f64) -> bool {

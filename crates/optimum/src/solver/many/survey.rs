@@ -5,6 +5,10 @@ use crate::matrix::Power;
 
 /// Larger values are refused, since sums of their squares might overflow.
 const LARGEST_SQUARE: f64 = 1e200;
+/// A column may be constant if its variance is under this share of its mean square.
+const LEVEL: f64 = 1e-9;
+/// So many rows show how large a column's entries usually are.
+const SAMPLE: usize = 200;
 
 /// Means over the rows, by their weights.
 pub struct Survey {
@@ -26,6 +30,57 @@ impl Survey {
         let is_moderate = squares.iter().all(|&square| square <= LARGEST_SQUARE);
         let row_norm = squares[..problem.matrix.columns()].iter().sum::<f64>().sqrt();
         is_moderate.then_some(Self { means, squares, row_norm })
+    }
+
+    /// The columns that have one value in all rows that count, each with that value. They are cleared.
+    pub fn take_constants(&mut self, problem: &Softmax) -> Vec<(usize, f64)> {
+        let columns = problem.matrix.columns();
+        let may_be =
+            |&j: &usize| self.means[j] != 0.0 && self.variance(j) <= LEVEL * self.squares[j];
+        let candidates: Vec<usize> = (0..columns).filter(may_be).collect();
+        let mut constants = Vec::new();
+        for column in candidates {
+            let rows = (0..problem.labels.len()).filter(|&row| problem.share(row) > 0.0);
+            let mut values = rows.map(|row| problem.matrix.entry(row, column));
+            if let Some(first) = values.next().filter(|&first| values.all(|value| value == first)) {
+                constants.push((column, first));
+                self.means[column] = 0.0;
+                self.squares[column] = 0.0;
+            }
+        }
+        self.row_norm = self.squares[..columns].iter().sum::<f64>().sqrt();
+        constants
+    }
+
+    fn variance(&self, column: usize) -> f64 {
+        (self.squares[column] - self.means[column].powi(2)).max(0.0)
+    }
+
+    /// How much a unit weight in each column moves a usual row's score, squared. It is at most what
+    /// the geometric mean of some entries gives, which an outlier hardly changes.
+    pub fn usual_squares(&self, problem: &Softmax) -> Vec<f64> {
+        let columns = problem.matrix.columns();
+        let rows = (0..problem.labels.len()).step_by(problem.labels.len().div_ceil(SAMPLE));
+        let sampled = rows.len() as f64;
+        let mut counts = vec![0u32; columns];
+        // A number's bits are nearly linear in its logarithm.
+        let mut logarithms = vec![0u64; columns];
+        for row in rows {
+            problem.matrix.visit(row, |column, value| {
+                counts[column] += u32::from(value != 0.0);
+                logarithms[column] += value.abs().to_bits() / SAMPLE as u64;
+            });
+        }
+        let of_column = |column: usize| {
+            let plain =
+                if problem.has_intercept { self.variance(column) } else { self.squares[column] };
+            let Some(mean) = logarithms[column].checked_div(counts[column].into()) else {
+                return plain;
+            };
+            let usual = f64::from_bits(mean * SAMPLE as u64);
+            plain.min(usual * usual * f64::from(counts[column]) / sampled)
+        };
+        (0..columns).map(of_column).collect()
     }
 
     /// Bounds the root mean square, over the rows, of the sum of the sizes of a score's terms.

@@ -6,6 +6,8 @@
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
 
+use super::metric::totals;
+use super::ridge::Ridge;
 use crate::matrix::{Power, sum_of_outer_products};
 use crate::softmax::{Odds, Softmax};
 use crate::solver::factor::Factor;
@@ -27,8 +29,9 @@ impl Whole {
         problem.width() * (problem.classes - 1)
     }
 
-    /// `totals` has each class's curvature. The largest is the ground's, which the others all meet.
-    pub fn new(problem: &Softmax, odds: &[f64], totals: &[f64]) -> Self {
+    /// The ground is the class with the most curvature, which the others all meet.
+    pub fn new(problem: &Softmax, odds: &[f64], ridge: &Ridge) -> Self {
+        let totals = totals(problem, odds);
         let ground = (0..problem.classes).max_by(|&a, &b| totals[a].total_cmp(&totals[b]));
         let moving: Vec<usize> = (0..problem.classes).filter(|&k| Some(k) != ground).collect();
         let centres = problem.has_intercept.then(|| centres(problem, odds));
@@ -37,6 +40,7 @@ impl Whole {
         let width = problem.width();
         let write_row = |row: usize, vector: &mut [f64]| {
             problem.matrix.visit(row, |column, value| vector[column] = value);
+            problem.matrix.mute(vector, 1);
             if let Some(centres) = &centres {
                 vector.iter_mut().zip(centres).for_each(|(value, centre)| *value -= centre);
                 vector[columns] = 1.0;
@@ -75,8 +79,11 @@ impl Whole {
 
         for a in 0..moving.len() {
             for b in 0..=a {
-                let penalty = problem.l2 * (f64::from(a == b) - (problem.classes as f64).recip());
-                (0..columns).for_each(|j| hessian[(a * width + j, b * width + j)] += penalty);
+                let share = f64::from(a == b) - (problem.classes as f64).recip();
+                let intercepts = problem.has_intercept.then_some(&ridge.intercepts);
+                for (j, penalty) in ridge.columns.iter().chain(intercepts).enumerate() {
+                    hessian[(a * width + j, b * width + j)] += share * penalty;
+                }
             }
         }
         Self { moving, centres, factor: Factor::new(hessian) }
