@@ -39,7 +39,9 @@ def texts():
 def embeddings(classes, kind=np.float64):
     random = np.random.default_rng(1)
     labels = random.integers(classes, size=3001)
-    rows = random.normal(size=(classes, 101))[labels] / 5 + random.normal(1, size=(3001, 101))
+    # Two classes are read in place only from a million cells on.
+    width = 351 if classes == 2 else 101
+    rows = random.normal(size=(classes, width))[labels] / 5 + random.normal(1, size=(3001, width))
     return rows.astype(kind), labels
 
 

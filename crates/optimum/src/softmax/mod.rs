@@ -9,6 +9,7 @@ use ahb_core::dot;
 use ahb_kernels::{Exact, vectorised};
 use rayon::prelude::*;
 
+pub(crate) use self::odds::unrolled;
 pub use self::odds::{Odds, probabilities};
 use crate::matrix::{Cells, Matrix, Power};
 
@@ -25,6 +26,8 @@ pub struct Softmax<'a> {
     pub(crate) labels: &'a [u32],
     pub(crate) classes: usize,
     weights: Option<Cow<'a, [f64]>>,
+    /// `1/m`.
+    unit: f64,
     pub(crate) has_intercept: bool,
     pub(crate) l2: f64,
 }
@@ -42,7 +45,8 @@ impl<'a> Softmax<'a> {
     /// Each row has a label under `classes`.
     pub fn new(cells: Cells<'a>, labels: &'a [u32], classes: usize, l2: f64) -> Self {
         let matrix = Matrix::new(cells);
-        Self { matrix, labels, classes, weights: None, has_intercept: false, l2 }
+        let unit = (labels.len() as f64).recip();
+        Self { matrix, labels, classes, weights: None, unit, has_intercept: false, l2 }
     }
 
     /// With a weight for each row. Their mean must be 1.
@@ -60,7 +64,7 @@ impl<'a> Softmax<'a> {
     /// `wᵢ/m`.
     #[inline(always)]
     pub(crate) fn share(&self, row: usize) -> f64 {
-        self.weights.as_ref().map_or(1.0, |weights| weights[row]) / self.labels.len() as f64
+        self.weights.as_ref().map_or(self.unit, |weights| weights[row] * self.unit)
     }
 
     /// How many numbers a class has.

@@ -77,6 +77,19 @@ pub fn probabilities(scores: &mut [f64], classes: usize) {
     normalise(scores, classes, LEAST_SCORE, |_, share| share);
 }
 
+/// Runs `work` vectorised. For the fewest `classes` it is compiled apart, with no loops over them.
+#[inline(always)]
+pub fn unrolled<T>(classes: usize, mut work: impl FnMut(usize) -> T) -> T {
+    vectorised(
+        #[inline(always)]
+        || match classes {
+            2 => work(2),
+            3 => work(3),
+            _ => work(classes),
+        },
+    )
+}
+
 /// `of_top` is given the sum of the other classes' exponentials, and the top's probability.
 #[inline(always)]
 fn normalise(scores: &mut [f64], classes: usize, least: f64, of_top: impl Fn(f64, f64) -> f64) {
@@ -85,9 +98,10 @@ fn normalise(scores: &mut [f64], classes: usize, least: f64, of_top: impl Fn(f64
     // Twice, since the kernel may round the other way.
     let nothing = 2.0 * least.exp();
     for scores in scores.chunks_mut(rows * classes) {
-        vectorised(
+        unrolled(
+            classes,
             #[inline(always)]
-            || {
+            |classes| {
                 for (scores, top) in scores.chunks_exact_mut(classes).zip(&mut tops) {
                     let mut largest = scores[0];
                     *top = 0;

@@ -11,11 +11,14 @@ from ._arguments import Floats, flat, real
 from ._data import compressed, dataset, is_sparse
 
 # A smaller array of two classes is copied, and so gets the bits that the command gives.
-_WORTH_NO_COPY = 1 << 18
+_WORTH_NO_COPY = 1 << 20
 # The command's solver has a Hessian for up to so many columns, or else for up to so many rows.
 _WIDEST = 2048
 # So many rows or values nearly always show that not all are zero.
 _GLANCE = 16
+# So many rows show how sparse an array is.
+_SAMPLE = 100
+_BYTES_PER_ENTRY = 12
 # A fit that stalls names a column with larger values.
 _LARGE = 1e6
 # An array that cannot be read where it lies is converted in blocks of so many numbers.
@@ -51,7 +54,7 @@ def fit(X: Any, codes: NDArray[Any], classes: int, settings: dict[str, Any]) -> 
 def _fit_in_place(
     X: Any, codes: NDArray[Any], classes: int, settings: dict[str, Any]
 ) -> dict[str, Any]:
-    rows = dataset("X", X, None) if is_sparse(X) else _laid_well(X)
+    rows = dataset("X", X, None) if is_sparse(X) or _is_mostly_zeros(X) else _laid_well(X)
     fitted = _native.fit_in_place(rows, flat(codes, np.uint32), classes, settings)
     if fitted is None:
         dataset("X", X, None)  # It names a value that is not finite.
@@ -71,9 +74,15 @@ def _is_blank(X: Any) -> bool:
 
 
 def _is_large_array(X: Any) -> bool:
-    if is_sparse(X) or X.size < _WORTH_NO_COPY or not lies_well(X):
+    if is_sparse(X) or X.size < _WORTH_NO_COPY or not lies_well(X) or _is_mostly_zeros(X):
         return False
     return bool(len(X) > _WIDEST or len(X) >= X.shape[1])
+
+
+def _is_mostly_zeros(X: NDArray[Any]) -> bool:
+    """Whether a sparse copy, which is quicker to fit, takes under a fifth of the array's room."""
+    sample = X[:: len(X) // _SAMPLE + 1]
+    return bool(np.count_nonzero(sample) * _BYTES_PER_ENTRY < sample.nbytes / 5)
 
 
 def _laid_well(X: Any) -> NDArray[Any]:

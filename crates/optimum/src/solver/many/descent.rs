@@ -1,14 +1,13 @@
 //! The steps: `β` makes a direction conjugate to the last, and `α` is the minimum along it.
 
 use ahb_core::{dot, norm};
-use ahb_kernels::vectorised;
 
 use super::certificate::Site;
 use super::diagonal::Diagonal;
 use super::metric::{Kind, Metric};
 use super::ridge::Ridge;
 use super::survey::Survey;
-use crate::softmax::{Odds, Point, Softmax};
+use crate::softmax::{Odds, Point, Softmax, unrolled};
 use crate::solver::log::Pace;
 use crate::solver::root::{add, gain, root, shift};
 
@@ -160,9 +159,10 @@ impl<'a> Descent<'a> {
                 add(odds, length, changes);
                 Odds::from_scores(odds, classes);
             }
-            vectorised(
+            unrolled(
+                classes,
                 #[inline(always)]
-                || {
+                |classes| {
                     let mut sums = [0.0; 2];
                     let rows = odds.chunks_exact(classes).zip(changes.chunks_exact(classes));
                     for (row, (odds, changes)) in (first..).zip(rows) {

@@ -18,8 +18,10 @@ const FLOOR: f64 = 1e-24;
 /// If the estimate is this far under the target, and the plain bound still over it, rounding is
 /// likely to keep it there.
 const FAR_UNDER: f64 = 1e-10;
-/// So it is if the estimate has not halved in this many iterations.
+/// So it is if the estimate has not halved in this many iterations,
 const LULL: u64 = 12;
+/// nor the value fallen by this share of the target.
+const STILL_GAINING: f64 = 0.1;
 /// A forecast is corrected by at most this factor, which a far point may exceed by chance.
 const LARGEST_EXCESS: f64 = 30.0;
 /// The shares of the target up to which rows forget, in turn. Too much can unbalance a light row.
@@ -28,7 +30,8 @@ const FORGETTING: [f64; 3] = [1e-6, 1e-3, 1.0];
 pub struct Judge {
     goal: Goal,
     lowest_estimate: f64,
-    /// The iteration of that estimate, or of a later proof.
+    gain: f64,
+    /// The last iteration with news of either, or with a proof.
     since: u64,
     /// After a proof that took a Hessian, the steps get as much time.
     next_proof: u64,
@@ -44,6 +47,7 @@ impl Judge {
         Self {
             goal,
             lowest_estimate: f64::INFINITY,
+            gain: 0.0,
             since: 0,
             next_proof: 0,
             lows: Vec::new(),
@@ -71,8 +75,10 @@ impl Judge {
     }
 
     pub fn note(&mut self, descent: &Descent, estimate: f64) {
-        if estimate < 0.5 * self.lowest_estimate {
-            self.lowest_estimate = estimate;
+        let has_gained = descent.gain - self.gain > STILL_GAINING * self.target(descent);
+        if has_gained || estimate < 0.5 * self.lowest_estimate {
+            self.lowest_estimate = self.lowest_estimate.min(estimate);
+            self.gain = descent.gain;
             self.since = descent.iterations;
         }
     }
