@@ -26,6 +26,7 @@ TOLERANCES = 10 ** -np.arange(3.5, 10, 0.5)
 FINE = 1e-7
 # Newton's method with a factorisation is tried up to this many weights.
 NARROW = 1500
+REPEATS = 20
 
 
 @contextmanager
@@ -36,6 +37,11 @@ def on_threads(count: int) -> Iterator[None]:
         yield
     os.environ.clear()
     os.environ.update(before)
+
+
+def rest() -> None:
+    """The threads of BLAS spin for a while after their work, and would take a core from ours."""
+    time.sleep(0.2)
 
 
 def value(model: Any, rows: Any, labels: Any) -> float:
@@ -99,6 +105,11 @@ def tasks(ahb: Ahb) -> Iterator[tuple[str, Any, Any, float, float]]:
     yield "TF-IDF", TfidfVectorizer().fit_transform(documents), labels, 1, 2
 
 
+def repeat(work: Callable[[], object]) -> None:
+    for _ in range(REPEATS):
+        work()
+
+
 def predictions(name: str, rows: Any, labels: Any) -> Iterator[Ratio]:
     ours, theirs = LogisticRegression().fit(rows, labels), sklearn.linear_model.LogisticRegression()
     # The peer predicts in the precision of the rows, as it would after its own fit.
@@ -107,7 +118,8 @@ def predictions(name: str, rows: Any, labels: Any) -> Iterator[Ratio]:
     for count, part in [("all rows", rows), ("one row", rows[:1])]:
         works = [partial(model.predict_proba, part) for model in (theirs, ours)]
         require_agreement("the probabilities", works[1](), works[0](), 1e-4)
-        their_time, our_time = in_turns(works, 30)
+        repeated = [partial(repeat, work) for work in works]
+        their_time, _, our_time = np.divide(in_turns([repeated[0], rest, repeated[1]], 3), REPEATS)
         yield Ratio(f"predict_proba, {count}", name, "scikit-learn", their_time, our_time, 0.9)
 
 
@@ -121,6 +133,6 @@ def compare(ahb: Ahb) -> Iterator[Ratio]:
                 data = f"{name}, {labels.max() + 1} classes, {kind}, threads: {threads}"
                 with on_threads(threads):
                     ours = partial(LogisticRegression(C=c).fit, rows, labels)
-                    their_time, our_time = in_turns([theirs, ours], 2 + ahb.rounds(3))
+                    their_time, _, our_time = in_turns([theirs, rest, ours], 2 + ahb.rounds(3))
                     yield Ratio(f"estimator, C = {c:g}", data, peer, their_time, our_time, must)
                     yield from predictions(data, rows, labels) if c == 1 else []

@@ -12,7 +12,9 @@ use crate::{invalid, worker};
 
 /// Threads are started for at least this many multiplications, which take about a millisecond.
 const WORTH_THREADS: usize = 2_000_000;
-/// The sparse rows of one job.
+/// A probability takes as long as this many multiplications.
+const PER_EXPONENTIAL: usize = 10;
+/// The rows of one job.
 const JOB: usize = 1024;
 
 #[derive(FromPyObject)]
@@ -70,8 +72,11 @@ pub fn fill_scores(
 #[pyfunction]
 pub fn softmax(py: Python, mut scores: PyReadwriteArray1<f64>, classes: usize) -> PyResult<()> {
     let scores = scores.as_slice_mut()?;
-    py.detach(|| ahb_optimum::probabilities(scores, classes));
-    Ok(())
+    let job = |scores: &mut [f64]| ahb_optimum::probabilities(scores, classes);
+    on_threads(py, PER_EXPONENTIAL * scores.len(), |is_parallel| match is_parallel {
+        true => scores.par_chunks_mut(JOB * classes).for_each(job),
+        false => job(scores),
+    })
 }
 
 /// Fills `pairs` with the probabilities of the negative and of the positive class.

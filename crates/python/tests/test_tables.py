@@ -1,6 +1,5 @@
 """Tables with text and gaps, against pandas and scikit-learn under the same filling."""
 
-
 import numpy as np
 import pandas as pd
 import polars as pl

@@ -30,6 +30,11 @@ def lies_well(rows: NDArray[Any]) -> bool:
     return rows.dtype in (np.float64, np.float32) and rows.flags.forc and rows.flags.aligned
 
 
+def is_csr(rows: Any) -> bool:
+    """Whether it is a sparse matrix by rows, of real numbers."""
+    return is_sparse(rows) and rows.format == "csr" and rows.dtype.kind == "f"
+
+
 def fit(X: Any, codes: NDArray[Any], classes: int, settings: dict[str, Any]) -> dict[str, Any]:
     """The native module's answer, from whichever of its solvers suits the rows."""
     if classes > 2:

@@ -149,8 +149,9 @@ class LogisticRegression(_callbacks.Mixin, ClassifierMixin, BaseEstimator):  # t
             check_is_fitted(self, "coef_")
         weights, intercepts = self._model()
         # scikit-learn's checks take far longer than one row does, and would find nothing here.
-        is_plain = type(X) is np.ndarray and X.shape[1:] == weights.shape[:1] and X.size > 0
-        if not (is_plain and _linear.lies_well(X)) or hasattr(self, "feature_names_in_"):
+        is_plain = _linear.lies_well(X) if type(X) is np.ndarray else _linear.is_csr(X)
+        fits = is_plain and X.shape[1:] == weights.shape[:1] and X.shape[0] > 0
+        if not fits or hasattr(self, "feature_names_in_"):
             X = self._validated(X, reset=False)
         if X.shape[1] != len(weights):
             raise ValueError(f"X has {X.shape[1]} features, but coef_ has {len(weights)}")

@@ -1,4 +1,9 @@
-//! For each class, the Hessian of its heaviest columns, from a sample of the rows.
+//! For each class, the Hessian of the heaviest columns, from a sample of the rows.
+//!
+//! The classes may share one, the mean of theirs, which each scales to its own diagonal. That is
+//! exact for two classes, and takes out what correlates the columns in all of them.
+
+use std::ops::Range;
 
 use rayon::prelude::*;
 
@@ -6,6 +11,7 @@ use super::diagonal::Diagonal;
 use super::ridge::Ridge;
 use crate::matrix::sum_of_outer_products;
 use crate::softmax::{Odds, Softmax};
+use crate::solver::LEAST_CURVATURE;
 use crate::solver::factor::{Factor, WIDEST};
 
 /// The sample has at most this many rows for each column.
@@ -17,39 +23,62 @@ const ROOM: usize = 1 << 23;
 /// Of sparse data at most so many columns are taken: the rest hardly meet.
 const WIDEST_SPARSE: usize = 512;
 
-pub struct Blocks {
-    columns: Vec<usize>,
-    /// Two classes have the same Hessian, and share one.
-    factors: Vec<Factor>,
-    classes: usize,
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sharing {
+    Shared,
+    Own,
 }
 
-impl Blocks {
-    pub fn count(problem: &Softmax) -> usize {
-        if problem.classes == 2 { 1 } else { problem.classes }
+pub struct Blocks {
+    columns: Vec<usize>,
+    /// One for each class, or one for all.
+    factors: Vec<Factor>,
+    /// For each class, what gives its factor that class's diagonal.
+    scales: Vec<Vec<f64>>,
+}
+
+impl Sharing {
+    pub fn count(self, problem: &Softmax) -> usize {
+        if self == Self::Shared { 1 } else { problem.classes }
     }
 
-    pub fn width(problem: &Softmax) -> usize {
+    pub fn width(self, problem: &Softmax) -> usize {
         let widest = if problem.matrix.is_dense() { WIDEST } else { WIDEST_SPARSE };
-        problem.matrix.columns().min(widest).min((ROOM / Self::count(problem)).isqrt())
+        problem.matrix.columns().min(widest).min((ROOM / self.count(problem)).isqrt())
     }
 
     /// How many rows a sample has at most.
-    pub fn sample_size(problem: &Softmax) -> usize {
-        (DEPTH * Self::width(problem)).max(SMALLEST_SAMPLE)
+    pub fn sample_size(self, problem: &Softmax) -> usize {
+        (DEPTH * self.width(problem)).max(SMALLEST_SAMPLE)
     }
+}
 
-    pub fn new(problem: &Softmax, odds: &[f64], diagonal: &Diagonal, ridge: &Ridge) -> Self {
+impl Blocks {
+    pub fn new(
+        problem: &Softmax,
+        odds: &[f64],
+        diagonal: &Diagonal,
+        ridge: &Ridge,
+        sharing: Sharing,
+    ) -> Self {
         let classes = problem.classes;
-        let mut columns = heaviest(&diagonal.spreads, classes, Self::width(problem));
+        let mut columns = heaviest(&diagonal.spreads, classes, sharing.width(problem));
         columns.retain(|column| !problem.matrix.muted.contains(column));
         let mut places = vec![usize::MAX; problem.matrix.columns()];
         columns.iter().enumerate().for_each(|(place, &column)| places[column] = place);
 
-        let of_class = |class: usize| {
-            let means: Vec<f64> =
-                columns.iter().map(|column| diagonal.means[column * classes + class]).collect();
-            let rows = sample(problem, odds, class, diagonal.totals[class]);
+        let of_group = |group: Range<usize>| {
+            let mean =
+                |of: &dyn Fn(usize) -> f64| group.clone().map(of).sum::<f64>() / group.len() as f64;
+            let total = mean(&|class| diagonal.totals[class]);
+            let centre = |column: &usize| {
+                mean(&|k| diagonal.totals[k] * diagonal.means[column * classes + k]) / total
+            };
+            let centres: Vec<f64> = columns.iter().map(centre).collect();
+            let curvatures = (0..problem.labels.len()).map(|row| {
+                problem.share(row) * mean(&|class| Odds::curvature(odds[row * classes + class]))
+            });
+            let rows = sample(curvatures, total / sharing.sample_size(problem) as f64);
             let mut hessian = sum_of_outer_products(rows.len(), columns.len(), &|index, vector| {
                 let (row, curvature) = rows[index];
                 problem.matrix.visit(row, |column, value| {
@@ -58,30 +87,43 @@ impl Blocks {
                     }
                 });
                 let root = curvature.sqrt();
-                vector.iter_mut().zip(&means).for_each(|(a, mean)| *a = (*a - mean) * root);
+                vector.iter_mut().zip(&centres).for_each(|(a, centre)| *a = (*a - centre) * root);
             });
             // What the sample has missed of a column is still on the diagonal.
-            for (place, column) in columns.iter().enumerate() {
-                let spread = diagonal.spreads[column * classes + class];
+            let mut spreads = Vec::new();
+            for (place, &column) in columns.iter().enumerate() {
+                let spread = mean(&|class| diagonal.spreads[column * classes + class]);
                 hessian[(place, place)] =
-                    hessian[(place, place)].max(spread) + ridge.columns[*column];
+                    hessian[(place, place)].max(spread) + ridge.columns[column];
+                spreads.push(spread);
             }
-            Factor::new(hessian)
+            let scales = |class: usize| {
+                let scale = |(&column, shared): (&usize, &f64)| {
+                    let added = ridge.columns[column] + LEAST_CURVATURE;
+                    ((shared + added) / (diagonal.spreads[column * classes + class] + added)).sqrt()
+                };
+                columns.iter().zip(&spreads).map(scale).collect::<Vec<f64>>()
+            };
+            (Factor::new(hessian), group.clone().map(scales).collect::<Vec<_>>())
         };
-        let factors = (0..Self::count(problem)).into_par_iter().map(of_class).collect();
-        Self { columns, factors, classes }
+        let size = classes / sharing.count(problem);
+        let groups = (0..classes).into_par_iter().step_by(size).map(|first| first..first + size);
+        let (factors, scales): (_, Vec<_>) = groups.map(of_group).unzip();
+        Self { columns, factors, scales: scales.concat() }
     }
 
     /// For each class, its block's inverse times its part of `weights`.
     pub fn solve(&self, weights: &[f64]) -> Vec<Vec<f64>> {
-        let classes = self.classes;
-        let of_class = |class: usize| {
-            let mut part: Vec<f64> =
-                self.columns.iter().map(|column| weights[column * classes + class]).collect();
+        let classes = self.scales.len();
+        let of_class = |(class, scales): (usize, &Vec<f64>)| {
+            let scaled =
+                |(column, scale): (&usize, &f64)| scale * weights[column * classes + class];
+            let mut part: Vec<f64> = self.columns.iter().zip(scales).map(scaled).collect();
             self.factors[class % self.factors.len()].solve(&mut part);
+            part.iter_mut().zip(scales).for_each(|(number, scale)| *number *= scale);
             part
         };
-        (0..classes).into_par_iter().map(of_class).collect()
+        self.scales.par_iter().enumerate().map(of_class).collect()
     }
 
     pub fn place(&self, parts: &[Vec<f64>], weights: &mut [f64]) {
@@ -104,12 +146,10 @@ fn heaviest(spreads: &[f64], classes: usize, count: usize) -> Vec<usize> {
 
 /// Rows, each with the curvature that it stands for. One with much stands for itself; of the others,
 /// one is taken whenever their curvatures have added up to as much.
-fn sample(problem: &Softmax, odds: &[f64], class: usize, total: f64) -> Vec<(usize, f64)> {
-    let much = total / Blocks::sample_size(problem) as f64;
+fn sample(curvatures: impl Iterator<Item = f64>, much: f64) -> Vec<(usize, f64)> {
     let mut gathered = 0.5 * much;
     let mut rows = Vec::new();
-    for (row, odds) in odds.chunks_exact(problem.classes).enumerate() {
-        let curvature = problem.share(row) * Odds::curvature(odds[class]);
+    for (row, curvature) in curvatures.enumerate() {
         if curvature >= much {
             rows.push((row, curvature));
             continue;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::blocks::Blocks;
+use super::blocks::{Blocks, Sharing};
 use super::diagonal::Diagonal;
 use super::ridge::Ridge;
 use super::whole::Whole;
@@ -36,7 +36,7 @@ const CHANGE: f64 = 2.0;
 
 pub enum Kind {
     Diagonal(Diagonal),
-    Blocks(Diagonal),
+    Blocks(Diagonal, Sharing),
     Whole(Whole),
 }
 
@@ -46,8 +46,9 @@ pub struct Metric {
     pub built: u64,
     /// How many whole Hessians have been built at a cost.
     hessians: u64,
-    blocks_cost: f64,
-    /// In iterations, like the other. It is infinite if it does not fit.
+    shared_cost: f64,
+    own_cost: f64,
+    /// In iterations, like the others. A cost is infinite where its kind does not suit.
     pub whole_cost: f64,
 }
 
@@ -56,7 +57,7 @@ impl Metric {
         let matrix = &problem.matrix;
         let rows = matrix.rows() as f64;
         let classes = problem.classes as f64;
-        let vectors = Blocks::count(problem) as f64;
+        let vectors = if problem.classes == 2 { 1.0 } else { classes };
         let entry = if matrix.is_dense() { DENSE_ENTRY + vectors } else { SPARSE_ENTRY * vectors };
         let numbers = (rows + matrix.columns() as f64) * classes;
         let iteration = 2.0 * matrix.entries() as f64 * entry + NUMBER * numbers;
@@ -71,16 +72,30 @@ impl Metric {
             if (count + 1.0) * (side as f64).powi(2) <= room { 1.0 } else { CROWDING }
         };
 
-        let sample = rows.min(Blocks::sample_size(problem) as f64);
-        let width = Blocks::width(problem);
-        let blocks_cost = 1.0 + rent(vectors, width) * vectors * hessian(sample, width) / iteration;
+        let of_blocks = |sharing: Sharing| {
+            let sample = rows.min(sharing.sample_size(problem) as f64);
+            let count = sharing.count(problem) as f64;
+            let width = sharing.width(problem);
+            1.0 + rent(count, width) * count * hessian(sample, width) / iteration
+        };
+        // Words go together differently in each class, and two classes have one Hessian.
+        let may_share = problem.classes == 2 || matrix.is_dense();
+        let shared_cost = if may_share { of_blocks(Sharing::Shared) } else { f64::INFINITY };
+        let own_cost = if problem.classes > 2 { of_blocks(Sharing::Own) } else { f64::INFINITY };
         let side = Whole::side(problem);
         let whole_cost = match hessian(rows, side) {
             _ if side > WIDEST => f64::INFINITY,
             ..=TRIFLE => 0.0,
             time => rent(1.0, side) * time / iteration,
         };
-        Self { kind: Kind::Diagonal(diagonal), built: 0, hessians: 0, blocks_cost, whole_cost }
+        Self {
+            kind: Kind::Diagonal(diagonal),
+            built: 0,
+            hessians: 0,
+            shared_cost,
+            own_cost,
+            whole_cost,
+        }
     }
 
     /// Builds what is due before this `iteration`, if that pays in the iterations that are `ahead`.
@@ -95,6 +110,12 @@ impl Metric {
         let savings = ahead - FEWEST_AHEAD;
         let earned = savings.min(iteration as f64);
         let waited = savings.min((iteration - self.built) as f64);
+        let blocks = |sharing| {
+            let ridge = ridge();
+            let diagonal = Diagonal::new(problem, odds, &ridge);
+            let blocks = Blocks::new(problem, odds, &diagonal, &ridge, sharing);
+            Kind::Blocks(diagonal.with_blocks(problem, blocks), sharing)
+        };
         self.kind = match &self.kind {
             // A Hessian that is never stale needs no damping beside a penalty.
             _ if self.whole_cost == 0.0 && problem.l2 > 0.0 => {
@@ -102,13 +123,10 @@ impl Metric {
             }
             Kind::Whole(_) if waited < self.whole_cost => return,
             _ if earned >= self.whole_cost => Kind::Whole(Whole::new(problem, odds, &ridge())),
-            Kind::Blocks(_) if waited < self.blocks_cost => return,
-            _ if earned >= self.blocks_cost => {
-                let ridge = ridge();
-                let diagonal = Diagonal::new(problem, odds, &ridge);
-                let blocks = Blocks::new(problem, odds, &diagonal, &ridge);
-                Kind::Blocks(diagonal.with_blocks(problem, blocks))
-            }
+            Kind::Blocks(_, Sharing::Own) if waited < self.own_cost => return,
+            _ if earned >= self.own_cost => blocks(Sharing::Own),
+            Kind::Blocks(..) if waited < self.shared_cost.max(LONGEST_WAIT) => return,
+            _ if earned >= self.shared_cost => blocks(Sharing::Shared),
             Kind::Diagonal(old)
                 if waited >= LONGEST_WAIT || (waited >= 1.0 && has_changed(problem, odds, old)) =>
             {
@@ -143,7 +161,7 @@ impl Kind {
     pub fn solve(&self, problem: &Softmax, v: &[f64]) -> Vec<f64> {
         let mut solved = v.to_vec();
         match self {
-            Self::Diagonal(diagonal) | Self::Blocks(diagonal) => diagonal.solve(&mut solved),
+            Self::Diagonal(diagonal) | Self::Blocks(diagonal, _) => diagonal.solve(&mut solved),
             Self::Whole(whole) => whole.solve(&mut solved),
         }
         problem.centre(&mut solved);
@@ -155,7 +173,8 @@ impl fmt::Display for Kind {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.write_str(match self {
             Self::Diagonal(_) => "diagonal",
-            Self::Blocks(_) => "a Hessian for each class",
+            Self::Blocks(_, Sharing::Shared) => "one Hessian for all classes",
+            Self::Blocks(_, Sharing::Own) => "a Hessian for each class",
             Self::Whole(_) => "Hessian",
         })
     }
