@@ -20,7 +20,7 @@ const NUMBER: f64 = 150.0;
 /// A Hessian that takes no longer is built for every step.
 const TRIFLE: f64 = 3e6;
 
-/// Hessians may hold this many numbers for each entry of the data: a fifth of an array in `f32`.
+/// A fit may hold this many numbers for each entry of the data: a fifth of an array in `f32`.
 const SPARE_ROOM: f64 = 0.1;
 /// They may always hold this many, which take 5 MB.
 const LEAST_ROOM: f64 = 6e5;
@@ -66,10 +66,11 @@ impl Metric {
             rows * side * (0.5 * side + 4.0 * DENSE_ENTRY) + side.powi(3) / 3.0
         };
 
-        // A factorisation holds its matrix twice.
-        let room = (matrix.entries() as f64 * SPARE_ROOM).max(LEAST_ROOM);
+        // Each row and class has a score, a probability and a change.
+        let room = (matrix.entries() as f64 * SPARE_ROOM - 3.0 * rows * classes).max(LEAST_ROOM);
+        // A matrix is held twice, while it is factored or renewed.
         let rent = |count: f64, side: usize| {
-            if (count + 1.0) * (side as f64).powi(2) <= room { 1.0 } else { CROWDING }
+            if 2.0 * count * (side as f64).powi(2) <= room { 1.0 } else { CROWDING }
         };
 
         let of_blocks = |sharing: Sharing| {

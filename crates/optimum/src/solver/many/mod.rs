@@ -27,8 +27,8 @@ use crate::softmax::{Odds, Softmax};
 
 /// Without a penalty, a wrong class this far under a row's own has been left behind for good,
 const GONE: f64 = 100.0;
-/// unless fewer than this share of the rows have one: those may be outliers.
-const MORE_THAN_OUTLIERS: f64 = 0.1;
+/// unless fewer than this share of the rows have one: heavy tails can do that too.
+const MORE_THAN_OUTLIERS: f64 = 0.5;
 
 impl Softmax<'_> {
     /// As [`solve`](crate::solve). The weights go class after class, each with its intercept last.
