@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use ahb_methods::rules::{self, Parameters};
+use ahb_methods::rules::Parameters;
 use ahb_methods::{Averaging, Momentum};
 
 use crate::Instance;
@@ -15,6 +15,7 @@ use crate::{Error, Settings};
 pub(crate) type Rule = Box<dyn Momentum + Send>;
 pub(crate) type Average = Box<dyn Averaging + Send>;
 pub(crate) type BuildProblem = dyn Fn(&Settings, &Path) -> Result<Instance, Error> + Send + Sync;
+type Optimal = fn(f64, f64) -> Result<Parameters, ahb_methods::Error>;
 type BuildRule = dyn Fn(&Settings, &RunSettings) -> Result<Rule, Error> + Send + Sync;
 pub(crate) type BuildAverage =
     dyn Fn(&str, &RunSettings) -> Result<Option<Average>, Error> + Send + Sync;
@@ -60,7 +61,7 @@ pub(crate) struct MethodKind {
     pub keys: Vec<Key>,
     pub build: Arc<BuildRule>,
     /// What `"optimal"` means, from `L` and `μ`.
-    pub optimal: fn(f64, f64) -> Result<Parameters, ahb_methods::Error>,
+    pub optimal: Option<Optimal>,
 }
 
 impl Registry {
@@ -86,7 +87,7 @@ impl Registry {
     }
 
     /// Adds a `[[method]]` kind. Besides `keys` it accepts `alpha`, `beta`, `averaging` and
-    /// `record_control`.
+    /// `record_control`. A new kind refuses `"optimal"`, until [`set_optimal`](Self::set_optimal).
     pub fn add_method(
         &mut self,
         kind: &str,
@@ -106,10 +107,28 @@ impl Registry {
         let entry = MethodKind {
             keys: [&common, keys].concat(),
             build: Arc::new(build),
-            optimal: rules::optimal,
+            optimal: self.methods.get(kind).and_then(|replaced| replaced.optimal),
         };
         self.plain.remove(kind);
         self.methods.insert(kind.to_owned(), entry);
+    }
+
+    /// Says what `"optimal"` means for a method that has been added, as a function of `L` and `μ`.
+    /// Where that fails, the run is skipped. Returns whether there is such a `kind`.
+    ///
+    /// ```
+    /// use ahb_methods::{HeavyBall, rules};
+    ///
+    /// let mut registry = ahb_study::Registry::default();
+    /// registry.add_method("mine", &[], |_, run| Ok(Box::new(HeavyBall::new(run.alpha(), run.beta()?)?)));
+    /// assert!(registry.set_optimal("mine", rules::optimal));
+    /// ```
+    pub fn set_optimal(
+        &mut self,
+        kind: &str,
+        optimal: fn(f64, f64) -> Result<Parameters, ahb_methods::Error>,
+    ) -> bool {
+        self.methods.get_mut(kind).map(|method| method.optimal = Some(optimal)).is_some()
     }
 
     /// Adds an averaging, spelled `name` or `name:argument`. `build` gets the argument, empty if

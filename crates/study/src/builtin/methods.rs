@@ -57,14 +57,6 @@ pub fn register(registry: &mut Registry) {
         scheduled(Nesterov::new(run.alpha(), run.beta()?)?, settings, run)
     });
     registry.add_method("schedule-free", &[Grid("warmup")], |settings, run| {
-        let is_optimal = |key| {
-            settings
-                .peek::<String>(key)
-                .is_ok_and(|text| text.is_some_and(|text| text.eq_ignore_ascii_case("optimal")))
-        };
-        if let Some(key) = ["alpha", "beta"].into_iter().find(|key| is_optimal(key)) {
-            return Err(settings.error(key, "schedule-free has no \"optimal\" parameters"));
-        }
         scheduled(ScheduleFree::new(run.alpha(), run.beta()?)?, settings, run)
     });
     registry.add_method("decaying", &[], |_, run| Ok(Box::new(Decaying::new(run.alpha())?)));
@@ -96,17 +88,17 @@ pub fn register(registry: &mut Registry) {
         Ok(Box::new(HandOver::new(transient, alpha, beta)?))
     });
 
+    for kind in ["heavy-ball", "decaying", "restarted", "hand-over"] {
+        registry.set_optimal(kind, rules::optimal);
+    }
     // Heavy ball's α* would make these two diverge.
-    if let Some(nesterov) = registry.methods.get_mut("nesterov") {
-        nesterov.optimal = |smoothness, mu| {
-            Ok(Parameters {
-                alpha: smoothness.recip(),
-                beta: rules::optimal(smoothness, mu)?.beta.sqrt(),
-            })
-        };
-    }
-    if let Some(descent) = registry.methods.get_mut("gradient-descent") {
-        descent.optimal =
-            |smoothness, mu| Ok(Parameters { alpha: 2.0 / (smoothness + mu), beta: 0.0 });
-    }
+    registry.set_optimal("nesterov", |smoothness, mu| {
+        Ok(Parameters {
+            alpha: smoothness.recip(),
+            beta: rules::optimal(smoothness, mu)?.beta.sqrt(),
+        })
+    });
+    registry.set_optimal("gradient-descent", |smoothness, mu| {
+        Ok(Parameters { alpha: 2.0 / (smoothness + mu), beta: 0.0 })
+    });
 }

@@ -60,7 +60,7 @@ pub fn expand(spec: &Spec, registry: &Registry) -> Result<Vec<Arc<Choice>>, Erro
     for table in &spec.methods {
         let (method, kind, grid) = look_up(&registry.methods, |kind| &kind.keys, table)?;
         for settings in table.grid(&grid)? {
-            choices.push(Arc::new(Choice {
+            let choice = Choice {
                 method: method.to_owned(),
                 kind: kind.clone(),
                 is_plain: registry.plain.contains(method),
@@ -72,10 +72,24 @@ pub fn expand(spec: &Spec, registry: &Registry) -> Result<Vec<Arc<Choice>>, Erro
                     scheme(&settings, registry, "uniform")?,
                 ],
                 settings,
-            }));
+            };
+            choice.require_known_optimal()?;
+            choices.push(Arc::new(choice));
         }
     }
     Ok(choices)
+}
+
+impl Choice {
+    fn require_known_optimal(&self) -> Result<(), Error> {
+        let key = match (&self.alpha, &self.beta) {
+            _ if self.kind.optimal.is_some() => return Ok(()),
+            (Parameter::Optimal, _) => "alpha",
+            (_, Some(Parameter::Optimal)) => "beta",
+            _ => return Ok(()),
+        };
+        Err(self.settings.error(key, format!("{} has no \"optimal\" parameters", self.method)))
+    }
 }
 
 fn records_control(settings: &Settings, spec: &Spec) -> Result<bool, Error> {
@@ -188,7 +202,7 @@ impl Point {
     ) -> Result<Option<Self>, Error> {
         let Choice { settings, beta, .. } = &**choice;
         let Case { smoothness, mu, .. } = *case;
-        let optimal = (choice.kind.optimal)(smoothness, mu).ok();
+        let optimal = choice.kind.optimal.and_then(|optimal| optimal(smoothness, mu).ok());
         let beta_value = match beta {
             None => None,
             Some(Parameter::Given(beta)) => Some(beta.resolve(|| smoothness)),
