@@ -1,6 +1,5 @@
 //! A fit of rows whose classes are numbered, wherever the rows lie.
 
-use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use ahb_optimum::{Cells, Goal, Progress, Softmax, Solution};
@@ -89,7 +88,7 @@ impl<'a> Coded<'a> {
 
     pub(crate) fn objective(&self) -> Softmax<'a> {
         Softmax::new(self.cells, self.codes, self.classes, self.l2)
-            .with_weights(self.shares().map(Cow::Owned))
+            .with_weights(self.shares().map(Into::into))
             .with_intercept(self.has_intercept)
     }
 

@@ -26,5 +26,5 @@ pub use line::{Line, logistic_along};
 pub use loss::Loss;
 pub use minibatch::SampleLayout;
 #[doc(hidden)]
-pub use prefetch::prefetch;
+pub use prefetch::{LINE, prefetch, prefetch_all};
 pub use scratch::Scratch;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ahb_kernels::{prefetch, vectorised};
+use ahb_kernels::{LINE, prefetch, vectorised};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
@@ -23,7 +23,6 @@ const SHORT_LINE: usize = 64;
 /// This many lines are read side by side, to keep the memory busy.
 const ABREAST: usize = 4;
 const LANES: usize = 8;
-const CACHE_LINE: usize = 64;
 
 /// The numbers of an array.
 #[derive(Clone, Copy)]
@@ -213,7 +212,7 @@ impl<T: Copy + Into<f64>> Lines<'_, T> {
     #[inline(always)]
     fn fetch_ahead(&self, first: usize, place: usize) {
         let next = (first + ABREAST) * self.stride + place * ABREAST;
-        for offset in (0..LANES * ABREAST).step_by(CACHE_LINE / size_of::<T>()) {
+        for offset in (0..LANES * ABREAST).step_by(LINE / size_of::<T>()) {
             prefetch(self.numbers, next + offset);
         }
     }

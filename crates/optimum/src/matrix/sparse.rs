@@ -3,14 +3,12 @@
 use std::ops::Range;
 
 use ahb_data::Dataset;
-use ahb_kernels::{prefetch, without_gathers};
+use ahb_kernels::{prefetch_all, without_gathers};
 
 use super::Power;
 
 /// More weights than this outgrow the nearer caches, and are asked for a row ahead.
 const CACHED: usize = 100_000;
-/// The weights in a cache line.
-const PER_LINE: usize = 8;
 
 /// Calls `kernel::<N>(first, ..)` for groups of `N` classes that cover `width`. A group of a
 /// constant size stays in registers.
@@ -47,7 +45,8 @@ pub fn sparse_scores<I: Iterator<Item = (usize, f64)>>(
         || {
             for (row, scores) in scores.chunks_exact_mut(width).enumerate() {
                 if row + 1 < ahead {
-                    entries(row + 1).for_each(|(column, _)| fetch(weights, column, width));
+                    entries(row + 1)
+                        .for_each(|(column, _)| prefetch_all(&weights[column * width..][..width]));
                 }
                 in_groups!(width, gather(entries(row), weights, offsets, scores));
             }
@@ -73,11 +72,6 @@ pub fn add_transposed(
             }
         },
     );
-}
-
-#[inline(always)]
-fn fetch(weights: &[f64], column: usize, width: usize) {
-    (0..width).step_by(PER_LINE).for_each(|class| prefetch(weights, column * width + class));
 }
 
 #[inline(always)]

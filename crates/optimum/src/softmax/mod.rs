@@ -3,7 +3,7 @@
 mod objective;
 mod odds;
 
-use std::borrow::Cow;
+use std::sync::Arc;
 
 use ahb_core::dot;
 use ahb_kernels::{Exact, vectorised};
@@ -25,7 +25,7 @@ pub struct Softmax<'a> {
     pub(crate) matrix: Matrix<'a>,
     pub(crate) labels: &'a [u32],
     pub(crate) classes: usize,
-    weights: Option<Cow<'a, [f64]>>,
+    weights: Option<Arc<[f64]>>,
     /// `1/m`.
     unit: f64,
     pub(crate) has_intercept: bool,
@@ -51,7 +51,7 @@ impl<'a> Softmax<'a> {
 
     /// With a weight for each row. Their mean must be 1.
     #[must_use]
-    pub fn with_weights(self, weights: Option<Cow<'a, [f64]>>) -> Self {
+    pub fn with_weights(self, weights: Option<Arc<[f64]>>) -> Self {
         Self { weights, ..self }
     }
 
@@ -97,7 +97,7 @@ impl<'a> Softmax<'a> {
     pub(crate) fn point(&self, x: Vec<f64>) -> Point {
         let mut scores = vec![0.0; self.labels.len() * self.classes];
         self.scores(&x, &mut scores);
-        let mut point = Point { x, odds: scores.clone(), scores };
+        let mut point = Point { x, odds: vec![0.0; scores.len()], scores };
         self.find_odds(&mut point);
         point
     }
@@ -222,6 +222,19 @@ impl<'a> Softmax<'a> {
         let mut gradient: Vec<f64> = sums.into_iter().map(Exact::round).collect();
         self.add_penalty(&mut gradient, x);
         gradient
+    }
+
+    /// The curvature of each class's intercept.
+    pub(crate) fn curvatures(&self, odds: &[f64]) -> Vec<f64> {
+        let mut totals = vec![0.0; self.classes];
+        for (row, odds) in odds.chunks_exact(self.classes).enumerate() {
+            let share = self.share(row);
+            totals
+                .iter_mut()
+                .zip(odds)
+                .for_each(|(sum, &odd)| *sum += share * Odds::curvature(odd));
+        }
+        totals
     }
 
     /// Adds `ℓ2·W` to sums over the rows, and drops those for intercepts that are not there.

@@ -5,6 +5,8 @@ use faer::{Mat, MatMut, Side};
 
 /// The most columns of a Hessian. It then takes 32 MB, and its factor about a second.
 pub const WIDEST: usize = 2048;
+/// With a unit diagonal, an inverse whose trace is below this has three digits or more.
+pub const TRUSTED: f64 = 1e10;
 /// The unit diagonal is raised by the first of these that lets the factorisation succeed.
 const DAMPINGS: [f64; 4] = [1e-13, 1e-11, 1e-8, 1e-4];
 /// A column with less curvature is not rescaled, since the squares of its scale would overflow.

@@ -4,6 +4,7 @@ import sys
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import _native
 from ._arguments import Floats, flat, real
@@ -29,13 +30,17 @@ def dataset(name: str, rows: Any, labels: Floats | None) -> _native.Data:
         raise ValueError(f"{name} has {count} rows, but y has {len(labels)} labels")
     if is_sparse(rows):
         rows = compressed(name, rows)
-        kind = np.int32 if rows.indices.dtype == rows.indptr.dtype == np.int32 else np.int64
-        indices = (flat(rows.indptr, kind), flat(rows.indices, kind))
-        return _native.Data(name, features, indices, flat(real(name, rows.data)), labels)
+        return _native.Data(name, features, csr_indices(rows), flat(real(name, rows.data)), labels)
     built, step = _native.Rows(name, count, features), max(1, _BLOCK // features)
     for first in range(0, count, step):
         built.extend(flat(rows[first : first + step]), labels[first : first + step])
     return built.finish()
+
+
+def csr_indices(rows: Any) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Its `indptr` and `indices`, in one of the two types that the native module takes."""
+    kind = np.int32 if rows.indices.dtype == rows.indptr.dtype == np.int32 else np.int64
+    return flat(rows.indptr, kind), flat(rows.indices, kind)
 
 
 def compressed(name: str, matrix: Any) -> Any:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._arguments import Floats, flat, real
-from ._data import compressed, dataset, is_sparse
+from ._data import compressed, csr_indices, dataset, is_sparse
 
 # A smaller array of two classes is copied, and so gets the bits that the command gives.
 _WORTH_NO_COPY = 1 << 20
@@ -117,10 +117,9 @@ def scores(X: Any, weights: Floats, intercepts: Floats) -> Floats:
 
 def _parts(matrix: Any) -> tuple[tuple[NDArray[Any], NDArray[Any]], NDArray[Any]]:
     rows = matrix if matrix.format == "csr" else compressed("X", matrix)
-    index = np.int32 if rows.indices.dtype == rows.indptr.dtype == np.int32 else np.int64
     values = real("X", rows.data)
     kind = np.float32 if values.dtype == np.float32 else np.float64
-    return (flat(rows.indptr, index), flat(rows.indices, index)), flat(values, kind)
+    return csr_indices(rows), flat(values, kind)
 
 
 def probabilities(found: Floats) -> Floats:

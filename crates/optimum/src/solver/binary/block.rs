@@ -10,11 +10,9 @@ use ahb_kernels::{Exact, vectorised};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::{Mat, Par};
 
-use crate::solver::factor::Factor;
+use crate::solver::factor::{Factor, TRUSTED};
 use crate::training::{Gradient, Point, Training};
 
-/// With a unit diagonal, an inverse whose trace is below this has three digits or more.
-const TRUSTED: f64 = 1e10;
 /// A certificate has room for a Hessian that is wrong by this share.
 const TOLERATED: f64 = 0.05;
 /// A column is a combination of others if they cancel it by more than this factor: weights in

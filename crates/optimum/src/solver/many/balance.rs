@@ -31,7 +31,7 @@ pub struct Cost {
 impl Balance {
     pub fn new(problem: &Softmax, odds: &[f64]) -> Self {
         let classes = problem.classes;
-        let totals = super::metric::totals(problem, odds);
+        let totals = problem.curvatures(odds);
         let mut order: Vec<usize> = (0..classes).collect();
         order.sort_by(|&a, &b| totals[a].total_cmp(&totals[b]));
         let mut links = sum_of_outer_products(problem.labels.len(), classes, &|row, vector| {

@@ -204,7 +204,7 @@ impl<'a> Dual<'a> {
         // That step adds at most this to `R`, by Cauchy and Schwarz, since no `Hᵢ` is over ½.
         let moved = (0.5 * cost.decrement).sqrt();
         let of_penalty = f64::EPSILON * problem.l2 * norm(&point.x[..weights.len()]);
-        let residual = norm(weights) + survey.row_norm * (moved + self.error) + of_penalty;
+        let residual = norm(weights) + survey.row_norm() * (moved + self.error) + of_penalty;
         // Scores that are off by `δ` raise the divergence to at most `(χ + δ)²`.
         let distance = self.distance + cost.decrement.sqrt() + drift + ROUNDING_OF_ODDS;
         let bound = distance.powi(2) + (residual / (2.0 * problem.l2).sqrt()).powi(2);

@@ -6,7 +6,7 @@ use super::blocks::{Blocks, Sharing};
 use super::diagonal::Diagonal;
 use super::ridge::Ridge;
 use super::whole::Whole;
-use crate::softmax::{Odds, Softmax};
+use crate::softmax::Softmax;
 use crate::solver::factor::WIDEST;
 use crate::solver::scaling::LONGEST_WAIT;
 
@@ -153,7 +153,7 @@ impl Metric {
 }
 
 fn has_changed(problem: &Softmax, odds: &[f64], old: &Diagonal) -> bool {
-    let mut pairs = totals(problem, odds).into_iter().zip(&old.totals);
+    let mut pairs = problem.curvatures(odds).into_iter().zip(&old.totals);
     pairs.any(|(new, &old)| new > CHANGE * old || old > CHANGE * new)
 }
 
@@ -179,14 +179,4 @@ impl fmt::Display for Kind {
             Self::Whole(_) => "Hessian",
         })
     }
-}
-
-/// The curvature of each class's intercept.
-pub fn totals(problem: &Softmax, odds: &[f64]) -> Vec<f64> {
-    let mut totals = vec![0.0; problem.classes];
-    for (row, odds) in odds.chunks_exact(problem.classes).enumerate() {
-        let share = problem.share(row);
-        totals.iter_mut().zip(odds).for_each(|(sum, &odd)| *sum += share * Odds::curvature(odd));
-    }
-    totals
 }

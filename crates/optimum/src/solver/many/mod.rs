@@ -23,7 +23,7 @@ use super::log::Report;
 use super::root::add;
 use super::verdict::{FAR_MARGIN, SHORT_STEP, Verdict};
 use super::{Goal, Phases, Solution, Watch};
-use crate::softmax::{Odds, Softmax};
+use crate::softmax::Softmax;
 
 /// Without a penalty, a wrong class this far under a row's own has been left behind for good,
 const GONE: f64 = 100.0;
@@ -130,9 +130,7 @@ impl Phases for Many<'_> {
         let is_right = |(row, &label): (usize, &u32)| {
             let scores = problem.of_row(&point.scores, row);
             let as_high = scores.iter().filter(|&&score| score >= scores[label as usize]);
-            problem.share(row) == 0.0
-                || (Odds(problem.of_row(&point.odds, row)).top() == label as usize
-                    && as_high.count() == 1)
+            problem.share(row) == 0.0 || as_high.count() == 1
         };
         problem.l2 == 0.0 && problem.labels.iter().enumerate().all(is_right)
     }

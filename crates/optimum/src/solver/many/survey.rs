@@ -16,8 +16,6 @@ pub struct Survey {
     pub means: Vec<f64>,
     /// Of their squares.
     pub squares: Vec<f64>,
-    /// The root of the mean of `‖aᵢ‖²`.
-    pub row_norm: f64,
 }
 
 impl Survey {
@@ -28,8 +26,7 @@ impl Survey {
             (first..).zip(shares).for_each(|(row, share)| *share = problem.share(row));
         });
         let is_moderate = squares.iter().all(|&square| square <= LARGEST_SQUARE);
-        let row_norm = squares[..problem.matrix.columns()].iter().sum::<f64>().sqrt();
-        is_moderate.then_some(Self { means, squares, row_norm })
+        is_moderate.then_some(Self { means, squares })
     }
 
     /// The columns that have one value in all rows that count, each with that value. They are cleared.
@@ -48,8 +45,12 @@ impl Survey {
                 self.squares[column] = 0.0;
             }
         }
-        self.row_norm = self.squares[..columns].iter().sum::<f64>().sqrt();
         constants
+    }
+
+    /// The root of the mean of `‖aᵢ‖²`.
+    pub fn row_norm(&self) -> f64 {
+        self.squares[..self.squares.len() - 1].iter().sum::<f64>().sqrt()
     }
 
     fn variance(&self, column: usize) -> f64 {

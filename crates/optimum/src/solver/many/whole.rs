@@ -6,15 +6,10 @@
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
 
-use super::metric::totals;
 use super::ridge::Ridge;
 use crate::matrix::{Power, sum_of_outer_products};
 use crate::softmax::{Odds, Softmax};
-use crate::solver::factor::Factor;
-
-/// Scaled to a unit diagonal, its inverse may have this trace. Rounding errors of 1e-13 in its
-/// entries then change `gᵀH⁻¹g` by a hundredth or so.
-const LARGEST_INVERSE: f64 = 1e10;
+use crate::solver::factor::{Factor, TRUSTED};
 
 pub struct Whole {
     /// All classes but the ground.
@@ -31,7 +26,7 @@ impl Whole {
 
     /// The ground is the class with the most curvature, which the others all meet.
     pub fn new(problem: &Softmax, odds: &[f64], ridge: &Ridge) -> Self {
-        let totals = totals(problem, odds);
+        let totals = problem.curvatures(odds);
         let ground = (0..problem.classes).max_by(|&a, &b| totals[a].total_cmp(&totals[b]));
         let moving: Vec<usize> = (0..problem.classes).filter(|&k| Some(k) != ground).collect();
         let centres = problem.has_intercept.then(|| centres(problem, odds));
@@ -119,9 +114,8 @@ impl Whole {
     /// Whether neither rounding nor the damping hides a direction.
     pub fn is_trustworthy(&self) -> bool {
         let cholesky = self.factor.cholesky.as_ref().filter(|_| self.factor.is_faithful);
-        cholesky.is_some_and(|cholesky| {
-            cholesky.inverse().diagonal().column_vector().sum() <= LARGEST_INVERSE
-        })
+        cholesky
+            .is_some_and(|cholesky| cholesky.inverse().diagonal().column_vector().sum() <= TRUSTED)
     }
 }
 
