@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 
 ROOT = Path(__file__).parents[3]
+PROGRAM = os.environ.get("AHB_COMMAND", ROOT / "target/debug/ahb")
 
 
 @pytest.fixture
 def command(tmp_path):
     """Runs the `ahb` command in `tmp_path`, and gives its JSON if it is asked for."""
-    program = os.environ.get("AHB_COMMAND", ROOT / "target/debug/ahb")
 
     def run(line):
         done = subprocess.run(
-            [program, *line.split()], cwd=tmp_path, capture_output=True, check=True
+            [PROGRAM, *line.split()], cwd=tmp_path, capture_output=True, check=True
         )
         return json.loads(done.stdout) if "--json" in line else done.stdout
 

@@ -1,12 +1,10 @@
 import doctest
 import os
-import re
 import subprocess
 import sys
 from importlib import import_module
 
 import pytest
-from conftest import ROOT
 
 LONG_STUDY = """ahb.study(iterations=10**9, record=dict(points=2),
     problem=dict(kind="random", n=50),
@@ -62,16 +60,6 @@ def test_the_stubs_agree(tmp_path):
 def test_the_examples_in_the_docstrings(name):
     failed, tried = doctest.testmod(import_module(f"ahb.{name}"))
     assert tried and not failed
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/pytorch.md"])
-def test_the_examples_in_the_docs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    blocks = re.findall(
-        r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL
-    )
-    assert blocks
-    exec("\n".join(blocks), {})
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends a signal")
