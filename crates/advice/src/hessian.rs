@@ -1,6 +1,6 @@
 use ahb_analysis::{Parameters, Spectrum, rules};
+use ahb_core::Error;
 use ahb_problems::Eigenpairs;
-use ahb_study::Error;
 
 use crate::Parameter;
 use crate::answer::refused;

@@ -7,8 +7,9 @@ mod noise;
 mod overshoot;
 mod parameter;
 
+pub use ahb_core::{Error, Front, Quantity};
 pub use answer::{Answer, Field};
 pub use hessian::Hessian;
 pub use noise::Noisy;
-pub use overshoot::{deviation, tune};
+pub use overshoot::{deviation, deviation_for, tune, tune_for};
 pub use parameter::Parameter;

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use ahb_analysis::{NoisyChoice, NoisyQuadratic, NoisyTuned, Risk, Scheme, USUAL_MARGIN};
-use ahb_study::Error;
+use ahb_core::{Error, Front, Setting, message};
 
 use crate::answer::{advice_fields, refused};
 use crate::hessian::resolve;
@@ -16,11 +16,24 @@ const FAR_ABOVE: f64 = 2.0;
 pub struct Noisy {
     problem: NoisyQuadratic,
     iterations: u64,
+    front: Front,
 }
 
 impl Noisy {
     /// An interval needs a `dimension`. An empty `start` is 1 along each eigenvector.
     pub fn new(
+        hessian: &Hessian,
+        dimension: Option<usize>,
+        noise: &[f64],
+        start: &[f64],
+        iterations: u64,
+    ) -> Result<Self, Error> {
+        Self::new_for(Front::Command, hessian, dimension, noise, start, iterations)
+    }
+
+    /// As [`new`](Self::new), with its errors and its advice spelled for `front`.
+    pub fn new_for(
+        front: Front,
         hessian: &Hessian,
         dimension: Option<usize>,
         noise: &[f64],
@@ -39,14 +52,21 @@ impl Noisy {
                 NoisyQuadratic::new(eigenpairs.values(), noise, start)
             }
             (_, Some(_)) => {
-                return Err(Error::Input("--dimension goes only with --interval".into()));
+                let cause = message![Setting::Dimension, " goes only with ", Setting::Interval];
+                return Err(Error::Input(cause.spelled(front)));
             }
             (_, None) => {
-                let cause = "the expected gap is a sum over all eigenvalues, so give their number with --dimension, and not --interval alone";
-                return Err(Error::Input(cause.into()));
+                let cause = message![
+                    "the expected gap is a sum over all eigenvalues, so give their number with ",
+                    Setting::Dimension,
+                    ", and not ",
+                    Setting::Interval,
+                    " alone"
+                ];
+                return Err(Error::Input(cause.spelled(front)));
             }
         };
-        Ok(Self { problem: problem.map_err(refused)?, iterations })
+        Ok(Self { problem: problem.map_err(refused)?, iterations, front })
     }
 
     /// The expected gap with this α and β.
@@ -56,7 +76,7 @@ impl Noisy {
         scheme: Scheme,
         with_curve: bool,
     ) -> Result<Answer, Error> {
-        let Self { problem, iterations } = self;
+        let Self { problem, iterations, .. } = self;
         let parameters = resolve(step, problem.spectrum())?;
         self.remark_on(scheme);
         let curve = with_curve
@@ -109,7 +129,11 @@ impl Noisy {
                 ..1e4 => format!("can be {:.0} times as high", worst_gap / best.risk.gap()),
                 _ => "can be over 10,000 times as high".into(),
             };
-            let remedy = if margin.is_none() { "; --margin chooses for that case" } else { "" };
+            let remedy = match margin {
+                None => message!["; ", Setting::Margin, " chooses for that case"],
+                Some(_) => message![],
+            };
+            let remedy = remedy.spelled(self.front);
             warning = format!(
                 " If the eigenvalues are off by up to {}%, the gap {found} (worst_gap){remedy}.",
                 (1e6 * share).round() / 1e4
@@ -131,7 +155,7 @@ impl Noisy {
             ("last_iterate_gap", last_iterate.risk.gap().into()),
             ("last_iterate_worst_gap", worst(last_iterate)?.into()),
         ]);
-        answer.extend(advice_fields(best.advice, &warning));
+        answer.extend(advice_fields(best.advice, &warning, self.front));
         answer.push(("scope", SCOPE.into()));
         Ok(answer)
     }

@@ -1,6 +1,6 @@
 use std::str::FromStr;
 
-use ahb_study::{Error, Quantity};
+use ahb_core::{Error, Quantity};
 
 /// An α or a β as a user writes it.
 #[derive(Clone, Copy, Debug)]

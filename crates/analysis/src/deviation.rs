@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use ahb_methods::{Averaging, HeavyBall, Weighted, Weights};
+use ahb_methods::{Averaging, HeavyBall, Shape, Weighted, Weights};
 
 use crate::mode::{Mode, Row, length};
 use crate::{Advice, Error, Parameters, Scheme, Spectrum, hump, weighting};
@@ -76,7 +76,7 @@ impl Average for Scheme {
     }
 
     fn window(&self) -> u64 {
-        if let Self::Tail(window) = self { *window as u64 } else { 0 }
+        if let Shape::Window(length) = self.shape() { length as u64 } else { 0 }
     }
 
     fn scheme(&self) -> Option<Scheme> {
@@ -190,16 +190,12 @@ impl Search {
     ) -> Result<Self, Error> {
         require_stable(spectrum, parameters)?;
         // At k = 0 the output is x₀ itself.
-        let (eigenvalue, rate) = (spectrum.smallest(), rate(spectrum, parameters));
+        let eigenvalue = spectrum.smallest();
+        let rate = rate(spectrum, parameters);
         let scheme = average.scheme();
         let leaping =
             scheme.map(|scheme| weighting::resolve(scheme, parameters, eigenvalue)).transpose()?;
-        let output_rate = match leaping {
-            Some(Scheme::None | Scheme::Tail(_)) => Some(rate),
-            Some(Scheme::Ema(decay)) => Some(rate.max(decay)),
-            Some(Scheme::Geometric(ratio)) if ratio > 1.0 => Some(rate.max(ratio.recip())),
-            _ => None,
-        };
+        let output_rate = leaping.and_then(|scheme| weighting::output_rate(scheme, rate));
         Ok(Self {
             parameters,
             leaping,
@@ -229,7 +225,8 @@ impl Search {
             peaks[index] = self.peak_at(points[index], share)?;
         }
         for (index, &peak) in peaks.iter().enumerate().filter(|_| spectrum.is_interval) {
-            let (below, above) = (index.saturating_sub(1), (index + 1).min(points.len() - 1));
+            let below = index.saturating_sub(1);
+            let above = (index + 1).min(points.len() - 1);
             let is_hill =
                 peak >= peaks[below].max(peaks[above]) && peak > peaks[below].min(peaks[above]);
             if is_hill && peak >= CONTENDER * self.worst.peak {
@@ -256,7 +253,9 @@ impl Search {
     /// The peak of one eigenvalue: exact if it is above `share` of the worst so far.
     fn peak_at(&mut self, eigenvalue: f64, share: f64) -> Result<f64, Error> {
         let mut mode = self.begin(eigenvalue);
-        let (mut peak, mut k, mut last) = (0.0f64, 0, u64::MAX);
+        let mut peak = 0.0f64;
+        let mut k = 0;
+        let mut last = u64::MAX;
         // The most that the rows so far can add to a later full window.
         let mut remnant = 0.0;
         while k <= last && self.worst.peak <= self.ceiling {
@@ -293,7 +292,7 @@ impl Search {
         let Some(scheme) = self.leaping.filter(|_| is_smooth) else {
             return Ok(None);
         };
-        self.spend(if matches!(scheme, Scheme::Polynomial(_)) { 16 * SLOW } else { 2 * SLOW })?;
+        self.spend(if weighting::is_approximated(scheme) { 16 * SLOW } else { 2 * SLOW })?;
         let faded = (40.0 / (1.0 - mode.rate())) as u64;
         let last = faded.saturating_add(self.window).clamp(SLOW, 1 << 60);
         let (k, row) = hump::highest(self.parameters, eigenvalue, scheme, [SLOW, last])?;

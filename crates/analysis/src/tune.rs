@@ -10,6 +10,8 @@ use crate::{Deviation, Error, Parameters, Scheme, Spectrum, deviation, rules};
 const MARGIN: f64 = 1.0 - 1e-10;
 /// After this many steps of the recurrence, about a second's worth, only corners are tried.
 const EFFORT: u64 = 100_000_000;
+/// Past this `κ` the rates of the candidates round to the same number, and a slow one could win.
+const MAX_CONDITION: f64 = 1e14;
 
 /// Parameters, and their deviation and rate.
 #[derive(Clone, Debug, PartialEq)]
@@ -47,6 +49,16 @@ fn search(spectrum: &Spectrum, cap: f64, scheme: Scheme, is_safe: bool) -> Resul
             "the cap must be at least 1, since {reason}, but it is {cap}"
         )));
     }
+    let condition = spectrum.largest() / spectrum.smallest();
+    let too_large = |hidden: &str| {
+        Error::Invalid(format!("κ = {condition:e} is too large: rounding hides {hidden}"))
+    };
+    // The slack is for the rounding of the quotient.
+    if condition > 1.001 * MAX_CONDITION {
+        return Err(too_large(&format!(
+            "which parameters are fastest, past κ = {MAX_CONDITION:e}"
+        )));
+    }
     // The search looks at a few eigenvalues only, and adds any other that breaks the cap.
     let mut watched = vec![spectrum.smallest(), spectrum.largest()];
     let spent = Cell::new(0);
@@ -54,10 +66,9 @@ fn search(spectrum: &Spectrum, cap: f64, scheme: Scheme, is_safe: bool) -> Resul
         let few = Spectrum::eigenvalues(&watched)?;
         let parameters = Tuner { spectrum: few, cap, scheme, is_safe, spent: &spent }.fastest()?;
         let deviation = deviation(spectrum, parameters, &scheme).map_err(|error| match error {
-            Error::Unstable { .. } | Error::Marginal { .. } => Error::Invalid(format!(
-                "κ = {:e} is too large: rounding hides whether any parameters keep the cap",
-                spectrum.largest() / spectrum.smallest()
-            )),
+            Error::Unstable { .. } | Error::Marginal { .. } => {
+                too_large("whether any parameters keep the cap")
+            }
             error => error,
         })?;
         if deviation.peak <= cap || watched.contains(&deviation.eigenvalue) {

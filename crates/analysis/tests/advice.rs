@@ -151,3 +151,11 @@ fn a_tail_longer_than_the_transient_deviates_as_the_uniform_average_does() {
         .map(|scheme| deviation(&spectrum, parameters, &scheme).unwrap());
     assert!((tail.peak / uniform.peak - 1.0).abs() < 1e-12 && tail.horizon < 10_000, "{tail:?}");
 }
+
+#[test]
+fn tuning_is_right_up_to_its_limit_and_refuses_past_it() {
+    let tuned = |kappa| tune(&Spectrum::interval(1.0, kappa).unwrap(), 5.0, Scheme::None);
+    // For large κ the slowest mode drifts to √(1 + β²)/(1 − β), which is 5 at β = 3/4.
+    assert!((tuned(1e14).unwrap().parameters.beta - 0.75).abs() < 1e-6);
+    assert!(tuned(1e15).unwrap_err().to_string().contains("too large"));
+}

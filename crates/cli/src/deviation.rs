@@ -3,7 +3,7 @@ use ahb_experiments::Error;
 
 use crate::hessian::{Hessian, Step};
 use crate::output::Format;
-use crate::parameter::SCHEMES;
+use crate::parameter::schemes;
 
 /// How far heavy ball can overshoot on a quadratic, from the worst start
 ///
@@ -26,7 +26,7 @@ pub struct Deviation {
     hessian: Hessian,
     #[command(flatten)]
     step: Step,
-    #[arg(long, value_name = "SCHEME", default_value = "none", help = SCHEMES)]
+    #[arg(long, value_name = "SCHEME", default_value = "none", help = schemes())]
     averaging: Scheme,
     /// Also print the worst deviation at each iteration, until it is past its peak
     #[arg(long)]

@@ -2,20 +2,17 @@ use std::path::PathBuf;
 
 use ahb_advice::Parameter;
 use ahb_experiments::{Error, Quantity};
-use ahb_fit::Fitted;
+use ahb_fit::{Fitted, Front, Refusal};
 use ahb_methods::{HeavyBall, Method, Momentum, Nesterov, Scheme, Status, rules};
 use serde_json::json;
 
 use crate::data::{Data, TABLES};
 use crate::output::{Format, classes, emit};
-use crate::parameter::{SCHEMES, whole_number};
+use crate::parameter::{schemes, whole_number};
 use crate::weights;
 
-pub fn failed(error: ahb_fit::Error) -> Error {
-    match error {
-        ahb_fit::Error::Input(message) => Error::Input(message),
-        error => Error::Failure(error.to_string()),
-    }
+pub fn refused(refusal: Refusal) -> Error {
+    Error::Input(refusal.message().spelled(Front::Command))
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -90,7 +87,7 @@ pub struct Fit {
     /// The momentum: a number, or heavy ball's optimal [default: 0.9]
     #[arg(long, help_heading = "By hand")]
     beta: Option<Parameter>,
-    #[arg(long, value_name = "SCHEME", help = SCHEMES, help_heading = "By hand")]
+    #[arg(long, value_name = "SCHEME", help = schemes(), help_heading = "By hand")]
     averaging: Option<Scheme>,
 }
 
@@ -101,11 +98,11 @@ impl Fit {
         options.weight.clone_from(&self.weight);
         let data = ahb_data::open(&self.data.path, &options)?;
         let notice = json!(data.repairs());
-        let fit = self.configure(&data).map_err(failed)?;
+        let fit = self.configure(&data).map_err(refused)?;
         // With a bias the fit has its own copy.
         drop(data);
         let fitted = if kind == Kind::Auto {
-            fit.solve().map_err(failed)?
+            fit.solve().map_err(refused)?
         } else {
             self.by_hand(kind, &fit)?
         };
@@ -116,27 +113,16 @@ impl Fit {
         }
         self.deliver(&fitted, fit.l2(), notice)?;
 
-        let advice = match fitted.status {
-            Status::Converged => return Ok(()),
-            Status::Diverged => "it diverged, and no model was saved; lower --alpha",
-            Status::Stalled if fit.l2() == 0.0 => {
-                "without a penalty, rounding allows no further progress; give a finite C"
-            }
-            Status::Stalled => "rounding allows no further progress; raise --tol",
-            _ => "raise --max-iterations, --l2 or --tol",
-        };
-        let (iterations, suspect) =
-            (fitted.iterations, fitted.suspect.map(|suspect| format!(". Note that {suspect}")));
-        let suspect = suspect.unwrap_or_default();
-        Err(Error::Failure(format!(
-            "the fit did not converge in {iterations} iterations: {advice}{suspect}"
-        )))
+        let Some(shortfall) = fitted.shortfall() else { return Ok(()) };
+        let is_unsaved = fitted.status == Status::Diverged && self.model.is_some();
+        let unsaved = if is_unsaved { "\nNo model was saved." } else { "" };
+        Err(Error::Failure(shortfall.spelled(Front::Command) + unsaved))
     }
 
-    fn configure(&self, data: &ahb_fit::Dataset) -> Result<ahb_fit::Fit, ahb_fit::Error> {
+    fn configure(&self, data: &ahb_fit::Dataset) -> Result<ahb_fit::Fit<Refusal>, Refusal> {
         let fit = match &self.positive {
             Some(name) => ahb_fit::Fit::one_against_rest(data, self.bias, data.label_named(name)?),
-            None => ahb_fit::Fit::new(data, self.bias),
+            None => ahb_fit::Fit::typed(data, self.bias),
         };
         let fit = fit?
             .with_intercept(self.intercept)
@@ -171,9 +157,9 @@ impl Fit {
             return model.map_or(Ok(()), |model| emit(|out| model.write(out)));
         }
         self.format.print(&fields)?;
-        model
-            .zip(self.model.as_ref())
-            .map_or(Ok(()), |(model, path)| model.save(path).map_err(failed))
+        model.zip(self.model.as_ref()).map_or(Ok(()), |(model, path)| {
+            model.save(path).map_err(|error| Error::Failure(error.to_string()))
+        })
     }
 
     /// Refuses flags that do not go together, before the data is read.
@@ -209,8 +195,9 @@ impl Fit {
         }
     }
 
-    fn by_hand(&self, kind: Kind, fit: &ahb_fit::Fit) -> Result<Fitted, Error> {
-        let (smoothness, mu) = (fit.data_smoothness() + fit.l2(), fit.l2());
+    fn by_hand(&self, kind: Kind, fit: &ahb_fit::Fit<Refusal>) -> Result<Fitted, Error> {
+        let mu = fit.l2();
+        let smoothness = fit.data_smoothness() + mu;
         let optimal = || rules::optimal(smoothness, mu);
         let alpha = self.alpha.map_or(Ok(smoothness.recip()), |alpha| {
             alpha.resolve(smoothness, || Ok(optimal()?.alpha))
@@ -223,6 +210,6 @@ impl Fit {
             _ => (Box::new(HeavyBall::new(alpha, beta)?), beta),
         };
         let averaging = self.averaging.unwrap_or(Scheme::None).build(alpha, beta, mu)?;
-        fit.solve_by(Method::new(rule, averaging)).map_err(failed)
+        fit.solve_by(Method::new(rule, averaging)).map_err(refused)
     }
 }

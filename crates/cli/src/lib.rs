@@ -85,5 +85,5 @@ pub fn run(
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     let _ = writeln!(io::stderr(), "error: {}", output::printable(&error.to_string(), "\n"));
-    ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+    ExitCode::from(if matches!(error, Error::Input(_) | Error::Spec(_)) { 2 } else { 1 })
 }

@@ -6,7 +6,7 @@ use ahb_fit::{Dataset, Model, Prediction};
 use serde_json::json;
 
 use crate::data::{Data, Names, all, names};
-use crate::fit::failed;
+use crate::fit::refused;
 use crate::output::{Format, class_names, classes, emit, inert, spreadsheet_text};
 
 /// Predict labels and probabilities with a fitted model
@@ -51,7 +51,7 @@ impl Predict {
         self.check()?;
         let model = match (self.model.is_dir(), &self.run) {
             (true, run) => crate::run_model::load(&self.model, run.as_deref())?,
-            (false, None) => Model::load(&self.model).map_err(failed)?,
+            (false, None) => Model::open(&self.model).map_err(refused)?,
             (false, Some(_)) => {
                 return Err(Error::Input(format!(
                     "--run needs a folder of results, and {} is none",
@@ -61,7 +61,7 @@ impl Predict {
         };
         let mut options = self.data.options();
         options.keep = all(&self.keep);
-        let data = model.read_with(&self.data.path, &options).map_err(failed)?;
+        let data = model.open_rows(&self.data.path, &options).map_err(refused)?;
         let scored = Scored { model: &model, data: &data, prediction: model.predict(&data) };
         match &self.out {
             Some(path) if path == "-" => return emit(|out| scored.write_csv(out)),

@@ -4,7 +4,7 @@ use ahb_experiments::Error;
 
 use crate::hessian::{Hessian, Step};
 use crate::output::Format;
-use crate::parameter::{SCHEMES, number, whole_number};
+use crate::parameter::{number, schemes, whole_number};
 
 pub const NOISE: &str =
     "The standard deviation of the noise in each gradient: one number, or one for each eigenvalue";
@@ -38,7 +38,7 @@ pub struct Risk {
     iterations: u64,
     #[command(flatten)]
     step: Step,
-    #[arg(long, value_name = "SCHEME", default_value = "none", help = SCHEMES)]
+    #[arg(long, value_name = "SCHEME", default_value = "none", help = schemes())]
     averaging: Scheme,
     #[arg(long, value_name = "LIST", help = START, value_delimiter = ',', value_parser = number, allow_hyphen_values = true)]
     start: Vec<f64>,

@@ -5,13 +5,12 @@ use std::path::Path;
 use ahb_experiments::{Error, Folder, RunRow};
 use ahb_fit::Model;
 
-use crate::fit::failed;
-
 const LISTED: usize = 20;
 
 /// Of the run whose id begins with `id`; without one, of the winner, if there is just one problem.
 pub fn load(results: &Path, id: Option<&str>) -> Result<Model, Error> {
-    let (folder, place) = (Folder::new(results), results.display());
+    let folder = Folder::new(results);
+    let place = results.display();
     let merged = folder.merge()?;
     let winners: Vec<String> = merged
         .ranking()
@@ -42,8 +41,8 @@ pub fn load(results: &Path, id: Option<&str>) -> Result<Model, Error> {
                     run.run, run.problem, run.label, run.alpha_rule
                 )
             };
-            let (lines, count): (String, _) =
-                (several.iter().take(LISTED).map(line).collect(), several.len());
+            let lines: String = several.iter().take(LISTED).map(line).collect();
+            let count = several.len();
             return Err(Error::Input(format!(
                 "{place} has {count} such runs; name one with --run, such as:{lines}"
             )));
@@ -51,9 +50,8 @@ pub fn load(results: &Path, id: Option<&str>) -> Result<Model, Error> {
     };
     let name = format!("run {} in {place}", run.run);
     match folder.point(run)? {
-        Some((weights, Some(outline))) => {
-            Model::from_outline(&name, &outline, weights).map_err(failed)
-        }
+        Some((weights, Some(outline))) => Model::from_outline(&name, &outline, weights)
+            .map_err(|error| Error::Input(error.to_string())),
         Some(_) => Err(Error::Input(format!("{name} is not of logistic regression"))),
         None if run.has_diverged() => Err(Error::Input(format!("{name} diverged"))),
         None => {

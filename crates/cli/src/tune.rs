@@ -4,7 +4,7 @@ use ahb_experiments::Error;
 
 use crate::hessian::Hessian;
 use crate::output::Format;
-use crate::parameter::{SCHEMES, number, whole_number};
+use crate::parameter::{number, schemes, whole_number};
 use crate::risk;
 
 /// The best α and β on a quadratic: under a cap on the deviation, or under noise
@@ -46,7 +46,7 @@ pub struct Tune {
     /// With --noise: choose for the lowest gap if each eigenvalue is off by up to this share, such as 0.05 or 5%
     #[arg(long, conflicts_with = "max_deviation", value_name = "M", value_parser = share)]
     margin: Option<f64>,
-    #[arg(long, value_name = "SCHEME", help = SCHEMES)]
+    #[arg(long, value_name = "SCHEME", help = schemes())]
     averaging: Option<Scheme>,
     /// Search only where convergence is guaranteed on all smooth functions with this μ and L
     #[arg(long)]

@@ -1,5 +1,6 @@
 //! The vocabulary that methods and problems share: an [`Objective`], a batch of [`Points`],
-//! when to [`Stop`], and the [`Status`] a run ends with.
+//! when to [`Stop`], and the [`Status`] a run ends with. The other crates also word their errors with it:
+//! a [`Message`] names a [`Setting`] as a value, and each [`Front`] spells that its own way.
 //!
 //! A closure that writes the gradient and returns the value is an objective:
 //!
@@ -13,21 +14,31 @@
 //! assert_eq!(parabola.value(&[3.0]), 9.0);
 //! ```
 
+mod error;
 mod failure;
 mod fallible;
+mod message;
 mod noise;
 mod objective;
 mod points;
+#[cfg(feature = "quantity")]
+mod quantity;
 mod rows;
+mod setting;
 mod status;
 mod stop;
 
+pub use error::{Error, SpecError, SpecFault};
 pub use failure::Failure;
 pub use fallible::Fallible;
+pub use message::{Message, quoted};
 pub use noise::{Draw, Interleaved, LANES, NoisyObjective};
 pub use objective::{Objective, Optimum, Problem};
 pub use points::Points;
+#[cfg(feature = "quantity")]
+pub use quantity::Quantity;
 pub use rows::{Row, Rows};
+pub use setting::{Front, Remedy, Setting};
 pub use status::Status;
 pub use stop::Stop;
 

@@ -1,7 +1,9 @@
 //! Whether a data set's labels are classes, and if not, what they are.
 
+use ahb_core::{Message, Setting, message};
+
 use crate::text::quoted;
-use crate::{Dataset, Error};
+use crate::{Dataset, Error, ErrorKind};
 
 /// The most classes of a logistic regression.
 pub const MAX_CLASSES: usize = 2000;
@@ -21,12 +23,12 @@ impl Dataset {
             return Ok([negative, positive]);
         }
         let (line, found) = self.third_class();
-        Err(Error::new(self.name(), line, format!("{found}, and not two")))
+        Err(Error::of_kind(ErrorKind::Labels, self.name(), line, format!("{found}, and not two")))
     }
 
     /// The labels of its two or more classes, rising. Measurements and ids are refused.
     pub fn class_labels(&self) -> Result<Vec<f64>, Error> {
-        let refuse = |cause: String| Err(Error::new(self.name(), None, cause));
+        let refuse = |cause: String| Err(self.bad_labels(cause));
         let whose = self.whose();
         match self.content.first_labels[..] {
             _ if !self.has_labels() => {
@@ -53,12 +55,13 @@ impl Dataset {
             ))
         } else if !is_text && looks_continuous(&labels, rows) {
             let as_classes = match self.schema().and_then(|schema| schema.label.as_ref()) {
-                Some(_) => "name that column with --text",
-                None => "number them from 0 or 1",
+                Some(_) => message!["name that column with ", Setting::Text],
+                None => "number them from 0 or 1".into(),
             };
-            refuse(format!(
-                "the labels{whose} look continuous, with {count} different values, and logistic regression needs classes; for a regression, run a study of the kind `least-squares`. If they are classes, {as_classes}"
-            ))
+            let cause = format!(
+                "the labels{whose} look continuous, with {count} different values, and logistic regression needs classes; for a regression, run a study of the kind `least-squares`. If they are classes, "
+            );
+            Err(self.bad_labels(message![cause, as_classes]))
         } else if are_ids {
             refuse(format!(
                 "the labels{whose} have {count} different values in {rows} rows, so they look like ids or free text, and not like classes; are they the right column?"
@@ -100,7 +103,7 @@ impl Dataset {
             let name = quoted(name.as_bytes());
             let cause =
                 format!("no label{} is {name}; they are {}", self.whose(), self.listed(&labels));
-            Error::new(self.name(), None, cause)
+            self.bad_labels(cause)
         })
     }
 
@@ -126,6 +129,10 @@ impl Dataset {
         let mut labels = self.content.labels.clone();
         labels.sort_by(f64::total_cmp);
         labels.chunk_by(|a, b| a == b).map(|same| (same[0], same.len())).collect()
+    }
+
+    pub(crate) fn bad_labels(&self, cause: impl Into<Message>) -> Error {
+        Error::of_kind(ErrorKind::Labels, self.name(), None, cause)
     }
 
     fn listed(&self, labels: &[f64]) -> String {

@@ -18,6 +18,8 @@ mod error;
 pub mod libsvm;
 pub mod market;
 mod mean;
+#[doc(hidden)]
+pub mod model;
 mod open;
 mod options;
 mod schema;
@@ -25,12 +27,12 @@ mod split;
 mod table;
 pub mod text;
 
-pub use ahb_core::Row;
+pub use ahb_core::{Front, Message, Remedy, Row, Setting};
 pub use builder::Builder;
 pub use classes::MAX_CLASSES;
 pub use content::IndexBase;
 pub use dataset::Dataset;
-pub use error::{Error, Remedy};
+pub use error::{Error, ErrorKind};
 pub use open::{Survey, open, open_held_out, open_like, survey};
 pub use options::Options;
 pub use schema::{Categories, Schema};

@@ -2,9 +2,11 @@
 
 use std::path::Path;
 
+use ahb_core::{Setting, message};
+
 use crate::table::{self, Guesses, Purpose, Reading};
 use crate::text::Text;
-use crate::{Dataset, Error, Options, Schema, libsvm};
+use crate::{Dataset, Error, ErrorKind, Options, Schema, libsvm};
 
 /// Reads a LIBSVM file, delimited text or Parquet, with its labels; `-` is standard input, and a folder
 /// the parts of one Parquet table. What was repaired in a table is logged as a warning.
@@ -76,8 +78,11 @@ pub(crate) fn read_text(
         _ => libsvm::labelled(text, options.index_base)?,
     };
     if options.names_columns() {
-        let cause = "this is a LIBSVM file, whose columns have no names to choose by; if it is a table, give --separator";
-        return Err(Error::new(&name, None, cause));
+        let cause = message![
+            "this is a LIBSVM file, whose columns have no names to choose by; if it is a table, give ",
+            Setting::Separator
+        ];
+        return Err(Error::of_kind(ErrorKind::Content, &name, None, cause));
     }
     Ok(Survey { guesses: None, reading: None, data: Ok(data) })
 }

@@ -38,6 +38,8 @@ pub struct Options {
     pub header: Option<u64>,
     /// For a LIBSVM file, the index of its first feature.
     pub index_base: Option<crate::IndexBase>,
+    /// Who reads the notice of what was repaired, which names settings.
+    pub front: crate::Front,
 }
 
 impl Options {

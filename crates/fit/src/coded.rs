@@ -2,10 +2,11 @@
 
 use std::ops::ControlFlow;
 
+use ahb_core::Setting;
 use ahb_optimum::{Cells, Goal, Progress, Softmax, Solution};
 
 use crate::error::require;
-use crate::{Error, Status};
+use crate::{Refusal, Status};
 
 /// Where the features gain less than this, the tolerance shrinks with the gain.
 const USUAL_GAIN: f64 = 0.1;
@@ -36,18 +37,17 @@ pub fn goal(tolerance: f64, max_iterations: u64, ends_if_separable: bool) -> Goa
 }
 
 /// `Σ wᵢ`, unless it is out of range.
-pub fn total_weight(weights: Option<&[f64]>, rows: usize) -> Result<f64, Error> {
+pub fn total_weight(weights: Option<&[f64]>, rows: usize) -> Result<f64, Refusal> {
     let total = weights.map_or(rows as f64, |weights| weights.iter().sum());
     let is_moderate = (1e-200..=1e200).contains(&total);
-    require(is_moderate, "the sum of the weights", "from 1e-200 to 1e200", total)?;
-    Ok(total)
+    if is_moderate { Ok(total) } else { Err(Refusal::Weights { total }) }
 }
 
 /// The `ℓ2` of liblinear's and scikit-learn's `C`.
-pub fn l2_of(c: f64, total_weight: f64) -> Result<f64, Error> {
-    require(c > 0.0, "C", "positive", c)?;
+pub fn l2_of(c: f64, total_weight: f64) -> Result<f64, Refusal> {
+    require(c > 0.0, Setting::C, "positive", c)?;
     let l2 = (c * total_weight).recip();
-    require(l2.is_finite(), "l2", "0 or more, and finite", l2)?;
+    require(l2.is_finite(), Setting::C, "large enough for a finite penalty", c)?;
     Ok(l2)
 }
 
@@ -59,12 +59,12 @@ impl<'a> Coded<'a> {
         goal: Goal,
         start: Option<&[f64]>,
         watch: &mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
-    ) -> Result<Option<Solution>, Error> {
+    ) -> Result<Option<Solution>, Refusal> {
         ahb_problems::require_room(self.codes.len(), self.cells.columns(), self.classes)?;
         let totals = self.totals(1.0);
         let present: Vec<usize> = (0..self.classes).filter(|&class| totals[class] > 0.0).collect();
         if present.is_empty() {
-            return Err(Error::Input("every weight is zero".into()));
+            return Err(Refusal::Weights { total: 0.0 });
         } else if self.has_intercept && present.len() < self.classes {
             return Ok(self.solve_among(&present, goal, watch));
         } else if self.classes > 2 {

@@ -1,11 +1,19 @@
+use std::fmt;
 use std::path::PathBuf;
 
-/// Why there is no fit, or no model. A fit that does not converge is no error but a
+use ahb_core::{Front, Message, Setting, message};
+use ahb_data::model::FORMAT_VERSION;
+
+/// What separable classes do to the weights, and the cure.
+pub(crate) const UNBOUNDED: &str = "grow without end; give l2 > 0, or a finite C";
+
+/// Why there is no fit, or no model, in words. A fit that does not converge is no error but a
 /// [`Status`](crate::Status).
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The data, a model file or a setting is at fault. The text names the place and the cause.
+    /// The data, a model file or a setting is at fault. This is the text of a [`Refusal`], which
+    /// names the place and the cause.
     #[error("{0}")]
     Input(String),
     /// A model cannot be saved.
@@ -18,19 +26,148 @@ pub enum Error {
     },
 }
 
-macro_rules! input {
+/// Why there is no fit, or no model, for a program to act on. [`Fit::typed`](crate::Fit::typed),
+/// [`Model::open`](crate::Model::open) and [`Model::open_rows`](crate::Model::open_rows) return it.
+///
+/// ```
+/// use ahb_fit::{Fit, Refusal, Setting};
+///
+/// let data = ahb_fit::parse(b"1 1:2\n0 1:-2\n")?;
+/// let fit = Fit::typed(&data, None)?;
+/// let negative = fit.clone().with_c(-1.0);
+/// assert!(matches!(negative, Err(Refusal::OutOfRange { setting: Setting::C, .. })));
+/// assert!(matches!(fit.with_l2(0.0)?.solve(), Err(Refusal::Separable { .. })));
+/// # Ok::<(), Refusal>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// The data cannot be read, or its labels or values cannot be fitted.
+    Data(ahb_data::Error),
+    /// The data is past a limit of the fit.
+    Problem(ahb_problems::Error),
+    /// The method that was chosen by hand cannot run.
+    Method(ahb_methods::Error),
+    /// A number is outside its range.
+    OutOfRange {
+        /// Which one.
+        setting: Setting,
+        /// What it may be.
+        allowed: &'static str,
+        /// What it is.
+        value: f64,
+    },
+    /// The rows' weights sum to zero, or to so little or so much that the loss would overflow.
+    Weights {
+        /// Their sum.
+        total: f64,
+    },
+    /// The start has another length than the weights, or is not finite.
+    Start {
+        /// The length that it needs.
+        dimension: usize,
+    },
+    /// Some weights get every row right, and there is no penalty, so there is no minimum.
+    Separable {
+        /// The data's name.
+        data: String,
+    },
+    /// A file is no model, or a damaged one.
+    BrokenModel {
+        /// Its name.
+        file: String,
+        /// What is wrong with it.
+        cause: String,
+    },
+    /// A later release wrote the model.
+    NewerModel {
+        /// Its name.
+        file: String,
+        /// Its format version.
+        version: u64,
+    },
+    /// The rows to predict are a table, but the model was not fitted to one.
+    UnnamedFeatures {
+        /// The table's name.
+        table: String,
+    },
+}
+
+impl Refusal {
+    /// The place and the cause, to be spelled for any front.
+    pub fn message(&self) -> Message {
+        let text = match self {
+            Self::Data(error) => return error.message(),
+            Self::OutOfRange { setting, allowed, value } => {
+                return message![*setting, format!(" must be {allowed}, but it is {value:?}")];
+            }
+            Self::Problem(error) => error.to_string(),
+            Self::Method(error) => error.to_string(),
+            Self::Weights { total } => {
+                format!("the sum of the weights must be from 1e-200 to 1e200, but it is {total:?}")
+            }
+            Self::Start { dimension } => format!("the start must be {dimension} finite numbers"),
+            Self::Separable { data } => {
+                format!("{data}: the classes are separable, so with l2 = 0 the weights {UNBOUNDED}")
+            }
+            Self::BrokenModel { file, cause } => format!("{file}: {cause}"),
+            Self::NewerModel { file, version } => format!(
+                "{file}: the model has format version {version}, and this program reads up to \
+                 {FORMAT_VERSION}; upgrade it"
+            ),
+            Self::UnnamedFeatures { table } => format!(
+                "{table}: this is a table, but the model's features have no names to match its \
+                 columns with; fit the model to a table"
+            ),
+        };
+        text.into()
+    }
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message().spelled(Front::Library))
+    }
+}
+
+impl From<ahb_data::Error> for Refusal {
+    fn from(error: ahb_data::Error) -> Self {
+        Self::Data(error)
+    }
+}
+
+impl From<ahb_methods::Error> for Refusal {
+    fn from(error: ahb_methods::Error) -> Self {
+        Self::Method(error)
+    }
+}
+
+impl From<ahb_problems::Error> for Refusal {
+    fn from(error: ahb_problems::Error) -> Self {
+        match error {
+            ahb_problems::Error::File(error) => Self::Data(error),
+            error => Self::Problem(error),
+        }
+    }
+}
+
+macro_rules! as_text {
     ($($source:ty),*) => {$(
         impl From<$source> for Error {
             fn from(error: $source) -> Self {
-                Self::Input(error.to_string())
+                Self::Input(Refusal::from(error).to_string())
             }
         }
     )*};
 }
 
-input!(ahb_data::Error, ahb_methods::Error, ahb_problems::Error);
+as_text!(Refusal, ahb_data::Error, ahb_methods::Error, ahb_problems::Error);
 
-pub(crate) fn require(holds: bool, name: &str, allowed: &str, value: f64) -> Result<(), Error> {
-    let refusal = || Error::Input(format!("{name} must be {allowed}, but it is {value:?}"));
-    holds.then_some(()).ok_or_else(refusal)
+pub(crate) fn require(
+    holds: bool,
+    setting: Setting,
+    allowed: &'static str,
+    value: f64,
+) -> Result<(), Refusal> {
+    holds.then_some(()).ok_or(Refusal::OutOfRange { setting, allowed, value })
 }

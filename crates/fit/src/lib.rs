@@ -15,23 +15,28 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod classes;
 mod coded;
 mod constant;
 mod error;
 mod file;
 mod fit;
+mod fitted;
 mod log;
 mod model;
 mod predict;
+#[doc(hidden)]
+mod route;
 mod suspect;
+mod task;
 
+pub use ahb_core::{Front, Message, Setting};
 pub use ahb_data::libsvm::{parse, read, read_with_base};
 pub use ahb_data::{Dataset, IndexBase, Options, Schema, open};
 pub use ahb_methods::Status;
 pub use ahb_optimum::{ITERATIONS, Progress};
-pub use error::Error;
-pub use fit::{Fit, Fitted};
+pub use error::{Error, Refusal};
+pub use fit::Fit;
+pub use fitted::Fitted;
 pub use model::Model;
 pub use predict::Prediction;
 
@@ -39,5 +44,6 @@ pub use predict::Prediction;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::coded::{Coded, goal, l2_of, total_weight};
-    pub use crate::fit::worded;
+    pub use crate::fitted::Ending;
+    pub use crate::route::{Route, Shape};
 }

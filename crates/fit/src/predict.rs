@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
-use ahb_data::{Dataset, IndexBase, Options};
+use ahb_core::{Front, Setting, message};
+use ahb_data::{Dataset, ErrorKind, IndexBase, Options};
 use ahb_optimum::{sparse_scores, transposed};
 
-use crate::{Error, Model};
+use crate::{Error, Model, Refusal};
 
 /// What a model says of each row.
 #[derive(Clone, Debug, PartialEq)]
@@ -33,20 +34,29 @@ impl Model {
         self.read_with(path, &options)
     }
 
-    /// As [`read_rows`](Self::read_rows). A table's columns are matched with the model's by name.
+    /// As [`open_rows`](Self::open_rows), with the refusal as text.
     pub fn read_with(&self, path: impl AsRef<Path>, options: &Options) -> Result<Dataset, Error> {
-        let (base, mut options) = (options.index_base, options.clone());
-        options.index_base = base.or(Some(self.index_base));
-        let data = ahb_data::open_like(path, &options, self.schema()).map_err(|mut error| {
-            if base.is_none() && self.is_base_guessed && error.cause.contains("has index 0") {
-                error.cause += ". The model's base was guessed, since its training file had no \
-                                index 0; if that file counts from 0 too, fit again with --index-base 0";
+        Ok(self.open_rows(path, options)?)
+    }
+
+    /// As [`read_rows`](Self::read_rows), with any options. A table's columns are matched with the
+    /// model's by name.
+    pub fn open_rows(&self, path: impl AsRef<Path>, options: &Options) -> Result<Dataset, Refusal> {
+        let is_base_a_guess = options.index_base.is_none() && self.outline.is_base_guessed;
+        let mut options = options.clone();
+        options.index_base.get_or_insert(self.outline.index_base);
+        let data = match ahb_data::open_like(path, &options, self.schema()) {
+            Err(error) if error.kind == ErrorKind::IndexZero && is_base_a_guess => {
+                Err(error.and(message![
+                    ". The model's base was guessed, since its training file had no index 0; if \
+                     that file counts from 0 too, fit again with ",
+                    Setting::IndexBase.set_to(0)
+                ]))
             }
-            error
-        })?;
-        if self.schema.is_none() && data.schema().is_some() {
-            let cause = "this is a table, but the model's features have no names to match its columns with; fit the model to a table";
-            return Err(Error::Input(format!("{}: {cause}", data.name())));
+            other => other,
+        }?;
+        if self.outline.schema.is_none() && data.schema().is_some() {
+            return Err(Refusal::UnnamedFeatures { table: data.name().to_owned() });
         }
         Ok(data)
     }
@@ -57,8 +67,8 @@ impl Model {
         self.warn_of_other_columns(data);
         let mut scores = self.margins(data);
         let codes: Vec<usize> =
-            scores.chunks_exact(self.classes.vectors()).map(likeliest).collect();
-        match self.classes.vectors() {
+            scores.chunks_exact(self.outline.classes.vectors()).map(likeliest).collect();
+        match self.outline.classes.vectors() {
             1 => scores.iter_mut().for_each(|margin| *margin = Self::probability(*margin)),
             classes => ahb_optimum::probabilities(&mut scores, classes),
         }
@@ -77,7 +87,7 @@ impl Model {
     pub fn margins(&self, data: &Dataset) -> Vec<f64> {
         let dimension = self.dimension();
         let offset = |(class, vector): (usize, &[f64])| {
-            self.bias.map_or(0.0, |bias| bias * vector[dimension])
+            self.outline.bias.map_or(0.0, |bias| bias * vector[dimension])
                 + self.intercepts.get(class).unwrap_or(&0.0)
         };
         let offsets: Vec<f64> = self.vectors().enumerate().map(offset).collect();
@@ -101,18 +111,28 @@ impl Model {
     }
 
     fn warn_of_other_columns(&self, data: &Dataset) {
-        let (name, found, known) = (data.name(), data.features(), self.dimension());
-        let (theirs, ours) = (data.index_base() as u8, self.index_base as u8);
+        let name = data.name();
+        let theirs = data.index_base() as u8;
+        let ours = self.outline.index_base as u8;
+        // Only the command predicts from files with a base of their own.
+        let flag = |base: u8| Setting::IndexBase.set_to(base).spelled(Front::Command);
         if theirs != ours && data.schema().is_none() {
             tracing::warn!(
                 "{name} is read with indices from {theirs}, but the model was fitted with indices \
                  from {ours}: every weight shifts by one index. If both files count alike, fit \
-                 again with --index-base {theirs}"
+                 again with {}",
+                flag(theirs)
             );
         }
+        let found = data.features();
+        let known = self.dimension();
         if found > known {
             let is_shifted = theirs == 0 && found == known + 1;
-            let hint = if is_shifted { "; if it counts from 1, give --index-base 1" } else { "" };
+            let hint = if is_shifted {
+                format!("; if it counts from 1, give {}", flag(1))
+            } else {
+                String::new()
+            };
             tracing::warn!(
                 "{name} has {found} features; those past the model's {known} are ignored{hint}"
             );
@@ -127,7 +147,7 @@ impl Model {
             ),
             _ => tracing::warn!("no accuracy: the label {label} is none of the model's classes"),
         };
-        data.has_labels().then(|| self.classes.codes(data))?.inspect_err(warn).ok()
+        data.has_labels().then(|| self.outline.classes.codes(data))?.inspect_err(warn).ok()
     }
 }
 

@@ -41,14 +41,22 @@ pub enum Error {
     },
     /// A text names no averaging scheme.
     #[error(
-        "unknown averaging {0:?}; use none, uniform, geometric:RATIO, theory, polynomial:POWER, \
-         ema:DECAY, tail:LENGTH or from:ITERATION (the last two take whole numbers, and `from` also a \
-         share such as 35%)"
+        "unknown averaging {0:?}; use one of {forms}. A length or an iteration is a whole number",
+        forms = crate::Form::all_in_words()
     )]
     UnknownScheme(String),
     /// The objective failed with an error of its own.
     #[error(transparent)]
     Objective(ahb_core::Failure),
+}
+
+impl From<Error> for ahb_core::Error {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Objective(failure) => Self::Objective(failure),
+            error => Self::Input(error.to_string()),
+        }
+    }
 }
 
 pub(crate) fn require_sound(failure: Option<ahb_core::Failure>) -> Result<(), Error> {

@@ -66,6 +66,8 @@ pub use averaging::{
     Averaging, Builtin, Ema, Geometric, Polynomial, Scheme, Suffix, Tail, Uniform, Weighted,
     Weights, WeightsFn,
 };
+#[doc(hidden)]
+pub use averaging::{FORMS, Form, Shape};
 pub use differences::Differenced;
 pub use error::Error;
 pub use lockstep::Lockstep;

@@ -65,8 +65,7 @@ pub trait Momentum {
         None
     }
 
-    /// Whether all its steps from `x₁` on are the same, which lets sparse runs do less.
-    #[doc(hidden)]
+    /// Whether all its steps from `x₁` on are the same, which lets sparse studies do less.
     fn is_steady(&self) -> bool {
         false
     }

@@ -22,6 +22,8 @@ pub use lanczos::largest_eigenvalue;
 pub use matrix::{Array, Cells, Matrix, Numbers, sparse_scores, transposed};
 #[doc(hidden)]
 pub use softmax::{Odds, Softmax, probabilities};
+#[doc(hidden)]
+pub use solver::WIDEST;
 pub use solver::binary::{assess, solve};
 pub use solver::{Goal, ITERATIONS, Progress, Solution};
 pub use training::Training;

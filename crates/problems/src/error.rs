@@ -36,6 +36,12 @@ pub enum Error {
     },
 }
 
+impl From<Error> for ahb_core::Error {
+    fn from(error: Error) -> Self {
+        Self::Input(error.to_string())
+    }
+}
+
 fn five_digits(x: f64) -> String {
     if (0.01..1e5).contains(&x.abs()) { format!("{x:.5}") } else { format!("{x:.4e}") }
 }

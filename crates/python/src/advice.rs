@@ -2,10 +2,9 @@
 
 use std::path::PathBuf;
 
-use ahb_advice::{Answer, Field, Hessian, Noisy, Parameter};
+use ahb_advice::{Answer, Error, Field, Front, Hessian, Noisy, Parameter};
 use ahb_methods::Scheme;
 use ahb_problems::Eigenpairs;
-use ahb_study::Error;
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -30,7 +29,7 @@ pub fn scheme(text: &str) -> PyResult<Scheme> {
 }
 
 fn noisy(hessian: &Hessian, (dimension, noise, start, iterations): &Noise) -> Result<Noisy, Error> {
-    Noisy::new(hessian, *dimension, noise, start, *iterations)
+    Noisy::new_for(Front::Python, hessian, *dimension, noise, start, *iterations)
 }
 
 impl Quadratic {
@@ -47,7 +46,9 @@ impl Quadratic {
         py: Python<'py>,
         work: impl FnOnce(&Hessian) -> Result<Answer, Error> + Send + 'static,
     ) -> PyResult<Bound<'py, PyDict>> {
-        let (hessian, json, fields) = (self.0.clone(), py.import("json")?, PyDict::new(py));
+        let hessian = self.0.clone();
+        let json = py.import("json")?;
+        let fields = PyDict::new(py);
         for (name, field) in
             worker::run(py, Some(1), &[], move |_| work(&hessian))?.map_err(invalid)?
         {
@@ -94,8 +95,11 @@ impl Quadratic {
         averaging: &str,
         curve: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
-        let (step, scheme) = (parameters(step)?, scheme(averaging)?);
-        self.answer(py, move |hessian| ahb_advice::deviation(hessian, step, scheme, curve))
+        let step = parameters(step)?;
+        let scheme = scheme(averaging)?;
+        self.answer(py, move |hessian| {
+            ahb_advice::deviation_for(Front::Python, hessian, step, scheme, curve)
+        })
     }
 
     fn tune<'py>(
@@ -106,7 +110,9 @@ impl Quadratic {
         safe: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
         let scheme = scheme(averaging)?;
-        self.answer(py, move |hessian| ahb_advice::tune(hessian, cap, scheme, safe))
+        self.answer(py, move |hessian| {
+            ahb_advice::tune_for(Front::Python, hessian, cap, scheme, safe)
+        })
     }
 
     fn risk<'py>(
@@ -117,7 +123,8 @@ impl Quadratic {
         averaging: &str,
         curve: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
-        let (step, scheme) = (parameters(step)?, scheme(averaging)?);
+        let step = parameters(step)?;
+        let scheme = scheme(averaging)?;
         self.answer(py, move |hessian| noisy(hessian, &noise)?.risk(step, scheme, curve))
     }
 

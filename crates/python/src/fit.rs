@@ -2,8 +2,8 @@
 
 use std::ops::ControlFlow;
 
-use ahb_fit::internal::{Coded, goal, l2_of, total_weight, worded};
-use ahb_fit::{Fit, Progress};
+use ahb_fit::internal::{Coded, Ending, Route, Shape, goal, l2_of, total_weight};
+use ahb_fit::{Fit, Front, Progress, Refusal, Status};
 use ahb_optimum::Cells;
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -32,10 +32,11 @@ pub struct Settings<'py> {
 pub struct Fitted<'py> {
     /// Class after class, each with its intercept last.
     weights: Bound<'py, PyArray1<f64>>,
-    status: String,
+    has_stalled: bool,
     iterations: u64,
     gap_bound: Option<f64>,
-    suspect: Option<String>,
+    /// Why it did not converge, and what to change.
+    shortfall: Option<String>,
     /// Whether all rows are separable, or some.
     is_separable: bool,
 }
@@ -56,7 +57,7 @@ pub fn fit<'py>(py: Python<'py>, data: &Data, settings: Settings) -> PyResult<Fi
     let start = slice(&settings.start)?;
     let Settings { c, tolerance, max_iterations, has_intercept, bias, is_balanced, .. } = settings;
     let solve = |caller: Caller| {
-        let fit = Fit::new(&data, bias)?
+        let fit = Fit::typed(&data, bias)?
             .with_c(c)?
             .with_tolerance(tolerance)?
             .with_max_iterations(max_iterations)
@@ -65,14 +66,15 @@ pub fn fit<'py>(py: Python<'py>, data: &Data, settings: Settings) -> PyResult<Fi
             .allowing_separable();
         start.into_iter().fold(fit, Fit::with_start).solve_watched(watch(caller))
     };
-    let ahb_fit::Fitted { model, iterations, gap_bound, suspect, is_separable, .. } =
-        worker::run_in_place(py, settings.is_verbose, solve)?.map_err(invalid)?;
+    let fitted = worker::run_in_place(py, settings.is_verbose, solve)?.map_err(refused)?;
+    let shortfall = fitted.shortfall().map(|message| message.spelled(Front::Python));
+    let ahb_fit::Fitted { model, status, iterations, gap_bound, is_separable, .. } = fitted;
     Ok(Fitted {
         weights: PyArray1::from_vec(py, [model.weights(), model.intercepts()].concat()),
-        status: model.status().to_owned(),
+        has_stalled: status == Status::Stalled,
         iterations,
         gap_bound,
-        suspect,
+        shortfall,
         is_separable,
     })
 }
@@ -91,7 +93,7 @@ pub fn fit_in_place<'py>(
         Rows::Set(data) => Cells::Set(&data.0),
     };
     let weights = slice(&settings.weights)?;
-    let total = total_weight(weights, cells.rows()).map_err(invalid)?;
+    let total = total_weight(weights, cells.rows()).map_err(refused)?;
     let coded = Coded {
         cells,
         codes: codes.as_slice()?,
@@ -99,20 +101,48 @@ pub fn fit_in_place<'py>(
         weights,
         is_balanced: settings.is_balanced,
         has_intercept: settings.has_intercept,
-        l2: l2_of(settings.c, total).map_err(invalid)?,
+        l2: l2_of(settings.c, total).map_err(refused)?,
     };
     let goal = goal(settings.tolerance, settings.max_iterations, false);
     let start = slice(&settings.start)?;
     let solve = |caller| coded.solve(goal, start, &mut watch(caller));
-    let solution = worker::run_in_place(py, settings.is_verbose, solve)?.map_err(invalid)?;
+    let solution = worker::run_in_place(py, settings.is_verbose, solve)?.map_err(refused)?;
     Ok(solution.map(|solution| Fitted {
         weights: PyArray1::from_vec(py, solution.weights),
-        status: worded(solution.status),
+        has_stalled: solution.status == Status::Stalled,
         iterations: solution.iterations,
         gap_bound: solution.gap_bound,
-        suspect: None,
+        shortfall: Ending {
+            status: solution.status,
+            iterations: solution.iterations,
+            gap_bound: solution.gap_bound,
+            has_penalty: coded.l2 > 0.0,
+            suspect: None,
+        }
+        .shortfall()
+        .map(|message| message.spelled(Front::Python)),
         is_separable: solution.separable_rows > 0,
     }))
+}
+
+/// Whether to try [`fit_in_place`], and whether [`fit`] may follow or stand in for it.
+#[pyfunction]
+pub fn route(
+    shape: [usize; 2],
+    classes: usize,
+    is_degenerate: bool,
+    is_dense: bool,
+    settings: Settings,
+) -> (bool, bool) {
+    let [rows, columns] = shape;
+    let has_penalty = settings.c.is_finite();
+    let has_bias = settings.bias.is_some();
+    let shape = Shape { rows, columns, classes, has_penalty, has_bias, is_degenerate, is_dense };
+    (shape.route() != Route::Copy, shape.route() != Route::InPlace)
+}
+
+fn refused(refusal: Refusal) -> PyErr {
+    invalid(refusal.message().spelled(Front::Python))
 }
 
 fn slice<'a>(numbers: &'a Option<PyReadonlyArray1<f64>>) -> PyResult<Option<&'a [f64]>> {

@@ -31,7 +31,7 @@ mod _native {
     #[pymodule_export]
     use super::data::{Data, Rows, Table};
     #[pymodule_export]
-    use super::fit::{fit, fit_in_place};
+    use super::fit::{fit, fit_in_place, route};
     #[pymodule_export]
     use super::function::Function;
     #[pymodule_export]

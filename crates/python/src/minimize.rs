@@ -41,6 +41,7 @@ pub struct Found<'py> {
     nfev: u64,
     njev: u64,
     status: String,
+    reason: &'static str,
 }
 
 impl Options {
@@ -84,10 +85,8 @@ impl Options {
                 method.minimize_observed(function, start, stop, |_, x| observe(x))
             }));
         };
-        let (alpha, beta) = (
-            self.resolve("alpha", alpha, |best| best.alpha)?,
-            self.resolve("beta", &self.beta, |best| best.beta)?,
-        );
+        let alpha = self.resolve("alpha", alpha, |best| best.alpha)?;
+        let beta = self.resolve("beta", &self.beta, |best| best.beta)?;
         let second_point =
             if self.repeats_start { SecondPoint::Repeat } else { SecondPoint::GradientStep };
         let rule: Box<dyn Momentum> = match self.nesterov {
@@ -153,5 +152,6 @@ pub fn minimize<'py>(
         nfev: calls.values,
         njev: if is_differenced { outcome.gradients } else { calls.gradients },
         status: outcome.status.to_string(),
+        reason: outcome.status.reason(),
     })
 }

@@ -1,4 +1,7 @@
 //! A linear model's scores and probabilities, from rows that are read where they lie.
+//!
+//! Scores are in f64 even for rows of f32, so that they are those of the model that was certified. That
+//! has half the lanes, which is why scikit-learn is faster there for many classes.
 
 use ahb_fit::Model;
 use ahb_optimum::{Cells, Matrix, sparse_scores};

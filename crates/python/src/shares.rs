@@ -5,7 +5,7 @@
 
 use std::ops::RangeInclusive;
 
-use ahb_methods::{Averaging, Builtin, Scheme};
+use ahb_methods::{Averaging, Builtin, Scheme, Shape};
 use pyo3::prelude::*;
 
 use crate::average::scheme_over;
@@ -55,6 +55,16 @@ fn share_from(first: u64, steps: RangeInclusive<u64>) -> f64 {
     (end - first.max(*steps.start())) as f64 / (end - steps.start()) as f64
 }
 
+fn unserved(scheme: Scheme) -> PyErr {
+    if scheme != Scheme::Theory {
+        return invalid(format!("averaging: {scheme} cannot be kept for a network"));
+    }
+    invalid(
+        "averaging: theory needs the strong convexity μ, which a network does not have. \
+         Keep the default, or give its ratio as in geometric:1.001",
+    )
+}
+
 #[pyclass(module = "ahb._native")]
 pub struct Shares {
     rule: Rule,
@@ -71,24 +81,19 @@ impl Shares {
     #[new]
     fn new(averaging: &str, iterations: Option<u64>) -> PyResult<Self> {
         let scheme = scheme_over(averaging, iterations)?;
-        let rule = match scheme {
-            Scheme::Theory => {
-                return Err(invalid(
-                    "averaging: theory needs the strong convexity μ, which a network does not have. \
-                     Keep the default, or give its ratio as in geometric:1.001",
-                ));
-            }
-            Scheme::Tail(window) => Rule::Tail(Blocks {
-                window: window as u128,
-                count: window.min(MOST_BLOCKS) as u128,
+        let rule = match scheme.shape() {
+            Shape::Last => Rule::LastIterate,
+            Shape::Window(length) => Rule::Tail(Blocks {
+                window: length as u128,
+                count: length.min(MOST_BLOCKS) as u128,
             }),
-            _ => match scheme.builtin(f64::NAN, f64::NAN, f64::NAN).map_err(invalid)? {
-                Some(mut average) => {
-                    average.push(&[]).map_err(invalid)?;
-                    Rule::Running(average)
-                }
-                None => Rule::LastIterate,
-            },
+            Shape::Since(_) | Shape::Fading { .. } | Shape::Growing { .. } => {
+                let built = scheme.builtin(f64::NAN, f64::NAN, f64::NAN).map_err(invalid)?;
+                let mut average = built.ok_or_else(|| unserved(scheme))?;
+                average.push(&[]).map_err(invalid)?;
+                Rule::Running(average)
+            }
+            Shape::Unknown => return Err(unserved(scheme)),
         };
         let remark = iterations.and_then(|iterations| scheme.remark(iterations));
         Ok(Self { rule, steps: 0, name: scheme.to_string(), remark })

@@ -19,11 +19,12 @@ const PROGRESS_PERIOD: Duration = Duration::from_millis(500);
 #[pyclass(frozen, module = "ahb._native")]
 pub struct Results(Tables);
 
+/// `lines` are those of a spec, each after the keyword that it stands for.
 /// `callables` has those that `functions` name by their indices, and last the one that is told the progress.
 #[pyfunction]
 pub fn study(
     py: Python,
-    spec: String,
+    lines: Vec<(String, String)>,
     data: Vec<PyRef<Data>>,
     tables: Vec<PyRef<Table>>,
     functions: Vec<Function>,
@@ -52,7 +53,9 @@ pub fn study(
             }
             if caller.has_left() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
-        Plan::new(&Spec::parse("study", &spec)?, &registry, "".as_ref())?.run_watched(&watch)
+        let (keywords, lines): (Vec<String>, Vec<String>) = lines.into_iter().unzip();
+        let spec = Spec::of_keywords(&lines.join("\n"), keywords)?;
+        Plan::new(&spec, &registry, "".as_ref())?.run_watched(&watch)
     };
     worker::run(py, threads, &callables, work)?.map(Results).map_err(failed)
 }
@@ -67,7 +70,7 @@ pub fn rank<'py>(runs: Bound<'py, PyDict>) -> PyResult<(Bound<'py, PyDict>, Stri
 
 fn failed(error: Error) -> PyErr {
     match error {
-        Error::Input(message) => invalid(message),
+        Error::Input(_) | Error::Spec(_) => invalid(error),
         error => pyo3::exceptions::PyRuntimeError::new_err(error.to_string()),
     }
 }

@@ -61,3 +61,11 @@ def test_warnings_and_refusals_speak_of_keywords():
     ]:
         with pytest.raises((ValueError, TypeError), match=words):
             ahb.risk(**keywords, noise=1, iterations=9, alpha=0.1, beta=0)
+
+
+def test_the_advice_names_keywords_and_no_flags():
+    for answer in [
+        ahb.tune(interval=(1, 1e4), max_deviation=5),
+        ahb.deviation(interval=(1, 1e4), alpha="optimal", beta="optimal"),
+    ]:
+        assert "`safe=True`" in answer.advice and "--" not in answer.advice

@@ -119,3 +119,16 @@ def test_the_links_lead_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
+
+
+def test_each_page_with_rust_is_a_doctest():
+    listed = (ROOT / "xtask/src/manual.rs").read_text()
+    with_rust = [page for page in PAGES if "```rust\n" in page.read_text(encoding="utf-8")]
+    assert with_rust and [page for page in with_rust if f'"{named(page)}"' not in listed] == []
+
+
+def test_the_manual_has_every_averaging(command):
+    forms = re.search(r"One of (none, .*)", command("deviation --help").decode())[1]
+    names = re.findall(r"(?:^|, )([a-z-]+)(?=[:, ]|$)", re.sub(r"\(.*?\)|\[.*", "", forms))
+    page = (ROOT / "docs/studies.md").read_text(encoding="utf-8")
+    assert "from" in names and [name for name in names if f"`{name}" not in page] == []

@@ -1,5 +1,6 @@
 //! A study's answer in words, for its page, a terminal and Python alike.
 
+use ahb_study::names::Notes;
 use ahb_study::ranking::{Contrast, Standing, standings};
 use ahb_study::{Measure, RunRow};
 
@@ -10,6 +11,9 @@ use crate::text::{digits_to_part, number, rounded};
 /// How many problems a summary has, and how many methods of each.
 const MAX_PROBLEMS: usize = 12;
 const MAX_METHODS: usize = 5;
+
+/// Heavy ball's default, which a spec need not give.
+const REPEATS_START: (&str, &str) = ("second_point", "repeat");
 
 const UNSTABLE: &str = "Do not copy it: it is unstable. A smaller α ends at a far lower training loss, so this held-out loss may be luck. \
     Take the first row of the ranking that is not `unstable`, or list smaller α.";
@@ -123,8 +127,7 @@ fn in_a_spec(run: &RunRow) -> String {
     let mut keys = vec![format!("kind = {:?}", run.method), format!("alpha = {:?}", run.alpha)];
     keys.extend(run.beta.map(|beta| format!("beta = {beta:?}")));
     keys.push(format!("averaging = {:?}", run.averaging));
-    let options = run.options.split("; ").filter(|&option| option != "second_point=repeat");
-    for (key, value) in options.filter_map(|option| option.split_once('=')) {
+    for (key, value) in Notes::stored(&run.options).iter().filter(|&note| note != REPEATS_START) {
         let is_bare = value.parse::<f64>().is_ok() || value.parse::<bool>().is_ok();
         keys.push(if is_bare { format!("{key} = {value}") } else { format!("{key} = {value:?}") });
     }
@@ -136,9 +139,13 @@ fn in_pytorch(winner: Standing) -> Option<String> {
     let momentum = winner.torch_momentum()?;
     let nesterov = if run.method == "nesterov" && momentum > 0.0 { ", nesterov=True" } else { "" };
     let decay = run.l2.filter(|&l2| l2 > 0.0).map(|l2| format!(", weight_decay={l2:?}"));
-    let schedule = ahb_study::names::schedule(&run.options).replacen(", ", ", with ", 1);
+    let options = Notes::stored(&run.options);
+    let schedule = match options.schedule().join(", ") {
+        none if none.is_empty() => none,
+        parts => format!(", with {parts}"),
+    };
     // Heavy ball's first iteration only repeats the start.
-    let steps = run.iterations - u64::from(run.options.contains("second_point=repeat"));
+    let steps = run.iterations - u64::from(options.iter().any(|note| note == REPEATS_START));
     let caveat = match !schedule.is_empty() && momentum > 0.0 {
         true => ". A scheduler there also rescales the momentum, so its best lr can differ",
         false => "",

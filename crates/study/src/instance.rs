@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use ahb_methods::{NoisyObjective, Points, Problem};
-use ahb_problems::Minibatch;
+use ahb_problems::{Minibatch, Sampling};
 
 use crate::names::digest;
 
@@ -32,7 +32,8 @@ pub struct Instance {
 pub struct Legend {
     /// Their names, if the problem is on a table.
     pub columns: Vec<String>,
-    /// For logistic regression, the [outline](ahb_fit::Model::outline) of its models.
+    /// For logistic regression, the JSON of its models without their weights. `Model::from_outline` in
+    /// `ahb-fit` joins the two.
     pub model: Option<String>,
 }
 
@@ -40,8 +41,7 @@ pub struct Legend {
 #[derive(Clone, Default)]
 pub(crate) struct Facts {
     pub l2: Option<f64>,
-    /// With the name of its sampling.
-    pub batch: Option<(u64, &'static str)>,
+    pub batch: Option<Batch>,
     pub noise: Option<f64>,
     /// Whether its batches are the same for every seed.
     pub ignores_seed: bool,
@@ -54,6 +54,26 @@ pub(crate) struct Facts {
     /// Rough costs, in units of updating one coordinate.
     pub value_cost: f64,
     pub gradient_cost: f64,
+}
+
+/// How a regression's minibatches are drawn.
+#[derive(Clone, Copy)]
+pub(crate) struct Batch {
+    pub rows: usize,
+    pub sampling: Sampling,
+}
+
+impl Batch {
+    /// By their names in a spec and in the tables. The first is the default.
+    pub const SAMPLINGS: [(&str, Sampling); 3] = [
+        ("shuffle", Sampling::Shuffle),
+        ("replacement", Sampling::Replacement),
+        ("cyclic", Sampling::Cyclic),
+    ];
+
+    pub fn sampling_name(self) -> &'static str {
+        Self::SAMPLINGS.iter().find(|known| known.1 == self.sampling).map_or("", |known| known.0)
+    }
 }
 
 impl Instance {

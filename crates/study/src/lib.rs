@@ -21,7 +21,6 @@
 
 mod builtin;
 mod engine;
-mod error;
 mod instance;
 mod measure;
 mod memory;
@@ -37,13 +36,13 @@ mod spec;
 pub mod table;
 mod tables;
 
+pub use ahb_core::{Error, Quantity, SpecError, SpecFault};
 pub use engine::{Done, Engine, GAP_FLOOR, Progress, Watch};
-pub use error::Error;
 pub use instance::{Instance, Legend};
 pub use measure::Measure;
 pub use plan::{Plan, Sweep};
 pub use ranking::RankRow;
 pub use registry::{Key, Registry, RunSettings};
 pub use rows::{Finished, RunRow, Sample, Study};
-pub use spec::{Quantity, Setting, Settings, Spec};
+pub use spec::{Setting, Settings, Spec};
 pub use tables::Tables;

@@ -2,6 +2,9 @@
 
 use sha2::{Digest, Sha256};
 
+#[doc(hidden)]
+pub use crate::spec::Notes;
+
 /// Sixteen hexadecimal digits that stand for `parts`.
 pub fn digest<T: AsRef<[u8]>>(parts: impl IntoIterator<Item = T>) -> String {
     let mut hasher = Sha256::new();
@@ -44,19 +47,8 @@ pub fn slug(text: &str) -> String {
 }
 
 /// The paper's name for a method with an averaging, and the schedule that its `options` have.
-pub(crate) fn family(method: &str, averaging: &str, options: &str) -> String {
-    undecayed(method, averaging) + &schedule(options)
-}
-
-/// Such as `, cosine decay, warm-up 100`.
-#[doc(hidden)]
-pub fn schedule(options: &str) -> String {
-    let words = |option: &str| match option.split_once('=')? {
-        ("decay", decay @ ("linear" | "cosine")) => Some(format!(", {decay} decay")),
-        ("warmup", length) => Some(format!(", warm-up {length}")),
-        _ => None,
-    };
-    options.split("; ").filter_map(words).collect()
+pub(crate) fn family(method: &str, averaging: &str, options: &Notes) -> String {
+    options.after(undecayed(method, averaging))
 }
 
 fn undecayed(method: &str, averaging: &str) -> String {

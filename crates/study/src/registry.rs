@@ -1,6 +1,6 @@
 //! From a spec's `kind` to a constructor.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -8,17 +8,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use ahb_methods::rules::Parameters;
 use ahb_methods::{Averaging, Momentum};
 
-use crate::Instance;
-use crate::spec::Schedule;
-use crate::{Error, Settings};
+use crate::{Error, Instance, Settings, SpecFault};
 
 pub(crate) type Rule = Box<dyn Momentum + Send>;
 pub(crate) type Average = Box<dyn Averaging + Send>;
 pub(crate) type BuildProblem = dyn Fn(&Settings, &Path) -> Result<Instance, Error> + Send + Sync;
 type Optimal = fn(f64, f64) -> Result<Parameters, ahb_methods::Error>;
 type BuildRule = dyn Fn(&Settings, &RunSettings) -> Result<Rule, Error> + Send + Sync;
-pub(crate) type BuildAverage =
-    dyn Fn(&str, &RunSettings) -> Result<Option<Average>, Error> + Send + Sync;
+type BuildAverage = dyn Fn(&str, &RunSettings) -> Result<Option<Average>, Error> + Send + Sync;
 
 /// The problems, momentum rules and averaging schemes that specs can name. The default has the
 /// built-in ones, which register as yours do. Registering a name again replaces it.
@@ -36,9 +33,7 @@ pub(crate) type BuildAverage =
 pub struct Registry {
     pub(crate) problems: BTreeMap<String, ProblemKind>,
     pub(crate) methods: BTreeMap<String, MethodKind>,
-    pub(crate) averagings: BTreeMap<String, Arc<BuildAverage>>,
-    /// The built-in methods and averagings that can run [abreast](ahb_methods::Abreast).
-    pub(crate) plain: BTreeSet<String>,
+    pub(crate) averagings: BTreeMap<String, AveragingKind>,
 }
 
 /// A key that a kind accepts.
@@ -62,16 +57,18 @@ pub(crate) struct MethodKind {
     pub build: Arc<BuildRule>,
     /// What `"optimal"` means, from `L` and `μ`.
     pub optimal: Option<Optimal>,
+    pub is_plain: bool,
+}
+
+#[derive(Clone)]
+pub(crate) struct AveragingKind {
+    pub build: Arc<BuildAverage>,
+    pub is_plain: bool,
 }
 
 impl Registry {
     pub(crate) fn empty() -> Self {
-        Self {
-            problems: BTreeMap::new(),
-            methods: BTreeMap::new(),
-            averagings: BTreeMap::new(),
-            plain: BTreeSet::new(),
-        }
+        Self { problems: BTreeMap::new(), methods: BTreeMap::new(), averagings: BTreeMap::new() }
     }
 
     /// Adds a `[[problem]]` kind. Besides `keys` it accepts `name` and `start`.
@@ -108,8 +105,8 @@ impl Registry {
             keys: [&common, keys].concat(),
             build: Arc::new(build),
             optimal: self.methods.get(kind).and_then(|replaced| replaced.optimal),
+            is_plain: false,
         };
-        self.plain.remove(kind);
         self.methods.insert(kind.to_owned(), entry);
     }
 
@@ -131,6 +128,16 @@ impl Registry {
         self.methods.get_mut(kind).map(|method| method.optimal = Some(optimal)).is_some()
     }
 
+    /// Promises that a method's rules return the average at every iteration: they keep the default of
+    /// [`Momentum::is_averaged`]. Returns whether there is such a `kind`.
+    ///
+    /// Its noisy runs may then share SIMD vectors, and on sparse rows update only the columns of each
+    /// batch. Runs that restart or end early never do. The first changes no bit, and the second only
+    /// the rounding.
+    pub fn set_plain_method(&mut self, kind: &str) -> bool {
+        self.methods.get_mut(kind).map(|method| method.is_plain = true).is_some()
+    }
+
     /// Adds an averaging, spelled `name` or `name:argument`. `build` gets the argument, empty if
     /// there is none, and returns `None` for the plain iterate.
     pub fn add_averaging(
@@ -141,8 +148,18 @@ impl Registry {
         + Sync
         + 'static,
     ) {
-        self.plain.remove(&name.to_lowercase());
-        self.averagings.insert(name.to_lowercase(), Arc::new(build));
+        let entry = AveragingKind { build: Arc::new(build), is_plain: false };
+        self.averagings.insert(name.to_lowercase(), entry);
+    }
+
+    /// Promises that an averaging treats each coordinate by itself, and does not depend on α or β.
+    /// Returns whether there is one of this `name`.
+    ///
+    /// One instance may then serve all runs of a [plain method](Self::set_plain_method) at once. For
+    /// the gain on sparse rows it must also have a [`last_share`](Averaging::last_share) or a
+    /// [`tail_length`](Averaging::tail_length).
+    pub fn set_plain_averaging(&mut self, name: &str) -> bool {
+        self.averagings.get_mut(&name.to_lowercase()).map(|kind| kind.is_plain = true).is_some()
     }
 }
 
@@ -153,8 +170,13 @@ pub(crate) fn look_up<'a, T>(
     table: &Settings,
 ) -> Result<(&'a str, &'a T, Vec<&'static str>), Error> {
     let names: Vec<&str> = kinds.keys().map(String::as_str).collect();
-    let missing =
-        || table.error("kind", format!("the key `kind` is missing; allowed: {}", names.join(", ")));
+    let missing = || {
+        table.refuse(
+            SpecFault::MissingKey,
+            "kind",
+            format!("the key `kind` is missing; allowed: {}", names.join(", ")),
+        )
+    };
     let name = table.peek_choice("kind", &names)?.ok_or_else(missing)?;
     let kind = &kinds[name];
     table.allow_only(
@@ -182,8 +204,6 @@ pub(crate) fn count<T>(
 #[derive(Clone, Debug)]
 pub struct RunSettings {
     pub(crate) iterations: u64,
-    /// The only iterations at which the average is read, if that is known.
-    pub(crate) readings: Option<Schedule>,
     pub(crate) alpha: f64,
     pub(crate) beta: Option<f64>,
     pub(crate) smoothness: f64,

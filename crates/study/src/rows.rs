@@ -97,7 +97,8 @@ impl RunRow {
 
     /// The paper's name for the method, without β: `HB`, `AHB`, `WAHB ρ=1.01`, `TAHB s=50`, …
     pub fn family(&self) -> String {
-        crate::names::family(&self.method, &self.averaging, &self.options)
+        let options = crate::spec::Notes::stored(&self.options);
+        crate::names::family(&self.method, &self.averaging, &options)
     }
 
     /// What it was tuned by. Before format version 4 that was always the curve.

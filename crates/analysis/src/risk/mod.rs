@@ -127,7 +127,8 @@ impl NoisyQuadratic {
     }
 
     /// The risk of heavy ball's output at `iterations`. The time grows only with the logarithm of
-    /// that, but polynomial weights take every step for a second, and past that are right to about 1e-9.
+    /// that, except for polynomial weights. They are exact where stepping takes under about a
+    /// second, and otherwise right to about 1e-9.
     pub fn risk(
         &self,
         parameters: Parameters,
@@ -136,7 +137,7 @@ impl NoisyQuadratic {
     ) -> Result<Risk, Error> {
         let scheme = self.checked(parameters, scheme, iterations)?;
         let is_short = iterations as f64 * self.directions.len().max(8) as f64 <= EXACT_STEPS;
-        if iterations > 0 && !(is_short && matches!(scheme, Scheme::Polynomial(_))) {
+        if iterations > 0 && !(is_short && weighting::is_approximated(scheme)) {
             return finite(by_leaps(
                 &self.directions,
                 parameters,

@@ -2,11 +2,11 @@
 
 use std::array::from_fn;
 
-use ahb_methods::{Averaging, Geometric, Polynomial, Tail, Weights};
+use ahb_methods::{Averaging, Shape, Tail};
 
 use super::direction::{Direction, Risk};
 use crate::mode::reflected;
-use crate::{Error, Parameters, Scheme};
+use crate::{Error, Parameters, Scheme, weighting};
 
 /// Directions that advance side by side, which the compiler vectorises.
 const LANES: usize = 8;
@@ -34,37 +34,30 @@ pub fn add(
     }
     for directions in directions.chunks(LANES) {
         let walk = Walk::new(directions, parameters, last);
-        match scheme {
-            Scheme::Tail(window) if window as u64 <= last => walk.windowed(window, risks)?,
-            _ => walk.blended(Shares { scheme, total: 1.0 }, risks)?,
+        match scheme.shape() {
+            Shape::Window(length) if length as u64 <= last => walk.windowed(length, risks)?,
+            // It never fills, so it forgets nothing.
+            Shape::Window(_) => walk.blended(Scheme::Uniform, risks)?,
+            Shape::Last | Shape::Since(_) | Shape::Fading { .. } | Shape::Growing { .. } => {
+                walk.blended(scheme, risks)?
+            }
+            Shape::Unknown => return Err(weighting::unknown(scheme)),
         }
     }
     Ok(())
 }
 
-/// The share of each new iterate in an average `m ← m + share·(x − m)`.
-struct Shares {
-    scheme: Scheme,
-    /// The weights so far, over the last.
-    total: f64,
-}
-
-impl Shares {
-    fn next(&mut self, k: u64) -> Result<f64, Error> {
-        let growth = match self.scheme {
-            Scheme::None => return Ok(1.0),
-            Scheme::From(first) if k <= first => return Ok(1.0),
-            Scheme::Ema(decay) => return Ok(1.0 - decay),
-            Scheme::Geometric(ratio) => Geometric::new(ratio)?.growth(k),
-            Scheme::Polynomial(power) => Polynomial::new(power)?.growth(k),
-            Scheme::Uniform | Scheme::From(_) | Scheme::Tail(_) => 1.0,
-            scheme => {
-                return Err(Error::Invalid(format!("the averaging {scheme} cannot be analysed")));
-            }
-        };
-        self.total = self.total / growth + 1.0;
-        Ok(self.total.recip())
-    }
+/// The share of each iterate from `x₁` on in `m ← m + share·(x − m)`, from the very averaging that
+/// the methods use.
+fn shares(scheme: Scheme) -> Result<impl FnMut() -> Result<f64, Error>, Error> {
+    let mut average = scheme.builtin(f64::NAN, f64::NAN, f64::NAN)?;
+    let mut next = move || {
+        let Some(average) = &mut average else { return Ok(1.0) };
+        average.push(&[])?;
+        average.last_share().ok_or_else(|| weighting::unknown(scheme))
+    };
+    next()?;
+    Ok(next)
 }
 
 /// Errors and their last changes, without noise.
@@ -123,12 +116,15 @@ impl Walk {
     }
 
     /// Carries the covariances of the error `e`, its change `v` and the average `m`.
-    fn blended(&self, mut shares: Shares, risks: &mut [Risk]) -> Result<(), Error> {
-        let (mut motion, mut means) = (self.at_rest(), self.signs);
+    fn blended(&self, scheme: Scheme, risks: &mut [Risk]) -> Result<(), Error> {
+        let mut next_share = shares(scheme)?;
+        let beta = self.beta;
+        let mut motion = self.at_rest();
+        let mut means = self.signs;
         let [mut ee, mut ev, mut vv, mut me, mut mv, mut mm] = [[0.0; LANES]; 6];
         self.record(0, &means, &mm, risks);
         for k in 1..=self.last {
-            let (share, beta) = (shares.next(k)?, self.beta);
+            let share = next_share()?;
             let noise = f64::from(k > 1);
             if k > 1 {
                 self.advance(&mut motion);

@@ -224,3 +224,12 @@ fn na_means_what_it_meant_in_training() {
         ["region gaps-as-value"]
     );
 }
+
+#[test]
+fn the_flag_to_paste_never_makes_cents_of_thousands_of_dollars() {
+    let sandbox = Sandbox::new();
+    sandbox.write("prices.csv", "price;y\n$1,200;0\n$3;1\n$40;0\n$2,500;1\n");
+    sandbox.refuses("fit prices.csv", "add: --decimal point");
+    sandbox.write("weights.csv", "mass;y\n1,200 kg;0\n3 kg;1\n40 kg;0\n2,500 kg;1\n");
+    sandbox.refuses("fit weights.csv", "add: --decimal comma");
+}

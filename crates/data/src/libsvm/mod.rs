@@ -11,8 +11,8 @@ use rayon::prelude::*;
 
 pub(crate) use self::grammar::plain_number;
 use crate::content::Content;
-use crate::text::{self, Text, quoted};
-use crate::{Dataset, Error, IndexBase};
+use crate::text::{self, Fault, Text, quoted};
+use crate::{Dataset, Error, ErrorKind, IndexBase};
 
 /// Few and small, so that their memory is used again and again.
 const PIECE_BYTES: usize = 64 << 10;
@@ -57,6 +57,9 @@ pub fn parse(bytes: &[u8]) -> Result<Dataset, Error> {
     labelled(Text::new("input", bytes)?, None)
 }
 
+/// What is wrong with a line.
+type Cause = (ErrorKind, String);
+
 #[derive(Clone, Copy)]
 struct Reader {
     base: Option<IndexBase>,
@@ -77,7 +80,9 @@ impl Reader {
             };
             let mut lines = before;
             for (count, piece) in counts.into_iter().zip(&pieces) {
-                let count = count.map_err(|(line, cause)| (lines + line, cause))?;
+                let count = count.map_err(|(line, (kind, cause))| {
+                    Error::of_kind(kind, &data.name, Some(lines + line), cause)
+                })?;
                 data.append(piece, lines);
                 lines += count;
             }
@@ -87,7 +92,7 @@ impl Reader {
     }
 
     /// Replaces `data` with the rows of `piece`, and returns its number of lines.
-    fn parse(self, piece: &[u8], data: &mut Content) -> Result<u64, (u64, String)> {
+    fn parse(self, piece: &[u8], data: &mut Content) -> Result<u64, Fault<Cause>> {
         data.clear();
         text::visit_lines(0, piece, |number, line| {
             if self.append(data, number, line)? {
@@ -96,7 +101,8 @@ impl Reader {
             match text::plain(line) {
                 Some(plain) if self.append(data, number, &plain)? => Ok(()),
                 plain => {
-                    Err(diagnose::explain(plain.as_deref().unwrap_or(line), self.needs_labels))
+                    let line = plain.as_deref().unwrap_or(line);
+                    Err((ErrorKind::Content, diagnose::explain(line, self.needs_labels)))
                 }
             }
         })
@@ -104,7 +110,7 @@ impl Reader {
 
     /// Adds the line's row, if it has one, and tells whether the line follows the grammar.
     #[inline]
-    fn append(self, data: &mut Content, number: u64, line: &[u8]) -> Result<bool, String> {
+    fn append(self, data: &mut Content, number: u64, line: &[u8]) -> Result<bool, Cause> {
         let mut row = data.begin_row();
         let visit = |index, value| row.push(index, value);
         let Ok((_, start)) = grammar::line(line, self.needs_labels, visit) else {
@@ -128,14 +134,13 @@ impl Reader {
         };
         row.finish(label.unwrap_or(0.0), number).map_err(|index| {
             let hint = if label.is_none() { "; rows of `label:weight` are not read" } else { "" };
-            format!("{} is a duplicate of index {index}{hint}", last_token_with(index))
+            let token = last_token_with(index);
+            (ErrorKind::Content, format!("{token} is a duplicate of index {index}{hint}"))
         })?;
         data.has_labels &= label.is_some();
         if self.base == Some(IndexBase::One) && data.has_index_zero() {
-            return Err(format!(
-                "{} has index 0, but the indices count from 1",
-                last_token_with(0)
-            ));
+            let cause = format!("{} has index 0, but the indices count from 1", last_token_with(0));
+            return Err((ErrorKind::IndexZero, cause));
         }
         Ok(true)
     }

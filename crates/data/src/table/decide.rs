@@ -3,6 +3,8 @@
 
 use std::ops::RangeInclusive;
 
+use ahb_core::{Setting, message};
+
 use super::judge::Judge;
 use super::kind::{self, Reason};
 use super::lexicon::{Lexicon, fold};
@@ -76,7 +78,7 @@ pub fn decide(
                 "no column is left to be a feature. Ids, free text, dates and empty columns are left out: {unfit}"
             ),
         };
-        judge.faults.push(Fault { line: None, cause, cure: None });
+        judge.faults.push(Fault { line: None, cause: cause.into(), cure: None });
     }
     let reading = Reading {
         dialect: findings.dialect.clone(),
@@ -109,9 +111,11 @@ fn ask_for_label(columns: &[ColumnReading], tallies: &[Tally]) -> Fault {
     let all = listed((0..columns.len()).map(name));
     Fault {
         line: None,
-        cause: format!(
-            "which column is the label? Name it with --label. {few}. All columns: {all}"
-        ),
+        cause: message![
+            "which column is the label? Name it with ",
+            Setting::Label,
+            format!(". {few}. All columns: {all}")
+        ],
         cure: likely.first().map(|&place| Cure::Label(name(place).to_owned())),
     }
 }

@@ -1,5 +1,6 @@
 //! One column of a known kind: its reading, and what must be said of it or refused.
 
+use ahb_core::{Message, Setting, message};
 use rustc_hash::FxHashMap;
 
 use super::kind::{MAX_TYPOS, Reason};
@@ -93,12 +94,12 @@ impl Judge<'_> {
                 _ => example(tally.bare()),
             };
             let cause = format!("has another unit than {unlike}; write them all in one");
-            return self.refuse_field(heading, group, &cause, self.ignoring(heading));
+            return self.refuse_field(heading, group, cause, self.ignoring(heading));
         }
 
         match self.marks.of(heading, tally) {
             Ok(mark) => column.decimal = mark.filter(|_| column.kind == Kind::Number),
-            Err(misfit) => return self.refuse_misfit(heading, misfit),
+            Err(misfit) => return self.refuse_misfit(heading, tally, misfit),
         }
         if column.decimal == Some(',')
             && tally.doubtful_points.count > 0
@@ -116,7 +117,7 @@ impl Judge<'_> {
                     "holds numbers with a unit or a sign, such as {}; take that off",
                     example(group)
                 );
-                self.refuse_column(heading, group, &cause, self.ignoring(heading));
+                self.refuse_column(heading, group, cause, self.ignoring(heading));
             }
             self.repair(Action::UnitDropped, heading, unit);
         }
@@ -137,7 +138,7 @@ impl Judge<'_> {
         };
         if tally.distinct() > MAX_CATEGORIES {
             let cause = format!("is past the limit of {MAX_CATEGORIES} categories");
-            self.refuse_column(heading, &tally.words, &cause, self.ignoring(heading));
+            self.refuse_column(heading, &tally.words, cause, self.ignoring(heading));
         }
         let stray = || quoted(tally.others.first().map_or(&[], |text| text.as_bytes()));
         match reason {
@@ -165,29 +166,35 @@ impl Judge<'_> {
             Kind::Date => (
                 "dates",
                 &tally.dates,
-                format!(
-                    "holds dates or times{}; turn it into numbers",
-                    such_as(&tally.dates).unwrap_or_default()
-                ),
+                message![
+                    "holds dates or times",
+                    such_as(&tally.dates).unwrap_or_default(),
+                    "; turn it into numbers"
+                ],
             ),
             Kind::Empty => {
-                ("empty", &tally.gaps, "is empty: a value is missing in every row".to_owned())
+                ("empty", &tally.gaps, "is empty: a value is missing in every row".into())
             }
             Kind::Id => {
-                let (distinct, rows) = (tally.distinct(), tally.present());
+                let distinct = tally.distinct();
+                let rows = tally.present();
                 let cause = format!(
-                    "has {distinct} different values in {rows} rows, so it looks like ids or free text; --text makes each a category"
+                    "has {distinct} different values in {rows} rows, so it looks like ids or free text; "
                 );
-                ("ids or free text", &tally.words, cause)
+                (
+                    "ids or free text",
+                    &tally.words,
+                    message![cause, Setting::Text, " makes each a category"],
+                )
             }
             _ => (
                 "neither numbers nor text",
                 &tally.words,
-                "holds neither numbers, booleans nor text".to_owned(),
+                "holds neither numbers, booleans nor text".into(),
             ),
         };
         if self.is_strict || heading.role != Role::Feature || heading.stated.is_some() {
-            self.refuse_column(heading, group, &cause, self.ignoring(heading));
+            self.refuse_column(heading, group, cause, self.ignoring(heading));
         }
         self.repair(Action::LeftOut, heading, what);
     }
@@ -199,10 +206,11 @@ impl Judge<'_> {
         }
         if let Some((line, _)) = gaps.first {
             let cause = format!(
-                "a value is missing in column {} ({} missing there in all); --drop-missing leaves out such rows",
+                "a value is missing in column {} ({} missing there in all); ",
                 heading.shown(),
                 gaps.count
             );
+            let cause = message![cause, Setting::DropMissing.on(), " leaves out such rows"];
             self.faults.push(Fault { line: Some(line), cause, cure: Some(Cure::DropMissing) });
         }
     }
@@ -221,8 +229,10 @@ impl Judge<'_> {
             String::new()
         };
         let hint = match heading.stated {
-            None if heading.declared.is_none() => ", or give --text if the column holds categories",
-            _ => "",
+            None if heading.declared.is_none() => {
+                message![", or give ", Setting::Text, " if the column holds categories"]
+            }
+            _ => message![],
         };
         // Strict reading would refuse the gaps that they become.
         let can_be_gaps =
@@ -230,27 +240,32 @@ impl Judge<'_> {
         let as_gaps = can_be_gaps.then(|| Cure::Missing(tally.others.iter().cloned().collect()));
         let cure = as_gaps.or(self.ignoring(heading));
         let way = match cure {
-            Some(Cure::Missing(_)) => ", take it for a gap with --missing",
-            Some(_) => ", leave the column out with --ignore",
-            None => "",
+            Some(Cure::Missing(_)) => message![", take it for a gap with ", Setting::Missing],
+            Some(_) => message![", leave the column out with ", Setting::Ignore],
+            None => message![],
         };
-        let cause = format!("{what}{count}; correct it{way}{hint}");
-        self.refuse_field(heading, strays, &cause, cure);
+        let cause = message![what, count, "; correct it", way, hint];
+        self.refuse_field(heading, strays, cause, cure);
     }
 
-    fn refuse_misfit(&mut self, heading: &Heading, misfit: Misfit) {
+    fn refuse_misfit(&mut self, heading: &Heading, tally: &Tally, misfit: Misfit) {
         let ignoring = self.ignoring(heading);
         let (group, cause, cure) = match misfit {
             Misfit::Comma(group) => {
-                (group, "has a decimal comma, unlike the other numbers", ignoring)
+                (group, "has a decimal comma, unlike the other numbers".into(), ignoring)
             }
             Misfit::Point(group) => {
-                (group, "has a decimal point, unlike the other numbers", ignoring)
+                (group, "has a decimal point, unlike the other numbers".into(), ignoring)
             }
             Misfit::Ambiguous(group) => (
                 group,
-                "is ambiguous: its mark may set off thousands or decimals; give --decimal point if 1,234.5 is written so, or else --decimal comma",
-                self.marks.suggestion().map(Cure::Decimal).or(ignoring),
+                message![
+                    "is ambiguous: its mark may set off thousands or decimals; give ",
+                    Setting::Decimal.set_to("point"),
+                    " if 1,234.5 is written so, or else ",
+                    Setting::Decimal.set_to("comma")
+                ],
+                self.marks.suggestion(tally).map(Cure::Decimal).or(ignoring),
             ),
         };
         self.refuse_field(heading, group, cause, cure);
@@ -269,7 +284,7 @@ impl Judge<'_> {
                 );
                 let cure =
                     self.purpose.schema().is_none().then(|| Cure::Ignore(column.name.clone()));
-                self.faults.push(Fault { line: header, cause, cure });
+                self.faults.push(Fault { line: header, cause: cause.into(), cure });
             }
         }
     }
@@ -280,13 +295,25 @@ impl Judge<'_> {
         is_spare.then(|| Cure::Ignore(heading.name.clone()))
     }
 
-    fn refuse_field(&mut self, heading: &Heading, group: &Group, cause: &str, cure: Option<Cure>) {
-        let cause = format!("{} in column {} {cause}", example(group), heading.shown());
+    fn refuse_field(
+        &mut self,
+        heading: &Heading,
+        group: &Group,
+        cause: impl Into<Message>,
+        cure: Option<Cure>,
+    ) {
+        let cause = message![example(group), " in column ", heading.shown(), " ", cause];
         self.faults.push(Fault { line: line(group), cause, cure });
     }
 
-    fn refuse_column(&mut self, heading: &Heading, group: &Group, cause: &str, cure: Option<Cure>) {
-        let cause = format!("column {} {cause}", heading.shown());
+    fn refuse_column(
+        &mut self,
+        heading: &Heading,
+        group: &Group,
+        cause: impl Into<Message>,
+        cure: Option<Cure>,
+    ) {
+        let cause = message!["column ", heading.shown(), " ", cause];
         self.faults.push(Fault { line: line(group), cause, cure });
     }
 

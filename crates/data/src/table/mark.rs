@@ -59,8 +59,15 @@ impl Marks {
     }
 
     /// What to offer for `--decimal` where a column is ambiguous. None suits a file that has both marks.
-    pub fn suggestion(self) -> Option<&'static str> {
-        (!self.has_commas).then_some(if self.suggests_comma { "comma" } else { "point" })
+    pub fn suggestion(self, tally: &Tally) -> Option<&'static str> {
+        // Whatever the separator, `$1,200` is not a dollar and twenty cents.
+        let is_in_thousands = tally.doubtful_commas.count > 0
+            && tally.units.keys().any(|unit| unit.contains(['$', '£', '¥']));
+        (!self.has_commas).then_some(if self.suggests_comma && !is_in_thousands {
+            "comma"
+        } else {
+            "point"
+        })
     }
 
     /// `None` if nothing tells, and so for most columns of whole numbers.

@@ -119,7 +119,7 @@ pub(crate) fn read_parquet(
             "a folder is taken for parts of Parquet"
         };
         let cause = format!(
-            "{what}, which this build does not read; pass it as a DataFrame, or turn on the `parquet` feature"
+            "{what}, which this build does not read; in Python pass it as a DataFrame, and in Rust turn on the feature `parquet` of `ahb-data`"
         );
         Err(Error::new(&name, None, cause))
     }
@@ -129,7 +129,7 @@ pub(crate) fn read_parquet(
 fn read(mut table: impl Table, request: &Request) -> Result<Survey, Error> {
     let findings = table.survey(request)?;
     if findings.rows == 0 {
-        return Err(request.place.error(None, "the table has no rows".into()));
+        return Err(request.place.error(None, "the table has no rows"));
     }
     let Decision { reading, repairs, faults } =
         decide::decide(&findings, &request.lexicon, request.options, request.purpose);
@@ -184,7 +184,7 @@ fn apply(
     let content = encoder.assemble(&place.file, &mut sheet, &rows.used, labels);
     repairs.extend(encoder.repairs(&sheet, &columns, rows.used.len()));
     repairs.sort_by_key(|repair| repair.action);
-    notice::log(&place.file, &repairs);
+    notice::log(&place.file, &repairs, options.front);
 
     for (_, fields) in &mut sheet.kept {
         *fields = rows.used.iter().map(|&row| std::mem::take(&mut fields[row])).collect();

@@ -1,5 +1,6 @@
 //! What was repaired in a table, and the one notice that says so.
 
+use ahb_core::{Front, Message, Setting, message};
 use serde::Serialize;
 
 use super::roles::LISTED;
@@ -40,20 +41,31 @@ pub enum Action {
 
 impl Action {
     /// As the notice has it.
-    pub fn words(self) -> &'static str {
+    pub fn words(self) -> Message {
         match self {
-            Self::RowsLeftOut => "rows left out",
-            Self::LeftOut => "columns left out",
-            Self::GapsFilledAndMarked => "gaps filled with the mean, and marked in NAME=(missing)",
-            Self::GapsFilled => "gaps filled with the mean of the training rows",
-            Self::GapsAsValue => "gaps taken as the value (missing)",
-            Self::UnitDropped => "units dropped",
-            Self::ThousandsPoints => "points taken to set off thousands",
-            Self::ReadAsText => "read as categories, and not as numbers",
-            Self::CaseFolded => "spellings taken as one value, which --exact-case keeps apart",
-            Self::Unseen => "values that count as none of the model's",
-            Self::Unquoted => "quotes taken as plain text",
-            Self::MayBeIds => "fitted as numbers, but may be ids for --ignore, or codes for --text",
+            Self::RowsLeftOut => "rows left out".into(),
+            Self::LeftOut => "columns left out".into(),
+            Self::GapsFilledAndMarked => {
+                "gaps filled with the mean, and marked in NAME=(missing)".into()
+            }
+            Self::GapsFilled => "gaps filled with the mean of the training rows".into(),
+            Self::GapsAsValue => "gaps taken as the value (missing)".into(),
+            Self::UnitDropped => "units dropped".into(),
+            Self::ThousandsPoints => "points taken to set off thousands".into(),
+            Self::ReadAsText => "read as categories, and not as numbers".into(),
+            Self::CaseFolded => message![
+                "spellings taken as one value, which ",
+                Setting::ExactCase.on(),
+                " keeps apart"
+            ],
+            Self::Unseen => "values that count as none of the model's".into(),
+            Self::Unquoted => "quotes taken as plain text".into(),
+            Self::MayBeIds => message![
+                "fitted as numbers, but may be ids for ",
+                Setting::Ignore,
+                ", or codes for ",
+                Setting::Text
+            ],
         }
     }
 }
@@ -77,11 +89,11 @@ impl Repair {
 }
 
 /// A line for each action. `repairs` are sorted by that.
-pub fn log(file: &str, repairs: &[Repair]) {
+pub fn log(file: &str, repairs: &[Repair], front: Front) {
     let line = |same: &[Repair]| {
         let mut shown: Vec<String> = same.iter().take(LISTED).map(Repair::shown).collect();
         shown.extend((same.len() > LISTED).then(|| format!("and {} more", same.len() - LISTED)));
-        format!("\n  {}: {}", same[0].action.words(), shown.join(", "))
+        format!("\n  {}: {}", same[0].action.words().spelled(front), shown.join(", "))
     };
     if !repairs.is_empty() {
         let lines: String = repairs.chunk_by(|a, b| a.action == b.action).map(line).collect();

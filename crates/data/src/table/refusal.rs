@@ -1,6 +1,8 @@
 //! All that is wrong with a table's columns as one error, which ends with the settings that get past it.
 
-use crate::{Error, Remedy};
+use ahb_core::{Message, Remedy, Setting, message};
+
+use crate::{Error, ErrorKind};
 
 /// How many faults a message spells out. Its remedy covers all.
 const SPELLED_OUT: usize = 20;
@@ -19,7 +21,7 @@ pub enum Cure {
 
 pub struct Fault {
     pub line: Option<u64>,
-    pub cause: String,
+    pub cause: Message,
     pub cure: Option<Cure>,
 }
 
@@ -32,13 +34,12 @@ pub struct Place {
 }
 
 impl Place {
-    pub fn error(&self, line: Option<u64>, cause: String) -> Error {
-        match line {
-            Some(row) if !self.has_lines => {
-                Error::new(&self.file, None, format!("in row {row}, {cause}"))
-            }
-            line => Error::new(&self.file, line, cause),
-        }
+    pub fn error(&self, line: Option<u64>, cause: impl Into<Message>) -> Error {
+        let (line, cause) = match line {
+            Some(row) if !self.has_lines => (None, message![format!("in row {row}, "), cause]),
+            line => (line, cause.into()),
+        };
+        Error::of_kind(ErrorKind::Content, &self.file, line, cause)
     }
 
     /// Naming spellings of a gap replaces the usual ones, so `gap_spellings` has those that occur.
@@ -48,14 +49,15 @@ impl Place {
         for Fault { line, cause, .. } in others.iter().take(SPELLED_OUT - 1) {
             let word = if self.has_lines { "line" } else { "row" };
             let place = line.map(|line| format!("{word} {line}: ")).unwrap_or_default();
-            error.cause += &format!("\nAlso, {place}{cause}");
+            error = error.and(message![format!("\nAlso, {place}"), cause.clone()]);
         }
         if faults.len() > SPELLED_OUT {
-            error.cause += &format!("\nAnd {} more.", faults.len() - SPELLED_OUT);
+            error = error.and(format!("\nAnd {} more.", faults.len() - SPELLED_OUT).into());
         }
         // A part of the way would only lead to another refusal.
         let cures: Option<Vec<&Cure>> = faults.iter().map(|fault| fault.cure.as_ref()).collect();
         error.remedies = remedies(&cures.unwrap_or_default(), gap_spellings);
+        error.kind = ErrorKind::Columns;
         Err(error)
     }
 }
@@ -63,17 +65,19 @@ impl Place {
 fn remedies(cures: &[&Cure], gap_spellings: Vec<String>) -> Vec<Remedy> {
     let mut remedies: Vec<Remedy> = Vec::new();
     for cure in cures {
-        let (key, values) = match cure {
-            Cure::Ignore(column) => ("ignore", vec![column.clone()]),
-            Cure::Text(column) => ("text", vec![column.clone()]),
-            Cure::Missing(spellings) => ("missing", [&spellings[..], &gap_spellings].concat()),
-            Cure::Decimal(mark) => ("decimal", vec![(*mark).to_owned()]),
-            Cure::DropMissing => ("drop_missing", Vec::new()),
-            Cure::Label(column) => ("label", vec![column.clone()]),
+        let (setting, values) = match cure {
+            Cure::Ignore(column) => (Setting::Ignore, vec![column.clone()]),
+            Cure::Text(column) => (Setting::Text, vec![column.clone()]),
+            Cure::Missing(spellings) => {
+                (Setting::Missing, [&spellings[..], &gap_spellings].concat())
+            }
+            Cure::Decimal(mark) => (Setting::Decimal, vec![(*mark).to_owned()]),
+            Cure::DropMissing => (Setting::DropMissing, Vec::new()),
+            Cure::Label(column) => (Setting::Label, vec![column.clone()]),
         };
-        match remedies.iter_mut().find(|remedy| remedy.key == key) {
+        match remedies.iter_mut().find(|remedy| remedy.setting == setting) {
             Some(remedy) => remedy.values.extend(values),
-            None => remedies.push(Remedy { key, values }),
+            None => remedies.push(Remedy { setting, values }),
         }
     }
     for remedy in &mut remedies {

@@ -3,15 +3,15 @@
 use memchr::{memchr_iter, memchr2};
 
 /// The number of a line, and what is wrong with it.
-pub type Fault = (u64, String);
+pub type Fault<Cause = String> = (u64, Cause);
 
 /// Visits the lines of `block`, which follow `before` others, and returns how many there are.
 #[inline]
-pub fn visit_lines(
+pub fn visit_lines<Cause>(
     before: u64,
     mut block: &[u8],
-    mut visit: impl FnMut(u64, &[u8]) -> Result<(), String>,
-) -> Result<u64, Fault> {
+    mut visit: impl FnMut(u64, &[u8]) -> Result<(), Cause>,
+) -> Result<u64, Fault<Cause>> {
     let mut number = before;
     while !block.is_empty() {
         let (line, after) = block.split_at(memchr2(b'\n', b'\r', block).unwrap_or(block.len()));

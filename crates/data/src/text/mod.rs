@@ -15,6 +15,7 @@ use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+pub use ahb_core::quoted;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use memchr::memrchr2;
@@ -25,7 +26,7 @@ pub(crate) use self::lines::{
     Fault, block_bytes, count_line_ends, line_end_length, skip_lines, split, visit_lines,
 };
 pub(crate) use self::replay::Replay;
-use crate::Error;
+use crate::{Error, ErrorKind};
 
 const MAX_LINE_BYTES: usize = 64 << 20;
 const MAX_TEXT_BYTES: u64 = 16 << 30;
@@ -181,7 +182,11 @@ impl<'a> Text<'a> {
         self,
         mut visit: impl FnMut(u64, &[u8]) -> Result<(), String>,
     ) -> Result<(), Error> {
-        self.for_each_block(BLOCK_BYTES, |before, block| visit_lines(before, block, &mut visit))
+        let name = self.name.clone();
+        self.for_each_block(BLOCK_BYTES, |before, block| {
+            visit_lines(before, block, &mut visit)
+                .map_err(|(line, cause)| Error::new(&name, Some(line), cause))
+        })
     }
 
     /// Calls `visit` with whole lines of about `size` bytes in all, and the number of lines before
@@ -189,14 +194,12 @@ impl<'a> Text<'a> {
     pub(crate) fn for_each_block(
         self,
         size: usize,
-        mut visit: impl FnMut(u64, &[u8]) -> Result<u64, Fault>,
+        mut visit: impl FnMut(u64, &[u8]) -> Result<u64, Error>,
     ) -> Result<(), Error> {
-        let name = self.name.clone();
         let mut blocks = Blocks::new(self);
         let mut lines = 0;
         while let Some(block) = blocks.next(size, lines)? {
-            lines += visit(lines, block)
-                .map_err(|(line, cause)| Error::new(&name, Some(line), cause))?;
+            lines += visit(lines, block)?;
         }
         Ok(())
     }
@@ -215,15 +218,6 @@ impl<'a> Text<'a> {
         }
         Ok(())
     }
-}
-
-/// A token as error messages show it: short, quoted, and without control characters.
-pub fn quoted(token: &[u8]) -> String {
-    const SHOWN: usize = 40;
-    let shown = String::from_utf8_lossy(&token[..token.len().min(SHOWN)]);
-    let shown: String =
-        shown.chars().map(|c| if c.is_control() { '\u{fffd}' } else { c }).collect();
-    format!("`{shown}{}`", if token.len() > SHOWN { "…" } else { "" })
 }
 
 /// The line in plain ASCII, if it has what editors and spreadsheets put in its place:
@@ -279,7 +273,7 @@ fn unreadable(name: &str, compression: Option<&str>, error: &io::Error) -> Error
         }
         _ => format!("cannot be read: {error}"),
     };
-    Error::new(name, None, cause)
+    Error::of_kind(ErrorKind::Io(error.kind()), name, None, cause)
 }
 
 struct Counted<R> {

@@ -34,29 +34,6 @@ impl Builtin {
     pub fn push_widened<T: Copy + Into<f64>>(&mut self, x: &[T]) -> Result<(), Error> {
         forward!(&mut self.0, push_widened(x))
     }
-
-    /// The `c` of the last step, `x̄ ← x̄ + c·(x − x̄)`. A tail takes no such steps.
-    ///
-    /// Fed with empty iterates, it gives the coefficients for vectors that are kept elsewhere.
-    ///
-    /// ```
-    /// use ahb_methods::{Averaging, Scheme};
-    ///
-    /// let mut mean = Scheme::Uniform.builtin(0.0, 0.0, 0.0)?.unwrap();
-    /// (0..4).try_for_each(|_| mean.push(&[]))?;
-    /// assert_eq!(mean.last_share(), Some(0.25));
-    /// # Ok::<(), ahb_methods::Error>(())
-    /// ```
-    pub fn last_share(&self) -> Option<f64> {
-        match &self.0 {
-            Kind::Uniform(average) => Some(average.last_share()),
-            Kind::Geometric(average) => Some(average.last_share()),
-            Kind::Polynomial(average) => Some(average.last_share()),
-            Kind::Ema(average) => Some(average.last_share()),
-            Kind::Suffix(average) => Some(average.last_share()),
-            Kind::Tail(_) => None,
-        }
-    }
 }
 
 impl Averaging for Builtin {
@@ -74,5 +51,13 @@ impl Averaging for Builtin {
 
     fn stored_vectors(&self) -> usize {
         forward!(&self.0, stored_vectors())
+    }
+
+    fn last_share(&self) -> Option<f64> {
+        forward!(&self.0, last_share())
+    }
+
+    fn tail_length(&self) -> Option<usize> {
+        forward!(&self.0, tail_length())
     }
 }

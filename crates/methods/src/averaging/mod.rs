@@ -1,14 +1,18 @@
 //! Averages of a stream of iterates. They know nothing of the method that feeds them.
 
 mod builtin;
+mod forms;
 mod moving;
 mod scheme;
+mod shape;
 mod tail;
 mod weighted;
 
 pub use builtin::Builtin;
+pub use forms::{FORMS, Form};
 pub use moving::{Ema, Suffix};
 pub use scheme::Scheme;
+pub use shape::Shape;
 pub use tail::Tail;
 pub use weighted::{Geometric, Polynomial, Uniform, Weighted, Weights, WeightsFn};
 
@@ -40,6 +44,29 @@ pub trait Averaging {
     fn stored_vectors(&self) -> usize {
         1
     }
+
+    /// The `c` of the last push, if every push is `x̄ ← x̄ + c·(x − x̄)` with a `c` that does not depend
+    /// on the iterates. The first has `c = 1`.
+    ///
+    /// It lets others keep the vectors: a sparse study that updates only some columns at each step,
+    /// or PyTorch. They push a stand-in, and take the coefficient.
+    ///
+    /// ```
+    /// use ahb_methods::{Averaging, Uniform, Weighted};
+    ///
+    /// let mut mean = Weighted::new(Uniform);
+    /// (0..4).try_for_each(|_| mean.push(&[0.0]))?;
+    /// assert_eq!(mean.last_share(), Some(0.25));
+    /// # Ok::<(), ahb_methods::Error>(())
+    /// ```
+    fn last_share(&self) -> Option<f64> {
+        None
+    }
+
+    /// `s`, if it is the plain mean of the last `s` iterates. A study can keep that with less memory.
+    fn tail_length(&self) -> Option<usize> {
+        None
+    }
 }
 
 impl<A: Averaging + ?Sized> Averaging for Box<A> {
@@ -57,5 +84,13 @@ impl<A: Averaging + ?Sized> Averaging for Box<A> {
 
     fn stored_vectors(&self) -> usize {
         (**self).stored_vectors()
+    }
+
+    fn last_share(&self) -> Option<f64> {
+        (**self).last_share()
+    }
+
+    fn tail_length(&self) -> Option<usize> {
+        (**self).tail_length()
     }
 }

@@ -32,10 +32,6 @@ impl Ema {
         blend(&mut self.mean, &mut self.count, x, share)
     }
 
-    pub(super) fn last_share(&self) -> f64 {
-        if self.count > 1 { self.share() } else { 1.0 }
-    }
-
     fn share(&self) -> f64 {
         1.0 - self.decay
     }
@@ -49,6 +45,10 @@ impl Averaging for Ema {
 
     fn mean(&mut self) -> &[f64] {
         &self.mean
+    }
+
+    fn last_share(&self) -> Option<f64> {
+        Some(if self.count > 1 { self.share() } else { 1.0 })
     }
 
     fn clear(&mut self) {
@@ -82,10 +82,6 @@ impl Suffix {
         self.count += 1;
         Ok(())
     }
-
-    pub(super) fn last_share(&self) -> f64 {
-        self.mean.last_share()
-    }
 }
 
 impl Averaging for Suffix {
@@ -96,6 +92,10 @@ impl Averaging for Suffix {
 
     fn mean(&mut self) -> &[f64] {
         self.mean.mean()
+    }
+
+    fn last_share(&self) -> Option<f64> {
+        self.mean.last_share()
     }
 
     fn clear(&mut self) {

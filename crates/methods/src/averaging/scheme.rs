@@ -1,9 +1,7 @@
 use std::fmt;
-use std::str::FromStr;
-
-use ahb_core::whole_number;
 
 use super::builtin::{Builtin, Kind};
+use super::shape::Shape;
 use crate::{Averaging, Ema, Error, Geometric, Polynomial, Suffix, Tail, Uniform, Weighted};
 
 /// A built-in averaging by name, spelled as in specs, flags and tables.
@@ -70,6 +68,31 @@ impl Scheme {
         }
     }
 
+    /// What its weights look like. The other crates work from this, and so need no case for a new scheme.
+    #[doc(hidden)]
+    pub fn shape(self) -> Shape {
+        match self {
+            Self::None => Shape::Last,
+            Self::Uniform => Shape::Since(0),
+            Self::From(first) => Shape::Since(first),
+            Self::Tail(length) => Shape::Window(length),
+            Self::Geometric(ratio) => Shape::Fading {
+                kept: ratio.recip(),
+                forgotten: (ratio - 1.0) / ratio,
+                first: ratio.recip(),
+            },
+            Self::Ema(decay) => {
+                Shape::Fading { kept: decay, forgotten: 1.0 - decay, first: decay / (1.0 - decay) }
+            }
+            Self::Polynomial(power) => Shape::Growing {
+                first: 0.5f64.powf(power),
+                parameter: power,
+                log_growth: |power, k, steps| power * (steps / (k + 1.0)).ln_1p(),
+            },
+            Self::Theory | Self::FromPercent(_) => Shape::Unknown,
+        }
+    }
+
     /// The averaging for a run with these α, β and μ, which only `theory` looks at.
     pub fn build(
         self,
@@ -102,34 +125,6 @@ impl Scheme {
                 return Err(Error::Parameter { name, value, allowed });
             }
         })))
-    }
-}
-
-impl FromStr for Scheme {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self, Error> {
-        let lower = text.to_lowercase();
-        let parts: Vec<&str> = lower.split(':').map(str::trim).collect();
-        let scheme = match parts[..] {
-            ["none"] => Some(Self::None),
-            ["uniform"] => Some(Self::Uniform),
-            ["theory"] => Some(Self::Theory),
-            ["geometric", ratio] => ratio.parse().ok().map(Self::Geometric),
-            ["polynomial", power] => power.parse().ok().map(Self::Polynomial),
-            ["tail", window] => {
-                whole_number(window).and_then(|s| s.try_into().ok()).map(Self::Tail)
-            }
-            ["ema", decay] => decay.parse().ok().map(Self::Ema),
-            ["from", share] if share.ends_with('%') => {
-                share[..share.len() - 1].trim().parse().ok().map(Self::FromPercent)
-            }
-            ["from", first] => whole_number(first).map(Self::From),
-            _ => None,
-        };
-        let scheme = scheme.ok_or_else(|| Error::UnknownScheme(text.to_owned()))?;
-        scheme.over(1).build(1.0, 0.0, 0.0)?;
-        Ok(scheme)
     }
 }
 

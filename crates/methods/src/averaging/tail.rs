@@ -107,4 +107,8 @@ impl Averaging for Tail {
     fn stored_vectors(&self) -> usize {
         self.window.saturating_add(2)
     }
+
+    fn tail_length(&self) -> Option<usize> {
+        Some(self.window)
+    }
 }

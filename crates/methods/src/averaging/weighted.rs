@@ -119,10 +119,6 @@ impl<W: Weights> Weighted<W> {
         self.total = total;
         Ok(())
     }
-
-    pub(super) fn last_share(&self) -> f64 {
-        self.total.recip()
-    }
 }
 
 impl<W: Weights> Averaging for Weighted<W> {
@@ -135,8 +131,13 @@ impl<W: Weights> Averaging for Weighted<W> {
         &self.mean
     }
 
+    fn last_share(&self) -> Option<f64> {
+        Some(self.total.recip())
+    }
+
     fn clear(&mut self) {
-        (self.count, self.total) = (0, 1.0);
+        self.count = 0;
+        self.total = 1.0;
         self.mean.clear();
     }
 }

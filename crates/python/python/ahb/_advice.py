@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._arguments import flag, flat, number, parameter, real, text, vector, whole
 from ._data import compressed, is_sparse
-from ._messages import reworded
 from ._record import Record
 
 # Past this order a dense copy is refused before it is made; the crates have their own, lower limit.
@@ -34,8 +33,7 @@ def deviation(
     26
     """
     quadratic, step = _quadratic(eigenvalues, interval, matrix), _step(alpha, beta)
-    with reworded():
-        return Record(quadratic.deviation(step, text("averaging", averaging), flag("curve", curve)))
+    return Record(quadratic.deviation(step, text("averaging", averaging), flag("curve", curve)))
 
 
 def risk(
@@ -62,10 +60,7 @@ def risk(
     """
     quadratic, step = _quadratic(eigenvalues, interval, matrix), _step(alpha, beta)
     noisy = _noise(dimension, noise, start, iterations)
-    with reworded():
-        return Record(
-            quadratic.risk(noisy, step, text("averaging", averaging), flag("curve", curve))
-        )
+    return Record(quadratic.risk(noisy, step, text("averaging", averaging), flag("curve", curve)))
 
 
 def tune(
@@ -99,8 +94,7 @@ def tune(
     if noise is not None:
         share = None if margin is None else number("margin", margin)
         noisy = _noise(dimension, noise, start, iterations)
-        with reworded():
-            return Record(quadratic.tune_noisy(noisy, scheme, share, safe))
+        return Record(quadratic.tune_noisy(noisy, scheme, share, safe))
     for name, given in {
         "iterations": iterations,
         "dimension": dimension,
@@ -109,10 +103,7 @@ def tune(
     }.items():
         if given is not None:
             raise TypeError(f"{name} goes with noise, and not with max_deviation")
-    with reworded():
-        return Record(
-            quadratic.tune(number("max_deviation", max_deviation, 1), scheme or "none", safe)
-        )
+    return Record(quadratic.tune(number("max_deviation", max_deviation, 1), scheme or "none", safe))
 
 
 def _quadratic(eigenvalues: object, interval: object, matrix: Any) -> _native.Quadratic:

@@ -1,6 +1,5 @@
 """Linear models on arrays and sparse matrices, which are read where they lie if they can be."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,6 @@ from . import _native
 from ._arguments import Floats, flat, real
 from ._data import compressed, csr_indices, dataset, is_sparse
 
-# A smaller array of two classes is copied, and so gets the bits that the command gives.
-_WORTH_NO_COPY = 1 << 20
-# The command's solver has a Hessian for up to so many columns, or else for up to so many rows.
-_WIDEST = 2048
 # So many rows or values nearly always show that not all are zero.
 _GLANCE = 16
 # So many rows show how sparse an array is.
@@ -37,22 +32,15 @@ def is_csr(rows: Any) -> bool:
 
 def fit(X: Any, codes: NDArray[Any], classes: int, settings: dict[str, Any]) -> dict[str, Any]:
     """The native module's answer, from whichever of its solvers suits the rows."""
-    if classes > 2:
-        return _fit_in_place(X, codes, classes, settings)
-    if settings["bias"] is None:
-        weights = settings["weights"]
-        has_one_class = weights is not None and not np.bincount(codes, weights).all()
-        # The command's solver refuses these, which resampling and feature selection bring about.
-        if has_one_class or _is_blank(X):
-            return _fit_in_place(X, codes, classes, settings)
-        is_unpenalised_and_wide = math.isinf(settings["c"]) and X.shape[1] > _WIDEST
-        if is_unpenalised_and_wide:
-            return _fit_in_place(X, codes, classes, settings)
-        if _is_large_array(X) and math.isfinite(settings["c"]):
-            fitted = _fit_in_place(X, codes, classes, settings)
-            # The command's solver copes with wilder columns.
-            if fitted["status"] != "stalled":
-                return fitted
+    weights = settings["weights"]
+    lacks_a_class = weights is not None and not np.bincount(codes, weights).all()
+    is_degenerate = lacks_a_class or _is_blank(X)
+    is_dense = not is_sparse(X) and lies_well(X) and not _is_mostly_zeros(X)
+    in_place, may_copy = _native.route(X.shape, classes, is_degenerate, is_dense, settings)
+    if in_place:
+        fitted = _fit_in_place(X, codes, classes, settings)
+        if not (may_copy and fitted["has_stalled"]):
+            return fitted
     return _native.fit(dataset("X", X, flat(codes)), settings)
 
 
@@ -64,24 +52,20 @@ def _fit_in_place(
     if fitted is None:
         dataset("X", X, None)  # It names a value that is not finite.
         raise ValueError("X has values past 1e100; rescale it")
-    if fitted["status"] == "stalled":
+    if fitted["has_stalled"]:
         extremes = [X.max(axis=0), X.min(axis=0)]
         sizes = np.abs([part.toarray() if is_sparse(X) else part for part in extremes]).max(axis=0)
         if sizes.max() > _LARGE:
             column = sizes.argmax()
-            fitted["suspect"] = f"Column {column} reaches {sizes.max():.1e}; centre or rescale it."
+            fitted["shortfall"] += (
+                f". Note that column {column} reaches {sizes.max():.1e}; centre or rescale it"
+            )
     return fitted
 
 
 def _is_blank(X: Any) -> bool:
     values = X.data if is_sparse(X) else X
     return not (values[:_GLANCE].any() or values.any())
-
-
-def _is_large_array(X: Any) -> bool:
-    if is_sparse(X) or X.size < _WORTH_NO_COPY or not lies_well(X) or _is_mostly_zeros(X):
-        return False
-    return bool(len(X) > _WIDEST or len(X) >= X.shape[1])
 
 
 def _is_mostly_zeros(X: NDArray[Any]) -> bool:

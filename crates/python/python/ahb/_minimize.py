@@ -17,17 +17,17 @@ _MAXITER = 10_000
 _ENDLESS = 2**63 - 1
 # SciPy's ways to ask for finite differences.
 _DIFFERENCES = ("2-point", "3-point", "cs")
-# SciPy's status, where it has one, and the message.
+# For each of our statuses, SciPy's, and what its message adds about the caller's arguments.
 _ENDS = {
-    "converged": (0, "The gradient is within the tolerance, or lost in the function's rounding."),
-    "completed": (1, "The maximum number of iterations was reached."),
+    "converged": (0, ": the gradient is within it, or lost in the function's rounding"),
+    "completed": (1, ""),
     "stalled": (
         2,
-        "No step makes progress. The function may be flat here, unbounded, or at a kink or the "
-        "edge of its domain. A jac may be wrong, or rounding may keep it above a gtol.",
+        ". The function may be flat here, unbounded, or at a kink or the edge of its domain. "
+        "A jac may be wrong, or rounding may keep it above a gtol",
     ),
-    "diverged": (3, "The run diverged: an iterate or a gradient is no longer finite."),
-    "interrupted": (99, "`callback` raised `StopIteration`."),
+    "diverged": (3, ""),
+    "interrupted": (99, ": `callback` raised `StopIteration`"),
 }
 
 
@@ -149,8 +149,10 @@ def minimize(
     if return_all:
         found["allvecs"] = iterates
     found["nfev"] += observer.calls if observer else 0
-    is_lost = found["status"] == "converged" and not math.isfinite(found["fun"])
-    status, message = (3, "The value is not finite.") if is_lost else _ENDS[found["status"]]
+    status, more = _ENDS[found["status"]]
+    message = f"{found.pop('reason').capitalize()}{more}."
+    if status == 0 and not math.isfinite(found["fun"]):
+        status, message = 3, "The value is not finite."
     if disp:
         print(f"{message} The value is {found['fun']} after {found['nit']} iterations.")
     return _result({**found, "success": status == 0, "status": status, "message": message})

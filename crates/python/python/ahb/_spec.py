@@ -19,11 +19,10 @@ _TABLE_KEYS = {"label", "ignore", "text", "numeric", "missing", "drop_missing", 
 
 
 class Spec:
-    """Each key has a line of its own, so that the line of an error names it."""
+    """Each key has a line of its own, after the name by which an error calls it."""
 
     def __init__(self, keys: dict[str, Any], problem: object, method: object) -> None:
-        self.lines: list[str] = []
-        self.places: list[str] = []
+        self.lines: list[tuple[str, str]] = []
         self.data: list[_native.Data] = []
         self.tables: list[_native.Table] = []
         self.functions: list[Function] = []
@@ -32,15 +31,14 @@ class Spec:
         self._add(keys, "")
         for kind, given in (("problem", problem), ("method", method)):
             for place, table in _tables(kind, given):
-                self.lines.append(f"[[{kind}]]")
-                self.places.append(place)
+                self.lines.append((place, f"[[{kind}]]"))
                 self._add(self._named(table) if kind == "problem" else table, place)
 
     def _add(self, table: dict[str, Any], place: str) -> None:
         for key, value in table.items():
             if value is not None:
-                self.places.append(f"{place}[{key!r}]" if place else key)
-                self.lines.append(f"{_key(key)} = {_toml(self.places[-1], value)}")
+                name = f"{place}[{key!r}]" if place else key
+                self.lines.append((name, f"{_key(key)} = {_toml(name, value)}"))
 
     def _named(self, problem: dict[str, Any]) -> dict[str, Any]:
         """With a name or an index in place of what TOML cannot hold."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from . import _native
 from ._arguments import whole
-from ._messages import reworded, warn
+from ._messages import warn
 from ._results import Study
 from ._spec import Spec
 
@@ -84,10 +84,9 @@ def study(
             is_shown = True
 
     try:
-        with reworded(spec.places):
-            results = _native.study(
-                "\n".join(spec.lines), spec.data, spec.tables, functions, [*callables, show], count
-            )
+        results = _native.study(
+            spec.lines, spec.data, spec.tables, functions, [*callables, show], count
+        )
         show(1.0)
     finally:
         if is_shown:

@@ -210,13 +210,5 @@ def _warn_of_shortfall(fitted: dict[str, Any]) -> None:
             "their size means nothing; give a finite C.",
             ConvergenceWarning,
         )
-    if fitted["status"] == "converged":
-        return
-    cause = "raise max_iter" if fitted["status"] == "max-iterations" else f"it {fitted['status']}"
-    bound = "" if fitted["gap_bound"] is None else f" The gap is at most {fitted['gap_bound']:.1e}."
-    suspect = f" {fitted['suspect']}" if fitted["suspect"] else ""
-    steps = fitted["iterations"]
-    warn(
-        f"The fit did not reach tol in {steps} iterations; {cause}.{bound}{suspect}",
-        ConvergenceWarning,
-    )
+    if shortfall := fitted["shortfall"]:
+        warn(f"{shortfall[0].upper()}{shortfall[1:]}.", ConvergenceWarning)

@@ -14,7 +14,8 @@ fn scheduled(
     settings: &Settings,
     run: &RunSettings,
 ) -> Result<Rule, Error> {
-    let (mut rule, last): (Rule, _) = (Box::new(rule), run.iterations());
+    let mut rule: Rule = Box::new(rule);
+    let last = run.iterations();
     if let Some(warmup @ 1..) = settings.peek::<u64>("warmup")? {
         if warmup >= last {
             settings.warn(
@@ -38,11 +39,9 @@ pub fn register(registry: &mut Registry) {
         "heavy-ball",
         &[Grid("second_point"), Grid("decay"), Grid("warmup")],
         |settings, run| {
-            let second_point =
-                match settings.choice("second_point", &["repeat", "gradient-step"])? {
-                    "repeat" => SecondPoint::Repeat,
-                    _ => SecondPoint::GradientStep,
-                };
+            let known =
+                [("repeat", SecondPoint::Repeat), ("gradient-step", SecondPoint::GradientStep)];
+            let second_point = settings.named("second_point", &known)?;
             scheduled(
                 HeavyBall::new(run.alpha(), run.beta()?)?.with_second_point(second_point),
                 settings,
@@ -88,7 +87,10 @@ pub fn register(registry: &mut Registry) {
         Ok(Box::new(HandOver::new(transient, alpha, beta)?))
     });
 
-    for kind in ["heavy-ball", "decaying", "restarted", "hand-over"] {
+    for kind in ["heavy-ball", "gradient-descent", "nesterov", "schedule-free", "decaying"] {
+        registry.set_plain_method(kind);
+    }
+    for kind in ["heavy-ball", "schedule-free", "decaying", "restarted", "hand-over"] {
         registry.set_optimal(kind, rules::optimal);
     }
     // Heavy ball's α* would make these two diverge.

@@ -6,11 +6,9 @@ mod methods;
 mod quadratics;
 mod regression;
 mod source;
-mod tail;
 
-use ahb_methods::Scheme;
+use ahb_methods::{FORMS, Form, Shape};
 
-use self::tail::ScheduledTail;
 use crate::Registry;
 
 impl Default for Registry {
@@ -25,20 +23,19 @@ fn register(registry: &mut Registry) {
     quadratics::register(registry);
     regression::register(registry, Default::default());
     methods::register(registry);
-    for name in ["none", "uniform", "geometric", "theory", "polynomial", "tail", "ema", "from"] {
-        registry.add_averaging(name, move |argument, run| {
-            let text =
-                if argument.is_empty() { name.to_owned() } else { format!("{name}:{argument}") };
-            let scheme = text.parse::<Scheme>()?.over(run.iterations);
-            if let (Scheme::Tail(window), Some(schedule)) = (scheme, run.readings)
-                && let Some(tail) = ScheduledTail::new(window, schedule)
-            {
-                return Ok(Some(Box::new(tail)));
-            }
-            Ok(scheme.build(run.alpha, run.beta.unwrap_or(0.0), run.mu)?)
-        });
+    FORMS.iter().for_each(|form| register_averaging(registry, form));
+}
+
+fn register_averaging(registry: &mut Registry, form: &'static Form) {
+    registry.add_averaging(form.name, |argument, run| {
+        let scheme = form.parse(argument)?.over(run.iterations());
+        // Some rules have no β, and only `theory` would miss it.
+        Ok(scheme.build(run.alpha(), run.beta.unwrap_or(0.0), run.strong_convexity())?)
+    });
+    let has_a_shape = |argument: &&str| {
+        form.parse(argument).is_ok_and(|scheme| !matches!(scheme.over(1).shape(), Shape::Unknown))
+    };
+    if form.examples.iter().all(has_a_shape) {
+        registry.set_plain_averaging(form.name);
     }
-    let methods = ["heavy-ball", "gradient-descent", "nesterov", "schedule-free", "decaying"];
-    let averagings = ["none", "uniform", "geometric", "polynomial", "tail", "ema", "from"];
-    registry.plain.extend(methods.into_iter().chain(averagings).map(String::from));
 }

@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
+use ahb_data::model::{self, Outline};
 use ahb_data::{Dataset, Frame};
-use ahb_fit::Model;
 use ahb_problems::{HeldOut, LeastSquares, LogisticRegression, Sampling, SoftmaxRegression};
 
 use super::files::file_name;
 use super::loss::Loss;
 use super::source::{Given, Origin, Parts, Source};
 use crate::Key::{Grid, List};
-use crate::{Error, Instance, Legend, Quantity, Registry, Settings};
+use crate::instance::Batch;
+use crate::{Error, Instance, Legend, Quantity, Registry, Settings, SpecFault};
 
 /// The file, its prepared rows, and what preparing them takes.
 const BYTES_PER_NONZERO: f64 = 36.0;
@@ -80,7 +81,7 @@ pub fn register(registry: &mut Registry, given: Given) {
 /// What a problem's keys ask for, besides its rows.
 struct Asked {
     l2: Quantity,
-    batch: Option<(usize, Named)>,
+    batch: Option<Batch>,
 }
 
 impl Asked {
@@ -98,7 +99,8 @@ struct Classes(Parts, usize);
 impl Classes {
     fn read(settings: &Settings, source: &Source) -> Result<Self, Error> {
         let parts = source.read(settings, true)?;
-        let count = parts.training.class_labels()?.len();
+        let count =
+            parts.training.class_labels().map_err(|error| settings.bad_data("data", error))?.len();
         Ok(Self(parts, count))
     }
 }
@@ -114,11 +116,11 @@ struct Loaded<L> {
 
 impl<L: Loss> Loaded<L> {
     fn new(settings: &Settings, Parts { training, held_out }: Parts) -> Result<Self, Error> {
-        let loss = L::new(&training)?;
+        let loss = L::new(&training).map_err(|error| unsuited(settings, "data", error))?;
         let mut content = content(&training);
         content.extend(held_out.as_ref().map(|rows| format!("\nheld out {}", rows.digest())));
         let held_out = held_out.map(|rows| loss.held_out(&rows).map(Arc::new)).transpose();
-        let held_out = held_out.map_err(|error| settings.error("validation", error))?;
+        let held_out = held_out.map_err(|error| unsuited(settings, "validation", error))?;
         Ok(Self { data: training, content, loss, held_out })
     }
 }
@@ -148,18 +150,18 @@ fn instance<L: Loss>(
     instance.facts.values_at_once = if is_narrow { 16 } else { 0 };
     instance.legend = Arc::new(Legend {
         columns: names(&data, source.bias, loss.classes()),
-        model: L::is_classifier().then(|| Model::outline(&data, source.bias, l2).ok()).flatten(),
+        model: L::is_classifier().then(|| outline(&data, source.bias, l2)).flatten(),
     });
     if let Some(held_out) = held_out {
         let same = Arc::clone(&held_out);
         instance = instance.with_validation(move |points, losses| held_out.losses(points, losses));
         instance.accuracy = Some(Box::new(move |x| same.accuracy(x)));
     }
-    if let Some((rows, (name, sampling))) = batch {
+    if let Some(Batch { rows, sampling }) = batch {
         instance = problem
             .add_noise(instance, rows, sampling)
             .map_err(|error| settings.error("batch", error))?;
-        instance.facts.batch = Some((rows as u64, name));
+        instance.facts.batch = batch;
         instance.facts.ignores_seed =
             sampling == Sampling::Cyclic || (sampling == Sampling::Shuffle && rows == data.len());
         instance.facts.gradient_cost *= rows as f64 / data.len() as f64;
@@ -182,22 +184,26 @@ fn names(data: &Dataset, bias: Option<f64>, classes: &[f64]) -> Vec<String> {
     classes.iter().flat_map(of_class).collect()
 }
 
-type Named = (&'static str, Sampling);
+fn outline(data: &Dataset, bias: Option<f64>, l2: f64) -> Option<String> {
+    Some(Outline::new(data, model::Classes::of(data).ok()?, bias, l2).without_weights(data))
+}
 
-fn batch(settings: &Settings) -> Result<Option<(usize, Named)>, Error> {
-    const SAMPLINGS: [Named; 3] = [
-        ("shuffle", Sampling::Shuffle),
-        ("replacement", Sampling::Replacement),
-        ("cyclic", Sampling::Cyclic),
-    ];
+/// For the data under `key`, which was read but does not suit the loss.
+fn unsuited(settings: &Settings, key: &str, error: ahb_problems::Error) -> Error {
+    match error {
+        ahb_problems::Error::File(error) => settings.bad_data(key, error),
+        error => settings.refuse(SpecFault::Data, key, error.to_string()),
+    }
+}
+
+fn batch(settings: &Settings) -> Result<Option<Batch>, Error> {
     let Some(rows) = settings.optional::<usize>("batch")? else {
         let stray = settings.peek::<String>("sampling")?;
         return stray
             .map_or(Ok(None), |_| Err(settings.error("sampling", "`sampling` needs a `batch`")));
     };
     settings.require("batch", rows >= 1, "at least 1")?;
-    let name = settings.choice("sampling", &SAMPLINGS.map(|(name, _)| name))?;
-    Ok(SAMPLINGS.into_iter().find(|known| known.0 == name).map(|sampling| (rows, sampling)))
+    Ok(Some(Batch { rows, sampling: settings.named("sampling", &Batch::SAMPLINGS)? }))
 }
 
 /// The numbers, and for a table what they stand for.

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ahb_data::{Dataset, Frame, IndexBase, Options, Remedy};
+use ahb_data::{Dataset, Frame, IndexBase, Options};
 
-use crate::{Error, Setting, Settings};
+use crate::{Error, Setting, Settings, SpecFault};
 
 /// Data sets in memory, by the name that a spec's `data` gives.
 pub type Given = BTreeMap<String, Origin>;
@@ -75,39 +75,43 @@ impl Source {
 
     /// A share is held out `by_class` if there are classes.
     pub fn read(&self, settings: &Settings, by_class: bool) -> Result<Parts, Error> {
+        let in_data = |error| settings.bad_data("data", error);
+        let in_validation = |error| settings.bad_data("validation", error);
         let file = || match &self.origin {
-            Origin::File(path) => ahb_data::open(path, &self.options).map_err(with_keys),
+            Origin::File(path) => ahb_data::open(path, &self.options).map_err(in_data),
             Origin::Memory(data) => Ok(data.clone()),
-            Origin::Frame(frame) => frame.read(&self.options).map_err(with_keys),
+            Origin::Frame(frame) => frame.read(&self.options).map_err(in_data),
             Origin::Synthetic => Ok(ahb_problems::synthetic()),
         };
         let all = settings.shared(&self.file_key(), file)?;
         if by_class {
-            all.class_labels()?;
+            all.class_labels().map_err(in_data)?;
             all.warn_of_lone_classes();
         }
-        let at_key = |error| settings.locate("validation", error);
         let parts = match &self.validation {
             None => Parts { training: all, held_out: None },
             Some(Validation::Share(share)) => {
-                let [training, held_out] =
-                    all.split(*share, by_class).map_err(|error| at_key(error.into()))?;
+                let [training, held_out] = all.split(*share, by_class).map_err(in_validation)?;
                 Parts { training, held_out: Some(held_out) }
             }
             Some(Validation::Other(origin)) => {
-                let held_out = self.read_like(origin, &all).map_err(at_key)?;
+                let held_out = self.read_like(origin, &all).map_err(in_validation)?;
                 Parts { training: all, held_out: Some(held_out) }
             }
         };
         let Some(bias) = self.bias else { return Ok(parts) };
         Ok(Parts {
-            training: parts.training.with_bias(bias)?,
-            held_out: parts.held_out.map(|data| data.with_bias(bias)).transpose()?,
+            training: parts.training.with_bias(bias).map_err(in_data)?,
+            held_out: parts
+                .held_out
+                .map(|data| data.with_bias(bias))
+                .transpose()
+                .map_err(in_validation)?,
         })
     }
 
     /// Rows with the columns of `training`, as `predict` reads them.
-    fn read_like(&self, origin: &Origin, training: &Dataset) -> Result<Dataset, Error> {
+    fn read_like(&self, origin: &Origin, training: &Dataset) -> Result<Dataset, ahb_data::Error> {
         let mut options = self.options.clone();
         if let Origin::File(_) = self.origin {
             options.index_base = Some(training.index_base());
@@ -119,15 +123,15 @@ impl Source {
             Origin::Frame(frame) => frame.read_held_out(&options, training.schema()),
             Origin::Memory(data) => return Ok(data.clone()),
             Origin::Synthetic => return Ok(ahb_problems::synthetic()),
-        };
-        let data = data.map_err(with_keys)?;
+        }?;
         let name = data.name();
         if data.schema().is_some() && training.schema().is_none() {
-            return Err(Error::Input(format!(
-                "{name} is a table, but the columns of `data` have no names to match its own with"
-            )));
+            let cause =
+                "this is a table, but the columns of `data` have no names to match its own with";
+            return Err(ahb_data::Error::new(name, None, cause));
         } else if data.features() > training.features() {
-            let (found, known) = (data.features(), training.features());
+            let found = data.features();
+            let known = training.features();
             tracing::warn!(
                 "{name} has {found} features; those past the training data's {known} are ignored"
             );
@@ -167,7 +171,7 @@ impl Origin {
         } else {
             let tried: Vec<String> = places.iter().map(|path| path.display().to_string()).collect();
             let message = format!("no data set `{name}`: there is no file {}", tried.join(" nor "));
-            Err(settings.error(key, message))
+            Err(settings.refuse(SpecFault::Data, key, message))
         }
     }
 
@@ -194,13 +198,16 @@ fn options(settings: &Settings) -> Result<Options, Error> {
     };
     let mut options = Options::default();
     options.index_base = base.map(|base| if base == 0 { IndexBase::Zero } else { IndexBase::One });
-    (options.label, options.drop_missing) =
-        (settings.peek("label")?, settings.peek("drop_missing")?.unwrap_or(false));
-    (options.ignore, options.text, options.numeric) =
-        (names("ignore")?, names("text")?, names("numeric")?);
-    (options.encoding, options.header) = (settings.peek("encoding")?, settings.peek("header")?);
-    (options.separator, options.decimal) =
-        (mark("separator", Options::separator_named)?, mark("decimal", Options::decimal_named)?);
+    options.front = settings.front();
+    options.label = settings.peek("label")?;
+    options.drop_missing = settings.peek("drop_missing")?.unwrap_or(false);
+    options.ignore = names("ignore")?;
+    options.text = names("text")?;
+    options.numeric = names("numeric")?;
+    options.encoding = settings.peek("encoding")?;
+    options.header = settings.peek("header")?;
+    options.separator = mark("separator", Options::separator_named)?;
+    options.decimal = mark("decimal", Options::decimal_named)?;
     options.strict = settings.peek("strict")?.unwrap_or(false);
     options.exact_case = settings.peek("exact_case")?.unwrap_or(false);
     options.missing = settings.peek("missing")?;
@@ -210,30 +217,4 @@ fn options(settings: &Settings) -> Result<Options, Error> {
         options.unquoted = options.quote.is_none();
     }
     Ok(options)
-}
-
-/// The readers name the command's flags, and a spec has keys.
-fn with_keys(mut error: ahb_data::Error) -> Error {
-    let keys = ["label", "ignore", "text", "separator", "header", "decimal", "quote"];
-    let remedies: Vec<String> = error.remedies.drain(..).map(|remedy| as_key(&remedy)).collect();
-    let message = error
-        .to_string()
-        .replace("--drop-missing", "`drop_missing = true`")
-        .replace("--header none", "`header = 0`");
-    let mut message = keys.iter().fold(message, |message, key| {
-        message.replace(&format!("--{key}"), &format!("the key `{key}`"))
-    });
-    if !remedies.is_empty() {
-        message += &format!("\nTo go on, add to the problem: {}", remedies.join(", "));
-    }
-    Error::Input(message)
-}
-
-fn as_key(remedy: &Remedy) -> String {
-    let values: Vec<String> = remedy.values.iter().map(|value| format!("{value:?}")).collect();
-    match (remedy.key, values.join(", ")) {
-        (key, values) if remedy.is_list() => format!("{key} = [{values}]"),
-        (key, value) if value.is_empty() => format!("{key} = true"),
-        (key, value) => format!("{key} = {value}"),
-    }
 }

@@ -5,7 +5,7 @@ use ahb_methods::Status;
 use super::floor::GAP_FLOOR;
 use super::run::Trace;
 use crate::names::family;
-use crate::plan::{Point, Sweep};
+use crate::plan::{Alpha, Beta, Point, Sweep};
 use crate::{Finished, RunRow, Sample};
 
 /// A run whose gap ends this many times above its start, or above its problem's unit, is on its way to overflow.
@@ -16,8 +16,10 @@ fn log_gap(sample: &Sample, floor: Option<f64>) -> Option<f64> {
 }
 
 pub fn row(sweep: &Sweep, point: &Point, trace: &Trace, gap_floor: Option<f64>) -> RunRow {
-    let (case, samples) = (&sweep.case, &trace.samples);
-    let (first, last) = (&samples[0], &samples[samples.len() - 1]);
+    let case = &sweep.case;
+    let samples = &trace.samples;
+    let first = &samples[0];
+    let last = &samples[samples.len() - 1];
     let runs_away = first.gap.zip(gap_floor).is_some_and(|(first, floor)| {
         last.gap.is_none_or(|last| last > RUNAWAY * first.max(floor / GAP_FLOOR))
     });
@@ -27,10 +29,10 @@ pub fn row(sweep: &Sweep, point: &Point, trace: &Trace, gap_floor: Option<f64>) 
     let total: Option<f64> =
         samples.iter().map(|sample| log_gap(sample, gap_floor).or(sample.value)).sum();
 
-    let family = family(&point.choice.method, &point.averaging, &point.options);
-    let label = match (point.alpha_rule.as_str(), point.beta_rule.as_deref()) {
-        ("optimal", Some("optimal")) => format!("{family}, α*, β*"),
-        (_, Some("optimal")) => format!("{family}, β*"),
+    let family = family(&point.choice.method, point.averaging.as_str(), &point.options);
+    let label = match (point.alpha_rule, point.choice.beta) {
+        (Alpha::Optimal, Some(Beta::Optimal)) => format!("{family}, α*, β*"),
+        (_, Some(Beta::Optimal)) => format!("{family}, β*"),
         (_, Some(beta)) => format!("{family}, β={beta}"),
         (_, None) => family,
     };
@@ -40,7 +42,7 @@ pub fn row(sweep: &Sweep, point: &Point, trace: &Trace, gap_floor: Option<f64>) 
         l2: case.facts.l2,
         run: point.id(&sweep.study, case),
         method: point.choice.method.clone(),
-        averaging: point.averaging.clone(),
+        averaging: point.averaging.to_string(),
         alpha: point.run.alpha,
         beta: point.run.beta,
         label,
@@ -55,13 +57,13 @@ pub fn row(sweep: &Sweep, point: &Point, trace: &Trace, gap_floor: Option<f64>) 
         iterations: last.iteration,
         dimension: case.dimension as u64,
         instance: case.id.clone(),
-        alpha_rule: point.alpha_rule.clone(),
-        beta_rule: point.beta_rule.clone(),
-        options: point.options.clone(),
+        alpha_rule: point.alpha_rule.to_string(),
+        beta_rule: point.choice.beta.map(|beta| beta.to_string()),
+        options: point.options.to_string(),
         file: sweep.file.clone(),
         seed: point.seed,
-        batch: case.facts.batch.map(|(rows, _)| rows),
-        sampling: case.facts.batch.map(|(_, sampling)| sampling.to_owned()),
+        batch: case.facts.batch.map(|batch| batch.rows as u64),
+        sampling: case.facts.batch.map(|batch| batch.sampling_name().to_owned()),
         noise: case.facts.noise,
         gap_floor,
         final_value: at_end(last.value),

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use ahb_methods::{Abreast, Draw, LANES, Lockstep, Method, Run, Scheme, Status};
+use ahb_methods::{Abreast, Draw, LANES, Lockstep, Method, Run, Status};
 use ahb_problems::Minibatch;
 
 use super::leaping::Leaping;
 use crate::Error;
-use crate::plan::{Built, Point};
+use crate::plan::{Averaged, Built, Point};
 use crate::registry::{Average, Rule};
 use crate::spec::Schedule;
 
@@ -62,7 +62,8 @@ impl Trajectories {
         schedule: Schedule,
         groups: &[Vec<&Point>],
     ) -> Result<(Self, Vec<Place>), Error> {
-        let (mut runs, mut places) = (Vec::new(), Vec::new());
+        let mut runs = Vec::new();
+        let mut places = Vec::new();
         for group in groups {
             let mut run = Method::new(group[0].rule()?, None).start(&built.start)?;
             // Two studies may ask for the same average.
@@ -86,11 +87,7 @@ impl Trajectories {
         groups: &[Vec<&Point>],
         schemes: &[&Point],
     ) -> Result<(Self, Vec<Place>), Error> {
-        let mut named = Vec::new();
-        for point in schemes {
-            named.extend(point.average(schedule)?.map(|average| (&point.averaging, average)));
-        }
-        let (names, averages): (Vec<&String>, _) = named.into_iter().unzip();
+        let (names, averages) = averages(schemes, schedule)?;
         let runs = Abreast::new(rules(groups)?, averages, &built.start)?;
         Ok((Self::Abreast(runs, groups.len()), places(groups, &names)))
     }
@@ -102,11 +99,8 @@ impl Trajectories {
         groups: &[Vec<&Point>],
         schemes: &[&Point],
     ) -> Result<(Self, Vec<Place>), Error> {
-        let names = schemes.iter().map(|point| &point.averaging).filter(|name| *name != "none");
-        let names: Vec<&String> = names.collect();
-        let schemes: Vec<Scheme> =
-            names.iter().map(|name| name.parse()).collect::<Result<_, _>>()?;
-        let runs = Leaping::new(minibatch, rules(groups)?, &schemes, schedule, &built.start)?;
+        let (names, averages) = averages(schemes, schedule)?;
+        let runs = Leaping::new(minibatch, rules(groups)?, averages, schedule, &built.start);
         Ok((Self::Leaping(Box::new(runs)), places(groups, &names)))
     }
 
@@ -198,9 +192,21 @@ fn rules(groups: &[Vec<&Point>]) -> Result<Vec<Rule>, Error> {
     groups.iter().map(|group| group[0].rule()).collect()
 }
 
+/// The average of each of `points` that is not the plain iterate, and beside them their names.
+fn averages<'a>(
+    points: &[&'a Point],
+    schedule: Schedule,
+) -> Result<(Vec<&'a Averaged>, Vec<Average>), Error> {
+    let mut named = Vec::new();
+    for point in points {
+        named.extend(point.average(schedule)?.map(|average| (&*point.averaging, average)));
+    }
+    Ok(named.into_iter().unzip())
+}
+
 /// Where every run has the averages of these `names`.
-fn places(groups: &[Vec<&Point>], names: &[&String]) -> Vec<Place> {
-    let index = |point: &Point| names.iter().position(|name| **name == point.averaging);
+fn places(groups: &[Vec<&Point>], names: &[&Averaged]) -> Vec<Place> {
+    let index = |point: &Point| names.iter().position(|name| **name == *point.averaging);
     let runs = groups.iter().enumerate();
     runs.flat_map(|(run, group)| group.iter().map(move |point| (run, index(point)))).collect()
 }

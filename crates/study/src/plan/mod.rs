@@ -1,10 +1,14 @@
 //! From a spec to the units of work that it asks for. All of the spec is checked here.
 
-mod method;
+mod averaged;
+mod choice;
+mod point;
 mod problem;
+mod rule;
 mod search;
 mod size;
 mod sweep;
+mod tail;
 mod unit;
 mod work;
 
@@ -12,13 +16,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 
-use self::method::Choice;
-pub(crate) use self::method::Point;
+pub(crate) use self::averaged::Averaged;
+use self::choice::Choice;
+pub(crate) use self::point::Point;
 pub(crate) use self::problem::{Built, Case};
+use self::rule::Steps;
+pub(crate) use self::rule::{Alpha, Beta};
 pub(crate) use self::size::MAX_BYTES;
 pub use self::sweep::Sweep;
 use crate::registry::count;
-use crate::{Error, Registry, Spec, Study, memory};
+use crate::{Error, Registry, Spec, SpecFault, Study, memory};
 
 const MAX_RUNS: usize = 1_000_000;
 /// Problems of up to this many bytes in all stay built until they run.
@@ -34,12 +41,38 @@ pub struct Plan {
 impl Plan {
     /// Checks `spec`, and each of its problems in turn. Data sets may be named within `data_folder`.
     pub fn new(spec: &Spec, registry: &Registry, data_folder: &Path) -> Result<Self, Error> {
+        Self::checked(spec, registry, data_folder).map_err(|error| spec.source.in_words(error))
+    }
+
+    /// [`Spec::parse`] and [`new`](Self::new) in one, for a program that acts on a fault: that is an
+    /// [`Error::Spec`], with its line, its key and its kind.
+    ///
+    /// ```
+    /// use ahb_study::{Error, Plan, Registry, SpecFault};
+    ///
+    /// let planned = Plan::from_toml("study", "\niteratons = 9", &Registry::default(), "".as_ref());
+    /// let Err(Error::Spec(error)) = planned else { panic!() };
+    /// assert_eq!(error.fault, SpecFault::UnknownKey("iteratons".into()));
+    /// assert_eq!(error.line, 2);
+    /// ```
+    pub fn from_toml(
+        file: &str,
+        text: &str,
+        registry: &Registry,
+        data_folder: &Path,
+    ) -> Result<Self, Error> {
+        Self::checked(&Spec::typed(file, text)?, registry, data_folder)
+    }
+
+    fn checked(spec: &Spec, registry: &Registry, data_folder: &Path) -> Result<Self, Error> {
         require_few_runs(spec, registry)?;
         let mut runs = 0;
-        let choices = method::expand(spec, registry)?;
+        let choices = choice::expand(spec, registry)?;
         let room = memory::available();
-        let (mut spare, mut seen) = (KEPT_BYTES.min(room / 8.0), BTreeSet::new());
-        let (mut sweeps, mut is_used) = (Vec::new(), vec![false; choices.len()]);
+        let mut spare = KEPT_BYTES.min(room / 8.0);
+        let mut seen = BTreeSet::new();
+        let mut sweeps = Vec::new();
+        let mut is_used = vec![false; choices.len()];
         for recipe in problem::recipes(spec, registry, data_folder)? {
             let case = Arc::new(Case::new(recipe, spec.tune_by, &mut spare)?);
             if seen.insert(case.id.clone()) {
@@ -49,7 +82,7 @@ impl Plan {
                     if runs > MAX_RUNS {
                         return Err(spec
                             .seeds
-                            .error(format!("the grid is past the limit of {MAX_RUNS} runs")));
+                            .too_many(format!("the grid is past the limit of {MAX_RUNS} runs")));
                     }
                     size::require_room_for_rows(spec, runs, room)?;
                     sweeps.push(sweep);
@@ -93,7 +126,7 @@ fn require_few_runs(spec: &Spec, registry: &Registry) -> Result<(), Error> {
     let runs = problems.saturating_mul(methods);
     if runs > MAX_RUNS {
         let message = format!("the grid has {runs} runs, which is past the limit of {MAX_RUNS}");
-        return Err(spec.methods[0].error("kind", message));
+        return Err(spec.methods[0].refuse(SpecFault::TooLarge, "kind", message));
     }
     Ok(())
 }
@@ -107,9 +140,11 @@ fn families(
 ) -> Result<Vec<Vec<Point>>, Error> {
     let mut families = BTreeMap::<_, Vec<Point>>::new();
     for (choice, is_used) in choices.iter().zip(is_used) {
-        let points = match choice.is_search() {
-            true => first_steps(choice, case, spec)?,
-            false => Point::new(choice, case, spec.recording)?.into_iter().collect(),
+        let points = match choice.steps {
+            Steps::Search => first_steps(choice, case, spec)?,
+            Steps::One(alpha) => {
+                Point::new(choice, alpha, case, spec.recording)?.into_iter().collect()
+            }
         };
         for point in points {
             families.entry(point.family_key()).or_default().push(point);

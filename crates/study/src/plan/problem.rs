@@ -47,7 +47,8 @@ pub struct Case {
 
 /// One for each point of the problems' grids.
 pub fn recipes(spec: &Spec, registry: &Registry, data_folder: &Path) -> Result<Vec<Recipe>, Error> {
-    let (mut recipes, files) = (Vec::new(), Arc::default());
+    let mut recipes = Vec::new();
+    let files = Arc::default();
     for table in &spec.problems {
         let (name, kind, grid) = look_up(&registry.problems, |kind| &kind.keys, table)?;
         recipes.extend(table.grid(&grid)?.into_iter().map(|settings| Recipe {
@@ -67,7 +68,7 @@ impl Recipe {
             .map_err(|error| settings.locate("kind", error))?;
         instance.name = settings.peek("name")?.unwrap_or(instance.name);
         let start = start(settings, &instance)?;
-        let parts = [&self.kind, &instance.name, &settings.notes(), &instance.content];
+        let parts = [&self.kind, &instance.name, &settings.notes().to_string(), &instance.content];
         Ok(Built { id: digest(parts.into_iter().chain([&start.canonical()])), instance, start })
     }
 }
@@ -82,7 +83,8 @@ impl Case {
             let message = format!("`tune_by` is \"validation\", but {name} has no `validation`");
             return Err(recipe.settings.error("validation", message));
         }
-        let (problem, dimension) = (&built.instance.problem, built.start.len());
+        let problem = &built.instance.problem;
+        let dimension = built.start.len();
         let mut facts = built.instance.facts.clone();
         facts.bytes += (size_of::<f64>() * dimension) as f64;
         let is_kept = facts.bytes <= *spare;
@@ -132,7 +134,8 @@ impl Case {
     }
 
     pub fn open(&self) -> Result<Arc<Built>, Error> {
-        let built = self.kept.clone().map_or_else(|| self.recipe.build().map(Arc::new), Ok)?;
+        let build = || self.recipe.build().map_err(|error| self.recipe.settings.in_words(error));
+        let built = self.kept.clone().map_or_else(|| build().map(Arc::new), Ok)?;
         if built.id != self.id {
             let name = &self.name;
             return Err(Error::Failure(format!(

@@ -5,7 +5,7 @@ use ahb_kernels::leap::Leaper;
 use super::sweep::{LATER_STEPS, Sweep};
 use crate::memory::gibibytes;
 use crate::spec::{Keep, Recording};
-use crate::{Error, Spec};
+use crate::{Error, Spec, SpecFault};
 
 /// What a sweep may hold in memory: states, tails and recordings.
 pub const MAX_BYTES: f64 = (4u64 << 30) as f64;
@@ -56,7 +56,8 @@ impl Sweep {
     }
 
     fn point_bytes(&self) -> f64 {
-        let (runs, dimension) = (self.expected_runs() as f64, self.case.dimension as f64);
+        let runs = self.expected_runs() as f64;
+        let dimension = self.case.dimension as f64;
         match self.recording.keep_points {
             Keep::None => 0.0,
             Keep::Best => {
@@ -116,11 +117,13 @@ impl Sweep {
             String::new()
         };
         let whose = if limit < MAX_BYTES { "this machine's" } else { "the" };
-        let (size, limit, name) = (gibibytes(self.bytes()), gibibytes(limit), &self.case.name);
+        let size = gibibytes(self.bytes());
+        let limit = gibibytes(limit);
+        let name = &self.case.name;
         let message = format!(
             "{part} would take {size} on {name}, past {whose} limit of {limit}; {advice}{seeds}"
         );
-        Err(self.points[0].choice.settings.error(key, message))
+        Err(self.points[0].choice.settings.refuse(SpecFault::TooLarge, key, message))
     }
 }
 
@@ -130,5 +133,5 @@ pub fn require_room_for_rows(spec: &Spec, runs: usize, room: f64) -> Result<(), 
         return Ok(());
     }
     let room = gibibytes(room);
-    Err(spec.seeds.error(format!("the rows of {runs} runs are past this machine's limit of {room}; lower `seeds`, or shorten a list")))
+    Err(spec.seeds.too_many(format!("the rows of {runs} runs are past this machine's limit of {room}; lower `seeds`, or shorten a list")))
 }

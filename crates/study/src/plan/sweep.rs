@@ -3,12 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::method::Point;
+use ahb_problems::Sampling;
+
+use super::point::Point;
 use super::problem::Case;
+use super::rule::Steps;
 use super::search::{self, Findings};
-use crate::names::{digest, schedule, slug};
+use crate::names::{digest, slug};
 use crate::spec::{Keep, Recording};
-use crate::{Error, Finished, Measure, Setting, Spec};
+use crate::{Error, Finished, Measure, Setting, Spec, SpecFault};
 
 /// Raise this when a change corrects results, so that stored ones are computed again.
 const REVISION: &str = "1";
@@ -43,17 +46,18 @@ impl Sweep {
         room: f64,
     ) -> Result<Self, Error> {
         points.sort_by(|a, b| {
-            let by_alpha =
-                a.run.alpha.total_cmp(&b.run.alpha).then_with(|| a.alpha_rule.cmp(&b.alpha_rule));
+            // Of two spellings of one α the first stays, whatever their order in the spec.
+            let by_spelling = || a.alpha_rule.to_string().cmp(&b.alpha_rule.to_string());
+            let by_alpha = a.run.alpha.total_cmp(&b.run.alpha).then_with(by_spelling);
             a.averaging.cmp(&b.averaging).then(by_alpha)
         });
         let mut searchers: Vec<Point> =
-            points.iter().filter(|point| point.choice.is_search()).cloned().collect();
+            points.iter().filter(|point| point.choice.steps == Steps::Search).cloned().collect();
         searchers.dedup_by(|a, b| a.averaging == b.averaging);
         let asking = points.iter().find(|point| point.choice.records_control);
         let records_controls = asking.is_some();
         if let Some(asking) =
-            asking.filter(|_| points.iter().all(|point| point.averaging != "none"))
+            asking.filter(|_| points.iter().all(|point| !point.averaging.is_none()))
         {
             let message = "`record_control` needs the averaging \"none\" with the same β";
             return Err(asking.choice.settings.error("record_control", message));
@@ -63,12 +67,12 @@ impl Sweep {
         if points.len() > MAX_RUNS {
             let message =
                 format!("{} runs with one β are past the limit of {MAX_RUNS}", points.len());
-            return Err(points[0].choice.settings.error("alpha", message));
+            return Err(points[0].choice.settings.refuse(SpecFault::TooLarge, "alpha", message));
         }
         let seeds = seeds_for(spec, case);
         let count = (points.len() + searchers.len() * LATER_STEPS) * seeds.len();
         if count > MAX_SEEDED_RUNS {
-            return Err(spec.seeds.error(format!(
+            return Err(spec.seeds.too_many(format!(
                 "{count} runs with one β are past the limit of {MAX_SEEDED_RUNS}"
             )));
         }
@@ -83,7 +87,11 @@ impl Sweep {
             REVISION.to_owned(),
         ];
         let searches = searchers.iter().map(|point| format!("search {}", point.averaging));
-        let kept = (keep_points != Keep::None).then(|| format!("keep {keep_points:?}"));
+        let kept = match keep_points {
+            Keep::None => None,
+            Keep::Best => Some("keep Best".to_owned()),
+            Keep::All => Some("keep All".to_owned()),
+        };
         // What the first releases had adds nothing to the key, so that their sweeps are found.
         let measure = Some(case.measure(true)).filter(|&measure| measure != Measure::Curve);
         let controls = records_controls.then(|| "controls".to_owned());
@@ -136,20 +144,16 @@ impl Sweep {
     pub fn description(&self) -> String {
         let point = &self.points[0];
         let l2 = self.case.facts.l2.map(|l2| format!(" with l2 = {l2:.3e}")).unwrap_or_default();
-        let beta = point.beta_rule.as_ref().map(|beta| format!(", β = {beta}")).unwrap_or_default();
-        let batch = self.case.facts.batch.map(|(rows, sampling)| match sampling {
-            "shuffle" => format!(", batch = {rows}"),
-            _ => format!(", batch = {rows} ({sampling})"),
+        let beta = point.choice.beta.map(|beta| format!(", β = {beta}")).unwrap_or_default();
+        let batch = self.case.facts.batch.map(|batch| match batch.sampling {
+            Sampling::Shuffle => format!(", batch = {}", batch.rows),
+            _ => format!(", batch = {} ({})", batch.rows, batch.sampling_name()),
         });
         let noise = batch
             .or(self.case.facts.noise.map(|noise| format!(", noise = {noise}")))
             .unwrap_or_default();
-        format!(
-            "{}{l2}{noise}: {}{}{beta}",
-            self.case.name,
-            point.choice.method,
-            schedule(&point.options)
-        )
+        let method = point.options.after(point.choice.method.clone());
+        format!("{}{l2}{noise}: {method}{beta}", self.case.name)
     }
 
     /// What it is tuned by, given whether its problem turns out to have an `f*`.
@@ -179,11 +183,12 @@ impl Sweep {
         let totals: BTreeMap<_, _> = steps
             .map(|seeds| {
                 let total = measure.over(seeds.iter().map(|run| &run.row));
-                ((&seeds[0].row.averaging, seeds[0].row.alpha.to_bits()), total)
+                ((seeds[0].row.averaging.as_str(), seeds[0].row.alpha.to_bits()), total)
             })
             .collect();
-        let total =
-            |point: &Point| totals.get(&(&point.averaging, point.run.alpha.to_bits())).copied();
+        let total = |point: &Point| {
+            totals.get(&(point.averaging.as_str(), point.run.alpha.to_bits())).copied()
+        };
         let mut wave = BTreeSet::new();
         for searcher in &self.searchers {
             let scores =

@@ -75,7 +75,7 @@ impl Sweep {
         {
             point.choice.settings.warn("kind", format!(
                 "{} with the averaging {} passes over all {} columns of {} at each step, which is slow. \
-                 Only restarts, `theory` and plugins do that; a larger `batch` makes up for it",
+                 Only restarts, `theory` and plugins that are not plain do that; a larger `batch` makes up for it",
                 point.choice.method, point.averaging, case.dimension, case.name
             ));
         }

@@ -1,27 +1,28 @@
 //! A study as its author wrote it.
 
-mod quantity;
+mod notes;
 mod record;
 mod seeds;
 mod settings;
 mod source;
+mod unknown;
 mod value;
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use ahb_data::text::Text;
 
-pub use self::quantity::Quantity;
+pub use self::notes::Notes;
 pub(crate) use self::record::{Record, Schedule};
 use self::seeds::Seeds;
 pub use self::settings::Settings;
 use self::source::Source;
+pub(crate) use self::unknown::unknown;
 pub use self::value::Setting;
-use crate::{Error, Measure};
+use crate::{Error, Measure, Quantity};
 
-const MAX_BYTES: u64 = 32 << 20;
 const KEYS: [&str; 10] = [
     "name",
     "iterations",
@@ -78,12 +79,24 @@ impl Spec {
     /// Reads a spec. Paths in it are relative to its folder.
     pub fn read(path: &Path) -> Result<Self, Error> {
         let folder = path.parent().map(Path::to_owned);
-        Self::from_text(Text::open(path)?, folder)
+        Self::with_errors_in_words(Source { folder, ..Source::read(Text::open(path)?)? })
     }
 
     /// Parses a spec that errors call `file`. Data sets in it are names in the data folder.
     pub fn parse(file: &str, text: &str) -> Result<Self, Error> {
-        Self::from_text(Text::new(file, text.as_bytes())?, None)
+        Self::with_errors_in_words(Source::read(Text::new(file, text.as_bytes())?)?)
+    }
+
+    /// For the Python package, which writes a line for each keyword. Errors name those.
+    #[doc(hidden)]
+    pub fn of_keywords(text: &str, keywords: Vec<String>) -> Result<Self, Error> {
+        let source = Source::read(Text::new("study", text.as_bytes())?)?;
+        Self::with_errors_in_words(Source { keywords: Some(keywords), ..source })
+    }
+
+    /// As [`parse`](Self::parse), but a fault is an [`Error::Spec`].
+    pub(crate) fn typed(file: &str, text: &str) -> Result<Self, Error> {
+        Self::new(&Source::read(Text::new(file, text.as_bytes())?)?.into())
     }
 
     /// Each α as it is written, such as `2^-6/L`, by its `alpha_rule`.
@@ -103,21 +116,13 @@ impl Spec {
             .collect()
     }
 
-    fn from_text(lines: Text, folder: Option<PathBuf>) -> Result<Self, Error> {
-        let mut source = Source {
-            file: lines.name().to_owned(),
-            text: String::new(),
-            folder,
-            warned: Default::default(),
-        };
-        lines.with_limit(MAX_BYTES).for_each_line(|_, line| {
-            let line =
-                str::from_utf8(line).map_err(|_| "this is not UTF-8; save the file as UTF-8")?;
-            source.text.extend([line, "\n"]);
-            Ok(())
-        })?;
+    fn with_errors_in_words(source: Source) -> Result<Self, Error> {
         let source = Arc::new(source);
-        let top = Settings::parse(&source)?;
+        Self::new(&source).map_err(|error| source.in_words(error))
+    }
+
+    fn new(source: &Arc<Source>) -> Result<Self, Error> {
+        let top = Settings::parse(source)?;
         top.allow_only(&KEYS)?;
 
         let stem = Path::new(&source.file).file_stem().unwrap_or_default();
@@ -132,11 +137,10 @@ impl Spec {
             all_runs: top.get_or("record", Record::Every(1))?,
             best_runs: top.optional("record_best")?,
             tolerance: top.get_or("tolerance", 1e-8)?,
-            keep_points: match top.choice("keep_points", &["none", "best", "all"])? {
-                "best" => Keep::Best,
-                "all" => Keep::All,
-                _ => Keep::None,
-            },
+            keep_points: top.named(
+                "keep_points",
+                &[("none", Keep::None), ("best", Keep::Best), ("all", Keep::All)],
+            )?,
         };
         top.require("iterations", recording.iterations >= 1, "at least 1")?;
         top.require("tolerance", recording.tolerance > 0.0, "positive")?;
@@ -147,7 +151,7 @@ impl Spec {
             problems: top.tables("problem")?,
             methods: top.tables("method")?,
             seeds: Seeds::new(top)?,
-            source,
+            source: Arc::clone(source),
         })
     }
 }

@@ -1,6 +1,6 @@
 use super::Settings;
 use super::value::{Content, setting};
-use crate::Error;
+use crate::{Error, SpecFault};
 
 const MAX_SEEDS: u64 = 10_000;
 
@@ -41,7 +41,11 @@ impl Seeds {
         self.top.warn("seeds", message);
     }
 
-    pub fn error(&self, message: String) -> Error {
-        self.top.error("seeds", format!("with {} seeds, {message}", self.list.len()))
+    pub fn too_many(&self, message: String) -> Error {
+        self.top.refuse(
+            SpecFault::TooLarge,
+            "seeds",
+            format!("with {} seeds, {message}", self.list.len()),
+        )
     }
 }

@@ -4,12 +4,13 @@ use std::fmt::Display;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use ahb_core::{Front, Message};
 use toml::de::DeValue;
 
 use super::source::Source;
 use super::value::{Content, Entries, Setting, Value};
-use crate::Error;
-use crate::error::unknown;
+use super::{Notes, unknown};
+use crate::{Error, SpecFault};
 
 /// One `[[problem]]` or `[[method]]` table, at one point of its grid.
 ///
@@ -20,7 +21,7 @@ pub struct Settings {
     source: Arc<Source>,
     offset: usize,
     entries: Entries,
-    notes: Mutex<BTreeMap<String, String>>,
+    notes: Mutex<Notes>,
     shared: Arc<Shared>,
 }
 
@@ -62,14 +63,45 @@ impl Settings {
 
     /// An error at the key's value, or at the table if the key is not there.
     pub fn error(&self, key: &str, message: impl Display) -> Error {
-        self.source.error(self.value(key).map_or(self.offset, |value| value.offset), message)
+        self.refuse(SpecFault::Value, key, message.to_string())
+    }
+
+    /// The same for any kind of fault.
+    pub(crate) fn refuse(
+        &self,
+        fault: fn(String) -> SpecFault,
+        key: &str,
+        cause: impl Into<Message>,
+    ) -> Error {
+        let offset = self.value(key).map_or(self.offset, |value| value.offset);
+        self.source.error(offset, fault(key.to_owned()), cause)
+    }
+
+    /// For a fault in the data that `key` names.
+    pub(crate) fn bad_data(&self, key: &str, error: ahb_data::Error) -> Error {
+        self.refuse(SpecFault::Data, key, error.message())
+    }
+
+    pub(crate) fn in_words(&self, error: Error) -> Error {
+        self.source.in_words(error)
+    }
+
+    pub(crate) fn front(&self) -> Front {
+        self.source.front()
+    }
+
+    /// As [`choice`](Self::choice), and gives what the word stands for.
+    pub(crate) fn named<T: Copy>(&self, key: &str, known: &[(&str, T)]) -> Result<T, Error> {
+        let words: Vec<&str> = known.iter().map(|known| known.0).collect();
+        let word = self.choice(key, &words)?;
+        Ok(known.iter().find(|known| known.0 == word).unwrap_or(&known[0]).1)
     }
 
     /// Logs a warning at the key's value, once for the spec however often the grid repeats it.
     pub(crate) fn warn(&self, key: &str, message: impl Display) {
         let mut warned = self.source.warned.lock().unwrap_or_else(PoisonError::into_inner);
         if warned.insert(message.to_string()) {
-            tracing::warn!("{}", self.error(key, message));
+            tracing::warn!("{}", self.in_words(self.error(key, message)));
         }
     }
 
@@ -81,19 +113,17 @@ impl Settings {
                 after_comma.is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()));
             let cause =
                 if is_decimal { "a decimal comma; write a point instead" } else { error.message() };
-            match source.lookalike(offset) {
-                Some((offset, cause)) => source.error(offset, cause),
-                None => source.error(offset, cause),
-            }
+            let (offset, cause) = source.lookalike(offset).unwrap_or((offset, cause));
+            source.error(offset, SpecFault::Syntax, cause)
         })?;
         let top = Value::new(&toml::Spanned::new(0..0, DeValue::Table(table.into_inner())));
-        Self::from_table(source, &top)
+        Self::from_table(source, "", &top)
     }
 
-    fn from_table(source: &Arc<Source>, table: &Value) -> Result<Self, Error> {
+    fn from_table(source: &Arc<Source>, key: &str, table: &Value) -> Result<Self, Error> {
         let Content::Table(entries) = &table.content else {
-            return Err(source
-                .error(table.offset, format!("expected a table, but found {}", table.shown())));
+            let cause = format!("expected a table, but found {}", table.shown());
+            return Err(source.error(table.offset, SpecFault::Value(key.to_owned()), cause));
         };
         Ok(Self {
             source: Arc::clone(source),
@@ -142,7 +172,7 @@ impl Settings {
 
     fn read<T: Setting>(&self, key: &str, value: &Value) -> Result<T, Error> {
         let message = || format!("`{key}` must be {}, but it is {}", T::EXPECTED, value.shown());
-        T::from_value(value).ok_or_else(|| self.source.error(value.offset, message()))
+        T::from_value(value).ok_or_else(|| self.error(key, message()))
     }
 
     /// Reads without taking a note.
@@ -166,47 +196,44 @@ impl Settings {
     }
 
     pub(crate) fn missing<T: Setting>(&self, key: &str) -> Error {
-        self.error(key, format!("the key `{key}` is missing; it takes {}", T::EXPECTED))
+        self.refuse(
+            SpecFault::MissingKey,
+            key,
+            format!("the key `{key}` is missing; it takes {}", T::EXPECTED),
+        )
     }
 
     pub(crate) fn require(&self, key: &str, holds: bool, allowed: &str) -> Result<(), Error> {
-        let given = self
-            .value(key)
-            .map(|value| format!(", but it is {}", value.shown()))
-            .unwrap_or_default();
-        if holds {
-            Ok(())
-        } else {
-            Err(self.error(key, format!("`{key}` must be {allowed}{given}")))
-        }
+        if holds { Ok(()) } else { Err(self.must_be(key, allowed)) }
     }
 
-    /// Gives an error from elsewhere the place of `key`, unless it has a place in this spec.
+    pub(crate) fn must_be(&self, key: &str, allowed: &str) -> Error {
+        let given = self.value(key).map(|value| format!(", but it is {}", value.shown()));
+        self.error(key, format!("`{key}` must be {allowed}{}", given.unwrap_or_default()))
+    }
+
+    /// Gives an error from elsewhere the place of `key`. One of the spec has its place already.
     pub(crate) fn locate(&self, key: &str, error: Error) -> Error {
         match error {
-            Error::Input(message)
-                if !message.starts_with(&format!("{}, line ", self.source.file)) =>
-            {
-                self.error(key, message)
-            }
+            Error::Input(message) => self.error(key, message),
             error => error,
         }
     }
 
     pub(crate) fn note(&self, key: &str, value: String) {
-        self.notes.lock().unwrap_or_else(PoisonError::into_inner).insert(key.to_owned(), value);
+        self.notes.lock().unwrap_or_else(PoisonError::into_inner).0.insert(key.to_owned(), value);
     }
 
-    /// All that was read, as `key=value; …`.
-    pub(crate) fn notes(&self) -> String {
-        let notes = self.notes.lock().unwrap_or_else(PoisonError::into_inner);
-        notes.iter().map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join("; ")
+    /// All that was read.
+    pub(crate) fn notes(&self) -> Notes {
+        self.notes.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     pub(crate) fn allow_only(&self, keys: &[&str]) -> Result<(), Error> {
         match self.entries.iter().find(|(key, _)| !keys.contains(&key.as_str())) {
             Some((key, (offset, _))) => {
-                Err(self.source.error(*offset, unknown("key", key, keys.iter().copied())))
+                let cause = unknown("key", key, keys.iter().copied());
+                Err(self.source.error(*offset, SpecFault::UnknownKey(key.clone()), cause))
             }
             None => Ok(()),
         }
@@ -215,9 +242,13 @@ impl Settings {
     /// The `[[key]]` tables, of which there must be one at least.
     pub(crate) fn tables(&self, key: &str) -> Result<Vec<Self>, Error> {
         if self.items(key).is_empty() {
-            return Err(self.error(key, format!("the spec needs at least one [[{key}]] table")));
+            return Err(self.refuse(
+                SpecFault::MissingKey,
+                key,
+                format!("the spec needs at least one [[{key}]] table"),
+            ));
         }
-        self.items(key).iter().map(|table| Self::from_table(&self.source, table)).collect()
+        self.items(key).iter().map(|table| Self::from_table(&self.source, key, table)).collect()
     }
 
     /// How many points the lists under `keys` span.

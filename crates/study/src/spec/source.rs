@@ -4,18 +4,37 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Mutex;
 
-use crate::Error;
+use ahb_core::{Front, Message};
+use ahb_data::text::Text;
 
-#[derive(Debug)]
+use crate::{Error, SpecError, SpecFault};
+
+const MAX_BYTES: u64 = 32 << 20;
+
+#[derive(Debug, Default)]
 pub(crate) struct Source {
     pub file: String,
     pub text: String,
     /// Where relative paths begin. A spec that is no file has none.
     pub folder: Option<PathBuf>,
+    /// For a spec that stands for a call from Python, the keyword of each line.
+    pub keywords: Option<Vec<String>>,
     pub warned: Mutex<BTreeSet<String>>,
 }
 
 impl Source {
+    pub fn read(lines: Text) -> Result<Self, Error> {
+        let file = lines.name().to_owned();
+        let mut text = String::new();
+        lines.with_limit(MAX_BYTES).for_each_line(|_, line| {
+            let line =
+                str::from_utf8(line).map_err(|_| "this is not UTF-8; save the file as UTF-8")?;
+            text.extend([line, "\n"]);
+            Ok(())
+        })?;
+        Ok(Self { file, text, ..Self::default() })
+    }
+
     /// A character on the line of `offset` that an editor or a web page put in place of a plain one.
     pub fn lookalike(&self, offset: usize) -> Option<(usize, &'static str)> {
         let start =
@@ -35,10 +54,27 @@ impl Source {
         })
     }
 
-    pub fn error(&self, offset: usize, message: impl std::fmt::Display) -> Error {
+    pub fn front(&self) -> Front {
+        if self.keywords.is_some() { Front::Python } else { Front::Spec }
+    }
+
+    pub fn error(&self, offset: usize, fault: SpecFault, cause: impl Into<Message>) -> Error {
         let before = &self.text[..self.text.floor_char_boundary(offset)];
-        let line = before.matches('\n').count() + 1;
-        let column = before.chars().rev().take_while(|&c| c != '\n').count() + 1;
-        Error::Input(format!("{}, line {line}, column {column}: {message}", self.file))
+        Error::Spec(Box::new(SpecError {
+            file: self.file.clone(),
+            line: before.matches('\n').count() + 1,
+            column: before.chars().rev().take_while(|&c| c != '\n').count() + 1,
+            fault,
+            cause: cause.into(),
+        }))
+    }
+
+    /// A fault of this spec as the text that its author reads. Any other error stays as it is.
+    pub fn in_words(&self, error: Error) -> Error {
+        let Error::Spec(error) = error else { return error };
+        Error::Input(match self.keywords.as_ref().and_then(|all| all.get(error.line - 1)) {
+            Some(keyword) => format!("{keyword}: {}", error.cause.spelled(Front::Python)),
+            None => error.to_string(),
+        })
     }
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::sync::Arc;
 
+use ahb_core::Quantity;
 use toml::Spanned;
 use toml::de::DeValue;
 
@@ -70,7 +71,7 @@ impl Value {
 }
 
 /// A type that [`Settings`](crate::Settings) can read: `f64`, `u64`, `usize`, `bool`, `String`,
-/// `Vec<f64>`, `Vec<String>` or [`Quantity`](crate::Quantity).
+/// `Vec<f64>`, `Vec<String>` or [`Quantity`].
 pub trait Setting: Sized {
     #[doc(hidden)]
     const EXPECTED: &str;
@@ -114,6 +115,7 @@ setting!(bool, "true or false", |value| match value.content {
     Content::Flag(flag) => Some(flag),
     _ => None,
 });
+setting!(Quantity, Quantity::FORMS, |value| value.word()?.parse().ok());
 setting!(String, "a text", |value| value.word().map(str::to_owned));
 setting!(
     Vec<f64>,

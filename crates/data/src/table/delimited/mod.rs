@@ -10,6 +10,8 @@ mod records;
 mod sniff;
 mod survey;
 
+use ahb_core::{Setting, message};
+
 use self::draft::{Draft, Holding};
 use self::header::{Header, Top};
 use self::parse::Body;
@@ -220,14 +222,17 @@ impl Table for Delimited<'_> {
         let Fitting { syntax, mut survey, names, header, doubt, skipped } =
             quoting::choose(&place.file, separator, options, |syntax| self.fit(syntax, request))?;
         if let Some(line) = doubt {
-            let cause = format!(
-                "this may be the header, or a row with a mistake; give --header {line} or --header none"
-            );
+            let cause = message![
+                "this may be the header, or a row with a mistake; give ",
+                Setting::Header.set_to(line),
+                " or ",
+                Setting::Header.set_to("none")
+            ];
             return Err(place.error(doubt, cause));
         }
 
         let mut headings = headings(&names, header.is_some(), &survey.tallies);
-        let at_header = |cause| place.error(header.or(Some(1)), cause);
+        let at_header = |cause: String| place.error(header.or(Some(1)), cause);
         let kept = Names::of(&headings).find_all(&options.keep, "to keep").map_err(at_header)?;
         let kept = kept.into_iter().map(|column| (column, headings[column].name.clone())).collect();
         roles::assign(&mut headings, options, *purpose).map_err(at_header)?;

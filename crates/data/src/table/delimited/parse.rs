@@ -1,4 +1,5 @@
-//! Delimited text to a sheet under its reading, on all threads.
+//! Delimited text to a sheet under its reading, on all threads. Splitting and converting the fields is
+//! over a third of the CPU time of a fit to a CSV of numbers.
 
 use rayon::prelude::*;
 

@@ -1,9 +1,11 @@
 //! Which quote a text has. One is believed only if the whole file agrees with it.
 
+use ahb_core::{Setting, message};
+
 use super::pieces::Halt;
 use super::records::Syntax;
 use super::survey::Quotes;
-use crate::{Error, Options, Remedy};
+use crate::{Error, ErrorKind, Options};
 
 /// What came of reading the whole text under one syntax.
 pub trait Attempt {
@@ -55,18 +57,27 @@ pub fn choose<A: Attempt>(
         return usual;
     }
     let unquoted = read(None, false)?.ok();
-    let remedies = Vec::from_iter(
-        unquoted.is_some().then(|| Remedy { key: "quote", values: vec!["none".into()] }),
-    );
+    let no_quotes = Setting::Quote.set_to("none");
+    let remedies = Vec::from_iter(unquoted.is_some().then(|| no_quotes.clone()));
+    let with_remedies = |mut error: Error| {
+        error.remedies = remedies;
+        error
+    };
     match (unquoted, usual) {
         (Some(found), Err(_)) if found.quotes().seeming == 0 => Ok(found),
         (Some(found), Ok(_)) if found.quotes().seeming == 0 && quotes.has_ditto => Ok(found),
         (None, Ok(found)) if !quotes.has_ditto => Ok(found),
-        (_, Err(error)) => Err(Error { remedies, ..error }),
+        (_, Err(error)) => Err(with_remedies(error)),
         (_, Ok(_)) => {
-            let cause = "a quote `\"` opens here, and would join lines that each look like a whole row. \
-                         If it is plain text, give --quote none; if it encloses a field, give --quote '\"'";
-            Err(Error { remedies, ..Error::new(file, quotes.first_swallowing, cause) })
+            let cause = message![
+                "a quote `\"` opens here, and would join lines that each look like a whole row. \
+                 If it is plain text, give ",
+                no_quotes,
+                "; if it encloses a field, give ",
+                Setting::Quote.set_to('"')
+            ];
+            let line = quotes.first_swallowing;
+            Err(with_remedies(Error::of_kind(ErrorKind::Content, file, line, cause)))
         }
     }
 }

@@ -66,6 +66,7 @@ class Store:
 
     def follow(self, is_after_step: bool = False) -> None:
         """Catch up with weights that were unfrozen, moved, replaced, added or removed."""
+        # With most weights frozen, this check is most of an update's time.
         if self.survey.is_current() and self._have_their_forms() and not self.has_thawed():
             return
         survey = Survey(self.model)

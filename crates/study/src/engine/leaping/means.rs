@@ -4,9 +4,8 @@ use std::collections::VecDeque;
 
 use ahb_core::Rows;
 use ahb_kernels::leap::{Leaper, Sums};
-use ahb_methods::{Averaging, Builtin, Scheme};
 
-use crate::Error;
+use crate::registry::Average;
 use crate::spec::Schedule;
 
 /// The weight of the past below which it is forgotten, before it becomes subnormal.
@@ -46,8 +45,10 @@ pub enum Mean {
 
 /// `x̄ ← x̄ + c·(x − x̄)`.
 pub struct Running {
-    /// Fed with empty iterates, for its `c`.
-    rule: Builtin,
+    /// Fed with a stand-in for the iterates, for its `c`. It is one step ahead.
+    rule: Average,
+    /// The `c` of the next iterate.
+    coming: f64,
     /// The `c` of the window's iterates so far.
     shares: Vec<f64>,
     /// The average at the window's start.
@@ -62,15 +63,12 @@ pub struct Tail {
 }
 
 impl Mean {
-    /// `None` for the plain iterate.
-    pub fn new(scheme: Scheme, schedule: Schedule, leaper: &Leaper) -> Result<Option<Self>, Error> {
-        if let Scheme::Tail(length) = scheme {
-            let tail = Tail { length: length as u64, schedule, begun: VecDeque::new() };
-            return Ok(Some(Self::Tail(tail)));
+    pub fn new(mut rule: Average, schedule: Schedule, leaper: &Leaper) -> Self {
+        if let Some(length) = rule.tail_length() {
+            return Self::Tail(Tail { length: length as u64, schedule, begun: VecDeque::new() });
         }
-        let rule = scheme.over(schedule.last).builtin(f64::NAN, f64::NAN, f64::NAN)?;
-        Ok(rule
-            .map(|rule| Self::Running(Running { rule, shares: Vec::new(), past: leaper.zeros() })))
+        let coming = next_share(&mut rule);
+        Self::Running(Running { rule, coming, shares: Vec::new(), past: leaper.zeros() })
     }
 
     /// Writes the average at the window's present step, which must be one that is recorded.
@@ -106,15 +104,15 @@ impl Mean {
     }
 }
 
-fn next_share(rule: &mut Builtin) -> f64 {
-    rule.push(&[]).ok().and_then(|()| rule.last_share()).unwrap_or(f64::NAN)
+fn next_share(rule: &mut Average) -> f64 {
+    rule.push(&[0.0]).ok().and_then(|()| rule.last_share()).unwrap_or(f64::NAN)
 }
 
 impl Running {
     /// Those of the window's iterates, and that of the past.
     fn weights(&mut self, window: Window) -> (Vec<f64>, f64) {
         while self.shares.len() <= window.leaper.now() {
-            self.shares.push(next_share(&mut self.rule));
+            self.shares.push(std::mem::replace(&mut self.coming, next_share(&mut self.rule)));
         }
         let mut weights = self.shares.clone();
         let mut left = 1.0;
@@ -128,7 +126,7 @@ impl Running {
     fn close(&mut self, window: Window) {
         let (weights, of_past) = self.weights(window);
         // Before its start, `from` forgets everything at the next step.
-        if next_share(&mut self.rule.clone()) < 1.0 {
+        if self.coming < 1.0 {
             self.past.scale(of_past);
             window.leaper.add_weighted(window.data, &weights, &mut self.past);
         }

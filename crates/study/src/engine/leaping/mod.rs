@@ -5,12 +5,11 @@ mod means;
 use std::ops::Range;
 
 use ahb_kernels::leap::{Leaper, Motion, Sums};
-use ahb_methods::{Points, Scheme};
+use ahb_methods::Points;
 use ahb_problems::Minibatch;
 
 use self::means::{Mean, Window};
-use crate::Error;
-use crate::registry::Rule;
+use crate::registry::{Average, Rule};
 use crate::spec::Schedule;
 
 /// About this many rows are drawn at a time, so that their log is still in the cache when it is used.
@@ -37,20 +36,20 @@ pub struct Leaping {
 }
 
 impl Leaping {
-    /// Every run has each of `schemes`, none of which is the plain iterate.
+    /// Every run has each of `averages`, which have a share or are tails.
     pub fn new(
         minibatch: &Minibatch,
         rules: Vec<Rule>,
-        schemes: &[Scheme],
+        averages: Vec<Average>,
         schedule: Schedule,
         start: &[f64],
-    ) -> Result<Self, Error> {
+    ) -> Self {
         let is_steady = rules.iter().all(|rule| rule.is_steady());
         let leaper = Leaper::new(minibatch.leap_layout(), rules.len(), start, is_steady);
-        let means = schemes.iter().map(|&scheme| Mean::new(scheme, schedule, &leaper).transpose());
-        Ok(Self {
+        let means = averages.into_iter().map(|average| Mean::new(average, schedule, &leaper));
+        Self {
             minibatch: minibatch.clone(),
-            means: means.flatten().collect::<Result<_, _>>()?,
+            means: means.collect(),
             leaper,
             lanes: rules.into_iter().map(|rule| Lane { rule, gradients: 0, end: None }).collect(),
             iteration: 0,
@@ -58,7 +57,7 @@ impl Leaping {
             outputs: Points::zeros(start.len(), 0),
             last_read: None,
             scratch: None,
-        })
+        }
     }
 
     pub fn is_any_going(&self) -> bool {

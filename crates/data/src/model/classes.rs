@@ -1,8 +1,6 @@
 //! What a model tells apart.
 
-use ahb_data::{Dataset, Schema};
-
-use crate::Error;
+use crate::{Dataset, Error, Schema};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Classes {
@@ -28,7 +26,7 @@ impl Classes {
         let labels = counts.iter().map(|&(label, _)| label);
         match labels.filter(|&label| label != positive).collect::<Vec<_>>()[..] {
             ref all if all.len() == counts.len() => {
-                Err(Error::Input(format!("{}: no row has the label {positive}", data.name())))
+                Err(data.bad_labels(format!("no row has the label {positive}")))
             }
             [negative] => Ok(Self::Two([negative, positive])),
             _ => Ok(Self::Rest(positive)),

@@ -30,16 +30,15 @@ impl ScheduledTail {
     }
 
     fn empty(window: u64, schedule: Schedule) -> Self {
-        let (segments, spare, mean) = Default::default();
         Self {
             window,
             schedule,
             count: 0,
             next_reading: 0,
             next_to_begin: Some(0),
-            segments,
-            spare,
-            mean,
+            segments: VecDeque::new(),
+            spare: Vec::new(),
+            mean: Vec::new(),
         }
     }
 
@@ -98,6 +97,10 @@ impl Averaging for ScheduledTail {
 
     fn stored_vectors(&self) -> usize {
         self.schedule.most_within(self.window) as usize + 1
+    }
+
+    fn tail_length(&self) -> Option<usize> {
+        Some(self.window as usize)
     }
 }
 

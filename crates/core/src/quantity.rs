@@ -9,11 +9,7 @@ use nom::number::complete::double;
 use nom::sequence::{delimited, preceded};
 use nom::{IResult, Parser};
 
-use super::value::setting;
-use crate::Error;
-
-const EXPECTED: &str = "a number or a multiple of a power of L, such as 0.25, \"4/L\" or \"L/1000\", \
-                        with a decimal point and no comma";
+use crate::{Error, quoted};
 
 /// A number that may depend on `L`, such as `0.25`, `4/L`, `2^-4/L`, `1/(4L)` or `L/1000`.
 /// Letter case and spacing do not matter.
@@ -24,6 +20,11 @@ pub struct Quantity {
 }
 
 impl Quantity {
+    /// What a text must be to parse as one.
+    #[doc(hidden)]
+    pub const FORMS: &str = "a number or a multiple of a power of L, such as 0.25, \"4/L\" or \
+                             \"L/1000\", with a decimal point and no comma";
+
     /// Its value, given a way to get `L`, which is called only if it is needed.
     pub fn resolve(self, smoothness: impl FnOnce() -> f64) -> f64 {
         match self.power {
@@ -77,10 +78,7 @@ impl FromStr for Quantity {
             Some(Ok((_, Self { factor, power }))) if factor.is_finite() => {
                 Ok(Self { factor: factor + 0.0, power })
             }
-            _ => Err(Error::Input(format!(
-                "{} is not {EXPECTED}",
-                ahb_data::text::quoted(text.as_bytes())
-            ))),
+            _ => Err(Error::Input(format!("{} is not {}", quoted(text.as_bytes()), Self::FORMS))),
         }
     }
 }
@@ -91,8 +89,6 @@ impl fmt::Display for Quantity {
         write!(f, "{}{}", self.factor, operation.repeat(self.power.unsigned_abs() as usize))
     }
 }
-
-setting!(Quantity, EXPECTED, |value| value.word()?.parse().ok());
 
 #[cfg(test)]
 mod tests {

@@ -1,0 +1,188 @@
+//! One run: a method's choice on a problem.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use ahb_methods::{Averaging, rules};
+
+use super::averaged::Averaged;
+use super::choice::Choice;
+use super::problem::Case;
+use super::rule::{Alpha, Beta};
+use super::tail::ScheduledTail;
+use crate::names::digest;
+use crate::registry::{Average, Rule};
+use crate::spec::{Notes, Recording, Schedule};
+use crate::{Error, RunSettings};
+
+/// A run holds its iterates, and has a row in each batch of queries, gradients and outputs.
+const OWN_VECTORS: usize = 6;
+
+#[derive(Clone)]
+pub struct Point {
+    /// For a problem with noise.
+    pub seed: Option<u64>,
+    pub choice: Arc<Choice>,
+    pub run: RunSettings,
+    pub alpha_rule: Alpha,
+    pub averaging: Arc<Averaged>,
+    /// The method's other settings.
+    pub options: Arc<Notes>,
+    /// Whether the average feeds back, so that the trajectory cannot be shared.
+    pub restarts: bool,
+    /// Whether its output is only ever read where it is recorded.
+    is_read_on_schedule: bool,
+    /// Whether it can run abreast of others.
+    pub is_plain: bool,
+    /// Whether it pays only for the columns of its batches. That rests on nothing but itself and its data.
+    pub leaps: bool,
+    /// Whether it leaps by powers of one step.
+    pub is_steady: bool,
+    pub stored_vectors: usize,
+}
+
+impl Point {
+    /// Builds the rule and the average once, to check them. `None` where the choice is
+    /// `"optimal"` and the problem has no `μ > 0`.
+    pub fn new(
+        choice: &Arc<Choice>,
+        alpha_rule: Alpha,
+        case: &Case,
+        recording: Recording,
+    ) -> Result<Option<Self>, Error> {
+        let settings = &choice.settings;
+        let Some(run) = resolve(choice, alpha_rule, case, recording.iterations)? else {
+            return Ok(None);
+        };
+        let rule = choice.rule(&run)?;
+        if choice.beta.is_some() && !run.uses_beta.load(Ordering::Relaxed) {
+            return Err(settings.error("beta", format!("{} takes no `beta`", choice.method)));
+        }
+        let restarts = rule.next_restart(0).is_some();
+        let ends_early = rule.last_iteration().is_some_and(|last| last < recording.iterations);
+        let is_read_on_schedule = !restarts && !ends_early;
+        let averaging = choice.averaging(restarts);
+        let remark = averaging.builtin.and_then(|scheme| scheme.remark(recording.iterations));
+        if let Some(remark) = remark.filter(|_| !restarts) {
+            settings.warn("averaging", remark);
+        }
+
+        let mut point = Self {
+            seed: None,
+            choice: Arc::clone(choice),
+            run,
+            alpha_rule,
+            averaging: Arc::clone(averaging),
+            options: settings.notes().into(),
+            restarts,
+            is_read_on_schedule,
+            is_plain: is_read_on_schedule && choice.kind.is_plain && averaging.is_plain(),
+            leaps: false,
+            is_steady: false,
+            stored_vectors: OWN_VECTORS,
+        };
+        let average = point.average(recording.schedule(true))?;
+        point.leaps = point.is_plain && case.is_sparse && average.as_ref().is_none_or(is_linear);
+        point.is_steady = point.leaps && rule.is_steady();
+        point.stored_vectors =
+            OWN_VECTORS.saturating_add(average.map_or(0, |average| average.stored_vectors()));
+        Ok(Some(point))
+    }
+
+    /// A step of a search: `α = 2^(quarters/4)/L`, with a guess where `L` is not given, or else the
+    /// power alone.
+    pub fn searched(
+        choice: &Arc<Choice>,
+        quarters: i32,
+        case: &Case,
+        recording: Recording,
+    ) -> Result<Option<Self>, Error> {
+        let exponent = f64::from(quarters) / 4.0;
+        let alpha = match case.guessed_smoothness() {
+            _ if case.smoothness > 0.0 => Alpha::PowerOverL(exponent),
+            Some(guess) => Alpha::guessed(exponent.exp2() / guess),
+            None => Alpha::Power(exponent),
+        };
+        Self::new(choice, alpha, case, recording)
+    }
+
+    pub fn with_seed(&self, seed: u64) -> Self {
+        Self { seed: Some(seed), ..self.clone() }
+    }
+
+    pub fn rule(&self) -> Result<Rule, Error> {
+        self.choice.rule(&self.run)
+    }
+
+    /// An empty average, which may be right only at the iterations of `schedule`.
+    pub fn average(&self, schedule: Schedule) -> Result<Option<Average>, Error> {
+        let built = self.averaging.build(&self.run);
+        let average = built.map_err(|error| self.choice.settings.locate("averaging", error))?;
+        let may_be_lean = self.is_read_on_schedule && self.averaging.is_plain();
+        let length = average.as_ref().and_then(Averaging::tail_length).filter(|_| may_be_lean);
+        let lean = length.and_then(|length| ScheduledTail::new(length, schedule));
+        Ok(lean.map(|tail| Box::new(tail) as Average).or(average))
+    }
+
+    /// What the runs of one sweep have in common, as the tables print it.
+    pub fn family_key(&self) -> [String; 3] {
+        let beta = self.choice.beta.map(|beta| beta.to_string());
+        [self.choice.method.clone(), self.options.to_string(), beta.unwrap_or_default()]
+    }
+
+    /// Equal for two points of one problem whose iterates are the same, restarts aside.
+    pub fn trajectory_key(&self) -> impl Ord + use<> {
+        let constructor = Arc::as_ptr(&self.choice.kind.build).cast::<()>();
+        (self.seed, self.family_key(), self.run.alpha.to_bits(), constructor)
+    }
+
+    /// The `run` column. It rests on `4/L` as written, since `L`'s last bit may depend on the CPU.
+    pub fn id(&self, study: &str, case: &Case) -> String {
+        let [method, options, beta] = self.family_key();
+        let alpha = self.alpha_rule.to_string();
+        let seed = self.seed.map(|seed| seed.to_string());
+        let parts = [study, &case.id, &method, &options, &beta, &alpha, self.averaging.as_str()];
+        digest(parts.into_iter().chain(seed.as_deref()))
+    }
+}
+
+/// A leap sums the average afterwards, so it must know the weights.
+fn is_linear(average: &Average) -> bool {
+    average.last_share().is_some() || average.tail_length().is_some()
+}
+
+/// α and β as numbers. `None` where one is `"optimal"`, and the problem has none.
+fn resolve(
+    choice: &Choice,
+    alpha_rule: Alpha,
+    case: &Case,
+    iterations: u64,
+) -> Result<Option<RunSettings>, Error> {
+    let settings = &choice.settings;
+    let Case { smoothness, mu, .. } = *case;
+    let optimal = choice.kind.optimal.and_then(|optimal| optimal(smoothness, mu).ok());
+    let beta = match (choice.beta, optimal) {
+        (None, _) => None,
+        (Some(Beta::Given(beta)), _) => Some(beta),
+        (Some(Beta::Optimal), Some(optimal)) => Some(optimal.beta),
+        (Some(Beta::Optimal), None) => return Ok(None),
+    };
+    let alpha = match (alpha_rule, optimal) {
+        (Alpha::Given(quantity), _) => quantity.resolve(|| smoothness),
+        (Alpha::Optimal, Some(optimal)) => optimal.alpha,
+        (Alpha::Optimal, None) => return Ok(None),
+        (Alpha::Theory, _) => {
+            let found = rules::theorem_3_4(smoothness, beta.unwrap_or(0.0));
+            found.map_err(|error| settings.error("beta", error))?.alpha
+        }
+        (Alpha::PowerOverL(exponent), _) => exponent.exp2() / smoothness,
+        (Alpha::Power(exponent), _) => exponent.exp2(),
+        (Alpha::Guessed(step), _) => step,
+    };
+    if alpha.is_nan() && smoothness.is_nan() {
+        let cause = format!("{alpha_rule} needs the `L` of {}, which is not given", case.name);
+        return Err(settings.error("alpha", cause));
+    }
+    settings.require("alpha", alpha > 0.0 && alpha.is_finite(), "positive and finite")?;
+    Ok(Some(RunSettings { alpha, beta, smoothness, mu, iterations, uses_beta: Arc::default() }))
+}

@@ -1,0 +1,93 @@
+//! α and β as a spec gives them. They print as the columns `alpha_rule` and `beta_rule`, on which
+//! stored ids rest.
+
+use std::fmt;
+
+use crate::{Error, Quantity, Settings};
+
+/// A step size, before it meets a problem.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Alpha {
+    Given(Quantity),
+    Optimal,
+    /// The largest step of Theorem 3.4.
+    Theory,
+    /// A search's `2^e/L`, with this `e`.
+    PowerOverL(f64),
+    /// A search's `2^e`, where nothing stands in for `L`.
+    Power(f64),
+    /// A search's step from a guess of `L`, which [`guessed`](Self::guessed) has rounded.
+    Guessed(f64),
+}
+
+/// What a method's `alpha` asks for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Steps {
+    One(Alpha),
+    Search,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Beta {
+    Given(f64),
+    Optimal,
+}
+
+impl Steps {
+    pub fn read(settings: &Settings) -> Result<Self, Error> {
+        let text: String =
+            settings.peek("alpha")?.ok_or_else(|| settings.missing::<Quantity>("alpha"))?;
+        let is_positive = |alpha: &Quantity| alpha.resolve(|| 1.0) > 0.0;
+        let alpha = match text.to_lowercase().as_str() {
+            "search" => return Ok(Self::Search),
+            "optimal" => Some(Alpha::Optimal),
+            "theory" => Some(Alpha::Theory),
+            _ => text.parse().ok().filter(is_positive).map(Alpha::Given),
+        };
+        let allowed = "positive: a number with a decimal point, a form like \"4/L\", \"search\", \"optimal\" or \"theory\"";
+        alpha.map(Self::One).ok_or_else(|| settings.must_be("alpha", allowed))
+    }
+}
+
+impl Alpha {
+    /// Three digits tell a search's neighbours apart, and are the same on every machine.
+    pub fn guessed(step: f64) -> Self {
+        // Only the formatter rounds to decimal digits exactly at every scale.
+        Self::Guessed(format!("{step:.2e}").parse().unwrap_or(step))
+    }
+}
+
+impl Beta {
+    pub fn read(settings: &Settings) -> Result<Option<Self>, Error> {
+        let Some(text) = settings.peek::<String>("beta")? else { return Ok(None) };
+        match text.parse() {
+            // Adding zero turns −0 into 0, which has another id.
+            Ok(beta @ 0.0..=1.0) => Ok(Some(Self::Given(beta + 0.0))),
+            _ if text.eq_ignore_ascii_case("optimal") => Ok(Some(Self::Optimal)),
+            _ => Err(settings
+                .must_be("beta", "a number from 0 to 1 with a decimal point, or \"optimal\"")),
+        }
+    }
+}
+
+impl fmt::Display for Alpha {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Given(quantity) => quantity.fmt(f),
+            Self::Optimal => f.write_str("optimal"),
+            Self::Theory => f.write_str("theory"),
+            Self::PowerOverL(exponent) => write!(f, "2^{exponent}/L"),
+            Self::Power(exponent) => write!(f, "2^{exponent}"),
+            Self::Guessed(step) => write!(f, "{step:.2e}"),
+        }
+    }
+}
+
+impl fmt::Display for Beta {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Given(beta) => write!(f, "{beta}"),
+            Self::Optimal => f.write_str("optimal"),
+        }
+    }
+}

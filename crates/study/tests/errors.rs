@@ -1,0 +1,72 @@
+//! A fault in a spec is a value, and each front reads it in its own words.
+
+use ahb_data::{Frame, Values};
+use ahb_study::{Error, Plan, Quantity, Registry, Spec, SpecFault};
+
+const SPEC: &str = "iterations = 5
+[problem]
+kind = 'logreg'
+data = 'shop'
+label = 'bought'
+l2 = 0.1
+[method]
+kind = 'heavy-ball'
+alpha = 'search'
+beta = 0.5";
+
+/// A column is named like a flag.
+fn registry() -> Registry {
+    let mut frame = Frame::new("shop", 4);
+    frame.push("--text", Values::Numbers(vec![1.0, 2.0, 3.0, 4.0])).unwrap();
+    frame.push("bought", Values::Numbers(vec![0.0, 1.0, 0.0, 1.0])).unwrap();
+    Registry::with_frames([], [frame])
+}
+
+fn planned(spec: Result<Spec, Error>) -> Result<Plan, Error> {
+    Plan::new(&spec?, &registry(), "".as_ref())
+}
+
+#[test]
+fn each_fault_has_its_kind_its_key_and_its_line() {
+    for (from, to, fault, line) in [
+        ("0.5", "0,5", SpecFault::Syntax, 10),
+        ("l2 =", "l3 =", SpecFault::UnknownKey("l3".into()), 6),
+        ("l2 = 0.1", "", SpecFault::MissingKey("l2".into()), 2),
+        ("0.5", "1.5", SpecFault::Value("beta".into()), 10),
+        ("'bought'", "'sold'", SpecFault::Data("data".into()), 4),
+        ("= 5", "= 1e12", SpecFault::TooLarge("kind".into()), 8),
+    ] {
+        let text = SPEC.replace(from, to);
+        let Err(Error::Spec(error)) = Plan::from_toml("study", &text, &registry(), "".as_ref())
+        else {
+            panic!("{to} is no fault of the spec")
+        };
+        assert_eq!((&error.fault, error.line), (&fault, line), "{error}");
+        let in_words = planned(Spec::parse("study", &text)).err();
+        assert_eq!(in_words, Some(Error::Input(error.to_string())));
+    }
+}
+
+#[test]
+fn settings_are_spelled_as_keys_or_keywords_and_a_users_text_stays() {
+    let text = SPEC.replace("label = 'bought'", "");
+    let keywords = (1..=10).map(|line| format!("keyword {line}")).collect();
+    for (spec, start, end) in [
+        (Spec::parse("study", &text), "study, line 4, column 8: shop", r#"label = "bought""#),
+        (Spec::of_keywords(&text, keywords), "keyword 4: shop", r#"label="bought""#),
+    ] {
+        let refusal = planned(spec).err().unwrap().to_string();
+        assert!(refusal.starts_with(start) && refusal.ends_with(end), "{refusal}");
+        assert!(refusal.contains("`--text`") && !refusal.contains("--label"), "{refusal}");
+    }
+}
+
+#[test]
+fn a_searched_step_is_to_the_bit_what_its_rule_says() {
+    let tables = planned(Spec::parse("study", SPEC)).unwrap().run().unwrap();
+    assert!(tables.runs.iter().any(|run| run.alpha_rule.contains(".25")));
+    for run in tables.runs {
+        let written: Quantity = run.alpha_rule.parse().unwrap();
+        assert_eq!(written.resolve(|| run.smoothness), run.alpha, "{}", run.alpha_rule);
+    }
+}
