@@ -33,6 +33,7 @@ jobs:
           python-version: "3.11"
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --no-self-update
       - run: .ci/run
+      - run: .ci/released-tests
 
   crates:
     runs-on: ubuntu-24.04

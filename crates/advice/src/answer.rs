@@ -1,5 +1,5 @@
 use ahb_analysis::{Advice, Convergence};
-use ahb_core::{Error, Front, Setting, message};
+use ahb_core::Error;
 use serde_json::Value;
 
 /// Named results, in the order in which they are shown.
@@ -24,12 +24,14 @@ pub fn refused(error: ahb_analysis::Error) -> Error {
 }
 
 /// `more` are further sentences, each after a space.
-pub fn advice_fields(advice: Advice, more: &str, front: Front) -> Answer {
-    let remedy = match advice.convergence {
-        Convergence::Guaranteed => message![],
-        _ => message![" `tune` with ", Setting::Safe.on(), " finds parameters with a guarantee."],
+pub fn advice_fields(advice: Advice, more: &str) -> Answer {
+    // The command and Python give the same answer, so this is in words that suit both.
+    let is_guaranteed = advice.convergence == Convergence::Guaranteed;
+    let remedy = if is_guaranteed {
+        ""
+    } else {
+        " With its option `safe`, `tune` finds parameters with a guarantee."
     };
-    let remedy = remedy.spelled(front);
     vec![
         ("convergence", advice.convergence.to_string().into()),
         ("cycle_period", advice.cycle_period.into()),

@@ -11,5 +11,5 @@ pub use ahb_core::{Error, Front, Quantity};
 pub use answer::{Answer, Field};
 pub use hessian::Hessian;
 pub use noise::Noisy;
-pub use overshoot::{deviation, deviation_for, tune, tune_for};
+pub use overshoot::{deviation, tune};
 pub use parameter::Parameter;

@@ -155,7 +155,7 @@ impl Noisy {
             ("last_iterate_gap", last_iterate.risk.gap().into()),
             ("last_iterate_worst_gap", worst(last_iterate)?.into()),
         ]);
-        answer.extend(advice_fields(best.advice, &warning, self.front));
+        answer.extend(advice_fields(best.advice, &warning));
         answer.push(("scope", SCOPE.into()));
         Ok(answer)
     }

@@ -1,5 +1,5 @@
 use ahb_analysis::{Deviation, Parameters, Scheme};
-use ahb_core::{Error, Front};
+use ahb_core::Error;
 
 use crate::answer::{advice_fields, refused};
 use crate::hessian::resolve;
@@ -7,17 +7,6 @@ use crate::{Answer, Field, Hessian, Parameter};
 
 /// How far heavy ball with this α and β can overshoot, and from which start.
 pub fn deviation(
-    hessian: &Hessian,
-    step: [Parameter; 2],
-    scheme: Scheme,
-    with_curve: bool,
-) -> Result<Answer, Error> {
-    deviation_for(Front::Command, hessian, step, scheme, with_curve)
-}
-
-/// As [`deviation`], with its advice spelled for `front`.
-pub fn deviation_for(
-    front: Front,
     hessian: &Hessian,
     step: [Parameter; 2],
     scheme: Scheme,
@@ -38,28 +27,17 @@ pub fn deviation_for(
             ahb_analysis::curve(&spectrum, parameters, &scheme, found.horizon).map_err(refused)?;
         answer.push(("curve", Field::Curve(curve.len(), Box::new(move |k| curve[k]))));
     }
-    answer.extend(advice(&found, front));
+    answer.extend(advice(&found));
     Ok(answer)
 }
 
 /// The fastest α and β whose deviation stays under `cap`.
 pub fn tune(hessian: &Hessian, cap: f64, scheme: Scheme, is_safe: bool) -> Result<Answer, Error> {
-    tune_for(Front::Command, hessian, cap, scheme, is_safe)
-}
-
-/// As [`tune`], with its advice spelled for `front`.
-pub fn tune_for(
-    front: Front,
-    hessian: &Hessian,
-    cap: f64,
-    scheme: Scheme,
-    is_safe: bool,
-) -> Result<Answer, Error> {
     let tune = if is_safe { ahb_analysis::tune_safe } else { ahb_analysis::tune };
     let tuned = tune(&hessian.spectrum()?, cap, scheme).map_err(refused)?;
     Ok(fields(tuned.parameters, &tuned.deviation)
         .into_iter()
-        .chain(advice(&tuned.deviation, front))
+        .chain(advice(&tuned.deviation))
         .collect())
 }
 
@@ -80,7 +58,7 @@ fn fields(parameters: Parameters, found: &Deviation) -> Answer {
     ]
 }
 
-fn advice(found: &Deviation, front: Front) -> Answer {
+fn advice(found: &Deviation) -> Answer {
     let iterates = per_decade(found.rate);
     let lag = match found.output_rate.map(per_decade) {
         Some(output) if output <= 1.01 * iterates => String::new(),
@@ -91,5 +69,5 @@ fn advice(found: &Deviation, front: Front) -> Answer {
             " The iterates need {iterates:.0} iterations for a decade, but this average falls only as a power of k."
         ),
     };
-    advice_fields(found.advice, &lag, front)
+    advice_fields(found.advice, &lag)
 }

@@ -15,3 +15,9 @@ fn a_token_is_quoted_by_the_readers_function() {
     assert_eq!(ahb_data::text::quoted(b"x"), "`x`");
     assert_eq!(ahb_libsvm::text::quoted(b"x"), "`x`");
 }
+
+#[test]
+fn a_report_still_groups_runs_by_their_problem() {
+    let runs = [ahb_study::RunRow::default(), ahb_study::RunRow::default()];
+    assert_eq!(ahb_report::draw::by_instance(&runs).len(), 1);
+}

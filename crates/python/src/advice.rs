@@ -97,9 +97,7 @@ impl Quadratic {
     ) -> PyResult<Bound<'py, PyDict>> {
         let step = parameters(step)?;
         let scheme = scheme(averaging)?;
-        self.answer(py, move |hessian| {
-            ahb_advice::deviation_for(Front::Python, hessian, step, scheme, curve)
-        })
+        self.answer(py, move |hessian| ahb_advice::deviation(hessian, step, scheme, curve))
     }
 
     fn tune<'py>(
@@ -110,9 +108,7 @@ impl Quadratic {
         safe: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
         let scheme = scheme(averaging)?;
-        self.answer(py, move |hessian| {
-            ahb_advice::tune_for(Front::Python, hessian, cap, scheme, safe)
-        })
+        self.answer(py, move |hessian| ahb_advice::tune(hessian, cap, scheme, safe))
     }
 
     fn risk<'py>(

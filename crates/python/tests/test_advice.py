@@ -68,4 +68,4 @@ def test_the_advice_names_keywords_and_no_flags():
         ahb.tune(interval=(1, 1e4), max_deviation=5),
         ahb.deviation(interval=(1, 1e4), alpha="optimal", beta="optimal"),
     ]:
-        assert "`safe=True`" in answer.advice and "--" not in answer.advice
+        assert "`safe`" in answer.advice and "--" not in answer.advice

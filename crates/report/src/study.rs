@@ -151,9 +151,7 @@ fn add_figures(
         .collect();
     if !panels.is_empty() {
         let caption = "Each α is scored by the measure on the axis, over all its seeds. Lower is better, and a curve ends where runs diverge.";
-        let is_by_score = runs.iter().all(|run| run.measure() == ahb_study::Measure::Curve);
-        let title =
-            format!("{}: {} against α", study.name, if is_by_score { "score" } else { "result" });
+        let title = format!("{}: score against α", study.name);
         page.figure(&Figure::new(&format!("{name}-steps"), &title, caption, columns, panels));
     }
     Ok(())

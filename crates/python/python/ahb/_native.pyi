@@ -20,6 +20,7 @@ __all__ = [
     "logistic",
     "minimize",
     "rank",
+    "route",
     "softmax",
     "study",
 ]
