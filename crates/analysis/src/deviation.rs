@@ -76,7 +76,14 @@ impl Average for Scheme {
     }
 
     fn window(&self) -> u64 {
-        if let Shape::Window(length) = self.shape() { length as u64 } else { 0 }
+        match self.shape() {
+            Shape::Window(length) => length as u64,
+            Shape::Last
+            | Shape::Since(_)
+            | Shape::Fading { .. }
+            | Shape::Growing { .. }
+            | Shape::Unknown => 0,
+        }
     }
 
     fn scheme(&self) -> Option<Scheme> {

@@ -88,7 +88,8 @@ struct Tuner<'a> {
 
 impl Tuner<'_> {
     fn fastest(&self) -> Result<Parameters, Error> {
-        let (mu, smoothness) = (self.spectrum.smallest(), self.spectrum.largest());
+        let mu = self.spectrum.smallest();
+        let smoothness = self.spectrum.largest();
         let optimal = rules::optimal(smoothness, mu)?;
         if optimal.alpha <= self.step_limit(optimal.beta)
             && self.peak(optimal, self.cap)? <= self.cap

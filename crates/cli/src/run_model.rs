@@ -12,16 +12,13 @@ pub fn load(results: &Path, id: Option<&str>) -> Result<Model, Error> {
     let folder = Folder::new(results);
     let place = results.display();
     let merged = folder.merge()?;
-    let winners: Vec<String> = merged
-        .ranking()
-        .into_iter()
-        .filter(|row| row.rank == 1)
-        .filter_map(|row| row.run)
-        .collect();
+    let ranking = merged.ranking();
+    let winners: Vec<&String> =
+        ranking.iter().filter(|row| row.rank == 1).flat_map(|row| &row.run).collect();
     let runs = merged.runs;
     let is_asked = |run: &&RunRow| match id {
         Some(id) => run.run.starts_with(&id.trim().to_lowercase()),
-        None => winners.contains(&run.run),
+        None => winners.contains(&&run.run),
     };
     let run = match (&runs.iter().filter(is_asked).collect::<Vec<_>>()[..], id) {
         (&[run], _) => run,
@@ -49,6 +46,12 @@ pub fn load(results: &Path, id: Option<&str>) -> Result<Model, Error> {
         }
     };
     let name = format!("run {} in {place}", run.run);
+    if ranking.iter().any(|row| row.run.as_ref() == Some(&run.run) && row.unstable == Some(true)) {
+        tracing::warn!(
+            "{name} is unstable, so its held-out loss may be luck; give --run the `run` of a row of \
+             ranking.parquet that is not `unstable`"
+        );
+    }
     match folder.point(run)? {
         Some((weights, Some(outline))) => Model::from_outline(&name, &outline, weights)
             .map_err(|error| Error::Input(error.to_string())),

@@ -64,12 +64,13 @@ impl Piece {
             (Self::Remedy(remedy), _) => format!("`{}`", remedy.spelled(front)),
             (Self::LastLine(remedies), _) => {
                 let all: Vec<String> = remedies.iter().map(|each| each.spelled(front)).collect();
-                let (verb, joint) = match front {
-                    Front::Command => ("add", " "),
-                    Front::Spec | Front::Python => ("add to the problem", ", "),
-                    Front::Library => ("set", ", "),
-                };
-                format!("\nTo go on, {verb}: {}", all.join(joint))
+                match front {
+                    Front::Command => format!("\nTo go on, add: {}", all.join(" ")),
+                    // TOML takes one key to a line.
+                    Front::Spec => format!("\nTo go on, add to the problem:\n{}", all.join("\n")),
+                    Front::Python => format!("\nTo go on, add to the problem: {}", all.join(", ")),
+                    Front::Library => format!("\nTo go on, set: {}", all.join(", ")),
+                }
             }
         }
     }

@@ -114,7 +114,9 @@ impl Dataset {
         }
         let counts = self.label_counts().into_iter();
         let lone: Vec<f64> = counts.filter(|&(_, rows)| rows == 1).map(|found| found.0).collect();
-        let (name, whose, listed) = (self.name(), self.whose(), self.listed(&lone));
+        let name = self.name();
+        let whose = self.whose();
+        let listed = self.listed(&lone);
         match lone.len() {
             0 => {}
             1 => {
@@ -153,7 +155,8 @@ impl Dataset {
             firsts.sort_by_key(|&(label, _)| std::cmp::Reverse(count(label)));
         }
         let [a, b, c] = [0, 1, 2].map(|index| self.shown(firsts[index].0));
-        let (c, whose) = (c.trim_matches('`'), self.whose());
+        let c = c.trim_matches('`');
+        let whose = self.whose();
         (
             Some(firsts[2].1),
             format!(

@@ -62,7 +62,8 @@ pub(crate) fn read_text(
     options: &Options,
     purpose: Purpose,
 ) -> Result<Survey, Error> {
-    let (name, head) = (text.name().to_owned(), text.head(16 << 10, 4)?);
+    let name = text.name().to_owned();
+    let head = text.head(16 << 10, 4)?;
     if (head.starts_with(b"PAR1") || head.starts_with(b"PARE")) && head.contains(&0) {
         return table::read_parquet(name.as_ref(), Some(text), options, purpose);
     } else if options.separator.is_some() || !is_libsvm(&head) {
@@ -100,7 +101,8 @@ fn is_libsvm(head: &[u8]) -> bool {
             .split_once(':')
             .is_some_and(|(index, _)| index == "qid" || index.parse::<f64>().is_ok())
     };
-    let (mut sparse, mut others) = (0, 0);
+    let mut sparse = 0;
+    let mut others = 0;
     for line in head.split(['\n', '\r']).filter(|line| !line.trim().is_empty()).take(50) {
         let content = line
             .split('#')

@@ -4,9 +4,6 @@ use std::path::PathBuf;
 use ahb_core::{Front, Message, Setting, message};
 use ahb_data::model::FORMAT_VERSION;
 
-/// What separable classes do to the weights, and the cure.
-pub(crate) const UNBOUNDED: &str = "grow without end; give l2 > 0, or a finite C";
-
 /// Why there is no fit, or no model, in words. A fit that does not converge is no error but a
 /// [`Status`](crate::Status).
 #[derive(Debug, thiserror::Error)]
@@ -108,7 +105,14 @@ impl Refusal {
             }
             Self::Start { dimension } => format!("the start must be {dimension} finite numbers"),
             Self::Separable { data } => {
-                format!("{data}: the classes are separable, so with l2 = 0 the weights {UNBOUNDED}")
+                let cause =
+                    "the classes are separable, so without a penalty the weights grow without end";
+                return message![
+                    format!("{data}: {cause}; give "),
+                    Setting::L2,
+                    " above 0, or a finite ",
+                    Setting::C
+                ];
             }
             Self::BrokenModel { file, cause } => format!("{file}: {cause}"),
             Self::NewerModel { file, version } => format!(

@@ -4,6 +4,9 @@ use ahb_core::{Message, Setting, Status, message};
 
 use crate::Model;
 
+/// A value within this share of the first has not risen.
+const ROUNDING: f64 = 1e-9;
+
 /// A model, and how good it is.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -37,6 +40,8 @@ impl Fitted {
             iterations: self.iterations,
             gap_bound: self.gap_bound,
             has_penalty: self.model.outline.l2 > 0.0,
+            // All weights are zero at the start, where the loss is that of equal odds.
+            has_risen: self.value > (self.model.classes().len() as f64).ln() * (1.0 + ROUNDING),
             suspect: self.suspect.as_deref(),
         };
         ending.shortfall()
@@ -50,6 +55,8 @@ pub struct Ending<'a> {
     pub iterations: u64,
     pub gap_bound: Option<f64>,
     pub has_penalty: bool,
+    /// Whether it ended above its start, as only a step that was chosen by hand can make it.
+    pub has_risen: bool,
     pub suspect: Option<&'a str>,
 }
 
@@ -58,6 +65,12 @@ impl Ending<'_> {
     pub fn shortfall(&self) -> Option<Message> {
         let remedy = match self.status {
             Status::Converged => return None,
+            Status::Diverged => message!["; lower ", Setting::Alpha],
+            Status::Completed if self.has_risen => {
+                message![", and f ended above its start; lower ", Setting::Alpha]
+            }
+            // The note on the column is then the better advice.
+            Status::Stalled if self.suspect.is_some() => message![],
             Status::Completed => message![
                 "; raise ",
                 Setting::MaxIterations,
@@ -66,16 +79,16 @@ impl Ending<'_> {
                 ", or lower ",
                 Setting::C
             ],
-            Status::Diverged => message!["; lower ", Setting::Alpha],
             Status::Stalled if self.has_penalty => message!["; raise ", Setting::Tolerance],
             Status::Stalled => "; there is no penalty, so give a finite C".into(),
             _ => message![],
         };
         let iterations = self.iterations;
+        let plural = if iterations == 1 { "" } else { "s" };
         let bound = self.gap_bound.map(|bound| format!(". The gap is at most {bound:.1e}"));
         let suspect = self.suspect.map(|suspect| format!(". Note that {suspect}"));
         Some(message![
-            format!("the fit did not converge in {iterations} iterations: "),
+            format!("the fit did not converge in {iterations} iteration{plural}: "),
             self.status.reason(),
             remedy,
             bound.unwrap_or_default(),

@@ -10,7 +10,7 @@ use ahb_optimum::{Cells, Design, Goal, Loss, Progress, Solution, Training};
 use ahb_problems::{LogisticRegression, seeded_direction};
 
 use crate::coded::{self, Coded};
-use crate::error::{UNBOUNDED, require};
+use crate::error::require;
 use crate::log::Log;
 use crate::suspect::suspect;
 use crate::{Fitted, Model, Refusal, constant};
@@ -210,7 +210,7 @@ impl Task {
         } else if separable_rows > 0 && !is_separable {
             let from = if self.classes.vectors() == 1 { "the rest" } else { "some other class" };
             tracing::warn!(
-                "{name}: at least {separable_rows} rows are separable from {from}, so some weights {UNBOUNDED}"
+                "{name}: at least {separable_rows} rows are separable from {from}, so some weights grow without end; a penalty cures that"
             );
         }
         let outline = Outline {

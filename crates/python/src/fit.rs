@@ -117,6 +117,7 @@ pub fn fit_in_place<'py>(
             iterations: solution.iterations,
             gap_bound: solution.gap_bound,
             has_penalty: coded.l2 > 0.0,
+            has_risen: false,
             suspect: None,
         }
         .shortfall()

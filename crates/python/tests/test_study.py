@@ -148,3 +148,9 @@ def test_text_stays_text(data):
     assert {*found.runs["problem"], *found.runs["study"]} == {
         name
     } and '</svg>"' not in found.html()
+
+
+def test_a_key_for_tables_is_not_ignored_in_silence_beside_an_array(data):
+    problem = dict(kind="logreg", data=data, l2=0.1, ignore=["1"])
+    with pytest.warns(UserWarning, match=r"problem\['ignore'\]: `ignore` does nothing here"):
+        ahb.study(iterations=5, problem=problem, method=METHOD)

@@ -45,7 +45,8 @@ fn top(methods: &[Standing]) -> String {
             ),
             false => "diverged with every α".to_owned(),
         };
-        lines.push(format!("  {rank}  {label:width$}  {result}"));
+        let mark = if method.is_unstable() == Some(true) { "  unstable" } else { "" };
+        lines.push(format!("  {rank}  {label:width$}  {result}{mark}"));
     }
     if methods.len() > MAX_METHODS {
         lines.push(format!("     and {} more", methods.len() - MAX_METHODS));

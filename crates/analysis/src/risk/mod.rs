@@ -112,10 +112,8 @@ impl NoisyQuadratic {
             return Ok(gap * (1.0 + margin));
         }
         let weighting = &Weighting::new(self.checked(parameters, scheme, iterations)?, iterations)?;
-        let (scan, directions) = (
-            Margin { share: margin, parameters, weighting, iterations },
-            at_most(&self.directions, SCANNED),
-        );
+        let scan = Margin { share: margin, parameters, weighting, iterations };
+        let directions = at_most(&self.directions, SCANNED);
         let worst: f64 = directions.iter().map(|&direction| scan.worst(direction)).sum();
         // Joined directions and rough weights err alike in both.
         Ok(gap * (worst / by_leaps(&directions, parameters, weighting).gap()).max(1.0))

@@ -27,7 +27,7 @@ pub fn add(
 ) -> Result<(), Error> {
     if last as f64 * directions.len().max(LANES) as f64 > MAX_STEPS {
         return Err(Error::Invalid(format!(
-            "a curve or polynomial weights take every step, and {last} iterations on {} \
+            "a curve takes every step, and {last} iterations on {} \
              eigenvalues are past the limit of {MAX_STEPS:e}",
             directions.len()
         )));
@@ -85,8 +85,8 @@ impl Walk {
         last: u64,
     ) -> Self {
         let lanes = |of: &dyn Fn(&Direction) -> f64| from_fn(|i| directions.get(i).map_or(0.0, of));
-        let (steps, starts) =
-            (lanes(&|d| reflected(parameters, d.eigenvalue).1), lanes(&|d| d.start));
+        let steps = lanes(&|d| reflected(parameters, d.eigenvalue).1);
+        let starts = lanes(&|d| d.start);
         let signs = lanes(&|d| reflected(parameters, d.eigenvalue).0);
         Self { steps, signs, beta, starts, noises: lanes(&|d| d.noise * alpha * alpha), last }
     }
@@ -154,8 +154,9 @@ impl Walk {
     fn windowed(&self, window: usize, risks: &mut [Risk]) -> Result<(), Error> {
         let mut motion = self.at_rest();
         let mut response = Motion { errors: [0.0; LANES], changes: [0.0; LANES] };
-        let (mut means, mut responses, mut squares) =
-            (Tail::new(window)?, Tail::new(window)?, [0.0; LANES]);
+        let mut means = Tail::new(window)?;
+        let mut responses = Tail::new(window)?;
+        let mut squares = [0.0; LANES];
         for k in 0..=self.last {
             if k > 1 {
                 self.advance(&mut motion);
@@ -169,7 +170,8 @@ impl Walk {
             };
             means.push(&signed(motion.errors))?;
             responses.push(&signed(response.errors))?;
-            let (count, response) = ((k + 1).min(window as u64) as f64, responses.mean());
+            let count = (k + 1).min(window as u64) as f64;
+            let response = responses.mean();
             squares = from_fn(|i| squares[i] + (count * response[i]).powi(2));
             self.record(k, means.mean(), &squares.map(|sum| sum / (count * count)), risks);
         }

@@ -244,3 +244,14 @@ fn the_reference_optima_are_reached_within_the_certificate() {
         assert!(0.0 <= gap && gap <= bound && bound <= 1e-8, "{data}: {gap} and {bound}");
     }
 }
+
+#[test]
+fn a_step_that_is_too_large_is_blamed_though_nothing_overflows() {
+    let sandbox = Sandbox::new();
+    sandbox.write("train", SHARES);
+    let advice = |alpha| {
+        sandbox.exits(1, &format!("fit train --l2 1e-9 --max-iterations 3 --alpha {alpha}")).1
+    };
+    assert!(advice("1e4/L").contains("above its start; lower --alpha"));
+    assert!(advice("0.01/L").contains("raise --max-iterations"));
+}

@@ -233,3 +233,31 @@ fn the_flag_to_paste_never_makes_cents_of_thousands_of_dollars() {
     sandbox.write("weights.csv", "mass;y\n1,200 kg;0\n3 kg;1\n40 kg;0\n2,500 kg;1\n");
     sandbox.refuses("fit weights.csv", "add: --decimal comma");
 }
+
+#[test]
+fn the_keys_to_paste_into_a_spec_get_past_its_refusal() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "rows.csv",
+        "age,วันที่,y\n1,2020-01-01,0\n,2020-01-02,1\n3,2020-01-03,1\n2,2020-01-04,0\n",
+    );
+    let spec = "iterations = 2\nmethod = { kind = 'gradient-descent', alpha = 0.1 }\n\
+                [[problem]]\nkind = 'logreg'\ndata = 'rows.csv'\nl2 = 1\nstrict = true\n";
+    sandbox.write("spec.toml", spec);
+    let refusal = sandbox.exits(2, "run spec.toml").1;
+    let keys = refusal.split_once("add to the problem:").unwrap().1;
+    assert!(
+        keys.contains("ignore") && keys.contains("drop_missing") && !refusal.contains("--"),
+        "{refusal}"
+    );
+    sandbox.write("spec.toml", format!("{spec}{keys}"));
+    sandbox.exits(0, "run spec.toml");
+}
+
+#[test]
+fn a_column_of_text_is_not_offered_as_gaps() {
+    let sandbox = Sandbox::new();
+    sandbox.write("rows.csv", "age,city,y\n1,Lyon,0\n2,Porto,1\n3,Lyon,1\n4,Porto,0\n");
+    let refusal = sandbox.exits(2, "fit rows.csv --weight city").1;
+    assert!(refusal.contains("column `city`") && !refusal.contains("--missing"), "{refusal}");
+}

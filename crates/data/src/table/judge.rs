@@ -237,7 +237,10 @@ impl Judge<'_> {
         // Strict reading would refuse the gaps that they become.
         let can_be_gaps =
             tally.others.len() <= MAX_TYPOS && (!self.is_strict || self.options.drop_missing);
-        let as_gaps = can_be_gaps.then(|| Cure::Missing(tally.others.iter().cloned().collect()));
+        // A column that is nothing but such fields would be left empty.
+        let leaves_numbers = strays.count < tally.present() || self.purpose.schema().is_some();
+        let as_gaps = (can_be_gaps && leaves_numbers)
+            .then(|| Cure::Missing(tally.others.iter().cloned().collect()));
         let cure = as_gaps.or(self.ignoring(heading));
         let way = match cure {
             Some(Cure::Missing(_)) => message![", take it for a gap with ", Setting::Missing],

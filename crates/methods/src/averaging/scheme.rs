@@ -117,8 +117,8 @@ impl Scheme {
             Self::FromPercent(value) => {
                 let (name, allowed) = match (0.0..=100.0).contains(&value) {
                     true => (
-                        "without a run's length, the start of `from`",
-                        "an iteration and no percentage",
+                        "a percentage needs a run of fixed length, so here the start of `from`",
+                        "an iteration, as in from:250",
                     ),
                     false => ("the percentage of `from`", "from 0 to 100"),
                 };

@@ -19,12 +19,12 @@ pub enum Shape {
         /// `w₀/w₁`.
         first: f64,
     },
-    /// Weights that grow about as a power of `k`. The analysis takes them as geometric over short
-    /// stretches, so their logarithm must be smooth.
+    /// Weights that grow smoothly, and no faster than a power of `k`. The analysis takes them as
+    /// geometric over short stretches.
     Growing {
         /// `w₀/w₁`.
         first: f64,
-        /// The first argument of `log_growth`.
+        /// The first argument of `log_growth`, which cannot capture it. Any number, if it needs none.
         parameter: f64,
         /// From the parameter, `k ≥ 1` and `n` to `ln(wₖ₊ₙ/wₖ)`.
         log_growth: fn(f64, f64, f64) -> f64,

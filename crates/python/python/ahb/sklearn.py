@@ -211,4 +211,4 @@ def _warn_of_shortfall(fitted: dict[str, Any]) -> None:
             ConvergenceWarning,
         )
     if shortfall := fitted["shortfall"]:
-        warn(f"{shortfall[0].upper()}{shortfall[1:]}.", ConvergenceWarning)
+        warn(f"{shortfall[0].upper()}{shortfall[1:]}", ConvergenceWarning)

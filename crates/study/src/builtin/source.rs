@@ -8,6 +8,9 @@ use ahb_data::{Dataset, Frame, IndexBase, Options};
 
 use crate::{Error, Setting, Settings, SpecFault};
 
+/// The keys that choose or change a table's columns.
+const COLUMN_KEYS: [&str; 6] = ["label", "ignore", "text", "numeric", "missing", "drop_missing"];
+
 /// Data sets in memory, by the name that a spec's `data` gives.
 pub type Given = BTreeMap<String, Origin>;
 
@@ -57,6 +60,11 @@ impl Source {
                 Some(Validation::Share(share))
             }
         };
+        if matches!(origin, Origin::Memory(_) | Origin::Synthetic) {
+            for key in COLUMN_KEYS.into_iter().filter(|key| settings.has(key)) {
+                settings.warn(key, format!("`{key}` does nothing here: it is for a table, and this data is plain numbers"));
+            }
+        }
         Ok(Self { origin, validation, options: options(settings)?, bias })
     }
 
@@ -158,8 +166,10 @@ impl Origin {
     ) -> Result<Self, Error> {
         let beside_spec = Some(settings.path(key)?).filter(|_| settings.is_from_file());
         let name = settings.peek::<String>(key)?.unwrap_or_default();
-        let places: Vec<PathBuf> =
+        let mut places: Vec<PathBuf> =
             beside_spec.into_iter().chain([data_folder.join(&name)]).collect();
+        // A path from the root is the same in both.
+        places.dedup();
         if let Some(given) = sets.get(&name) {
             Ok(given.clone())
         } else if let Some(path) = places.iter().find(|path| path.is_file()) {

@@ -5,6 +5,9 @@ use std::fmt;
 
 use crate::{Error, Quantity, Settings};
 
+const ALPHAS: &str = "positive: a number with a decimal point, a form like \"4/L\", \"search\", \"optimal\" or \"theory\"";
+const BETAS: &str = "a number from 0 to 1 with a decimal point, or \"optimal\"";
+
 /// A step size, before it meets a problem.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Alpha {
@@ -35,8 +38,9 @@ pub enum Beta {
 
 impl Steps {
     pub fn read(settings: &Settings) -> Result<Self, Error> {
-        let text: String =
-            settings.peek("alpha")?.ok_or_else(|| settings.missing::<Quantity>("alpha"))?;
+        let refusal = || settings.must_be("alpha", ALPHAS);
+        let text = settings.peek::<String>("alpha").map_err(|_| refusal())?;
+        let text = text.ok_or_else(|| settings.missing::<Quantity>("alpha"))?;
         let is_positive = |alpha: &Quantity| alpha.resolve(|| 1.0) > 0.0;
         let alpha = match text.to_lowercase().as_str() {
             "search" => return Ok(Self::Search),
@@ -44,8 +48,7 @@ impl Steps {
             "theory" => Some(Alpha::Theory),
             _ => text.parse().ok().filter(is_positive).map(Alpha::Given),
         };
-        let allowed = "positive: a number with a decimal point, a form like \"4/L\", \"search\", \"optimal\" or \"theory\"";
-        alpha.map(Self::One).ok_or_else(|| settings.must_be("alpha", allowed))
+        alpha.map(Self::One).ok_or_else(refusal)
     }
 }
 
@@ -59,13 +62,15 @@ impl Alpha {
 
 impl Beta {
     pub fn read(settings: &Settings) -> Result<Option<Self>, Error> {
-        let Some(text) = settings.peek::<String>("beta")? else { return Ok(None) };
+        let refusal = || settings.must_be("beta", BETAS);
+        let Some(text) = settings.peek::<String>("beta").map_err(|_| refusal())? else {
+            return Ok(None);
+        };
         match text.parse() {
             // Adding zero turns −0 into 0, which has another id.
             Ok(beta @ 0.0..=1.0) => Ok(Some(Self::Given(beta + 0.0))),
             _ if text.eq_ignore_ascii_case("optimal") => Ok(Some(Self::Optimal)),
-            _ => Err(settings
-                .must_be("beta", "a number from 0 to 1 with a decimal point, or \"optimal\"")),
+            _ => Err(refusal()),
         }
     }
 }

@@ -9,7 +9,7 @@ use toml::de::DeValue;
 
 use super::source::Source;
 use super::value::{Content, Entries, Setting, Value};
-use super::{Notes, unknown};
+use super::{KEYS, Notes, unknown};
 use crate::{Error, SpecFault};
 
 /// One `[[problem]]` or `[[method]]` table, at one point of its grid.
@@ -158,6 +158,10 @@ impl Settings {
         self.source.folder.is_some()
     }
 
+    pub(crate) fn has(&self, key: &str) -> bool {
+        self.entries.contains_key(key)
+    }
+
     fn value(&self, key: &str) -> Option<&Value> {
         self.entries.get(key).map(|(_, value)| value)
     }
@@ -185,7 +189,8 @@ impl Settings {
         key: &str,
         allowed: &[&'a str],
     ) -> Result<Option<&'a str>, Error> {
-        let Some(given) = self.peek::<String>(key)? else { return Ok(None) };
+        let no_word = |_| self.must_be(key, &format!("one of {}", allowed.join(", ")));
+        let Some(given) = self.peek::<String>(key).map_err(no_word)? else { return Ok(None) };
         let letters = |word: &str| {
             word.to_lowercase().replace(|c: char| c.is_whitespace() || "-_".contains(c), "")
         };
@@ -232,7 +237,12 @@ impl Settings {
     pub(crate) fn allow_only(&self, keys: &[&str]) -> Result<(), Error> {
         match self.entries.iter().find(|(key, _)| !keys.contains(&key.as_str())) {
             Some((key, (offset, _))) => {
-                let cause = unknown("key", key, keys.iter().copied());
+                let mut cause = unknown("key", key, keys.iter().copied());
+                if KEYS.contains(&key.as_str()) && self.source.keywords.is_none() {
+                    cause += &format!(
+                        ". `{key}` is a key of the whole spec: move it above the first table"
+                    );
+                }
                 Err(self.source.error(*offset, SpecFault::UnknownKey(key.clone()), cause))
             }
             None => Ok(()),
