@@ -157,6 +157,9 @@ fn a_negative_bias_is_none() {
 fn a_mistake_is_refused_with_its_place_and_what_is_allowed() {
     let thousand = format!("{:?}", (1..=1000).map(|i| f64::from(i) / 1e3).collect::<Vec<_>>());
     let huge_grid = format!("alpha = {thousand}\nbeta = {thousand}");
+    let mut names: Vec<&str> = ahb_methods::FORMS.iter().map(|form| form.name).collect();
+    names.sort_unstable();
+    let averagings = format!("unknown averaging `unheard-of`; allowed: {}", names.join(", "));
     for (from, to, expected) in [
         (
             "iterations",
@@ -179,7 +182,7 @@ fn a_mistake_is_refused_with_its_place_and_what_is_allowed() {
         ("beta = 0", "beta = []", "not empty"),
         ("\"0.5/L\"", "-1", "line 11, column 20: `alpha` must be positive"),
         ("tail:2", "tail:0", "line 13, column 22: the tail length must be at least 1"),
-        ("tail:2", "median", "unknown averaging `median`; allowed: ema, from, geometric, none"),
+        ("tail:2", "unheard-of", &averagings),
         (
             "tail:2",
             "tail:1000000000",
