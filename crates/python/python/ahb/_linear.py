@@ -35,19 +35,21 @@ def fit(X: Any, codes: NDArray[Any], classes: int, settings: dict[str, Any]) -> 
     weights = settings["weights"]
     lacks_a_class = weights is not None and not np.bincount(codes, weights).all()
     is_degenerate = lacks_a_class or _is_blank(X)
-    is_dense = not is_sparse(X) and lies_well(X) and not _is_mostly_zeros(X)
+    has_few_entries = is_sparse(X) or _is_mostly_zeros(X)
+    is_dense = not has_few_entries and lies_well(X)
     in_place, may_copy = _native.route(X.shape, classes, is_degenerate, is_dense, settings)
     if in_place:
-        fitted = _fit_in_place(X, codes, classes, settings)
+        rows = dataset("X", X, None) if has_few_entries else _laid_well(X)
+        fitted = _fit_in_place(X, rows, codes, classes, settings)
         if not (may_copy and fitted["has_stalled"]):
             return fitted
     return _native.fit(dataset("X", X, flat(codes)), settings)
 
 
 def _fit_in_place(
-    X: Any, codes: NDArray[Any], classes: int, settings: dict[str, Any]
+    X: Any, rows: Any, codes: NDArray[Any], classes: int, settings: dict[str, Any]
 ) -> dict[str, Any]:
-    rows = dataset("X", X, None) if is_sparse(X) or _is_mostly_zeros(X) else _laid_well(X)
+    """`rows` is X as the native module reads it."""
     fitted = _native.fit_in_place(rows, flat(codes, np.uint32), classes, settings)
     if fitted is None:
         dataset("X", X, None)  # It names a value that is not finite.
