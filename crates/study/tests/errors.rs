@@ -70,3 +70,13 @@ fn a_searched_step_is_to_the_bit_what_its_rule_says() {
         assert_eq!(written.resolve(|| run.smoothness), run.alpha, "{}", run.alpha_rule);
     }
 }
+
+#[test]
+fn another_librarys_name_for_a_key_leads_to_ours_where_that_is_allowed() {
+    let refusal = |from, to| {
+        planned(Spec::parse("study", &SPEC.replace(from, to))).err().unwrap().to_string()
+    };
+    assert!(refusal("alpha", "lr").contains("`lr` (did you mean `alpha`?)"));
+    assert!(refusal("l2", "Weight_Decay").contains("(did you mean `l2`?)"));
+    assert!(!refusal("l2", "lr").contains("`alpha`"));
+}
