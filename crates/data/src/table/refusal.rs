@@ -36,7 +36,10 @@ pub struct Place {
 impl Place {
     pub fn error(&self, line: Option<u64>, cause: impl Into<Message>) -> Error {
         let (line, cause) = match line {
-            Some(row) if !self.has_lines => (None, message![format!("in row {row}, "), cause]),
+            // A DataFrame's own index counts from 0.
+            Some(row) if !self.has_lines => {
+                (None, message![format!("in row {row}, counting from 1, "), cause])
+            }
             line => (line, cause.into()),
         };
         Error::of_kind(ErrorKind::Content, &self.file, line, cause)
