@@ -96,6 +96,15 @@ impl Dataset {
         self.schema.as_deref()
     }
 
+    /// A feature as a message calls it: by its quoted name, or else by its index as the file has it.
+    #[doc(hidden)]
+    pub fn column_name(&self, column: usize) -> String {
+        match self.schema().and_then(|schema| schema.feature_names().into_iter().nth(column)) {
+            Some(name) => crate::text::quoted(name.as_bytes()),
+            None => (column + self.index_base() as usize).to_string(),
+        }
+    }
+
     /// The lines of its table that were left out for a missing value.
     pub fn dropped_lines(&self) -> &[u64] {
         &self.notes.dropped

@@ -17,11 +17,7 @@ pub fn suspect(data: &Dataset) -> Option<String> {
         entries().filter(|entry| entry.1.0 == column).map(|entry| entry.1.1.abs()).collect();
     sizes.sort_by(f64::total_cmp);
     let median = sizes[(sizes.len() - 1) / 2];
-    let name = data.schema().and_then(|schema| schema.feature_names().into_iter().nth(column));
-    let index = name.map_or((column + data.index_base() as usize).to_string(), |name| {
-        ahb_data::text::quoted(name.as_bytes())
-    });
-    let place = format!("column {index} has the value {value:e} in row {row}");
+    let place = format!("column {} has the value {value:e} in row {row}", data.column_name(column));
     if value.abs() > OUTLIER * median {
         return Some(format!("{place}, against a median size of {median:?}; is it a placeholder?"));
     }

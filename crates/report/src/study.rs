@@ -15,6 +15,8 @@ use crate::{ranking, tuning, winner};
 const MAX_SERIES: usize = 8;
 const MAX_PANELS: usize = 36;
 const MAX_TABLE_ROWS: usize = 300;
+/// Enough for a count of rows, as in `L/32561`.
+const TYPED_DIGITS: usize = 7;
 
 pub trait Load: FnOnce(&[&RunRow]) -> Result<BTreeMap<String, Vec<Sample>>, Error> {}
 impl<F: FnOnce(&[&RunRow]) -> Result<BTreeMap<String, Vec<Sample>>, Error>> Load for F {}
@@ -36,16 +38,21 @@ fn noiseless_title(run: &RunRow) -> String {
         Some(0.0) => format!("{name}, ℓ2 = 0"),
         Some(l2) => {
             let divisor = (run.smoothness - l2) / l2;
-            let is_round = divisor >= 1.0 && (divisor / divisor.round() - 1.0).abs() < 1e-12;
-            if is_round {
-                format!("{name}, ℓ2 = L/{divisor:.0}")
-            } else {
-                format!("{name}, ℓ2 = {}", number(l2))
+            match as_typed(divisor) {
+                Some(divisor) => format!("{name}, ℓ2 = L/{divisor}"),
+                None => format!("{name}, ℓ2 = {}", number(l2)),
             }
         }
         None if run.mu > 0.0 => format!("{name}, κ = {}", scientific(run.smoothness / run.mu)),
         None => name,
     }
+}
+
+/// The whole number that `divisor` is but for rounding, if a person may have typed it. Any huge
+/// number is that near to a whole one, so it must also have few digits.
+fn as_typed(divisor: f64) -> Option<f64> {
+    let typed: f64 = format!("{:.*e}", TYPED_DIGITS - 1, divisor.round()).parse().ok()?;
+    (typed >= 1.0 && (divisor / typed - 1.0).abs() < 1e-12).then_some(typed)
 }
 
 /// Adds a section with the study's winners, and its best runs as figures and as tables.

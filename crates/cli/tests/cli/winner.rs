@@ -128,6 +128,8 @@ fn a_control_is_recorded_like_its_winner() {
         method = { kind = 'heavy-ball', alpha = 'search', beta = 0.9, averaging = ['none', 'uniform'], record_control = true }";
     sandbox.write("spec.toml", spec);
     sandbox.run("out");
+    sandbox.write("spec.toml", spec.replace("'none'", "' None:'"));
+    assert_eq!(sandbox.run("out"), 0, "another spelling is the same control");
     let (runs, samples) = sandbox.tables("out");
     let winner = runs.iter().find(|run| run.best && run.averaging == "uniform").unwrap();
     let is_control = |run: &RunRow| run.averaging == "none" && run.alpha == winner.alpha;
@@ -208,4 +210,45 @@ fn results_of_version_four_open_whole() {
         stored.0.0.iter().all(|run| run.validation_accuracy.is_some() && run.start_gap.is_some())
     );
     assert_eq!((stored.1.len(), &*stored.1[0].tuned_by), (1, "validation"));
+}
+
+/// What a study of 60 rows prints and logs. `row` gives the columns `a`, `b` and `c`.
+fn study_of(row: impl Fn(f64) -> [f64; 3], keys: &str) -> (String, String) {
+    let sandbox = Sandbox::new();
+    let line = |k: u8| {
+        let [a, b, c] = row(k.into());
+        format!("{a},{b},{c},{}\n", k % 2)
+    };
+    sandbox.write("rows.csv", format!("a,b,c,y\n{}", (0..60).map(line).collect::<String>()));
+    let problem = format!("problem = {{ kind = 'logreg', data = 'rows.csv', {keys} }}");
+    let method = "method = { kind = 'heavy-ball', alpha = '1/L', beta = 0.5 }";
+    sandbox.write("spec.toml", format!("iterations = 5\n{problem}\n{method}"));
+    sandbox.exits(0, "run spec.toml --out out")
+}
+
+#[test]
+fn a_column_that_dwarfs_the_others_is_named_in_any_units() {
+    for unit in [1e-30, 1.0, 1e30] {
+        let log = |b: fn(f64) -> f64| {
+            study_of(|k| [k.sin(), b(k), k.cos()].map(|x| x * unit), "l2 = ['L/10', 'L/20']").1
+        };
+        let income = log(|k| 1e5 * (3.0 * k).sin());
+        assert_eq!(income.matches("column `b` is about 4e4 times").count(), 1, "{income}");
+        assert!(log(|k| 2020.0 + k % 3.0).contains("column `b` is about 1e3 times"));
+        for harmless in [|k| 50.0 * f64::sin(3.0 * k), |k| f64::from(k == 7.0), |k| 1e-9 * k] {
+            assert!(!log(harmless).contains("scale"));
+        }
+    }
+    let tiny = |k: f64| [k.sin(), k.cos(), (3.0 * k).sin()].map(|x| x * 1e-6);
+    assert!(study_of(tiny, "l2 = 0.1, bias = 1").1.contains("the bias is about 5e5 times"));
+}
+
+#[test]
+fn a_title_has_the_penalty_as_it_was_typed() {
+    let large = |k: f64| [k.sin(), k.cos(), k].map(|x| x * 1e6);
+    for (given, shown) in [("0.01", "0.01"), ("'L/32561'", "L/32561"), ("'L/1e9'", "L/1000000000")]
+    {
+        let printed = study_of(large, &format!("l2 = {given}")).0;
+        assert!(printed.contains(&format!("ℓ2 = {shown}:")), "{printed}");
+    }
 }

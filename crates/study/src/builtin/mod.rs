@@ -5,6 +5,7 @@ mod loss;
 mod methods;
 mod quadratics;
 mod regression;
+mod scales;
 mod source;
 
 use ahb_methods::{FORMS, Form, Shape};

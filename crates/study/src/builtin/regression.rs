@@ -8,6 +8,7 @@ use ahb_problems::{HeldOut, LeastSquares, LogisticRegression, Sampling, SoftmaxR
 
 use super::files::file_name;
 use super::loss::Loss;
+use super::scales;
 use super::source::{Given, Origin, Parts, Source};
 use crate::Key::{Grid, List};
 use crate::instance::Batch;
@@ -115,8 +116,12 @@ struct Loaded<L> {
 }
 
 impl<L: Loss> Loaded<L> {
-    fn new(settings: &Settings, Parts { training, held_out }: Parts) -> Result<Self, Error> {
+    fn new(settings: &Settings, parts: Parts, has_bias: bool) -> Result<Self, Error> {
+        let Parts { training, held_out } = parts;
         let loss = L::new(&training).map_err(|error| unsuited(settings, "data", error))?;
+        if let Some(warning) = scales::imbalance(&training, has_bias) {
+            settings.warn("data", warning);
+        }
         let mut content = content(&training);
         content.extend(held_out.as_ref().map(|rows| format!("\nheld out {}", rows.digest())));
         let held_out = held_out.map(|rows| loss.held_out(&rows).map(Arc::new)).transpose();
@@ -131,8 +136,8 @@ fn instance<L: Loss>(
     Asked { l2, batch }: Asked,
     read: impl FnOnce() -> Result<Parts, Error>,
 ) -> Result<Instance, Error> {
-    let Loaded { data, content, loss, held_out } =
-        settings.shared(&source.key(), || Loaded::<L>::new(settings, read()?))?;
+    let Loaded { data, content, loss, held_out } = settings
+        .shared(&source.key(), || Loaded::<L>::new(settings, read()?, source.bias.is_some()))?;
     let l2 = l2.resolve(|| loss.data_smoothness());
     // Those that differ only in their batches share their optimum.
     let problem =

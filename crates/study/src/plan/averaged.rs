@@ -30,7 +30,8 @@ impl Averaged {
             .ok_or_else(|| settings.error("averaging", unknown("averaging", &name, names)))?;
         let argument = one_spelling(argument.trim());
         let text = if argument.is_empty() { name } else { format!("{name}:{argument}") };
-        Ok(Self { text, argument, kind: kind.clone(), builtin: given.parse().ok() })
+        let builtin = text.parse().ok();
+        Ok(Self { text, argument, kind: kind.clone(), builtin })
     }
 
     pub fn as_str(&self) -> &str {

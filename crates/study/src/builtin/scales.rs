@@ -1,0 +1,74 @@
+//! Columns of very different sizes. A study runs its methods as written, so the largest column sets
+//! the step, and the weights of the others hardly move.
+
+use ahb_data::Dataset;
+
+/// A column this many times as large as the others has 10,000 times their curvature, so that they
+/// need more steps than most studies have.
+const LOPSIDED: f64 = 100.0;
+
+/// The stored values of one column.
+#[derive(Clone, Copy)]
+struct Column {
+    count: usize,
+    squares: f64,
+    least: f64,
+    most: f64,
+}
+
+impl Column {
+    const EMPTY: Self =
+        Self { count: 0, squares: 0.0, least: f64::INFINITY, most: f64::NEG_INFINITY };
+
+    fn add(&mut self, value: f64) {
+        self.count += 1;
+        self.squares += value * value;
+        self.least = self.least.min(value);
+        self.most = self.most.max(value);
+    }
+
+    /// The root mean square about zero, on which the curvature rests. So a year counts as large.
+    fn size(self, rows: usize) -> f64 {
+        (self.squares / rows as f64).sqrt()
+    }
+
+    /// Unlike a deviation, this is not small for a rare word or category.
+    fn range(self, rows: usize) -> f64 {
+        let has_zeros = self.count < rows;
+        if has_zeros { self.most.max(0.0) - self.least.min(0.0) } else { self.most - self.least }
+    }
+}
+
+/// A warning, if a column dwarfs most others. With `has_bias`, the last one is the bias.
+pub fn imbalance(data: &Dataset, has_bias: bool) -> Option<String> {
+    // Such data is hashed text, and a tally of its columns would outweigh its rows.
+    if data.features() > data.nonzeros() {
+        return None;
+    }
+    let rows = data.len();
+    let mut columns = vec![Column::EMPTY; data.features()];
+    for (column, value) in data.rows().flat_map(|row| row.entries()) {
+        columns[column].add(value);
+    }
+    let sizes = columns.iter().map(|column| column.size(rows));
+    let (largest, size) = sizes.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
+    columns.swap_remove(largest);
+    let mut ranges: Vec<f64> =
+        columns.iter().map(|column| column.range(rows)).filter(|&range| range > 0.0).collect();
+    ranges.sort_unstable_by(f64::total_cmp);
+    let typical = *ranges.get(ranges.len() / 2)?;
+    if size <= LOPSIDED * typical {
+        return None;
+    }
+    let culprit = match has_bias && largest + 1 == data.features() {
+        true => "the bias".to_owned(),
+        false => format!("column {}", data.column_name(largest)),
+    };
+    Some(format!(
+        "in {}, {culprit} is about {:.0e} times as large as most columns vary. A study does not scale \
+         them, so every method will crawl, and the winner may be far from the best model. Centre and \
+         scale the columns first",
+        data.name(),
+        size / typical
+    ))
+}
