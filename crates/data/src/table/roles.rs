@@ -82,6 +82,11 @@ pub fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
     names.join(", ")
 }
 
+/// A header keeps its single quotes if no row has any, and nobody would type them.
+fn loosely(name: &str) -> String {
+    fold(name.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')).unwrap_or(name))
+}
+
 /// Finds columns by name: exactly first, and otherwise whatever their case.
 pub struct Names {
     exact: FxHashMap<String, Vec<usize>>,
@@ -99,7 +104,7 @@ impl Names {
                 .for_each(|(name, place)| places.entry(key(name)).or_default().push(place));
             places
         };
-        Self { exact: index(tidy), folded: index(fold), all: listed(names.clone()) }
+        Self { exact: index(tidy), folded: index(loosely), all: listed(names.clone()) }
     }
 
     pub fn of(headings: &[Heading]) -> Self {
@@ -109,7 +114,7 @@ impl Names {
     pub fn find(&self, name: &str) -> &[usize] {
         self.exact
             .get(&tidy(name))
-            .or_else(|| self.folded.get(&fold(name)))
+            .or_else(|| self.folded.get(&loosely(name)))
             .map_or(&[], Vec::as_slice)
     }
 

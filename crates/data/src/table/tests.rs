@@ -327,6 +327,47 @@ fn a_table_without_a_header_keeps_its_first_row() {
     }
 }
 
+fn read_labelled(text: &str, label: &str) -> Result<Dataset, Error> {
+    read_with(text.as_bytes(), &Options { label: Some(label.into()), ..Options::default() })
+}
+
+#[test]
+fn a_models_names_show_a_header_even_if_they_are_numbers() {
+    for [a, b] in [["1", "2"], ["2023", "2024"], ["0.5", "400"]] {
+        let training = read_labelled(&format!("{a},{b},won\n7,8,0\n9,6,1\n"), "won").unwrap();
+        for text in [format!("{b},{a},won\n4,3,0\n"), format!("{b},{a}\n4,3\n")] {
+            let lines = Text::new("new", text.as_bytes()).unwrap();
+            let purpose = Purpose::Prediction(training.schema());
+            let rows = read_text(lines, &Options::default(), purpose).unwrap().data.unwrap();
+            assert_eq!(rows.len(), 1, "{text}");
+            assert_eq!(dense(&rows)[0][..2], [3.0, 4.0], "{text}");
+        }
+    }
+    // Without a header in training, 1 and 2 are places, and a row that has them is a row.
+    let training = read_labelled("7,8,0\n9,6,1\n", "3").unwrap();
+    let lines = Text::new("new", &b"1,2\n4,3\n"[..]).unwrap();
+    let rows = read_text(lines, &Options::default(), Purpose::Prediction(training.schema()));
+    assert_eq!(rows.unwrap().data.unwrap().len(), 2);
+}
+
+#[test]
+fn a_header_of_years_in_single_quotes_or_beside_an_index_is_found() {
+    let years = read_labelled("land,2001,2002,2003,2004\nA,1,2,3,0\nA,5,6,7,1\n", "2004");
+    assert_eq!(years.unwrap().len(), 2);
+    let quoted = read_labelled("'GPA' 'GRADE'\n2.5 0\n3.5 1\n", "GRADE");
+    assert_eq!(dense(&quoted.unwrap()), [[2.5, 0.0], [3.5, 1.0]]);
+    let reading = |text: &str| {
+        let lines = Text::new("table", text.as_bytes()).unwrap();
+        read_text(lines, &Options::default(), Purpose::Inspection).unwrap()
+    };
+    let indexed = reading(",co2\n0,316.1\n1,317.3\n").data.unwrap();
+    assert_eq!(indexed.schema().unwrap().numeric, ["co2"]);
+    assert_eq!(reading(",yes\n1.5,no\n2.5,yes\n").data.unwrap().len(), 3);
+
+    let refusal = read_labelled("10,20,30\n1,2,0\n3,4,1\n", "30").unwrap_err().to_string();
+    assert!(refusal.ends_with("if this line is one, give --header 1"), "{refusal}");
+}
+
 #[test]
 fn repeated_entries_are_summed_and_broken_indices_refused() {
     let csr = |offsets: &[i32], columns: &[i32]| {

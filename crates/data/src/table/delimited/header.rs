@@ -1,6 +1,7 @@
 //! Where the table begins, below any title, and whether its first record is a header or a row.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use super::sniff::{Line, usual_width};
 use crate::table::lexicon::{Lexicon, fold};
@@ -8,6 +9,18 @@ use crate::table::roles::DEFAULT_LABELS;
 use crate::table::tally::Tally;
 use crate::table::token::is_number;
 use crate::text::Fault;
+
+/// Columns that are named by years have such numbers, and this many in a row are no accident.
+const YEARS: Range<u32> = 1800..2200;
+const FEWEST_YEARS: usize = 4;
+
+/// Names that a header would have.
+pub struct Known<'a> {
+    /// One of these is enough, unless it is a number, which a row may have too.
+    pub any: Vec<&'a str>,
+    /// The features of a model whose table had names. Together they count even as numbers.
+    pub all: Vec<&'a str>,
+}
 
 /// The top of a table, as far as its first lines tell.
 pub struct Top<'a> {
@@ -30,8 +43,8 @@ pub enum Header<'a> {
 }
 
 impl<'a> Top<'a> {
-    /// `stated` is the line of the header, or 0 for none. `known` are names that a header would have.
-    pub fn find(lines: &'a [Line], stated: Option<u64>, known: &[&str]) -> Result<Self, Fault> {
+    /// `stated` is the line of the header, or 0 for none.
+    pub fn find(lines: &'a [Line], stated: Option<u64>, known: &Known) -> Result<Self, Fault> {
         let width = usual_width(lines);
         let titles = if stated.is_none() {
             lines.iter().take_while(|line| is_title(line, width)).count()
@@ -126,15 +139,19 @@ fn first_full(lines: &[Line], width: usize) -> Option<usize> {
         let line = &lines[at];
         let is_note = is_comment(line)
             && lines.get(at + 1).is_some_and(|next| is_comment(next) || numbers(next) == 0);
+        // Beside an index, one name is all that a table of two columns has.
+        let is_beside_index = line.fields.len() == 2
+            && line.fields[0].is_empty()
+            && lines.get(at + 1).is_some_and(|next| numbers(next) > 0);
         !is_note
             && line.fields.len() + 1 >= width
             && (filled(line) + 1).min(fullest) >= (fullest * 4).div_ceil(5)
-            && filled(line) >= fullest.min(2)
+            && (filled(line) >= fullest.min(2) || is_beside_index)
     })
 }
 
 /// Whether the first of `lines` is surely the header, or only may be. `None` if it is a row.
-fn is_sure(lines: &[Line], width: usize, known: &[&str]) -> Option<bool> {
+fn is_sure(lines: &[Line], width: usize, known: &Known) -> Option<bool> {
     let first = &lines[0];
     if first.fields.len() != width {
         // It is R's header, or a damaged row.
@@ -144,9 +161,21 @@ fn is_sure(lines: &[Line], width: usize, known: &[&str]) -> Option<bool> {
         return (numbers(first) < first.fields.len() && !is_like_rows).then_some(true);
     }
     let names: BTreeSet<String> =
-        known.iter().chain(&DEFAULT_LABELS[..3]).map(|name| fold(name)).collect();
+        known.any.iter().chain(&DEFAULT_LABELS[..3]).map(|name| fold(name)).collect();
     let is_known = |field: &String| !is_number(field) && names.contains(&fold(field));
-    Some(first.fields.iter().any(is_known) || is_counting(first))
+    let fields: BTreeSet<String> = first.fields.iter().map(|field| fold(field)).collect();
+    let has_all =
+        !known.all.is_empty() && known.all.iter().all(|name| fields.contains(&fold(name)));
+    Some(first.fields.iter().any(is_known) || has_all || is_counting(first) || has_years(first))
+}
+
+/// Whether its numbers are one year after another, beside other names.
+fn has_years(line: &Line) -> bool {
+    let numbers = line.fields.iter().filter(|field| is_number(field));
+    let year = |field: &String| field.parse().ok().filter(|year| YEARS.contains(year));
+    let Some(years) = numbers.map(year).collect::<Option<Vec<u32>>>() else { return false };
+    (FEWEST_YEARS..line.fields.len()).contains(&years.len())
+        && years.windows(2).all(|pair| pair[0] + 1 == pair[1])
 }
 
 /// As pandas names the columns of an array: 0, 1, 2, …, perhaps beside a label's name.

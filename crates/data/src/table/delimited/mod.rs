@@ -13,7 +13,7 @@ mod survey;
 use ahb_core::{Setting, message};
 
 use self::draft::{Draft, Holding};
-use self::header::{Header, Top};
+use self::header::{Header, Known, Top};
 use self::parse::Body;
 use self::pieces::Halt;
 use self::quoting::Attempt;
@@ -23,12 +23,12 @@ use self::survey::{Quotes, Survey, Surveyor};
 use super::decide::{self, Findings};
 use super::notice::{Action, Repair};
 use super::reading::{Dialect, Kind, Reading};
-use super::roles::{self, Heading, MAX_COLUMNS, Names};
+use super::roles::{self, Heading, MAX_COLUMNS, Names, Purpose};
 use super::sheet::Sheet;
 use super::tally::Tally;
 use super::{Request, Table};
-use crate::Error;
 use crate::text::{self, Replay, Text};
+use crate::{Error, Schema};
 
 /// The first lines, in which the separator, any title and the header are looked for.
 const HEAD_BYTES: usize = 64 << 10;
@@ -118,9 +118,8 @@ impl<'a> Delimited<'a> {
         let declared = u64::from(sniff::declared_separator(&self.head).is_some());
         let mut lines = sniff::lines(&self.head, syntax, lexicon);
         lines.retain(|line| line.number > declared);
-        let known = purpose.schema().into_iter().flat_map(|schema| schema.columns());
-        let known: Vec<&str> = known.chain(options.label.as_deref()).collect();
-        let mut top = Top::find(&lines, options.header, &known).map_err(Halt::Fault)?;
+        let mut top =
+            Top::find(&lines, options.header, &known_names(request)).map_err(Halt::Fault)?;
         top.skipped = top.skipped.max(declared);
 
         let rows = &lines[lines.partition_point(|line| line.number <= top.skipped)..];
@@ -146,13 +145,10 @@ impl<'a> Delimited<'a> {
                 Survey { draft: survey.draft, ..surveyor.survey(&mut self.text, tallies, None)? };
         }
 
-        let trained = purpose.reading().and_then(|reading| reading.dialect.as_ref());
         let is_header = match top.header {
             Header::Absent => Some(false),
             Header::Sure(_) => Some(true),
-            Header::Possible(_) if trained.is_some_and(|dialect| dialect.header.is_none()) => {
-                Some(false)
-            }
+            Header::Possible(_) if was_headerless(*purpose) => Some(false),
             Header::Possible(line) => header::is_header(line, &survey.tallies, lexicon),
         };
         let header = candidate.filter(|_| is_header == Some(true));
@@ -232,7 +228,14 @@ impl Table for Delimited<'_> {
         }
 
         let mut headings = headings(&names, header.is_some(), &survey.tallies);
-        let at_header = |cause: String| place.error(header.or(Some(1)), cause);
+        let at_header = |cause: String| match header.or(options.header) {
+            Some(_) => place.error(header.or(Some(1)), cause),
+            None => {
+                let hint = ". No header was found; if this line is one, give ";
+                let line = skipped + 1;
+                place.error(Some(line), message![cause, hint, Setting::Header.set_to(line)])
+            }
+        };
         let kept = Names::of(&headings).find_all(&options.keep, "to keep").map_err(at_header)?;
         let kept = kept.into_iter().map(|column| (column, headings[column].name.clone())).collect();
         roles::assign(&mut headings, options, *purpose).map_err(at_header)?;
@@ -284,6 +287,24 @@ impl Table for Delimited<'_> {
                 Halt::Unreadable(error) => error,
             }
         })
+    }
+}
+
+/// Whether the model's own table is known to have had no header.
+fn was_headerless(purpose: Purpose) -> bool {
+    let dialect = purpose.reading().and_then(|reading| reading.dialect.as_ref());
+    dialect.is_some_and(|dialect| dialect.header.is_none())
+}
+
+fn known_names<'a>(request: &Request<'a>) -> Known<'a> {
+    let schema = request.purpose.schema();
+    let features = || schema.into_iter().flat_map(Schema::columns);
+    let labels = [request.options.label.as_deref(), schema.and_then(|own| own.label.as_deref())];
+    // A model of format version 2 does not say whether `1` was a name or a place.
+    let had_names = request.purpose.reading().is_some() && !was_headerless(request.purpose);
+    Known {
+        any: features().chain(labels.into_iter().flatten()).collect(),
+        all: features().filter(|_| had_names).collect(),
     }
 }
 
