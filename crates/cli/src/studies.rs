@@ -153,6 +153,12 @@ pub struct Report {
 
 impl Report {
     pub fn execute(self) -> Result<(), Error> {
+        if self.folder.is_file() {
+            return Err(Error::Input(format!(
+                "{} is a file; give the folder of results, which `--out` named",
+                self.folder.display()
+            )));
+        }
         let summary = ahb_paper::report(&self.folder)?;
         emit(|out| writeln!(out, "{summary}"))
     }

@@ -25,7 +25,7 @@ pub enum Front {
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-#[expect(missing_docs, reason = "each is the flag of its name")]
+#[expect(missing_docs, reason = "each is the flag or the key of its name")]
 pub enum Setting {
     Alpha,
     Bias,
@@ -44,6 +44,7 @@ pub enum Setting {
     MaxIterations,
     Missing,
     Quote,
+    Record,
     Separator,
     Text,
     Tolerance,
@@ -55,6 +56,8 @@ enum Takes {
     Number,
     Word,
     Words,
+    /// A name and its number.
+    Entry,
 }
 
 impl Setting {
@@ -77,6 +80,7 @@ impl Setting {
             Self::MaxIterations => ("max_iterations", Takes::Number),
             Self::Missing => ("missing", Takes::Words),
             Self::Quote => ("quote", Takes::Word),
+            Self::Record => ("record", Takes::Entry),
             Self::Separator => ("separator", Takes::Word),
             Self::Text => ("text", Takes::Words),
             Self::Tolerance => ("tolerance", Takes::Number),
@@ -102,6 +106,12 @@ impl Setting {
         Remedy { setting: self, values: vec![value.to_string()] }
     }
 
+    /// This setting with a table of one entry.
+    #[doc(hidden)]
+    pub fn with_entry(self, name: &str, number: u64) -> Remedy {
+        Remedy { setting: self, values: vec![name.to_owned(), number.to_string()] }
+    }
+
     /// This switch, turned on.
     pub fn on(self) -> Remedy {
         Remedy { setting: self, values: Vec::new() }
@@ -123,8 +133,8 @@ impl Remedy {
         let name = self.setting.name(front);
         match front {
             Front::Command => name + &self.argument(),
-            Front::Python => format!("{name}={}", self.literal("True")),
-            Front::Spec | Front::Library => format!("{name} = {}", self.literal("true")),
+            Front::Python => format!("{name}={}", self.literal(front)),
+            Front::Spec | Front::Library => format!("{name} = {}", self.literal(front)),
         }
     }
 
@@ -148,11 +158,14 @@ impl Remedy {
         format!("{joint}'{}'", list.replace('\'', r"'\''"))
     }
 
-    /// The value in TOML or in Python, which differ only in their word for `truth`.
-    fn literal(&self, truth: &str) -> String {
+    /// The value in Python, or else in TOML.
+    fn literal(&self, front: Front) -> String {
+        let is_python = front == Front::Python;
         let strings = self.values.iter().map(|value| string(value)).collect::<Vec<_>>().join(", ");
         match self.setting.key_and_value().1 {
-            Takes::Nothing => truth.into(),
+            Takes::Nothing => if is_python { "True" } else { "true" }.into(),
+            Takes::Entry if is_python => format!("dict({})", self.values.join("=")),
+            Takes::Entry => format!("{{ {} }}", self.values.join(" = ")),
             // Only the command has a word for no header.
             Takes::Number if self.values == ["none"] => "0".into(),
             Takes::Number => self.values.concat(),

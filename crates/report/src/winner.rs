@@ -11,6 +11,8 @@ use crate::text::{digits_to_part, number, rounded};
 /// How many problems a summary has, and how many methods of each.
 const MAX_PROBLEMS: usize = 12;
 const MAX_METHODS: usize = 5;
+/// With more than this share of the first gap left, a ranking is one of early progress.
+const MOST_LEFT: f64 = 0.1;
 
 /// Heavy ball's default, which a spec need not give.
 const REPEATS_START: (&str, &str) = ("second_point", "repeat");
@@ -119,7 +121,10 @@ pub fn sentences(methods: &[Standing]) -> Vec<String> {
         methods.get(1).map(|&next| against(winner, next, &full_name(next, methods))),
         run.at_edge.then(|| edge.to_owned()),
         (winner.is_unstable() == Some(true)).then(|| UNSTABLE.to_owned()),
-        (winner.barely_moved() == Some(true)).then(|| barely_moved(run)),
+        match winner.barely_moved() {
+            Some(true) => Some(barely_moved(run)),
+            _ => far_from_minimum(methods),
+        },
     ];
     parts.into_iter().flatten().collect()
 }
@@ -187,6 +192,20 @@ pub fn excess(lower: Standing, higher: Standing) -> String {
     }
     let difference = rounded(higher.median() - lower.median(), 2);
     format!("a {} higher by {difference}", measure_name(lower))
+}
+
+/// It looks at all runs, since a winner on held-out rows may stop short for good reason.
+fn far_from_minimum(methods: &[Standing]) -> Option<String> {
+    let first = methods[0].first().start_gap?;
+    let runs = methods.iter().flat_map(|method| method.steps()).flatten();
+    let least = runs.filter_map(|run| run.final_gap).min_by(f64::total_cmp)?;
+    (least > MOST_LEFT * first).then(|| {
+        format!(
+            "No run came near the minimum: the gap went from {} to {} at best. Run longer or scale the inputs, which may change the order.",
+            rounded(first, 3),
+            rounded(least, 3)
+        )
+    })
 }
 
 fn barely_moved(run: &RunRow) -> String {

@@ -80,3 +80,14 @@ fn another_librarys_name_for_a_key_leads_to_ours_where_that_is_allowed() {
     assert!(refusal("l2", "Weight_Decay").contains("(did you mean `l2`?)"));
     assert!(!refusal("l2", "lr").contains("`alpha`"));
 }
+
+#[test]
+fn an_example_of_a_recording_is_in_its_readers_syntax() {
+    for text in [format!("record = 9\n{SPEC}"), SPEC.replace("= 5", "= 1e12")] {
+        let keywords = vec!["keyword".to_owned(); 11];
+        let in_toml = planned(Spec::parse("study", &text)).err().unwrap().to_string();
+        let in_python = planned(Spec::of_keywords(&text, keywords)).err().unwrap().to_string();
+        assert!(in_toml.contains("`record = { points = "), "{in_toml}");
+        assert!(in_python.contains("`record=dict(points="), "{in_python}");
+    }
+}

@@ -233,14 +233,16 @@ fn a_column_that_dwarfs_the_others_is_named_in_any_units() {
             study_of(|k| [k.sin(), b(k), k.cos()].map(|x| x * unit), "l2 = ['L/10', 'L/20']").1
         };
         let income = log(|k| 1e5 * (3.0 * k).sin());
-        assert_eq!(income.matches("column `b` is about 4e4 times").count(), 1, "{income}");
-        assert!(log(|k| 2020.0 + k % 3.0).contains("column `b` is about 1e3 times"));
+        assert_eq!(income.matches("column `b` is over 10000 times").count(), 1, "{income}");
+        assert!(log(|k| 2020.0 + k % 3.0).contains("column `b` is over 1000 times"));
         for harmless in [|k| 50.0 * f64::sin(3.0 * k), |k| f64::from(k == 7.0), |k| 1e-9 * k] {
             assert!(!log(harmless).contains("scale"));
         }
     }
     let tiny = |k: f64| [k.sin(), k.cos(), (3.0 * k).sin()].map(|x| x * 1e-6);
-    assert!(study_of(tiny, "l2 = 0.1, bias = 1").1.contains("the bias is about 5e5 times"));
+    assert!(study_of(tiny, "l2 = 0.1, bias = 1").1.contains("the bias is over 100000 times"));
+    let huge = |k: f64| tiny(k).map(|x| x * 1e15);
+    assert!(study_of(huge, "l2 = 0.1, bias = 1").1.contains("1e8 times as large as the bias"));
 }
 
 #[test]
@@ -250,5 +252,28 @@ fn a_title_has_the_penalty_as_it_was_typed() {
     {
         let printed = study_of(large, &format!("l2 = {given}")).0;
         assert!(printed.contains(&format!("ℓ2 = {shown}:")), "{printed}");
+    }
+}
+
+#[test]
+fn a_study_in_which_no_run_nears_the_minimum_says_so_on_its_page() {
+    // A step of 1/L solves the stiff coordinate, which has half of the gap, and hardly moves the other.
+    for (soft, is_far) in [(1e-4_f64, true), (0.5, false)] {
+        let sandbox = Sandbox::new();
+        let start = soft.sqrt().recip();
+        sandbox.write(
+            "spec.toml",
+            format!(
+                "iterations = 20\nmethod = {{ kind = 'gradient-descent', alpha = '1/L' }}\n\
+                 problem = {{ kind = 'diagonal', eigenvalues = [{soft}, 1], start = [{start}, 1] }}"
+            ),
+        );
+        let printed = sandbox.exits(0, "run spec.toml --out out").0;
+        sandbox.exits(0, "report out");
+        for text in [printed, sandbox.read("out/report.html")] {
+            assert_eq!(text.contains("the gap went from 1.00 to 0.498 at best"), is_far, "{text}");
+            assert_eq!(text.contains("No run came near"), is_far);
+        }
+        sandbox.refuses("report spec.toml", "spec.toml is a file");
     }
 }

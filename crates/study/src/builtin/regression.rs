@@ -116,10 +116,10 @@ struct Loaded<L> {
 }
 
 impl<L: Loss> Loaded<L> {
-    fn new(settings: &Settings, parts: Parts, has_bias: bool) -> Result<Self, Error> {
+    fn new(settings: &Settings, parts: Parts, bias: Option<f64>) -> Result<Self, Error> {
         let Parts { training, held_out } = parts;
         let loss = L::new(&training).map_err(|error| unsuited(settings, "data", error))?;
-        if let Some(warning) = scales::imbalance(&training, has_bias) {
+        if let Some(warning) = scales::imbalance(&training, bias) {
             settings.warn("data", warning);
         }
         let mut content = content(&training);
@@ -136,8 +136,8 @@ fn instance<L: Loss>(
     Asked { l2, batch }: Asked,
     read: impl FnOnce() -> Result<Parts, Error>,
 ) -> Result<Instance, Error> {
-    let Loaded { data, content, loss, held_out } = settings
-        .shared(&source.key(), || Loaded::<L>::new(settings, read()?, source.bias.is_some()))?;
+    let Loaded { data, content, loss, held_out } =
+        settings.shared(&source.key(), || Loaded::<L>::new(settings, read()?, source.bias))?;
     let l2 = l2.resolve(|| loss.data_smoothness());
     // Those that differ only in their batches share their optimum.
     let problem =

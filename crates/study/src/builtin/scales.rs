@@ -39,8 +39,8 @@ impl Column {
     }
 }
 
-/// A warning, if a column dwarfs most others. With `has_bias`, the last one is the bias.
-pub fn imbalance(data: &Dataset, has_bias: bool) -> Option<String> {
+/// A warning, if a column dwarfs most others or the `bias`, which is the last.
+pub fn imbalance(data: &Dataset, bias: Option<f64>) -> Option<String> {
     // Such data is hashed text, and a tally of its columns would outweigh its rows.
     if data.features() > data.nonzeros() {
         return None;
@@ -56,19 +56,29 @@ pub fn imbalance(data: &Dataset, has_bias: bool) -> Option<String> {
     let mut ranges: Vec<f64> =
         columns.iter().map(|column| column.range(rows)).filter(|&range| range > 0.0).collect();
     ranges.sort_unstable_by(f64::total_cmp);
-    let typical = *ranges.get(ranges.len() / 2)?;
-    if size <= LOPSIDED * typical {
-        return None;
-    }
-    let culprit = match has_bias && largest + 1 == data.features() {
+
+    let typical = ranges.get(ranges.len() / 2).copied();
+    let (victim, ratio) =
+        [("most columns", typical), ("the bias", bias.filter(|&bias| bias > 0.0))]
+            .into_iter()
+            .filter_map(|(name, small)| Some((name, size / small?)))
+            .find(|&(_, ratio)| ratio > LOPSIDED)?;
+    let culprit = match bias.is_some() && largest + 1 == data.features() {
         true => "the bias".to_owned(),
         false => format!("column {}", data.column_name(largest)),
     };
     Some(format!(
-        "in {}, {culprit} is about {:.0e} times as large as most columns vary. A study does not scale \
-         them, so every method will crawl, and the winner may be far from the best model. Centre and \
-         scale the columns first",
+        "in {}, {culprit} is over {} times as large as {victim}. A study does not scale the columns, \
+         so every method will crawl, and the winner may be far from the best model. Centre and scale \
+         them first",
         data.name(),
-        size / typical
+        power_of_ten_below(ratio)
     ))
+}
+
+fn power_of_ten_below(number: f64) -> String {
+    match number.log10().floor() {
+        exponent @ ..=6.0 => 10f64.powf(exponent).round().to_string(),
+        exponent => format!("1e{exponent}"),
+    }
 }

@@ -5,7 +5,8 @@ use std::fmt;
 
 use crate::{Error, Quantity, Settings};
 
-const ALPHAS: &str = "positive: a number with a decimal point, a form like \"4/L\", \"search\", \"optimal\" or \"theory\"";
+const ALPHAS: &str =
+    "a number with a decimal point, a form like \"4/L\", \"search\", \"optimal\" or \"theory\"";
 const BETAS: &str = "a number from 0 to 1 with a decimal point, or \"optimal\"";
 
 /// A step size, before it meets a problem.
@@ -38,9 +39,9 @@ pub enum Beta {
 
 impl Steps {
     pub fn read(settings: &Settings) -> Result<Self, Error> {
-        let refusal = || settings.must_be("alpha", ALPHAS);
+        let refusal = || settings.must_be("alpha", &format!("positive: {ALPHAS}"));
         let text = settings.peek::<String>("alpha").map_err(|_| refusal())?;
-        let text = text.ok_or_else(|| settings.missing::<Quantity>("alpha"))?;
+        let text = text.ok_or_else(|| settings.lacks("alpha", ALPHAS))?;
         let is_positive = |alpha: &Quantity| alpha.resolve(|| 1.0) > 0.0;
         let alpha = match text.to_lowercase().as_str() {
             "search" => return Ok(Self::Search),

@@ -1,5 +1,6 @@
 //! The memory that a sweep will take.
 
+use ahb_core::{Message, Setting, message};
 use ahb_kernels::leap::Leaper;
 
 use super::sweep::{LATER_STEPS, Sweep};
@@ -93,24 +94,24 @@ impl Sweep {
         if self.bytes() <= limit {
             return Ok(());
         }
-        let parts = [
-            (
-                self.recorded_bytes(),
-                "kind",
-                "the recording",
-                "record less, as with `record = { points = 1000 }`",
-            ),
+        let recording = (self.recorded_bytes(), "kind", "the recording", record_less(1000));
+        let others = [
             (
                 self.held_bytes(),
                 "averaging",
                 "the iterates and their tails",
-                "shorten the tail, or list fewer α",
+                "shorten the tail, or list fewer α".into(),
             ),
-            (self.point_bytes(), "kind", "the final points", "keep fewer with `keep_points`"),
-            (self.run_bytes(), "alpha", "the runs", "list fewer `alpha`"),
+            (
+                self.point_bytes(),
+                "kind",
+                "the final points",
+                "keep fewer with `keep_points`".into(),
+            ),
+            (self.run_bytes(), "alpha", "the runs", "list fewer `alpha`".into()),
         ];
         let (_, key, part, advice) =
-            parts.into_iter().fold(parts[0], |a, b| if b.0 > a.0 { b } else { a });
+            others.into_iter().fold(recording, |a, b| if b.0 > a.0 { b } else { a });
         let seeds = if self.seeds.len() > 1 {
             format!(", or lower `seeds` from {}", spec.seeds.list.len())
         } else {
@@ -120,11 +121,14 @@ impl Sweep {
         let size = gibibytes(self.bytes());
         let limit = gibibytes(limit);
         let name = &self.case.name;
-        let message = format!(
-            "{part} would take {size} on {name}, past {whose} limit of {limit}; {advice}{seeds}"
-        );
+        let cause = format!("{part} would take {size} on {name}, past {whose} limit of {limit}; ");
+        let message = message![cause, advice, seeds];
         Err(self.points[0].choice.settings.refuse(SpecFault::TooLarge, key, message))
     }
+}
+
+pub fn record_less(points: u64) -> Message {
+    message!["record less, as with ", Setting::Record.with_entry("points", points)]
 }
 
 /// `room` is the memory that there is.

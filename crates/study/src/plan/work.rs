@@ -1,5 +1,8 @@
 //! The time that a sweep will take, in units of updating one coordinate: about a tenth of a nanosecond.
 
+use ahb_core::message;
+
+use super::size::record_less;
 use super::sweep::Sweep;
 use crate::spec::{Record, Recording};
 
@@ -59,11 +62,11 @@ impl Sweep {
         let records = self.record_work(self.expected_runs(), recording.all_runs);
         let settings = &self.points[0].choice.settings;
         if case.facts.batch.is_some() && records > LONG_WORK.max(WASTEFUL * steps) {
-            settings.warn("record", format!(
-                "each recorded iteration passes over all rows and columns of {}, which takes far longer than its steps; \
-                 record less, as with `record = {{ points = 20 }}`",
+            let cause = format!(
+                "each recorded iteration passes over all rows and columns of {}, which takes far longer than its steps; ",
                 case.name
-            ));
+            );
+            settings.warn("record", message![cause, record_less(20)]);
         }
         let sweeping = recording.iterations as f64 * case.dimension as f64 * UNCACHED_COST;
         let is_wasteful = case.dimension as f64 > LEAP_COST * case.facts.gradient_cost;

@@ -134,8 +134,8 @@ impl Spec {
         )?;
         let recording = Recording {
             iterations: top.get("iterations")?,
-            all_runs: top.get_or("record", Record::Every(1))?,
-            best_runs: top.optional("record_best")?,
+            all_runs: Record::read(&top, "record")?.unwrap_or(Record::Every(1)),
+            best_runs: Record::read(&top, "record_best")?,
             tolerance: top.get_or("tolerance", 1e-8)?,
             keep_points: top.named(
                 "keep_points",

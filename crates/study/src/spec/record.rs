@@ -1,4 +1,7 @@
+use ahb_core::{Setting, message};
+
 use super::value::{Content, setting};
+use crate::{Error, Settings, SpecFault};
 
 /// Which iterations are kept. The first and the last always are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -9,6 +12,19 @@ pub enum Record {
 }
 
 impl Record {
+    /// The value of `key`. A refusal has examples in its reader's own syntax.
+    pub fn read(settings: &Settings, key: &str) -> Result<Option<Self>, Error> {
+        settings.optional(key).map_err(|_| {
+            let cause = message![
+                format!("`{key}` must be {}, as in ", <Self as crate::Setting>::EXPECTED),
+                Setting::Record.with_entry("every", 10),
+                " and ",
+                Setting::Record.with_entry("points", 200)
+            ];
+            settings.refuse(SpecFault::Value, key, cause)
+        })
+    }
+
     /// The first kept iteration after `k`, in a run that ends at `last`.
     pub fn next_after(self, k: u64, last: u64) -> u64 {
         let (k, end) = (u128::from(k), u128::from(last));
@@ -62,7 +78,7 @@ impl Schedule {
 
 setting!(
     Record,
-    "\"all\", { every = N } with N ≥ 1, or { points = N } with N ≥ 2",
+    "\"all\", or give `every` (1 or more) or `points` (2 or more)",
     |value| match &value.content {
         Content::Table(entries) if entries.len() == 1 => {
             let (key, (_, count)) = entries.first_key_value()?;

@@ -98,10 +98,11 @@ impl Settings {
     }
 
     /// Logs a warning at the key's value, once for the spec however often the grid repeats it.
-    pub(crate) fn warn(&self, key: &str, message: impl Display) {
+    pub(crate) fn warn(&self, key: &str, message: impl Into<Message>) {
+        let message = message.into();
         let mut warned = self.source.warned.lock().unwrap_or_else(PoisonError::into_inner);
-        if warned.insert(message.to_string()) {
-            tracing::warn!("{}", self.in_words(self.error(key, message)));
+        if warned.insert(message.spelled(self.front())) {
+            tracing::warn!("{}", self.in_words(self.refuse(SpecFault::Value, key, message)));
         }
     }
 
@@ -201,11 +202,12 @@ impl Settings {
     }
 
     pub(crate) fn missing<T: Setting>(&self, key: &str) -> Error {
-        self.refuse(
-            SpecFault::MissingKey,
-            key,
-            format!("the key `{key}` is missing; it takes {}", T::EXPECTED),
-        )
+        self.lacks(key, T::EXPECTED)
+    }
+
+    pub(crate) fn lacks(&self, key: &str, allowed: &str) -> Error {
+        let cause = format!("the key `{key}` is missing; it takes {allowed}");
+        self.refuse(SpecFault::MissingKey, key, cause)
     }
 
     pub(crate) fn require(&self, key: &str, holds: bool, allowed: &str) -> Result<(), Error> {

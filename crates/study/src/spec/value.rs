@@ -111,7 +111,7 @@ setting!(f64, "a finite number, with a decimal point and no comma", |value| {
 });
 setting!(u64, "a whole number of 0 or more", |value| ahb_core::whole_number(value.word()?));
 setting!(usize, u64::EXPECTED, |value| u64::from_value(value)?.try_into().ok());
-setting!(bool, "true or false", |value| match value.content {
+setting!(bool, "true or false, without quotes", |value| match value.content {
     Content::Flag(flag) => Some(flag),
     _ => None,
 });
