@@ -17,7 +17,10 @@ pub fn suspect(data: &Dataset) -> Option<String> {
         entries().filter(|entry| entry.1.0 == column).map(|entry| entry.1.1.abs()).collect();
     sizes.sort_by(f64::total_cmp);
     let median = sizes[(sizes.len() - 1) / 2];
-    let place = format!("column {} has the value {value:e} in row {row}", data.column_name(column));
+    let place = format!(
+        "column {} has the value {value:e} in row {row} (rows count from 1)",
+        data.column_name(column)
+    );
     if value.abs() > OUTLIER * median {
         return Some(format!("{place}, against a median size of {median:?}; is it a placeholder?"));
     }

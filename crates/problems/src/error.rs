@@ -11,7 +11,7 @@ pub enum Error {
     /// A matrix differs from its transpose. Rows and columns count from 1.
     #[error(
         "the matrix is not symmetric: entry ({row}, {column}) is {value}, but ({column}, {row}) \
-         is {mirrored}"
+         is {mirrored}, counting from 1"
     )]
     NotSymmetric {
         /// The row of the first entry that differs.

@@ -192,3 +192,9 @@ def test_a_function_may_keep_or_change_arrays_or_raise(options):
 def test_what_cannot_be_honoured_is_named(change, words):
     with pytest.raises((ValueError, TypeError), match=words):
         ahb.minimize(**dict(fun=bowl, x0=np.ones(3), jac=True) | change)
+
+
+@pytest.mark.parametrize("given", [dict(alpha="optimal", L=2), dict(alpha=0.1, averaging="theory")])
+def test_a_missing_mu_is_named(given):
+    with pytest.raises(ValueError, match="`mu`"):
+        ahb.minimize(lambda x: x @ x, [1.0], **given)

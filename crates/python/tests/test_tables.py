@@ -112,3 +112,9 @@ def test_a_frame_is_read_as_its_file_is(frame, tmp_path):
 def test_a_strict_frame_is_refused_with_its_keys(frame):
     with pytest.raises(ValueError, match="(?s)column `id`.*column `age`.*drop_missing"):
         final_point(data=frame, label="bought", strict=True)
+
+
+def test_a_pair_to_validate_on_asks_for_the_frames_label(frame):
+    pair = frame.drop(columns="bought"), frame["bought"]
+    with pytest.raises(TypeError, match="`label`"):
+        final_point(data=frame, validation=pair)

@@ -102,7 +102,10 @@ def test_a_lucky_end_of_a_wild_run_and_a_large_constant_are_told_from_the_rest()
     assert not plain.winner.unstable and not plain.winner.barely_moved
     problem |= dict(validation=lambda x: (x - 1.729) ** 2)
     lucky = ahb.study(iterations=3, problem=problem, method=method)
-    assert lucky.winner.unstable and "Do not copy it" in repr(lucky)
+    with pytest.warns(UserWarning, match="unstable") as caught:
+        assert lucky.winner.unstable
+    assert caught[0].filename == __file__
+    assert "Do not copy it" in repr(lucky)
 
 
 def test_several_problems_have_no_one_winner(data):

@@ -89,6 +89,8 @@ def tune(
     """
     if (max_deviation is None) == (noise is None):
         raise TypeError("give either max_deviation or noise")
+    if noise is not None and iterations is None:
+        raise TypeError("noise needs iterations, the length of the run")
     quadratic, safe = _quadratic(eigenvalues, interval, matrix), flag("safe", safe)
     scheme = None if averaging is None else text("averaging", averaging)
     if noise is not None:

@@ -44,9 +44,8 @@ def settings(model: Any, classes: int) -> dict[str, Any]:
 
 def _c(model: Any) -> float:
     if model.penalty not in ("l2", None, "elasticnet", "deprecated"):
-        raise ValueError(
-            f'penalty must be "l2" or None, but it is {model.penalty!r}: ahb has no ℓ1 penalty'
-        )
+        reason = ": ahb has no ℓ1 penalty" if model.penalty == "l1" else ""
+        raise ValueError(f'penalty must be "l2" or None, but it is {model.penalty!r}{reason}')
     if model.penalty is None or (c := number("C", model.C)) == math.inf:
         return math.inf
     has_l1 = model.l1_ratio is not None and number("l1_ratio", model.l1_ratio) != 0

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from types import FrameType
 
 # The packages whose frames can lie between a user's line and a warning of ours.
-_GO_BETWEENS = {"ahb", "contextlib", "sklearn", "torch"}
+_GO_BETWEENS = {"ahb", "contextlib", "functools", "sklearn", "torch"}
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

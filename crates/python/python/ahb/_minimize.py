@@ -62,7 +62,7 @@ def minimize(
     """Minimise `fun` from `x0` by heavy ball. It also serves as a `method` of SciPy's `minimize`.
 
     `jac` is the gradient's function, or True if `fun` returns (value, gradient). Without it, each
-    gradient takes 2n + 1 values, in central differences.
+    gradient takes 2n + 1 values or more, in central differences.
 
     Without `alpha`, each step chooses its own α and β, and goes downhill to a local minimum. It
     backs off from inf, NaN and guard values, and never ends above its start. It succeeds where the
@@ -108,14 +108,15 @@ def minimize(
         raise ValueError(
             'second_point must be "repeat" or "gradient-step", and does not go with nesterov'
         )
-    if nesterov and any(
-        isinstance(given, str) and "optimal" in given.lower() for given in (alpha, beta)
-    ):
+    is_optimal = _says("optimal", alpha) or _says("optimal", beta)
+    if nesterov and is_optimal:
         raise ValueError(
             'an "optimal" alpha or beta is for heavy ball, and does not go with nesterov'
         )
+    if mu is None and ((is_optimal and L is not None) or _says("theory", averaging)):
+        raise ValueError('"optimal" and the averaging "theory" need `mu`, the least curvature μ')
     steps = _steps(maxiter)
-    if steps == _ENDLESS and isinstance(averaging, str) and "%" in averaging:
+    if steps == _ENDLESS and _says("%", averaging):
         raise ValueError(f"the averaging {averaging!r} needs a finite maxiter")
     name, tolerance = ("tol", tol) if gtol is None else ("gtol", gtol)
     options = {
@@ -172,6 +173,10 @@ def _refuse_what_cannot_be_honoured(
         )
     if constraints is not None and not (isinstance(constraints, list | tuple) and not constraints):
         raise ValueError("heavy ball cannot honour constraints")
+
+
+def _says(word: str, given: object) -> bool:
+    return isinstance(given, str) and word in given.lower()
 
 
 def _is_unbounded(bounds: Any) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from . import _native
 from ._arguments import Floats
+from ._messages import warn
 from ._record import Record
 
 
@@ -91,7 +92,7 @@ class Study:
         """A row for each problem, method, β and averaging at its best α, from the winner down."""
         return self._ranked[0]
 
-    @property
+    @cached_property
     def winner(self) -> Record:
         """The first row of `ranking`. Its `run` is that of the median seed."""
         if (problems := len(set(self.ranking["instance"]))) > 1:
@@ -102,6 +103,8 @@ class Study:
         winner = _record(_as_lists(self.ranking), 0)
         if winner.run is None:
             raise ValueError("there is no winner: every α diverged")
+        if winner.unstable:
+            warn("the winner is unstable, so do not copy its α; print the study to see why")
         return winner
 
     @cached_property

@@ -74,11 +74,13 @@ class Spec:
         held_out = problem.get("validation")
         pairs = [item for item in [*sets, held_out] if isinstance(item, tuple | list)]
         if not all(len(pair) == 2 and _frame.is_frame(pair[0]) for pair in pairs):
-            raise TypeError("beside a DataFrame with text or gaps, every X must be a DataFrame")
+            raise TypeError("beside a DataFrame that is read as a table, every X must be one too")
         named = dict(problem)
         if pairs and "label" not in problem:
             if _frame.is_frame(held_out):
                 raise TypeError("beside a pair (X, y) in data, validation must be a pair too")
+            if isinstance(held_out, tuple | list) and len(pairs) == 1:
+                raise TypeError("beside a pair (X, y) in validation, name data's label with `label`")
             taken = {title.lower() for rows, _ in pairs for title in _frame.names(rows)}
             named["label"] = "y"
             while named["label"] in taken:
