@@ -82,7 +82,9 @@ def test_held_out_arrays_keep_the_meaning_of_their_labels_and_columns(data):
         )
 
     found = study((held[list("gfedcba")], ["yes"] * len(held)))
-    chances = 1 / (1 + np.exp(-held.to_numpy() @ found.points[found.winner.run]))
+    # With only one class held out, a wild step wins.
+    with pytest.warns(UserWarning, match="unstable"):
+        chances = 1 / (1 + np.exp(-held.to_numpy() @ found.points[found.winner.run]))
     assert found.winner.median == pytest.approx(log_loss([1] * len(held), chances, labels=[0, 1]))
     assert found.winner.validation_accuracy == (chances > 0.5).mean()
     for validation, words in [
