@@ -80,7 +80,9 @@ class Spec:
             if _frame.is_frame(held_out):
                 raise TypeError("beside a pair (X, y) in data, validation must be a pair too")
             if isinstance(held_out, tuple | list) and len(pairs) == 1:
-                raise TypeError("beside a pair (X, y) in validation, name data's label with `label`")
+                raise TypeError(
+                    "beside a pair (X, y) in validation, name data's label with `label`"
+                )
             taken = {title.lower() for rows, _ in pairs for title in _frame.names(rows)}
             named["label"] = "y"
             while named["label"] in taken:
