@@ -149,7 +149,7 @@ def measure_all(ahb: Ahb, names: list[str], options: argparse.Namespace) -> Iter
         # Last, and only now: PyTorch brings threads of its own.
         from . import networks
 
-        yield from networks.compare()
+        yield from networks.compare(ahb.scratch)
 
 
 def main() -> None:

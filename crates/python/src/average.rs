@@ -47,9 +47,7 @@ fn for_all<T: Sync>(
     if blocks.len() < 2 * BLOCKS_PER_THREAD {
         return work(blocks, x);
     }
-    let threads = worker::thread_limit()
-        .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
-    let share = blocks.len().div_ceil(threads).max(BLOCKS_PER_THREAD);
+    let share = blocks.len().div_ceil(worker::threads()).max(BLOCKS_PER_THREAD);
     std::thread::scope(|scope| {
         let mut parts = blocks.chunks_mut(share).zip(x.chunks(share * BLOCK));
         let own = parts.next();

@@ -3,6 +3,7 @@
 
 mod advice;
 mod average;
+mod checkpoint;
 mod columns;
 mod data;
 mod dense;
@@ -28,6 +29,8 @@ mod _native {
     use super::advice::Quadratic;
     #[pymodule_export]
     use super::average::Mean;
+    #[pymodule_export]
+    use super::checkpoint::move_towards_file;
     #[pymodule_export]
     use super::data::{Data, Rows, Table};
     #[pymodule_export]

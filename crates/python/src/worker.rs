@@ -150,6 +150,11 @@ impl Desk {
     }
 }
 
+/// How many threads a short piece of work may start for itself.
+pub fn threads() -> usize {
+    thread_limit().unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+}
+
 /// joblib limits its workers' threads through OpenMP's variable.
 pub fn thread_limit() -> Option<usize> {
     let read = |name| {

@@ -19,6 +19,7 @@ __all__ = [
     "fit_in_place",
     "logistic",
     "minimize",
+    "move_towards_file",
     "rank",
     "route",
     "softmax",
@@ -86,6 +87,10 @@ class Shares:
     def slots(self) -> int: ...
     def advance(self, steps: int) -> list[tuple[int, float]]: ...
     def mixture(self) -> list[tuple[int, float]]: ...
+
+def move_towards_file(
+    file: NDArray[np.uint8], tensors: list[tuple[str, int, NDArray[np.float32]]], share: float
+) -> None: ...
 
 @final
 class Quadratic:

@@ -1,6 +1,8 @@
 """The average of a network's weights in Lightning's `Trainer`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
@@ -8,7 +10,10 @@ from typing import TYPE_CHECKING, Any
 from ._messages import needing
 
 with needing("lightning"):
-    from .torch._steps import Hooks
+    import torch
+
+    from .torch import _lightning_passes, _resuming
+    from .torch._lending import is_in
     from .torch._trainer import Callback
 
     if TYPE_CHECKING:
@@ -26,88 +31,142 @@ with needing("lightning"):
 __all__ = ["AverageCallback"]
 
 
+def _unshare(entries: Any, memory: set[int], copies: dict[object, torch.Tensor]) -> None:
+    """Replace a checkpoint's views of this memory with copies. Tied weights stay tied."""
+    for key, entry in list(entries.items() if isinstance(entries, dict) else enumerate(entries)):
+        if isinstance(entry, dict | list):
+            _unshare(entry, memory, copies)
+        elif is_in(memory, entry):
+            view = (entry.data_ptr() or id(entry), entry.shape, entry.stride())
+            if view not in copies:
+                copies[view] = entry.detach().clone()
+            entries[key] = copies[view]
+
+
 class AverageCallback(Callback, _LightningCallback):
-    """Validates, saves and ends with the average of the weights, and resumes it.
+    """Validates, saves and resumes the average of the weights, and ends with it if it is better.
 
     The arguments are those of `ahb.torch.Average`, and `iterations` is the Trainer's by default.
     A checkpoint's `state_dict` is the average that was validated, and this callback's state has
     the last iterate, from which training resumes. A batch in which any optimizer steps is one step.
     """
 
-    _saved: dict[str, Any] | None = None
+    #: Until training begins: the state to resume, and the model of its checkpoint.
+    _saved: Mapping[str, Any] | None = None
+    _saved_model: Mapping[str, Any] | None = None
+    _edit_watch: ExitStack | None = None
     _is_training = False
-    _has_stepped = False
-    _optimizers: Sequence[object] = ()
-    _hooks: Sequence[Hooks] = ()
+    _is_saver = True
 
     def setup(self, trainer: "Trainer", pl_module: "LightningModule", stage: str) -> None:
-        # What an earlier call of `test` or `validate` loaded is not this run's.
-        self._saved = None
+        # First in line, we step aside before another callback edits the model, and have made our
+        # choice before another saves it at the end.
+        held: Any = trainer
+        held.callbacks = sorted(held.callbacks, key=lambda other: other is not self)
+        self._saved = self._saved_model = None
         if stage == "fit":
             self._let_go()
 
     def state_dict(self) -> dict[str, Any]:
-        return self._average.checkpoint() if self._average else self._saved or {}
+        return self._average.checkpoint(self._is_saver) if self._average else {}
 
-    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        self._saved = state_dict
+    def on_load_checkpoint(
+        self, trainer: "Trainer", pl_module: "LightningModule", checkpoint: dict[str, Any]
+    ) -> None:
+        state = checkpoint["callbacks"].get(self.state_key)
+        if not state or trainer.state.fn != "fit":
+            return
+        state = _resuming.unpruned(state, pl_module)
+        if self._average:
+            # In the middle of a run, as after a search for the rate.
+            self._average.resume(state)
+        else:
+            self._saved, self._saved_model = state, checkpoint
+        _resuming.give_last_iterate(state, pl_module)
 
     def on_train_start(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
         planned = trainer.estimated_stepping_batches
         steps = int(planned) if 0 <= planned < float("inf") else None
-        self._begin(pl_module, None, steps, trainer.global_step, self._saved)
-        self._saved = None
+        self._begin(pl_module, trainer.optimizers, steps, trainer.global_step, self._saved)
+        self._saved = self._saved_model = None
         self._is_training = True
-        # No callback is asked about a checkpoint of the weights alone, but the strategy always is.
-        entries = trainer.strategy.lightning_module_state_dict
-        vars(trainer.strategy)["lightning_module_state_dict"] = lambda: self._averaged(entries())
+        self._is_saver = trainer.is_global_zero
+        # No callback is asked before a checkpoint is made, nor at all for one of the weights alone.
+        maker = trainer._checkpoint_connector
+        self._attach(maker, dump_checkpoint=partial(self._dump, maker.dump_checkpoint))
 
-    def on_train_batch_start(self, trainer: "Trainer", *_: Any, **__: Any) -> None:
-        # A module or a callback may replace the optimizers in the middle of a run.
-        if self._average and list(trainer.optimizers) != self._optimizers:
-            self._unhook()
-            self._optimizers = list(trainer.optimizers)
-            self._hooks = self._average.watching(self._optimizers, self._note_step)
+    def _dump(self, dump: Callable[..., Any], *given: Any, **keywords: Any) -> Any:
+        if not self._average:
+            return dump(*given, **keywords)
+        with self._average.shown():
+            checkpoint = dump(*given, **keywords)
+            _unshare(checkpoint, self._average.lent_memory(), {})
+        return checkpoint
 
-    def _note_step(self) -> None:
-        self._has_stepped = True
+    def on_train_batch_start(self, *_: Any, **__: Any) -> None:
+        if self._average:
+            self._average.begin_step()
 
-    def on_train_batch_end(self, *_: Any, **__: Any) -> None:
-        if self._average and self._has_stepped:
-            self._average.update()
-        self._has_stepped = False
-
-    def _unhook(self) -> None:
-        for hooks in self._hooks:
-            hooks.remove()
-        self._hooks = self._optimizers = ()
-
-    def _averaged(self, entries: dict[str, Any]) -> dict[str, Any]:
-        return self._average.averaged_entries(entries) if self._average else entries
+    def _watch_edits(self, is_on: bool) -> None:
+        if self._edit_watch:
+            self._edit_watch.close()
+        self._edit_watch = None
+        if self._average and is_on:
+            self._edit_watch = ExitStack()
+            self._edit_watch.enter_context(self._average.edit_watch())
 
     def on_validation_start(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
         if self._average and self._is_training:
             self._average.show()
+            self._watch_edits(True)
+
+    def on_validation_batch_start(self, *_: Any, **__: Any) -> None:
+        if self._average and self._edit_watch:
+            # It would slow the batches.
+            self._watch_edits(False)
+            self._average.show()
+
+    def on_validation_epoch_end(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
+        if not (self._average and self._is_training):
+            return
+        self._watch_edits(True)
+        # ModelPruning would choose its masks by the average.
+        held: Any = trainer
+        if not all(getattr(other, "_prune_on_train_epoch_end", True) for other in held.callbacks):
+            self._average.offer()
 
     def on_validation_end(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
         if self._average and self._is_training:
+            self._watch_edits(False)
+            self._average.offer()
+
+    def on_train_epoch_end(self, *_: Any, **__: Any) -> None:
+        if self._average:
             self._average.hide()
 
     def on_train_end(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
-        self._stop(trainer)
-        if self._average:
-            self._average.show()
+        self._is_training = False
+        if not self._average:
+            return
+        judge = partial(_lightning_passes.score, trainer) if trainer.enable_validation else None
+        if logs := self._average.finish(partial(_lightning_passes.run_batches, trainer), judge):
+            trainer.callback_metrics.update({name: torch.tensor(logs[name]) for name in logs})
+            for logger in trainer.loggers:
+                logger.log_metrics(logs, step=trainer.global_step)
+
+    def on_fit_end(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
+        if self._saved_model:
+            # The run that was resumed had no step left.
+            trainer.strategy.load_model_state_dict(self._saved_model, strict=False)
+        self._saved = self._saved_model = None
 
     def on_exception(
         self, trainer: "Trainer", pl_module: "LightningModule", exception: BaseException
     ) -> None:
+        self._watch_edits(False)
         if self._average and self._is_training:
-            self._average.hide()
-        self._stop(trainer)
-
-    def _stop(self, trainer: "Trainer") -> None:
+            self._average.stop_following()
         self._is_training = False
-        self._unhook()
-        vars(trainer.strategy).pop("lightning_module_state_dict", None)
-        if self._average:
-            self._average.remove()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | dict.fromkeys(["_saved", "_saved_model", "_edit_watch"])

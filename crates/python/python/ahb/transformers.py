@@ -1,11 +1,20 @@
-"""The average of a network's weights in the Hugging Face `Trainer`."""
+"""The average of a network's weights in the Hugging Face `Trainer`.
+
+The Trainer has no event before an evaluation or a save, and others than its loop start those too.
+So for the time of a run, the callback wraps the methods of that one trainer that do them.
+"""
 
 import inspect
 import os
+import pickle
+from collections.abc import Callable
+from functools import partial
+from itertools import islice
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
-from ._messages import needing, warn
+from ._messages import needing
 
 with needing("transformers"):
     import torch
@@ -18,97 +27,154 @@ with needing("transformers"):
     )
     from transformers.trainer_utils import PREFIX_CHECKPOINT_DIR
 
-from .torch._trainer import Callback
+from .torch import _resuming
+from .torch._hooks import ignore, replaced
+from .torch._trainer import MOST_BATCHES, Callback, Score
 
 __all__ = ["AverageCallback"]
 
 _FILE = "ahb_average.pt"
 
 
-def _folders(args: TrainingArguments) -> tuple[Path, Path | None]:
-    """Where this run saves, and the checkpoint that it resumes from.
+def _call_of_trainer(*needed: str) -> dict[str, Any] | None:
+    """The variables of the innermost method of a Trainer that has these.
 
-    The Trainer tells its callbacks neither, so they are read from the call of its training loop.
+    The Trainer tells its callbacks neither itself, nor the checkpoint that it resumes from.
     """
     frame = inspect.currentframe()
     while frame := frame and frame.f_back:
         call = frame.f_locals
-        trainer = call.get("self")
-        if isinstance(trainer, Trainer) and {"resume_from_checkpoint", "trial"} <= call.keys():
-            resumed = call["resume_from_checkpoint"]
-            return Path(trainer._get_output_dir(call["trial"])), Path(resumed) if resumed else None
-    return Path(args.output_dir or "."), None
+        if isinstance(call.get("self"), Trainer) and call.keys() >= set(needed):
+            return dict(call)
+    return None
 
 
-def _checkpoint(run: Path, state: TrainerState) -> Path:
-    return run / f"{PREFIX_CHECKPOINT_DIR}-{state.global_step}"
+def _read(file: Path) -> Any:
+    try:
+        return torch.load(file, "cpu", weights_only=True) if file.exists() else None
+    except (RuntimeError, EOFError, OSError, pickle.UnpicklingError) as error:
+        raise ValueError(
+            f"{file} is damaged. Resume from another checkpoint, or delete the file to go on from "
+            "this one's averaged weights"
+        ) from error
+
+
+def _score(trainer: Any) -> Score | None:
+    """An evaluation that no callback and no log hears of."""
+    with replaced(trainer.callback_handler, callbacks=[]), replaced(trainer, log=ignore):
+        metrics = trainer.evaluate()
+    if chosen := trainer.args.metric_for_best_model:
+        name = "eval_" + chosen.removeprefix("eval_")
+        return Score(name, float(metrics[name]), bool(trainer.args.greater_is_better))
+    sets = trainer.eval_dataset
+    names = [f"eval_{name}_loss" for name in sets] if isinstance(sets, dict) else ["eval_loss"]
+    losses = [metrics[name] for name in names if name in metrics]
+    return Score("eval_loss", fmean(losses)) if losses else None
+
+
+def _run_batches(trainer: Any) -> None:
+    for batch in islice(trainer.callback_handler.train_dataloader, MOST_BATCHES):
+        with trainer.compute_loss_context_manager():
+            trainer.compute_loss(trainer.model, trainer._prepare_inputs(batch))
 
 
 class AverageCallback(Callback, TrainerCallback):
-    """Evaluates, saves and ends with the average of the weights, and resumes it.
+    """Evaluates, saves and resumes the average of the weights, and ends with it if it is better.
 
     The arguments are those of `ahb.torch.Average`, and `iterations` is the Trainer's by default.
     A checkpoint's model is the average that was evaluated, and its `ahb_average.pt` has the last
-    iterate, from which training resumes. Put this callback after any that asks for evaluations.
+    iterate, from which training resumes.
     """
+
+    def on_init_end(self, *_: Any, **__: Any) -> None:
+        # First in line, a resumed run has its last iterate before another callback sees the model.
+        if call := _call_of_trainer():
+            handler = call["self"].callback_handler
+            handler.callbacks = sorted(handler.callbacks, key=lambda other: other is not self)
 
     def on_train_begin(
         self, args: TrainingArguments, state: TrainerState, control: TrainerControl, **given: Any
     ) -> None:
-        self._run, resumed = _folders(args)
-        file = (resumed or _checkpoint(self._run, state)) / _FILE
-        is_saved = state.global_step and file.exists()
-        saved = torch.load(file, map_location="cpu", weights_only=True) if is_saved else None
-        self._begin(given["model"], given["optimizer"], state.max_steps, state.global_step, saved)
-        self._is_training = True
-        if args.eval_on_start and self._average:
-            self._average.show()
-
-    def on_step_begin(self, *_: Any, **__: Any) -> None:
-        # Not sooner: no event marks the last of several evaluations, or the start of a save.
-        if self._average:
-            self._average.hide()
-
-    on_epoch_begin = on_step_begin
-
-    def on_step_end(
-        self, args: TrainingArguments, state: TrainerState, control: TrainerControl, **_: Any
-    ) -> None:
-        # At the stop too, before the best checkpoint can replace the last iterate.
-        is_due = control.should_evaluate or control.should_save or control.should_training_stop
-        if self._average and is_due:
-            self._average.show()
-
-    on_epoch_end = on_step_end
-
-    def on_evaluate(self, *_: Any, **__: Any) -> None:
-        if self._average and self._is_training and not self._average.is_shown:
-            if not self._average.is_sound():
-                return
-            warn(
-                "this evaluation was of the last iterate, and not of the average. Put "
-                "AverageCallback after the callback that asks for it, or evaluate within "
-                "`with callback.average.applied()`"
+        call = _call_of_trainer("resume_from_checkpoint")
+        if call is None:
+            raise RuntimeError(
+                "AverageCallback works only in the train() of a transformers.Trainer"
             )
+        trainer, model = call["self"], given["model"]
+        saved = None
+        if folder := call["resume_from_checkpoint"]:
+            found = _read(Path(folder, _FILE))
+            # A run without us leaves the file of an earlier one in a folder that it overwrites.
+            saved = found if found and _resuming.is_of(found, model) else None
+        self._begin(model, [given["optimizer"]], state.max_steps, state.global_step, saved)
+        if saved:
+            _resuming.give_last_iterate(saved, model)
+        handler = trainer.callback_handler
+        self._attach(handler, call_event=partial(self._call_event, trainer, handler.call_event))
+        self._attach(
+            trainer,
+            evaluate=partial(self._with_average, trainer.evaluate),
+            predict=partial(self._with_average, trainer.predict),
+            save_model=partial(self._with_average, trainer.save_model),
+            _save_checkpoint=partial(self._save_checkpoint, trainer, trainer._save_checkpoint),
+            _load_best_model=partial(self._load_best_model, trainer._load_best_model),
+        )
 
-    def on_save(
-        self, args: TrainingArguments, state: TrainerState, control: TrainerControl, **_: Any
+    def _with_average(self, method: Callable[..., Any], *given: Any, **keywords: Any) -> Any:
+        if not self._average:
+            return method(*given, **keywords)
+        with self._average.shown():
+            return method(*given, **keywords)
+
+    def _call_event(
+        self, trainer: Any, call: Callable[..., Any], event: str, *given: Any, **keywords: Any
+    ) -> Any:
+        """Comes before every callback, wherever ours stands among them."""
+        average = self._average
+        if not average or event == "on_prediction_step":
+            return call(event, *given, **keywords)
+        if event == "on_step_begin":
+            average.begin_step()
+        elif event == "on_train_begin":
+            # The last run ended in an exception, and this callback may have been removed since.
+            self._let_go()
+        elif event == "on_train_end":
+            self._finish(trainer)
+        elif average.is_shown or event in ("on_evaluate", "on_save"):
+            with average.offered():
+                return call(event, *given, **keywords)
+        return call(event, *given, **keywords)
+
+    def _save_checkpoint(
+        self, trainer: Any, save: Callable[..., None], model: object, trial: object, **keywords: Any
     ) -> None:
-        if not self._average or args.save_only_model:
-            return
-        checkpoint = self._average.checkpoint()
-        if checkpoint and args.should_save:
-            file = _checkpoint(self._run, state) / _FILE
+        # Ours comes first, so that it is there when the folder is pushed or uploaded.
+        args, state = trainer.args, {}
+        if self._average and not args.save_only_model:
+            state = self._average.checkpoint(args.should_save)
+        name = f"{PREFIX_CHECKPOINT_DIR}-{trainer.state.global_step}"
+        file = Path(trainer._get_output_dir(trial), name, _FILE)
+        if state:
+            file.parent.mkdir(parents=True, exist_ok=True)
             # A run that is killed here leaves no half of a file under the name that is resumed.
             unfinished = file.with_suffix(".part")
-            torch.save(checkpoint, unfinished)
+            torch.save(state, unfinished)
             os.replace(unfinished, file)
+        elif args.should_save:
+            file.unlink(missing_ok=True)
+        del state
+        self._with_average(save, model, trial, **keywords)
 
-    def on_train_end(
-        self, args: TrainingArguments, state: TrainerState, control: TrainerControl, **_: Any
-    ) -> None:
-        self._is_training = False
+    def _load_best_model(self, load: Callable[[], None]) -> None:
         if self._average:
-            self._average.remove()
-            if not (args.load_best_model_at_end and state.best_model_checkpoint):
-                self._average.show()
+            self._average.keep_last_iterate()
+        load()
+
+    def _finish(self, trainer: Any) -> None:
+        self._detach()
+        judge = None if trainer.eval_dataset is None else partial(_score, trainer)
+        if self._average and (logs := self._average.finish(partial(_run_batches, trainer), judge)):
+            trainer.log(logs)
+            # Programs read the summary of the run from the end of the history.
+            history = trainer.state.log_history
+            history[-2:] = reversed(history[-2:])

@@ -1,8 +1,6 @@
-import warnings
-
 import pytest
 import torch
-from networks import assert_near, assert_same, defined, network, sgd, snapshot, train
+from networks import assert_near, assert_same, defined, network, sgd, snapshot, train, weights_of
 from torch import nn
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 from torch.profiler import ProfilerActivity, profile
@@ -84,26 +82,47 @@ def test_a_long_tail_is_a_plain_mean_of_seven_eighths_or_more(window, every):
     assert len(mean.state_dict()["means"][f"tail:{window}"]) == 8
 
 
-def drifting(mean, model, steps):
-    for step in range(1, steps + 1):
-        model.weight.data.fill_(1 + step * 2.0**-23)
+def wandering(steps):
+    """Weights near 1 that drift, with a noise of 1e-3."""
+    random = torch.Generator().manual_seed(0)
+    noise = torch.randn(steps + 1, 16, generator=random) / 1000
+    return 1 + noise + torch.linspace(0, 2e-3, steps + 1)[:, None]
+
+
+def feed(mean, model, iterates):
+    for iterate in iterates:
+        model.weight.data.copy_(iterate)
         mean.update()
-    return mean.weights["weight"].item()
 
 
-def test_a_mean_that_f32_cannot_move_warns_once_and_its_advice_works():
-    steps = 120_000
-    exact = 1 + steps / 2 * 2.0**-23
-    model = counter(dtype=torch.float32)
-    with pytest.warns(UserWarning, match="every=100 or dtype=torch.float64") as warned:
-        drifting(Average(model, "uniform"), model, steps)
-    assert len(warned) == 1 and warned[0].filename == __file__
-    for options, tolerance in ({"every": 100}, 1e-5), ({"dtype": torch.float64}, 1e-13):
-        model.weight.data.fill_(1)
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            found = drifting(Average(model, "uniform", **options), model, steps)
-        assert found == pytest.approx(exact, abs=tolerance)
+def test_a_long_average_in_f32_stays_right():
+    iterates, model = wandering(300_000), counter(16, torch.float32)
+    model.weight.data.copy_(iterates[0])
+    averagings = ["uniform", "polynomial:17", "ema:0.99999", "from:100000", "tail:300001"]
+    means = Average(model, averagings)
+    feed(means, model, iterates[1:])
+    for averaging in averagings:
+        weights = torch.tensor(weights_of(averaging, 300_000)).double()
+        with means.applied(averaging):
+            error = model.weight - weights @ iterates.double() / weights.sum()
+        # A thousandth of the noise.
+        assert error.abs().max() < 1e-6, averaging
+
+
+def test_a_long_average_resumes_to_the_same_bits_and_needs_only_its_means():
+    iterates, model = wandering(12_000), counter(16, torch.float32)
+    whole, first, exact, near = (Average(model, "uniform") for _ in range(4))
+    feed(first, model, iterates[:10_000])
+    feed(whole, model, iterates)
+    state = first.state_dict()
+    exact.load_state_dict(state)
+    state.pop("exact")
+    near.load_state_dict(state)
+    for mean in (exact, near):
+        feed(mean, model, iterates[10_000:])
+    assert_same(exact.weights, whole.weights)
+    assert_near(near.weights, whole.weights, 3e-7)
+    assert_same(exact.module.state_dict(), whole.weights)
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])

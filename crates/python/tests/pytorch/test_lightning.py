@@ -1,3 +1,5 @@
+import copy
+
 import lightning
 import pytest
 import pytorch_lightning
@@ -15,6 +17,8 @@ def module_of(library, seed=0):
         def __init__(self):
             super().__init__()
             self.net = network(seed)
+            # Frozen, it keeps the average of its statistics at the end.
+            self.net[1].eval()
             self.iterates = [snapshot(self)]
             self.validated = []
 
@@ -53,6 +57,12 @@ def fit(module, *callbacks, library=lightning, epochs=3, accumulated=2, **option
     return trainer
 
 
+def judge(state):
+    module = module_of(lightning)
+    module.load_state_dict(state)
+    return module.net.eval()
+
+
 def saver(folder, **options):
     return lightning.pytorch.callbacks.ModelCheckpoint(folder, "{step}", save_top_k=-1, **options)
 
@@ -64,9 +74,13 @@ def test_it_validates_and_ends_with_the_average_and_leaves_the_training_alone(li
     fit(module, callback, library=library)
     assert callback.average.count == 12
     assert_same(module.iterates[-1], plain.iterates[-1])
-    for step, validated in zip((4, 8, 12), module.validated, strict=True):
+    for step, validated in zip((4, 8, 12), module.validated[:3], strict=True):
         assert_near(validated, defined("from:3", plain.iterates[: step + 1]))
-    assert_same(module.state_dict(), module.validated[-1])
+    losses = [float(loss_of(judge(each), 99).detach()) for each in module.validated[3:]]
+    assert list(callback.average.scores.values()) == pytest.approx(losses)
+    assert_same(module.validated[3], module.validated[2])
+    assert_same(module.validated[4], plain.iterates[-1])
+    assert_same(module.state_dict(), module.validated[3 + (losses[1] < losses[0])])
     with callback.average.applied("none"):
         assert_same(module.state_dict(), plain.iterates[-1])
 
@@ -76,7 +90,6 @@ def test_a_checkpoints_model_is_the_average(tmp_path, options):
     module = module_of(lightning)
     fit(module, AverageCallback("uniform"), saver(tmp_path, **options))
     saved = torch.load(tmp_path / "step=8.ckpt", weights_only=True)["state_dict"]
-    # A checkpoint by steps is taken before the next batch changes BatchNorm.
     assert_near(saved, defined("uniform", module.iterates[:9]))
 
 
@@ -109,7 +122,7 @@ def test_it_follows_optimizers_that_start_late_or_are_replaced():
 
     module.on_train_epoch_start = replace
     fit(module, callback)
-    assert_near(module.state_dict(), defined("uniform", module.iterates))
+    assert_near(callback.average.weights, defined("uniform", module.iterates))
 
     def step_the_first_alone(rows, *_):
         module.manual_backward(torch.nn.functional.mse_loss(module.net(rows[0]), rows[1]))
@@ -121,4 +134,100 @@ def test_it_follows_optimizers_that_start_late_or_are_replaced():
     module.configure_optimizers = lambda: [sgd(module.net[0]), sgd(module.net[3])]
     module.training_step = step_the_first_alone
     fit(module, callback, accumulated=1)
-    assert_near(module.state_dict(), defined("uniform", module.iterates))
+    assert_near(callback.average.weights, defined("uniform", module.iterates))
+
+
+def test_its_own_hooks_save_the_average_and_keep_what_they_set(tmp_path):
+    module = module_of(lightning)
+    module.register_buffer("stage", torch.tensor(0))
+    module.on_validation_epoch_end = lambda: module.stage.add_(1)
+    module.on_save_checkpoint = lambda saved: saved.update(copy=module.net.state_dict())
+    module.on_validation_end = lambda: torch.save(
+        module.state_dict(), tmp_path / f"{module.stage}.pt"
+    )
+    fit(module, AverageCallback("uniform"), saver(tmp_path))
+    assert module.stage == 3
+    validated = module.validated[1] | {"stage": torch.tensor(2)}
+    assert_same(torch.load(tmp_path / "2.pt"), validated)
+    saved = torch.load(tmp_path / "step=8.ckpt")["copy"]
+    assert_same(saved, {name: validated[f"net.{name}"] for name in saved})
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:.*(workers|eval mode)")
+def test_an_entry_that_is_overwritten_in_validation_stays_so():
+    module = module_of(lightning)
+    module.on_validation_batch_end = lambda *_: module.net[3].bias.data[1].fill_(7)
+    starts = []
+    module.on_train_epoch_end = lambda: starts.append(
+        (module.net[3].bias.clone(), module.iterates[-1])
+    )
+    with pytest.warns(UserWarning, match="net.3.bias was overwritten"):
+        fit(module, AverageCallback("uniform"))
+    for bias, iterate in starts:
+        assert bias.tolist() == [iterate["net.3.bias"][0], 7, iterate["net.3.bias"][2]]
+
+
+def test_a_checkpoint_on_an_exception_is_the_average(tmp_path):
+    class Failing(lightning.Callback):
+        def on_train_epoch_start(self, trainer, _):
+            1 / (2 - trainer.current_epoch)
+
+    module = module_of(lightning)
+    on_exception = lightning.pytorch.callbacks.OnExceptionCheckpoint(tmp_path)
+    with pytest.raises(ZeroDivisionError):
+        fit(module, on_exception, Failing(), AverageCallback("uniform"))
+    assert_same(torch.load(on_exception.ckpt_path)["state_dict"], module.validated[-1])
+
+
+def test_a_search_for_the_rate_midway_leaves_no_trace(tmp_path, monkeypatch):
+    class Finder(lightning.pytorch.callbacks.LearningRateFinder):
+        def on_fit_start(self, *_):
+            pass
+
+        def on_train_epoch_start(self, trainer, module):
+            if trainer.current_epoch == 1:
+                before = snapshot(module), callback.average.state_dict()
+                self.lr_find(trainer, module)
+                assert_same(module.state_dict(), before[0])
+                assert_same(callback.average.state_dict()["means"], before[1]["means"])
+                searches.append(callback.average.count)
+
+    monkeypatch.chdir(tmp_path)
+    callback, searches = AverageCallback("uniform"), []
+    fit(module_of(lightning), Finder(num_training_steps=15, update_attr=False), callback)
+    assert searches == [4]
+
+
+@pytest.mark.parametrize("is_automatic", [True, False])
+def test_it_ends_with_fresh_statistics(is_automatic):
+    def step_by_hand(rows, *_):
+        module.optimizers().zero_grad()
+        module.manual_backward(torch.nn.functional.mse_loss(module.net(rows[0]), rows[1]))
+        module.optimizers().step()
+
+    module, callback = module_of(lightning), AverageCallback("tail:8")
+    module.train()
+    module.validation_step = lambda _: None
+    if not is_automatic:
+        module.automatic_optimization, module.training_step = False, step_by_hand
+    trainer = fit(module, callback, accumulated=1)
+    assert trainer.global_step == callback.average.count == 24
+    assert_same(module.state_dict(), callback.average.weights)
+    expected = copy.deepcopy(module.net)
+    torch.optim.swa_utils.update_bn([batch(step) for step in range(8)], expected)
+    assert_same(
+        dict(list(module.net[1].named_buffers())[:2]), dict(list(expected[1].named_buffers())[:2])
+    )
+
+
+def test_a_pruned_run_resumes_from_its_last_iterate(tmp_path):
+    module, resumed = module_of(lightning), module_of(lightning, 1)
+    pruning = lightning.pytorch.callbacks.ModelPruning(
+        "l1_unstructured", [(module.net[3], "weight")], use_lottery_ticket_hypothesis=False
+    )
+    fit(module, pruning, AverageCallback("uniform"), saver(tmp_path))
+    starts = []
+    resumed.on_train_start = lambda: starts.append(snapshot(resumed))
+    fit(resumed, AverageCallback("uniform"), ckpt_path=tmp_path / "step=8.ckpt")
+    kept = module.iterates[9]["net.3.weight_mask"]
+    assert torch.equal(starts[0]["net.3.weight"], module.iterates[8]["net.3.weight_orig"] * kept)

@@ -96,17 +96,21 @@ class Buffered(nn.Module):
         return (self.module(inputs) + self.bar).softmax(1)
 
 
-def test_buffers_that_are_replaced_whole_or_infinite():
+def test_buffers_are_the_live_models():
     model = Buffered()
+    model.register_buffer("threshold", torch.tensor(torch.nan))
     optimizer = sgd(model)
     mean = Average(model, "uniform", optimizer=optimizer)
     history = [snapshot(model), *train(model, optimizer, range(6))]
-    assert_near(mean.weights, defined("uniform", history))
-    with torch.inference_mode(), mean.applied():
+    assert stored(mean) == ["module.weight", "module.bias"]
+    with mean.applied():
         model(batch(0)[0])
-    assert_same(model.state_dict(), history[-1])
-    history += train(model, optimizer, range(6, 9))
-    assert_near(mean.weights, defined("uniform", history))
+    assert model.calls == 7
+    model.threshold.fill_(2.5)
+    live = snapshot(model)
+    mean.copy_to(model)
+    weights = {name: value for name, value in defined("uniform", history).items() if "." in name}
+    assert_near(model.state_dict(), live | weights)
 
 
 def test_a_model_that_changes_its_type_keeps_its_history():
@@ -182,14 +186,91 @@ def test_batch_norm_is_refreshed_as_by_pytorch_for_each_averaging():
             assert torch.equal(model[1].running_var, other[1].running_var)
 
 
-def test_an_average_that_saw_no_step_warns_before_it_undoes_the_training():
+def test_an_average_without_an_iterate_never_undoes_the_training():
     model = network()
     optimizer = sgd(model)
     forgotten, rare = Average(model), Average(model, optimizer=optimizer, every=100)
+    last = train(model, optimizer, range(3))[-1]
+    with pytest.raises(RuntimeError, match="has seen no step.*call update"):
+        forgotten.copy_to(model)
+    with pytest.warns(UserWarning, match="every=100") as warned:
+        rare.copy_to(model)
+    assert warned[0].filename == __file__
+    assert_same(model.state_dict(), last)
+
+
+def test_a_model_with_nothing_to_average_is_refused():
+    with pytest.raises(ValueError, match="no weight to average"):
+        Average(network().requires_grad_(False)).update()
+
+
+def test_a_weight_that_is_frozen_again_before_its_step_is_trained():
+    model = network().requires_grad_(False)
+    optimizer = sgd(model)
+    mean = Average(model, "uniform", optimizer=optimizer)
+    history = [snapshot(model)]
+    for step in range(5):
+        optimizer.zero_grad()
+        loss_of(model.requires_grad_(True), step).backward()
+        model.requires_grad_(False)
+        optimizer.step()
+        history.append(snapshot(model))
+    assert_near(mean.weights, defined("uniform", history))
+
+
+@pytest.mark.skipif(not hasattr(torch.jit, "script"), reason="this PyTorch has no TorchScript")
+@pytest.mark.filterwarnings("ignore:.*torch.jit")
+def test_a_scripted_model_has_its_statistics_averaged():
+    model = torch.jit.script(network())
+    optimizer = sgd(model)
+    mean = Average(model, "uniform", optimizer=optimizer)
+    history = [snapshot(model), *train(model, optimizer, range(5))]
+    assert_near(mean.weights, defined("uniform", history))
+
+
+@pytest.mark.parametrize("norm", [nn.utils.spectral_norm, nn.utils.parametrizations.spectral_norm])
+def test_a_spectral_norm_is_that_of_the_average(norm):
+    torch.manual_seed(0)
+    model = nn.Sequential(norm(nn.Linear(5, 4)), nn.Tanh(), nn.Linear(4, 3))
+    optimizer = sgd(model)
+    mean = Average(model, "uniform", optimizer=optimizer)
+    history = [snapshot(model), *train(model, optimizer, range(40))]
+    name = next(name for name in history[0] if "orig" in name)
+    weight = defined("uniform", history)[name].float()
+    expected = weight / torch.linalg.matrix_norm(weight, 2)
+    other = nn.Sequential(norm(nn.Linear(5, 4)), nn.Tanh(), nn.Linear(4, 3))
+    other.load_state_dict(mean.weights)
+    with mean.applied():
+        for each in (model, other, mean.module):
+            each.eval()(batch(0)[0])
+            torch.testing.assert_close(each[0].weight, expected, atol=1e-4, rtol=0)
+    assert_same(model.state_dict(), history[-1])
+
+
+def test_weights_that_are_pruned_by_hand_stay_zero_and_resume_so():
+    model, optimizer, mean, history = trained()
+    kept = torch.arange(40).view(8, 5) % 3 == 0
+    history += train(model, optimizer, range(5), lambda: model[0].weight.data.mul_(kept))
+    expected = defined("uniform", history)
+    expected["0.weight"] *= kept
+    assert_near(mean.weights, expected)
+    assert not mean.module[0].weight[~kept].any()
+    other = network(1)
+    resumed = Average(other, "uniform")
+    resumed.load_state_dict(mean.state_dict())
+    # Its own zeros, such as BatchNorm's first bias, are not the run's.
+    other[1].num_batches_tracked.fill_(15)
+    assert_same(resumed.weights, mean.weights)
+
+
+def test_a_pruned_attribute_follows_the_average_and_comes_back():
+    model, optimizer, mean, _ = trained()
+    prune.l1_unstructured(model[0], "weight", 0.5)
     train(model, optimizer, range(3))
-    for mean, advice in (forgotten, "call update"), (rare, "every=100"):
-        with pytest.warns(UserWarning, match=advice) as warned, mean.applied():
-            assert warned[0].filename == __file__
+    own = model[0].weight
+    with mean.applied():
+        assert torch.equal(model[0].weight, model[0].weight_orig * model[0].weight_mask)
+    assert model[0].weight is own
 
 
 def test_pruned_weights_stay_zero():

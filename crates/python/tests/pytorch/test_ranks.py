@@ -61,10 +61,13 @@ def follow(kind, folder, rank):
     assert_near(whole(mean.weights), defined("uniform", history))
 
     def resumed(state):
-        other = Average(wrapped(kind, 1), AVERAGINGS)
+        fresh = wrapped(kind, 1)
+        next(each for each in fresh.buffers() if not each.is_floating_point()).fill_(8)
+        other = Average(fresh, AVERAGINGS)
         other.load_state_dict(state)
         return other
 
+    assert bool(mean.checkpoint(is_saver=rank == 0)) == (rank == 0)
     torch.save(mean.state_dict(), folder / f"{rank}.pt")
     dist.barrier()
     states = [torch.load(folder / f"{each}.pt", weights_only=True) for each in (rank, 1 - rank)]
@@ -73,6 +76,8 @@ def follow(kind, folder, rank):
         with pytest.raises(ValueError, match="another rank's shard"):
             resumed(states[1])
         assert_same(whole(resumed(mean.checkpoint()).weights), whole(mean.weights))
+        with pytest.raises(ValueError, match="sharded model cannot be copied"):
+            _ = mean.module
         dcp.save(mean.state_dict(), checkpoint_id=folder / "shared")
         state = Average(wrapped(kind, 1), AVERAGINGS).state_dict()
         dcp.load(state, checkpoint_id=folder / "shared")

@@ -150,3 +150,25 @@ def test_zero_3_is_refused():
     model[0].weight.ds_id = 0
     with pytest.raises(ValueError, match="ZeRO-3.*FSDP2"):
         Average(model)
+
+
+def test_format_1_with_an_archive_opens_and_goes_on():
+    """It has x_k = (k, -k) for k up to 10,000."""
+    model = nn.Linear(2, 1, bias=False)
+    mean = Average(model, "uniform")
+    file = Path(__file__).parents[1] / "fixtures/torch-average-v1-exact.pt"
+    mean.load_state_dict(torch.load(file, weights_only=True))
+    model.weight.data = torch.tensor([[10_001.0, -10_001.0]])
+    mean.update()
+    assert_near(mean.weights, {"weight": torch.tensor([[5000.5, -5000.5]])}, 1e-7)
+
+
+def test_the_buffers_that_a_state_of_0_2_0_has_stay_the_models_own():
+    model, optimizer, mean = run()
+    model.register_buffer("level", torch.zeros(2))
+    train(model, optimizer, range(5))
+    state, expected = mean.state_dict(), mean.weights
+    for slot in (slot for slots in state["means"].values() for slot in slots):
+        slot["level"] = torch.ones(2)
+    mean.load_state_dict(state)
+    assert_same(mean.weights, expected)

@@ -1,4 +1,6 @@
 import shutil
+import signal
+import time
 
 import pytest
 import torch
@@ -46,7 +48,11 @@ def test_it_evaluates_saves_and_ends_with_the_average_and_leaves_the_training_al
     trainer = trainer_of(tmp_path, history, callback)
     trainer.train()
     assert_same(history.iterates[-1], plain.iterates[-1])
-    assert_near(trainer.model.state_dict(), defined("from:3", plain.iterates))
+    scores = callback.average.scores
+    has_won = scores["from:25%"] <= scores["none"]
+    assert_near(
+        trainer.model.state_dict(), defined("from:3" if has_won else "none", plain.iterates)
+    )
     with callback.average.applied("none"):
         assert_same(trainer.model.state_dict(), plain.iterates[-1])
 
@@ -95,13 +101,85 @@ def test_the_best_model_is_the_average_that_was_best(tmp_path, strategy):
         assert_same(trainer.model.state_dict(), history.iterates[-1])
 
 
-def test_an_evaluation_that_it_could_not_foresee_is_a_warning(tmp_path):
-    class Asking(TrainerCallback):
-        def on_step_end(self, args, state, control, **_):
-            control.should_evaluate = True
+def test_a_file_of_another_run_is_not_resumed_and_a_damaged_one_is_named(tmp_path):
+    trainer_of(tmp_path, AverageCallback(), seed=1).train()
+    plain, resumed = History(), History()
+    trainer_of(tmp_path, plain).train()
+    folder = tmp_path / "checkpoint-8"
+    with pytest.warns(UserWarning, match="without a saved average of these weights"):
+        trainer_of(tmp_path / "resumed", resumed, AverageCallback()).train(str(folder))
+    assert_same(resumed.iterates[-1], plain.iterates[-1])
+    (folder / "ahb_average.pt").write_bytes((folder / "ahb_average.pt").read_bytes()[:999])
+    with pytest.raises(ValueError, match="ahb_average.pt is damaged"):
+        trainer_of(tmp_path / "resumed", AverageCallback()).train(str(folder))
 
-    with pytest.warns(UserWarning, match="was of the last iterate"):
-        trainer_of(tmp_path, AverageCallback(), Asking(), max_steps=2).train()
+
+def test_a_checkpoint_on_preemption_or_after_an_exception_is_the_average(tmp_path):
+    class Interrupting(History):
+        def on_step_end(self, args, state, control, **_):
+            if state.global_step == 5:
+                signal.raise_signal(signal.SIGTERM)
+                time.sleep(0.1)
+
+    history = Interrupting()
+    options = {"eval_strategy": "no", "save_strategy": "no"}
+    trainer = trainer_of(
+        tmp_path, history, AverageCallback("uniform"), enable_jit_checkpoint=True, **options
+    )
+    jit = next(each for each in trainer.callback_handler.callbacks if hasattr(each, "jit_manager"))
+    jit.jit_manager.kill_wait = 0
+    trainer.train()
+    (folder,) = tmp_path.glob("checkpoint-*")
+    saved = GPT2LMHeadModel.from_pretrained(folder).state_dict()
+    assert_near(saved, defined("uniform", history.iterates[:6]))
+    whole, resumed = History(), History()
+    trainer_of(tmp_path / "whole", whole, **options).train()
+    trainer_of(tmp_path / "on", resumed, AverageCallback("uniform"), **options).train(str(folder))
+    assert_same(resumed.iterates[-1], whole.iterates[-1])
+
+    class Failing(TrainerCallback):
+        def on_step_end(self, args, state, control, **_):
+            1 / (5 - state.global_step)
+
+    failed = trainer_of(tmp_path / "failed", Failing(), AverageCallback("uniform"), **options)
+    with pytest.raises(ZeroDivisionError):
+        failed.train()
+    failed.save_model()
+    assert_same(GPT2LMHeadModel.from_pretrained(tmp_path / "failed").state_dict(), saved)
+    assert_same(failed.model.state_dict(), whole.iterates[5])
+
+
+def test_an_uploader_before_ours_finds_whole_checkpoints_and_the_final_model(tmp_path):
+    class Uploader(TrainerCallback):
+        def on_save(self, args, state, control, **_):
+            assert (tmp_path / f"checkpoint-{state.global_step}/ahb_average.pt").exists()
+
+        def on_train_end(self, *_, model, **__):
+            self.final = snapshot(model)
+
+    uploader, callback = Uploader(), AverageCallback("uniform")
+    trainer = trainer_of(tmp_path, uploader, eval_strategy="no")
+    trainer.eval_dataset = None
+    trainer.add_callback(callback)
+    trainer.train()
+    assert_same(uploader.final, callback.average.weights)
+    assert not {"evaluate", "save_model", "_save_checkpoint"} & vars(trainer).keys()
+
+
+@pytest.mark.parametrize("has_data", [True, False])
+def test_an_ema_that_is_too_slow_gives_way_to_the_last_iterate(tmp_path, has_data, recwarn):
+    history = History()
+    trainer = trainer_of(tmp_path, history, AverageCallback("ema:0.9999"), eval_strategy="no")
+    trainer.eval_dataset = ROWS[:40] if has_data else None
+    trainer.train()
+    assert_same(trainer.model.state_dict(), history.iterates[-1])
+    *_, scores, summary = [{}, *trainer.state.log_history]
+    assert "train_loss" in summary
+    if has_data:
+        assert scores["eval_loss_last_iterate"] == trainer.evaluate()["eval_loss"]
+        assert scores["eval_loss_average"] > scores["eval_loss_last_iterate"]
+    else:
+        assert any("100% of the average ema:0.9999" in str(each.message) for each in recwarn)
 
 
 def test_a_run_that_diverges_still_ends_with_its_best_checkpoint(tmp_path):

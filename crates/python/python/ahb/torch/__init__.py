@@ -7,5 +7,6 @@ from .._messages import needing
 
 with needing("torch"):
     from ._average import Average
+    from ._checkpoints import average_checkpoints
 
-__all__ = ["Average"]
+__all__ = ["Average", "average_checkpoints"]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NoReturn, SupportsFloat
 
 import torch
@@ -13,15 +14,14 @@ from .._arguments import whole
 from .._messages import warn
 from . import _batch_norm, _state, _steps
 from ._averagings import LAST_ITERATE, Averagings
-from ._blend import Move
-from ._loan import Loan, require_unmerged, write
-from ._shards import is_sharded, local, part_for, spread
+from ._loan import require_unmerged, write
+from ._shards import is_sharded, part_for, spread
 from ._store import Store, lasting
 from ._survey import Survey
+from ._teacher import Teacher
+from ._track import Track
 
 DEFAULT = "polynomial:17"
-# At this share, rounding to f32 swallows the whole move of a mean within 0.3% of its weight.
-_LEAST_F32_SHARE = 2e-5
 
 
 def least_type(dtype: torch.dtype | None) -> torch.dtype:
@@ -34,7 +34,7 @@ def least_type(dtype: torch.dtype | None) -> torch.dtype:
 
 
 class Average:
-    """A running average of a model's weights. The model as it stands is x₀.
+    """A running average of a model's weights. x₀ is what its first step starts from.
 
     `averaging` is "polynomial:17", which needs no tuning, or "ema:0.999", "tail:500", "from:1000",
     "from:75%" (of `iterations`), "uniform" or "geometric:1.001". Lengths count the optimizer's
@@ -68,61 +68,57 @@ class Average:
         dtype: torch.dtype | None = None,
         device: torch.device | str | int | None = None,
     ) -> None:
-        self._every = whole("every", every, least=1)
+        every = whole("every", every, least=1)
         length = None if iterations is None else whole("iterations", iterations)
-        self._averagings = Averagings(averaging, length)
+        averagings = Averagings(averaging, length)
         place = None if device is None else torch.device(device)
-        self._store = Store(model, self._averagings.slot_count, least_type(dtype), place)
-        self._count = 0
-        self._averaged = 0
-        self._has_warned_of_rounding = False
+        self._store = Store(model, averagings.slot_count, least_type(dtype), place)
+        self._track = Track(self._store, averagings, every)
         self._scores: dict[str, float] = {}
-        #: While the model has an average, its own values.
-        self._own: Loan | None = None
         self._open_blocks = 0
-        self._hooks: _steps.Hooks | None = None
-        self._averagings.warn_of_length()
-        self._lookout = _steps.Lookout(self._store)
-        self._has_stopped = False
-        self._has_last_iterate = True
+        self._teacher: Teacher | None = None
+        averagings.warn_of_length()
         if optimizer is not None:
             self.follow(optimizer)
 
     @property
+    def _averagings(self) -> Averagings:
+        return self._track.averagings
+
+    @property
     def count(self) -> int:
-        """The optimizer's steps so far."""
-        return self._count
+        """The optimizer's steps since the average began."""
+        return self._track.count
 
     @torch.compiler.disable
     def update(self) -> None:
         """Count one step of the optimizer, and take the model's weights as its iterate."""
-        self._require_own_weights()
-        if self._hooks:
+        self._track.require_steppable()
+        if self._track.steps.is_following:
             warn("update() does nothing here: this Average already follows its optimizer's steps")
         else:
-            self._step()
+            self._track.update()
 
     def follow(self, optimizer: Optimizer) -> None:
         """Follow this optimizer's steps from now on, in place of any other's."""
-        inner = _steps.innermost(optimizer)
-        _steps.require_training([inner], self._store)
-        self.remove()
-        self._hooks = _steps.Hooks(inner, self._require_own_weights, self._step)
-        self._has_stopped = False
+        family = _steps.family_of(optimizer)
+        if not any(hasattr(type(member).step, "hooked") for member in family):
+            raise TypeError(
+                "optimizer must be one torch.optim.Optimizer, or wrap one, but it is a "
+                f"{type(optimizer).__name__}. Of several, give the one that steps last. Or give "
+                "none, and call update() after each step"
+            )
+        self._track.catch_up()
+        _steps.require_training(family, self._store.survey)
+        self._track.give_way_to(family)
+        self._track.steps.follow(family)
 
     def remove(self) -> None:
         """Stop following the optimizer. The average stays, and `update` goes on with it."""
-        if self._hooks:
-            self._hooks.remove()
-        self._hooks = None
-        self._has_stopped = True
-
-    def _require_own_weights(self) -> None:
-        if self._own:
-            raise RuntimeError(
-                "the model has the averaged weights, and training must go on from its own. Step "
-                "and update outside `with average.applied()`"
-            )
+        self._track.catch_up()
+        self._track.find_zeros()
+        self._track.steps.follow([])
+        self._track.steps.has_stopped = True
 
     def _require_outside(self, action: str) -> None:
         if self._open_blocks:
@@ -130,36 +126,10 @@ class Average:
                 f"call {action} outside `with average.applied()`, whose end would undo it"
             )
 
-    def _step(self) -> None:
-        self._lookout.note_count()
-        self._has_stopped = False
-        self._has_last_iterate = True
-        if (self._count + 1) % self._every:
-            self._count += 1
-            return
-        self._store.follow(is_after_step=True)
-        self._count += 1
-        moves = self._averagings.advance(self._count - self._averaged)
-        self._averaged = self._count
-        self._store.move(moves)
-        self._warn_of_rounding(moves)
-
-    def _warn_of_rounding(self, moves: list[Move]) -> None:
-        small = [move for move in moves if move[1] < _LEAST_F32_SHARE]
-        if not small or self._has_warned_of_rounding:
-            return
-        self._has_warned_of_rounding = True
-        if any(slots[0].real.dtype == torch.float32 for slots in self._store.means.values()):
-            slot, share = small[0]
-            warn(
-                f"at step {self._count}, {self._averagings.owner(slot)} moves by {share:.1e} of "
-                "the way to the weights, and rounding to f32 swallows such small moves. Give "
-                f"every={100 * self._every} or dtype=torch.float64; a saved state loads with either"
-            )
-
     def _parts(self, name: str) -> Iterator[tuple[str, Tensor]]:
-        """This rank's values of an averaging, where they may differ from the model's."""
-        self._store.follow()
+        """This rank's values of an averaging, once they are known to be fit for use."""
+        track = self._track
+        track.catch_up()
         require_unmerged(self._store.model)
         if self._store.departed:
             warn(
@@ -167,56 +137,36 @@ class Average:
                 "average with it. Call copy_to before you merge adapters or remove layers"
             )
         if name == LAST_ITERATE:
-            if not (self._own or self._has_last_iterate):
+            if not (track.own or track.has_last_iterate):
                 warn('copy_to has replaced the last iterate, so "none" is now that average')
-            own = self._own.parts if self._own else {}
-            return ((key, part) for key, part in own.items() if key in self._store.survey.tensors)
-        if self._lookout.is_left_behind and not self._has_stopped:
+            return track.parts(name)
+        track.require_all_steps()
+        if track.count and not track.averaged:
             warn(
-                f"the average lacks the model's last {self._lookout.uncounted} steps. Give a new "
-                "optimizer to average.follow(optimizer), or call update() after each step"
+                f"this is the last iterate: the average takes its first after every={track.every} "
+                f"steps, and there have been {track.count}"
             )
-        mixture = self._averagings.mixture(name)
-        self._store.require_finite(name, [slot for slot, _ in mixture])
-        return self._store.mixed(mixture)
-
-    def _warn_if_stuck_at_start(self, name: str) -> None:
-        """Putting x₀ into a trained model is seldom what was meant."""
-        if self._averaged or name == LAST_ITERATE or self._own or self._lookout.is_left_behind:
-            return
-        if self._count:
-            warn(
-                f"the average is still the model's first weights: it takes an iterate after "
-                f"every={self._every} steps, and there have been {self._count}"
-            )
-            return
-        survey = self._store.survey
-        for key, slots in self._store.means.items():
-            if key in survey.buffers or slots[0].is_meta:
-                continue
-            weight = local(survey.tensors[key])
-            if not weight.equal(slots[0].to(weight)):
-                warn(
-                    "the model has changed, but the average has seen no step and is still its "
-                    "first weights. Make the Average after any weights are loaded, and give it "
-                    "the `optimizer` or call update() after each step"
-                )
-                return
+        self._store.require_finite(name, [slot for slot, _ in self._averagings.mixture(name)])
+        track.find_zeros()
+        return track.parts(name)
 
     @property
     def weights(self) -> dict[str, Any]:
         """The default average by name, as in `model.state_dict()` but without any wrapper's prefix.
 
-        They are new tensors in the average's type, except that a frozen weight is the model's own.
+        They are new tensors in the average's type. What is not averaged is the model's own.
         """
         values = self._values(self._averagings.find(None))
         survey = self._store.survey
+        # They may be on their way into the model, by other means than `load_state_dict`.
+        self._track.loads.note_stop(self._store.weights, self._track.own_parts())
+        entries = self._store.model.state_dict(keep_vars=True)
         return {
             survey.plain_name(key): values.get(
                 survey.first_name(key, value) or "",
                 value.detach() if isinstance(value, Tensor) else value,
             )
-            for key, value in self._store.model.state_dict(keep_vars=True).items()
+            for key, value in entries.items()
         }
 
     @lasting()
@@ -225,34 +175,27 @@ class Average:
         tensors = self._store.survey.tensors
         return {key: spread(part.clone(), tensors[key]) for key, part in parts}
 
-    def _lend(self, name: str) -> Loan:
-        """Put an averaging into the model, and return what it had."""
-        parts = self._parts(name)
-        self._warn_if_stuck_at_start(name)
-        loan = Loan(self._store)
-        try:
-            write(self._store.survey, parts)
-        except BaseException:
-            loan.give_back()
-            raise
-        self._own = self._own or loan
-        return loan
+    @property
+    def module(self) -> nn.Module:
+        """A module of the model's build that has the default average whenever it is called.
 
-    def _take_back(self, loan: Loan) -> None:
-        loan.give_back()
-        if self._own is loan:
-            self._own = None
+        It is in eval mode and needs no gradients. It is made at first use, and shares the
+        average's memory where it can.
+        """
+        self._teacher = self._teacher or Teacher(self._track, self._parts, self)
+        self._teacher.refresh()
+        return self._teacher.module
 
     @contextmanager
     def applied(self, averaging: str | None = None) -> Iterator[nn.Module]:
         """Within the block the model has the averaged weights, and after it its own bits again."""
-        loan = self._lend(self._averagings.find(averaging))
+        loan = self._track.lend(self._parts(self._averagings.find(averaging)))
         self._open_blocks += 1
         try:
             yield self._store.model
         finally:
             self._open_blocks -= 1
-            self._take_back(loan)
+            self._track.take_back(loan)
 
     def copy_to(self, model: nn.Module, averaging: str | None = None) -> None:
         """Give the averaged weights for good to this model, or to another of the same build."""
@@ -262,16 +205,16 @@ class Average:
         source = self._store.survey
         if difference := source.difference(target.shapes(), "the given model"):
             raise ValueError(f"the average does not fit this model: {difference}")
-        is_own = all(target.tensors.get(key) is value for key, value in source.tensors.items())
-        self._warn_if_stuck_at_start(name)
-        if is_own:
+        if all(target.tensors.get(key) is value for key, value in source.tensors.items()):
             self._require_outside("copy_to")
-            write(source, parts)
-            self._has_last_iterate &= name == LAST_ITERATE or bool(self._own)
+            self._track.stop(self._store.weights)
+            write(model, source, parts)
+            is_kept = name == LAST_ITERATE or self._track.own or not self._store.means
+            self._track.has_last_iterate &= bool(is_kept)
             return
         values = source.tensors | {key: spread(part, source.tensors[key]) for key, part in parts}
         pairs = ((key, values[source.first_names[key]]) for key in target.tensors)
-        write(target, ((key, part_for(target.tensors[key], value)) for key, value in pairs))
+        write(model, target, ((key, part_for(target.tensors[key], value)) for key, value in pairs))
 
     def best(self, evaluate: Callable[[nn.Module], SupportsFloat]) -> str:
         """The averaging with the lowest `evaluate(model)`; "none" is the last iterate.
@@ -307,26 +250,34 @@ class Average:
         names = [name for name in map(self._averagings.find, names) if name != LAST_ITERATE]
         if isinstance(batches, Tensor | Mapping):
             raise TypeError("batches must be a loader or a list of batches. For one, give [batch]")
-        if not _batch_norm.layers_of(self._store.model):
+        model = self._store.model
+        if not (layers := _batch_norm.layers_of(model)):
             return
         if len(names) > 1 and isinstance(batches, Iterator):
             batches = list(batches)
-        measured = {name: self._statistics(name, batches) for name in names}
-        for name, statistics in measured.items():
-            for key, value in statistics.items():
-                for slot in self._averagings.slots[name]:
-                    self._store.means[key][slot].copy_(value)
+        run = partial(_batch_norm.run, model, batches)
+        self._refresh(names, partial(_batch_norm.measure, model, layers, run))
 
-    def _statistics(self, name: str, batches: Iterable[Any]) -> dict[str, Tensor]:
-        with self.applied(name) as model:
-            measured = set(map(id, _batch_norm.measure(model, batches)))
-            tensors = self._store.survey.tensors
-            keys = (key for key in self._store.means if id(tensors[key]) in measured)
-            statistics = {key: local(tensors[key]).clone() for key in keys}
-        for key, value in statistics.items():
+    def _refresh(self, names: list[str], measure: Callable[[], dict[int, Tensor]]) -> None:
+        measured = {}
+        for name in names:
+            with self.applied(name):
+                measured[name] = measure()
+        tensors = self._store.survey.tensors
+        statistics = {
+            name: {
+                key: found[id(tensors[key])]
+                for key in self._store.statistics
+                if id(tensors[key]) in found
+            }
+            for name, found in measured.items()
+        }
+        for key, value in (pair for values in statistics.values() for pair in values.items()):
             if not value.isfinite().all():
                 raise ValueError(f"these batches give {key} a NaN or an infinity")
-        return statistics
+        for name, values in statistics.items():
+            self._store.overwrite(values, self._averagings.slots[name])
+        self._track.on_change()
 
     def state_dict(self) -> dict[str, Any]:
         """A copy of the state in plain tensors and numbers, which loads with `weights_only=True`.
@@ -339,28 +290,23 @@ class Average:
 
     @lasting()
     def _packed(self, copy: Callable[[Tensor], Tensor]) -> dict[str, Any]:
-        self._store.follow()
         self._require_finite()
-        return _state.packed(self._store, self._averagings, self._count, self._averaged, copy)
+        self._track.find_zeros()
+        return _state.packed(self._track, copy)
 
     def _require_finite(self) -> None:
+        self._track.catch_up()
         for name, slots in self._averagings.slots.items():
             self._store.require_finite(name, slots)
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
         """Go on from a saved state, to the same bits. One that is refused changes nothing."""
         self._require_outside("load_state_dict")
-        self._store.follow()
-        found = _state.unpacked(state, self._store.survey, self._averagings)
-        averagings = self._averagings.after(found.averaged)
-        self._store.replace(found.means, found.copies)
-        self._lookout.uncounted = 0
-        self._averagings = averagings
-        self._count = found.count
-        self._averaged = found.averaged
+        self._track.catch_up()
+        self._track.resume(_state.unpacked(state, self._store.survey, self._averagings))
 
     def __repr__(self) -> str:
-        return f"<Average {', '.join(self._averagings.spellings.values())} of {self._count} steps>"
+        return f"<Average {', '.join(self._averagings.spellings.values())} of {self.count} steps>"
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("an Average belongs to its model, and is saved by its state_dict()")

@@ -30,6 +30,7 @@ class Averagings:
                 self._shares[shares.name] = shares
                 self.slots[shares.name] = range(self.slot_count, self.slot_count + shares.slots)
                 self.slot_count += shares.slots
+        self._starts = [1.0] * self.slot_count
 
     def warn_of_length(self) -> None:
         for shares in self._shares.values():
@@ -54,17 +55,24 @@ class Averagings:
 
     def advance(self, steps: int) -> list[Move]:
         """The moves towards an iterate that stands for this many steps."""
-        return [
+        moves = [
             (self.slots[name][slot], share)
             for name, shares in self._shares.items()
             for slot, share in shares.advance(steps)
         ]
+        for slot, share in moves:
+            self._starts[slot] *= 1 - share
+        return moves
 
     def mixture(self, name: str) -> list[Move]:
         return [(self.slots[name][slot], share) for slot, share in self._shares[name].mixture()]
 
-    def owner(self, slot: int) -> str:
-        return next(self.spellings[name] for name, slots in self.slots.items() if slot in slots)
+    def start_weight(self, name: str) -> float:
+        """The weight that x₀ still has in this average."""
+        weight = 0.0
+        for slot, share in self.mixture(name):
+            weight += share * (self._starts[slot] - weight)
+        return weight
 
 
 def _name(given: object) -> str:

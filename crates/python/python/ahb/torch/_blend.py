@@ -23,6 +23,17 @@ _SMALLEST_BATCH = 1024
 _CACHED_BATCH = 2**18
 
 
+def converted(
+    tensor: Tensor, device: torch.device, dtype: torch.dtype, copy: bool = False
+) -> Tensor:
+    """`tensor.to`, but f64 is made and unmade on the host, since MPS has none."""
+    if tensor.is_mps and device.type != "mps":
+        tensor = tensor.cpu()
+    elif device.type == "mps":
+        tensor = tensor.to(dtype)
+    return tensor.to(device, dtype, copy=copy)
+
+
 @dataclass(frozen=True)
 class _Piece:
     """A weight or a part of it, and the same entries of each of its means."""
@@ -65,7 +76,7 @@ class _Batch:
         weights = self._weights or [piece.entries() for piece in self._pieces]
         if self._needs_converting:
             like = self._slots[0][0]
-            weights = [weight.to(like.device, like.dtype) for weight in weights]
+            weights = [converted(weight, like.device, like.dtype) for weight in weights]
         for slot, share in moves:
             if share == 1:
                 # Unlike a move all the way, a copy forgets a NaN.
@@ -105,4 +116,5 @@ class Blend:
 
     def move(self, moves: Sequence[Move]) -> None:
         for batch in self._batches:
-            batch.move(moves)
+            with torch.no_grad():
+                batch.move(moves)

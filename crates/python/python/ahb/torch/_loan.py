@@ -1,24 +1,33 @@
 """Writing other values into a model, and giving it its own back."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor, nn
 
+from .._messages import warn
+from ._blend import converted
+from ._derived import hooked_weights, set_hooked_weights
 from ._shards import local
 from ._store import Store, lasting
 from ._survey import Survey, reshard
 
 
-def write(survey: Survey, parts: Iterable[tuple[str, Tensor]]) -> None:
-    """In place, since optimizers, DDP and compiled graphs refer to the tensors' memory."""
+def copy_into(tensor: Tensor, part: Tensor) -> None:
+    """In place, since optimizers, DDP and compiled graphs refer to the tensor's memory."""
+    target = local(tensor)
+    with torch.inference_mode(tensor.is_inference()):
+        target.copy_(part.to(target.dtype) if target.is_mps else part)
+
+
+def write(model: nn.Module, survey: Survey, parts: Iterable[tuple[str, Tensor]]) -> None:
     for name, part in parts:
-        tensor = survey.tensors[name]
-        target = local(tensor)
-        with torch.inference_mode(tensor.is_inference()):
-            target.copy_(part)
+        copy_into(survey.tensors[name], part)
     # Within one autocast block, PyTorch would go on using its casts of the former weights.
     torch.clear_autocast_cache()
+    with torch.no_grad():
+        set_hooked_weights(model)
 
 
 def _merged_adapters(model: nn.Module) -> list[nn.Module]:
@@ -34,32 +43,104 @@ def require_unmerged(model: nn.Module) -> None:
         )
 
 
+@dataclass
+class _Item:
+    name: str
+    own: Tensor
+    #: Pruning may rename a weight, and `Module.to` replaces a buffer. So the one is known by its
+    #: object, and the other by its place.
+    weight: Tensor | None
+    place: tuple[nn.Module, str]
+    lent: Tensor | None = None
+
+    @property
+    def tensor(self) -> Tensor:
+        return getattr(*self.place) if self.weight is None else self.weight
+
+
 class Loan:
-    """The model's own values of every tensor that an average replaces."""
+    """The model's own values of every tensor that an average replaces.
+
+    With `keeps_edits`, an entry that somebody overwrites in the meantime stays as written.
+    """
 
     @lasting()
-    def __init__(self, store: Store) -> None:
-        self._model = store.model
-        self._survey = store.survey
-        devices = {name: slots[0].device for name, slots in store.means.items()}
-        self.parts = {
-            name: local(store.survey.tensors[name]).to(devices.get(name), copy=True)
-            for name in (*store.means, *store.copies)
-        }
+    def __init__(self, store: Store, keeps_edits: bool = False) -> None:
+        self.keeps_edits = keeps_edits
+        self._store = store
+        survey = store.survey
+        self._items = {}
+        # A pass in training mode moves the counters together with the statistics.
+        for name in (*store.lent, *survey.counters):
+            tensor = survey.tensors[name]
+            device = store.means[name][0].device if name in store.means else tensor.device
+            weight = None if name in survey.buffers else tensor
+            own = local(tensor).to(device, copy=True)
+            self._items[name] = _Item(name, own, weight, survey.places[name])
+        self._own_hooked = self._lent_hooked = self._hooked()
+
+    def _hooked(self) -> dict[tuple[nn.Module, str], Tensor]:
+        return {place: getattr(*place) for place in hooked_weights(self._store.model)}
+
+    @property
+    def parts(self) -> dict[str, Tensor]:
+        """By the names that they have now."""
+        survey = self._store.survey
+        named = (
+            (item.name if item.weight is None else survey.weight_name(item.weight), item.own)
+            for item in self._items.values()
+        )
+        return {name: own for name, own in named if name and name in survey.tensors}
+
+    def lend(self, parts: Iterable[tuple[str, Tensor]]) -> None:
+        def noted(name: str, part: Tensor) -> tuple[str, Tensor]:
+            if self.keeps_edits and name in self._store.means:
+                self._items[name].lent = part
+            return name, part
+
+        try:
+            write(self._store.model, self._store.survey, (noted(*pair) for pair in parts))
+        except BaseException:
+            self.keeps_edits = False
+            self.give_back()
+            raise
+        self._lent_hooked = self._hooked()
+
+    def memory(self) -> set[int]:
+        """The addresses of the storages that hold what was lent."""
+        return {local(item.tensor).untyped_storage().data_ptr() for item in self._items.values()}
 
     def give_back(self) -> None:
-        reshard(self._model)
+        model = self._store.model
+        reshard(model)
         # Unmerged later, they would take another product out than they put in.
-        for layer in _merged_adapters(self._model):
+        for layer in _merged_adapters(model):
             getattr(layer, "unmerge", layer.train)()
-        survey = self._survey
-        for name in survey.buffers & self.parts.keys():
-            # A forward pass may have replaced the buffer, or resized it.
-            holder, key = survey.places[name]
-            buffer = survey.tensors[name]
-            if local(buffer).shape != self.parts[name].shape:
-                buffer.data = self.parts[name].to(buffer.device)
-            if holder[key] is not None and holder[key].device != buffer.device:
-                buffer.data = buffer.to(holder[key].device)
-            holder[key] = buffer
-        write(survey, self.parts.items())
+        items = self._items.values()
+        # A tensor that has been resized is somebody's new one.
+        fitting = [item for item in items if local(item.tensor).shape == item.own.shape]
+        edited = [item.name for item in fitting if self.keeps_edits and _keep_edits(item)]
+        for item in fitting:
+            copy_into(item.tensor, item.own)
+        torch.clear_autocast_cache()
+        for place, compute in hooked_weights(model).items():
+            # Pruning reads these between passes. So they move on only if a pass has moved them.
+            is_untouched = getattr(*place) is self._lent_hooked.get(place) and not edited
+            setattr(*place, self._own_hooked[place] if is_untouched else compute())
+        if weights := [name for name in edited if self._items[name].weight is not None]:
+            warn(
+                f"{weights[0]} was overwritten while the model had the average, and training goes "
+                "on from what was written. Compute an edit from the weights outside an evaluation"
+            )
+
+
+@lasting()
+def _keep_edits(item: _Item) -> bool:
+    if item.lent is None:
+        return False
+    present = local(item.tensor).to(item.own.device)
+    is_edited = present != converted(item.lent, present.device, item.own.dtype).to(present.dtype)
+    if not is_edited.any():
+        return False
+    item.own = torch.where(is_edited, present, item.own)
+    return True

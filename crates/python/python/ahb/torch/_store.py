@@ -1,26 +1,29 @@
 """The means of a model's tensors, kept in step with a model that changes."""
 
-from collections.abc import Iterator, Sequence
+import cmath
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from operator import attrgetter
+from itertools import repeat
+from operator import attrgetter, is_not
 
 import torch
 from torch import Tensor, nn
 
 from .._messages import warn
-from ._blend import Blend, Move
+from ._archive import Archive
+from ._blend import Blend, Move, converted
+from ._derived import spectral_norms
 from ._shards import local
 from ._survey import Survey
 
-# A larger buffer that cannot be averaged is a mask or a quantised weight, and is taken as frozen.
-_LARGEST_COPY = 2**16
 _AVERAGED_TYPES = {
     *(torch.float16, torch.bfloat16, torch.float32, torch.float64),
     *(torch.complex64, torch.complex128),
 }
 
 _form = attrgetter("dtype", "device", "shape")
-_is_trained = attrgetter("requires_grad")
+_gradient = attrgetter("grad")
+_requires_grad = attrgetter("requires_grad")
 
 
 @contextmanager
@@ -30,20 +33,20 @@ def lasting() -> Iterator[None]:
         yield
 
 
-def _is_mask(name: str) -> bool:
-    """An average would blur its zeros and ones, and a copy would undo the latest pruning."""
-    return "mask" in name.rpartition(".")[2].split("_")
+def is_finite(tensor: Tensor) -> bool:
+    # A sum takes one pass and no memory. Only one that overflows needs a second look.
+    return tensor.is_meta or cmath.isfinite(tensor.sum().item()) or bool(tensor.isfinite().all())
 
 
-def _has_infinities(buffer: Tensor) -> bool:
-    """They are meant, and an average would turn them into NaN."""
-    return not buffer.is_meta and bool(buffer.isinf().any())
+def _is_trained(weight: Tensor) -> bool:
+    # Some loops freeze a weight between its backward pass and its step, as StyleGAN's does.
+    return weight.requires_grad or weight.grad is not None
 
 
 class Store:
-    """For each tensor that can change, its slots in `means`, or else its last value in `copies`.
+    """The slots of each trained weight and each running statistic, with this rank's parts.
 
-    Both have this rank's parts. A tensor that is in neither is its own average.
+    Any other tensor belongs to the live model.
     """
 
     def __init__(
@@ -52,22 +55,34 @@ class Store:
         self.model = model
         self.survey = Survey(model)
         self.means: dict[str, list[Tensor]] = {}
-        self.copies: dict[str, Tensor] = {}
+        self.archive = Archive()
         #: The averaged weights that have left the model since its last step.
         self.departed: list[str] = []
+        #: It rises whenever the survey or the means are other objects.
+        self.layout = 0
+        self.slot_count = slots
         self._addresses: list[int] = []
-        self._slots = slots
         self._dtype = dtype
         self._device = device
         self._adopt(self.survey)
 
-    def has_thawed(self) -> bool:
-        return any(map(_is_trained, self._frozen_weights))
+    def thaw(self) -> None:
+        """A frozen weight is not stored, so its value must be taken before its first step."""
+        gradients = map(_gradient, self._frozen_weights)
+        if self._has_thawed() or any(map(is_not, gradients, repeat(None))):
+            self._adopt(Survey(self.model))
 
-    def follow(self, is_after_step: bool = False) -> None:
-        """Catch up with weights that were unfrozen, moved, replaced, added or removed."""
+    def _has_thawed(self) -> bool:
+        return any(map(_requires_grad, self._frozen_weights))
+
+    def follow(self, is_after_step: bool = False, is_in_step: bool = False) -> None:
+        """Catch up with weights that were unfrozen, moved, replaced, added or removed.
+
+        A step need not know of the buffers that belong to the live model.
+        """
         # With most weights frozen, this check is most of an update's time.
-        if self.survey.is_current() and self._have_their_forms() and not self.has_thawed():
+        is_current = self.survey.is_current(with_buffers=not is_in_step)
+        if is_current and self._have_their_forms() and not self._has_thawed():
             return
         survey = Survey(self.model)
         losses = self._lost_histories(survey) if is_after_step else []
@@ -85,7 +100,7 @@ class Store:
         addresses = list(map(Tensor.data_ptr, self._plain_weights))
         asked = self._others if addresses == self._addresses else self._forms
         self._addresses = addresses
-        return all(_form(tensor) == form for tensor, form in asked)
+        return not asked or all(_form(tensor) == form for tensor, form in asked)
 
     def _lost_histories(self, survey: Survey) -> list[str]:
         """The weights whose earlier values can no longer count."""
@@ -109,67 +124,81 @@ class Store:
         self.departed += (
             name for name in weights if not survey.has_weight(self.survey.tensors[name])
         )
+
+        def history(name: str, means: Mapping[str, Tensor]) -> Tensor | None:
+            former = former_names.get(id(survey.tensors[name]), name)
+            mean = means.get(former)
+            if mean is None or mean.is_meta or mean.shape != local(survey.tensors[name]).shape:
+                return None
+            mask = self.survey.tensors.get(f"{name}_mask")
+            if mask is not None and former == f"{name}_orig":
+                # `prune.remove` has made the zeros part of the weight.
+                return mean * local(mask).to(mean.device)
+            return mean
+
+        slots = [self.slot(index) for index in range(self.slot_count)]
         means: dict[str, list[Tensor]] = {}
-        copies: dict[str, Tensor] = {}
         for name, tensor in survey.tensors.items():
-            is_buffer = name in survey.buffers
-            history = self._history(name, former_names.get(id(tensor), name))
-            if not (self._slots and (history or is_buffer or tensor.requires_grad)):
-                continue
-            if (
-                tensor.layout != torch.strided
-                or tensor.is_quantized
-                or (is_buffer and _is_mask(name))
-            ):
+            if not slots or tensor.layout != torch.strided or tensor.dtype not in _AVERAGED_TYPES:
                 continue
             part = local(tensor)
-            is_float = part.dtype in _AVERAGED_TYPES
-            if is_float and history and history[0].shape == part.shape and not history[0].is_meta:
-                means[name] = [self._placed(mean, part) for mean in history]
-            elif is_float and not (is_buffer and (name in self.copies or _has_infinities(part))):
-                means[name] = [self._placed(part, part, copy=True) for _ in range(self._slots)]
-            elif part.numel() <= _LARGEST_COPY:
-                last = self.copies.get(name)
-                is_usable = last is not None and last.shape == part.shape and not last.is_meta
-                copies[name] = (last if last is not None and is_usable else part).to(
-                    part, copy=True
-                )
-        self._index(survey, means, copies)
+            found = [mean for slot in slots if (mean := history(name, slot)) is not None]
+            if found:
+                means[name] = [self._placed(mean, part) for mean in found]
+            elif name in survey.statistics or (name not in survey.buffers and _is_trained(tensor)):
+                means[name] = [self._placed(part, part, copy=True) for _ in slots]
+        self.archive.carry_over(means, history)
+        self._index(survey, means)
 
-    def _history(self, name: str, former_name: str) -> list[Tensor] | None:
-        history = self.means.get(former_name)
-        mask = self.survey.tensors.get(f"{name}_mask")
-        if history and mask is not None and former_name == f"{name}_orig":
-            # `prune.remove` has made the zeros part of the weight.
-            return [mean * local(mask).to(mean) for mean in history]
-        return history
+    def slot(self, index: int) -> dict[str, Tensor]:
+        return {name: slots[index] for name, slots in self.means.items()}
 
     def _placed(self, mean: Tensor, weight: Tensor, copy: bool = False) -> Tensor:
         """On its device, and as wide as was asked, as the weight is and as it has been."""
-        dtype = torch.promote_types(torch.promote_types(mean.dtype, weight.dtype), self._dtype)
-        return mean.to(self._device or weight.device, dtype, copy=copy)
+        device = self._device or weight.device
+        if device.type != "mps":
+            dtype = torch.promote_types(torch.promote_types(mean.dtype, weight.dtype), self._dtype)
+        elif self._dtype == torch.float32:
+            dtype = torch.promote_types(weight.dtype, self._dtype)
+        else:
+            raise ValueError(
+                "MPS has no torch.float64. Leave out dtype, which a long run does not need, or "
+                'give device="cpu"'
+            )
+        return converted(mean, device, dtype, copy)
 
     @lasting()
-    def replace(self, means: dict[str, list[Tensor]], copies: dict[str, Tensor]) -> None:
+    def replace(self, means: dict[str, list[Tensor]], archive: Archive) -> None:
         """Take copies of these. A weight that they lack joins before it next changes."""
         tensors = self.survey.tensors
-        self._index(
-            self.survey,
-            {
-                name: [self._placed(mean, tensors[name], copy=True) for mean in slots]
-                for name, slots in means.items()
-            },
-            {name: last.to(local(tensors[name]), copy=True) for name, last in copies.items()},
-        )
+        placed = {
+            name: [self._placed(mean, tensors[name], copy=True) for mean in slots]
+            for name, slots in means.items()
+        }
+        self.archive = archive
+        self._index(self.survey, placed)
 
-    def _index(
-        self, survey: Survey, means: dict[str, list[Tensor]], copies: dict[str, Tensor]
-    ) -> None:
+    def release(self) -> None:
+        """Keep no average from now on."""
+        self.slot_count = 0
+        self.replace({}, Archive())
+
+    def _index(self, survey: Survey, means: dict[str, list[Tensor]]) -> None:
         """Work out once what every update needs."""
         tensors = survey.tensors
-        self.survey, self.means, self.copies = survey, means, copies
-        forms = {name: (tensors[name], _form(tensors[name])) for name in (*means, *copies)}
-        plain = {name for name in means if type(tensors[name]) is nn.Parameter}
+        self.survey, self.means = survey, means
+        self.layout += 1
+        self.weights = [name for name in means if name not in survey.buffers]
+        self.statistics = [name for name in means if name in survey.buffers]
+        self.spectral_norms = [
+            norm for norm in spectral_norms(survey) if not means.keys().isdisjoint(norm.sources)
+        ]
+        vectors = [name for norm in self.spectral_norms for name in (norm.u, norm.v)]
+        #: The names of all that an average replaces in the model.
+        self.lent = [*means, *vectors]
+        self.layers = {survey.places[name][0] for name in self.statistics}
+        forms = {name: (tensors[name], _form(tensors[name])) for name in means}
+        plain = {name for name in means if type(tensors[name]) in (nn.Parameter, Tensor)}
         self._forms = list(forms.values())
         self._others = [pair for name, pair in forms.items() if name not in plain]
         self._plain_weights = [tensors[name] for name in plain]
@@ -177,32 +206,42 @@ class Store:
         self._frozen_versions = {
             name: 0 if tensor.is_inference() else tensor._version
             for name, tensor in tensors.items()
-            if self._slots and name not in means and name not in survey.buffers
+            if self.slot_count and name not in means and name not in survey.buffers
         }
         self._frozen_weights = [tensors[name] for name in self._frozen_versions]
-        self._blend = Blend([(tensors[name], slots) for name, slots in means.items()])
-        self._copy = Blend([(tensors[name], [last]) for name, last in copies.items()])
+        self._weights = Blend([(tensors[name], means[name]) for name in self.weights])
+        self._statistics = Blend([(tensors[name], means[name]) for name in self.statistics])
 
-    def move(self, moves: Sequence[Move]) -> None:
-        """Move these slots towards the model."""
+    def move_weights(self, moves: Sequence[Move]) -> None:
         self.departed.clear()
-        with torch.no_grad():
-            self._blend.move(moves)
-            self._copy.move([(0, 1)])
+        self._weights.move(moves)
+
+    def move_statistics(self, moves: Sequence[Move]) -> None:
+        self._statistics.move(moves)
+
+    @lasting()
+    def overwrite(self, values: Mapping[str, Tensor], slots: Iterable[int] | None = None) -> None:
+        """As if the model had always had these values."""
+        for slot in range(self.slot_count) if slots is None else slots:
+            for name, value in values.items():
+                self.means[name][slot].copy_(value)
+                self.archive.overwrite(name, slot, value)
 
     def require_finite(self, averaging: str, slots: Sequence[int]) -> None:
-        for name, means in self.means.items():
-            if not all(means[slot].is_meta or means[slot].isfinite().all() for slot in slots):
-                raise ValueError(
-                    f"the average {averaging} has a NaN or an infinity in {name}, as the model had "
-                    "at some step. Load a state from before that step, or begin a new Average"
-                )
+        archived = [self.archive.slots[slot].means for slot in slots if slot in self.archive.slots]
+        for means in (*map(self.slot, slots), *archived):
+            for name, mean in means.items():
+                if not is_finite(mean):
+                    raise ValueError(
+                        f"the average {averaging} has a NaN or an infinity in {name}, as the model "
+                        "had at some step. Load a state from before that step, or begin a new "
+                        "Average"
+                    )
 
-    def mixed(self, mixture: Sequence[Move]) -> Iterator[tuple[str, Tensor]]:
+    def mixed(self, name: str, mixture: Sequence[Move]) -> Tensor:
         """The average that these moves make of the slots. It may be the store's own memory."""
-        for name, means in self.means.items():
-            mean = means[mixture[0][0]]
-            for slot, share in mixture[1:]:
-                mean = mean.lerp(means[slot], share)
-            yield name, mean
-        yield from self.copies.items()
+        means = (self.archive.whole(name, slot, self.means[name][slot]) for slot, _ in mixture)
+        mean = next(means)
+        for other, (_, share) in zip(means, mixture[1:], strict=True):
+            mean = mean.lerp(other, share)
+        return mean

@@ -2,11 +2,12 @@
 
 import gc
 import operator
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from functools import cache
 from typing import Any
 
 from torch import Tensor, nn
+from torch.nn.modules.batchnorm import _NormBase
 
 # By the name of its class, the child of a wrapper that has no place in a weight's name. A user's
 # own child that is called `module` keeps its place.
@@ -38,11 +39,17 @@ def _is_a(module: object, name: str) -> bool:
     return name in _ancestors(kind)
 
 
+def _keeps_statistics(module: nn.Module) -> bool:
+    """BatchNorm and InstanceNorm, of whose classes TorchScript keeps only the names."""
+    scripted = module.original_name if _is_a(module, "ScriptModule") else ""
+    return isinstance(module, _NormBase) or str(scripted).startswith(("BatchNorm", "InstanceNorm"))
+
+
 def _wrapped_child(module: nn.Module) -> str | None:
     return next((child for name, child in _WRAPPED.items() if _is_a(module, name)), None)
 
 
-def _joined(path: str, name: str) -> str:
+def joined(path: str, name: str) -> str:
     return f"{path}.{name}" if path else name
 
 
@@ -69,6 +76,25 @@ def _require_usable(name: str, weight: Tensor) -> None:
         raise ValueError(f"{name} is lazy, and has no value yet. Run the model on one batch first")
 
 
+class _Members:
+    """The values of many small dictionaries."""
+
+    def __init__(self, holders: list[Any]) -> None:
+        self._holders = holders
+        # TorchScript's holders are no dictionaries, and hide their members.
+        self._are_visible = all(isinstance(holder, dict) for holder in holders)
+        self._members = gc.get_referents(*holders)
+
+    def are_the_same(self) -> bool:
+        # In one call, four times as fast as by iterators.
+        members = gc.get_referents(*self._holders)
+        return (
+            self._are_visible
+            and len(members) == len(self._members)
+            and all(map(operator.is_, members, self._members))
+        )
+
+
 class Survey:
     """The weights and the buffers that `state_dict` would have, as they are now."""
 
@@ -80,37 +106,45 @@ class Survey:
         self.tensors: dict[str, Tensor] = {}
         #: From every name to that first one. They differ where weights are tied.
         self.first_names: dict[str, str] = {}
-        #: Where the tensor of each name is registered.
-        self.places: dict[str, tuple[dict[str, Any], str]] = {}
+        #: The module that holds the tensor of each name, and its key there.
+        self.places: dict[str, tuple[nn.Module, str]] = {}
+        self.modules: dict[str, nn.Module] = {}
         self.buffers: set[str] = set()
+        #: The buffers that are running statistics of normalisation layers.
+        self.statistics: set[str] = set()
+        #: Those layers' counts of their batches.
+        self.counters: set[str] = set()
         self._names_by_id: dict[int, str] = {}
         self._plain_paths: dict[str, str] = {}
         self._holders: list[Any] = []
+        self._buffer_holders: list[Any] = []
         self._visit(model, "", "")
-        # TorchScript's holders are no dictionaries, and hide their members.
-        self._is_watchable = all(isinstance(holder, dict) for holder in self._holders)
-        self._members = self._present_members()
-
-    def _present_members(self) -> list[object]:
-        # The values of many small dictionaries in one call, four times as fast as by iterators.
-        return gc.get_referents(*self._holders)
+        self._structure, self._buffers = _Members(self._holders), _Members(self._buffer_holders)
 
     def _visit(self, module: nn.Module, path: str, plain_path: str) -> None:
         if _is_a(module, "FullyShardedDataParallel"):
             raise ValueError(_NO_FSDP1)
         self._plain_paths[path] = plain_path
-        self._holders += (module._parameters, module._buffers, module._modules)
+        self.modules[plain_path] = module
+        self._holders += (module._parameters, module._modules)
         for holder in (module._parameters, module._buffers):
             for key, tensor in holder.items():
                 if tensor is not None and key not in module._non_persistent_buffers_set:
-                    name = _joined(plain_path, key)
+                    name = joined(plain_path, key)
                     self._add(name, tensor, is_buffer=holder is module._buffers)
-                    self.places[name] = (holder, key)
+                    self.places[name] = (module, key)
+        if not _keeps_statistics(module):
+            self._buffer_holders.append(module._buffers)
+        else:
+            self._holders.append(module._buffers)
+            names = {joined(plain_path, key) for key in ("running_mean", "running_var")}
+            self.statistics |= names & self.buffers
+            self.counters |= {joined(plain_path, "num_batches_tracked")} & self.buffers
         wrapped = _wrapped_child(module)
         for key, child in module._modules.items():
             if child is not None:
-                plain = plain_path if key == wrapped else _joined(plain_path, key)
-                self._visit(child, _joined(path, key), plain)
+                plain = plain_path if key == wrapped else joined(plain_path, key)
+                self._visit(child, joined(path, key), plain)
 
     def _add(self, name: str, tensor: Tensor, is_buffer: bool) -> None:
         _require_usable(name, tensor)
@@ -121,22 +155,20 @@ class Survey:
         if is_buffer:
             self.buffers.add(name)
 
-    def is_current(self) -> bool:
-        """Whether no module, weight or buffer has been added, removed or replaced."""
-        members = self._present_members()
-        return (
-            self._is_watchable
-            and len(members) == len(self._members)
-            and all(map(operator.is_, members, self._members))
-        )
+    def is_current(self, with_buffers: bool = True) -> bool:
+        """Whether no module, weight, statistic or other buffer has come, gone or been replaced."""
+        return self._structure.are_the_same() and (not with_buffers or self._buffers.are_the_same())
 
     def has_weight(self, tensor: Tensor) -> bool:
         return id(tensor) in self._names_by_id
 
+    def weight_name(self, tensor: Tensor) -> str | None:
+        return self._names_by_id.get(id(tensor))
+
     def plain_name(self, key: str) -> str:
         """A key of the model's `state_dict`, without its wrappers."""
         path, _, last = key.rpartition(".")
-        return _joined(self._plain_paths.get(path, path), last)
+        return joined(self._plain_paths.get(path, path), last)
 
     def first_name(self, key: str, value: object) -> str | None:
         """The name in `tensors` of an entry of the model's `state_dict`."""
@@ -145,10 +177,14 @@ class Survey:
     def shapes(self) -> dict[str, list[int]]:
         return {name: list(self.tensors[first].shape) for name, first in self.first_names.items()}
 
-    def difference(self, shapes: Mapping[str, Iterable[int]], other: str) -> str | None:
+    def difference(
+        self, shapes: Mapping[str, Iterable[int]], other: str, ignored: Container[str] = ()
+    ) -> str | None:
         """How the model differs from `other`, which has these shapes, if it does."""
         own = self.shapes()
         for name in {**own, **shapes}:
+            if name in ignored:
+                continue
             if name not in shapes:
                 return f"{other} has no {name}"
             if name not in own:

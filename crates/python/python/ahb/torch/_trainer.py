@@ -1,23 +1,46 @@
-"""What the callbacks of the two trainers share.
+"""What the callbacks of the two trainers share."""
 
-A trainer's checkpoint has the averaged weights as its model, since those are the ones that were
-evaluated. Beside them lies the average's state, with the last iterate from which training resumes.
-"""
-
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.optim import Optimizer
 
 from .._arguments import whole
 from .._messages import warn
-from . import _state, _steps
+from . import _batch_norm, _steps
 from ._average import DEFAULT, Average, least_type
-from ._averagings import Averagings
-from ._loan import Loan, write
-from ._shards import gathered, is_sharded, spread
+from ._averagings import LAST_ITERATE, Averagings
+from ._hooks import replaced
+from ._intact import intact
+from ._lending import EditWatch, Offer
+from ._loan import Loan, require_unmerged
+from ._shards import gathered, is_sharded, local, spread
+from ._store import lasting
+
+#: BatchNorm is measured on at most this many batches of training.
+MOST_BATCHES = 200
+# With no data to judge it on, an average is given up if x₀ has more than this weight in it.
+_MOST_OF_START = 0.1
+
+#: Evaluates the model as it stands, and gives None if there is nothing to judge it by.
+Judge = Callable[[], "Score | None"]
+
+
+@dataclass(frozen=True)
+class Score:
+    metric: str
+    value: float
+    is_higher_better: bool = False
+
+    @property
+    def loss(self) -> float:
+        loss = -self.value if self.is_higher_better else self.value
+        return math.inf if math.isnan(loss) else loss
 
 
 def _whole_copy(tensor: Tensor) -> Tensor:
@@ -27,66 +50,228 @@ def _whole_copy(tensor: Tensor) -> Tensor:
 class TrainersAverage(Average):
     """An average that goes into the model in one of a trainer's events, and out in another."""
 
-    @property
-    def is_shown(self) -> bool:
-        return self._own is not None
+    _shown: Loan | None = None
+    _offer: Offer | None = None
+    _is_over = False
 
-    def is_sound(self) -> bool:
+    def follow_trainer(self, optimizers: Sequence[object]) -> None:
+        family = [member for each in optimizers for member in _steps.family_of(each)]
+        _steps.require_training(family, self._store.survey)
+        self._track.give_way_to(family)
+        self._track.steps.follow(family, follows_all=True)
+
+    @property
+    def keeps_any(self) -> bool:
+        return bool(self._store.slot_count)
+
+    def begin_step(self) -> None:
+        """All the optimizers' steps from here to the next call are one."""
+        self.hide()
+        self._track.steps.begin_round()
+
+    def _is_sharded(self) -> bool:
+        return any(map(is_sharded, self._store.survey.tensors.values()))
+
+    def _is_usable(self) -> bool:
         """If not, the trainer goes on as it would alone, and may yet load its best model."""
+        self._track.catch_up()
+        if not self._store.means or self._track.has_other_weights():
+            return False
         # One rank alone must not leave the others waiting for its shards.
-        if any(map(is_sharded, self._store.survey.tensors.values())):
+        if self._is_sharded():
             return True
         try:
+            self._track.require_all_steps()
             self._require_finite()
-        except ValueError as error:
+        except (RuntimeError, ValueError) as error:
             warn(f"{error}. Until then the last iterate is evaluated, and no average is saved")
             return False
         return True
 
+    def _default_parts(self) -> Iterator[tuple[str, Tensor]]:
+        require_unmerged(self._store.model)
+        self._track.find_zeros()
+        return self._track.parts(self._averagings.find(None))
+
+    @property
+    def is_shown(self) -> bool:
+        return self._shown is not None
+
     def show(self) -> None:
-        if not self._own and self.is_sound():
-            self._lend(self._averagings.find(None))
+        """Put the average into the model."""
+        self._withdraw()
+        self._lend()
+
+    def _lend(self) -> None:
+        if not (self._track.own or self._is_over) and self._is_usable():
+            self._shown = self._track.lend(self._default_parts(), keeps_edits=True)
 
     def hide(self) -> None:
-        if self._own:
-            self._take_back(self._own)
+        """Give the model its own weights."""
+        self._withdraw()
+        shown, self._shown = self._shown, None
+        if shown:
+            self._track.take_back(shown)
 
-    def watching(
-        self, optimizers: Sequence[object], after: Callable[[], None]
-    ) -> list[_steps.Hooks]:
-        """Hooks that call `after` for each real step, and leave the counting to the caller."""
-        inner = list(map(_steps.innermost, optimizers))
-        _steps.require_training(inner, self._store)
-        return [_steps.Hooks(optimizer, self._require_own_weights, after) for optimizer in inner]
+    def offer(self) -> None:
+        """Give the model its own weights, but keep the average for whoever saves or runs it."""
+        self.hide()
+        if not (self._track.own or self._is_over):
+            self._track.catch_up()
+            self._offer = Offer(self._store.survey, self._entries, self._lend)
 
-    def averaged_entries(self, entries: dict[str, Any]) -> dict[str, Any]:
-        """The model's `state_dict`, whole or sharded, with the averaged values in it."""
-        if not self.is_sound():
-            return entries
-        values = self._values(self._averagings.find(None))
-        survey = self._store.survey
-        # Where a trainer gathers the model, only one rank has entries, but all must help.
-        if not any(isinstance(entry, Tensor) and is_sharded(entry) for entry in entries.values()):
-            values = {name: gathered(value) for name, value in values.items()}
-        for key, entry in entries.items():
-            if (name := survey.first_name(key, entry)) in values:
-                values[name] = entries[key] = values[name].to(entry.device, entry.dtype)
-        return entries
+    def _withdraw(self) -> None:
+        if self._offer:
+            self._offer.withdraw()
+        self._offer = None
 
-    def checkpoint(self) -> dict[str, Any]:
-        """With whole tensors, so every rank must ask, and any number of ranks can resume."""
-        if not self.is_sound():
+    @lasting()
+    def _entries(self) -> dict[str, Tensor]:
+        if self._track.own or not self._is_usable():
             return {}
-        state = self._packed(_whole_copy)
         tensors = self._store.survey.tensors
-        own = (self._own or Loan(self._store)).parts
-        last = {name: _whole_copy(spread(part, tensors[name])) for name, part in own.items()}
-        return {**state, "last_iterate": last}
+        return {
+            name: spread(part.to(local(tensors[name]), copy=True), tensors[name])
+            for name, part in self._default_parts()
+        }
 
-    def resume(self, checkpoint: Mapping[str, Any]) -> None:
-        self.load_state_dict(checkpoint)
-        survey = self._store.survey
-        write(survey, _state.parts(checkpoint.get("last_iterate"), survey).items())
+    def _keep_mode(self) -> Callable[[], None]:
+        return self.show if self._shown else self.offer if self._offer else self.hide
+
+    @contextmanager
+    def shown(self) -> Iterator[None]:
+        restore = self._keep_mode()
+        self.show()
+        try:
+            yield
+        finally:
+            restore()
+
+    @contextmanager
+    def offered(self) -> Iterator[None]:
+        restore = self._keep_mode()
+        self.offer()
+        try:
+            yield
+        finally:
+            restore()
+
+    def lent_memory(self) -> set[int]:
+        return self._shown.memory() if self._shown else set()
+
+    def edit_watch(self) -> EditWatch:
+        return EditWatch(self.lent_memory(), self._step_aside)
+
+    def _step_aside(self) -> None:
+        if self._shown and not self._open_blocks:
+            self.offer()
+
+    def checkpoint(self, is_saver: bool = True) -> dict[str, Any]:
+        """With whole tensors, so that any number of ranks can resume. Every rank must ask."""
+        if not (is_saver or self._is_sharded()) or not self._is_usable():
+            return {}
+        # The other ranks only help to gather.
+        copy = _whole_copy if is_saver else lambda tensor: gathered(tensor).new_empty(0)
+        state = self._packed(copy)
+        tensors = self._store.survey.tensors
+        own = {name: local(tensors[name]) for name in self._store.lent} | self._track.own_parts()
+        last = {name: copy(spread(own[name], tensors[name])) for name in self._store.lent}
+        return {**state, "last_iterate": last} if is_saver else {}
+
+    def resume(self, state: Mapping[str, Any]) -> None:
+        """The model must have the state's last iterate, or get it next."""
+        self.load_state_dict(state)
+        self._track.note_last_iterate()
+
+    def stop_following(self) -> None:
+        """Unlike `remove`, steps that follow make the average unusable."""
+        self.hide()
+        self._track.take()
+        self._track.steps.follow([])
+
+    def keep_last_iterate(self) -> None:
+        """The model is about to get other weights for good."""
+        self.stop_following()
+        self.remove()
+        self._is_over = True
+        self._track.lend(iter(()))
+
+    def finish(self, run_batches: Callable[[], None], judge: Judge | None) -> dict[str, float]:
+        """End with the better of the average and the last iterate. Returns the scores to log."""
+        name = self._averagings.find(None)
+        if self._is_over:
+            return self._judge_loaded(name, judge)
+        self.stop_following()
+        is_usable = self._is_usable() and bool(self._track.averaged)
+        self.remove()
+        self._is_over = True
+        if not is_usable:
+            return {}
+        self._refresh_layers(name, run_batches)
+        with self.applied():
+            scores = self._compare(name, judge)
+        if scores:
+            is_better = scores[0].loss <= scores[1].loss
+        else:
+            start = self._averagings.start_weight(name)
+            is_better = start <= _MOST_OF_START
+            if not is_better:
+                warn(
+                    f"{start:.0%} of the average {name} is still the weights that training began "
+                    "with, so the model keeps its last iterate. Take a faster one, or the default"
+                )
+        if is_better:
+            self._track.lend(self._default_parts())
+        return _logged(scores)
+
+    def _judge_loaded(self, name: str, judge: Judge | None) -> dict[str, float]:
+        """The trainer has loaded its best checkpoint, which is an earlier average."""
+        scores = self._compare(name, judge) if self._store.means else None
+        if scores and scores[1].loss < scores[0].loss:
+            self.copy_to(self._store.model, LAST_ITERATE)
+        return _logged(scores)
+
+    def _compare(self, name: str, judge: Judge | None) -> tuple[Score, Score] | None:
+        """The scores of the model as it stands and of the last iterate, on the same draws."""
+        if judge is None:
+            return None
+        model = self._store.model
+        try:
+            with intact(model):
+                average = judge()
+            if average is None:
+                return None
+            with self.applied(LAST_ITERATE), intact(model):
+                last = judge()
+        except Exception as error:
+            # The user has not asked for this evaluation, and must not lose the run to it.
+            warn(f"the average could not be compared with the last iterate: {error!r}")
+            return None
+        if last is None:
+            return None
+        self._scores = {self._averagings.spellings[name]: average.value, LAST_ITERATE: last.value}
+        return average, last
+
+    def _refresh_layers(self, name: str, run_batches: Callable[[], None]) -> None:
+        model = self._store.model
+        layers = [layer for layer in _batch_norm.layers_of(model) if layer in self._track.measuring]
+        if not layers:
+            return
+        measure = partial(_batch_norm.measure, model, layers, run_batches)
+        try:
+            try:
+                self._refresh([name], measure)
+            except Exception:
+                self._refresh([name], partial(measure, as_in_training=True))
+        except Exception as error:
+            warn(f"BatchNorm keeps the average of its statistics, for want of new ones: {error!r}")
+
+
+def _logged(scores: tuple[Score, Score] | None) -> dict[str, float]:
+    if scores is None:
+        return {}
+    average, last = scores
+    return {f"{average.metric}_average": average.value, f"{last.metric}_last_iterate": last.value}
 
 
 class Callback:
@@ -111,6 +296,8 @@ class Callback:
         self._dtype = dtype
         self._device = device
         self._average: TrainersAverage | None = None
+        #: Undoes what this run has attached to its trainer.
+        self._attached: ExitStack | None = None
 
     @property
     def average(self) -> Average:
@@ -122,40 +309,46 @@ class Callback:
     def _begin(
         self,
         model: nn.Module,
-        optimizer: Optimizer | None,
+        optimizers: Sequence[object],
         planned_steps: int | None,
         steps_taken: int,
-        checkpoint: Mapping[str, Any] | None,
+        state: Mapping[str, Any] | None,
     ) -> None:
         self._let_go()
         average = TrainersAverage(
             model,
             self._averaging,
-            optimizer=optimizer,
             every=self._every,
             iterations=planned_steps if self._iterations is None else self._iterations,
             dtype=self._dtype,
             device=self._device,
         )
-        try:
-            if checkpoint:
-                average.resume(checkpoint)
-            elif steps_taken:
-                warn(
-                    f"training goes on from step {steps_taken} without a saved average, so the "
-                    "average begins here, and counts its steps from here"
-                )
-        except BaseException:
-            average.remove()
-            raise
+        if state:
+            average.resume(state)
+        average.follow_trainer(optimizers)
+        if steps_taken and not state and average.keeps_any:
+            warn(
+                f"training goes on from step {steps_taken} without a saved average of these "
+                "weights, so the average begins here, and counts its steps from here"
+            )
         self._average = average
+
+    def _attach(self, owner: object, **methods: object) -> None:
+        self._attached = self._attached or ExitStack()
+        self._attached.enter_context(replaced(owner, **methods))
+
+    def _detach(self) -> None:
+        if self._attached:
+            self._attached.close()
+        self._attached = None
 
     def _let_go(self) -> None:
         """Forget an earlier run, and leave the model as it is."""
+        self._detach()
         if self._average:
-            self._average.remove()
+            self._average.stop_following()
         self._average = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Trainers pickle their callbacks to start processes, each of which has its own average."""
-        return {**self.__dict__, "_average": None}
+        return {**self.__dict__, "_average": None, "_attached": None}
