@@ -114,6 +114,10 @@ def test_adapters_give_an_adapter(tmp_path):
         PeftModel.from_pretrained(network(), tmp_path / "out").state_dict(),
         defined("uniform", states),
     )
+    config = tmp_path / "0/adapter_config.json"
+    config.write_text(config.read_text().replace('"lora_alpha": 8', '"lora_alpha": 64'))
+    with pytest.raises(ValueError, match="another lora_alpha"):
+        average_checkpoints([tmp_path / "0", tmp_path / "1"])
 
 
 @pytest.mark.parametrize("kind", ["safetensors", "pt"])

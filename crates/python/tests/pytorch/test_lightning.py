@@ -207,7 +207,7 @@ def test_it_ends_with_fresh_statistics(is_automatic):
 
     module, callback = module_of(lightning), AverageCallback("tail:8")
     module.train()
-    module.validation_step = lambda _: None
+    module.validation_step = None
     if not is_automatic:
         module.automatic_optimization, module.training_step = False, step_by_hand
     trainer = fit(module, callback, accumulated=1)
@@ -231,3 +231,14 @@ def test_a_pruned_run_resumes_from_its_last_iterate(tmp_path):
     fit(resumed, AverageCallback("uniform"), ckpt_path=tmp_path / "step=8.ckpt")
     kept = module.iterates[9]["net.3.weight_mask"]
     assert torch.equal(starts[0]["net.3.weight"], module.iterates[8]["net.3.weight_orig"] * kept)
+
+
+def test_without_a_known_metric_the_training_loss_judges_the_validation_data():
+    module, callback = module_of(lightning), AverageCallback("uniform")
+    module.validation_step = lambda _: module.log("skill", 1.0, batch_size=1)
+    fit(module, callback)
+    losses = [
+        loss_of(judge(each), 0).item() for each in (callback.average.weights, module.iterates[-1])
+    ]
+    assert list(callback.average.scores.values()) == pytest.approx(losses)
+    assert loss_of(module.net, 0).item() == min(losses) == losses[1]

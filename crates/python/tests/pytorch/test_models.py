@@ -107,7 +107,8 @@ def test_buffers_are_the_live_models():
         model(batch(0)[0])
     assert model.calls == 7
     model.threshold.fill_(2.5)
-    live = snapshot(model)
+    live, kept = snapshot(model), mean.weights
+    assert kept["calls"] == 7 and kept["calls"].data_ptr() != model.calls.data_ptr()
     mean.copy_to(model)
     weights = {name: value for name, value in defined("uniform", history).items() if "." in name}
     assert_near(model.state_dict(), live | weights)

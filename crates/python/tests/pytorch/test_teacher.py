@@ -1,3 +1,5 @@
+import copy
+
 import pytest
 import torch
 from networks import assert_near, assert_same, batch, defined, network, sgd, snapshot, train
@@ -88,3 +90,35 @@ def test_a_teacher_with_a_nan_is_refused():
         for _ in range(64):
             mean.update()
             teacher(batch(0)[0])
+
+
+def with_teacher(seed):
+    model = torch.nn.Module()
+    model.student = network(seed)
+    optimizer = sgd(model.student)
+    mean = Average(model.student, "ema:0.8", optimizer=optimizer)
+    model.teacher = mean.module
+    return model, optimizer, mean
+
+
+@pytest.mark.parametrize("order", [[0, 1], [0, 1, 2], [2, 1, 0]])
+def test_a_module_that_holds_student_and_teacher_resumes_both(order):
+    first, second = with_teacher(0), with_teacher(1)
+    train(first[0].student, first[1], range(7))
+    for part in order:
+        second[part].load_state_dict(copy.deepcopy(first[part].state_dict()))
+    assert_same(second[0].state_dict(), first[0].state_dict())
+    for model, optimizer, _ in (first, second):
+        train(model.student, optimizer, range(7, 12))
+    assert_same(second[0].state_dict(), first[0].state_dict())
+
+
+@pytest.mark.parametrize("averaging", ["uniform", "tail:3"])
+def test_a_copy_is_current_and_what_passes_no_hook_is_one_step_behind(averaging):
+    model = network()
+    optimizer = sgd(model)
+    teacher = Average(model, averaging, optimizer=optimizer).module
+    history = [snapshot(model), *train(model, optimizer, range(9))]
+    behind = {name: weight.clone() for name, weight in teacher.named_parameters()}
+    assert_near(behind, {name: defined(averaging, history[:-1])[name] for name in behind})
+    assert_near(copy.deepcopy(teacher).state_dict(), defined(averaging, history))

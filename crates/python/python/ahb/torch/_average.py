@@ -154,12 +154,13 @@ class Average:
     def weights(self) -> dict[str, Any]:
         """The default average by name, as in `model.state_dict()` but without any wrapper's prefix.
 
-        They are new tensors in the average's type. What is not averaged is the model's own.
+        They are new tensors in the average's type, except that a frozen weight is the model's own.
         """
         values = self._values(self._averagings.find(None))
         survey = self._store.survey
         # They may be on their way into the model, by other means than `load_state_dict`.
         self._track.loads.note_stop(self._store.weights, self._track.own_parts())
+        values = {name: survey.tensors[name].detach().clone() for name in survey.buffers} | values
         entries = self._store.model.state_dict(keep_vars=True)
         return {
             survey.plain_name(key): values.get(

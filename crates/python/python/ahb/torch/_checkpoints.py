@@ -75,6 +75,9 @@ class _Mean:
         }
 
     def add(self, checkpoint: Checkpoint, share: float) -> None:
+        ours, theirs = self._last.adapter_scale(), checkpoint.adapter_scale()
+        if key := next((key for key in ours if theirs and ours[key] != theirs[key]), None):
+            raise ValueError(f"{checkpoint.path} has another {key} than {self._last.path}")
         found: set[str] = set()
         for file in checkpoint.files:
             found |= self._add_file(file, share)

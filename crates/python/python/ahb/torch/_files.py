@@ -26,6 +26,7 @@ _NOT_COPIED = [
     *("*.safetensors", "*.bin", "*.pt", "*.pth", "*.ckpt", "*.distcp", "*.h5", "*.msgpack"),
     *("*.onnx", "*.gguf", "*.index.json", "trainer_state.json", ".*"),
 ]
+_SCALING = ("lora_alpha", "alpha_pattern", "use_rslora")
 
 
 class _Inert:
@@ -40,13 +41,15 @@ def _unpickled(file: Path) -> dict[str, Any]:
     named = torch.serialization.get_unsafe_globals_in_checkpoint(file) if is_zip else []
     with torch.serialization.safe_globals([(type("Inert", (_Inert,), {}), name) for name in named]):
         saved = torch.load(file, "cpu", weights_only=True, mmap=is_zip)
-    for key in ("state_dict", "model"):
+    for key in ("state_dict", "model", "model_state_dict"):
         if isinstance(saved, Mapping) and isinstance(saved.get(key), Mapping):
             saved = saved[key]
             break
     is_named = isinstance(saved, Mapping) and all(isinstance(name, str) for name in saved)
     if not is_named or not any(map(torch.is_tensor, saved.values())):
-        raise ValueError("it is no state_dict, and has none under `state_dict` or `model`")
+        raise ValueError(
+            "it is no state_dict, and has none under `state_dict`, `model` or `model_state_dict`"
+        )
     for name, value in saved.items():
         if _has_objects(value):
             raise ValueError(f"{name} is a pickled object, and no tensor")
@@ -131,6 +134,15 @@ class Checkpoint:
             f"{self.path} is no model's folder: it has no model.safetensors, nor an adapter or "
             "shards. Give each checkpoint's own folder or file"
         )
+
+    def adapter_scale(self) -> dict[str, object]:
+        """What an adapter's weights are multiplied by follows from these settings."""
+        file = self.path / "adapter_config.json"
+        try:
+            config = json.loads(file.read_bytes()) if file.is_file() else {}
+            return {key: config.get(key) for key in _SCALING} if config else {}
+        except (ValueError, AttributeError) as error:
+            raise ValueError(f"{file} is damaged: {error}") from error
 
     def companions(self) -> list[Path]:
         """What a model's folder needs beside the weights, such as its tokenizer."""

@@ -11,14 +11,17 @@ from torch.utils.hooks import RemovableHandle
 class Hook:
     """A module's hook that returns nothing, and is inert in a copy or a pickle of the module."""
 
-    def __init__(self, call: Callable[..., object]) -> None:
+    def __init__(self, call: Callable[..., object], is_called_by_copies: bool = False) -> None:
         self._call = call
+        self._is_called_by_copies = is_called_by_copies
 
     @torch.compiler.disable
     def __call__(self, *arguments: object) -> None:
         self._call(*arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self._is_called_by_copies:
+            self()
         # It takes any arguments and does nothing, and a pickled model opens without ahb.
         return getattr, (nullcontext(), "__exit__")
 

@@ -4,12 +4,14 @@ Lightning offers neither to a callback. They use its loops with their effects sw
 """
 
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from itertools import islice
 from statistics import fmean
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from ._hooks import ignore, replaced
@@ -20,12 +22,22 @@ def _only_the_closure(closure: Callable[[], object] | None = None, **_: object) 
     return closure and closure()
 
 
+def _loss_in(output: object) -> list[float]:
+    loss = output.get("loss") if isinstance(output, Mapping) else output
+    is_loss = isinstance(loss, Tensor) and loss.is_floating_point() and loss.ndim == 0
+    return [float(loss.detach())] if isinstance(loss, Tensor) and is_loss else []
+
+
 def run_batches(trainer: Any) -> None:
-    """Only `training_step` knows how a batch goes through the module."""
+    _training_losses(trainer, trainer.fit_loop, min(MOST_BATCHES, trainer.num_training_batches))
+
+
+def _training_losses(trainer: Any, loop: Any, count: float) -> list[float]:
+    """On the first batches of a loop's data. Only `training_step` knows how to pass them."""
     module, strategy = trainer.lightning_module, trainer.strategy
-    used = trainer.fit_loop._combined_loader
+    used = loop._combined_loader
     loader = type(used)(used.iterables, used._mode)
-    count = int(min(MOST_BATCHES, trainer.num_training_batches))
+    losses = []
     takes_index = len(inspect.signature(module.training_step).parameters) > 1
     with ExitStack() as muted:
         effects = ("log", "log_dict", "manual_backward", "clip_gradients")
@@ -34,11 +46,12 @@ def run_batches(trainer: Any) -> None:
             muted.enter_context(replaced(optimizer, step=_only_the_closure))
         for config in trainer.lr_scheduler_configs:
             muted.enter_context(replaced(config.scheduler, step=ignore))
-        for batch, index, _ in islice(loader, count):
+        for batch, index, _ in islice(loader, int(count) if math.isfinite(count) else None):
             batch = trainer.precision_plugin.convert_input(batch)
             batch = strategy.batch_to_device(module._on_before_batch_transfer(batch))
             with trainer.precision_plugin.train_step_context():
-                module.training_step(batch, *[index] * takes_index)
+                losses += _loss_in(module.training_step(batch, *[index] * takes_index))
+    return losses
 
 
 def _validate(trainer: Any) -> tuple[dict[str, Any], list[float]]:
@@ -49,9 +62,7 @@ def _validate(trainer: Any) -> tuple[dict[str, Any], list[float]]:
 
     def noted_step(*given: Any, **keywords: Any) -> Any:
         output = step(*given, **keywords)
-        loss = output.get("loss") if isinstance(output, Mapping) else output
-        if isinstance(loss, Tensor) and loss.is_floating_point() and loss.ndim == 0:
-            losses.append(loss.item())
+        losses.extend(_loss_in(output))
         return output
 
     stage, progress = trainer.state.stage, loop.batch_progress.state_dict()
@@ -71,6 +82,16 @@ def _validate(trainer: Any) -> tuple[dict[str, Any], list[float]]:
     return metrics, losses
 
 
+@torch.no_grad()
+def _losses_of_training_step(trainer: Any) -> list[float]:
+    """Nothing says whether another metric should be high or low, but this is minimised."""
+    if not trainer.lightning_module.automatic_optimization:
+        return []
+    trainer.lightning_module.eval()
+    loop = trainer.fit_loop.epoch_loop.val_loop
+    return _training_losses(trainer, loop, sum(loop.max_batches))
+
+
 def score(trainer: Any) -> Score | None:
     """By what the user monitors, or else by a loss that is logged or returned."""
     watchers = [*trainer.checkpoint_callbacks, *trainer.early_stopping_callbacks]
@@ -83,7 +104,7 @@ def score(trainer: Any) -> Score | None:
         # Of `val_loss` and `val_kl_loss`, the shorter is the total.
         name = min(logged, key=len)
         found = Score(name, float(metrics[name]))
-    elif losses:
+    elif losses := losses or _losses_of_training_step(trainer):
         found = Score("val_loss", fmean(losses))
     else:
         found = None

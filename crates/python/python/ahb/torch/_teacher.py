@@ -18,7 +18,7 @@ from ._track import Track
 # A look for NaN and for pruned weights takes longer than an update, and waits for the device. So a
 # teacher that is called at every step has one in this many.
 _STEPS_PER_LOOK = 64
-_ARMED = "ahb"
+_OWN = "_ahb"
 
 
 def _copy(model: nn.Module, left_out: list[object]) -> nn.Module:
@@ -60,10 +60,13 @@ class Teacher:
         self._layout = 0
         self._build(None)
         track.on_change = self._arm
+        track.on_next_step = self._keep_up
 
     @lasting()
     def _build(self, former: nn.Module | None) -> None:
         module = _copy(unwrapped(self._track.store.model), [self._owner, former])
+        # First among its attributes, it brings the weights up to date before they are copied.
+        module.__dict__ = {_OWN: Hook(self.refresh, is_called_by_copies=True), **vars(module)}
         if former is not None:
             # The user holds the former object.
             module.train(former.training)
@@ -73,6 +76,8 @@ class Teacher:
         root, *children = self.module.modules()
         attach(root._forward_pre_hooks, self.refresh)
         attach(root._state_dict_pre_hooks, self._refresh_with_look)
+        attach(root._load_state_dict_pre_hooks, self._before_load)
+        attach(root._load_state_dict_post_hooks, self._after_load)
         for child in children:
             attach(child._state_dict_pre_hooks, self._refresh_if_stale)
         self._children: list[Any] = [child._forward_pre_hooks for child in children]
@@ -89,30 +94,51 @@ class Teacher:
         if not self._is_stale:
             self._is_stale = True
             for hooks in self._children:
-                hooks[_ARMED] = self._wake
-                hooks.move_to_end(_ARMED, last=False)
+                hooks[_OWN] = self._wake
+                hooks.move_to_end(_OWN, last=False)
 
     def _refresh_if_stale(self, *_: object) -> None:
         if self._is_stale:
             self.refresh()
+
+    def _keep_up(self) -> None:
+        """Compiled code and direct reads pass no hook. For them it is at most one step behind."""
+        if self._is_stale:
+            self._refresh(may_look=False)
+
+    @lasting()
+    def _before_load(self, *_: object) -> None:
+        self._refresh(may_look=False)
+        for weight in self._weights:
+            weight.data = weight.clone()
+
+    def _after_load(self, *_: object) -> None:
+        """A saved teacher is the average, unless that has its own state."""
+        own = self._survey.tensors
+        self._track.adopt({name: own[name] for name in self._track.store.means if name in own})
+        self._looked_at = None
 
     def _refresh_with_look(self, *_: object) -> None:
         self._looked_at = None
         self.refresh()
 
     def refresh(self, *_: object) -> None:
+        self._refresh(may_look=True)
+
+    def _refresh(self, may_look: bool) -> None:
         track = self._track
         track.catch_up()
         with lasting():
             if self._layout != track.store.layout or not self._survey.is_current():
                 self._plan()
             period = track.count // _STEPS_PER_LOOK
-            if self._looked_at != period or not track.averaged or track.steps.are_missed:
+            is_due = self._looked_at != period or not track.averaged or track.steps.are_missed
+            if may_look and is_due:
                 self._take(self._checked_parts(self._name))
                 self._looked_at = period
             elif self._is_shared():
                 self._statistics.move([(0, 1)])
-            elif self._is_stale:
+            elif self._is_stale or not self._was_taken:
                 self._take(track.parts(self._name))
             self._copy_buffers()
             if self._has_hooked_weights:
@@ -120,7 +146,7 @@ class Teacher:
         if self._is_stale:
             self._is_stale = False
             for hooks in self._children:
-                hooks.pop(_ARMED, None)
+                hooks.pop(_OWN, None)
             torch.clear_autocast_cache()
 
     def _plan(self) -> None:
@@ -131,6 +157,8 @@ class Teacher:
         self._survey = Survey(self.module)
         self._layout = store.layout
         self._looked_at = None
+        self._was_taken = self._was_plain = False
+        self._weights: list[Tensor] = []
         live, own = store.survey.tensors, self._survey.tensors
         rest = (own.keys() & live.keys()).difference(store.lent)
         self._frozen = [
@@ -150,14 +178,14 @@ class Teacher:
         track.store.archive.keeps_nearby = True
         found = [(name, part) for name, part in parts if name in own]
         for name, part in found:
-            _assign(own[name], part, copy=name in buffers)
+            _assign(own[name], part, copy=name in buffers or not track.averaged)
         for weight, live in self._frozen:
             if weight is not live:
                 _assign(weight, live.detach())
         self._weights = [own[name] for name, _ in found if name not in buffers]
         self._addresses = [part.data_ptr() for name, part in found if name not in buffers]
         self._statistics = Blend([(part, [own[name]]) for name, part in found if name in buffers])
-        self._was_plain = self._is_plain()
+        self._was_taken, self._was_plain = True, self._is_plain()
         self._has_hooked_weights = bool(hooked_weights(self.module))
 
     def _is_plain(self) -> bool:
@@ -167,8 +195,9 @@ class Teacher:
         return is_one_slot and bool(track.averaged) and not (track.zeros or store.spectral_norms)
 
     def _is_shared(self) -> bool:
-        addresses = list(map(Tensor.data_ptr, self._weights))
-        return self._was_plain and self._is_plain() and addresses == self._addresses
+        if not (self._was_plain and self._is_plain()):
+            return False
+        return list(map(Tensor.data_ptr, self._weights)) == self._addresses
 
     def _copy_buffers(self) -> None:
         for buffer, live in self._buffers:

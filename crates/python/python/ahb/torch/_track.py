@@ -37,13 +37,14 @@ class Track:
         self.has_last_iterate = True
         #: It is called whenever the average changes.
         self.on_change: Callable[[], None] = ignore
+        #: It is called before a step, once the iterate of the one before is in the means.
+        self.on_next_step: Callable[[], None] = ignore
         #: In a trainer, the normalisation layers that were not frozen in the latest round.
         self.measuring: set[nn.Module] = set()
         self.steps = _steps.Steps()
         self.loads = Loads(store, self.stop)
         self._due: Sequence[Move] = ()
-        self._is_resumed = False
-        self._are_zeros_final = False
+        self._is_resumed = self._has_state = self._are_zeros_final = False
         self._layout = store.layout
         self.loads.watch()
         _steps.watch(self)
@@ -84,6 +85,7 @@ class Track:
         elif self.loads.have_happened and self.steps.is_following and not self._is_resumed:
             self._go_on_from_load(optimizer)
         self._leave_iterate()
+        self.on_next_step()
 
     def after_step(self, optimizer: Optimizer) -> None:
         if not self._is_followed(optimizer):
@@ -108,7 +110,7 @@ class Track:
     def _leave_iterate(self) -> None:
         if self.loads.has_notes:
             self.loads.forget()
-        self._is_resumed = self._are_zeros_final = False
+        self._is_resumed = self._has_state = self._are_zeros_final = False
         self.has_last_iterate = True
 
     def count_step(self) -> None:
@@ -139,6 +141,7 @@ class Track:
                 )
         self.count_step()
         self._move_weights()
+        self.on_next_step()
 
     def _follow(self, is_after_step: bool = False, is_in_step: bool = False) -> None:
         self.store.follow(is_after_step, is_in_step)
@@ -233,8 +236,19 @@ class Track:
         self.steps.uncounted = 0
         self.steps.begin_round()
         self._due = ()
-        self._is_resumed = self._are_zeros_final = True
+        self._is_resumed = self._has_state = self._are_zeros_final = True
         self.loads.watch()
+        self.on_change()
+
+    def adopt(self, means: Mapping[str, Tensor]) -> None:
+        """Go on from an average that comes without its count of steps."""
+        if not self._has_state:
+            self.store.overwrite(means)
+            if not self.averaged:
+                self.count = self.averaged = self.every
+                self.averagings = self.averagings.after(self.every)
+            self.zeros = {}
+            self._is_resumed = self._are_zeros_final = True
         self.on_change()
 
     def note_last_iterate(self) -> None:
