@@ -18,7 +18,7 @@ const STEPS: u64 = 1000;
 
 fn logistic(criterion: &mut Criterion) {
     let path = var_os("AHB_BENCH_DATA");
-    let data = path.as_ref().map_or_else(synthetic, |path| ahb_libsvm::read(path).unwrap());
+    let data = path.as_ref().map_or_else(synthetic, |path| ahb_data::libsvm::read(path).unwrap());
     let problem = LogisticRegression::new(&data, 1e-3).unwrap();
     let n = data.features();
     let mut points = Points::zeros(n, BATCH);
@@ -35,7 +35,9 @@ fn logistic(criterion: &mut Criterion) {
 
     let mut group = criterion.benchmark_group("logistic");
     if let Some(path) = path {
-        group.bench_function("parse", |bencher| bencher.iter(|| ahb_libsvm::read(&path).unwrap()));
+        group.bench_function("parse", |bencher| {
+            bencher.iter(|| ahb_data::libsvm::read(&path).unwrap())
+        });
     }
     group.bench_function("gradient", |bencher| {
         bencher.iter(|| {
@@ -54,7 +56,8 @@ fn logistic(criterion: &mut Criterion) {
 /// From the data in memory to a certified model, at C = 1.
 fn solve(criterion: &mut Criterion) {
     let data = LazyCell::new(|| {
-        var_os("AHB_BENCH_DATA").map_or_else(synthetic, |path| ahb_libsvm::read(path).unwrap())
+        var_os("AHB_BENCH_DATA")
+            .map_or_else(synthetic, |path| ahb_data::libsvm::read(path).unwrap())
     });
     criterion.bench_function("solve", |bencher| {
         let data = &*data;

@@ -25,7 +25,7 @@ jobs:
     steps:
       - uses: actions/checkout@v7
         with:
-          # The checks compare with released commits.
+          # The checks run the manual of the last release.
           fetch-depth: 0
           persist-credentials: false
       - uses: actions/setup-python@v7
@@ -33,7 +33,6 @@ jobs:
           python-version: "3.11"
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --no-self-update
       - run: .ci/run
-      - run: .ci/released-tests
 
   crates:
     runs-on: ubuntu-24.04

@@ -16,7 +16,11 @@ pages! {
     analysis = "crates/analysis/README.md",
     data = "crates/data/README.md",
     fit = "crates/fit/README.md",
-    libsvm = "crates/libsvm/README.md",
     methods = "crates/methods/README.md",
     study = "crates/study/README.md",
 }
+
+/// For `.ci/released-manual`.
+#[cfg(all(doctest, released))]
+#[doc = include_str!(env!("AHB_RELEASED_RUST"))]
+mod released {}

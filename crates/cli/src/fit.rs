@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use ahb_advice::Parameter;
 use ahb_experiments::{Error, Quantity};
-use ahb_fit::{Fitted, Front, Refusal};
+use ahb_fit::{Fitted, Front};
 use ahb_methods::{HeavyBall, Method, Momentum, Nesterov, Scheme, Status, rules};
 use serde_json::json;
 
@@ -11,7 +11,7 @@ use crate::output::{Format, classes, emit};
 use crate::parameter::{schemes, whole_number};
 use crate::weights;
 
-pub fn refused(refusal: Refusal) -> Error {
+pub fn refused(refusal: ahb_fit::Error) -> Error {
     Error::Input(refusal.message().spelled(Front::Command))
 }
 
@@ -119,10 +119,10 @@ impl Fit {
         Err(Error::Failure(shortfall.spelled(Front::Command) + unsaved))
     }
 
-    fn configure(&self, data: &ahb_fit::Dataset) -> Result<ahb_fit::Fit<Refusal>, Refusal> {
+    fn configure(&self, data: &ahb_fit::Dataset) -> Result<ahb_fit::Fit, ahb_fit::Error> {
         let fit = match &self.positive {
             Some(name) => ahb_fit::Fit::one_against_rest(data, self.bias, data.label_named(name)?),
-            None => ahb_fit::Fit::typed(data, self.bias),
+            None => ahb_fit::Fit::new(data, self.bias),
         };
         let fit = fit?
             .with_intercept(self.intercept)
@@ -195,7 +195,7 @@ impl Fit {
         }
     }
 
-    fn by_hand(&self, kind: Kind, fit: &ahb_fit::Fit<Refusal>) -> Result<Fitted, Error> {
+    fn by_hand(&self, kind: Kind, fit: &ahb_fit::Fit) -> Result<Fitted, Error> {
         let mu = fit.l2();
         let smoothness = fit.data_smoothness() + mu;
         let optimal = || rules::optimal(smoothness, mu);

@@ -8,7 +8,7 @@ use crate::{Failure, Front, Message};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Error {
-    /// A spec, a file or an argument is at fault. The text names the place and the cause.
+    /// A file or an argument is at fault. The text names the place and the cause.
     Input(String),
     /// Anything else, such as a full disk or a missing shard.
     Failure(String),
@@ -16,8 +16,7 @@ pub enum Error {
     Objective(Failure),
     /// The caller's watch asked to stop.
     Cancelled,
-    /// A spec is at fault. `Plan::from_toml` in `ahb-study` returns this, where `Spec::parse` and
-    /// `Plan::new` return its text as an [`Input`](Self::Input).
+    /// A spec is at fault.
     Spec(Box<SpecError>),
 }
 
@@ -30,6 +29,8 @@ pub struct SpecError {
     pub line: usize,
     /// In characters, counted from 1.
     pub column: usize,
+    /// The keyword that the line stands for, in a spec that was a call from Python.
+    pub keyword: Option<String>,
     /// What is wrong, and with which key.
     pub fault: SpecFault,
     /// The same in words, without the place.
@@ -56,8 +57,13 @@ pub enum SpecFault {
 
 impl fmt::Display for SpecError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { file, line, column, cause, .. } = self;
-        write!(f, "{file}, line {line}, column {column}: {}", cause.spelled(Front::Spec))
+        let Self { file, line, column, keyword, cause, .. } = self;
+        match keyword {
+            Some(keyword) => write!(f, "{keyword}: {}", cause.spelled(Front::Python)),
+            None => {
+                write!(f, "{file}, line {line}, column {column}: {}", cause.spelled(Front::Spec))
+            }
+        }
     }
 }
 

@@ -1,3 +1,5 @@
+use std::ops::ControlFlow;
+
 use crate::{Failure, Points};
 
 /// A differentiable function to minimise.
@@ -88,6 +90,11 @@ pub trait Problem: Objective + Send + Sync {
 
     /// The solution, from a source that is independent of the methods, if there is one.
     fn optimum(&self) -> Option<&Optimum>;
+
+    /// The same, for a search that is long enough to ask `watch` whether it may go on.
+    fn optimum_watched(&self, _watch: &(dyn Fn() -> ControlFlow<()> + Sync)) -> Option<&Optimum> {
+        self.optimum()
+    }
 
     /// `f(x) − f*`, given `value = f(x)`. Override it where the subtraction cancels.
     fn gap(&self, _x: &[f64], value: f64) -> Option<f64> {

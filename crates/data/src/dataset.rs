@@ -149,6 +149,16 @@ impl Dataset {
         Ok(Self { content, weights, ..self.clone() })
     }
 
+    /// Where the largest value must lie for no sum of squares to overflow or vanish.
+    pub const MODERATE: std::ops::RangeInclusive<f64> = 1e-100..=1e100;
+
+    /// The size of the largest value.
+    pub fn largest_magnitude(&self) -> f64 {
+        // The bits of sizes are in their order, and whole numbers are compared in SIMD.
+        let bits = self.view().values.iter().map(|value| value.abs().to_bits());
+        f64::from_bits(bits.max().filter(|_| self.nonzeros() > 0).unwrap_or(0))
+    }
+
     /// Appends a feature that is `bias` in every row, as liblinear's `-B` does.
     pub fn with_bias(&self, bias: f64) -> Result<Self, Error> {
         let extended =

@@ -18,6 +18,7 @@ mod error;
 pub mod libsvm;
 pub mod market;
 mod mean;
+pub mod memory;
 #[doc(hidden)]
 pub mod model;
 mod open;

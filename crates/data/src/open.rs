@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use ahb_core::{Setting, message};
+use encoding_rs::{Encoding, UTF_8};
 
 use crate::table::{self, Guesses, Purpose, Reading};
-use crate::text::Text;
+use crate::text::{Charset, Text, quoted};
 use crate::{Dataset, Error, ErrorKind, Options, Schema, libsvm};
 
 /// Reads a LIBSVM file, delimited text or Parquet, with its labels; `-` is standard input, and a folder
@@ -54,7 +55,19 @@ fn read(path: &Path, options: &Options, purpose: Purpose) -> Result<Survey, Erro
     if path.is_dir() {
         return table::read_parquet(path, None, options, purpose);
     }
-    read_text(Text::open_as(path, options.encoding.as_deref())?, options, purpose)
+    let trained = purpose.reading().and_then(|reading| reading.dialect.as_ref());
+    let trained = trained.and_then(|dialect| Encoding::for_label(dialect.encoding.as_bytes()));
+    let mut charset = Charset::default();
+    charset.unless_utf8 = trained.filter(|encoding| encoding.output_encoding() != UTF_8);
+    if let Some(name) = &options.encoding {
+        let unknown = || {
+            let name = quoted(name.as_bytes());
+            let cause = format!("{name} is no known encoding; try utf-8, utf-16 or windows-1252");
+            Error::new(&path.display().to_string(), None, cause)
+        };
+        charset.set(Encoding::for_label_no_replacement(name.as_bytes()).ok_or_else(unknown)?);
+    }
+    read_text(Text::open_as(path, charset)?, options, purpose)
 }
 
 pub(crate) fn read_text(

@@ -24,7 +24,7 @@ pub struct Options {
     pub text: Vec<String>,
     /// Columns that are numbers, whatever they look like.
     pub numeric: Vec<String>,
-    /// The text's encoding, by any of its usual names.
+    /// The text's encoding, by its name on the web.
     pub encoding: Option<String>,
     /// What sets fields apart. A space stands for any run of spaces and tabs.
     pub separator: Option<u8>,

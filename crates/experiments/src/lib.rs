@@ -34,10 +34,3 @@ pub use ahb_study::{
 };
 pub use results::{Folder, Results, write_atomically};
 pub use shard::Shard;
-
-/// Released paths of items that now live in `ahb-study`.
-#[doc(hidden)]
-pub mod internal {
-    pub use ahb_study::names::{digest, file_stem, slug};
-    pub use ahb_study::table::{Cell, Cells, Table};
-}

@@ -50,7 +50,6 @@ impl Folder {
         let sweeps = plans.iter().flat_map(|plan| plan.sweeps()).enumerate();
         let ours: Vec<&Sweep> =
             sweeps.filter(|(position, _)| shard.takes(*position)).map(|(_, sweep)| sweep).collect();
-        // In turn, since checking older results may solve their problem, on all threads.
         let lacking = ours.iter().map(|&sweep| Ok((!self.vet(sweep)?).then_some(sweep)));
         let pending: Vec<&Sweep> =
             lacking.filter_map(Result::transpose).collect::<Result<_, Error>>()?;

@@ -204,9 +204,10 @@ fn a_mistake_is_refused_with_its_place_and_what_is_allowed() {
         ),
         ("\"diagonal\"\neigenvalues = [2]", "\"toeplitz\"\nn = 1000\nrow = [2, -1, 1]", "-0.24996"),
     ] {
-        let Err(Error::Input(message)) = plan(&SPEC.replace(from, to)) else {
+        let Err(Error::Spec(error)) = plan(&SPEC.replace(from, to)) else {
             panic!("{to} is accepted")
         };
+        let message = error.to_string();
         assert!(message.starts_with("test.toml, line ") && message.contains(expected), "{message}");
     }
 }

@@ -4,41 +4,22 @@ use std::path::PathBuf;
 use ahb_core::{Front, Message, Setting, message};
 use ahb_data::model::FORMAT_VERSION;
 
-/// Why there is no fit, or no model, in words. A fit that does not converge is no error but a
+/// Why there is no fit, or no model. A fit that does not converge is no error but a
 /// [`Status`](crate::Status).
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// The data, a model file or a setting is at fault. This is the text of a [`Refusal`], which
-    /// names the place and the cause.
-    #[error("{0}")]
-    Input(String),
-    /// A model cannot be saved.
-    #[error("cannot write {}: {cause}", .path.display())]
-    Write {
-        /// Where it was to go.
-        path: PathBuf,
-        /// What the system said.
-        cause: std::io::Error,
-    },
-}
-
-/// Why there is no fit, or no model, for a program to act on. [`Fit::typed`](crate::Fit::typed),
-/// [`Model::open`](crate::Model::open) and [`Model::open_rows`](crate::Model::open_rows) return it.
 ///
 /// ```
-/// use ahb_fit::{Fit, Refusal, Setting};
+/// use ahb_fit::{Fit, Error, Setting};
 ///
 /// let data = ahb_fit::parse(b"1 1:2\n0 1:-2\n")?;
-/// let fit = Fit::typed(&data, None)?;
+/// let fit = Fit::new(&data, None)?;
 /// let negative = fit.clone().with_c(-1.0);
-/// assert!(matches!(negative, Err(Refusal::OutOfRange { setting: Setting::C, .. })));
-/// assert!(matches!(fit.with_l2(0.0)?.solve(), Err(Refusal::Separable { .. })));
-/// # Ok::<(), Refusal>(())
+/// assert!(matches!(negative, Err(Error::OutOfRange { setting: Setting::C, .. })));
+/// assert!(matches!(fit.with_l2(0.0)?.solve(), Err(Error::Separable { .. })));
+/// # Ok::<(), Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
-pub enum Refusal {
+pub enum Error {
     /// The data cannot be read, or its labels or values cannot be fitted.
     Data(ahb_data::Error),
     /// The data is past a limit of the fit.
@@ -83,6 +64,13 @@ pub enum Refusal {
         /// Its format version.
         version: u64,
     },
+    /// A model cannot be saved.
+    Write {
+        /// Where it was to go.
+        path: PathBuf,
+        /// What the system said.
+        cause: String,
+    },
     /// The rows to predict are a table, but the model was not fitted to one.
     UnnamedFeatures {
         /// The table's name.
@@ -90,7 +78,7 @@ pub enum Refusal {
     },
 }
 
-impl Refusal {
+impl Error {
     /// The place and the cause, to be spelled for any front.
     pub fn message(&self) -> Message {
         let text = match self {
@@ -119,6 +107,7 @@ impl Refusal {
                 "{file}: the model has format version {version}, and this program reads up to \
                  {FORMAT_VERSION}; upgrade it"
             ),
+            Self::Write { path, cause } => format!("cannot write {}: {cause}", path.display()),
             Self::UnnamedFeatures { table } => format!(
                 "{table}: this is a table, but the model's features have no names to match its \
                  columns with; fit the model to a table"
@@ -128,25 +117,25 @@ impl Refusal {
     }
 }
 
-impl fmt::Display for Refusal {
+impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.message().spelled(Front::Library))
     }
 }
 
-impl From<ahb_data::Error> for Refusal {
+impl From<ahb_data::Error> for Error {
     fn from(error: ahb_data::Error) -> Self {
         Self::Data(error)
     }
 }
 
-impl From<ahb_methods::Error> for Refusal {
+impl From<ahb_methods::Error> for Error {
     fn from(error: ahb_methods::Error) -> Self {
         Self::Method(error)
     }
 }
 
-impl From<ahb_problems::Error> for Refusal {
+impl From<ahb_problems::Error> for Error {
     fn from(error: ahb_problems::Error) -> Self {
         match error {
             ahb_problems::Error::File(error) => Self::Data(error),
@@ -155,23 +144,11 @@ impl From<ahb_problems::Error> for Refusal {
     }
 }
 
-macro_rules! as_text {
-    ($($source:ty),*) => {$(
-        impl From<$source> for Error {
-            fn from(error: $source) -> Self {
-                Self::Input(Refusal::from(error).to_string())
-            }
-        }
-    )*};
-}
-
-as_text!(Refusal, ahb_data::Error, ahb_methods::Error, ahb_problems::Error);
-
 pub(crate) fn require(
     holds: bool,
     setting: Setting,
     allowed: &'static str,
     value: f64,
-) -> Result<(), Refusal> {
-    holds.then_some(()).ok_or(Refusal::OutOfRange { setting, allowed, value })
+) -> Result<(), Error> {
+    if holds { Ok(()) } else { Err(Error::OutOfRange { setting, allowed, value }) }
 }

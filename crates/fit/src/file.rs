@@ -5,11 +5,11 @@ use std::path::Path;
 
 use ahb_data::model::{Class, Classes, FORMAT_VERSION, File, Outline, whole};
 use ahb_data::text::{Text, quoted};
-use ahb_data::{Dataset, IndexBase, Schema};
+use ahb_data::{IndexBase, Schema};
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 
-use crate::{Error, Model, Refusal};
+use crate::{Error, Model};
 
 /// Enough of a file to know how to read the rest.
 #[derive(Deserialize)]
@@ -37,15 +37,9 @@ impl Part for Vec<f64> {
 }
 
 impl Model {
-    /// The file of a model of `data` but for its weights, which a study finds later. If there is a
-    /// `bias`, it is the last feature of `data`.
-    pub fn outline(data: &Dataset, bias: Option<f64>, l2: f64) -> Result<String, Error> {
-        Ok(Outline::new(data, Classes::of(data)?, bias, l2).without_weights(data))
-    }
-
-    /// An [outline](Self::outline) with its weights. Errors call it `name`.
+    /// The model that a study has stored as an `outline` without weights. Errors call it `name`.
     pub fn from_outline(name: &str, outline: &str, weights: Vec<f64>) -> Result<Self, Error> {
-        Ok(Self::parse(name, outline.as_bytes(), Some(weights))?)
+        Self::parse(name, outline.as_bytes(), Some(weights))
     }
 
     /// Writes it as JSON.
@@ -66,11 +60,11 @@ impl Model {
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let path = path.as_ref();
         ahb_files::write(path, |out| self.write(out))
-            .map_err(|cause| Error::Write { path: path.into(), cause })
+            .map_err(|cause| Error::Write { path: path.into(), cause: cause.to_string() })
     }
 
     /// Reads a file, or standard input for `-`.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self, Refusal> {
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         let lines = Text::open(path.as_ref())?;
         let name = lines.name().to_owned();
         let mut text = Vec::new();
@@ -81,18 +75,18 @@ impl Model {
         Self::parse(&name, &text, None)
     }
 
-    /// As [`open`](Self::open), with the refusal as text.
+    /// The same as [`open`](Self::open).
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Ok(Self::open(path)?)
+        Self::open(path)
     }
 
-    fn parse(name: &str, text: &[u8], given: Option<Vec<f64>>) -> Result<Self, Refusal> {
-        let broken = |cause| Refusal::BrokenModel { file: name.to_owned(), cause };
+    fn parse(name: &str, text: &[u8], given: Option<Vec<f64>>) -> Result<Self, Error> {
+        let broken = |cause| Error::BrokenModel { file: name.to_owned(), cause };
         let head: Head = serde_json::from_slice(text)
             .map_err(|error| broken(format!("this is not a model from `ahb fit`: {error}")))?;
         let version = head.format_version;
         if version > FORMAT_VERSION {
-            return Err(Refusal::NewerModel { file: name.to_owned(), version });
+            return Err(Error::NewerModel { file: name.to_owned(), version });
         }
         let read = if head.classes.is_some() { read::<Vec<f64>> } else { read::<f64> };
         read(name, text, version, given).map_err(broken)

@@ -25,9 +25,6 @@ pub struct Fitted {
     pub gap_bound: Option<f64>,
     /// If the fit did not converge, the value in the data that is most likely to blame.
     pub suspect: Option<String>,
-    /// Whether there is no penalty and every row is right, so that there is no minimum.
-    #[doc(hidden)]
-    pub is_separable: bool,
     /// The weights, and what is needed to apply them.
     pub model: Model,
 }
@@ -49,8 +46,7 @@ impl Fitted {
 }
 
 /// How a fit ended, whether or not it has a [`Model`].
-#[doc(hidden)]
-pub struct Ending<'a> {
+pub(crate) struct Ending<'a> {
     pub status: Status,
     pub iterations: u64,
     pub gap_bound: Option<f64>,

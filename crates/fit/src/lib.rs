@@ -15,8 +15,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod coded;
-mod constant;
+mod arrays;
 mod error;
 mod file;
 mod fit;
@@ -24,26 +23,17 @@ mod fitted;
 mod log;
 mod model;
 mod predict;
-#[doc(hidden)]
-mod route;
+mod solve;
 mod suspect;
-mod task;
 
 pub use ahb_core::{Front, Message, Setting};
 pub use ahb_data::libsvm::{parse, read, read_with_base};
 pub use ahb_data::{Dataset, IndexBase, Options, Schema, open};
 pub use ahb_methods::Status;
 pub use ahb_optimum::{ITERATIONS, Progress};
-pub use error::{Error, Refusal};
+pub use arrays::ArrayFit;
+pub use error::{Error, Error as Refusal};
 pub use fit::Fit;
 pub use fitted::Fitted;
 pub use model::Model;
 pub use predict::Prediction;
-
-/// For the Python package, which fits arrays where they lie. It may change in any release.
-#[doc(hidden)]
-pub mod internal {
-    pub use crate::coded::{Coded, goal, l2_of, total_weight};
-    pub use crate::fitted::Ending;
-    pub use crate::route::{Route, Shape};
-}

@@ -1,8 +1,7 @@
 //! A model.
 
-use ahb_core::Status;
-use ahb_data::model::{Classes, Outline};
-use ahb_data::{IndexBase, Schema};
+use ahb_data::Schema;
+use ahb_data::model::Outline;
 
 /// The weights of a fit, and what is needed to apply them.
 #[derive(Clone, Debug, PartialEq)]
@@ -13,20 +12,6 @@ pub struct Model {
 }
 
 impl Model {
-    /// Nothing but `weights` and an intercept, for the labels 0 and 1.
-    pub fn linear(weights: Vec<f64>, intercept: f64) -> Self {
-        let outline = Outline {
-            classes: Classes::Two([0.0, 1.0]),
-            index_base: IndexBase::Zero,
-            is_base_guessed: false,
-            bias: None,
-            l2: 0.0,
-            status: Status::Completed.to_string(),
-            schema: None,
-        };
-        Self { outline, weights, intercepts: vec![intercept] }
-    }
-
     /// The intercept of two classes, if one was fitted.
     pub fn intercept(&self) -> Option<f64> {
         self.outline.classes.positive().and(self.intercepts.first().copied())

@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use ahb_core::{Front, Setting, message};
-use ahb_data::{Dataset, ErrorKind, IndexBase, Options};
+use ahb_data::{Dataset, ErrorKind, Options};
 use ahb_optimum::{sparse_scores, transposed};
 
-use crate::{Error, Model, Refusal};
+use crate::{Error, Model};
 
 /// What a model says of each row.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,26 +22,15 @@ pub struct Prediction {
 }
 
 impl Model {
-    /// Reads rows to predict, with or without labels. Their indices count from `base`, and by
-    /// default as the training file's did: a test file need not have an index 0 to guess by.
-    pub fn read_rows(
-        &self,
-        path: impl AsRef<Path>,
-        base: Option<IndexBase>,
-    ) -> Result<Dataset, Error> {
-        let mut options = Options::default();
-        options.index_base = base;
-        self.read_with(path, &options)
-    }
-
-    /// As [`open_rows`](Self::open_rows), with the refusal as text.
+    /// The same as [`open_rows`](Self::open_rows).
     pub fn read_with(&self, path: impl AsRef<Path>, options: &Options) -> Result<Dataset, Error> {
-        Ok(self.open_rows(path, options)?)
+        self.open_rows(path, options)
     }
 
-    /// As [`read_rows`](Self::read_rows), with any options. A table's columns are matched with the
-    /// model's by name.
-    pub fn open_rows(&self, path: impl AsRef<Path>, options: &Options) -> Result<Dataset, Refusal> {
+    /// Reads rows to predict, with or without labels. A table's columns are matched with the model's
+    /// by name. Indices count by default as the training file's did: a test file need not have an
+    /// index 0 to guess by.
+    pub fn open_rows(&self, path: impl AsRef<Path>, options: &Options) -> Result<Dataset, Error> {
         let is_base_a_guess = options.index_base.is_none() && self.outline.is_base_guessed;
         let mut options = options.clone();
         options.index_base.get_or_insert(self.outline.index_base);
@@ -56,7 +45,7 @@ impl Model {
             other => other,
         }?;
         if self.outline.schema.is_none() && data.schema().is_some() {
-            return Err(Refusal::UnnamedFeatures { table: data.name().to_owned() });
+            return Err(Error::UnnamedFeatures { table: data.name().to_owned() });
         }
         Ok(data)
     }
@@ -103,7 +92,6 @@ impl Model {
     }
 
     /// Of the negative and the positive label. Neither is 1 less the other, which would lose digits.
-    #[doc(hidden)]
     pub fn both(margin: f64) -> [f64; 2] {
         let odds = (-margin).exp();
         let positive = (1.0 + odds).recip();

@@ -1,26 +1,30 @@
 //! What in the data is likely to blame for a fit that fails.
 
-use ahb_data::Dataset;
+use ahb_core::Status;
+use ahb_optimum::Storage;
 
 /// A value this many times its column's median is named.
 const OUTLIER: f64 = 1e6;
 
-/// The largest value in the data, if it is far out of line with its column or with 1.
-pub fn suspect(data: &Dataset) -> Option<String> {
-    let entries = || {
-        (1..)
-            .zip(data.rows())
-            .flat_map(|(number, row)| row.entries().map(move |entry| (number, entry)))
-    };
-    let (row, (column, value)) = entries().max_by(|a, b| a.1.1.abs().total_cmp(&b.1.1.abs()))?;
-    let mut sizes: Vec<f64> =
-        entries().filter(|entry| entry.1.0 == column).map(|entry| entry.1.1.abs()).collect();
+/// Unless the fit converged: the largest value, if it is far out of line with its column or with 1.
+pub fn suspect(storage: Storage, status: Status, name: impl Fn(usize) -> String) -> Option<String> {
+    if matches!(status, Status::Converged | Status::Interrupted) {
+        return None;
+    }
+    let (mut row, mut column, mut value) = (0, 0, 0.0f64);
+    for index in 0..storage.rows() {
+        storage.visit(index, |place, entry| {
+            if entry.abs() >= value.abs() {
+                (row, column, value) = (index + 1, place, entry);
+            }
+        });
+    }
+    let sizes = (0..storage.rows()).map(|row| storage.entry(row, column).abs());
+    let mut sizes: Vec<f64> = sizes.filter(|&size| size > 0.0).collect();
     sizes.sort_by(f64::total_cmp);
-    let median = sizes[(sizes.len() - 1) / 2];
-    let place = format!(
-        "column {} has the value {value:e} in row {row} (rows count from 1)",
-        data.column_name(column)
-    );
+    let median = *sizes.get(sizes.len().saturating_sub(1) / 2)?;
+    let column = name(column);
+    let place = format!("column {column} has the value {value:e} in row {row} (rows count from 1)");
     if value.abs() > OUTLIER * median {
         return Some(format!("{place}, against a median size of {median:?}; is it a placeholder?"));
     }

@@ -19,22 +19,22 @@ pub struct Line<'a> {
     /// `u`.
     pub changes: &'a [f64],
     /// Overwritten with `p = 1/(1 + exp(z + t·u))`, the probability of the wrong label.
-    pub misses: &'a mut [f64],
+    pub residuals: &'a mut [f64],
     /// Overwritten with `p·(1 − p)`.
     pub curvatures: &'a mut [f64],
 }
 
 /// The first and second derivative in `t` of `Σ log(1 + exp(−z − t·u))`.
 pub fn logistic_along(line: Line, t: f64) -> [f64; 2] {
-    let Line { margins, changes, misses, curvatures } = line;
-    let job = |((margins, changes), (misses, curvatures))| {
-        Arch::new().dispatch(At(Line { margins, changes, misses, curvatures }, t))
+    let Line { margins, changes, residuals, curvatures } = line;
+    let job = |((margins, changes), (residuals, curvatures))| {
+        Arch::new().dispatch(At(Line { margins, changes, residuals, curvatures }, t))
     };
     if margins.len() <= ROWS {
-        return job(((margins, changes), (misses, curvatures)));
+        return job(((margins, changes), (residuals, curvatures)));
     }
     let inputs = margins.par_chunks(ROWS).zip(changes.par_chunks(ROWS));
-    let outputs = misses.par_chunks_mut(ROWS).zip(curvatures.par_chunks_mut(ROWS));
+    let outputs = residuals.par_chunks_mut(ROWS).zip(curvatures.par_chunks_mut(ROWS));
     let sums: Vec<[f64; 2]> = inputs.zip(outputs).map(job).collect();
     [0, 1].map(|order| sums.iter().map(|sums| sums[order]).sum())
 }
@@ -46,28 +46,29 @@ impl WithSimd for At<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> [f64; 2] {
-        let Self(Line { margins, changes, misses, curvatures }, t) = self;
-        for ((moved, z), u) in misses.iter_mut().zip(margins).zip(changes) {
+        let Self(Line { margins, changes, residuals, curvatures }, t) = self;
+        for ((moved, z), u) in residuals.iter_mut().zip(margins).zip(changes) {
             *moved = z + t * u;
         }
         let width = PARTS * S::F64_LANES;
-        for (misses, curvatures) in misses.chunks_mut(width).zip(curvatures.chunks_mut(width)) {
+        for (residuals, curvatures) in residuals.chunks_mut(width).zip(curvatures.chunks_mut(width))
+        {
             let mut z = Vectors::spread(simd, &[0.0; PARTS]);
-            copy(bytemuck::cast_slice_mut(&mut z.parts), misses, width);
-            let (miss, hit) = math::probabilities(z);
-            copy(misses, bytemuck::cast_slice(&miss.parts), width);
-            copy(curvatures, bytemuck::cast_slice(&(miss * hit).parts), width);
+            copy(bytemuck::cast_slice_mut(&mut z.parts), residuals, width);
+            let (residual, hit) = math::probabilities(z);
+            copy(residuals, bytemuck::cast_slice(&residual.parts), width);
+            copy(curvatures, bytemuck::cast_slice(&(residual * hit).parts), width);
         }
-        let mut bends = [0.0; 8];
+        let mut parts = [0.0; 8];
         let ((weights, weights_rest), (u, u_rest)) =
             (curvatures.as_chunks::<8>(), changes.as_chunks::<8>());
         for (weights, u) in weights.iter().zip(u) {
             for lane in 0..8 {
-                bends[lane] += weights[lane] * u[lane] * u[lane];
+                parts[lane] += weights[lane] * u[lane] * u[lane];
             }
         }
         let rest = weights_rest.iter().zip(u_rest).map(|(weight, u)| weight * u * u);
-        [-ahb_core::dot(misses, changes), bends.into_iter().chain(rest).sum()]
+        [-ahb_core::dot(residuals, changes), parts.into_iter().chain(rest).sum()]
     }
 }
 

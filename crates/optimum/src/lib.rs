@@ -1,29 +1,25 @@
 //! Minima of regressions, with a proof of how near they are.
 //!
-//! A [`Training`] is the objective. [`solve`] minimises it for `ahb-fit`, and [`optimum`] gives the
-//! `f*` of `ahb-problems`. Neither reads the data through the kernels that studies run on.
+//! A [`Matrix`] has the products with the data. [`Classification::solve`] is the solver's entry for
+//! `ahb-fit`, and [`optimum`] gives the `f*` of `ahb-problems`. Neither reads the data through the
+//! layouts that studies run on.
+//!
+//! The other crates of `ahb` share this. It is no stable interface.
 
 mod certified;
+mod classification;
 mod design;
-mod gram;
 mod lanczos;
 mod loss;
 mod matrix;
-mod newton;
 mod softmax;
 mod solver;
 mod training;
 
-pub use ahb_kernels::Loss;
 pub use certified::optimum;
+pub use classification::Classification;
 pub use design::Design;
 pub use lanczos::largest_eigenvalue;
-#[doc(hidden)]
-pub use matrix::{Array, Cells, Matrix, Numbers, sparse_scores, transposed};
-#[doc(hidden)]
+pub use matrix::{Array, Matrix, Numbers, Storage, add_row, score, sparse_scores, transposed};
 pub use softmax::{Odds, Softmax, probabilities};
-#[doc(hidden)]
-pub use solver::WIDEST;
-pub use solver::binary::{assess, solve};
-pub use solver::{Goal, ITERATIONS, Progress, Solution};
-pub use training::Training;
+pub use solver::{Goal, ITERATIONS, Progress, Solution, Watch};

@@ -1,16 +1,19 @@
 //! The objective, and a point with its margins.
 
 use ahb_core::{Objective, dot};
-use ahb_kernels::{Exact, Line, Loss, logistic_along};
+use ahb_kernels::{Exact, Line};
 
 use crate::design::Design;
+use crate::loss::{Logistic, Loss, Squared};
+use crate::matrix::Power;
 
 /// `Σ wᵢ·lossᵢ/m + (ℓ2/2)·‖x‖²`, where the weights `w` have the mean 1. The design's column of
 /// ones, if it has one, is not penalised.
-#[derive(Debug)]
-pub struct Training {
-    pub(crate) design: Design,
-    pub(crate) loss: Loss,
+pub struct Training<'a> {
+    pub(crate) design: Design<'a>,
+    pub(crate) loss: &'static dyn Loss,
+    /// What is subtracted from the margins: for squares the labels, and otherwise nothing.
+    targets: &'a [f64],
     /// For the logistic loss the labels as ±1, and otherwise ones.
     signs: Vec<f64>,
     weights: Option<Vec<f64>>,
@@ -21,11 +24,11 @@ pub struct Training {
 #[derive(Clone)]
 pub(crate) struct Point {
     pub x: Vec<f64>,
-    /// `yᵢ·aᵢᵀx`; for squares, the residuals.
+    /// `yᵢ·aᵢᵀx`; for squares, `aᵢᵀx − yᵢ`.
     pub margins: Vec<f64>,
-    /// The loss's first derivative with its sign turned, which for the logistic loss is the
+    /// The loss's first derivative with its sign turned. For the logistic loss that is the
     /// probability of the wrong label, and its second. Both are times the row's weight.
-    pub misses: Vec<f64>,
+    pub residuals: Vec<f64>,
     pub curvatures: Vec<f64>,
 }
 
@@ -43,23 +46,22 @@ pub(crate) struct Gradient {
     pub rest: Vec<f64>,
 }
 
-impl Training {
+impl<'a> Training<'a> {
     /// `weights`, if there are any, are positive, with the mean 1.
-    pub fn new(design: Design, loss: Loss, weights: Option<Vec<f64>>, l2: f64) -> Self {
-        let sign = |label: &f64| {
-            if matches!(loss, Loss::Logistic { positive } if *label != positive) {
-                -1.0
-            } else {
-                1.0
-            }
-        };
-        Self {
-            signs: design.data().view().labels.iter().map(sign).collect(),
-            design: design.balanced(),
-            loss,
-            weights,
-            l2,
-        }
+    pub fn logistic(
+        design: Design<'a>,
+        are_positive: impl Iterator<Item = bool>,
+        weights: Option<Vec<f64>>,
+        l2: f64,
+    ) -> Self {
+        let signs = are_positive.map(|is_positive| if is_positive { 1.0 } else { -1.0 }).collect();
+        Self { design, loss: &Logistic, targets: &[], signs, weights, l2 }
+    }
+
+    /// The data's labels are the targets.
+    pub fn squares(design: Design<'a>, l2: f64) -> Self {
+        let targets = design.data.view().labels;
+        Self { design, loss: &Squared, targets, signs: vec![1.0; targets.len()], weights: None, l2 }
     }
 
     pub(crate) fn rows(&self) -> f64 {
@@ -81,7 +83,7 @@ impl Training {
 
     /// `ℓ2·aᵀb`, over the columns that are penalised.
     pub(crate) fn ridge_product(&self, a: &[f64], b: &[f64]) -> f64 {
-        let count = self.design.data().features();
+        let count = self.design.data.features();
         if self.l2 > 0.0 { self.l2 * dot(&a[..count], &b[..count]) } else { 0.0 }
     }
 
@@ -104,23 +106,20 @@ impl Training {
     }
 
     fn with_products(&self, x: Vec<f64>, mut margins: Vec<f64>) -> Point {
-        if self.loss == Loss::Squared {
-            margins
-                .iter_mut()
-                .zip(self.design.data().view().labels)
-                .for_each(|(z, label)| *z -= label);
+        for (margin, target) in margins.iter_mut().zip(self.targets) {
+            *margin -= target;
         }
-        let (mut misses, mut curvatures) = (vec![0.0; margins.len()], vec![0.0; margins.len()]);
+        let (mut residuals, mut curvatures) = (vec![0.0; margins.len()], vec![0.0; margins.len()]);
         self.along(
             Line {
                 margins: &margins,
                 changes: &margins,
-                misses: &mut misses,
+                residuals: &mut residuals,
                 curvatures: &mut curvatures,
             },
             0.0,
         );
-        Point { x, margins, misses, curvatures }
+        Point { x, margins, residuals, curvatures }
     }
 
     pub(crate) fn refresh(&self, point: &mut Point) {
@@ -129,26 +128,14 @@ impl Training {
 
     /// The first and second derivative of the rows' weighted sum along a line, at `t`.
     pub(crate) fn along(&self, line: Line, t: f64) -> [f64; 2] {
-        let Line { margins, changes, misses, curvatures } = line;
-        if self.loss == Loss::Squared {
-            misses
-                .iter_mut()
-                .zip(margins)
-                .zip(changes)
-                .for_each(|((miss, z), u)| *miss = -z - t * u);
-            curvatures.fill(1.0);
-        } else {
-            let sums = logistic_along(Line { margins, changes, misses, curvatures }, t);
-            if self.weights.is_none() {
-                return sums;
-            }
+        let Line { margins, changes, residuals, curvatures } = line;
+        let sums = self.loss.along(Line { margins, changes, residuals, curvatures }, t);
+        let Some(weights) = &self.weights else { return sums };
+        for (row, weight) in weights.iter().enumerate() {
+            residuals[row] *= weight;
+            curvatures[row] *= weight;
         }
-        for ((miss, curvature), weight) in
-            misses.iter_mut().zip(&mut *curvatures).zip(self.weights.as_deref().unwrap_or_default())
-        {
-            (*miss, *curvature) = (*miss * weight, *curvature * weight);
-        }
-        [-dot(misses, changes), weighted_dot(curvatures, changes, changes)]
+        [-dot(residuals, changes), weighted_dot(curvatures, changes, changes)]
     }
 
     pub(crate) fn margins(&self, x: &[f64], precision: Precision) -> Vec<f64> {
@@ -161,27 +148,27 @@ impl Training {
         margins
     }
 
-    /// One row's loss, without its weight.
-    pub(crate) fn row_loss(&self, margin: f64) -> f64 {
-        match self.loss {
-            Loss::Squared => crate::loss::value(Loss::Squared, margin, 0.0),
-            Loss::Logistic { positive } => crate::loss::value(self.loss, margin, positive),
-        }
-    }
-
     pub(crate) fn value(&self, point: &Point) -> f64 {
-        let term = |row: usize| self.weight(row) * self.row_loss(point.margins[row]);
-        let sum = self.design.reduce(&|rows| rows.map(term).sum::<Exact>(), &Exact::join);
+        let term = |row: usize| self.weight(row) * self.loss.value(point.margins[row]);
+        let sum = self.design.matrix.reduce(&|rows| rows.map(term).sum::<Exact>(), &Exact::join);
         sum.round() / self.rows() + 0.5 * self.ridge_product(&point.x, &point.x)
     }
 
-    /// `ℓ2·x − Σ missᵢ·yᵢ·aᵢ/m`, which is `∇f(x)` for the misses of `x`.
-    pub(crate) fn gradient_of(&self, x: &[f64], misses: &[f64], precision: Precision) -> Gradient {
-        let (factor, penalised) = (-self.rows().recip(), &x[..self.design.data().features()]);
-        let slopes: Vec<f64> =
-            misses.iter().zip(&self.signs).map(|(miss, sign)| factor * sign * miss).collect();
+    /// `ℓ2·x − Σ missᵢ·yᵢ·aᵢ/m`, which is `∇f(x)` for the residuals of `x`.
+    pub(crate) fn gradient_of(
+        &self,
+        x: &[f64],
+        residuals: &[f64],
+        precision: Precision,
+    ) -> Gradient {
+        let (factor, penalised) = (-self.rows().recip(), &x[..self.design.data.features()]);
+        let slopes: Vec<f64> = residuals
+            .iter()
+            .zip(&self.signs)
+            .map(|(residual, sign)| factor * sign * residual)
+            .collect();
         if precision == Precision::Plain {
-            let mut rounded = self.design.transposed_times(&slopes);
+            let mut rounded = self.design.transposed_times(Power::First, &slopes);
             rounded.iter_mut().zip(penalised).for_each(|(sum, x)| *sum += self.l2 * x);
             return Gradient { rounded, rest: Vec::new() };
         }
@@ -202,19 +189,9 @@ impl Training {
         let (rounded, rest) = sums.iter().map(normalised).unzip();
         Gradient { rounded, rest }
     }
-
-    /// `σ²max(√W·A)/4m`, from a random `start`: the smoothness constant of the logistic loss.
-    pub fn data_smoothness(&self, start: Vec<f64>) -> f64 {
-        crate::lanczos::largest_eigenvalue(
-            &self.design,
-            0.25 / self.rows(),
-            self.weights.as_deref(),
-            start,
-        )
-    }
 }
 
-impl Objective for Training {
+impl Objective for Training<'_> {
     fn dimension(&self) -> Option<usize> {
         Some(self.design.features())
     }
@@ -224,16 +201,21 @@ impl Objective for Training {
     }
 
     fn gradient(&self, x: &[f64], gradient: &mut [f64]) {
-        let misses = self.point(x.to_vec(), Precision::Plain).misses;
-        gradient.copy_from_slice(&self.gradient_of(x, &misses, Precision::Plain).rounded);
+        let residuals = self.point(x.to_vec(), Precision::Plain).residuals;
+        gradient.copy_from_slice(&self.gradient_of(x, &residuals, Precision::Plain).rounded);
     }
 }
 
 /// `Σ wᵢ·aᵢ·bᵢ`.
 pub(crate) fn weighted_dot(weights: &[f64], a: &[f64], b: &[f64]) -> f64 {
-    let ([w, x, y], mut sums) = ([weights, a, b].map(<[f64]>::as_chunks::<8>), [0.0; 8]);
-    for ((w, x), y) in w.0.iter().zip(x.0).zip(y.0) {
-        (0..8).for_each(|lane| sums[lane] += w[lane] * x[lane] * y[lane]);
+    // Eight sums side by side, which the compiler keeps in one vector.
+    let mut sums = [0.0; 8];
+    let [w, x, y] = [weights, a, b].map(|numbers| numbers.chunks_exact(8));
+    for ((w, x), y) in w.zip(x).zip(y) {
+        for lane in 0..8 {
+            sums[lane] += w[lane] * x[lane] * y[lane];
+        }
     }
-    sums.into_iter().chain(w.1.iter().zip(x.1).zip(y.1).map(|((w, x), y)| w * x * y)).sum()
+    let rest = (weights.len() / 8 * 8..weights.len()).map(|i| weights[i] * a[i] * b[i]);
+    sums.into_iter().chain(rest).sum()
 }

@@ -8,6 +8,9 @@ pub enum Error {
     /// A size or a number is outside its range.
     #[error("{0}")]
     Invalid(String),
+    /// It would not fit into the memory that there is.
+    #[error("{0}")]
+    Memory(String),
     /// A matrix differs from its transpose. Rows and columns count from 1.
     #[error(
         "the matrix is not symmetric: entry ({row}, {column}) is {value}, but ({column}, {row}) \

@@ -24,19 +24,8 @@ pub use ahb_core::{Draw, NoisyObjective, Objective, Optimum, Points, Problem};
 pub use error::Error;
 pub use quadratic::{Eigenpairs, Quadratic};
 pub use random::{seeded_direction, synthetic};
-#[doc(hidden)]
-pub use regression::require_room;
 pub use regression::{
     HeldOut, Kind, LeastSquares, Logistic, LogisticRegression, Minibatch, Regression,
-    SoftmaxMinibatch, SoftmaxRegression, Squared, data_smoothness, require_moderate,
+    SoftmaxMinibatch, SoftmaxRegression, Squared, data_smoothness, require_moderate, require_room,
 };
 pub use sampling::Sampling;
-
-/// Released paths of items that now live elsewhere.
-#[doc(hidden)]
-pub mod internal {
-    pub use ahb_kernels::{Exact, Line, logistic_along, vectorised};
-    pub use ahb_optimum::Design;
-
-    pub use crate::{Kind, Logistic, Squared, require_moderate};
-}

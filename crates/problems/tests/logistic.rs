@@ -1,6 +1,7 @@
 //! Logistic regression against closed forms.
 
-use ahb_libsvm::{Dataset, parse};
+use ahb_data::Dataset;
+use ahb_data::libsvm::parse;
 use ahb_problems::{LogisticRegression, Objective, Problem};
 
 /// Each feature has three positive rows and one negative of its own, so the problem separates.

@@ -3,7 +3,7 @@
 
 use std::path::PathBuf;
 
-use ahb_libsvm::Dataset;
+use ahb_data::Dataset;
 use ahb_methods::{HeavyBall, Method, Scheme, Stop};
 use ahb_problems::{LogisticRegression, Objective, Problem, Quadratic};
 use serde_json::Value;
@@ -14,7 +14,7 @@ fn cases(json: &str) -> Vec<Value> {
 
 fn real(name: &Value) -> Dataset {
     let folder = PathBuf::from(std::env::var_os("AHB_DATA_DIR").expect("set AHB_DATA_DIR"));
-    ahb_libsvm::read(folder.join(name.as_str().unwrap())).unwrap()
+    ahb_data::libsvm::read(folder.join(name.as_str().unwrap())).unwrap()
 }
 
 #[track_caller]
@@ -104,7 +104,7 @@ fn cyclic_minibatch_runs_match_optax_and_scikit_learn() {
     let folder =
         std::path::PathBuf::from(std::env::var_os("AHB_DATA_DIR").expect("set AHB_DATA_DIR"));
     let loss =
-        LogisticRegression::new(&ahb_libsvm::read(folder.join("a9a")).unwrap(), 0.0).unwrap();
+        LogisticRegression::new(&ahb_data::libsvm::read(folder.join("a9a")).unwrap(), 0.0).unwrap();
     let problem = loss.with_l2(loss.data_smoothness() / 1000.0).unwrap();
     let minibatch = problem.minibatch(64, ahb_problems::Sampling::Cyclic).unwrap();
     let cases: Vec<Value> = serde_json::from_str(include_str!("reference/minibatch.json")).unwrap();

@@ -1,6 +1,8 @@
 //! Arrays as data sets, and DataFrames as tables.
 
-use ahb_data::{Builder, Dataset, Frame, Values};
+use std::collections::BTreeSet;
+
+use ahb_data::{Builder, Dataset, Frame, Front, Options, Values};
 use numpy::{Element, PyReadonlyArray1};
 use pyo3::prelude::*;
 
@@ -103,6 +105,39 @@ impl Table {
     fn add_dates(&mut self, name: &str) -> PyResult<()> {
         self.0.push(name, Values::Dates).map_err(invalid)
     }
+}
+
+/// Text labels as numbers, by the rules for a table's label: the training rows', and the held-out ones'.
+#[pyfunction]
+pub fn class_codes(
+    training: Vec<String>,
+    held_out: Vec<String>,
+    exact_case: bool,
+) -> PyResult<[Vec<f64>; 2]> {
+    let count = training.len();
+    let texts = [training, held_out].concat();
+    let mut options = Options::default();
+    options.label = Some("y".into());
+    options.exact_case = exact_case;
+    options.strict = true;
+    options.front = Front::Python;
+    let read = || {
+        let mut frame = Frame::new("data", texts.len());
+        // A table needs a feature.
+        frame.push("x", Values::Numbers(vec![1.0; texts.len()]))?;
+        frame.push("y", Values::Categories(texts.clone()))?;
+        frame.read(&options)
+    };
+    let data = read().map_err(|error| invalid(error.message().spelled(Front::Python)))?;
+    let (training, held_out) = data.view().labels.split_at(count);
+    let known: BTreeSet<u64> = training.iter().map(|code| code.to_bits()).collect();
+    if let Some(row) = held_out.iter().position(|code| !known.contains(&code.to_bits())) {
+        let label = &texts[count + row];
+        return Err(invalid(format!(
+            "validation has the label '{label}', which data does not have"
+        )));
+    }
+    Ok([training.to_vec(), held_out.to_vec()])
 }
 
 fn finished() -> PyErr {

@@ -32,9 +32,9 @@ mod _native {
     #[pymodule_export]
     use super::checkpoint::move_towards_file;
     #[pymodule_export]
-    use super::data::{Data, Rows, Table};
+    use super::data::{Data, Rows, Table, class_codes};
     #[pymodule_export]
-    use super::fit::{fit, fit_in_place, route};
+    use super::fit::fit;
     #[pymodule_export]
     use super::function::Function;
     #[pymodule_export]

@@ -4,7 +4,7 @@
 //! has half the lanes, which is why scikit-learn is faster there for many classes.
 
 use ahb_fit::Model;
-use ahb_optimum::{Cells, Matrix, sparse_scores};
+use ahb_optimum::{Matrix, Storage, sparse_scores};
 use numpy::{PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
 use rayon::prelude::*;
@@ -57,7 +57,7 @@ pub fn fill_scores(
                 return Err(invalid("the weights do not match the rows"));
             }
             on_threads(py, array.columns * scores.len(), |is_parallel| {
-                let matrix = Matrix::new(Cells::Array(array));
+                let matrix = Matrix::new(Storage::Array(array));
                 matrix.times_on(is_parallel, model.weights, model.intercepts, scores);
             })?;
         }

@@ -258,3 +258,15 @@ def test_a_callback_scores_the_fitted_model():
     monitor = pytest.importorskip("sklearn.callback").ScoringMonitor(scoring="accuracy")
     model = LogisticRegression().set_callbacks(monitor).fit(*IRIS)
     assert monitor.get_logs().data[-1]["accuracy"] == model.score(*IRIS)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it sets a limit on the address space")
+def test_more_rows_and_classes_than_the_memory_holds_are_a_memory_error():
+    code = """
+import resource, numpy as np
+from ahb.sklearn import LogisticRegression
+resource.setrlimit(resource.RLIMIT_AS, (2_560_000_000,) * 2)
+LogisticRegression().fit(np.arange(100_000.0)[:, None] % 7, np.arange(100_000) % 2000)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 1 and "MemoryError: 100000 rows" in done.stderr

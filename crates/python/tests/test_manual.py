@@ -23,10 +23,13 @@ from pathlib import Path
 import pytest
 from conftest import PROGRAM, ROOT
 
+# The examples of an earlier release's manual must succeed, but may print other results.
+RELEASED = os.environ.get("AHB_RELEASED_MANUAL")
+MANUAL = Path(RELEASED or ROOT)
 PAGES = [
-    *(ROOT / name for name in ["README.md", "CONTRIBUTING.md", "CHANGELOG.md"]),
-    *sorted(ROOT.glob("docs/*.md")),
-    *sorted(ROOT.glob("crates/*/README.md")),
+    *(MANUAL / name for name in ["README.md", "CONTRIBUTING.md", "CHANGELOG.md"]),
+    *sorted(MANUAL.glob("docs/*.md")),
+    *sorted(MANUAL.glob("crates/*/README.md")),
 ]
 FENCE = re.compile(
     r'^```(\w+)(?: title="(.+?)")?[^\n]*\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?', re.S | re.M
@@ -69,18 +72,18 @@ def run_console(code):
             text=True,
         )
         assert (done.returncode != 0) == ("error:" in shown), f"{line}\n{done.stdout}"
-        assert agrees(shown, done.stdout), f"{line} prints:\n{done.stdout}"
+        assert RELEASED or agrees(shown, done.stdout), f"{line} prints:\n{done.stdout}"
 
 
 def named(page):
-    return str(page.relative_to(ROOT))
+    return str(page.relative_to(MANUAL))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=named)
 def test_the_examples_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("AHB_DATA_DIR", raising=False)
-    shutil.copytree(ROOT / "docs/recipes", "docs/recipes")
+    shutil.copytree(MANUAL / "docs/recipes", "docs/recipes")
     names = {}
     for block in (Block(*found) for found in FENCE.findall(page.read_text(encoding="utf-8"))):
         if block.file:
@@ -93,7 +96,8 @@ def test_the_examples_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
             else:
                 print(pytest.importorskip("duckdb").sql(block.code))
             printed = capsys.readouterr().out
-            assert not block.output or agrees(block.output, printed), f"It prints:\n{printed}"
+            is_compared = block.output and not RELEASED
+            assert not is_compared or agrees(block.output, printed), f"It prints:\n{printed}"
 
 
 def test_other_output_does_not_agree():

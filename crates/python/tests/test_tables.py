@@ -118,3 +118,17 @@ def test_a_pair_to_validate_on_asks_for_the_frames_label(frame):
     pair = frame.drop(columns="bought"), frame["bought"]
     with pytest.raises(TypeError, match="`label`"):
         final_point(data=frame, validation=pair)
+
+
+@pytest.mark.parametrize("as_rows", [np.asarray, pd.DataFrame])
+def test_labels_in_a_pair_are_read_as_a_tables_are(as_rows):
+    rows, labels = np.arange(24.0).reshape(12, 2) % 5, ["yes", "no", "Yes", "no", "yes", "no"] * 2
+    method = {"kind": "gradient-descent", "alpha": "1/L"}
+
+    def point(**problem):
+        problem |= {"kind": "logreg", "l2": 0.1}
+        return ahb.study(iterations=5, problem=problem, method=method).runs["final_value"]
+
+    coded = point(data=(rows, [1, 0] * 6))
+    assert point(data=(as_rows(rows), labels)) == coded
+    assert point(data=(as_rows(rows), labels), exact_case=True) != coded

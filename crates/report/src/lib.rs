@@ -29,6 +29,7 @@ mod study;
 mod style;
 mod svg;
 mod text;
+mod title;
 mod tuning;
 mod winner;
 
@@ -39,22 +40,16 @@ pub use winner::summary;
 
 /// The parts of a page, for reports of your own such as that of `ahb-paper`.
 pub mod draw {
-    pub use ahb_study::ranking::by_instance;
-
     pub use crate::axis::Axis;
     pub use crate::curves::Curves;
     pub use crate::figure::{Figure, Panel, Series};
-    pub use crate::page::{Cell, Page};
+    pub use crate::page::{Content, Page};
     #[cfg(feature = "stored")]
     pub use crate::stored::{add_study, require_complete};
-    pub use crate::study::problem_title;
     pub use crate::style::{Line, Palette, Style};
     pub use crate::text::{number, scientific};
+    pub use crate::title::problem_title;
 }
-
-/// The released name of [`draw`].
-#[doc(hidden)]
-pub use draw as internal;
 
 /// The report of a study in memory.
 pub fn page(tables: &Tables) -> Result<draw::Page, Error> {

@@ -12,7 +12,7 @@ const FIGURE_END: &str = "</figure>\n";
 
 /// A cell of a table.
 #[derive(Clone, Debug)]
-pub enum Cell {
+pub enum Content {
     /// Ordinary text.
     Text(String),
     /// A verdict: good, bad, or neither.
@@ -23,7 +23,7 @@ pub enum Cell {
     Links(Vec<(String, String)>),
 }
 
-impl Cell {
+impl Content {
     fn markup(self) -> String {
         let (class, content) = match self {
             Self::Text(text) => ("text", escape(&text)),
@@ -56,7 +56,7 @@ fn linked(links: &[(String, String)]) -> String {
     links.iter().map(link).collect::<Vec<_>>().join(" ")
 }
 
-impl<T: Into<String>> From<T> for Cell {
+impl<T: Into<String>> From<T> for Content {
     fn from(text: T) -> Self {
         Self::Text(text.into())
     }
@@ -97,7 +97,7 @@ impl Page {
         self.element("h3", text);
     }
 
-    /// Marks a place for [`Cell::Links`]. A figure has the anchor `figure-NAME`.
+    /// Marks a place for [`Content::Links`]. A figure has the anchor `figure-NAME`.
     pub fn anchor(&mut self, name: &str) {
         self.body += &format!("<span id=\"{}\"></span>", escape(name));
     }
@@ -161,13 +161,13 @@ impl Page {
     pub fn table<const N: usize>(
         &mut self,
         header: [&str; N],
-        rows: impl IntoIterator<Item = [Cell; N]>,
+        rows: impl IntoIterator<Item = [Content; N]>,
     ) {
         self.body += "<table><tr>";
         header.iter().for_each(|name| self.element("th", name));
         for row in rows {
             self.body += "</tr><tr>";
-            self.body.extend(row.map(Cell::markup));
+            self.body.extend(row.map(Content::markup));
         }
         self.body += "</tr></table>\n";
     }

@@ -4,9 +4,9 @@ use ahb_study::RunRow;
 use ahb_study::ranking::{Contrast, Standing};
 
 use crate::curves::name;
-use crate::page::{Cell, Page};
-use crate::study::problem_title;
+use crate::page::{Content, Page};
 use crate::text::{number, rounded};
+use crate::title::problem_title;
 use crate::winner::{digits, excess, measure_name};
 
 const MAX_ROWS: usize = 60;
@@ -35,7 +35,7 @@ pub fn add(page: &mut Page, methods: &[Standing]) {
             }
             false => ["–", "–", "diverged with every α"].map(String::from),
         };
-        let [step, measure, comparison] = cells.map(Cell::from);
+        let [step, measure, comparison] = cells.map(Content::from);
         [(index + 1).to_string().into(), name(run, &firsts).into(), step, measure, comparison]
     };
     let rows: Vec<_> = shown.iter().enumerate().map(row).collect();

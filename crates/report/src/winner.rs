@@ -5,8 +5,8 @@ use ahb_study::ranking::{Contrast, Standing, standings};
 use ahb_study::{Measure, RunRow};
 
 use crate::curves::name;
-use crate::study::problem_title;
 use crate::text::{digits_to_part, number, rounded};
+use crate::title::problem_title;
 
 /// How many problems a summary has, and how many methods of each.
 const MAX_PROBLEMS: usize = 12;

@@ -23,7 +23,6 @@ mod builtin;
 mod engine;
 mod instance;
 mod measure;
-mod memory;
 pub mod names;
 mod plan;
 #[doc(hidden)]
@@ -35,6 +34,8 @@ pub mod seeds;
 mod spec;
 pub mod table;
 mod tables;
+
+use ahb_data::memory;
 
 pub use ahb_core::{Error, Quantity, SpecError, SpecFault};
 pub use engine::{Done, Engine, GAP_FLOOR, Progress, Watch};

@@ -46,38 +46,29 @@ impl Measure {
         }
     }
 
-    /// The measure of one α over its seeds, unless one of them diverged: the median, or for the curve
-    /// the mean, which stored results rest on.
+    /// The median of one α over its seeds, unless one of them diverged.
     pub(crate) fn over<'a>(self, seeds: impl Iterator<Item = &'a RunRow>) -> Option<f64> {
         let all: Vec<f64> = seeds.map(|run| self.of(run)).collect::<Option<_>>()?;
-        Some(match self {
-            Self::Curve => all.iter().sum::<f64>() / all.len() as f64,
-            Self::Final | Self::Validation => spread(all.into_iter())[1],
-        })
+        Some(spread(all.into_iter())[1])
     }
 
     /// Whether two of its values differ only by rounding.
-    pub(crate) fn ties(self, a: f64, b: f64) -> bool {
-        match self {
-            Self::Curve => a == b,
-            Self::Final | Self::Validation => (a - b).abs() <= LAST_DIGITS * a.abs().max(b.abs()),
-        }
+    pub(crate) fn ties(a: f64, b: f64) -> bool {
+        (a - b).abs() <= LAST_DIGITS * a.abs().max(b.abs())
     }
 
     /// The best of `steps`, which are each an α and its measure, by rising α.
     ///
     /// Where several tie, as when they all converge, the middle one is furthest from both ways to fail.
-    /// The curve takes the smallest, which stored results rest on.
-    pub(crate) fn best<T: Copy>(self, steps: &[(T, f64)]) -> Option<T> {
-        let tied = self.lowest(steps);
-        let place = if self == Self::Curve { 0 } else { tied.len().saturating_sub(1) / 2 };
-        tied.get(place).copied()
+    pub(crate) fn best<T: Copy>(steps: &[(T, f64)]) -> Option<T> {
+        let tied = Self::lowest(steps);
+        tied.get(tied.len().saturating_sub(1) / 2).copied()
     }
 
     /// Those of `steps` that tie for the lowest.
-    pub(crate) fn lowest<T: Copy>(self, steps: &[(T, f64)]) -> Vec<T> {
+    pub(crate) fn lowest<T: Copy>(steps: &[(T, f64)]) -> Vec<T> {
         let lowest = steps.iter().map(|step| step.1).fold(f64::INFINITY, f64::min);
-        steps.iter().filter(|step| self.ties(step.1, lowest)).map(|step| step.0).collect()
+        steps.iter().filter(|step| Self::ties(step.1, lowest)).map(|step| step.0).collect()
     }
 }
 

@@ -42,8 +42,7 @@ fn each_fault_has_its_kind_its_key_and_its_line() {
             panic!("{to} is no fault of the spec")
         };
         assert_eq!((&error.fault, error.line), (&fault, line), "{error}");
-        let in_words = planned(Spec::parse("study", &text)).err();
-        assert_eq!(in_words, Some(Error::Input(error.to_string())));
+        assert_eq!(planned(Spec::parse("study", &text)).err(), Some(Error::Spec(error)));
     }
 }
 
@@ -90,4 +89,22 @@ fn an_example_of_a_recording_is_in_its_readers_syntax() {
         assert!(in_toml.contains("`record = { points = "), "{in_toml}");
         assert!(in_python.contains("`record=dict(points="), "{in_python}");
     }
+}
+
+#[test]
+fn the_search_for_the_optimum_can_be_cancelled() {
+    use std::ops::ControlFlow;
+    use std::sync::atomic::{AtomicUsize, Ordering};
+
+    let spec = "iterations = 1\nproblem = { kind = 'logreg', data = 'synthetic', l2 = 1e-6 }\n\
+        method = { kind = 'gradient-descent', alpha = '1/L' }";
+    let plan = Plan::from_toml("study", spec, &Registry::default(), "".as_ref()).unwrap();
+    // Only that search asks this often before any work is done.
+    let asked = AtomicUsize::new(0);
+    let watch = |progress: ahb_study::Progress| {
+        let is_third = progress.share == 0.0 && asked.fetch_add(1, Ordering::Relaxed) == 2;
+        if is_third { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    };
+    assert_eq!(plan.run_watched(&watch).err(), Some(Error::Cancelled));
+    assert!(plan.run().unwrap().runs[0].final_gap.is_some());
 }

@@ -146,3 +146,55 @@ fn verbose_shows_each_iteration_and_changes_nothing() {
         }
     }
 }
+
+/// Shops, an amount, and the start and the end of a visit, counted from `epoch` in this `unit`.
+fn visits(epoch: u64, unit: u64, has_end: bool) -> String {
+    let mut state = 1u64;
+    let mut draw = |count: u64| {
+        state =
+            state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (state >> 33) % count
+    };
+    let mut table = format!("y,shop,amount,start{}\n", if has_end { ",end" } else { "" });
+    for _ in 0..3000 {
+        let [shop, amount, start, length] = [700, 99, 10_000_000, 60].map(&mut draw);
+        let class = (shop % 3 + start / 4_000_000 + length / 40 + draw(2)) % 3;
+        table += &format!("c{class},s{shop},{amount},{}", (epoch + start) * unit);
+        if has_end {
+            table += &format!(",{}", (epoch + start + length) * unit);
+        }
+        table += "\n";
+    }
+    table
+}
+
+/// The intercepts absorb the epoch, and weights this small have no penalty to speak of. So the
+/// optimum is that of the same times counted from 0.
+#[test]
+fn timestamps_beside_categories_converge() {
+    let sandbox = Sandbox::new();
+    for has_end in [false, true] {
+        sandbox.write("plain.csv", visits(0, 1000, has_end));
+        let optimum =
+            sandbox.json("fit plain.csv --label y --intercept")["value"].as_f64().unwrap();
+        for unit in [1000, 1_000_000_000] {
+            sandbox.write("stamps.csv", visits(1_700_000_000, unit, has_end));
+            let fitted = sandbox.json("fit stamps.csv --label y --intercept --model m.json");
+            assert_near(&fitted["value"], optimum, 2e-8);
+            assert_eq!(sandbox.json("fit stamps.csv --label y")["status"], "converged");
+        }
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn more_rows_and_classes_than_the_memory_holds_are_refused() {
+    let sandbox = Sandbox::new();
+    let rows = (0..100_000).map(|row| format!("{} 1:{}\n", row % 2000, row % 7 + 1));
+    sandbox.write("rows", rows.collect::<String>());
+    let line = format!("ulimit -v 2500000; exec {} fit rows", env!("CARGO_BIN_EXE_ahb"));
+    let mut shell = std::process::Command::new("sh");
+    let output = shell.args(["-c", &line]).current_dir(sandbox.path("")).output().unwrap();
+    let said = String::from_utf8(output.stderr).unwrap();
+    assert!(output.status.code() == Some(2) && said.contains("2000 classes would take"), "{said}");
+}

@@ -28,14 +28,13 @@ fn badly_scaled_data_has_its_true_optimum() {
 }
 
 #[test]
-fn of_earlier_results_only_the_wrong_ones_are_computed_again() {
+fn results_with_an_uncertified_optimum_are_computed_again() {
     let sandbox = with_cases();
     sandbox.copy(&fixture("results-v2-wrong"), "old");
     sandbox.copy(&fixture("results-v2-wrong.toml"), "spec.toml");
-    assert_eq!([sandbox.run("old"), sandbox.run("old")], [2, 0]);
-    let kept: Vec<_> =
-        sandbox.tables("old").0.into_iter().filter(|run| run.gap_floor.is_none()).collect();
-    assert!(kept.len() == 1 && kept[0].smoothness == 3.0);
+    assert_eq!([sandbox.run("old"), sandbox.run("old")], [3, 0]);
+    assert!(sandbox.tables("old").0.iter().all(|run| run.gap_floor.is_some()));
+    assert_eq!(sandbox.path("old/superseded/trajectories").read_dir().unwrap().count(), 3);
 }
 
 #[test]

@@ -104,9 +104,9 @@ fn what_an_earlier_release_kept_leaves_the_trajectories() {
     sandbox.copy(&fixture("results-v1"), "old");
     sandbox.copy(&fixture("results-v1.toml"), "spec.toml");
     sandbox.write("old/trajectories/fixture-3de3ca8017741d9c.parquet.kept-1", "PAR1");
-    assert!(sandbox.exits(0, "run spec.toml --out old").1.contains(" 0 sweeps to run"));
+    assert_eq!(sandbox.run("old"), 1);
     assert_eq!(sandbox.path("old/trajectories").read_dir().unwrap().count(), 1);
-    assert_eq!(sandbox.path("old/superseded/trajectories").read_dir().unwrap().count(), 1);
+    assert_eq!(sandbox.path("old/superseded/trajectories").read_dir().unwrap().count(), 2);
 }
 
 #[test]

@@ -59,7 +59,7 @@ fn columns_in_very_different_units_converge_to_newtons_optimum() {
     };
     let text: String = (0..500).map(row).collect();
     let problem =
-        LogisticRegression::new(&ahb_libsvm::parse(text.as_bytes()).unwrap(), 1e-6).unwrap();
+        LogisticRegression::new(&ahb_data::libsvm::parse(text.as_bytes()).unwrap(), 1e-6).unwrap();
     let sandbox = Sandbox::new();
     sandbox.write("train", text);
     assert_near(
@@ -254,4 +254,16 @@ fn a_step_that_is_too_large_is_blamed_though_nothing_overflows() {
     };
     assert!(advice("1e4/L").contains("above its start; lower --alpha"));
     assert!(advice("0.01/L").contains("raise --max-iterations"));
+}
+
+/// Each row has words of its own, but for two that have the same words and other labels.
+#[test]
+fn wide_rows_that_are_nearly_separable_end_at_their_infimum_without_a_penalty() {
+    let sandbox = Sandbox::new();
+    let row = |index: usize| {
+        let text = index.max(1);
+        format!("{} {}:3 {}:1 {}:2\n", index % 2, 1 + text % 7, 10 + text / 3, 2000 + text)
+    };
+    sandbox.write("rows", (0..3000).map(row).collect::<String>());
+    assert_near(&sandbox.json("fit rows --l2 0")["value"], 2.0 * 2f64.ln() / 3000.0, 5e-5);
 }

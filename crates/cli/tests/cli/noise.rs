@@ -36,16 +36,19 @@ fn threads_shards_and_resuming_leave_noisy_results_the_same() {
 }
 
 #[test]
-fn by_the_curve_the_best_step_has_the_lowest_mean_score_over_the_seeds() {
+fn by_the_curve_the_best_step_has_the_lowest_median_score_over_the_seeds() {
     let sandbox = Sandbox::new();
     sandbox.write("spec.toml", format!("tune_by = 'curve'\n{SPEC}"));
     sandbox.exits(0, "run spec.toml --out out");
     let (runs, _) = sandbox.tables("out");
     for grid in runs.chunk_by(|a, b| (&a.file, &a.averaging) == (&b.file, &b.averaging)) {
-        let mean = |seeds: &[RunRow]| {
-            seeds.iter().map(|run| run.score.unwrap_or(f64::INFINITY)).sum::<f64>()
+        let median = |seeds: &[RunRow]| {
+            let scores: Option<Vec<f64>> = seeds.iter().map(|run| run.score).collect();
+            let mut scores = scores.unwrap_or(vec![f64::INFINITY; 5]);
+            scores.sort_by(f64::total_cmp);
+            scores[2]
         };
-        let best = grid.chunks(5).min_by(|a, b| mean(a).total_cmp(&mean(b))).unwrap();
+        let best = grid.chunks(5).min_by(|a, b| median(a).total_cmp(&median(b))).unwrap();
         assert!(grid.iter().all(|run| run.best == (run.alpha == best[0].alpha)));
         assert!(
             best.iter().map(|run| run.seed).eq((0..5).map(Some)) && best[0].score != best[1].score
@@ -164,11 +167,9 @@ fn a_plugin_supplies_its_own_noise() {
 fn a_folder_of_version_one_takes_a_noisy_study_and_keeps_its_own() {
     let sandbox = Sandbox::new();
     sandbox.copy(&fixture("results-v1"), "old");
-    sandbox.copy(&fixture("results-v1.toml"), "old.toml");
     let (runs, samples) = sandbox.tables("old");
     sandbox.write("spec.toml", SPEC);
     sandbox.exits(0, "run spec.toml --out old");
-    assert!(sandbox.exits(0, "run old.toml --out old").1.contains(" 0 sweeps to run"));
     let (all_runs, all_samples) = sandbox.tables("old");
     assert!(
         all_runs.starts_with(&runs)

@@ -161,9 +161,8 @@ fn a_kept_point_predicts_like_a_fit_and_follows_its_spec() {
 fn results_of_version_three_open_whole() {
     let sandbox = Sandbox::new();
     sandbox.copy(&fixture("results-v3"), "old");
-    sandbox.copy(&fixture("results-v3.toml"), "spec.toml");
     let (stored, folder) = (sandbox.tables("old"), Folder::new(sandbox.path("old")));
-    assert_eq!(sandbox.run("old"), 0);
+    sandbox.exits(0, "report old");
     assert!(
         sandbox.tables("old") == stored && stored.0.iter().all(|run| run.gap_floor == Some(1e-14))
     );

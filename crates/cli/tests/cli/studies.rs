@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use ahb_experiments::{Folder, RunRow, Sample};
 
-use crate::{Sandbox, by_curve, fixture};
+use crate::{Sandbox, fixture};
 
 /// Its large steps are chaotic, so one changed bit anywhere would show.
 const SPEC: &str = r#"name = "study"
@@ -177,14 +177,12 @@ fn results_of_format_version_one_open_with_and_without_their_plans() {
 }
 
 #[test]
-fn results_of_format_version_two_open_and_are_not_computed_again() {
+fn results_of_format_version_two_open_whole() {
     let sandbox = Sandbox::new();
     sandbox.copy(&fixture("results-v2"), "old");
-    sandbox.write("spec.toml", by_curve("results-v2.toml"));
     let stored = sandbox.tables("old");
     let noise: Vec<_> = stored.0.iter().map(|run| (run.seed, run.batch, run.noise)).collect();
     assert_eq!(noise, [(Some(3), None, Some(0.5)), (Some(3), Some(4), None)]);
-    assert_eq!(sandbox.run("old"), 0);
     sandbox.exits(0, "report old");
     assert!(sandbox.tables("old") == stored);
 }

@@ -172,3 +172,35 @@ fn a_study_on_a_table_is_computed_anew_when_its_columns_change() {
     assert_eq!(run("kind = 'least-squares', label = 'age'"), (1, 7));
     assert_eq!(run("kind = 'least-squares', label = 'visits'"), (1, 7));
 }
+
+#[test]
+fn the_detector_names_an_encoding_and_the_model_keeps_it_for_new_rows() {
+    let sandbox = Sandbox::new();
+    // "Москва" and "Казань" in Windows-1251, after more ASCII than is looked at first.
+    let [moscow, kazan]: [&[u8]; 2] = [b"\xcc\xee\xf1\xea\xe2\xe0", b"\xca\xe0\xe7\xe0\xed\xfc"];
+    let rows = [moscow, b",1\n", kazan, b",0\n"].concat().repeat(20);
+    sandbox
+        .write("towns.csv", [b"town,y\n", &b"Oslo,1\nOslo,0\n".repeat(9000)[..], &rows].concat());
+    assert_eq!(sandbox.json("inspect towns.csv --label y")["encoding"], "windows-1251");
+    sandbox.exits(0, "fit towns.csv --label y --model m.json");
+    sandbox.write("legacy.csv", [b"town\n", kazan, b"\n", moscow, b"\n"].concat());
+    sandbox.write("unicode.csv", "town\nКазань\nМосква\n");
+    for new in ["legacy.csv", "unicode.csv"] {
+        assert_eq!(
+            sandbox.json(&format!("predict {new} --model m.json"))["labels"],
+            json!([0.0, 1.0])
+        );
+    }
+}
+
+#[test]
+fn what_the_detector_cannot_tell_asks_for_the_encoding() {
+    let sandbox = Sandbox::new();
+    let text = format!("town,y\n{}", "Köln,1\nBonn,0\n".repeat(30_000));
+    sandbox.write("bare.csv", text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    sandbox.write("mixed.csv", [text.as_bytes(), b"K\xf6ln,1\n"].concat());
+    for file in ["bare.csv", "mixed.csv"] {
+        sandbox.refuses(&format!("fit {file} --label y"), "--encoding");
+    }
+    assert_eq!(sandbox.json("fit bare.csv --label y --encoding utf-16")["status"], "converged");
+}

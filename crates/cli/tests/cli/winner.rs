@@ -82,18 +82,15 @@ fn a_doubtful_winner_says_why_and_a_lost_method_comes_last() {
 }
 
 #[test]
-fn the_curve_gives_the_stored_results_of_a_search_and_reuses_them() {
+fn the_stored_results_of_a_search_keep_their_winner_until_they_are_run_again() {
     let sandbox = Sandbox::new();
     sandbox.copy(&fixture("results-v3-search"), "old");
-    sandbox.write("spec.toml", by_curve("results-v3-search.toml"));
-    let (stored, samples) = sandbox.tables("old");
-    assert_eq!((sandbox.run("old"), sandbox.run("new")), (0, 1));
-    let (mut fresh, fresh_samples) = sandbox.tables("new");
-    for run in &mut fresh {
-        (run.final_value, run.tuned_by, run.start_value, run.start_gap) = Default::default();
-    }
-    assert!(fresh == stored && fresh_samples == samples);
-    assert_eq!(sandbox.ranking("old")[0].run, sandbox.ranking("new")[0].run);
+    let (stored, _) = sandbox.tables("old");
+    sandbox.exits(0, "report old");
+    let ranking = sandbox.ranking("old");
+    let is_stored_best =
+        |id: &Option<String>| stored.iter().any(|run| run.best && Some(&run.run) == id.as_ref());
+    assert!(ranking.iter().all(|row| row.tuned_by == "curve" && is_stored_best(&row.run)));
 
     sandbox.copy(&fixture("results-v3-search.toml"), "spec.toml");
     assert_eq!(sandbox.run("old"), 1);
@@ -117,8 +114,6 @@ fn earlier_files_gain_the_new_column_beside_a_new_one_and_nothing_else() {
     let (all_runs, all_samples) = sandbox.tables("old");
     assert!(has_column() && all_runs.starts_with(&runs));
     assert!(samples.iter().all(|(run, samples)| all_samples[run] == *samples));
-    sandbox.write("spec.toml", by_curve("results-v3-search.toml"));
-    assert_eq!(sandbox.run("old"), 0);
 }
 
 #[test]

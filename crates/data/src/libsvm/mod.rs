@@ -32,15 +32,7 @@ pub(crate) fn labelled(text: Text, base: Option<IndexBase>) -> Result<Dataset, E
     Reader { base, needs_labels: true }.collect(text)
 }
 
-/// As [`read_with_base`], but rows may lack their labels, which then read as 0.
-/// [`Dataset::has_labels`] tells whether any did.
-pub fn read_for_prediction(
-    path: impl AsRef<Path>,
-    base: Option<IndexBase>,
-) -> Result<Dataset, Error> {
-    for_prediction(Text::open(path.as_ref())?, base)
-}
-
+/// Rows may lack their labels, which then read as 0.
 pub(crate) fn for_prediction(text: Text, base: Option<IndexBase>) -> Result<Dataset, Error> {
     let data = Reader { base, needs_labels: false }.collect(text)?;
     if let Some(line) = data.content.first_blank.filter(|_| !data.has_labels()) {

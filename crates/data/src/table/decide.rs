@@ -46,7 +46,7 @@ pub fn decide(
     let columns = || findings.headings.iter().zip(&findings.tallies);
     let kinds: Vec<(Kind, Reason)> =
         columns().map(|(heading, tally)| kind::judge(heading, tally)).collect();
-    let numeric = columns().zip(&kinds).filter(|(_, judged)| judged.0 == Kind::Number);
+    let numeric = columns().zip(&kinds).filter(|(_, (kind, _))| *kind == Kind::Number);
     let numeric: Vec<_> = numeric.map(|(column, _)| column).collect();
     let mut judge = Judge {
         options,

@@ -2,7 +2,7 @@
 
 use super::reading::Kind;
 use super::roles::{Heading, Purpose};
-use super::typed::{Cell, Columns, Typed};
+use super::typed::{Columns, Datum, Typed};
 use super::{Request, lexicon};
 use crate::{Dataset, Error, Options, Schema};
 
@@ -105,15 +105,15 @@ impl Columns for Frame {
         self.rows
     }
 
-    fn visit(&self, column: usize, visit: &mut dyn FnMut(Cell)) -> Result<(), String> {
+    fn visit(&self, column: usize, visit: &mut dyn FnMut(Datum)) -> Result<(), String> {
         match &self.columns[column].1 {
             Values::Numbers(numbers) => {
-                numbers.iter().for_each(|&number| visit(Cell::Float(number)))
+                numbers.iter().for_each(|&number| visit(Datum::Float(number)))
             }
             Values::Strings(texts) | Values::Categories(texts) => {
-                texts.iter().for_each(|text| visit(Cell::Text(text.as_bytes())));
+                texts.iter().for_each(|text| visit(Datum::Text(text.as_bytes())));
             }
-            Values::Dates => (0..self.rows).for_each(|_| visit(Cell::Null)),
+            Values::Dates => (0..self.rows).for_each(|_| visit(Datum::Null)),
         }
         Ok(())
     }

@@ -326,9 +326,9 @@ impl Judge<'_> {
 }
 
 fn line(group: &Group) -> Option<u64> {
-    group.first.as_ref().map(|first| first.0)
+    group.first.as_ref().map(|&(line, _)| line)
 }
 
 fn example(group: &Group) -> String {
-    quoted(group.first.as_ref().map_or(&[], |first| first.1.as_bytes()))
+    quoted(group.first.as_ref().map_or(&[], |(_, text)| text.as_bytes()))
 }

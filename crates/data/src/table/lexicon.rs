@@ -1,8 +1,7 @@
-//! What the spellings of one table mean: their encoding, which are gaps, and which are the same value.
+//! What the spellings of one table mean: which are gaps, and which are the same value.
 
 use std::borrow::Cow;
 
-use encoding_rs::{Encoding, WINDOWS_1252};
 use unicode_normalization::UnicodeNormalization;
 
 /// In any letter case.
@@ -21,8 +20,6 @@ pub enum Gap {
 
 #[derive(Clone)]
 pub struct Lexicon {
-    /// For fields that are not UTF-8.
-    pub legacy: &'static Encoding,
     pub missing: Option<Vec<String>>,
     /// Those of `missing` that are numbers, such as −999.
     missing_numbers: Vec<f64>,
@@ -35,15 +32,7 @@ impl Lexicon {
     pub fn new(missing: Option<Vec<String>>, exact_case: bool, has_nulls: bool) -> Self {
         let spellings = missing.iter().flatten();
         let missing_numbers = spellings.filter_map(|spelling| spelling.parse().ok()).collect();
-        Self { legacy: WINDOWS_1252, missing, missing_numbers, has_nulls, exact_case }
-    }
-
-    /// UTF-8 if it is that, and without outer spaces.
-    pub fn decode<'a>(&self, field: &'a [u8]) -> Cow<'a, str> {
-        match str::from_utf8(field) {
-            Ok(text) => trim(text).into(),
-            Err(_) => trim(&self.legacy.decode_without_bom_handling(field).0).to_owned().into(),
-        }
+        Self { missing, missing_numbers, has_nulls, exact_case }
     }
 
     pub fn gap(&self, text: &str) -> Option<Gap> {
@@ -75,6 +64,14 @@ impl Lexicon {
     /// The same for all spellings of one value.
     pub fn key(&self, text: &str) -> String {
         if self.exact_case { tidy(text) } else { fold(text) }
+    }
+}
+
+/// A field as text, without outer spaces. A table with one that is not UTF-8 is refused in the end.
+pub fn decode(field: &[u8]) -> Cow<'_, str> {
+    match str::from_utf8(field) {
+        Ok(text) => trim(text).into(),
+        Err(_) => trim(&String::from_utf8_lossy(field)).to_owned().into(),
     }
 }
 

@@ -83,15 +83,7 @@ trait Table {
 }
 
 pub(crate) fn read_text(text: Text, options: &Options, purpose: Purpose) -> Result<Survey, Error> {
-    let mut request = Request::new(text.name(), true, options, purpose);
-    let trained = purpose.reading().and_then(|reading| reading.dialect.as_ref());
-    let encoding =
-        trained.and_then(|dialect| encoding_rs::Encoding::for_label(dialect.encoding.as_bytes()));
-    if let Some(legacy) =
-        encoding.filter(|encoding| encoding.output_encoding() != encoding_rs::UTF_8)
-    {
-        request.lexicon.legacy = legacy;
-    }
+    let request = Request::new(text.name(), true, options, purpose);
     read(delimited::Delimited::new(text)?, &request)
 }
 
@@ -130,6 +122,13 @@ fn read(mut table: impl Table, request: &Request) -> Result<Survey, Error> {
     let findings = table.survey(request)?;
     if findings.rows == 0 {
         return Err(request.place.error(None, "the table has no rows"));
+    }
+    if let Some(column) = findings.tallies.iter().position(|tally| tally.is_undecodable) {
+        let name = crate::text::quoted(findings.headings[column].name.as_bytes());
+        let remedy = if findings.dialect.is_some() { "; give the file's --encoding" } else { "" };
+        return Err(request
+            .place
+            .error(None, format!("column {name} has text that is not UTF-8{remedy}")));
     }
     let Decision { reading, repairs, faults } =
         decide::decide(&findings, &request.lexicon, request.options, request.purpose);

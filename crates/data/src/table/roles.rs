@@ -125,8 +125,8 @@ impl Names {
         let mut rest = names;
         while let Some(first) = rest.first() {
             let joined = |(parts, comma): (usize, &str)| {
-                Some((parts, self.find(&rest[..parts].join(comma))))
-                    .filter(|found| !found.1.is_empty())
+                let columns = self.find(&rest[..parts].join(comma));
+                (!columns.is_empty()).then_some((parts, columns))
             };
             let longest_first = (1..=rest.len().min(MAX_COMMAS + 1)).rev();
             let mut ways = longest_first.flat_map(|parts| [(parts, ", "), (parts, ",")]);

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::lexicon::{Gap, Lexicon};
+use super::lexicon::{Gap, Lexicon, decode};
 use super::reading::{ColumnReading, Kind};
 use super::token::{self, Amount};
 
@@ -39,16 +39,11 @@ pub struct Spellings {
 impl Spellings {
     /// The cell of a field. `is_gap` is asked once for each spelling.
     #[inline]
-    pub fn cell(
-        &mut self,
-        field: &[u8],
-        lexicon: &Lexicon,
-        is_gap: impl FnOnce(&str) -> bool,
-    ) -> f64 {
+    pub fn cell(&mut self, field: &[u8], is_gap: impl FnOnce(&str) -> bool) -> f64 {
         if let Some(&cell) = self.cells.get(field) {
             return cell;
         }
-        let text = lexicon.decode(field);
+        let text = decode(field);
         let cell = if is_gap(&text) { f64::NAN } else { self.texts.len() as f64 };
         self.texts.extend((!cell.is_nan()).then(|| text.into_owned()));
         self.cells.insert(field.into(), cell);

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::lexicon::{Gap, Lexicon};
+use super::lexicon::{Gap, Lexicon, decode};
 use super::numeral::Numeral;
 use super::token::{self, Amount, Mark};
 
@@ -28,7 +28,7 @@ impl Group {
     #[inline(always)]
     fn add(&mut self, count: usize, line: u64, text: impl FnOnce() -> String) {
         self.count += count;
-        if self.first.as_ref().is_none_or(|first| line < first.0) {
+        if self.first.as_ref().is_none_or(|&(first_line, _)| line < first_line) {
             self.first = Some((line, text()));
         }
     }
@@ -63,7 +63,7 @@ pub struct Tally {
     /// The first [`FEW`] and one, in sort order, of the spellings that are no numbers.
     pub others: BTreeSet<String>,
     /// Whether any field is not UTF-8.
-    pub is_legacy: bool,
+    pub is_undecodable: bool,
     /// Hashes of the first few different numbers.
     few_numbers: Vec<u64>,
     /// Hashes of the other values; if it `counts_numbers`, of all.
@@ -111,8 +111,9 @@ impl Tally {
     }
 
     fn defer(&mut self, field: &[u8], line: u64, lexicon: &Lexicon) {
-        if let Some(seen) = self.pending.get_mut(field) {
-            *seen = (seen.0 + 1, seen.1.min(line));
+        if let Some((count, first_line)) = self.pending.get_mut(field) {
+            *count += 1;
+            *first_line = line.min(*first_line);
             return;
         } else if self.pending.len() >= MAX_PENDING {
             self.flush(lexicon);
@@ -130,8 +131,8 @@ impl Tally {
             }
         }
         for (field, (count, line)) in std::mem::take(&mut self.pending) {
-            self.is_legacy |= str::from_utf8(&field).is_err();
-            self.add_text(&lexicon.decode(&field), count, line, lexicon);
+            self.is_undecodable |= str::from_utf8(&field).is_err();
+            self.add_text(&decode(&field), count, line, lexicon);
         }
     }
 
@@ -246,7 +247,7 @@ impl Tally {
         self.bare.merge(&other.bare);
         self.numbers += other.numbers;
         self.padded += other.padded;
-        self.is_legacy |= other.is_legacy;
+        self.is_undecodable |= other.is_undecodable;
         self.gap_spellings.extend(other.gap_spellings);
         self.distinct.extend(other.distinct);
         other.others.iter().for_each(|text| self.add_other(text));

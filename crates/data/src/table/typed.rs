@@ -1,7 +1,7 @@
 //! Tables whose columns have types and nulls of their own, and are read one at a time.
 
 use super::decide::Findings;
-use super::lexicon::Lexicon;
+use super::lexicon::{Lexicon, decode};
 use super::reading::{Kind, Reading, Role};
 use super::roles::{self, Heading, Names, Stated};
 use super::sheet::{Sheet, Spellings};
@@ -14,7 +14,7 @@ const MAX_CELLS: usize = 1 << 31;
 
 /// One value of a column.
 #[derive(Clone, Copy)]
-pub enum Cell<'a> {
+pub enum Datum<'a> {
     Null,
     /// NaN is a gap.
     Float(f64),
@@ -23,7 +23,7 @@ pub enum Cell<'a> {
     Text(&'a [u8]),
 }
 
-impl Cell<'_> {
+impl Datum<'_> {
     fn with_text<T>(self, take: impl FnOnce(&[u8]) -> T) -> T {
         match self {
             Self::Null => take(b""),
@@ -40,7 +40,7 @@ pub trait Columns {
     fn headings(&self) -> Vec<Heading>;
     fn rows(&self) -> usize;
     /// Shows `visit` each value of a column, or says why it cannot.
-    fn visit(&self, column: usize, visit: &mut dyn FnMut(Cell)) -> Result<(), String>;
+    fn visit(&self, column: usize, visit: &mut dyn FnMut(Datum)) -> Result<(), String>;
 }
 
 /// Decoding is slow, so the survey keeps the cells: numbers as they are, and all else by its spelling.
@@ -69,15 +69,15 @@ impl<'a, C: Columns> Typed<'a, C> {
         self.columns.visit(column, &mut |cell| {
             row += 1;
             let value = if is_spelled {
-                let spelling = cell.with_text(|text| spellings.cell(text, lexicon, |_| false));
+                let spelling = cell.with_text(|text| spellings.cell(text, |_| false));
                 seen.resize(spellings.texts.len(), (0, row));
                 seen[spelling as usize].0 += 1;
                 spelling
             } else {
                 let number = match cell {
-                    Cell::Float(number) => number,
-                    Cell::Whole(number) => number as f64,
-                    Cell::Null | Cell::Text(_) => f64::NAN,
+                    Datum::Float(number) => number,
+                    Datum::Whole(number) => number as f64,
+                    Datum::Null | Datum::Text(_) => f64::NAN,
                 };
                 let number = if lexicon.is_missing_number(number) { f64::NAN } else { number };
                 tally.add_number(number, row);
@@ -98,9 +98,7 @@ impl<'a, C: Columns> Typed<'a, C> {
         let names = Names::of(&headings);
         for column in names.find_all(&request.options.keep, "to keep")? {
             let mut fields = Vec::new();
-            let mut keep = |cell: Cell| {
-                fields.push(cell.with_text(|text| request.lexicon.decode(text).into()))
-            };
+            let mut keep = |cell: Datum| fields.push(cell.with_text(|text| decode(text).into()));
             self.columns.visit(column, &mut keep)?;
             self.sheet.kept.push((headings[column].name.clone(), fields));
         }

@@ -4,7 +4,7 @@ use std::io::Read;
 
 use memchr::memrchr2;
 
-use super::{Text, line_end_length, unreadable};
+use super::{NO_TEXT, Text, line_end_length, unreadable};
 use crate::Error;
 
 pub struct Blocks<'a> {
@@ -46,11 +46,7 @@ impl<'a> Blocks<'a> {
             _ if self.is_over => buffer.len(),
             Some(last) => held + last + line_end_length(&buffer[held + last..]),
             None if buffer[held..].contains(&0) => {
-                return Err(Error::new(
-                    &text.name,
-                    Some(lines + 1),
-                    "this is binary data, not text",
-                ));
+                return Err(Error::new(&text.name, Some(lines + 1), format!("this is {NO_TEXT}")));
             }
             None => 0,
         };

@@ -1,10 +1,11 @@
 //! The one place where bytes become lines, for data sets, matrices and specs alike.
 //!
-//! Compression (gzip, bzip2, xz, zstd) and encoding (UTF-8, UTF-16) are known by content, and
+//! Compression (gzip, bzip2, xz, zstd) and encoding are known by content, and
 //! lines end in LF, CRLF or CR. Memory does not grow with the file.
 
 mod archive;
 mod blocks;
+mod decoding;
 mod formats;
 mod lines;
 mod replay;
@@ -16,12 +17,13 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 pub use ahb_core::quoted;
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
-use encoding_rs_io::DecodeReaderBytesBuilder;
+use encoding_rs::{Encoding, UTF_8};
 use memchr::memrchr2;
 
 use self::archive::Stream;
 use self::blocks::Blocks;
+pub(crate) use self::decoding::Charset;
+use self::decoding::Decoded;
 pub(crate) use self::lines::{
     Fault, block_bytes, count_line_ends, line_end_length, skip_lines, split, visit_lines,
 };
@@ -38,16 +40,20 @@ const MAX_EXPANSION: u64 = 200;
 const BYTES_PER_LINE: u64 = 32;
 const BLOCK_BYTES: usize = 64 << 10;
 
+/// Without a byte-order mark, nothing tells UTF-16 from binary data.
+pub(crate) const NO_TEXT: &str =
+    "binary data, not text; if it is UTF-16 with no byte-order mark, give --encoding utf-16";
+
 /// A text, decompressed and decoded as it is read.
 pub struct Text<'a> {
     name: String,
     stream: Stream<'a>,
     compression: Option<&'static str>,
-    encoding: &'static Encoding,
+    charset: Charset,
     /// The size of the file, or what has come of the stream so far.
     stored_bytes: Rc<Cell<u64>>,
-    /// Where it is cheap to open again: its path, and its encoding as it was stated.
-    plain_file: Option<(PathBuf, Option<String>)>,
+    /// Its path, where it is cheap to open again.
+    plain_file: Option<PathBuf>,
     max_line_bytes: usize,
     max_bytes: u64,
 }
@@ -55,36 +61,36 @@ pub struct Text<'a> {
 impl<'a> Text<'a> {
     /// Opens a file, or standard input for `-`.
     pub fn open(path: &Path) -> Result<Self, Error> {
-        Self::open_as(path, None)
+        Self::open_as(path, Charset::default())
     }
 
-    /// The same, in the encoding with this name unless the text has a byte-order mark.
-    pub(crate) fn open_as(path: &Path, encoding: Option<&str>) -> Result<Self, Error> {
+    /// The same, with what is known of its encoding. A byte-order mark knows better.
+    pub(crate) fn open_as(path: &Path, charset: Charset) -> Result<Self, Error> {
         if path == Path::new("-") {
-            return Self::decoded("standard input", io::stdin(), encoding);
+            return Self::decoded("standard input", io::stdin(), charset);
         }
         let name = path.display().to_string();
         let file = File::open(path).map_err(|error| unreadable(&name, None, &error))?;
         let Some(size) = file.metadata().ok().filter(|file| file.is_file()).map(|file| file.len())
         else {
-            return Self::decoded(&name, file, encoding);
+            return Self::decoded(&name, file, charset);
         };
         if size > MAX_TEXT_BYTES {
             return Err(too_long(&name, MAX_TEXT_BYTES));
         }
-        let text = Self::decoded(&name, file, encoding)?;
+        let text = Self::decoded(&name, file, charset)?;
         // On some systems, opening /dev/stdin again does not start it again.
         let is_plain = text.compression.is_none() && !path.starts_with("/dev");
-        let plain_file = is_plain.then(|| (path.to_owned(), encoding.map(str::to_owned)));
+        let plain_file = is_plain.then(|| path.to_owned());
         Ok(Self { stored_bytes: Rc::new(size.into()), plain_file, ..text })
     }
 
     /// Reads from `stream`. Errors call it `name`.
     pub fn new(name: &str, stream: impl Read + 'a) -> Result<Self, Error> {
-        Self::decoded(name, stream, None)
+        Self::decoded(name, stream, Charset::default())
     }
 
-    fn decoded(name: &str, stream: impl Read + 'a, stated: Option<&str>) -> Result<Self, Error> {
+    fn decoded(name: &str, stream: impl Read + 'a, charset: Charset) -> Result<Self, Error> {
         let stored_bytes = Rc::default();
         let stream = Counted { stream, bytes: Rc::clone(&stored_bytes) };
         let (head, stream) = peek(stream).map_err(|error| unreadable(name, None, &error))?;
@@ -93,32 +99,17 @@ impl<'a> Text<'a> {
         if let Some(cause) = formats::refusal(&head) {
             return Err(Error::new(name, None, cause));
         }
-        let encoding = match (Encoding::for_bom(&head), stated, &head[..]) {
-            (Some((marked, _)), ..) => marked,
-            (_, Some(stated), _) => encoding_named(stated).ok_or_else(|| {
-                Error::new(
-                    name,
-                    None,
-                    format!(
-                        "{} is no known encoding; try utf-8, utf-16 or windows-1252",
-                        quoted(stated.as_bytes())
-                    ),
-                )
-            })?,
-            (.., [1..=255, 0, 1..=255, 0, ..]) => UTF_16LE,
-            (.., [0, 1..=255, 0, 1..=255, ..]) => UTF_16BE,
-            _ => UTF_8,
-        };
-        let mut decoder = DecodeReaderBytesBuilder::new();
-        decoder
-            .encoding(Some(encoding).filter(|&encoding| encoding != UTF_8))
-            .utf8_passthru(true)
-            .strip_bom(true);
+        if let Some((marked, _)) = Encoding::for_bom(&head) {
+            charset.set(marked);
+        } else if head.starts_with(b"PAR") && head.contains(&0) {
+            // Parquet is no text, and must pass as it is.
+            charset.set(UTF_8);
+        }
         Ok(Self {
             name: name.to_owned(),
-            stream: Box::new(decoder.build(stream)),
+            stream: Box::new(Decoded::new(name, stream, charset.clone())),
             compression,
-            encoding,
+            charset,
             stored_bytes,
             plain_file: None,
             max_line_bytes: MAX_LINE_BYTES,
@@ -137,8 +128,8 @@ impl<'a> Text<'a> {
         &self.name
     }
 
-    pub(crate) fn encoding(&self) -> &'static str {
-        self.encoding.name()
+    pub(crate) fn charset(&self) -> Charset {
+        self.charset.clone()
     }
 
     /// The first whole lines: about `bytes` of them, and at least `lines`. They are still to be read.
@@ -235,23 +226,6 @@ pub fn plain(line: &[u8]) -> Option<Vec<u8>> {
     (plain.as_bytes() != line).then(|| plain.into_bytes())
 }
 
-/// By its name on the web, or in Python.
-fn encoding_named(name: &str) -> Option<&'static Encoding> {
-    let name = name
-        .to_lowercase()
-        .replace("-sig", "")
-        .replace("mac_roman", "macintosh")
-        .replace("cp932", "sjis");
-    [
-        name.clone(),
-        name.replace('_', "-"),
-        name.replace(['-', '_'], ""),
-        name.replace("utf16", "utf-16"),
-    ]
-    .iter()
-    .find_map(|name| Encoding::for_label_no_replacement(name.as_bytes()))
-}
-
 /// The first bytes of a stream, and the whole stream again.
 fn peek<'a>(mut stream: impl Read + 'a) -> io::Result<(Vec<u8>, Stream<'a>)> {
     let mut head = Vec::new();
@@ -299,7 +273,7 @@ mod tests {
         assert_eq!(error(line), "endless, line 1: the line is past the limit of 1 MiB");
         let text = endless(b'\n').with_limit(1 << 20);
         assert_eq!(error(text), "endless: the text is past the limit of 1 MiB");
-        assert_eq!(error(endless(0)), "endless, line 1: this is binary data, not text");
+        assert_eq!(error(endless(0)), format!("endless, line 1: this is {NO_TEXT}"));
     }
 
     #[test]

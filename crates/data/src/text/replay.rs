@@ -34,8 +34,8 @@ impl<'a> Replay<'a> {
 
     pub fn rewind(&mut self) -> Result<(), Error> {
         let has_begun = std::mem::take(&mut self.position) > 0;
-        if let Some((path, encoding)) = self.blocks.text.plain_file.as_ref().filter(|_| has_begun) {
-            self.blocks = Blocks::new(Text::open_as(path, encoding.as_deref())?);
+        if let Some(path) = self.blocks.text.plain_file.as_ref().filter(|_| has_begun) {
+            self.blocks = Blocks::new(Text::open_as(path, self.blocks.text.charset())?);
         }
         self.copy.rewind().map_err(|error| no_copy(&self.blocks.text.name, &error))
     }

@@ -146,7 +146,6 @@ impl Stored {
 pub struct Parquet {
     bytes: Vec<u8>,
     metadata: Metadata,
-    pub version: u32,
 }
 
 /// Tells what the bytes from `path` are. It is an error if a later release wrote them.
@@ -169,7 +168,7 @@ pub fn open(bytes: Vec<u8>, path: &Path) -> Result<Stored, Error> {
             )));
         }
         Some(version) if version == 1 || seal.is_some() => {
-            Stored::Sound(Parquet { bytes, metadata, version })
+            Stored::Sound(Parquet { bytes, metadata })
         }
         _ => Stored::Damaged,
     })

@@ -21,16 +21,6 @@ impl Parquet {
         let runs = footer::decode(self.text(RUNS_KEY)?)?;
         (!runs.is_empty() && runs.iter().all(|run| run.file == file)).then_some(runs)
     }
-
-    fn first_and_lowest_gap(&self) -> Option<(Sample, f64)> {
-        let mut first = None;
-        let mut lowest = f64::INFINITY;
-        self.visit(Some("run"), |_, sample: Sample| {
-            first.get_or_insert(sample);
-            lowest = sample.gap.map_or(lowest, |gap| gap.min(lowest));
-        })?;
-        Some((first?, lowest))
-    }
 }
 
 impl Folder {
@@ -84,27 +74,11 @@ impl Folder {
             parquet::Stored::Absent => return Ok(false),
             stored => stored.sound(),
         };
-        let Some((runs, stored)) =
-            stored.and_then(|stored| Some((stored.runs(sweep.file())?, stored)))
-        else {
+        let Some(runs) = stored.and_then(|stored| stored.runs(sweep.file())) else {
             return self.set_aside(&name).map(|()| false);
         };
-        let mut has_optimum = runs[0].gap_floor.is_some();
-        if stored.version < 3 {
-            let Some((first, lowest)) = stored.first_and_lowest_gap() else {
-                return self.set_aside(&name).map(|()| false);
-            };
-            if !sweep.confirms(&first, lowest)? {
-                tracing::warn!(
-                    "{}: the stored f* or the floor of its scores was wrong, so it is computed again",
-                    sweep.description()
-                );
-                return self.supersede(&name).map(|()| false);
-            }
-            has_optimum = first.gap.is_some();
-        }
         // A file's name is chosen before its problem is solved, and so as if it had an f*.
-        if runs[0].measure() != sweep.measure(has_optimum) {
+        if runs[0].measure() != sweep.measure(runs[0].gap_floor.is_some()) {
             return self.supersede(&name).map(|()| false);
         }
         Ok(!sweep.keeps_points() || self.has_points(sweep.file())?)

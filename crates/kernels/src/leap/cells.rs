@@ -6,13 +6,13 @@ use crate::prefetch::{LINE, before_line};
 
 /// Numbers that begin on a cache line, as zeros.
 #[derive(Debug)]
-pub struct Cells {
+pub struct Aligned {
     room: Vec<f64>,
     skipped: usize,
     length: usize,
 }
 
-impl Cells {
+impl Aligned {
     pub fn zeros(length: usize) -> Self {
         let room = vec![0.0; length + LINE / size_of::<f64>()];
         let skipped = before_line(&room);

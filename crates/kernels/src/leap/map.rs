@@ -5,11 +5,11 @@ use pulp::Simd;
 use crate::lanes::vector::Vectors;
 
 /// One number for each run.
-pub type Cell<S, const N: usize> = [<S as Simd>::f64s; N];
+pub type Lanes<S, const N: usize> = [<S as Simd>::f64s; N];
 /// A column's `x` and `v`.
-pub type State<S, const N: usize> = [Cell<S, N>; 2];
+pub type State<S, const N: usize> = [Lanes<S, N>; 2];
 /// A [`Map`] in memory.
-pub type Stored<S, const N: usize> = [Cell<S, N>; 4];
+pub type Stored<S, const N: usize> = [Lanes<S, N>; 4];
 
 /// A block for each bit of a stamp, and the empty one.
 pub const LEVELS: usize = u32::BITS as usize + 1;

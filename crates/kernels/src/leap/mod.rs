@@ -12,7 +12,7 @@ use std::sync::Arc;
 use ahb_core::{Points, Rows};
 use pulp::{Simd, WithSimd};
 
-use self::cells::Cells;
+use self::cells::Aligned;
 pub use self::layout::LeapLayout;
 use self::map::{LEVELS, LOW_POWERS};
 pub use self::sums::Sums;
@@ -41,15 +41,15 @@ pub struct Leaper {
     window: usize,
     now: usize,
     // By slot.
-    states: Cells,
+    states: Aligned,
     stamps: Vec<u32>,
-    first_states: Cells,
+    first_states: Aligned,
     // The window's tables and its log.
-    tables: [Cells; 2],
-    motions: Cells,
+    tables: [Aligned; 2],
+    motions: Aligned,
     rows: Vec<usize>,
     /// For each logged row, what a unit of its entries added to `v`.
-    kicks: Cells,
+    kicks: Aligned,
     /// Room for the slots of the rows in hand.
     coming: Vec<u32>,
 }
@@ -77,7 +77,7 @@ impl Leaper {
         let arch = if runs <= arch.narrowed().lanes() { arch.narrowed() } else { arch };
         let lanes = runs.next_multiple_of(arch.lanes());
         assert!((1..=2 * arch.lanes()).contains(&runs), "too many runs for one leaper");
-        let cells = |count: usize| Cells::zeros(count * lanes);
+        let cells = |count: usize| Aligned::zeros(count * lanes);
         let at_start = || {
             let mut states = cells(2 * layout.slots);
             let numbers = states.get_mut::<f64>();
@@ -182,7 +182,7 @@ impl Leaper {
 
     /// Zeros for each run.
     pub fn zeros(&self) -> Sums {
-        Sums(Cells::zeros(self.layout.slots * self.lanes))
+        Sums(Aligned::zeros(self.layout.slots * self.lanes))
     }
 
     /// Writes the present iterates.

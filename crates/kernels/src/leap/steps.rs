@@ -4,7 +4,7 @@ use ahb_core::Rows;
 use pulp::Simd;
 
 use super::layout::CACHED_COLUMNS;
-use super::map::{self, Cell, LOW_POWERS, Leaps, Map, State, Stored};
+use super::map::{self, LOW_POWERS, Lanes, Leaps, Map, State, Stored};
 use super::{Job, LeapLayout, Leaper};
 use crate::lanes::math;
 use crate::lanes::vector::{Vectors, lanes};
@@ -141,7 +141,7 @@ fn take_steps<S: Simd, const N: usize, const IS_STEADY: bool>(
         Columns::<S, N> { layout, data, states: leaper.states.get_mut(), stamps, coming };
     let [first, second] = leaper.tables.each_mut().map(|table| table.get_mut::<Stored<S, N>>());
     let motions: &[Stored<S, N>] = leaper.motions.get();
-    let kicks: &mut [Cell<S, N>] = leaper.kicks.get_mut();
+    let kicks: &mut [Lanes<S, N>] = leaper.kicks.get_mut();
     let share = (layout.batch as f64).recip();
     let mut total = Vectors::spread(simd, &[0.0; N]);
 

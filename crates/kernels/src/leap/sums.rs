@@ -3,8 +3,8 @@
 use ahb_core::Rows;
 use pulp::Simd;
 
-use super::cells::Cells;
-use super::map::{Cell, Leaps, State, Stored, without_tiny};
+use super::cells::Aligned;
+use super::map::{Lanes, Leaps, State, Stored, without_tiny};
 use super::{Job, Leaper};
 use crate::lanes::vector::Vectors;
 use crate::scratch::Scratch;
@@ -14,7 +14,7 @@ const NEGLIGIBLE: f64 = 1e-264;
 
 /// A vector for each run of a [`Leaper`].
 #[derive(Debug)]
-pub struct Sums(pub(super) Cells);
+pub struct Sums(pub(super) Aligned);
 
 impl Sums {
     /// `self ← factor·self`. A factor of 0 leaves zeros, whatever was there.
@@ -43,10 +43,10 @@ impl Job for Iterate<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(self, simd: S) {
         let Self(leaper, Sums(output)) = self;
-        let tables = leaper.tables.each_ref().map(Cells::get);
+        let tables = leaper.tables.each_ref().map(Aligned::get);
         let leaps = Leaps { simd, is_steady: leaper.is_steady, now: leaper.now as u32, tables };
         let columns = leaper.states.get::<State<S, N>>().iter().zip(&leaper.stamps);
-        for (x, (state, &stamp)) in output.get_mut::<Cell<S, N>>().iter_mut().zip(columns) {
+        for (x, (state, &stamp)) in output.get_mut::<Lanes<S, N>>().iter_mut().zip(columns) {
             *x = match leaper.now {
                 0 => state[0],
                 _ => leaps.leap(stamp, state)[0].parts,
@@ -64,7 +64,7 @@ impl Job for Turn<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(self, simd: S) {
         let Self(leaper) = self;
-        let tables = leaper.tables.each_ref().map(Cells::get);
+        let tables = leaper.tables.each_ref().map(Aligned::get);
         let leaps = Leaps { simd, is_steady: leaper.is_steady, now: leaper.now as u32, tables };
         let columns = leaper.states.get_mut::<State<S, N>>().iter_mut().zip(&mut leaper.stamps);
         for ((state, stamp), first) in columns.zip(leaper.first_states.get_mut::<State<S, N>>()) {
@@ -90,12 +90,12 @@ impl Job for Weighted<'_> {
     fn run<S: Simd, const N: usize>(self, simd: S) {
         let Self { leaper, data, weights, sums } = self;
         let layout = &*leaper.layout;
-        let sums = sums.0.get_mut::<Cell<S, N>>();
+        let sums = sums.0.get_mut::<Lanes<S, N>>();
         let motions: &[Stored<S, N>] = leaper.motions.get();
-        let kicks: &[Cell<S, N>] = leaper.kicks.get();
+        let kicks: &[Lanes<S, N>] = leaper.kicks.get();
 
         let mut scratch = Scratch::take();
-        let [of_kicks]: [&mut [Cell<S, N>]; 1] = scratch.split([leaper.now]);
+        let [of_kicks]: [&mut [Lanes<S, N>]; 1] = scratch.split([leaper.now]);
         // The two halves of λ.
         let mut of_v = Vectors::spread(simd, &[0.0; N]);
         let mut of_x = of_v + weights[leaper.now];

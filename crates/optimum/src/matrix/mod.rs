@@ -1,38 +1,35 @@
 //! Products of a data matrix with several vectors at once, wherever its numbers lie.
 //!
-//! With `K` vectors, weights have `K` numbers for each column, and scores `K` for each row. As in
-//! [`Design`], the data alone cuts the rows into stripes, so no bit depends on the threads.
+//! With `K` vectors, weights have `K` numbers for each column, and scores `K` for each row. The data
+//! alone cuts the rows into stripes, whose sums are added in order, so no bit depends on the threads.
 
 mod dense;
 mod outer;
+mod single;
 mod sparse;
+mod storage;
 
 use std::ops::Range;
 
-use ahb_data::Dataset;
 use ahb_kernels::{Exact, vectorised};
 use rayon::prelude::*;
 
 pub use self::dense::{Array, Numbers};
 pub use self::outer::sum_of_outer_products;
+pub use self::single::{add_row, exact_score, score};
 pub use self::sparse::sparse_scores;
-use crate::Design;
-use crate::design::{halve, split};
+pub use self::storage::Storage;
 
-const MAX_STRIPES: usize = 16;
-/// A dense stripe is worth a thread from this many entries on.
+const MAX_STRIPES: usize = 32;
+/// A stripe is worth a thread from this many entries on.
 const STRIPE_ENTRIES: usize = 50_000;
-/// It has at least this many rows, so that joining its sums costs little beside making them.
+/// Joining its sums must cost little beside making them. So it has this many entries for each column,
+const STRIPE_DEPTH: usize = 5;
+/// or in an array, whose products are much faster, this many rows.
 const STRIPE_ROWS: usize = 256;
-
-/// Where the numbers of a matrix lie.
-#[derive(Clone, Copy)]
-pub enum Cells<'a> {
-    /// In the rows of a data set.
-    Set(&'a Dataset),
-    /// In the caller's array.
-    Array(Array<'a>),
-}
+/// A wide array still gets a few stripes, of at least this many rows.
+const FEWEST_ROWS: usize = 16;
+const FEW_STRIPES: usize = 4;
 
 /// Whether a product takes the entries, or their squares.
 #[derive(Clone, Copy, PartialEq)]
@@ -44,88 +41,70 @@ pub enum Power {
 /// The matrix `A`.
 #[derive(Clone)]
 pub struct Matrix<'a> {
-    cells: Cells<'a>,
+    pub(crate) storage: Storage<'a>,
     /// Columns that count as zeros in the transposed products. Their weights must be zero.
     pub(crate) muted: Vec<usize>,
     stripes: Vec<Range<usize>>,
 }
 
-impl Cells<'_> {
-    /// `m`.
-    pub fn rows(&self) -> usize {
-        match self {
-            Self::Set(data) => data.len(),
-            Self::Array(array) => array.rows,
-        }
-    }
-
-    /// `n`.
-    pub fn columns(&self) -> usize {
-        match self {
-            Self::Set(data) => data.features(),
-            Self::Array(array) => array.columns,
-        }
-    }
-}
-
 impl<'a> Matrix<'a> {
     /// It reads no entry.
-    pub fn new(cells: Cells<'a>) -> Self {
-        match cells {
-            Cells::Set(data) if !is_an_array(data) => {
-                let stripes = Design::new(data).balanced().stripes().to_vec();
-                Self { cells, muted: Vec::new(), stripes }
+    pub fn new(storage: Storage<'a>) -> Self {
+        let storage = storage.simplest();
+        let rows = storage.rows();
+        let count = |most: usize| 1 << most.clamp(1, MAX_STRIPES).ilog2();
+        let stripes = match storage {
+            Storage::Array(array) => {
+                let most = (rows / STRIPE_ROWS).max((rows / FEWEST_ROWS).min(FEW_STRIPES));
+                let count: usize = count(most.min(rows * array.columns / STRIPE_ENTRIES));
+                cut(0..rows, rows.div_ceil(count).max(1)).collect()
             }
-            Cells::Set(data) => Self::new(Cells::Array(Array {
-                numbers: Numbers::Double(data.view().values),
-                rows: data.len(),
-                columns: data.features(),
-                is_by_rows: true,
-            })),
-            Cells::Array(Array { rows, columns, .. }) => {
-                let most = (rows * columns / STRIPE_ENTRIES).min(rows / STRIPE_ROWS);
-                let length = rows.div_ceil(1 << most.clamp(1, MAX_STRIPES).ilog2()).max(1);
-                let stripes = cut(0..rows, length).collect();
-                Self { cells, muted: Vec::new(), stripes }
+            // With as many entries in each, and not as many rows: texts differ in length.
+            Storage::Set(data) => {
+                let entries = data.nonzeros();
+                let count = count(entries / STRIPE_ENTRIES.max(STRIPE_DEPTH * data.features()));
+                let start = |stripe: usize| match stripe == count {
+                    true => rows,
+                    false => {
+                        data.view().offsets.partition_point(|&at| at < entries / count * stripe)
+                    }
+                };
+                let stripes = (0..count).map(|stripe| start(stripe)..start(stripe + 1));
+                stripes.filter(|rows| !rows.is_empty()).collect()
             }
-        }
+        };
+        Self { storage, muted: Vec::new(), stripes }
+    }
+
+    pub(crate) fn stripes(&self) -> &[Range<usize>] {
+        &self.stripes
+    }
+
+    /// Joins the stripes' results two by two, so that few are in memory at once.
+    pub(crate) fn reduce<T: Send>(
+        &self,
+        of_stripe: &(dyn Fn(Range<usize>) -> T + Sync),
+        join: &(dyn Fn(&mut T, T) + Sync),
+    ) -> T {
+        halve(&self.stripes, of_stripe, join)
     }
 
     pub(crate) fn rows(&self) -> usize {
-        self.cells.rows()
+        self.storage.rows()
     }
 
     pub(crate) fn columns(&self) -> usize {
-        self.cells.columns()
+        self.storage.columns()
     }
 
     pub(crate) fn is_dense(&self) -> bool {
-        matches!(self.cells, Cells::Array(_))
+        matches!(self.storage, Storage::Array(_))
     }
 
     pub(crate) fn entries(&self) -> usize {
-        match self.cells {
-            Cells::Set(data) => data.nonzeros(),
-            Cells::Array(array) => array.rows * array.columns,
-        }
-    }
-
-    pub(crate) fn entry(&self, row: usize, column: usize) -> f64 {
-        match self.cells {
-            Cells::Set(data) => {
-                let row = data.row(row);
-                row.columns.binary_search(&(column as u32)).map_or(0.0, |place| row.values[place])
-            }
-            Cells::Array(array) => array.entry(row, column),
-        }
-    }
-
-    /// Shows `visit` the columns and values of one row.
-    #[inline(always)]
-    pub(crate) fn visit(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
-        match self.cells {
-            Cells::Set(data) => data.row(row).entries().for_each(|(j, value)| visit(j, value)),
-            Cells::Array(array) => (0..array.columns).for_each(|j| visit(j, array.entry(row, j))),
+        match self.storage {
+            Storage::Set(data) => data.nonzeros(),
+            Storage::Array(array) => array.rows * array.columns,
         }
     }
 
@@ -148,12 +127,9 @@ impl<'a> Matrix<'a> {
     }
 
     fn rows_times(&self, rows: Range<usize>, weights: &[f64], offsets: &[f64], scores: &mut [f64]) {
-        match self.cells {
-            Cells::Set(data) => {
-                let view = data.view();
-                sparse_scores(|row| view.row(rows.start + row).entries(), weights, offsets, scores);
-            }
-            Cells::Array(array) => array.times(rows, weights, offsets, scores),
+        match self.storage {
+            Storage::Set(data) => sparse::times(data, rows, weights, offsets, scores),
+            Storage::Array(array) => array.times(rows, weights, offsets, scores),
         }
     }
 
@@ -175,12 +151,15 @@ impl<'a> Matrix<'a> {
                 factors(rows.start, &mut panel);
                 for (sums, power) in sums.iter_mut().zip(powers) {
                     let (sums, totals) = sums.split_at_mut(length);
-                    panel.chunks_exact(width).for_each(|row| add(totals, row));
-                    match self.cells {
-                        Cells::Set(data) => {
+                    match totals {
+                        [total] => *total += panel.iter().sum::<f64>(),
+                        _ => panel.chunks_exact(width).for_each(|row| add(totals, row)),
+                    }
+                    match self.storage {
+                        Storage::Set(data) => {
                             sparse::add_transposed(data, rows.clone(), power, &panel, sums)
                         }
-                        Cells::Array(array) => {
+                        Storage::Array(array) => {
                             array.add_transposed(rows.clone(), power, &panel, sums, &mut scratch)
                         }
                     }
@@ -189,7 +168,7 @@ impl<'a> Matrix<'a> {
             sums.iter_mut().for_each(|sums| self.mute(sums, width));
             sums
         };
-        halve(&self.stripes, &of_stripe, &|sums, part| {
+        self.reduce(&of_stripe, &|sums, part| {
             sums.iter_mut().zip(&part).for_each(|(sums, part)| add(sums, part));
         })
     }
@@ -221,7 +200,7 @@ impl<'a> Matrix<'a> {
 
     #[inline(always)]
     fn add_scores(&self, row: usize, weights: &[f64], sums: &mut [Exact]) {
-        self.visit(
+        self.storage.visit(
             row,
             #[inline(always)]
             |column, value| {
@@ -246,7 +225,7 @@ impl<'a> Matrix<'a> {
                     for row in rows {
                         factors_of(row, &mut factors);
                         add_multiple(&mut sums[self.columns() * width..], 1.0, &factors);
-                        self.visit(
+                        self.storage.visit(
                             row,
                             #[inline(always)]
                             |j, value| add_multiple(&mut sums[j * width..], value, &factors),
@@ -257,7 +236,7 @@ impl<'a> Matrix<'a> {
             self.mute(&mut sums, width);
             sums
         };
-        halve(&self.stripes, &of_stripe, &|sums, part| {
+        self.reduce(&of_stripe, &|sums, part| {
             sums.iter_mut().zip(part).for_each(|(sum, part)| sum.join(part));
         })
     }
@@ -268,18 +247,21 @@ impl<'a> Matrix<'a> {
     }
 
     fn panel_rows(&self, width: usize) -> usize {
-        match self.cells {
-            Cells::Set(_) => dense::PANEL,
-            Cells::Array(array) => array.panel_rows(width),
+        match self.storage {
+            Storage::Set(_) => dense::PANEL,
+            Storage::Array(array) => array.panel_rows(width),
         }
     }
 
-    fn fill_stripes(
+    pub(crate) fn fill_stripes(
         &self,
         numbers: &mut [f64],
         width: usize,
         fill: impl Fn(Range<usize>, &mut [f64]) + Sync,
     ) {
+        if let [only] = &self.stripes[..] {
+            return fill(only.clone(), numbers);
+        }
         let parts = split(numbers, self.stripes.iter().map(|rows| rows.len() * width));
         parts.into_par_iter().zip(&self.stripes).for_each(|(part, rows)| fill(rows.clone(), part));
     }
@@ -295,10 +277,27 @@ pub fn transposed(numbers: &[f64], lines: usize) -> Vec<f64> {
     across
 }
 
-/// Whether its rows are full, and do not share their values.
-fn is_an_array(data: &Dataset) -> bool {
-    let cells = data.len() * data.features();
-    data.nonzeros() == cells && data.view().values.len() == cells
+/// `numbers` in parts of these lengths.
+pub(crate) fn split(
+    mut numbers: &mut [f64],
+    lengths: impl Iterator<Item = usize>,
+) -> Vec<&mut [f64]> {
+    lengths.map(|length| numbers.split_off_mut(..length).unwrap_or_default()).collect()
+}
+
+fn halve<T: Send>(
+    stripes: &[Range<usize>],
+    of_stripe: &(dyn Fn(Range<usize>) -> T + Sync),
+    join: &(dyn Fn(&mut T, T) + Sync),
+) -> T {
+    if let [only] = stripes {
+        return of_stripe(only.clone());
+    }
+    let (left, right) = stripes.split_at(stripes.len() / 2);
+    let (mut left, right) =
+        rayon::join(|| halve(left, of_stripe, join), || halve(right, of_stripe, join));
+    join(&mut left, right);
+    left
 }
 
 fn cut(range: Range<usize>, length: usize) -> impl Iterator<Item = Range<usize>> {

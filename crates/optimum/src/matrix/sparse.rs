@@ -6,6 +6,7 @@ use ahb_data::Dataset;
 use ahb_kernels::{prefetch_all, without_gathers};
 
 use super::Power;
+use super::single::{add_row, score};
 
 /// More weights than this outgrow the nearer caches, and are asked for a row ahead.
 const CACHED: usize = 100_000;
@@ -54,6 +55,27 @@ pub fn sparse_scores<I: Iterator<Item = (usize, f64)>>(
     );
 }
 
+pub fn times(
+    data: &Dataset,
+    rows: Range<usize>,
+    weights: &[f64],
+    offsets: &[f64],
+    scores: &mut [f64],
+) {
+    let view = data.view();
+    let &[offset] = offsets else {
+        return sparse_scores(|row| view.row(rows.start + row).entries(), weights, offsets, scores);
+    };
+    without_gathers(
+        #[inline(always)]
+        || {
+            for (result, row) in scores.iter_mut().zip(rows) {
+                *result = score(view.row(row), weights) + offset;
+            }
+        },
+    );
+}
+
 pub fn add_transposed(
     data: &Dataset,
     rows: Range<usize>,
@@ -67,6 +89,12 @@ pub fn add_transposed(
     without_gathers(
         #[inline(always)]
         || {
+            if width == 1 && power == Power::First {
+                for (row, &factor) in rows.zip(factors) {
+                    add_row(sums, view.row(row), |sum, value| *sum += factor * value);
+                }
+                return;
+            }
             for (row, factors) in rows.zip(factors.chunks_exact(width)) {
                 in_groups!(width, scatter(view.row(row).entries().map(raise), factors, sums));
             }

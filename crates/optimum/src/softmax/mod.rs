@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 pub(crate) use self::odds::unrolled;
 pub use self::odds::{Odds, probabilities};
-use crate::matrix::{Cells, Matrix, Power};
+use crate::matrix::{Matrix, Power, Storage};
 
 /// About so many scores make one job. The jobs' sums are added in order.
 const JOB: usize = 8192;
@@ -25,9 +25,9 @@ pub struct Softmax<'a> {
     pub(crate) matrix: Matrix<'a>,
     pub(crate) labels: &'a [u32],
     pub(crate) classes: usize,
-    weights: Option<Arc<[f64]>>,
+    pub(crate) weights: Option<Arc<[f64]>>,
     /// `1/m`.
-    unit: f64,
+    pub(crate) unit: f64,
     pub(crate) has_intercept: bool,
     pub(crate) l2: f64,
 }
@@ -43,8 +43,8 @@ pub(crate) struct Point {
 
 impl<'a> Softmax<'a> {
     /// Each row has a label under `classes`.
-    pub fn new(cells: Cells<'a>, labels: &'a [u32], classes: usize, l2: f64) -> Self {
-        let matrix = Matrix::new(cells);
+    pub fn new(storage: Storage<'a>, labels: &'a [u32], classes: usize, l2: f64) -> Self {
+        let matrix = Matrix::new(storage);
         let unit = (labels.len() as f64).recip();
         Self { matrix, labels, classes, weights: None, unit, has_intercept: false, l2 }
     }

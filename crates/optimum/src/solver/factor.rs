@@ -36,8 +36,8 @@ impl Factor {
             (0..n).for_each(|j| hessian[(j, j)] = 1.0 + damping);
             Some((hessian.llt(Side::Lower).ok()?, damping))
         });
-        let is_faithful = found.as_ref().is_some_and(|found| found.1 == DAMPINGS[0]);
-        Self { scales, cholesky: found.map(|found| found.0), is_faithful }
+        let (cholesky, damping) = found.unzip();
+        Self { scales, cholesky, is_faithful: damping == Some(DAMPINGS[0]) }
     }
 
     /// Overwrites `v` with `H⁻¹v`.

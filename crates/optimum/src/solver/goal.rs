@@ -20,6 +20,11 @@ impl Goal {
     /// The tolerance of a fit, unless its user gives one.
     pub const USUAL_TOLERANCE: f64 = 1e-8;
 
+    /// That of a fit. Where the features gain less than 0.1, the tolerance shrinks with the gain.
+    pub fn of_fit(tolerance: f64, max_iterations: u64, ends_if_separable: bool) -> Self {
+        Self { tolerance, share_of_gain: tolerance / 0.1, max_iterations, ends_if_separable }
+    }
+
     /// The gap to aim for, once `f` has fallen by `gain`.
     pub(crate) fn target(&self, gain: f64) -> f64 {
         self.tolerance.min(self.share_of_gain * gain)

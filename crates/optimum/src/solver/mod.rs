@@ -21,7 +21,7 @@ pub use self::factor::WIDEST;
 pub use self::goal::{Goal, Progress, Solution};
 pub use self::log::ITERATIONS;
 use self::log::Report;
-pub use self::scaling::LEAST_CURVATURE;
+use self::scaling::LEAST_CURVATURE;
 use self::verdict::{Patience, Verdict};
 
 /// It is told of each iteration, and may interrupt.

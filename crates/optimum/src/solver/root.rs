@@ -19,10 +19,10 @@ pub fn root(first: [f64; 2], mut derivatives: impl FnMut(f64) -> [f64; 2]) -> f6
         return 0.0;
     }
     for trial in 0..MAX_TRIALS {
-        let [slope, bend] = derivatives(t);
+        let [slope, curvature] = derivatives(t);
         // Far past the minimum, a small slope may be a plateau that is higher than the start.
         let is_flat = slope.abs() <= -SLOPE_SHARE * first[0];
-        if is_flat && (slope <= 0.0 || bend >= SLOPE_SHARE * first[1] || t <= 2.0 * low) {
+        if is_flat && (slope <= 0.0 || curvature >= SLOPE_SHARE * first[1] || t <= 2.0 * low) {
             return t;
         }
         if slope < 0.0 {
@@ -33,7 +33,7 @@ pub fn root(first: [f64; 2], mut derivatives: impl FnMut(f64) -> [f64; 2]) -> f6
         if high - low <= f64::EPSILON * low {
             break;
         }
-        let newton = t - slope / bend;
+        let newton = t - slope / curvature;
         let is_bold = (trial + 1).is_multiple_of(BOLD_EVERY);
         t = match (low, high) {
             _ if low < newton && newton < high && !is_bold => newton,

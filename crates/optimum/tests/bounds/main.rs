@@ -7,7 +7,7 @@ use std::ops::{ControlFlow, Range};
 
 use ahb_core::Status;
 use ahb_data::Dataset;
-use ahb_optimum::{Array, Cells, Design, Goal, Loss, Numbers, Softmax, Solution, Training};
+use ahb_optimum::{Array, Classification, Goal, Numbers, Softmax, Solution, Storage};
 use qd::Quad;
 use rayon::prelude::*;
 
@@ -29,8 +29,8 @@ fn data_set(case: &Case) -> Dataset {
     Dataset::from_rows("case", rows).unwrap()
 }
 
-fn solve_many(case: &Case, cells: Cells, goal: Goal) -> Solution {
-    let problem = Softmax::new(cells, &case.labels, case.classes, case.l2)
+fn solve_many(case: &Case, storage: Storage, goal: Goal) -> Solution {
+    let problem = Softmax::new(storage, &case.labels, case.classes, case.l2)
         .with_weights(Some(case.weights.as_slice().into()))
         .with_intercept(case.has_intercept);
     problem.solve(goal, None, &mut |_| ControlFlow::Continue(())).unwrap()
@@ -38,10 +38,16 @@ fn solve_many(case: &Case, cells: Cells, goal: Goal) -> Solution {
 
 /// With the solver for two classes, whose `w` is `∓w/2` for each class, at half the penalty.
 fn solve_two(case: &Case, data: &Dataset, goal: Goal) -> Solution {
-    let design = Design::new(data).with_ones(case.has_intercept);
-    let loss = Loss::Logistic { positive: 1.0 };
-    let training = Training::new(design, loss, Some(case.weights.clone()), case.l2 / 2.0);
-    let found = ahb_optimum::solve(&training, goal, None, &mut |_| ControlFlow::Continue(()));
+    let problem = Classification {
+        storage: Storage::Set(data),
+        codes: &case.labels,
+        classes: 2,
+        weights: Some(&case.weights),
+        is_balanced: false,
+        has_intercept: case.has_intercept,
+        l2: case.l2 / 2.0,
+    };
+    let found = problem.solve(goal, None, &mut |_| ControlFlow::Continue(())).unwrap();
     let halves = [-0.5, 0.5].iter().flat_map(|half| found.weights.iter().map(move |w| half * w));
     Solution { weights: halves.collect(), ..found }
 }
@@ -91,8 +97,8 @@ fn faults_of_many(seed: u64, case: &Case) -> Vec<String> {
         columns: case.columns,
         is_by_rows: false,
     };
-    let cells = if seed % 2 == 1 { Cells::Array(array) } else { Cells::Set(&data) };
-    faults(case, |goal| solve_many(case, cells, goal))
+    let storage = if seed % 2 == 1 { Storage::Array(array) } else { Storage::Set(&data) };
+    faults(case, |goal| solve_many(case, storage, goal))
 }
 
 #[test]
@@ -122,7 +128,7 @@ fn no_bit_depends_on_the_threads() {
     let data = data_set(&case);
     let on = |threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        pool.install(|| solve_many(&case, Cells::Set(&data), goal(TOLERANCE, 1000)).weights)
+        pool.install(|| solve_many(&case, Storage::Set(&data), goal(TOLERANCE, 1000)).weights)
     };
     assert_eq!(on(1), on(5));
 }

@@ -1,7 +1,8 @@
 //! The stored results that claims are judged on.
 
 use ahb_experiments::{Error, Folder, Results, RunRow, Study};
-use ahb_report::draw::{by_instance, problem_title};
+use ahb_report::draw::problem_title;
+use ahb_study::ranking::by_instance;
 
 use super::recorded::Recorded;
 use crate::measures::{Curve, Lens};

@@ -1,6 +1,6 @@
 //! The verdicts, for the page and for the terminal.
 
-use ahb_report::draw::{Cell, Page, number};
+use ahb_report::draw::{Content, Page, number};
 
 use super::tally::{Outcome, Tally};
 use crate::claims::{ClaimRow, Judged, Kind, Verdict, catalogue};
@@ -77,19 +77,19 @@ pub fn add(page: &mut Page, judged: &[Judged], rows: &[ClaimRow], figures: &[&st
     }
 }
 
-fn overview(Judged { claim, rows, .. }: &Judged, figures: &[&str]) -> [Cell; 5] {
+fn overview(Judged { claim, rows, .. }: &Judged, figures: &[&str]) -> [Content; 5] {
     let tally = Tally::of(rows);
     let shown = claim.figures.iter().filter(|name| figures.contains(name));
     let links = shown.map(|name| (name.replace('-', " "), format!("figure-{name}")));
     [
         match tally.outcome() {
-            Outcome::NotRun => Cell::Verdict(None, "not run".into()),
-            _ => Cell::Share(tally.holds, tally.tried()),
+            Outcome::NotRun => Content::Verdict(None, "not run".into()),
+            _ => Content::Share(tally.holds, tally.tried()),
         },
         format!("{} ({})", claim.statement, claim.source).into(),
         format!("{} {}", rows[0].measure, rows[0].expected).into(),
         tally.notes().into(),
-        Cell::Links(
+        Content::Links(
             links.chain([("instances".to_owned(), format!("claim-{}", claim.id))]).collect(),
         ),
     ]
@@ -108,18 +108,18 @@ pub fn add_instances(page: &mut Page, judged: &[Judged]) {
     }
 }
 
-fn detail(row: &ClaimRow, counts: bool) -> [Cell; 5] {
+fn detail(row: &ClaimRow, counts: bool) -> [Content; 5] {
     let verdict = match row.verdict() {
         _ if !counts => {
-            Cell::Verdict(None, format!("not counted: a stand-in (it {})", row.verdict))
+            Content::Verdict(None, format!("not counted: a stand-in (it {})", row.verdict))
         }
-        Verdict::NotRun => Cell::Verdict(None, "not run".into()),
+        Verdict::NotRun => Content::Verdict(None, "not run".into()),
         Verdict::Holds if row.informative == Some(false) => {
-            Cell::Verdict(None, "holds, but says nothing".into())
+            Content::Verdict(None, "holds, but says nothing".into())
         }
-        verdict => Cell::Verdict(Some(verdict == Verdict::Holds), row.verdict.clone()),
+        verdict => Content::Verdict(Some(verdict == Verdict::Holds), row.verdict.clone()),
     };
-    let shown = |value: Option<f64>| Cell::from(value.map_or("–".to_owned(), number));
+    let shown = |value: Option<f64>| Content::from(value.map_or("–".to_owned(), number));
     let robust = row.robust.map_or("–", |robust| if robust { "yes" } else { "no" });
     [(&row.instance).into(), shown(row.measured), shown(row.control), verdict, robust.into()]
 }

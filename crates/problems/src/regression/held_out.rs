@@ -49,11 +49,11 @@ impl HeldOut {
     }
 
     pub(super) fn new(training: &Prepared, data: &Dataset) -> Result<Self, Error> {
-        require_alike(data, training.design.features())?;
+        require_alike(data, training.rows.features())?;
         if training.loss == Loss::Squared {
             Squared::loss(data)?;
         } else {
-            let classes = training.design.data().classes()?;
+            let classes = training.rows.classes()?;
             if let Some(row) = data.rows().find(|row| !classes.contains(&row.label)) {
                 let [negative, positive] = classes;
                 return refuse(
@@ -79,13 +79,13 @@ impl HeldOut {
 
     /// The share of the rows whose likelier label at `x` is their own. Least squares has none.
     pub fn accuracy(&self, x: &[f64]) -> Option<f64> {
-        let Prepared { loss, design, .. } = match &self.0 {
+        let Prepared { loss, rows: data, .. } = match &self.0 {
             Rows::Margins(rows) => &**rows,
             Rows::Scores(rows) => return Some(rows.objective(0.0).accuracy(x)),
         };
         let Loss::Logistic { positive } = *loss else { return None };
-        let margins = design.times(x);
-        let rows = design.data().rows().zip(&margins);
+        let margins = ahb_optimum::Design::new(data).times(x);
+        let rows = data.rows().zip(&margins);
         let right = rows.filter(|(row, margin)| (row.label == positive) == (**margin > 0.0));
         Some(right.count() as f64 / margins.len() as f64)
     }

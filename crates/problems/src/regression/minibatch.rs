@@ -41,7 +41,7 @@ impl Minibatch {
         rows: usize,
         sampling: Sampling,
     ) -> Result<Self, Error> {
-        super::require_batch(rows, data.design.rows())?;
+        super::require_batch(rows, data.rows.len())?;
         Ok(Self {
             data: Arc::clone(data),
             layout: Arc::default(),
@@ -67,7 +67,7 @@ impl Minibatch {
 #[doc(hidden)]
 impl Minibatch {
     pub fn data(&self) -> Rows<'_> {
-        self.data.design.data().view()
+        self.data.rows.view()
     }
 
     pub fn l2(&self) -> f64 {
@@ -96,7 +96,7 @@ impl NoisyObjective for Minibatch {
     }
 
     fn dimension(&self) -> Option<usize> {
-        Some(self.data.design.features())
+        Some(self.data.rows.features())
     }
 
     /// The rows are drawn and fetched once for a batch.

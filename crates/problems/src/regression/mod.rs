@@ -7,17 +7,17 @@ mod prepared;
 mod softmax;
 
 use std::marker::PhantomData;
+use std::ops::ControlFlow;
 use std::sync::{Arc, OnceLock};
 
 use ahb_core::{Objective, Optimum, Points, Problem};
 use ahb_data::Dataset;
 use ahb_kernels::Loss;
-use ahb_optimum::Design;
 
 pub use self::held_out::HeldOut;
 pub use self::kinds::{Kind, Logistic, Squared};
 pub use self::minibatch::Minibatch;
-use self::prepared::{Prepared, cached, largest_eigenvalue};
+use self::prepared::{Prepared, largest_eigenvalue, searched};
 pub use self::softmax::{SoftmaxMinibatch, SoftmaxRegression, require_room};
 use crate::Error;
 use crate::Sampling;
@@ -43,13 +43,13 @@ pub struct Regression<K> {
 
 /// `σ²max(A)/4m`: the smoothness constant of the logistic loss alone. The labels play no part.
 pub fn data_smoothness(data: &Dataset) -> f64 {
-    largest_eigenvalue(&Design::new(data), 0.25 / data.len() as f64)
+    largest_eigenvalue(data, 0.25 / data.len() as f64)
 }
 
 /// Refuses data whose squares could overflow or vanish.
 pub fn require_moderate(data: &Dataset) -> Result<(), Error> {
-    let cause = match Design::new(data).largest_magnitude() {
-        1e-100..=1e100 => return Ok(()),
+    let cause = match data.largest_magnitude() {
+        largest if Dataset::MODERATE.contains(&largest) => return Ok(()),
         0.0 => "no row has a nonzero feature".to_owned(),
         largest => format!("the largest value is {largest:e}; rescale it to from 1e-100 to 1e100"),
     };
@@ -103,28 +103,11 @@ impl<K: Kind> Regression<K> {
     pub fn data_smoothness(&self) -> f64 {
         self.data.smoothness()
     }
-
-    /// A diagonal scaling that evens out the columns' units: the Hessian's diagonal at the origin.
-    ///
-    /// With `ℓ2 > 0`, it is taken as if all columns were equally frequent. One-hot data then gets
-    /// no scaling, which keeps the iterates out of its null space, where only `ℓ2` pulls back.
-    pub fn curvatures(&self) -> Vec<f64> {
-        let design = &self.data.design;
-        let mut diagonal = design.gram_diagonal(&vec![self.data.row_curvature(); design.rows()]);
-        if self.l2 > 0.0 {
-            let frequencies = design.frequencies();
-            let mean = frequencies.iter().sum::<f64>() / frequencies.len() as f64;
-            for (entry, count) in diagonal.iter_mut().zip(frequencies) {
-                *entry *= mean / count.max(1.0);
-            }
-        }
-        diagonal.iter().map(|entry| (entry + self.l2).max(1e-280)).collect()
-    }
 }
 
 impl<K: Kind> Objective for Regression<K> {
     fn dimension(&self) -> Option<usize> {
-        Some(self.data.design.features())
+        Some(self.data.rows.features())
     }
 
     fn value(&self, x: &[f64]) -> f64 {
@@ -161,8 +144,12 @@ impl<K: Kind> Problem for Regression<K> {
 
     /// Certified, or else `None`; an infimum where `ℓ2 = 0`.
     fn optimum(&self) -> Option<&Optimum> {
-        let Prepared { design, loss, .. } = &*self.data;
-        cached(&self.optimum, || ahb_optimum::optimum(design, *loss, self.l2)).as_ref()
+        self.optimum_watched(&|| ControlFlow::Continue(()))
+    }
+
+    fn optimum_watched(&self, watch: &(dyn Fn() -> ControlFlow<()> + Sync)) -> Option<&Optimum> {
+        let Prepared { rows, loss, .. } = &*self.data;
+        searched(&self.optimum, watch, |watch| ahb_optimum::optimum(rows, *loss, self.l2, watch))
     }
 
     /// Large labels make `f*` large, so least squares avoids the subtraction where it cancels.

@@ -1,19 +1,21 @@
 //! Logistic regression with any number of classes.
 
+use std::ops::ControlFlow;
 use std::sync::{Arc, OnceLock};
 
-use ahb_core::{Draw, NoisyObjective, Objective, Optimum, Problem, dot};
-use ahb_data::{Dataset, MAX_CLASSES, Row};
-use ahb_optimum::{Cells, Design, Odds, Softmax};
+use ahb_core::{Draw, NoisyObjective, Objective, Optimum, Problem};
+use ahb_data::{Dataset, MAX_CLASSES, memory};
+use ahb_optimum::{Odds, Softmax, Storage, add_row, score};
 
-use super::prepared::{cached, largest_eigenvalue};
+use super::prepared::{cached, largest_eigenvalue, searched};
 use super::{HeldOut, require_batch, require_l2, require_studiable};
 use crate::error::require;
 use crate::{Error, Sampling};
 
-/// A fit holds about a dozen copies of its weights, so this many take 5 GB.
+/// A fit holds about this many numbers for each weight, and for each row and class.
+const COPIES_OF_WEIGHTS: usize = 12;
+const COPIES_OF_SCORES: usize = 4;
 const MOST_WEIGHTS: usize = 50_000_000;
-/// It holds three numbers for each row and class, so this many take 6 GB.
 const MOST_SCORES: usize = 250_000_000;
 
 /// `f(W) = (1/m)·Σ (ln Σₖ exp(wₖᵀaᵢ) − w_{yᵢ}ᵀaᵢ) + (ℓ2/2)·‖W‖²`. A point is `W`, class after class,
@@ -51,7 +53,7 @@ pub struct Classified {
     smoothness: OnceLock<f64>,
 }
 
-/// Refuses a problem with many classes that is past the limits of its size.
+/// Refuses a problem with many classes that is past the limits of its size, or of the memory.
 pub fn require_room(rows: usize, features: usize, classes: usize) -> Result<(), Error> {
     require(classes <= MAX_CLASSES, || {
         format!("there are {classes} classes, past the limit of {MAX_CLASSES}")
@@ -61,7 +63,10 @@ pub fn require_room(rows: usize, features: usize, classes: usize) -> Result<(), 
             format!("{count} {what} times {classes} classes are past the limit of {most}")
         })?;
     }
-    Ok(())
+    let numbers = (COPIES_OF_WEIGHTS * features + COPIES_OF_SCORES * rows) * classes;
+    memory::require(8.0 * numbers as f64).map_err(|cause| {
+        Error::Memory(format!("{rows} rows and {features} features in {classes} classes {cause}"))
+    })
 }
 
 impl Classified {
@@ -72,7 +77,7 @@ impl Classified {
     }
 
     pub fn objective(&self, l2: f64) -> Softmax<'_> {
-        Softmax::new(Cells::Set(&self.data), &self.codes, self.labels.len(), l2)
+        Softmax::new(Storage::Set(&self.data), &self.codes, self.labels.len(), l2)
     }
 
     fn dimension(&self) -> usize {
@@ -115,7 +120,7 @@ impl SoftmaxRegression {
     /// The smoothness constant without `ℓ2`: `σ²max(A)/2m`.
     pub fn data_smoothness(&self) -> f64 {
         let Classified { data, smoothness, .. } = &*self.rows;
-        *cached(smoothness, || largest_eigenvalue(&Design::new(data), 0.5 / data.len() as f64))
+        *cached(smoothness, || largest_eigenvalue(data, 0.5 / data.len() as f64))
     }
 }
 
@@ -144,7 +149,11 @@ impl Problem for SoftmaxRegression {
 
     /// Certified, or else `None`; an infimum where `ℓ2 = 0`.
     fn optimum(&self) -> Option<&Optimum> {
-        cached(&self.optimum, || self.rows.objective(self.l2).optimum()).as_ref()
+        self.optimum_watched(&|| ControlFlow::Continue(()))
+    }
+
+    fn optimum_watched(&self, watch: &(dyn Fn() -> ControlFlow<()> + Sync)) -> Option<&Optimum> {
+        searched(&self.optimum, watch, |watch| self.rows.objective(self.l2).optimum(watch))
     }
 }
 
@@ -169,22 +178,8 @@ impl NoisyObjective for SoftmaxMinibatch {
         for (&row, odds) in batch.iter().zip(odds.chunks_exact(classes)) {
             Odds(odds).slopes(codes[row] as usize, (self.size as f64).recip(), &mut slopes);
             for (class, &slope) in gradient.chunks_exact_mut(data.features()).zip(&slopes) {
-                add_row(class, slope, data.row(row));
+                add_row(class, data.row(row), |sum, value| *sum += slope * value);
             }
         }
     }
-}
-
-fn score(row: Row, weights: &[f64]) -> f64 {
-    if row.columns.len() == weights.len() {
-        return dot(row.values, weights);
-    }
-    row.entries().map(|(column, value)| value * weights[column]).sum()
-}
-
-fn add_row(sums: &mut [f64], factor: f64, row: Row) {
-    if row.columns.len() == sums.len() {
-        return sums.iter_mut().zip(row.values).for_each(|(sum, value)| *sum += factor * value);
-    }
-    row.entries().for_each(|(column, value)| sums[column] += factor * value);
 }

@@ -9,13 +9,6 @@ from . import _native
 from ._arguments import Floats, flat, real
 from ._data import compressed, csr_indices, dataset, is_sparse
 
-# So many rows or values nearly always show that not all are zero.
-_GLANCE = 16
-# So many rows show how sparse an array is.
-_SAMPLE = 100
-_BYTES_PER_ENTRY = 12
-# A fit that stalls names a column with larger values.
-_LARGE = 1e6
 # An array that cannot be read where it lies is converted in blocks of so many numbers.
 _BLOCK = 1 << 20
 
@@ -31,49 +24,9 @@ def is_csr(rows: Any) -> bool:
 
 
 def fit(X: Any, codes: NDArray[Any], classes: int, settings: dict[str, Any]) -> dict[str, Any]:
-    """The native module's answer, from whichever of its solvers suits the rows."""
-    weights = settings["weights"]
-    lacks_a_class = weights is not None and not np.bincount(codes, weights).all()
-    is_degenerate = lacks_a_class or _is_blank(X)
-    has_few_entries = is_sparse(X) or _is_mostly_zeros(X)
-    is_dense = not has_few_entries and lies_well(X)
-    in_place, may_copy = _native.route(X.shape, classes, is_degenerate, is_dense, settings)
-    if in_place:
-        rows = dataset("X", X, None) if has_few_entries else _laid_well(X)
-        fitted = _fit_in_place(X, rows, codes, classes, settings)
-        if not (may_copy and fitted["has_stalled"]):
-            return fitted
-    return _native.fit(dataset("X", X, flat(codes)), settings)
-
-
-def _fit_in_place(
-    X: Any, rows: Any, codes: NDArray[Any], classes: int, settings: dict[str, Any]
-) -> dict[str, Any]:
-    """`rows` is X as the native module reads it."""
-    fitted = _native.fit_in_place(rows, flat(codes, np.uint32), classes, settings)
-    if fitted is None:
-        dataset("X", X, None)  # It names a value that is not finite.
-        raise ValueError("X has values past 1e100; rescale it")
-    if fitted["has_stalled"]:
-        extremes = [X.max(axis=0), X.min(axis=0)]
-        sizes = np.abs([part.toarray() if is_sparse(X) else part for part in extremes]).max(axis=0)
-        if sizes.max() > _LARGE:
-            column = sizes.argmax()
-            fitted["shortfall"] += (
-                f". Note that column {column} reaches {sizes.max():.1e}; centre or rescale it"
-            )
-    return fitted
-
-
-def _is_blank(X: Any) -> bool:
-    values = X.data if is_sparse(X) else X
-    return not (values[:_GLANCE].any() or values.any())
-
-
-def _is_mostly_zeros(X: NDArray[Any]) -> bool:
-    """Whether a sparse copy, which is quicker to fit, takes under a fifth of the array's room."""
-    sample = X[:: len(X) // _SAMPLE + 1]
-    return bool(np.count_nonzero(sample) * _BYTES_PER_ENTRY < sample.nbytes / 5)
+    """The native module's answer."""
+    rows = dataset("X", X, None) if is_sparse(X) else _laid_well(X)
+    return _native.fit(rows, flat(codes, np.uint32), classes, settings)
 
 
 def _laid_well(X: Any) -> NDArray[Any]:

@@ -14,14 +14,13 @@ __all__ = [
     "Rows",
     "Shares",
     "Table",
+    "class_codes",
     "fill_scores",
     "fit",
-    "fit_in_place",
     "logistic",
     "minimize",
     "move_towards_file",
     "rank",
-    "route",
     "softmax",
     "study",
 ]
@@ -119,20 +118,15 @@ class Results:
     def points(self) -> list[tuple[str, _Floats]]: ...
     def report(self) -> tuple[str, list[str]]: ...
 
-def fit(data: Data, settings: Mapping[str, object]) -> dict[str, Any]: ...
-def fit_in_place(
+def class_codes(
+    training: list[str], held_out: list[str], exact_case: bool
+) -> tuple[list[float], list[float]]: ...
+def fit(
     rows: NDArray[Any] | Data,
     codes: NDArray[np.uint32],
     classes: int,
     settings: Mapping[str, object],
-) -> dict[str, Any] | None: ...
-def route(
-    shape: tuple[int, int],
-    classes: int,
-    is_degenerate: bool,
-    is_dense: bool,
-    settings: Mapping[str, object],
-) -> tuple[bool, bool]: ...
+) -> dict[str, Any]: ...
 def fill_scores(rows: object, weights: _Floats, intercepts: _Floats, scores: _Floats) -> bool: ...
 def softmax(scores: _Floats, classes: int) -> None: ...
 def logistic(margins: _Floats, pairs: _Floats) -> None: ...

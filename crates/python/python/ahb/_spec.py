@@ -56,11 +56,10 @@ class Spec:
         sets = data if is_list else [data]
         if any(_is_table(item, problem) for item in [*sets, problem.get("validation")]):
             return self._with_tables(problem, sets)
-        has_classes = kind == "logreg"
-        named = {**problem, "data": [self._name(item, has_classes) for item in sets]}
+        named = {**problem, "data": [self._name(item, problem) for item in sets]}
         held_out = problem.get("validation")
         if isinstance(held_out, tuple | list):
-            named["validation"] = self._name_held_out(held_out, sets, has_classes)
+            named["validation"] = self._name_held_out(held_out, sets, problem)
         elif held_out is not None and not isinstance(held_out, str | os.PathLike | numbers.Real):
             raise TypeError('validation must be a share such as "20%", a pair (X, y), or a path')
         return named
@@ -103,17 +102,16 @@ class Spec:
         named["data"] = [name("data", item) for item in sets]
         return named if held_out is None else named | {"validation": name("validation", held_out)}
 
-    def _name(self, data: Any, has_classes: bool) -> str:
+    def _name(self, data: Any, problem: dict[str, Any]) -> str:
         if isinstance(data, str | os.PathLike):
             return os.fsdecode(data)
         rows, labels = _pair("data", data)
         if (key := (id(rows), id(labels))) not in self._names:
             self._names[key] = self._fresh_name("data")
-            classes = _text_classes(labels) if has_classes else None
-            self.data.append(dataset(self._names[key], rows, _labels(labels, classes)))
+            self.data.append(dataset(self._names[key], rows, _labels(problem, labels)))
         return self._names[key]
 
-    def _name_held_out(self, held_out: Any, sets: list[Any], has_classes: bool) -> str:
+    def _name_held_out(self, held_out: Any, sets: list[Any], problem: dict[str, Any]) -> str:
         """Its labels and its columns mean what they do in the training data."""
         if len(sets) > 1 or isinstance(sets[0], str | os.PathLike):
             raise ValueError("validation may be a pair (X, y) only where data is one pair too")
@@ -125,8 +123,7 @@ class Spec:
                 raise ValueError(f"validation lacks the column {missing[0]!r} of data")
             rows = rows if list(rows.columns) == wanted else rows[wanted]
         name = self._fresh_name("validation")
-        classes = _text_classes(training_labels) if has_classes else None
-        self.data.append(dataset(name, rows, _labels(labels, classes)))
+        self.data.append(dataset(name, rows, _labels(problem, training_labels, labels)))
         return name
 
 
@@ -149,21 +146,22 @@ def _pair(name: str, given: Any) -> tuple[Any, Any]:
     return given[0], given[1]
 
 
-def _text_classes(given: object) -> list[str] | None:
-    """In sort order, so that the later of two is the positive class. None unless all are text."""
+def _texts(given: object) -> list[str] | None:
+    """The labels, if all are text."""
     labels = np.asarray(given)
-    is_text = labels.size and all(isinstance(label, str) for label in labels.flat)
-    return sorted(set(map(str, labels.flat))) if is_text else None
+    is_column = labels.size and labels.size == len(np.atleast_1d(labels))
+    is_text = is_column and all(isinstance(label, str) for label in labels.flat)
+    return list(map(str, labels.flat)) if is_text else None
 
 
-def _labels(given: object, classes: list[str] | None) -> Floats:
-    if classes is None:
-        return vector("y", given)
-    labels = np.asarray(given)
-    places = {label: place for place, label in enumerate(classes)}
-    for label in set(labels.ravel().tolist()) - places.keys():
-        raise ValueError(f"validation has the label {label!r}, which data does not have")
-    return vector("y", np.reshape([places[label] for label in labels.flat], labels.shape))
+def _labels(problem: dict[str, Any], training: object, held_out: object = None) -> Floats:
+    """Those of `training` as numbers, or those of `held_out` with the same meaning."""
+    texts = _texts(training) if problem.get("kind") == "logreg" else None
+    if texts is None:
+        return vector("y", training if held_out is None else held_out)
+    others = [] if held_out is None else list(map(str, np.ravel(np.asarray(held_out))))
+    codes = _native.class_codes(texts, others, bool(problem.get("exact_case")))
+    return vector("y", codes[held_out is not None])
 
 
 def _tables(kind: str, given: Any) -> list[tuple[str, dict[str, Any]]]:

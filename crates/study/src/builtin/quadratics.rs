@@ -63,14 +63,14 @@ fn diagonal(settings: &Settings) -> Result<Named, Error> {
 fn random(settings: &Settings) -> Result<Named, Error> {
     let (n, seed): (usize, _) = (settings.get("n")?, settings.get_or("seed", 0)?);
     // The factor, its square, and the decomposition's copies.
-    memory::require(56.0 * (n as f64).powi(2))?;
+    require_room(56.0 * (n as f64).powi(2))?;
     named(format!("random n={n} seed={seed}"), Quadratic::random(n, seed)?)
 }
 
 fn nesterov(settings: &Settings) -> Result<Named, Error> {
     let (n, mu, smoothness) = (settings.get("n")?, settings.get("mu")?, settings.get("L")?);
     // Mostly the sparse factorisation that finds x*.
-    memory::require(350.0 * n as f64)?;
+    require_room(350.0 * n as f64)?;
     named(format!("nesterov n={n} mu={mu} L={smoothness}"), Quadratic::nesterov(n, mu, smoothness)?)
 }
 
@@ -79,7 +79,7 @@ fn toeplitz(settings: &Settings) -> Result<Named, Error> {
     let row: Vec<f64> = settings.get("row")?;
     // A wide band is factorised as a general sparse matrix.
     let per_entry = if row.len() > 8 { 120.0 } else { 8.0 };
-    memory::require(n as f64 * (per_entry * row.len() as f64 + 32.0))?;
+    require_room(n as f64 * (per_entry * row.len() as f64 + 32.0))?;
     let shown: Vec<String> = row.iter().take(5).map(f64::to_string).collect();
     let more = if row.len() > shown.len() { ",…" } else { "" };
     let shifted = if shift == 0.0 { String::new() } else { format!(" shift={shift}") };
@@ -94,4 +94,8 @@ fn matrix(settings: &Settings) -> Result<Named, Error> {
     let content =
         problem.lower_triangle().iter().flat_map(words).flat_map(u64::to_le_bytes).collect();
     Ok(Named { name: file_name(&path), problem, content: Some(content) })
+}
+
+fn require_room(bytes: f64) -> Result<(), Error> {
+    memory::require(bytes).map_err(|cause| Error::Input(format!("this problem {cause}")))
 }

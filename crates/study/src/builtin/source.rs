@@ -46,7 +46,7 @@ impl Source {
         let given = settings.peek::<f64>("bias")?;
         let bias = given.filter(|&bias| bias >= 0.0);
         if given != bias {
-            settings.warn("bias", "a negative `bias` adds no feature, as in liblinear, though the first release added it as it was; for the same model give its absolute value");
+            settings.warn("bias", "a negative `bias` adds no feature, as in liblinear");
         }
         bias.inspect(|bias| settings.note("bias", bias.canonical()));
         let locate = |key| Origin::new(settings, key, data_folder, sets);

@@ -84,9 +84,9 @@ impl<'a> Batch<'a> {
         let samples = || Vec::with_capacity(schedule.record.count(schedule.last) as usize);
         let members = groups.iter().flatten();
         let requests: Vec<_> = members.clone().map(|member| member.request).zip(places).collect();
-        let by_average: BTreeSet<_> = requests.iter().map(|(_, at)| (at.1, at.0)).collect();
-        let output = |(average, run)| Output { place: (run, average), samples: samples() };
-        let outputs = by_average.into_iter().map(output).collect();
+        let distinct: BTreeSet<Place> = requests.iter().map(|&(_, place)| place).collect();
+        let outputs =
+            distinct.into_iter().map(|place| Output { place, samples: samples() }).collect();
         let (seed, work) = (groups[0][0].point.seed, members.map(|member| member.work).sum());
         Ok(Self {
             built,
@@ -147,11 +147,11 @@ impl<'a> Batch<'a> {
     pub fn into_traces(mut self, keeps_point: impl Fn(Request) -> bool) -> Vec<(Request, Trace)> {
         let accuracy = self.built.instance.accuracy.as_ref();
         let mut traces = Vec::new();
-        self.requests.sort_by_key(|(_, place)| (place.1, place.0));
+        self.requests.sort_by_key(|&(_, place)| place);
         for (requests, output) in
-            self.requests.chunk_by(|a, b| a.1 == b.1).zip(self.gauge.into_outputs())
+            self.requests.chunk_by(|(_, a), (_, b)| a == b).zip(self.gauge.into_outputs())
         {
-            let (_, gradients, has_diverged) = self.trajectories.state(output.place.0);
+            let (_, gradients, has_diverged) = self.trajectories.state(output.place.run);
             let copies = std::iter::repeat_n(output.samples, requests.len());
             for (&(request, place), mut samples) in requests.iter().zip(copies) {
                 samples.shrink_to_fit();

@@ -1,22 +1,13 @@
 //! Below what a problem's gaps count as rounding.
 
-use super::gauge::measure;
+use crate::Sample;
 use crate::plan::Built;
-use crate::{Error, Sample, Sweep};
 
 /// Gaps below this are rounding, and count as this in scores and oscillations, on a problem of an
 /// ordinary scale. The column `gap_floor` has each problem's own.
 pub const GAP_FLOOR: f64 = 1e-14;
 /// The first gaps of such problems. Beyond them the floor moves with the scale.
 const ORDINARY: [f64; 2] = [1e-2, 1e6];
-
-/// The sample at the start, which all runs share.
-fn first_sample(built: &Built) -> Result<Sample, Error> {
-    let problem = &*built.instance.problem;
-    let value = problem.value(&built.start);
-    problem.take_failure().map_or(Ok(()), |failure| Err(Error::Objective(failure)))?;
-    Ok(measure(problem, 0, &mut built.start.clone(), value))
-}
 
 /// From the `first` sample of any run. `None` without `f*`.
 pub fn gap_floor(built: &Built, first: &Sample) -> Option<f64> {
@@ -28,18 +19,4 @@ pub fn gap_floor(built: &Built, first: &Sample) -> Option<f64> {
     let is_difference = problem.gap(&built.start, f64::NAN).is_none_or(f64::is_nan);
     let rounded = if is_difference { (first.value? - first.gap?).abs() } else { 0.0 };
     Some((GAP_FLOOR * unit.max(rounded)).max(f64::MIN_POSITIVE))
-}
-
-impl Sweep {
-    /// Whether its results from a release that had one floor for all, and did not certify `f*`, would
-    /// come out the same. They begin with `first`, and their `lowest` gap is this.
-    pub fn confirms(&self, first: &Sample, lowest: f64) -> Result<bool, Error> {
-        let built = self.case.open()?;
-        let now = first_sample(&built)?;
-        let Some((before, gap)) = first.gap.zip(now.gap) else { return Ok(first.gap == now.gap) };
-        let is_same_optimum =
-            (before - gap).abs() <= 1e-12 * now.value.unwrap_or(0.0).abs().max(gap);
-        let is_same_score = |floor: f64| floor == GAP_FLOOR || lowest >= floor.max(GAP_FLOOR);
-        Ok(is_same_optimum && gap_floor(&built, &now).is_some_and(is_same_score))
-    }
 }

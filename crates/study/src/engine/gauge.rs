@@ -40,7 +40,7 @@ impl<'a> Gauge<'a> {
         let may_settle = may_settle && instance.facts.settles && instance.validation.is_none();
         let width = problem.batch_size().max(instance.facts.values_at_once).max(1);
         let has_moved = |(index, output): (usize, &Output)| {
-            let iteration = trajectories.state(output.place.0).0;
+            let (iteration, ..) = trajectories.state(output.place.run);
             let is_new = output.samples.last().is_none_or(|last| last.iteration < iteration);
             is_new.then_some((index, iteration))
         };
@@ -49,7 +49,8 @@ impl<'a> Gauge<'a> {
         while !due.is_empty() {
             let next;
             (next, due) = due.split_at(due.len().min(width - self.waiting.len()));
-            let places: Vec<Place> = next.iter().map(|next| self.outputs[next.0].place).collect();
+            let places: Vec<Place> =
+                next.iter().map(|&(output, _)| self.outputs[output].place).collect();
             let mut next = next.iter();
             trajectories.visit(&places, |x| {
                 let Some(&(output, iteration)) = next.next() else { return };

@@ -12,7 +12,9 @@ mod watch;
 mod wave;
 
 use std::collections::BTreeSet;
+use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 pub use self::floor::GAP_FLOOR;
 use self::watch::Meter;
@@ -99,7 +101,17 @@ impl<'a> Engine<'a> {
             if self.open.last().is_none_or(|(last, _)| !last.is(case)) {
                 self.meter.advance(0.0, &case.name)?;
                 let built = case.open()?;
-                if built.instance.problem.optimum().is_none() && built.instance.expects_optimum {
+                let is_cancelled = AtomicBool::new(false);
+                let optimum = built.instance.problem.optimum_watched(&|| {
+                    if self.meter.advance(0.0, &case.name).is_ok() {
+                        return ControlFlow::Continue(());
+                    }
+                    is_cancelled.store(true, Ordering::Relaxed);
+                    ControlFlow::Break(())
+                });
+                if is_cancelled.into_inner() {
+                    return Err(Error::Cancelled);
+                } else if optimum.is_none() && built.instance.expects_optimum {
                     let name = &case.name;
                     let measure = case.measure(false);
                     tracing::warn!(

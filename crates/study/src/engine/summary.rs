@@ -6,7 +6,7 @@ use super::floor::GAP_FLOOR;
 use super::run::Trace;
 use crate::names::family;
 use crate::plan::{Alpha, Beta, Point, Sweep};
-use crate::{Finished, RunRow, Sample};
+use crate::{Finished, Measure, RunRow, Sample};
 
 /// A run whose gap ends this many times above its start, or above its problem's unit, is on its way to overflow.
 const RUNAWAY: f64 = 1e20;
@@ -108,7 +108,7 @@ pub fn mark_best(runs: &mut [Finished]) {
             Some((index, measure.over(seeds.iter().map(|run| &run.row))?))
         };
         let scores: Vec<_> = steps.iter().enumerate().filter_map(scored).collect();
-        if let Some(best) = measure.best(&scores) {
+        if let Some(best) = Measure::best(&scores) {
             let at_edge = steps.len() > 1 && (best == 0 || best == steps.len() - 1);
             steps[best]
                 .iter_mut()

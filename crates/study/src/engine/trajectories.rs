@@ -23,8 +23,13 @@ pub enum Trajectories {
     Leaping(Box<Leaping>),
 }
 
-/// A trajectory, and one of its averages or else its iterate.
-pub type Place = (usize, Option<usize>);
+/// One output of a trajectory. Those of one average sort together, since they are read together.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Place {
+    /// Without one, it is the iterate.
+    pub average: Option<usize>,
+    pub run: usize,
+}
 
 impl Trajectories {
     /// A trajectory for each group of points, and the place of each point's output.
@@ -74,7 +79,7 @@ impl Trajectories {
                     let index = average.map(|average| run.add_average(average)).transpose()?;
                     indices.insert(&point.averaging, index);
                 }
-                places.push((runs.len(), indices[&point.averaging]));
+                places.push(Place { run: runs.len(), average: indices[&point.averaging] });
             }
             runs.push(run);
         }
@@ -164,19 +169,21 @@ impl Trajectories {
     /// Shows `visit` the output at each of `places`, in their order.
     pub fn visit(&mut self, places: &[Place], mut visit: impl FnMut(&[f64])) {
         match self {
-            Self::Apart(runs, _) => places.iter().for_each(|&(run, average)| match average {
-                Some(index) => visit(runs[run].average(index)),
-                None => visit(runs[run].iterate()),
-            }),
+            Self::Apart(runs, _) => {
+                places.iter().for_each(|&Place { run, average }| match average {
+                    Some(index) => visit(runs[run].average(index)),
+                    None => visit(runs[run].iterate()),
+                })
+            }
             Self::Abreast(runs, _) => {
-                for same in places.chunk_by(|a, b| a.1 == b.1) {
-                    runs.outputs(same[0].1, same.iter().map(|place| place.0))
+                for same in places.chunk_by(|a, b| a.average == b.average) {
+                    runs.outputs(same[0].average, same.iter().map(|place| place.run))
                         .iter()
                         .for_each(|output| visit(output));
                 }
             }
             Self::Leaping(runs) => {
-                places.iter().for_each(|&(run, average)| visit(runs.output(run, average)));
+                places.iter().for_each(|&Place { run, average }| visit(runs.output(run, average)));
             }
         }
     }
@@ -208,5 +215,8 @@ fn averages<'a>(
 fn places(groups: &[Vec<&Point>], names: &[&Averaged]) -> Vec<Place> {
     let index = |point: &Point| names.iter().position(|name| **name == *point.averaging);
     let runs = groups.iter().enumerate();
-    runs.flat_map(|(run, group)| group.iter().map(move |point| (run, index(point)))).collect()
+    runs.flat_map(|(run, group)| {
+        group.iter().map(move |point| Place { run, average: index(point) })
+    })
+    .collect()
 }

@@ -39,13 +39,8 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Checks `spec`, and each of its problems in turn. Data sets may be named within `data_folder`.
-    pub fn new(spec: &Spec, registry: &Registry, data_folder: &Path) -> Result<Self, Error> {
-        Self::checked(spec, registry, data_folder).map_err(|error| spec.source.in_words(error))
-    }
-
-    /// [`Spec::parse`] and [`new`](Self::new) in one, for a program that acts on a fault: that is an
-    /// [`Error::Spec`], with its line, its key and its kind.
+    /// [`Spec::parse`] and [`new`](Self::new) in one. A fault is an [`Error::Spec`],
+    /// with its line, its key and its kind.
     ///
     /// ```
     /// use ahb_study::{Error, Plan, Registry, SpecFault};
@@ -61,10 +56,11 @@ impl Plan {
         registry: &Registry,
         data_folder: &Path,
     ) -> Result<Self, Error> {
-        Self::checked(&Spec::typed(file, text)?, registry, data_folder)
+        Self::new(&Spec::parse(file, text)?, registry, data_folder)
     }
 
-    fn checked(spec: &Spec, registry: &Registry, data_folder: &Path) -> Result<Self, Error> {
+    /// Checks `spec`, and each of its problems in turn. Data sets may be named within `data_folder`.
+    pub fn new(spec: &Spec, registry: &Registry, data_folder: &Path) -> Result<Self, Error> {
         require_few_runs(spec, registry)?;
         let mut runs = 0;
         let choices = choice::expand(spec, registry)?;

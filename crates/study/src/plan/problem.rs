@@ -134,7 +134,7 @@ impl Case {
     }
 
     pub fn open(&self) -> Result<Arc<Built>, Error> {
-        let build = || self.recipe.build().map_err(|error| self.recipe.settings.in_words(error));
+        let build = || self.recipe.build();
         let built = self.kept.clone().map_or_else(|| build().map(Arc::new), Ok)?;
         if built.id != self.id {
             let name = &self.name;

@@ -24,7 +24,6 @@ pub fn first_wave(is_noisy: bool) -> BTreeSet<i32> {
 
 /// What one averaging has found so far.
 pub struct Findings {
-    pub measure: Measure,
     /// The steps that did not diverge, rising, each with its measure.
     pub scores: Vec<(i32, f64)>,
     /// The measure of a run that does not move.
@@ -33,12 +32,12 @@ pub struct Findings {
 
 /// What one averaging wants next.
 pub fn next_wave(tried: &BTreeSet<i32>, findings: &Findings) -> Vec<i32> {
-    let Findings { measure, scores, at_rest } = findings;
+    let Findings { scores, at_rest } = findings;
     let Some((&lowest, &highest)) = tried.first().zip(tried.last()) else { return Vec::new() };
     let further = if highest - lowest < OCTAVE * WIDEST { FURTHER } else { 0 };
     let past = |edge: i32, stride: i32| (1..=further).map(move |count| edge + stride * count);
-    let Some(best) = measure.best(scores) else { return past(lowest, -OCTAVE).collect() };
-    let tied = measure.lowest(scores);
+    let Some(best) = Measure::best(scores) else { return past(lowest, -OCTAVE).collect() };
+    let tied = Measure::lowest(scores);
 
     let goes_down = match scores[0] {
         // Steps tie where they are too short to change a digit, and shorter ones would too.
@@ -72,7 +71,7 @@ mod tests {
 
     fn findings(tried: &BTreeSet<i32>, score: impl Fn(i32) -> Option<f64>) -> Findings {
         let scores = tried.iter().filter_map(|&step| Some((step, score(step)?))).collect();
-        Findings { measure: Measure::Final, scores, at_rest: AT_REST }
+        Findings { scores, at_rest: AT_REST }
     }
 
     fn search(score: impl Fn(i32) -> Option<f64>) -> BTreeSet<i32> {
@@ -101,7 +100,7 @@ mod tests {
     fn of_steps_that_all_converge_the_middle_one_wins() {
         let score = |step: i32| (step <= 20).then_some(f64::from(-60 - step).max(0.0));
         let found = findings(&search(score), score);
-        assert_eq!(Measure::Final.best(&found.scores), Some(-20));
+        assert_eq!(Measure::best(&found.scores), Some(-20));
     }
 
     #[test]

@@ -92,8 +92,6 @@ impl Sweep {
             Keep::Best => Some("keep Best".to_owned()),
             Keep::All => Some("keep All".to_owned()),
         };
-        // What the first releases had adds nothing to the key, so that their sweeps are found.
-        let measure = Some(case.measure(true)).filter(|&measure| measure != Measure::Curve);
         let controls = records_controls.then(|| "controls".to_owned());
         let key = digest(
             points
@@ -102,7 +100,7 @@ impl Sweep {
                 .chain(recording)
                 .chain(searches)
                 .chain(kept)
-                .chain(measure.map(|measure| format!("tune by {measure}")))
+                .chain([format!("tune by {}", case.measure(true))])
                 .chain(controls),
         );
         let sweep = Self {
@@ -193,10 +191,7 @@ impl Sweep {
         for searcher in &self.searchers {
             let scores =
                 tried.iter().filter_map(|&step| Some((step, total(&at(searcher, step)?)??)));
-            wave.extend(search::next_wave(
-                tried,
-                &Findings { measure, scores: scores.collect(), at_rest },
-            ));
+            wave.extend(search::next_wave(tried, &Findings { scores: scores.collect(), at_rest }));
         }
         tried.extend(&wave);
         // The trajectory is there anyway, so every averaging gets every step.

@@ -166,7 +166,7 @@ impl<'a> Standing<'a> {
         let is_clear = is_significant(&differences) && differences.iter().sum::<f64>() > 0.0;
         if !next.has_best() {
             Contrast::Better
-        } else if self.first().measure().ties(self.median(), next.median()) {
+        } else if Measure::ties(self.median(), next.median()) {
             Contrast::Tied
         } else if is_random && differences.len() == 1 {
             Contrast::OneSeed

@@ -79,24 +79,18 @@ impl Spec {
     /// Reads a spec. Paths in it are relative to its folder.
     pub fn read(path: &Path) -> Result<Self, Error> {
         let folder = path.parent().map(Path::to_owned);
-        Self::with_errors_in_words(Source { folder, ..Source::read(Text::open(path)?)? })
+        Self::new(Source { folder, ..Source::read(Text::open(path)?)? })
     }
 
     /// Parses a spec that errors call `file`. Data sets in it are names in the data folder.
     pub fn parse(file: &str, text: &str) -> Result<Self, Error> {
-        Self::with_errors_in_words(Source::read(Text::new(file, text.as_bytes())?)?)
+        Self::new(Source::read(Text::new(file, text.as_bytes())?)?)
     }
 
     /// For the Python package, which writes a line for each keyword. Errors name those.
-    #[doc(hidden)]
     pub fn of_keywords(text: &str, keywords: Vec<String>) -> Result<Self, Error> {
         let source = Source::read(Text::new("study", text.as_bytes())?)?;
-        Self::with_errors_in_words(Source { keywords: Some(keywords), ..source })
-    }
-
-    /// As [`parse`](Self::parse), but a fault is an [`Error::Spec`].
-    pub(crate) fn typed(file: &str, text: &str) -> Result<Self, Error> {
-        Self::new(&Source::read(Text::new(file, text.as_bytes())?)?.into())
+        Self::new(Source { keywords: Some(keywords), ..source })
     }
 
     /// Each α as it is written, such as `2^-6/L`, by its `alpha_rule`.
@@ -116,13 +110,9 @@ impl Spec {
             .collect()
     }
 
-    fn with_errors_in_words(source: Source) -> Result<Self, Error> {
+    fn new(source: Source) -> Result<Self, Error> {
         let source = Arc::new(source);
-        Self::new(&source).map_err(|error| source.in_words(error))
-    }
-
-    fn new(source: &Arc<Source>) -> Result<Self, Error> {
-        let top = Settings::parse(source)?;
+        let top = Settings::parse(&source)?;
         top.allow_only(&KEYS)?;
 
         let stem = Path::new(&source.file).file_stem().unwrap_or_default();
@@ -151,7 +141,7 @@ impl Spec {
             problems: top.tables("problem")?,
             methods: top.tables("method")?,
             seeds: Seeds::new(top)?,
-            source: Arc::clone(source),
+            source,
         })
     }
 }

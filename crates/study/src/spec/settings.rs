@@ -82,10 +82,6 @@ impl Settings {
         self.refuse(SpecFault::Data, key, error.message())
     }
 
-    pub(crate) fn in_words(&self, error: Error) -> Error {
-        self.source.in_words(error)
-    }
-
     pub(crate) fn front(&self) -> Front {
         self.source.front()
     }
@@ -102,7 +98,7 @@ impl Settings {
         let message = message.into();
         let mut warned = self.source.warned.lock().unwrap_or_else(PoisonError::into_inner);
         if warned.insert(message.spelled(self.front())) {
-            tracing::warn!("{}", self.in_words(self.refuse(SpecFault::Value, key, message)));
+            tracing::warn!("{}", self.refuse(SpecFault::Value, key, message));
         }
     }
 

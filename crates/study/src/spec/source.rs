@@ -60,21 +60,14 @@ impl Source {
 
     pub fn error(&self, offset: usize, fault: SpecFault, cause: impl Into<Message>) -> Error {
         let before = &self.text[..self.text.floor_char_boundary(offset)];
+        let lines_before = before.matches('\n').count();
         Error::Spec(Box::new(SpecError {
             file: self.file.clone(),
-            line: before.matches('\n').count() + 1,
+            line: lines_before + 1,
             column: before.chars().rev().take_while(|&c| c != '\n').count() + 1,
+            keyword: self.keywords.as_ref().and_then(|all| all.get(lines_before).cloned()),
             fault,
             cause: cause.into(),
         }))
-    }
-
-    /// A fault of this spec as the text that its author reads. Any other error stays as it is.
-    pub fn in_words(&self, error: Error) -> Error {
-        let Error::Spec(error) = error else { return error };
-        Error::Input(match self.keywords.as_ref().and_then(|all| all.get(error.line - 1)) {
-            Some(keyword) => format!("{keyword}: {}", error.cause.spelled(Front::Python)),
-            None => error.to_string(),
-        })
     }
 }

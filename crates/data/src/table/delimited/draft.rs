@@ -1,7 +1,7 @@
 //! The numbers that a survey comes across, kept so that a table of little else is read only once.
 
 use crate::libsvm::plain_number;
-use crate::table::lexicon::Lexicon;
+use crate::table::lexicon::{Lexicon, decode};
 use crate::table::numeral::Numeral;
 use crate::table::reading::{ColumnReading, Kind};
 use crate::table::sheet::{Sheet, Spellings};
@@ -79,10 +79,8 @@ impl Draft {
             let column = &columns[place];
             cells[cell] = match column.kind {
                 _ if !column.is_used() => continue,
-                Kind::Text => {
-                    spellings[place].cell(field, lexicon, |text| column.is_gap(text, lexicon))
-                }
-                _ => column.number(&lexicon.decode(field), lexicon)?,
+                Kind::Text => spellings[place].cell(field, |text| column.is_gap(text, lexicon)),
+                _ => column.number(&decode(field), lexicon)?,
             };
         }
         if used.len() < columns.len() {

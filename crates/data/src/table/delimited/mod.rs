@@ -27,7 +27,7 @@ use super::roles::{self, Heading, MAX_COLUMNS, Names, Purpose};
 use super::sheet::Sheet;
 use super::tally::Tally;
 use super::{Request, Table};
-use crate::text::{self, Replay, Text};
+use crate::text::{self, Charset, Replay, Text};
 use crate::{Error, Schema};
 
 /// The first lines, in which the separator, any title and the header are looked for.
@@ -37,7 +37,7 @@ const HEAD_LINES: u64 = 30;
 pub struct Delimited<'a> {
     text: Replay<'a>,
     head: Vec<u8>,
-    encoding: &'static str,
+    charset: Charset,
     /// Known after the survey.
     body: Option<Body>,
     draft: Option<(Draft, Vec<Holding>)>,
@@ -81,27 +81,18 @@ impl<'a> Delimited<'a> {
             let cause = "this is Weka's ARFF; save the lines below `@data` as a CSV";
             return Err(Error::new(text.name(), None, cause));
         }
-        Ok(Self {
-            encoding: text.encoding(),
-            text: Replay::new(text),
-            head,
-            body: None,
-            draft: None,
-        })
+        Ok(Self { charset: text.charset(), text: Replay::new(text), head, body: None, draft: None })
     }
 
     fn separator(&self, request: &Request) -> u8 {
-        let Request { options, purpose, lexicon, .. } = request;
+        let Request { options, purpose, .. } = request;
         // The model's own comes first, since a lone column shows none.
         let trained = purpose
             .reading()
             .and_then(|reading| u8::try_from(reading.dialect.as_ref()?.separator).ok());
         let shows_the_names = |&separator: &u8| {
-            let lines = sniff::lines(
-                &self.head,
-                Syntax { separator, quote: Some(b'"'), backslash: false },
-                lexicon,
-            );
+            let lines =
+                sniff::lines(&self.head, Syntax { separator, quote: Some(b'"'), backslash: false });
             let names =
                 Names::new(lines.iter().take(1).flat_map(|line| &line.fields).map(String::as_str));
             purpose
@@ -110,13 +101,13 @@ impl<'a> Delimited<'a> {
         };
         (options.separator.or(sniff::declared_separator(&self.head)))
             .or_else(|| trained.filter(shows_the_names))
-            .unwrap_or_else(|| sniff::separator(&self.head, options.quote, lexicon))
+            .unwrap_or_else(|| sniff::separator(&self.head, options.quote))
     }
 
     fn fit(&mut self, syntax: Syntax, request: &Request) -> Result<Fitting, Halt> {
         let Request { options, purpose, lexicon, .. } = request;
         let declared = u64::from(sniff::declared_separator(&self.head).is_some());
-        let mut lines = sniff::lines(&self.head, syntax, lexicon);
+        let mut lines = sniff::lines(&self.head, syntax);
         lines.retain(|line| line.number > declared);
         let mut top =
             Top::find(&lines, options.header, &known_names(request)).map_err(Halt::Fault)?;
@@ -181,22 +172,6 @@ impl<'a> Delimited<'a> {
             skipped,
         })
     }
-
-    fn encoding(&self, survey: &Survey, request: &Request) -> &'static str {
-        let is_legacy = str::from_utf8(&self.head).is_err()
-            || survey.tallies.iter().any(|tally| tally.is_legacy);
-        if self.encoding != "UTF-8" || !is_legacy {
-            return self.encoding;
-        }
-        let legacy = request.lexicon.legacy.name();
-        if request.options.encoding.is_none() {
-            let file = &request.place.file;
-            tracing::info!(
-                "{file} is not UTF-8, so it is read as {legacy}; give the encoding if it is another"
-            );
-        }
-        legacy
-    }
 }
 
 impl Table for Delimited<'_> {
@@ -258,7 +233,7 @@ impl Table for Delimited<'_> {
         self.draft = draft.map(|draft| (draft, survey.tallies.iter().map(Holding::of).collect()));
         self.body = Some(Body { syntax, skipped, rows: survey.rows, blanks_until, kept });
         let dialect = Dialect {
-            encoding: self.encoding(&survey, request).to_owned(),
+            encoding: self.charset.known().unwrap_or(encoding_rs::UTF_8).name().to_owned(),
             separator: separator.into(),
             quote: syntax.quote.map(char::from),
             backslash: syntax.backslash,

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::pieces::{self, Halt, Piece};
 use super::records::Syntax;
-use crate::table::lexicon::Lexicon;
+use crate::table::lexicon::{Lexicon, decode};
 use crate::table::numeral::Numeral;
 use crate::table::reading::{ColumnReading, Kind};
 use crate::table::sheet::{Sheet, Spellings};
@@ -113,10 +113,7 @@ impl Parser<'_> {
                 cells.push(cell);
             }
             kept.extend(
-                self.body
-                    .kept
-                    .iter()
-                    .map(|&(place, _)| self.lexicon.decode(record.field(place)).into()),
+                self.body.kept.iter().map(|&(place, _)| decode(record.field(place)).into()),
             );
             lines.push(record.line);
             Ok(())
@@ -126,7 +123,7 @@ impl Parser<'_> {
     fn unusual_number(&self, field: &[u8], column: &ColumnReading) -> Option<f64> {
         let long =
             self.lexicon.trusts_numerals().then(|| quick_number(field, column.mark())).flatten();
-        long.or_else(|| column.number(&self.lexicon.decode(field), self.lexicon))
+        long.or_else(|| column.number(&decode(field), self.lexicon))
     }
 
     fn append(&self, parsed: &mut Parsed, sheet: &mut Sheet) {
@@ -134,8 +131,7 @@ impl Parser<'_> {
         for &(cell, end) in &parsed.texts {
             let place = cell % self.columns.len();
             let is_gap = |text: &str| self.columns[place].1.is_gap(text, self.lexicon);
-            parsed.cells[cell] =
-                sheet.spellings[place].cell(&parsed.bytes[start..end], self.lexicon, is_gap);
+            parsed.cells[cell] = sheet.spellings[place].cell(&parsed.bytes[start..end], is_gap);
             start = end;
         }
         sheet.cells.extend_from_slice(&parsed.cells);

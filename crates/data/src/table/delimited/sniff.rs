@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::records::Syntax;
-use crate::table::lexicon::Lexicon;
+use crate::table::lexicon::decode;
 use crate::table::token::is_number;
 use crate::text;
 
@@ -20,13 +20,13 @@ pub struct Line {
 }
 
 /// The records of `head` that are not blank, as far as it can be read.
-pub fn lines(head: &[u8], syntax: Syntax, lexicon: &Lexicon) -> Vec<Line> {
+pub fn lines(head: &[u8], syntax: Syntax) -> Vec<Line> {
     let mut lines = Vec::new();
     let _ = syntax.visit(0, head, |record| {
-        let fields = record.fields().map(|field| lexicon.decode(field).into());
-        lines.extend(
-            (!record.is_blank()).then(|| Line { number: record.line, fields: fields.collect() }),
-        );
+        let fields = record.fields().map(|field| decode(field).into());
+        if !record.is_blank() {
+            lines.push(Line { number: record.line, fields: fields.collect() });
+        }
         Ok(())
     });
     lines
@@ -39,16 +39,19 @@ pub fn declared_separator(head: &[u8]) -> Option<u8> {
     line.get(4).copied().filter(|byte| line[..4].eq_ignore_ascii_case(b"sep=") && byte.is_ascii())
 }
 
-pub fn separator(head: &[u8], quote: Option<u8>, lexicon: &Lexicon) -> u8 {
+pub fn separator(head: &[u8], quote: Option<u8>) -> u8 {
     let head = &head[..text::split(head, 0).iter().take(LINES).map(|line| line.len()).sum()];
     let scored = |separator: u8| {
         let quote = quote.unwrap_or_else(|| likely_quote(head, separator));
         let syntax = Syntax { separator, quote: Some(quote), backslash: false };
-        (plausibility(&lines(head, syntax, lexicon)), separator)
+        (plausibility(&lines(head, syntax)), separator)
     };
     let present = SEPARATORS.into_iter().filter(|separator| head.contains(separator));
-    let best = present.map(scored).rev().max_by(|a, b| a.0.total_cmp(&b.0));
-    best.filter(|best| best.0 > 0.0).map_or(b',', |best| best.1)
+    let best = present.map(scored).rev().max_by(|(a, _), (b, _)| a.total_cmp(b));
+    match best {
+        Some((plausibility, separator)) if plausibility > 0.0 => separator,
+        _ => b',',
+    }
 }
 
 /// Good enough to weigh a separator by: single quotes if they enclose more fields than double ones.

@@ -14,7 +14,7 @@ use polars_parquet_format::thrift::protocol::TCompactInputProtocol;
 use polars_parquet_format::{Encoding, PageHeader};
 use polars_utils::float16::pf16;
 
-use crate::table::typed::Cell;
+use crate::table::typed::Datum;
 use crate::text::quoted;
 
 /// A page's header has only a few numbers and the page's least and largest value.
@@ -41,7 +41,7 @@ pub fn visit(
     file: &Buffer<u8>,
     chunk: &ColumnChunkMetadata,
     field: &Field,
-    visit: &mut dyn FnMut(Cell),
+    visit: &mut dyn FnMut(Datum),
 ) -> Result<usize, String> {
     let name = quoted(field.name.as_bytes());
     guarded(|| {
@@ -111,9 +111,9 @@ fn rare_feature((header, page): &(PageHeader, &[u8])) -> Option<&'static str> {
     (!member.into_inner().is_empty()).then_some("several gzip members in one page")
 }
 
-fn visit_array(array: &dyn Array, visit: &mut dyn FnMut(Cell)) -> Result<(), String> {
+fn visit_array(array: &dyn Array, visit: &mut dyn FnMut(Datum)) -> Result<(), String> {
     let any = array.as_any();
-    let mut text = |text: Option<&[u8]>| visit(text.map_or(Cell::Null, Cell::Text));
+    let mut text = |text: Option<&[u8]>| visit(text.map_or(Datum::Null, Datum::Text));
     if let Some(texts) = any.downcast_ref::<Utf8ViewArray>() {
         texts.iter().for_each(|value| text(value.map(str::as_bytes)));
     } else if let Some(texts) = any.downcast_ref::<BinaryViewArray>() {
@@ -128,9 +128,9 @@ fn visit_array(array: &dyn Array, visit: &mut dyn FnMut(Cell)) -> Result<(), Str
     Ok(())
 }
 
-fn visit_numbers(array: &dyn Array, visit: &mut dyn FnMut(Cell)) -> Result<(), String> {
-    fn whole(number: impl Into<i128>) -> Cell<'static> {
-        Cell::Whole(number.into())
+fn visit_numbers(array: &dyn Array, visit: &mut dyn FnMut(Datum)) -> Result<(), String> {
+    fn whole(number: impl Into<i128>) -> Datum<'static> {
+        Datum::Whole(number.into())
     }
     match *array.dtype() {
         Type::Int8 => each::<i8>(array, whole, visit),
@@ -141,15 +141,17 @@ fn visit_numbers(array: &dyn Array, visit: &mut dyn FnMut(Cell)) -> Result<(), S
         Type::UInt16 => each::<u16>(array, whole, visit),
         Type::UInt32 => each::<u32>(array, whole, visit),
         Type::UInt64 => each::<u64>(array, whole, visit),
-        Type::Float16 => each(array, |number: pf16| Cell::Float(number.into()), visit),
-        Type::Float32 => each(array, |number: f32| Cell::Float(number.into()), visit),
-        Type::Float64 => each(array, Cell::Float, visit),
+        Type::Float16 => each(array, |number: pf16| Datum::Float(number.into()), visit),
+        Type::Float32 => each(array, |number: f32| Datum::Float(number.into()), visit),
+        Type::Float64 => each(array, Datum::Float, visit),
         Type::Decimal(_, 0) => each::<i128>(array, whole, visit),
-        Type::Decimal(_, scale) => {
-            each(array, |digits: i128| Cell::Float(digits as f64 / 10f64.powi(scale as i32)), visit)
-        }
+        Type::Decimal(_, scale) => each(
+            array,
+            |digits: i128| Datum::Float(digits as f64 / 10f64.powi(scale as i32)),
+            visit,
+        ),
         Type::Null => {
-            (0..array.len()).for_each(|_| visit(Cell::Null));
+            (0..array.len()).for_each(|_| visit(Datum::Null));
             Ok(())
         }
         _ => Err("only columns of numbers, booleans and text can be kept".into()),
@@ -158,8 +160,8 @@ fn visit_numbers(array: &dyn Array, visit: &mut dyn FnMut(Cell)) -> Result<(), S
 
 fn each<T: NativeType>(
     array: &dyn Array,
-    cell: impl Fn(T) -> Cell<'static>,
-    visit: &mut dyn FnMut(Cell),
+    cell: impl Fn(T) -> Datum<'static>,
+    visit: &mut dyn FnMut(Datum),
 ) -> Result<(), String> {
     let array = array
         .as_any()
@@ -167,7 +169,7 @@ fn each<T: NativeType>(
         .ok_or_else(|| damaged("a column has another type"))?;
     let has_nulls = array.null_count() > 0;
     for (index, &value) in array.values().as_slice().iter().enumerate() {
-        visit(if has_nulls && array.is_null(index) { Cell::Null } else { cell(value) });
+        visit(if has_nulls && array.is_null(index) { Datum::Null } else { cell(value) });
     }
     Ok(())
 }

@@ -15,7 +15,7 @@ use crate::Error;
 use crate::table::lexicon::trim;
 use crate::table::reading::Kind;
 use crate::table::roles::Heading;
-use crate::table::typed::Cell;
+use crate::table::typed::Datum;
 use crate::text::{Text, quoted};
 
 pub struct File {
@@ -68,10 +68,10 @@ impl File {
         Ok(Self { bytes, metadata, fields, headings, rows })
     }
 
-    pub fn visit(&self, column: usize, visit: &mut dyn FnMut(Cell)) -> Result<(), String> {
+    pub fn visit(&self, column: usize, visit: &mut dyn FnMut(Datum)) -> Result<(), String> {
         let (field, units) = &self.fields[column];
-        let mut in_seconds = |cell: Cell| match cell {
-            Cell::Whole(count) if *units != 1.0 => visit(Cell::Float(count as f64 / units)),
+        let mut in_seconds = |cell: Datum| match cell {
+            Datum::Whole(count) if *units != 1.0 => visit(Datum::Float(count as f64 / units)),
             cell => visit(cell),
         };
         for group in &self.metadata.row_groups {
@@ -91,18 +91,14 @@ fn is_half(stored: &ParquetType) -> bool {
     matches!(stored, ParquetType::PrimitiveType(own) if own.logical_type == Some(PrimitiveLogicalType::Float16))
 }
 
-/// Polars refuses some footers that the specification allows, and only its words tell which.
 fn unreadable_footer(bytes: &[u8], error: impl std::fmt::Display) -> String {
-    let said = error.to_string();
-    let known = [
-        ("LogicalType", "a logical type that is newer than this reader"),
-        ("SortingColumn", "a row group's note of its sort order, in this writer's form"),
-    ];
-    match known.into_iter().find(|(word, _)| said.contains(word)) {
-        _ if bytes.ends_with(b"PARE") => chunk::unsupported("encryption"),
-        Some((_, feature)) if bytes.ends_with(b"PAR1") => chunk::unsupported(feature),
-        _ => damaged(said),
+    if bytes.ends_with(b"PARE") {
+        return chunk::unsupported("encryption");
+    } else if !bytes.ends_with(b"PAR1") {
+        return damaged(error);
     }
+    // Polars also refuses some footers that the specification allows.
+    format!("{}. If another program opens it, save it again from there, or as CSV", damaged(error))
 }
 
 /// What the writer noted beside Parquet's own types.

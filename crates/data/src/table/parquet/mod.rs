@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use self::file::File;
 use super::roles::Heading;
-use super::typed::{Cell, Columns};
+use super::typed::{Columns, Datum};
 use crate::Error;
 use crate::text::{Text, quoted};
 
@@ -131,11 +131,11 @@ impl Columns for Parts {
         self.0.iter().fold(0, |rows, part| rows.saturating_add(part.file.rows))
     }
 
-    fn visit(&self, column: usize, visit: &mut dyn FnMut(Cell)) -> Result<(), String> {
+    fn visit(&self, column: usize, visit: &mut dyn FnMut(Datum)) -> Result<(), String> {
         for Part { name, file, partition, places } in &self.0 {
             let Some(&place) = places.get(column) else {
                 let value = &partition[column - places.len()].1;
-                (0..file.rows).for_each(|_| visit(Cell::Text(value.as_bytes())));
+                (0..file.rows).for_each(|_| visit(Datum::Text(value.as_bytes())));
                 continue;
             };
             file.visit(place, visit).map_err(|cause| {

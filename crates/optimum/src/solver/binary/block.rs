@@ -78,7 +78,7 @@ impl Block {
                 let entries = row
                     .entries()
                     .map(|(column, value)| (places[column] as usize, value))
-                    .filter(|entry| entry.0 < width);
+                    .filter(|&(place, _)| place < width);
                 self.transform(ones.into_iter().chain(entries), dense);
             };
             let mut hessian = training.design.gram_of(&weights, width, &expand);
@@ -126,7 +126,7 @@ impl Block {
     /// Writes `Tᵀv`, for the entries of `v` by their places in the block.
     fn transform(&self, entries: impl Iterator<Item = (usize, f64)>, result: &mut [f64]) {
         let (mut highs, mut lows) = (vec![0.0; result.len()], vec![0.0; result.len()]);
-        let entries: Vec<(usize, f64)> = entries.filter(|entry| entry.1 != 0.0).collect();
+        let entries: Vec<(usize, f64)> = entries.filter(|&(_, value)| value != 0.0).collect();
         vectorised(
             #[inline(always)]
             || {

@@ -23,7 +23,6 @@
 //! is exact, and needs no bound on `u`.
 
 use ahb_core::norm;
-use ahb_kernels::Loss;
 
 use super::block::Block;
 use crate::solver::verdict::SHORT_STEP;
@@ -70,7 +69,7 @@ pub fn by_curvature(
     let mut step = vec![0.0; point.x.len()];
     block.scatter(&inside, &mut step);
     let mut changes = training.margins(&step, Precision::Double);
-    if training.loss != Loss::Squared {
+    if !training.loss.is_quadratic() {
         for ((u, z), curvature) in changes.iter_mut().zip(&point.margins).zip(&point.curvatures) {
             *u = if z.abs() > SATURATED || *curvature == 0.0 { 0.0 } else { *u };
         }
@@ -83,8 +82,9 @@ pub fn by_curvature(
     if block.columns.len() == step.len() && block.dependent.is_empty() {
         return Ok(Bound { decrement, rest: 0.0 });
     }
-    let rows = point.misses.iter().zip(&point.curvatures).zip(changes);
-    let predicted: Vec<f64> = rows.map(|((miss, curvature), u)| miss + curvature * u).collect();
+    let rows = point.residuals.iter().zip(&point.curvatures).zip(changes);
+    let predicted: Vec<f64> =
+        rows.map(|((residual, curvature), u)| residual + curvature * u).collect();
     let mut rest = training.gradient_of(&point.x, &predicted, Precision::Double).rounded;
     let moved = (0..block.columns.len()).filter(|place| !block.dependent.contains(place));
     moved.for_each(|place| rest[block.columns[place]] = 0.0);

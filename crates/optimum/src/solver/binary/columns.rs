@@ -2,6 +2,7 @@
 
 use super::row_space::RowSpace;
 use crate::design::Design;
+use crate::matrix::Power;
 use crate::solver::factor::WIDEST;
 
 /// All columns are taken if that costs no more iterations than this, or than have been taken.
@@ -51,21 +52,24 @@ impl Columns {
         let features = design.features();
         let rows = design.rows();
         let iteration =
-            (2 * design.data().nonzeros() + PER_ROW * rows + PER_COLUMN * features) as f64;
+            (2 * design.data.nonzeros() + PER_ROW * rows + PER_COLUMN * features) as f64;
         let cost = |width: usize| (width <= WIDEST).then(|| design.gram_cost(width));
         if let whole_cost @ Some(cost) = cost(features)
             && cost <= (CHEAP * iteration).max(SPARE)
         {
-            let heaviest = design.ones().into_iter().chain(0..design.data().features()).collect();
+            let heaviest = design.ones().into_iter().chain(0..design.data.features()).collect();
             return Self { heaviest, entries: Vec::new(), whole_cost, iteration };
         }
-        let sums = design.masses_and_counts();
-        let mut heaviest: Vec<usize> =
-            (0..features).filter(|&column| sums[column][1] > 0.0).collect();
-        let mass = |column: usize| {
-            if design.ones() == Some(column) { f64::INFINITY } else { sums[column][0] }
-        };
-        let order = |a: &usize, b: &usize| mass(*b).total_cmp(&mass(*a)).then(a.cmp(b));
+        let mut masses = design.transposed_times(Power::Second, &vec![1.0; rows]);
+        let mut counts = vec![0u32; features];
+        for row in design.data.rows() {
+            row.columns.iter().for_each(|&column| counts[column as usize] += 1);
+        }
+        if let Some(ones) = design.ones() {
+            (masses[ones], counts[ones]) = (f64::INFINITY, rows as u32);
+        }
+        let mut heaviest: Vec<usize> = (0..features).filter(|&column| counts[column] > 0).collect();
+        let order = |a: &usize, b: &usize| masses[*b].total_cmp(&masses[*a]).then(a.cmp(b));
         let whole_cost = cost(heaviest.len());
         if heaviest.len() > WIDEST {
             heaviest.select_nth_unstable_by(WIDEST, order);
@@ -73,7 +77,8 @@ impl Columns {
         }
         heaviest.sort_unstable_by(order);
         let total = |total: &mut f64, &column: &usize| {
-            Some(*total + sums[column][1]).inspect(|sum| *total = *sum)
+            *total += f64::from(counts[column]);
+            Some(*total)
         };
         Self {
             entries: heaviest.iter().scan(0.0, total).collect(),
@@ -109,7 +114,7 @@ impl Columns {
                     )
                 };
                 // It grows in steps, so that the block's entries are seldom picked out anew.
-                let is_full = design.data().nonzeros() == design.rows() * design.data().features();
+                let is_full = design.data.nonzeros() == design.rows() * design.data.features();
                 let budget = (PART
                     .max(PART_OF_PAST * f64::from((past as u32).next_power_of_two()))
                     * self.iteration

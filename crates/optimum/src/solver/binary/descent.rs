@@ -13,7 +13,7 @@ pub const NOISE: f64 = 1e-24;
 const DOMINANT: f64 = 1e3;
 
 pub struct Descent<'a> {
-    pub training: &'a Training,
+    pub training: &'a Training<'a>,
     pub point: Point,
     pub gradient: Gradient,
     pub gradient_norm: f64,
@@ -34,7 +34,7 @@ pub struct Descent<'a> {
 
 impl<'a> Descent<'a> {
     /// From `start`, or else from the origin.
-    pub fn new(training: &'a Training, start: Option<Point>) -> Self {
+    pub fn new(training: &'a Training<'a>, start: Option<Point>) -> Self {
         let origin = training.origin();
         let scale = training.value(&origin);
         let gain = start.as_ref().map_or(0.0, |start| (scale - training.value(start)).max(0.0));
@@ -60,7 +60,7 @@ impl<'a> Descent<'a> {
     }
 
     pub fn differentiate(&mut self, precision: Precision) {
-        self.gradient = self.training.gradient_of(&self.point.x, &self.point.misses, precision);
+        self.gradient = self.training.gradient_of(&self.point.x, &self.point.residuals, precision);
         self.gradient_norm = norm(&self.gradient.rounded);
         self.gradients += 1;
     }
@@ -157,7 +157,7 @@ impl<'a> Descent<'a> {
         let before = self.point.clone();
         let value = training.value(&before);
         for &row in rows {
-            (self.point.misses[row], self.point.curvatures[row]) = (0.0, 0.0);
+            (self.point.residuals[row], self.point.curvatures[row]) = (0.0, 0.0);
         }
         self.differentiate(self.precision);
         self.renew();

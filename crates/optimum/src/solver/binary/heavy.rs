@@ -6,8 +6,9 @@ use ahb_kernels::without_gathers;
 use faer::Mat;
 use rayon::prelude::*;
 
-use crate::design::{Design, split};
-use crate::gram::{ELSEWHERE, add_outer_product};
+use super::gram::{ELSEWHERE, add_outer_product};
+use crate::design::Design;
+use crate::matrix::split;
 use crate::solver::factor::WIDEST;
 use crate::training::Training;
 
@@ -50,7 +51,7 @@ impl Heavy {
             for (row, &sign) in rows.clone().zip(&training.signs()[rows.clone()]) {
                 let mut count = ones;
                 signed[0] = sign;
-                for (column, value) in design.data().row(row).entries() {
+                for (column, value) in design.data.row(row).entries() {
                     (chosen[count], signed[count]) = (place_of[column] as u16, sign * value);
                     count += usize::from(place_of[column] != ELSEWHERE);
                 }
@@ -60,7 +61,10 @@ impl Heavy {
             }
             Stripe { rows: rows.clone(), ends, places, values }
         };
-        Self { stripes: design.stripes().par_iter().map(stripe).collect(), width: columns.len() }
+        Self {
+            stripes: design.matrix.stripes().par_iter().map(stripe).collect(),
+            width: columns.len(),
+        }
     }
 
     /// The lower triangle of `BᵀWB`.
@@ -75,7 +79,7 @@ impl Heavy {
     }
 
     /// `BᵀWu`.
-    pub fn pull(&self, weights: &[f64], changes: &[f64]) -> Vec<f64> {
+    pub fn transposed_times(&self, weights: &[f64], changes: &[f64]) -> Vec<f64> {
         let of_stripe = |stripe: &Stripe| {
             let mut sums = [0.0; WIDEST];
             for (row, (places, values)) in stripe.rows.clone().zip(stripe.rows()) {
@@ -92,7 +96,7 @@ impl Heavy {
     }
 
     /// Adds `B·step` to its margins, for two steps at once.
-    pub fn push(&self, steps: [&[f64]; 2], [first, second]: [&mut [f64]; 2]) {
+    pub fn add_times(&self, steps: [&[f64]; 2], [first, second]: [&mut [f64]; 2]) {
         let mut table = [[0.0; 2]; WIDEST];
         (0..self.width).for_each(|place| table[place] = steps.map(|step| step[place]));
         let [first, second] = [first, second]

@@ -1,7 +1,5 @@
 //! When to try a proof, and what it shows.
 
-use ahb_kernels::Loss;
-
 use super::block::Block;
 use super::certificate::{self, Obstacle, RESOLUTION};
 use super::descent::{Descent, NOISE};
@@ -117,23 +115,23 @@ pub fn is_near_infimum(descent: &mut Descent, tolerance: f64) -> bool {
     let training = descent.training;
     let mut point = descent.point.clone();
     let mut lost = 0.0;
-    let rows = (0..point.margins.len()).filter(|_| training.loss != Loss::Squared);
+    let rows = (0..point.margins.len()).filter(|_| !training.loss.is_quadratic());
     let mut losses: Vec<(f64, usize)> = rows
         .map(|row| {
-            (training.weight(row) * training.row_loss(point.margins[row]) / training.rows(), row)
+            (training.weight(row) * training.loss.value(point.margins[row]) / training.rows(), row)
         })
         .collect();
     let mut spare = LEFT_OUT * tolerance;
     losses.retain(|&(loss, _)| loss <= spare);
-    losses.sort_by(|a, b| a.0.total_cmp(&b.0));
+    losses.sort_by(|(a, _), (b, _)| a.total_cmp(b));
     for (loss, row) in losses {
         if loss <= spare {
             lost += loss;
             spare -= loss;
-            (point.misses[row], point.curvatures[row]) = (0.0, 0.0);
+            (point.residuals[row], point.curvatures[row]) = (0.0, 0.0);
         }
     }
-    let gradient = training.gradient_of(&point.x, &point.misses, Precision::Double);
+    let gradient = training.gradient_of(&point.x, &point.residuals, Precision::Double);
     let metric = &mut descent.metric;
     let past = descent.iterations as f64;
     let past = metric

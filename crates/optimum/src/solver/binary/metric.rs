@@ -14,11 +14,16 @@ use super::certificate::REST_FACTOR;
 use super::columns::{Choice, Columns};
 use super::heavy::Heavy;
 use super::row_space::RowSpace;
+use crate::matrix::Power;
 use crate::solver::scaling::{LEAST_CURVATURE, LONGEST_WAIT};
 use crate::training::{Gradient, Point, Precision, Training};
 
 /// A column's own curvature is at least this share of its whole one; less would be rounding.
 const LEAST_OWN_SHARE: f64 = 1e-12;
+
+/// Without a penalty, this share of the rows' mean curvature stands in for it. Otherwise the scale
+/// of a column whose rows are all right would grow without end.
+const DAMPING: f64 = 1e-2;
 
 /// A direction, and what it does to the margins.
 #[derive(Default)]
@@ -48,6 +53,8 @@ struct Outside {
     variances: Vec<f64>,
     /// For each column, what its gradient is multiplied by: 0 in the block.
     factors: Vec<f64>,
+    /// Without a penalty, the same for an estimate of the gap, which the damping would make too low.
+    undamped: Vec<f64>,
 }
 
 impl Metric {
@@ -140,11 +147,11 @@ impl Metric {
 
     /// An estimate of what a proof would give. With `ℓ2 = 0` it is one of the gap.
     pub fn estimate(&self, gradient: &Gradient, l2: f64) -> f64 {
-        let inside = self.block.newton_step(gradient).1;
+        let (_, inside) = self.block.newton_step(gradient);
         let slopes = &gradient.rounded;
-        let Some(Outside { factors, .. }) = &self.outside else { return inside };
+        let Some(Outside { undamped, .. }) = &self.outside else { return inside };
         if l2 == 0.0 {
-            return inside + crate::training::weighted_dot(factors, slopes, slopes);
+            return inside + crate::training::weighted_dot(undamped, slopes, slopes);
         }
         let mut rest = slopes.clone();
         self.block.columns.iter().for_each(|&column| rest[column] = 0.0);
@@ -152,14 +159,14 @@ impl Metric {
     }
 
     /// The block's Newton step, and the scaled gradient of the other columns with the block's answer
-    /// to it. Both lead uphill.
+    /// to it. Both lead preconditioned.
     pub fn directions(
         &self,
         training: &Training,
         gradient: &Gradient,
         precision: Precision,
     ) -> Vec<Direction> {
-        let inside = self.block.newton_step(gradient).0;
+        let (inside, _) = self.block.newton_step(gradient);
         let mut x = vec![0.0; gradient.rounded.len()];
         self.block.scatter(&inside, &mut x);
         let with_margins =
@@ -178,14 +185,20 @@ impl Metric {
         let mut rest = with_margins(scaled, Precision::Plain);
         let answer = self
             .block
-            .solve(heavy.pull(weights, &rest.margins).into_iter().map(|pull| -pull).enumerate())
+            .solve(
+                heavy
+                    .transposed_times(weights, &rest.margins)
+                    .into_iter()
+                    .map(|sum| -sum)
+                    .enumerate(),
+            )
             .0;
         self.block.scatter(&answer, &mut rest.x);
         if precision == Precision::Double {
             return vec![with_margins(x, precision), with_margins(rest.x, precision)];
         }
         let mut margins = vec![0.0; rest.margins.len()];
-        heavy.push([&inside, &answer], [&mut margins, &mut rest.margins]);
+        heavy.add_times([&inside, &answer], [&mut margins, &mut rest.margins]);
         vec![Direction { x, margins }, rest]
     }
 }
@@ -214,11 +227,23 @@ impl Outside {
         block: &[usize],
     ) -> Self {
         let weights = block::weights(training, point);
+        let mut dampings = vec![0.0; point.x.len()];
+        let mut undamped = Vec::new();
+        if training.l2 == 0.0 {
+            let diagonal =
+                |weights: &[f64]| training.design.transposed_times(Power::Second, weights);
+            let mean = weights.iter().sum::<f64>() / training.rows();
+            dampings = diagonal(&vec![DAMPING * mean; weights.len()]);
+            undamped =
+                diagonal(&weights).iter().map(|sum| sum.max(LEAST_CURVATURE).recip()).collect();
+            block.iter().for_each(|&column| undamped[column] = 0.0);
+        }
         let round = |variances: &[f64]| {
             let sums = training.design.shared_diagonals(&weights, variances);
             let curvatures = |(column, [whole, own]): (usize, [f64; 2])| {
-                [whole, own.max(LEAST_OWN_SHARE * whole)]
-                    .map(|sum| (sum + training.ridge(column)).max(LEAST_CURVATURE))
+                [whole, own.max(LEAST_OWN_SHARE * whole)].map(|sum| {
+                    (sum + training.ridge(column) + dampings[column]).max(LEAST_CURVATURE)
+                })
             };
             sums.into_iter().enumerate().map(curvatures).collect::<Vec<[f64; 2]>>()
         };
@@ -230,7 +255,7 @@ impl Outside {
         let mut factors: Vec<f64> =
             curvatures.iter().map(|[whole, own]| share_of(own / whole) / own).collect();
         block.iter().for_each(|&column| factors[column] = 0.0);
-        Self { heavy, weights, variances: inverses(&curvatures), factors }
+        Self { heavy, weights, variances: inverses(&curvatures), factors, undamped }
     }
 }
 

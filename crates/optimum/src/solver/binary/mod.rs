@@ -6,6 +6,7 @@ mod block;
 mod certificate;
 mod columns;
 mod descent;
+mod gram;
 mod heavy;
 mod judge;
 mod metric;
@@ -75,8 +76,8 @@ impl<'a> Binary<'a> {
     /// The rows that are far on the right side, and that a Newton step would take further.
     fn runaway_rows(&self) -> usize {
         let Descent { training, metric, gradient, point, .. } = &self.descent;
-        let uphill = &metric.directions(training, gradient, Precision::Plain)[0];
-        let rows = uphill.margins.iter().zip(&point.margins);
+        let preconditioned = &metric.directions(training, gradient, Precision::Plain)[0];
+        let rows = preconditioned.margins.iter().zip(&point.margins);
         rows.filter(|&(&change, &margin)| change < -SHORT_STEP && margin > FAR_MARGIN).count()
     }
 }

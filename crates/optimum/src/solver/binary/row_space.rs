@@ -5,14 +5,15 @@ use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::solvers::{Llt, Solve};
 use faer::{Accum, Mat, Par, Side};
 
+use super::gram::DENSE_GAIN;
 use crate::design::Design;
-use crate::gram::DENSE_GAIN;
+use crate::matrix::Power;
 
 /// How many columns go into one dense product.
 const PANEL: usize = 256;
 /// A smaller `ℓ2` is raised to this share of the trace, so that the difference keeps some digits.
 const LEAST_RIDGE: f64 = 1e-11;
-/// With `ℓ2` raised more than this, the step would miss the columns in small units.
+/// With `ℓ2` raised more than this, the step would residual the columns in small units.
 const MOST_RAISED: f64 = 100.0;
 
 pub struct RowSpace {
@@ -30,7 +31,7 @@ impl RowSpace {
     }
 
     pub fn new(design: &Design) -> Self {
-        let (data, rows) = (design.data(), design.rows());
+        let (data, rows) = (design.data, design.rows());
         let (mut products, mut panel) = (Mat::zeros(rows, rows), Mat::zeros(PANEL, rows));
         for first in (0..data.features()).step_by(PANEL) {
             panel.fill(0.0);
@@ -77,8 +78,7 @@ impl RowSpace {
 
     /// For the columns that are penalised.
     pub fn newton_step(&self, design: &Design, gradient: &[f64]) -> Option<Vec<f64>> {
-        let ((roots, ridge, factor), penalised) =
-            (self.factors.as_ref()?, design.data().features());
+        let ((roots, ridge, factor), penalised) = (self.factors.as_ref()?, design.data.features());
         let margins = design.times(&gradient[..penalised]);
         let solved = factor.solve(Mat::from_fn(roots.len(), 1, |row, _| roots[row] * margins[row]));
         let shares: Vec<f64> =
@@ -86,7 +86,7 @@ impl RowSpace {
         Some(
             gradient
                 .iter()
-                .zip(design.transposed_times(&shares))
+                .zip(design.transposed_times(Power::First, &shares))
                 .map(|(slope, explained)| (slope - explained) / ridge)
                 .collect(),
         )

@@ -1,7 +1,7 @@
 //! The search among a few directions, and then along one. It works on margins alone, and never reads the data.
 
 use ahb_core::dot;
-use ahb_kernels::{Line, Loss};
+use ahb_kernels::Line;
 
 use super::metric::Direction;
 use crate::solver::root::{add, gain, root, shift};
@@ -26,29 +26,42 @@ pub fn combine(
     };
     // Gauss and Jordan's elimination, on at most three rows.
     let count = directions.len();
-    let mut system = [[0.0; 4]; 3];
+    let mut hessian = [[0.0; 3]; 3];
+    let mut lengths = [0.0; 3];
     for (i, a) in directions.iter().enumerate() {
-        (0..=i).for_each(|j| [system[i][j], system[j][i]] = [curvature(a, directions[j]); 2]);
-        system[i][3] = -dot(gradient, &a.x);
+        for j in 0..=i {
+            hessian[i][j] = curvature(a, directions[j]);
+            hessian[j][i] = hessian[i][j];
+        }
+        lengths[i] = -dot(gradient, &a.x);
     }
-    let floors = [0, 1, 2].map(|i| DEPENDENT * system[i][i]);
+    let floors = [0, 1, 2].map(|i| DEPENDENT * hessian[i][i]);
     for i in 0..count {
-        let pivot = system[i][i];
-        system[i] = system[i]
-            .map(|entry| if pivot > floors[i] && pivot.is_finite() { entry / pivot } else { 0.0 });
+        let pivot = hessian[i][i];
+        if !(pivot > floors[i] && pivot.is_finite()) {
+            lengths[i] = 0.0;
+            hessian[i] = [0.0; 3];
+            continue;
+        }
+        let row = hessian[i].map(|entry| entry / pivot);
+        hessian[i] = row;
+        lengths[i] /= pivot;
         for other in (0..count).filter(|&other| other != i) {
-            let (factor, row) = (system[other][i], system[i]);
-            (0..4).filter(|&j| row[j] != 0.0).for_each(|j| system[other][j] -= factor * row[j]);
+            let factor = hessian[other][i];
+            // An infinite curvature must not meet a zero.
+            if factor != 0.0 && factor.is_finite() {
+                add(&mut hessian[other], -factor, &row);
+                lengths[other] -= factor * lengths[i];
+            }
         }
     }
     let mut step =
         Direction { x: vec![0.0; point.x.len()], margins: vec![0.0; point.margins.len()] };
-    for (direction, [.., length]) in directions.iter().zip(system).filter(|(_, row)| row[3] != 0.0)
-    {
+    for (direction, length) in directions.iter().zip(lengths).filter(|&(_, length)| length != 0.0) {
         add(&mut step.x, length, &direction.x);
         add(&mut step.margins, length, &direction.margins);
     }
-    (step, system.map(|[.., length]| length))
+    (step, lengths)
 }
 
 pub struct Move {
@@ -59,33 +72,34 @@ pub struct Move {
 
 /// Moves `point` to the minimum along `direction`. Nothing if it did not move.
 pub fn descend(training: &Training, point: &mut Point, direction: &Direction) -> Option<Move> {
-    let Point { x, margins, misses, curvatures } = point;
+    let Point { x, margins, residuals, curvatures } = point;
     let changes = &direction.margins[..];
-    let [ridge_slope, ridge_bend] =
+    let [ridge_slope, ridge_curvature] =
         [&*x, &direction.x].map(|a| training.ridge_product(a, &direction.x));
     let m = training.rows();
     let first = [
-        ridge_slope - dot(misses, changes) / m,
-        ridge_bend + weighted_dot(curvatures, changes, changes) / m,
+        ridge_slope - dot(residuals, changes) / m,
+        ridge_curvature + weighted_dot(curvatures, changes, changes) / m,
     ];
 
     let length = root(first, |t| {
-        let [slope, bend] = training.along(Line { margins, changes, misses, curvatures }, t);
-        [slope / m + ridge_slope + t * ridge_bend, bend / m + ridge_bend]
+        let [slope, curvature] =
+            training.along(Line { margins, changes, residuals, curvatures }, t);
+        [slope / m + ridge_slope + t * ridge_curvature, curvature / m + ridge_curvature]
     });
     add(margins, length, changes);
     shift(x, length, &direction.x).then_some(Move { length, gain: gain(first, length) })
 }
 
-/// Takes a whole Newton step, against `uphill`, that `f` is too flat to judge, but moves no row far
+/// Takes a whole Newton step, against the `preconditioned` gradient, that `f` is too flat to judge, but moves no row far
 /// towards the wrong side. A row with a huge value is led to its place this way. The margins are left
 /// stale. Returns the length, if it moved.
-pub fn follow(training: &Training, point: &mut Point, uphill: &Direction) -> Option<f64> {
+pub fn follow(training: &Training, point: &mut Point, preconditioned: &Direction) -> Option<f64> {
     let falling = point
         .margins
         .iter()
-        .zip(&uphill.margins)
-        .filter(|(_, u)| **u > 0.0 && training.loss != Loss::Squared);
+        .zip(&preconditioned.margins)
+        .filter(|(_, u)| **u > 0.0 && !training.loss.is_quadratic());
     let length = falling.map(|(z, u)| (z * MARGIN_AT_RISK).max(1.0) / u).fold(1.0, f64::min);
-    shift(&mut point.x, -length, &uphill.x).then_some(length)
+    shift(&mut point.x, -length, &preconditioned.x).then_some(length)
 }

@@ -44,7 +44,7 @@ impl Balance {
             let own = links.col_as_slice(class)[class + 1..].to_vec();
             let pivot: f64 = own.iter().sum();
             links[(class, class)] = pivot;
-            for (later, &link) in (class + 1..).zip(&own).filter(|link| *link.1 > 0.0) {
+            for (later, &link) in (class + 1..).zip(&own).filter(|&(_, &link)| link > 0.0) {
                 let share = link / pivot;
                 links[(later, class)] = share;
                 let others = links.col_as_slice_mut(later)[later..].iter_mut();

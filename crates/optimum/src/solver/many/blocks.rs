@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::diagonal::Diagonal;
+use super::moments::Moments;
 use super::ridge::Ridge;
 use crate::matrix::sum_of_outer_products;
 use crate::softmax::{Odds, Softmax};
@@ -57,12 +57,12 @@ impl Blocks {
     pub fn new(
         problem: &Softmax,
         odds: &[f64],
-        diagonal: &Diagonal,
+        moments: &Moments,
         ridge: &Ridge,
         sharing: Sharing,
     ) -> Self {
         let classes = problem.classes;
-        let mut columns = heaviest(&diagonal.spreads, classes, sharing.width(problem));
+        let mut columns = heaviest(&moments.spreads, classes, sharing.width(problem));
         columns.retain(|column| !problem.matrix.muted.contains(column));
         let mut places = vec![usize::MAX; problem.matrix.columns()];
         columns.iter().enumerate().for_each(|(place, &column)| places[column] = place);
@@ -70,9 +70,9 @@ impl Blocks {
         let of_group = |group: Range<usize>| {
             let mean =
                 |of: &dyn Fn(usize) -> f64| group.clone().map(of).sum::<f64>() / group.len() as f64;
-            let total = mean(&|class| diagonal.totals[class]);
+            let total = mean(&|class| moments.totals[class]);
             let centre = |column: &usize| {
-                mean(&|k| diagonal.totals[k] * diagonal.means[column * classes + k]) / total
+                mean(&|k| moments.totals[k] * moments.means[column * classes + k]) / total
             };
             let centres: Vec<f64> = columns.iter().map(centre).collect();
             let curvatures = (0..problem.labels.len()).map(|row| {
@@ -81,7 +81,7 @@ impl Blocks {
             let rows = sample(curvatures, total / sharing.sample_size(problem) as f64);
             let mut hessian = sum_of_outer_products(rows.len(), columns.len(), &|index, vector| {
                 let (row, curvature) = rows[index];
-                problem.matrix.visit(row, |column, value| {
+                problem.matrix.storage.visit(row, |column, value| {
                     if let Some(entry) = vector.get_mut(places[column]) {
                         *entry = value;
                     }
@@ -92,7 +92,7 @@ impl Blocks {
             // What the sample has missed of a column is still on the diagonal.
             let mut spreads = Vec::new();
             for (place, &column) in columns.iter().enumerate() {
-                let spread = mean(&|class| diagonal.spreads[column * classes + class]);
+                let spread = mean(&|class| moments.spreads[column * classes + class]);
                 hessian[(place, place)] =
                     hessian[(place, place)].max(spread) + ridge.columns[column];
                 spreads.push(spread);
@@ -100,7 +100,7 @@ impl Blocks {
             let scales = |class: usize| {
                 let scale = |(&column, shared): (&usize, &f64)| {
                     let added = ridge.columns[column] + LEAST_CURVATURE;
-                    ((shared + added) / (diagonal.spreads[column * classes + class] + added)).sqrt()
+                    ((shared + added) / (moments.spreads[column * classes + class] + added)).sqrt()
                 };
                 columns.iter().zip(&spreads).map(scale).collect::<Vec<f64>>()
             };

@@ -14,6 +14,7 @@
 //! - [`plain`] steps in the intercepts alone, and reads the data once at most.
 //! - [`polished`] first takes steps of conjugate gradients, which leave less than `f64` can at a point.
 //! - [`by_curvature`] takes Newton's step `d`. It leaves `R = ℓ2·d`, so the bound is at most `dᵀHd`.
+//! - [`by_columns`] takes it in some columns only. The others keep their part of `R`.
 //!
 //! Where classes are all but separable, the step is long for the rows that are still on their way.
 //! They may first [`forget`] the classes that they flee from, which adds that probability to `KL`.
@@ -22,7 +23,9 @@ use ahb_core::{dot, norm};
 
 use super::balance::{Balance, Cost};
 use super::descent::Descent;
-use super::metric::Kind;
+use super::metric::{Kind, Site};
+use super::ridge::Ridge;
+use super::whole::Whole;
 use crate::matrix::Power;
 use crate::softmax::{Odds, Softmax};
 use crate::solver::root::add;
@@ -34,6 +37,8 @@ const ROUNDING_OF_ODDS: f64 = 1e-13;
 const SAFETY: f64 = 1.001;
 /// The same for a solve with a Hessian that is trustworthy.
 const SAFETY_OF_HESSIAN: f64 = 1.2;
+/// Such a solve has three digits or more.
+const ERROR_OF_STEP: f64 = 1e-3;
 /// Steps of conjugate gradients, at most.
 const POLISHES: usize = 60;
 
@@ -41,14 +46,6 @@ const POLISHES: usize = 60;
 const FORGOTTEN: f64 = 0.5;
 /// A likelier class is never forgotten, however light its row is.
 const UNLIKELY: f64 = 1e-4;
-
-/// The probabilities that a bound begins with, their exact gradient, and a preconditioner.
-#[derive(Clone, Copy)]
-pub struct Site<'a> {
-    pub odds: &'a [f64],
-    pub gradient: &'a [f64],
-    pub metric: &'a Kind,
-}
 
 /// A choice of `θ`.
 struct Dual<'a> {
@@ -91,9 +88,12 @@ pub fn polished(descent: &Descent, site: Site, changes: &mut [f64], target: f64)
         if best <= target || dual.reach > 1.0 || dual.distance.powi(2) > best {
             break;
         }
-        let uphill = site.metric.solve(problem, &left);
-        let fall = dot(&uphill, &left);
-        direction.iter_mut().zip(uphill).for_each(|(d, up)| *d = up + fall / last_fall * *d);
+        let preconditioned = site.metric.solve(problem, &left);
+        let fall = dot(&preconditioned, &left);
+        direction
+            .iter_mut()
+            .zip(preconditioned)
+            .for_each(|(d, new)| *d = new + fall / last_fall * *d);
         last_fall = fall;
 
         let step = Step::new(problem, site.odds, &direction, changes);
@@ -119,6 +119,40 @@ pub fn by_curvature(problem: &Softmax, site: Site, changes: &mut [f64]) -> f64 {
         return f64::INFINITY;
     }
     SAFETY_OF_HESSIAN * dot(site.gradient, &newton).abs() + ROUNDING_OF_ODDS.powi(2)
+}
+
+/// With a Newton step in these `columns` and the intercepts alone. It is infinite unless the step is short.
+///
+/// No weights in `f64` leave a small gradient in a column of timestamps, but this needs none there.
+pub fn by_columns(
+    descent: &Descent,
+    odds: &[f64],
+    gradient: &[f64],
+    columns: &[usize],
+    changes: &mut [f64],
+) -> f64 {
+    let problem = descent.problem;
+    let block = Whole::of_columns(problem, odds, &Ridge::exact(problem), columns.to_vec());
+    if !block.is_trustworthy() {
+        return f64::INFINITY;
+    }
+    let newton = Kind::Whole(block).solve(problem, gradient);
+    if Step::new(problem, odds, &newton, changes).reach > SHORT_STEP {
+        return f64::INFINITY;
+    }
+    let decrement = SAFETY_OF_HESSIAN * dot(gradient, &newton).abs();
+    // In the block `R = ℓ2·d`, which the decrement has paid for.
+    let mut rest = gradient[..problem.penalised()].to_vec();
+    add(&mut rest, -1.0, &sum_changes(problem, changes));
+    let mut squares = descent.survey.squares[..problem.matrix.columns()].to_vec();
+    for &column in columns {
+        rest[column * problem.classes..][..problem.classes].fill(0.0);
+        squares[column] = 0.0;
+    }
+    // The true step would leave a slightly different `R`, by Cauchy and Schwarz at most this much.
+    let error = squares.iter().sum::<f64>().sqrt() * ERROR_OF_STEP * decrement.sqrt();
+    let distance = decrement.sqrt() + descent.drift + ROUNDING_OF_ODDS;
+    SAFETY * (distance.powi(2) + (norm(&rest) + error).powi(2) / (2.0 * problem.l2))
 }
 
 /// Takes from each row the wrong classes that have next to no probability, and returns what that

@@ -2,9 +2,8 @@
 
 use ahb_core::{dot, norm};
 
-use super::certificate::Site;
 use super::diagonal::Diagonal;
-use super::metric::{Kind, Metric};
+use super::metric::{Kind, Metric, Site};
 use super::ridge::Ridge;
 use super::survey::Survey;
 use crate::softmax::{Odds, Point, Softmax, unrolled};
@@ -18,7 +17,7 @@ pub struct Descent<'a> {
     pub point: Point,
     pub gradient: Vec<f64>,
     /// `M⁻¹∇f`.
-    pub uphill: Vec<f64>,
+    pub preconditioned: Vec<f64>,
     /// The last direction, and the gradient before it.
     last: Option<[Vec<f64>; 2]>,
     /// Room for the scores of a direction.
@@ -62,7 +61,7 @@ impl<'a> Descent<'a> {
             problem,
             metric: Metric::new(problem, diagonal),
             gradient: problem.gradient_at(&point),
-            uphill: Vec::new(),
+            preconditioned: Vec::new(),
             last: None,
             changes: vec![0.0; point.scores.len()],
             drift: rounding_of_scores(problem) * survey.size(&point.x),
@@ -79,8 +78,8 @@ impl<'a> Descent<'a> {
 
     /// Finds `M⁻¹∇f`, and returns the gap that there would be if `M` were the Hessian.
     pub fn estimate(&mut self) -> f64 {
-        self.uphill = self.metric.kind.solve(self.problem, &self.gradient);
-        0.5 * dot(&self.gradient, &self.uphill).abs()
+        self.preconditioned = self.metric.kind.solve(self.problem, &self.gradient);
+        0.5 * dot(&self.gradient, &self.preconditioned).abs()
     }
 
     pub fn site(&self) -> Site<'_> {
@@ -103,12 +102,13 @@ impl<'a> Descent<'a> {
         let (direction, momentum) = self.direction();
         self.problem.scores(&direction, &mut self.changes);
         let weights = &direction[..self.problem.penalised()];
-        let [pull, square] = match self.problem.l2 {
+        let [penalty_slope, penalty_curvature] = match self.problem.l2 {
             0.0 => [0.0; 2],
             l2 => [&self.point.x[..weights.len()], weights].map(|other| l2 * dot(weights, other)),
         };
-        let with_penalty =
-            |[slope, bend]: [f64; 2], t: f64| [slope + pull + t * square, bend + square];
+        let with_penalty = |[slope, curvature]: [f64; 2], t: f64| {
+            [slope + penalty_slope + t * penalty_curvature, curvature + penalty_curvature]
+        };
         let first = with_penalty(self.derivatives(None), 0.0);
         let length = root(first, |t| with_penalty(self.derivatives(Some(t)), t));
 
@@ -132,7 +132,7 @@ impl<'a> Descent<'a> {
 
     /// With the share of the last direction in it. Hestenes and Stiefel's rule bears a changing `M`.
     fn direction(&mut self) -> (Vec<f64>, f64) {
-        let mut direction = std::mem::take(&mut self.uphill);
+        let mut direction = std::mem::take(&mut self.preconditioned);
         let is_newton =
             matches!(self.metric.kind, Kind::Whole(_)) && self.metric.built == self.iterations;
         if let Some([last, before]) = self.last.take().filter(|_| !is_newton) {

@@ -1,19 +1,14 @@
-//! For each class, the Hessian `Σ hᵢ·aᵢaᵢᵀ` with `hᵢ = wᵢ·pᵢ(1 − pᵢ)/m`, as a mean and a diagonal.
-//!
-//! With `s = Σ hᵢ` and the mean `μ = Σ hᵢaᵢ/s`, it is `C + s·μμᵀ`, where `C` is that of the centred
-//! columns. The mean is what couples all columns most, and it is dealt with exactly.
+//! A diagonal for the centred columns of each class. Their [mean](Moments) is what couples all columns
+//! most, and it is dealt with exactly.
 
 use super::blocks::Blocks;
+use super::moments::Moments;
 use super::ridge::Ridge;
 use super::survey::Survey;
 use crate::matrix::Power;
 use crate::softmax::{Odds, Softmax};
 use crate::solver::LEAST_CURVATURE;
 
-/// A centred square is a difference, and is not known below this share of the plain one.
-const CANCELLATION: f64 = 1e-14;
-/// Without intercepts, `C⁻¹` is corrected by a difference, which needs more digits.
-const CANCELLATION_WITHOUT_INTERCEPT: f64 = 1e-10;
 /// Rare columns overlap, so most directions among them have only the penalty's curvature, and the
 /// root of the diagonal serves better than the diagonal. That ends at this many times the penalty.
 const KNEE: f64 = 1e3;
@@ -21,12 +16,7 @@ const KNEE: f64 = 1e3;
 const CROWDED: usize = 4;
 
 pub struct Diagonal {
-    /// `s` for each class.
-    pub totals: Vec<f64>,
-    /// `μ`.
-    pub means: Vec<f64>,
-    /// The diagonal of `C`, without the penalty.
-    pub spreads: Vec<f64>,
+    pub moments: Moments,
     inverses: Vec<f64>,
     /// Of the intercepts.
     damping: f64,
@@ -48,7 +38,7 @@ impl Diagonal {
                 }
             },
         );
-        Self::from_sums(problem, sums, squares, ridge)
+        Self::of(problem, Moments::new(problem, sums, squares), ridge)
     }
 
     /// Where all rows have the same `odds`, it takes no pass.
@@ -61,29 +51,12 @@ impl Diagonal {
             sums
         };
         let ridge = Ridge::exact(problem);
-        Self::from_sums(problem, for_classes(&survey.means), for_classes(&survey.squares), &ridge)
+        let moments =
+            Moments::new(problem, for_classes(&survey.means), for_classes(&survey.squares));
+        Self::of(problem, moments, &ridge)
     }
 
-    fn from_sums(
-        problem: &Softmax,
-        mut means: Vec<f64>,
-        mut spreads: Vec<f64>,
-        ridge: &Ridge,
-    ) -> Self {
-        let mut totals = means.split_off(problem.penalised());
-        totals.iter_mut().for_each(|total| *total = total.max(LEAST_CURVATURE));
-        spreads.truncate(problem.penalised());
-        let unknown =
-            if problem.has_intercept { CANCELLATION } else { CANCELLATION_WITHOUT_INTERCEPT };
-        let classes = problem.classes;
-        for (means, spreads) in means.chunks_mut(classes).zip(spreads.chunks_mut(classes)) {
-            for ((mean, spread), total) in means.iter_mut().zip(spreads).zip(&totals) {
-                let sum = *mean;
-                *mean = sum / total;
-                *spread = (*spread - sum * *mean).max(unknown * *spread);
-            }
-        }
-
+    fn of(problem: &Softmax, moments: Moments, ridge: &Ridge) -> Self {
         let columns = problem.matrix.columns();
         let are_rare = problem.matrix.entries() < CROWDED * columns * columns;
         let inverse = |l2: f64, spread: f64| {
@@ -92,20 +65,12 @@ impl Diagonal {
                 if are_rare { whole.sqrt() * (l2 + spread / KNEE).sqrt() } else { whole };
             if softened > LEAST_CURVATURE { softened.recip() } else { 0.0 }
         };
-        let mut inverses = Vec::with_capacity(spreads.len());
-        for (spreads, &l2) in spreads.chunks_exact(classes).zip(&ridge.columns) {
+        let mut inverses = Vec::with_capacity(moments.spreads.len());
+        for (spreads, &l2) in moments.spreads.chunks_exact(problem.classes).zip(&ridge.columns) {
             inverses.extend(spreads.iter().map(|&spread| inverse(l2, spread)));
         }
-        Self {
-            totals,
-            means,
-            spreads,
-            inverses,
-            damping: ridge.intercepts,
-            blocks: None,
-            correction: None,
-        }
-        .corrected(problem)
+        Self { moments, inverses, damping: ridge.intercepts, blocks: None, correction: None }
+            .corrected(problem)
     }
 
     /// With more than the diagonal of `C` for some columns.
@@ -117,16 +82,19 @@ impl Diagonal {
         if problem.has_intercept {
             return self;
         }
-        let mut solved = self.means.clone();
+        let mut solved = self.moments.means.clone();
         self.solve_centred(&mut solved);
         let mut divisors = self.along_means(&solved);
-        divisors.iter_mut().zip(&self.totals).for_each(|(sum, total)| *sum += total.recip());
+        divisors
+            .iter_mut()
+            .zip(&self.moments.totals)
+            .for_each(|(sum, total)| *sum += total.recip());
         Self { correction: Some([solved, divisors]), ..self }
     }
 
     /// Overwrites `v` with `M⁻¹v`.
     pub fn solve(&self, v: &mut [f64]) {
-        let (weights, intercepts) = v.split_at_mut(self.means.len());
+        let (weights, intercepts) = v.split_at_mut(self.moments.means.len());
         if let Some([solved, divisors]) = &self.correction {
             // Sherman and Morrison's formula.
             self.solve_centred(weights);
@@ -135,10 +103,12 @@ impl Diagonal {
             return subtract(weights, solved, &factors);
         }
         // The intercepts are eliminated, and then found from the weights.
-        subtract(weights, &self.means, intercepts);
+        subtract(weights, &self.moments.means, intercepts);
         self.solve_centred(weights);
         let shifts = self.along_means(weights);
-        for ((intercept, total), shift) in intercepts.iter_mut().zip(&self.totals).zip(shifts) {
+        for ((intercept, total), shift) in
+            intercepts.iter_mut().zip(&self.moments.totals).zip(shifts)
+        {
             let total = total + self.damping;
             *intercept = if total > LEAST_CURVATURE { *intercept / total } else { 0.0 } - shift;
         }
@@ -146,10 +116,11 @@ impl Diagonal {
 
     /// About the square of what is left of the weights' gradient once the intercepts have none.
     pub fn centred_square(&self, gradient: &[f64]) -> f64 {
-        let (weights, intercepts) = gradient.split_at(self.means.len());
+        let (weights, intercepts) = gradient.split_at(self.moments.means.len());
         let classes = intercepts.len();
         let mut sums = vec![0.0; classes];
-        for (weights, means) in weights.chunks_exact(classes).zip(self.means.chunks_exact(classes))
+        for (weights, means) in
+            weights.chunks_exact(classes).zip(self.moments.means.chunks_exact(classes))
         {
             for class in 0..classes {
                 sums[class] += (weights[class] - means[class] * intercepts[class]).powi(2);
@@ -168,9 +139,10 @@ impl Diagonal {
 
     /// `μᵀv` for each class.
     fn along_means(&self, weights: &[f64]) -> Vec<f64> {
-        let classes = self.totals.len();
+        let classes = self.moments.totals.len();
         let mut sums = vec![0.0; classes];
-        for (weights, means) in weights.chunks_exact(classes).zip(self.means.chunks_exact(classes))
+        for (weights, means) in
+            weights.chunks_exact(classes).zip(self.moments.means.chunks_exact(classes))
         {
             for ((sum, weight), mean) in sums.iter_mut().zip(weights).zip(means) {
                 *sum += weight * mean;

@@ -2,10 +2,10 @@
 
 use ahb_core::{dot, norm};
 
-use super::certificate::{self, Site};
+use super::certificate;
 use super::descent::Descent;
 use super::diagonal::Diagonal;
-use super::metric::Kind;
+use super::metric::{Kind, Site};
 use super::ridge::Ridge;
 use super::whole::Whole;
 use crate::solver::goal::Goal;
@@ -22,6 +22,8 @@ const FAR_UNDER: f64 = 1e-10;
 const LULL: u64 = 12;
 /// nor the value fallen by this share of the target.
 const STILL_GAINING: f64 = 0.1;
+/// Fewer iterations might all lie on a plateau.
+const LONG_FIT: u64 = 200;
 /// A forecast is corrected by at most this factor, which a far point may exceed by chance.
 const LARGEST_EXCESS: f64 = 30.0;
 /// The shares of the target up to which rows forget, in turn. Too much can unbalance a light row.
@@ -37,6 +39,8 @@ pub struct Judge {
     next_proof: u64,
     /// For each iteration, the lowest [`forecast`] so far.
     lows: Vec<f64>,
+    /// For each iteration, how far `f` had fallen.
+    gains: Vec<f64>,
     forecast: f64,
     /// How far the last plain bound was over its forecast.
     excess: f64,
@@ -51,6 +55,7 @@ impl Judge {
             since: 0,
             next_proof: 0,
             lows: Vec::new(),
+            gains: Vec::new(),
             forecast: f64::INFINITY,
             excess: 1.0,
         }
@@ -75,6 +80,7 @@ impl Judge {
     }
 
     pub fn note(&mut self, descent: &Descent, estimate: f64) {
+        self.gains.push(descent.gain);
         let has_gained = descent.gain - self.gain > STILL_GAINING * self.target(descent);
         if has_gained || estimate < 0.5 * self.lowest_estimate {
             self.lowest_estimate = self.lowest_estimate.min(estimate);
@@ -91,13 +97,26 @@ impl Judge {
         let target = self.target(descent);
         let is_near = match descent.problem.l2 {
             0.0 if descent.metric.whole_cost <= WORTH_A_CHECK => estimate <= target,
-            0.0 => estimate <= target && descent.gradient_norm() <= self.goal.tolerance,
+            0.0 => {
+                estimate <= target
+                    && (descent.gradient_norm() <= self.goal.tolerance || self.is_flat(descent))
+            }
             _ => self.excess * self.forecast <= target,
         };
         let is_promising = is_near || self.is_at_rest(descent, estimate);
         (is_promising && descent.iterations >= self.next_proof)
             || descent.is_stuck
             || is_routine_check(descent.iterations)
+    }
+
+    /// Without a penalty or a whole Hessian: whether the later half of a long fit has gained nothing.
+    ///
+    /// Where most rows are separable, the gradient takes many times as long to vanish. If the gap
+    /// falls like `1/k` or faster, what is left of it is at most what that half has gained.
+    fn is_flat(&self, descent: &Descent) -> bool {
+        descent.metric.whole_cost > WORTH_A_CHECK
+            && descent.iterations >= LONG_FIT
+            && descent.gain - self.gains[self.gains.len() / 2] <= self.target(descent)
     }
 
     /// Whether more steps are unlikely to help the plain bound.
@@ -120,7 +139,8 @@ impl Judge {
             self.next_proof = descent.iterations + cost as u64;
         }
         if descent.problem.l2 == 0.0 {
-            let is_near = estimate <= tolerance && is_near_infimum(descent, tolerance);
+            let is_near = estimate <= tolerance
+                && (self.is_flat(descent) || is_near_infimum(descent, tolerance));
             let is_sharp = is_near && (estimate <= target || is_at_rest);
             return Verdict { suffices: is_near, is_sharp, ..Verdict::default() };
         }
@@ -160,7 +180,24 @@ fn exact_bound(descent: &mut Descent, changes: &mut [f64], target: f64, is_promi
     let problem = descent.problem;
     descent.refresh();
     let aim = if is_promising { target } else { f64::INFINITY };
-    let mut bound = certificate::polished(descent, descent.site(), changes, aim);
+    let large = descent.survey.large_columns(problem);
+    let by_large_columns = |odds: &[f64], gradient: &[f64], changes: &mut [f64]| match large[..] {
+        [] => f64::INFINITY,
+        _ => certificate::by_columns(descent, odds, gradient, &large, changes),
+    };
+    let mut bound = by_large_columns(&descent.point.odds, &descent.gradient, changes);
+    if bound > aim {
+        bound = bound.min(certificate::polished(descent, descent.site(), changes, aim));
+    }
+    // A row with a huge value may still be on its way.
+    for share in FORGETTING.into_iter().filter(|_| !large.is_empty()) {
+        if bound > aim {
+            let mut odds = descent.point.odds.clone();
+            let lost = certificate::forget(problem, &mut odds, share * target);
+            let gradient = problem.exact_gradient(&descent.point.x, &odds);
+            bound = bound.min(lost + by_large_columns(&odds, &gradient, changes));
+        }
+    }
     if bound > aim && descent.metric.whole_cost <= WORTH_A_CHECK {
         descent.metric.make_exact(problem, &descent.point.odds, descent.iterations);
         bound = bound.min(with_hessian(descent, descent.site(), changes, target));

@@ -40,6 +40,14 @@ pub enum Kind {
     Whole(Whole),
 }
 
+/// The probabilities that a bound begins with, their exact gradient, and a preconditioner.
+#[derive(Clone, Copy)]
+pub struct Site<'a> {
+    pub odds: &'a [f64],
+    pub gradient: &'a [f64],
+    pub metric: &'a Kind,
+}
+
 pub struct Metric {
     pub kind: Kind,
     /// The iteration at which it was built.
@@ -114,7 +122,7 @@ impl Metric {
         let blocks = |sharing| {
             let ridge = ridge();
             let diagonal = Diagonal::new(problem, odds, &ridge);
-            let blocks = Blocks::new(problem, odds, &diagonal, &ridge, sharing);
+            let blocks = Blocks::new(problem, odds, &diagonal.moments, &ridge, sharing);
             Kind::Blocks(diagonal.with_blocks(problem, blocks), sharing)
         };
         self.kind = match &self.kind {
@@ -153,7 +161,7 @@ impl Metric {
 }
 
 fn has_changed(problem: &Softmax, odds: &[f64], old: &Diagonal) -> bool {
-    let mut pairs = problem.curvatures(odds).into_iter().zip(&old.totals);
+    let mut pairs = problem.curvatures(odds).into_iter().zip(&old.moments.totals);
     pairs.any(|(new, &old)| new > CHANGE * old || old > CHANGE * new)
 }
 

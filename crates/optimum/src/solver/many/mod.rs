@@ -9,7 +9,9 @@ mod descent;
 mod diagonal;
 mod judge;
 mod metric;
+mod moments;
 mod ridge;
+mod rotation;
 mod survey;
 mod whole;
 
@@ -18,11 +20,13 @@ use ahb_core::Status;
 use self::descent::Descent;
 use self::judge::Judge;
 use self::ridge::Ridge;
+use self::rotation::Rotation;
 use self::survey::Survey;
 use super::log::Report;
 use super::root::add;
 use super::verdict::{FAR_MARGIN, SHORT_STEP, Verdict};
 use super::{Goal, Phases, Solution, Watch};
+use crate::matrix::{Matrix, Storage};
 use crate::softmax::Softmax;
 
 /// Without a penalty, a wrong class this far under a row's own has been left behind for good,
@@ -31,32 +35,62 @@ const GONE: f64 = 100.0;
 const MORE_THAN_OUTLIERS: f64 = 0.5;
 
 impl Softmax<'_> {
-    /// As [`solve`](crate::solve). The weights go class after class, each with its intercept last.
+    /// As [`Classification::solve`](crate::Classification::solve), with a vector for each of two classes too. The weights go class after class, each with its intercept last.
     /// There is no solution if the data has a value that is not finite, or is huge.
     pub fn solve(&self, goal: Goal, start: Option<&[f64]>, watch: &mut Watch) -> Option<Solution> {
+        // From inside the pool, no thread has to be woken for each product.
         rayon::scope(|_| {
-            let mut survey = Survey::new(self)?;
-            let mut start = start.map(|start| self.inner(start));
-            // The intercepts do a constant column's work at no cost, and rounding would blur the two.
-            let mut problem = self.clone();
-            let constants =
-                if self.has_intercept { survey.take_constants(self) } else { Vec::new() };
-            problem.matrix.muted = constants.iter().map(|&(column, _)| column).collect();
-            if let Some(start) = &mut start {
-                let (weights, intercepts) = start.split_at_mut(self.penalised());
-                for (column, value) in constants {
-                    add(intercepts, value, self.of_row(weights, column));
-                }
-                problem.matrix.mute(weights, self.classes);
-                self.centre(start);
-            }
-            let descent = Descent::new(&problem, survey, start, true);
-            Some(super::run(Many { descent, judge: Judge::new(goal), goal }, goal, watch))
+            let survey = Survey::new(self)?;
+            let turned = self.solve_turned(&survey, goal, watch);
+            Some(turned.unwrap_or_else(|| self.solve_as_given(survey, goal, start, watch)))
         })
     }
 
-    /// As [`assess`](crate::assess).
-    pub fn assess(&self, goal: Goal, point: &[f64], otherwise: Status) -> Option<Solution> {
+    /// Nothing if no columns need a [`Rotation`], or if weights in `f64` cannot express its result.
+    fn solve_turned(&self, survey: &Survey, goal: Goal, watch: &mut Watch) -> Option<Solution> {
+        let rotation = Rotation::new(self, survey)?;
+        let rows = rotation.rows(self)?;
+        let turned = Softmax { matrix: Matrix::new(Storage::Set(&rows)), ..self.clone() };
+        // The other half is for the rounding of the weights.
+        let half = Goal { tolerance: goal.tolerance / 2.0, ..goal };
+        let mut solution = turned.solve_as_given(Survey::new(&turned)?, half, None, watch);
+        for class in solution.weights.chunks_exact_mut(self.width()) {
+            rotation.turn_back(class, self.has_intercept);
+        }
+        // As in the certificate, scores that are off by `δ` raise a bound `χ²` to `(χ + δ)²`.
+        let drift = 2.0 * f64::EPSILON * survey.size(&self.inner(&solution.weights));
+        let raised = |bound: f64| (bound.sqrt() + drift).powi(2);
+        solution.gap_bound = solution.gap_bound.map(raised);
+        let is_expressed = raised(half.tolerance) <= goal.tolerance;
+        (is_expressed || solution.status == Status::Interrupted).then_some(solution)
+    }
+
+    fn solve_as_given(
+        &self,
+        mut survey: Survey,
+        goal: Goal,
+        start: Option<&[f64]>,
+        watch: &mut Watch,
+    ) -> Solution {
+        let mut start = start.map(|start| self.inner(start));
+        // The intercepts do a constant column's work at no cost, and rounding would blur the two.
+        let mut problem = self.clone();
+        let constants = if self.has_intercept { survey.take_constants(self) } else { Vec::new() };
+        problem.matrix.muted = constants.iter().map(|&(column, _)| column).collect();
+        if let Some(start) = &mut start {
+            let (weights, intercepts) = start.split_at_mut(self.penalised());
+            for (column, value) in constants {
+                add(intercepts, value, self.of_row(weights, column));
+            }
+            problem.matrix.mute(weights, self.classes);
+            self.centre(start);
+        }
+        let descent = Descent::new(&problem, survey, start, true);
+        super::run(Many { descent, judge: Judge::new(goal), goal }, goal, watch)
+    }
+
+    /// The value and the certificate at `point`, with no step.
+    pub(crate) fn assess(&self, goal: Goal, point: &[f64], otherwise: Status) -> Option<Solution> {
         let descent = Descent::new(self, Survey::new(self)?, Some(self.inner(point)), false);
         Some(super::judge_in_place(Many { descent, judge: Judge::new(goal), goal }, otherwise))
     }

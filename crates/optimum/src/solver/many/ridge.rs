@@ -25,8 +25,9 @@ impl Ridge {
 
     pub fn damped(problem: &Softmax, survey: &Survey, gradient: &[f64]) -> Self {
         let groups = gradient.chunks_exact(problem.classes).zip(&survey.squares);
-        let scaled =
-            groups.filter(|group| *group.1 > 0.0).map(|(g, square)| ahb_core::dot(g, g) / square);
+        let scaled = groups
+            .filter(|&(_, &square)| square > 0.0)
+            .map(|(g, square)| ahb_core::dot(g, g) / square);
         let damping = DAMPING * scaled.sum::<f64>().sqrt();
         let mut columns = survey.usual_squares(problem);
         columns.iter_mut().for_each(|square| *square = problem.l2 + damping * *square);

@@ -2,11 +2,15 @@
 
 use crate::Softmax;
 use crate::matrix::Power;
+use crate::solver::WIDEST;
 
 /// Larger values are refused, since sums of their squares might overflow.
 const LARGEST_SQUARE: f64 = 1e200;
 /// A column may be constant if its variance is under this share of its mean square.
 const LEVEL: f64 = 1e-9;
+/// Past this mean square, a column's rounding can keep the gradient from proving much.
+const LARGE_SQUARE: f64 = 1e4;
+const MOST_LARGE: usize = 32;
 /// So many rows show how large a column's entries usually are.
 const SAMPLE: usize = 200;
 
@@ -29,23 +33,35 @@ impl Survey {
         is_moderate.then_some(Self { means, squares })
     }
 
-    /// The columns that have one value in all rows that count, each with that value. They are cleared.
+    /// Whether a column has one value, other than 0, in all rows that count.
+    pub fn is_constant(&self, problem: &Softmax, column: usize) -> bool {
+        if self.means[column] == 0.0 || self.variance(column) > LEVEL * self.squares[column] {
+            return false;
+        }
+        let mut values = counted_values(problem, column);
+        values.next().is_some_and(|first| values.all(|value| value == first))
+    }
+
+    /// Such columns, each with its value. They are cleared.
     pub fn take_constants(&mut self, problem: &Softmax) -> Vec<(usize, f64)> {
-        let columns = problem.matrix.columns();
-        let may_be =
-            |&j: &usize| self.means[j] != 0.0 && self.variance(j) <= LEVEL * self.squares[j];
-        let candidates: Vec<usize> = (0..columns).filter(may_be).collect();
         let mut constants = Vec::new();
-        for column in candidates {
-            let rows = (0..problem.labels.len()).filter(|&row| problem.share(row) > 0.0);
-            let mut values = rows.map(|row| problem.matrix.entry(row, column));
-            if let Some(first) = values.next().filter(|&first| values.all(|value| value == first)) {
-                constants.push((column, first));
-                self.means[column] = 0.0;
-                self.squares[column] = 0.0;
+        for column in 0..problem.matrix.columns() {
+            if self.is_constant(problem, column) {
+                constants
+                    .extend(counted_values(problem, column).next().map(|value| (column, value)));
+                (self.means[column], self.squares[column]) = (0.0, 0.0);
             }
         }
         constants
+    }
+
+    /// Those in large units, as many of the largest as a cheap Hessian can have.
+    pub fn large_columns(&self, problem: &Softmax) -> Vec<usize> {
+        let is_large = |&column: &usize| self.squares[column] > LARGE_SQUARE;
+        let mut columns: Vec<usize> = (0..problem.matrix.columns()).filter(is_large).collect();
+        columns.sort_by(|&a, &b| self.squares[b].total_cmp(&self.squares[a]));
+        columns.truncate((WIDEST / (problem.classes - 1)).saturating_sub(1).min(MOST_LARGE));
+        columns
     }
 
     /// The root of the mean of `‖aᵢ‖²`.
@@ -67,7 +83,7 @@ impl Survey {
         // A number's bits are nearly linear in its logarithm.
         let mut logarithms = vec![0u64; columns];
         for row in rows {
-            problem.matrix.visit(row, |column, value| {
+            problem.matrix.storage.visit(row, |column, value| {
                 counts[column] += u32::from(value != 0.0);
                 logarithms[column] += value.abs().to_bits() / SAMPLE as u64;
             });
@@ -93,4 +109,9 @@ impl Survey {
         };
         groups.zip(&self.squares).map(size).sum()
     }
+}
+
+fn counted_values(problem: &Softmax, column: usize) -> impl Iterator<Item = f64> {
+    let rows = (0..problem.labels.len()).filter(|&row| problem.share(row) > 0.0);
+    rows.map(move |row| problem.matrix.storage.entry(row, column))
 }

@@ -1,4 +1,4 @@
-//! The Hessian of all weights, `Σ (wᵢ/m)·(diag pᵢ − pᵢpᵢᵀ) ⊗ aᵢaᵢᵀ` and the penalty's.
+//! The Hessian of all classes together, `Σ (wᵢ/m)·(diag pᵢ − pᵢpᵢᵀ) ⊗ aᵢaᵢᵀ` and the penalty's.
 //!
 //! Adding the same to all classes changes no loss. So one class, the ground, is held still, and the
 //! penalty is that of the weights less their mean: `ℓ2·(I − 11ᵀ/K)` for the other classes.
@@ -12,6 +12,8 @@ use crate::softmax::{Odds, Softmax};
 use crate::solver::factor::{Factor, TRUSTED};
 
 pub struct Whole {
+    /// Those that it moves; as a preconditioner, all.
+    columns: Vec<usize>,
     /// All classes but the ground.
     moving: Vec<usize>,
     /// With intercepts the columns are centred on these, or offsets would drown the rest.
@@ -24,21 +26,32 @@ impl Whole {
         problem.width() * (problem.classes - 1)
     }
 
-    /// The ground is the class with the most curvature, which the others all meet.
     pub fn new(problem: &Softmax, odds: &[f64], ridge: &Ridge) -> Self {
+        Self::of_columns(problem, odds, ridge, (0..problem.matrix.columns()).collect())
+    }
+
+    /// The ground is the class with the most curvature, which the others all meet.
+    pub fn of_columns(problem: &Softmax, odds: &[f64], ridge: &Ridge, columns: Vec<usize>) -> Self {
         let totals = problem.curvatures(odds);
         let ground = (0..problem.classes).max_by(|&a, &b| totals[a].total_cmp(&totals[b]));
         let moving: Vec<usize> = (0..problem.classes).filter(|&k| Some(k) != ground).collect();
-        let centres = problem.has_intercept.then(|| centres(problem, odds));
+        let centres = problem.has_intercept.then(|| centres(problem, odds, &columns));
         let rows = problem.labels.len();
-        let columns = problem.matrix.columns();
-        let width = problem.width();
+        let width = columns.len() + usize::from(problem.has_intercept);
+        let mut places = vec![usize::MAX; problem.matrix.columns()];
+        for (place, &column) in columns.iter().enumerate() {
+            places[column] = place;
+        }
+        problem.matrix.muted.iter().for_each(|&column| places[column] = usize::MAX);
         let write_row = |row: usize, vector: &mut [f64]| {
-            problem.matrix.visit(row, |column, value| vector[column] = value);
-            problem.matrix.mute(vector, 1);
+            problem.matrix.storage.visit(row, |column, value| {
+                if let Some(entry) = vector.get_mut(places[column]) {
+                    *entry = value;
+                }
+            });
             if let Some(centres) = &centres {
                 vector.iter_mut().zip(centres).for_each(|(value, centre)| *value -= centre);
-                vector[columns] = 1.0;
+                vector[columns.len()] = 1.0;
             }
         };
         let scale = |vector: &mut [f64], factor: f64| vector.iter_mut().for_each(|a| *a *= factor);
@@ -63,7 +76,7 @@ impl Whole {
         if let [only] = moving[..] {
             hessian = own_block(only);
         } else {
-            hessian = sum_of_outer_products(rows, Self::side(problem), &between_classes);
+            hessian = sum_of_outer_products(rows, width * moving.len(), &between_classes);
             (0..hessian.ncols()).for_each(|j| scale(hessian.col_as_slice_mut(j), -1.0));
             // A class's own block is summed apart, since `p − p²` would cancel.
             for (place, &class) in moving.iter().enumerate() {
@@ -76,12 +89,14 @@ impl Whole {
             for b in 0..=a {
                 let share = f64::from(a == b) - (problem.classes as f64).recip();
                 let intercepts = problem.has_intercept.then_some(&ridge.intercepts);
-                for (j, penalty) in ridge.columns.iter().chain(intercepts).enumerate() {
+                for (j, penalty) in
+                    columns.iter().map(|&j| &ridge.columns[j]).chain(intercepts).enumerate()
+                {
                     hessian[(a * width + j, b * width + j)] += share * penalty;
                 }
             }
         }
-        Self { moving, centres, factor: Factor::new(hessian) }
+        Self { columns, moving, centres, factor: Factor::new(hessian) }
     }
 
     /// Overwrites `v`, whose classes sum to zero, with `H⁻¹v`, up to a shift of all classes.
@@ -91,9 +106,13 @@ impl Whole {
         if width == 0 {
             return;
         }
+        // Where the classes of each column begin in `v`, and then the intercepts.
+        let intercepts = v.len() - classes;
+        let starts =
+            || self.columns.iter().map(|column| column * classes).chain([intercepts]).take(width);
         let mut parts = Vec::with_capacity(self.factor.scales.len());
         for &class in &self.moving {
-            parts.extend(v[class..].iter().step_by(classes).take(width));
+            parts.extend(starts().map(|start| v[start + class]));
         }
         if let Some(centres) = &self.centres {
             for part in parts.chunks_exact_mut(width) {
@@ -107,7 +126,7 @@ impl Whole {
             if let Some(centres) = &self.centres {
                 part[width - 1] -= ahb_core::dot(centres, &part[..width - 1]);
             }
-            v[class..].iter_mut().step_by(classes).zip(part).for_each(|(v, part)| *v = *part);
+            starts().zip(part).for_each(|(start, part)| v[start + class] = *part);
         }
     }
 
@@ -120,7 +139,7 @@ impl Whole {
 }
 
 /// The columns' means by the rows' curvatures, so that a saturated outlier has no say.
-fn centres(problem: &Softmax, odds: &[f64]) -> Vec<f64> {
+fn centres(problem: &Softmax, odds: &[f64], columns: &[usize]) -> Vec<f64> {
     let [mut sums] = problem.matrix.transposed_times([Power::First], 1, &|first, factors| {
         for (row, factor) in (first..).zip(factors) {
             let curvatures = problem.of_row(odds, row).iter().map(|&odd| Odds::curvature(odd));
@@ -128,5 +147,5 @@ fn centres(problem: &Softmax, odds: &[f64]) -> Vec<f64> {
         }
     });
     let total = sums.pop().filter(|&total| total > 0.0).unwrap_or(1.0);
-    sums.iter().map(|sum| sum / total).collect()
+    columns.iter().map(|&column| sums[column] / total).collect()
 }

@@ -87,7 +87,7 @@ impl Mean {
                 let start = tail.start_of(reading);
                 let weight = ((reading - start + 1) as f64).recip();
                 tail.forget_before(reading);
-                if let Some((_, begun)) = tail.begun.front().filter(|begun| begun.0 == reading) {
+                if let Some((_, begun)) = tail.begun.front().filter(|&&(at, _)| at == reading) {
                     output.add(weight, begun);
                 }
                 window.add_evenly(start, weight, output);
@@ -141,12 +141,12 @@ impl Tail {
     }
 
     fn forget_before(&mut self, reading: u64) {
-        self.begun.drain(..self.begun.partition_point(|begun| begun.0 < reading));
+        self.begun.drain(..self.begun.partition_point(|&(at, _)| at < reading));
     }
 
     fn close(&mut self, window: Window) {
         self.forget_before(window.last() + 1);
-        let mut reading = self.begun.back().map_or(window.last(), |begun| begun.0);
+        let mut reading = self.begun.back().map_or(window.last(), |&(at, _)| at);
         while reading < self.schedule.last {
             reading = self.schedule.next_after(reading);
             if self.start_of(reading) > window.last() {

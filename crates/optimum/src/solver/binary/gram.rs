@@ -7,6 +7,7 @@ use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, Mat, MatRef, Par};
 
 use crate::design::Design;
+use crate::solver::root::add;
 
 /// How many rows go into one dense product.
 const PANEL: usize = 256;
@@ -15,7 +16,7 @@ pub(crate) const DENSE_GAIN: f64 = 12.0;
 /// With an `Option` in its place, the compiler branches for each entry.
 pub(crate) const ELSEWHERE: u32 = u32::MAX;
 
-impl Design {
+impl Design<'_> {
     /// For these columns: the ones, if there are any, and then rising ones.
     pub fn gram(&self, weights: &[f64], columns: &[usize]) -> Mat<f64> {
         let (places, width) = (self.places(columns), columns.len());
@@ -28,17 +29,16 @@ impl Design {
                 }
                 dense[ones..].fill(0.0);
                 for (column, value) in row.entries() {
-                    dense
-                        .get_mut(places[column] as usize)
-                        .into_iter()
-                        .for_each(|entry| *entry = value);
+                    if let Some(entry) = dense.get_mut(places[column] as usize) {
+                        *entry = value;
+                    }
                 }
             });
         }
         self.sum_matrices(width, &|rows, sum| {
             let (mut chosen, mut values) = (vec![0; width + 1], vec![1.0; width + 1]);
             for (row, &weight) in rows.clone().zip(&weights[rows]) {
-                let row = self.data().row(row);
+                let row = self.data.row(row);
                 if is_all && ones == 0 {
                     add_outer_product(sum, weight, row.columns, row.values);
                     continue;
@@ -66,7 +66,7 @@ impl Design {
             for first in rows.clone().step_by(PANEL) {
                 let rows = first..rows.end.min(first + PANEL);
                 for (row, dense) in rows.clone().zip(panel.chunks_exact_mut(width.max(1))) {
-                    expand(self.data().row(row), dense);
+                    expand(self.data.row(row), dense);
                     let root = weights[row].sqrt();
                     dense.iter_mut().for_each(|value| *value *= root);
                 }
@@ -89,6 +89,30 @@ impl Design {
                 );
             }
         })
+    }
+
+    /// For each column, `Σ wᵢ·aᵢⱼ²` and `Σ wᵢ·aᵢⱼ²/(1 + wᵢ·Σ aᵢₖ²·vₖ)`, in one pass.
+    pub(crate) fn shared_diagonals(&self, weights: &[f64], variances: &[f64]) -> Vec<[f64; 2]> {
+        let ((variances, offset), view) = (self.split(variances), self.data.view());
+        let of_stripe = |rows: Range<usize>| {
+            let mut sums = vec![[0.0; 2]; view.features + 1];
+            for (row, &weight) in rows.clone().zip(&weights[rows]) {
+                let entries = view.row(row).entries();
+                let variance: f64 = entries.clone().map(|(j, a)| a * a * variances[j]).sum();
+                let factors = [weight, weight / (1.0 + weight * (variance + offset))];
+                let mut add = |(j, a): (usize, f64)| {
+                    sums[j] = [0, 1].map(|part| sums[j][part] + factors[part] * (a * a))
+                };
+                entries.for_each(&mut add);
+                add((view.features, 1.0));
+            }
+            sums
+        };
+        let mut sums = self.matrix.reduce(&of_stripe, &|sums: &mut Vec<[f64; 2]>, part| {
+            add(sums.as_flattened_mut(), 1.0, part.as_flattened());
+        });
+        sums.truncate(self.features());
+        sums
     }
 
     /// For each feature, its place among `columns`, or else [`ELSEWHERE`].
@@ -115,7 +139,7 @@ impl Design {
     }
 
     fn pairs(&self, width: usize) -> f64 {
-        self.data().rows().map(|row| 0.5 * (row.columns.len().min(width) as f64).powi(2)).sum()
+        self.data.rows().map(|row| 0.5 * (row.columns.len().min(width) as f64).powi(2)).sum()
     }
 
     fn dense_cost(&self, width: usize) -> f64 {
@@ -132,7 +156,7 @@ impl Design {
             add(rows, &mut sum);
             sum
         };
-        self.reduce(&of_stripe, &|sum, part| *sum += part)
+        self.matrix.reduce(&of_stripe, &|sum, part| *sum += part)
     }
 }
 

@@ -1,114 +1,66 @@
-//! A fit's data and settings, and the solver that suits them.
+//! Carrying out a fit, by the solver or by a method of the caller's.
 
 use std::ops::ControlFlow;
 
-use ahb_core::{Objective, Setting, norm};
-use ahb_data::Dataset;
+use ahb_core::{Objective, norm};
 use ahb_data::model::{Classes, Outline};
 use ahb_methods::{Averaging, Method, Momentum, Outcome, Status, Stop};
-use ahb_optimum::{Cells, Design, Goal, Loss, Progress, Solution, Training};
+use ahb_optimum::{Classification, Goal, Progress, Solution, Storage};
 use ahb_problems::{LogisticRegression, seeded_direction};
 
-use crate::coded::{self, Coded};
-use crate::error::require;
 use crate::log::Log;
 use crate::suspect::suspect;
-use crate::{Fitted, Model, Refusal, constant};
+use crate::{Error, Fit, Fitted, Model};
 
-const MODERATE: &str = "`Task::new` refuses values that are too large";
+impl Fit {
+    /// `σ²max(A)/4m`, and twice that for many classes, with the bias, the intercept and the weights.
+    /// The objective's `L` is this plus `ℓ2`.
+    pub fn data_smoothness(&self) -> f64 {
+        self.problem().data_smoothness(&self.data, seeded_direction(self.width()))
+    }
 
-#[derive(Clone, Debug)]
-pub struct Task {
-    /// With the bias.
-    pub data: Dataset,
-    pub classes: Classes,
-    /// The class of each row.
-    pub codes: Vec<u32>,
-    pub bias: Option<f64>,
-    pub has_intercept: bool,
-    pub is_balanced: bool,
-    /// `Σ wᵢ`.
-    pub total_weight: f64,
-    pub l2: f64,
-    pub tolerance: f64,
-    pub max_iterations: u64,
-    pub start: Option<Vec<f64>>,
-    pub allows_separable: bool,
-}
-
-impl Task {
-    pub fn new(data: &Dataset, bias: Option<f64>, classes: Classes) -> Result<Self, Refusal> {
-        bias.map(|bias| require(bias.is_finite(), Setting::Bias, "finite", bias)).transpose()?;
-        if let Classes::Many(labels) = &classes {
-            ahb_problems::require_room(data.len(), data.features(), labels.len())
-                .map_err(|error| ahb_data::Error::new(data.name(), None, error.to_string()))?;
-        }
-        let bias = bias.filter(|&bias| bias >= 0.0);
-        let data = bias.map_or(Ok(data.clone()), |bias| data.with_bias(bias))?;
-        ahb_problems::require_moderate(&data)?;
-        let total_weight = coded::total_weight(data.weights(), data.len())?;
-        Ok(Self {
-            codes: classes.codes(&data).expect("the classes are the data's own"),
-            classes,
-            data,
-            bias,
-            has_intercept: false,
-            is_balanced: false,
-            total_weight,
-            l2: total_weight.recip(),
-            tolerance: Goal::USUAL_TOLERANCE,
-            max_iterations: 100_000,
-            start: None,
-            allows_separable: false,
+    /// Fits by heavy ball with a preconditioner, and with α and β chosen at each step. It runs on
+    /// the current rayon pool, and no bit depends on the number of threads.
+    ///
+    /// With `ℓ2 = 0`, classes that are separable are an error: there is no minimum.
+    pub fn solve(&self) -> Result<Fitted, Error> {
+        let mut log = Log::new();
+        self.solve_watched(|progress| {
+            log.note(progress.iteration, progress.gap);
+            ControlFlow::Continue(())
         })
     }
 
-    pub fn data_smoothness(&self) -> f64 {
-        let of_two = self.training().data_smoothness(seeded_direction(self.width()));
-        if self.classes.vectors() == 1 { of_two } else { 2.0 * of_two }
-    }
-
-    pub fn solve(
+    /// As [`solve`](Self::solve), and tells `watch` of each iteration. `ControlFlow::Break` ends the
+    /// fit where it is, as [`Status::Interrupted`].
+    pub fn solve_watched(
         &self,
-        watch: &mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
-    ) -> Result<Fitted, Refusal> {
+        mut watch: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Fitted, Error> {
         let start = self.start.as_deref();
         let dimension = self.dimension();
-        if start
-            .is_some_and(|start| start.len() != dimension || !start.iter().all(|x| x.is_finite()))
-        {
-            return Err(Refusal::Start { dimension });
+        let fits = |start: &[f64]| start.len() == dimension && start.iter().all(|x| x.is_finite());
+        if !start.is_none_or(fits) {
+            return Err(Error::Start { dimension });
         }
-        if let Classes::Many(_) = self.classes {
-            return self.fitted(self.coded().solve(self.goal(), start, watch)?.expect(MODERATE));
-        }
-        let mut solution = ahb_optimum::solve(&self.training(), self.goal(), start, watch);
-        if let (weights, [intercept]) = solution.weights.split_at_mut(self.data.features()) {
-            constant::fold_into_intercept(&self.data, weights, intercept);
-        }
-        self.fitted(solution)
+        let solution = self.problem().solve(self.goal(), start, &mut watch);
+        self.fitted(solution.expect("`Fit::new` refuses values that are too large"))
     }
 
+    /// Fits by a method of your choice, from zero.
     pub fn solve_by<M: Momentum, A: Averaging>(
         &self,
         method: Method<M, A>,
-    ) -> Result<Fitted, Refusal> {
-        let goal = self.goal();
-        if let Classes::Many(_) = self.classes {
-            let softmax = self.coded().objective();
-            let assess = |x: &[f64], otherwise| softmax.assess(goal, x, otherwise).expect(MODERATE);
-            return self.run(method, &softmax, &assess);
-        }
-        let training = self.training();
+    ) -> Result<Fitted, Error> {
         // The kernels are faster, but know neither weights nor an intercept, nor a chosen label.
         let is_plain = !self.has_intercept
             && !self.is_balanced
             && self.data.weights().is_none()
             && matches!(self.classes, Classes::Two([negative, positive]) if negative < positive);
         let kernels = is_plain.then(|| LogisticRegression::new(&self.data, self.l2)).transpose()?;
-        let objective = kernels.as_ref().map_or(&training as &dyn Objective, |kernels| kernels);
-        self.run(method, objective, &|x, otherwise| {
-            ahb_optimum::assess(&training, goal, x, otherwise)
+        self.problem().with_objective(&self.data, self.goal(), |objective, assess| match &kernels {
+            Some(kernels) => self.run(method, kernels, assess),
+            None => self.run(method, objective, assess),
         })
     }
 
@@ -118,7 +70,7 @@ impl Task {
         method: Method<M, A>,
         objective: &dyn Objective,
         assess: &dyn Fn(&[f64], Status) -> Solution,
-    ) -> Result<Fitted, Refusal> {
+    ) -> Result<Fitted, Error> {
         let zeros = vec![0.0; self.dimension()];
         let mut log = Log::new();
         let mut run = method.start(&zeros)?;
@@ -170,12 +122,12 @@ impl Task {
     }
 
     fn goal(&self) -> Goal {
-        coded::goal(self.tolerance, self.max_iterations, !self.allows_separable)
+        Goal::of_fit(self.tolerance, self.max_iterations, true)
     }
 
-    fn coded(&self) -> Coded<'_> {
-        Coded {
-            cells: Cells::Set(&self.data),
+    fn problem(&self) -> Classification<'_> {
+        Classification {
+            storage: Storage::Set(&self.data),
             codes: &self.codes,
             classes: self.classes.labels().len(),
             weights: self.data.weights(),
@@ -185,14 +137,7 @@ impl Task {
         }
     }
 
-    /// Of many classes only its matrix means something.
-    fn training(&self) -> Training {
-        let design = Design::new(&self.data).with_ones(self.has_intercept);
-        let positive = self.classes.positive().unwrap_or_default();
-        Training::new(design, Loss::Logistic { positive }, self.coded().shares(), self.l2)
-    }
-
-    fn fitted(&self, solution: Solution) -> Result<Fitted, Refusal> {
+    fn fitted(&self, solution: Solution) -> Result<Fitted, Error> {
         let Solution {
             status,
             iterations,
@@ -204,10 +149,9 @@ impl Task {
             weights,
         } = solution;
         let name = self.data.name();
-        let is_separable = separable_rows == self.data.len();
-        if is_separable && !self.allows_separable {
-            return Err(Refusal::Separable { data: name.to_owned() });
-        } else if separable_rows > 0 && !is_separable {
+        if separable_rows == self.data.len() {
+            return Err(Error::Separable { data: name.to_owned() });
+        } else if separable_rows > 0 {
             let from = if self.classes.vectors() == 1 { "the rest" } else { "some other class" };
             tracing::warn!(
                 "{name}: at least {separable_rows} rows are separable from {from}, so some weights grow without end; a penalty cures that"
@@ -223,7 +167,8 @@ impl Task {
             model.weights.extend(weights);
             model.intercepts.extend(intercept);
         }
-        let suspect = if status == Status::Converged { None } else { suspect(&self.data) };
+        let suspect =
+            suspect(Storage::Set(&self.data), status, |column| self.data.column_name(column));
         Ok(Fitted {
             status,
             iterations,
@@ -232,7 +177,6 @@ impl Task {
             gradient_norm,
             gap_bound,
             suspect,
-            is_separable,
             model,
         })
     }

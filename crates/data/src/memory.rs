@@ -1,8 +1,8 @@
 //! How much memory this process may still take.
+//!
+//! Libraries such as `sysinfo` know neither `ulimit` nor a control group's `memory.high`.
 
 use std::path::{Path, PathBuf};
-
-use crate::Error;
 
 /// Three quarters of the least of: the largest allocation that would succeed, the machine's memory,
 /// and the control group's limits.
@@ -52,20 +52,18 @@ fn limit_files(line: &str) -> Vec<PathBuf> {
         .collect()
 }
 
+/// For a message.
 pub fn gibibytes(bytes: f64) -> String {
     format!("{:.1} GiB", bytes / f64::from(1 << 30))
 }
 
-/// Refuses to build a problem that would not fit.
-pub fn require(bytes: f64) -> Result<(), Error> {
+/// Refuses what would not fit, in words that follow its name.
+pub fn require(bytes: f64) -> Result<(), String> {
     let room = if bytes > 1e8 { available() } else { f64::INFINITY };
     if bytes <= room {
         return Ok(());
     }
-    let (needed, room) = (gibibytes(bytes), gibibytes(room));
-    Err(Error::Input(format!(
-        "this problem would take {needed}, past the memory's limit of {room}"
-    )))
+    Err(format!("would take {}, past the memory's limit of {}", gibibytes(bytes), gibibytes(room)))
 }
 
 #[test]

@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use ahb_libsvm::{Dataset, IndexBase, parse, read, read_with_base};
+use ahb_data::libsvm::{parse, read, read_with_base};
+use ahb_data::{Dataset, IndexBase};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -15,7 +16,7 @@ fn case(name: &str) -> PathBuf {
 #[track_caller]
 fn assert_is_clean(data: &Dataset, name: &str) {
     let positive = data.classes().unwrap()[1];
-    let dense = |row: ahb_libsvm::Row| {
+    let dense = |row: ahb_data::Row| {
         let mut dense = vec![0.0; data.features()];
         row.entries().for_each(|(column, value)| dense[column] = value);
         (row.label == positive, dense)
@@ -36,8 +37,9 @@ fn every_spelling_of_the_sample_reads_the_same() {
     for path in files {
         assert_is_clean(&read(&path).unwrap(), &path.display().to_string());
     }
-    let utf16 =
-        |order: fn(u16) -> [u8; 2]| CLEAN.encode_utf16().flat_map(order).collect::<Vec<_>>();
+    let utf16 = |order: fn(u16) -> [u8; 2]| {
+        format!("\u{feff}{CLEAN}").encode_utf16().flat_map(order).collect::<Vec<_>>()
+    };
     let others = [
         CLEAN.replace('\n', "\r").into_bytes(),
         CLEAN.replace(' ', "\u{a0}").into_bytes(),

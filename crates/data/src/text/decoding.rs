@@ -1,0 +1,93 @@
+//! Bytes to UTF-8, by `chardetng`'s detector and `encoding_rs`'s decoders.
+
+use std::cell::Cell;
+use std::io::{self, Cursor, Read};
+use std::rc::Rc;
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::archive::Stream;
+
+/// The detector sees this much, from the first byte on that is not ASCII.
+const SAMPLE_BYTES: u64 = 256 << 10;
+
+/// What is known of a text's encoding. All passes over the text share it.
+#[derive(Clone, Default)]
+pub struct Charset {
+    known: Rc<Cell<Option<&'static Encoding>>>,
+    /// That of a model's training file. A few new rows would tell the detector less.
+    pub unless_utf8: Option<&'static Encoding>,
+}
+
+impl Charset {
+    pub fn set(&self, encoding: &'static Encoding) {
+        self.known.set(Some(encoding));
+    }
+
+    pub fn known(&self) -> Option<&'static Encoding> {
+        self.known.get()
+    }
+}
+
+/// ASCII is the same in every encoding that can be detected, so the choice waits for another byte.
+pub struct Decoded<'a> {
+    name: String,
+    stream: Stream<'a>,
+    charset: Charset,
+    is_decoding: bool,
+}
+
+impl<'a> Decoded<'a> {
+    pub fn new(name: &str, stream: Stream<'a>, charset: Charset) -> Self {
+        let is_decoding = charset.known().is_some();
+        let stream = match charset.known() {
+            Some(encoding) => decoder(stream, encoding),
+            None => stream,
+        };
+        Self { name: name.to_owned(), stream, charset, is_decoding }
+    }
+
+    fn detect(&self, sample: &[u8], is_all: bool) -> &'static Encoding {
+        // A sample may end within a character.
+        match str::from_utf8(sample) {
+            Err(error) if error.error_len().is_some() || is_all => {}
+            _ => return UTF_8,
+        }
+        let encoding = self.charset.unless_utf8.unwrap_or_else(|| {
+            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+            detector.feed(sample, is_all);
+            detector.guess(None, Utf8Detection::Deny)
+        });
+        let (file, name) = (&self.name, encoding.name());
+        tracing::info!(
+            "{file} is not UTF-8, so it is read as {name}; give the encoding if it is another"
+        );
+        encoding
+    }
+}
+
+impl Read for Decoded<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let read = self.stream.read(buffer)?;
+        if self.is_decoding || buffer[..read].is_ascii() {
+            return Ok(read);
+        }
+        let mut sample = buffer[..read].to_vec();
+        let added = self.stream.by_ref().take(SAMPLE_BYTES).read_to_end(&mut sample)?;
+        let encoding = self.detect(&sample, (added as u64) < SAMPLE_BYTES);
+        self.charset.set(encoding);
+        self.is_decoding = true;
+        let rest = std::mem::replace(&mut self.stream, Box::new(io::empty()));
+        self.stream = decoder(Box::new(Cursor::new(sample).chain(rest)), encoding);
+        self.stream.read(buffer)
+    }
+}
+
+/// UTF-8 passes unchecked, and is checked by whoever reads words in it.
+fn decoder<'a>(stream: Stream<'a>, encoding: &'static Encoding) -> Stream<'a> {
+    let mut builder = DecodeReaderBytesBuilder::new();
+    builder.encoding(Some(encoding).filter(|&encoding| encoding != UTF_8));
+    Box::new(builder.utf8_passthru(true).strip_bom(true).build(stream))
+}
