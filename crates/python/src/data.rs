@@ -120,15 +120,23 @@ pub fn class_codes(
     options.label = Some("y".into());
     options.exact_case = exact_case;
     options.strict = true;
+    options.drop_missing = true;
     options.front = Front::Python;
     let read = || {
         let mut frame = Frame::new("data", texts.len());
-        // A table needs a feature.
-        frame.push("x", Values::Numbers(vec![1.0; texts.len()]))?;
+        // Its one feature tells which rows were dropped.
+        frame.push("x", Values::Numbers((1..=texts.len()).map(|row| row as f64).collect()))?;
         frame.push("y", Values::Categories(texts.clone()))?;
         frame.read(&options)
     };
     let data = read().map_err(|error| invalid(error.message().spelled(Front::Python)))?;
+    let kept = data.view().values;
+    if let Some(row) = (0..texts.len()).find(|&row| kept.get(row) != Some(&(row as f64 + 1.0))) {
+        let (name, index) = if row < count { ("data", row) } else { ("validation", row - count) };
+        return Err(invalid(format!(
+            "{name}: the label at index {index} is missing; leave out such rows, or give X as a DataFrame"
+        )));
+    }
     let (training, held_out) = data.view().labels.split_at(count);
     let known: BTreeSet<u64> = training.iter().map(|code| code.to_bits()).collect();
     if let Some(row) = held_out.iter().position(|code| !known.contains(&code.to_bits())) {

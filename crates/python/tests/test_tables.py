@@ -132,3 +132,13 @@ def test_labels_in_a_pair_are_read_as_a_tables_are(as_rows):
     coded = point(data=(rows, [1, 0] * 6))
     assert point(data=(as_rows(rows), labels)) == coded
     assert point(data=(as_rows(rows), labels), exact_case=True) != coded
+
+
+@pytest.mark.parametrize("gap", [None, np.nan, pd.NA, ""])
+def test_a_missing_label_beside_an_array_is_named(gap):
+    rows, labels = np.arange(24.0).reshape(12, 2) % 5, np.array(["yes", "no"] * 6, dtype=object)
+    gapped = np.where(np.arange(12) == 11, np.array(gap, dtype=object), labels)
+    with pytest.raises(ValueError, match="data: the label at index 0 is missing"):
+        final_point(data=(rows, gapped[::-1]))
+    with pytest.raises(ValueError, match="validation: the label at index 11 is missing"):
+        final_point(data=(rows, labels), validation=(rows, gapped))

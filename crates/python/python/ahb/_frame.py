@@ -29,7 +29,7 @@ def is_plain(frame: Any) -> bool:
 def has_gaps(column: Any) -> bool:
     """For a Series or an array."""
     numbers = _numbers(column)
-    return "" in _texts(column) if numbers is None else bool(np.isnan(numbers).any())
+    return "" in texts(column) if numbers is None else bool(np.isnan(numbers).any())
 
 
 def names(frame: Any) -> list[str]:
@@ -47,7 +47,7 @@ def table(name: str, frame: Any, more: dict[str, Any], text: Collection[str]) ->
         elif _are_dates(column):
             built.add_dates(title)
         else:
-            built.add_texts(title, _texts(column), _is_category(column))
+            built.add_texts(title, texts(column), _is_category(column))
     return built
 
 
@@ -84,7 +84,7 @@ def _are_dates(column: Any) -> bool:
     return _type(column).startswith(("date", "time", "period"))
 
 
-def _texts(column: Any) -> list[str]:
+def texts(column: Any) -> list[str]:
     values = column.tolist() if isinstance(column, np.ndarray) else column.to_list()
     pandas = sys.modules.get("pandas")
 

@@ -147,19 +147,20 @@ def _pair(name: str, given: Any) -> tuple[Any, Any]:
 
 
 def _texts(given: object) -> list[str] | None:
-    """The labels, if all are text."""
+    """The labels, if they are text. One that is missing is empty."""
     labels = np.asarray(given)
-    is_column = labels.size and labels.size == len(np.atleast_1d(labels))
-    is_text = is_column and all(isinstance(label, str) for label in labels.flat)
-    return list(map(str, labels.flat)) if is_text else None
+    is_column = labels.size == len(np.atleast_1d(labels)) and labels.dtype.kind in "OUT"
+    if not (is_column and any(isinstance(label, str) for label in labels.flat)):
+        return None
+    return _frame.texts(labels.reshape(-1))
 
 
 def _labels(problem: dict[str, Any], training: object, held_out: object = None) -> Floats:
     """Those of `training` as numbers, or those of `held_out` with the same meaning."""
     texts = _texts(training) if problem.get("kind") == "logreg" else None
     if texts is None:
-        return vector("y", training if held_out is None else held_out)
-    others = [] if held_out is None else list(map(str, np.ravel(np.asarray(held_out))))
+        return vector("y", training) if held_out is None else vector("validation's y", held_out)
+    others = [] if held_out is None else _frame.texts(np.ravel(np.asarray(held_out)))
     codes = _native.class_codes(texts, others, bool(problem.get("exact_case")))
     return vector("y", codes[held_out is not None])
 
