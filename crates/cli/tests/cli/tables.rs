@@ -194,6 +194,27 @@ fn the_detector_names_an_encoding_and_the_model_keeps_it_for_new_rows() {
 }
 
 #[test]
+fn a_symbol_in_every_row_is_western() {
+    let sandbox = Sandbox::new();
+    let units: [(&[u8], &str); 6] = [
+        (b"\xa3", "£"),
+        (b"\xa5", "¥"),
+        (b"\xa0\x80", "€"),
+        (b"\xb0", "°"),
+        (b" \xb5g", "µg"),
+        (b" m\xb2", "m²"),
+    ];
+    for (bytes, unit) in units {
+        let rows = (0..200)
+            .flat_map(|row| [format!("{},{row}", row % 2).as_bytes(), bytes, b"\n"].concat());
+        sandbox.write("units.csv", b"y,size\n".iter().copied().chain(rows).collect::<Vec<u8>>());
+        let reading = sandbox.json("inspect units.csv --label y");
+        assert_eq!(reading["encoding"], "windows-1252", "{unit}");
+        assert!(reading.to_string().contains(unit), "{reading}");
+    }
+}
+
+#[test]
 fn what_the_detector_cannot_tell_asks_for_the_encoding() {
     let sandbox = Sandbox::new();
     let text = format!("town,y\n{}", "Köln,1\nBonn,0\n".repeat(30_000));
@@ -203,4 +224,33 @@ fn what_the_detector_cannot_tell_asks_for_the_encoding() {
         sandbox.refuses(&format!("fit {file} --label y"), "--encoding");
     }
     assert_eq!(sandbox.json("fit bare.csv --label y --encoding utf-16")["status"], "converged");
+}
+
+/// The rows of a colour that has one label lose their whole loss, and the others are fitted alone.
+#[test]
+fn without_a_penalty_a_separable_category_beside_large_numbers_converges() {
+    let sandbox = Sandbox::new();
+    for mut state in 1..=40u64 {
+        let mut draw = |count: u64| {
+            state = state
+                .wrapping_mul(6_364_136_223_846_793_005)
+                .wrapping_add(1_442_695_040_888_963_407);
+            (state >> 33) % count
+        };
+        let rows: Vec<String> = (0..120)
+            .map(|row| {
+                let [make, colour, price, mileage] = [3, 6, 20_000, 150_000].map(&mut draw);
+                let y = u64::from(make + price / 7000 + draw(4) > 3);
+                let (y, colour) = if row < 3 { (1, 9) } else { (y, colour) };
+                format!("{y},m{make},c{colour},{price},{mileage}\n")
+            })
+            .collect();
+        let [all, others] = [&rows[..], &rows[3..]].map(|rows| {
+            sandbox.write("cars.csv", format!("y,make,colour,price,mileage\n{}", rows.concat()));
+            let fitted = sandbox.json("fit cars.csv --label y --intercept --l2 0");
+            assert_eq!(fitted["status"], "converged");
+            fitted["value"].as_f64().unwrap() * rows.len() as f64
+        });
+        assert!((all - others).abs() <= 120.0 * 1e-8, "{all} against {others}");
+    }
 }

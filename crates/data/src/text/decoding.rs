@@ -1,6 +1,7 @@
 //! Bytes to UTF-8, by `chardetng`'s detector and `encoding_rs`'s decoders.
 
 use std::cell::Cell;
+use std::collections::BTreeSet;
 use std::io::{self, Cursor, Read};
 use std::rc::Rc;
 
@@ -55,11 +56,10 @@ impl<'a> Decoded<'a> {
             Err(error) if error.error_len().is_some() || is_all => {}
             _ => return UTF_8,
         }
-        let encoding = self.charset.unless_utf8.unwrap_or_else(|| {
-            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-            detector.feed(sample, is_all);
-            detector.guess(None, Utf8Detection::Deny)
-        });
+        // The last word may be cut short.
+        let end = sample.iter().rposition(|&byte| byte < b'@').filter(|_| !is_all);
+        let sample = &sample[..end.unwrap_or(sample.len())];
+        let encoding = self.charset.unless_utf8.unwrap_or_else(|| older_encoding(sample));
         let (file, name) = (&self.name, encoding.name());
         tracing::info!(
             "{file} is not UTF-8, so it is read as {name}; give the encoding if it is another"
@@ -83,6 +83,20 @@ impl Read for Decoded<'_> {
         self.stream = decoder(Box::new(Cursor::new(sample).chain(rest)), encoding);
         self.stream.read(buffer)
     }
+}
+
+/// The detector is made for prose, and takes a `£` in every row for Japanese. So it sees each word
+/// once, and is told to expect Western text, which is what most spreadsheets save.
+fn older_encoding(sample: &[u8]) -> &'static Encoding {
+    // A byte under `@` is no part of a longer character.
+    let words: BTreeSet<&[u8]> = sample.split(|&byte| byte < b'@').collect();
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    // Two bytes, such as a hard space and `€`, are a word in too many languages.
+    for word in words.into_iter().filter(|word| word.len() > 2 && !word.is_ascii()) {
+        detector.feed(word, false);
+        detector.feed(b" ", false);
+    }
+    detector.guess(Some(b"uk"), Utf8Detection::Deny)
 }
 
 /// UTF-8 passes unchecked, and is checked by whoever reads words in it.

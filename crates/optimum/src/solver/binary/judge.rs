@@ -37,9 +37,11 @@ impl Judge {
         let target = self.goal.target(descent.gain);
         let l2 = descent.training.l2;
         if l2 == 0.0 {
-            // With a large gradient, only a far smaller estimate means anything.
+            // With a large gradient, only a far smaller estimate means anything. A whole Hessian can
+            // check it sooner, before separable rows recede into rounding.
             let is_level = descent.gradient_norm <= self.goal.tolerance;
-            return estimate <= target * if is_level { 1.0 } else { DISTRUST * target };
+            let share = if descent.metric.is_whole() { DISTRUST } else { DISTRUST * target };
+            return estimate <= target * if is_level { 1.0 } else { share };
         }
         // A proof by curvature costs a Hessian, so it waits while a few steps may do without it.
         let plain = certificate::by_strong_convexity(descent.gradient_norm, l2);
@@ -145,7 +147,8 @@ pub fn is_near_infimum(descent: &mut Descent, tolerance: f64) -> bool {
         false => metric.estimate(&gradient, training.l2),
     };
     let is_near = lost + left <= tolerance;
-    if !is_near {
+    // The rows that were left out are needed again: for the next step, or to count the separable ones.
+    if !is_near || descent.metric.is_whole() {
         descent.renew_exactly();
     }
     is_near
