@@ -154,7 +154,7 @@ impl<'a> Training<'a> {
         sum.round() / self.rows() + 0.5 * self.ridge_product(&point.x, &point.x)
     }
 
-    /// `ℓ2·x − Σ missᵢ·yᵢ·aᵢ/m`, which is `∇f(x)` for the residuals of `x`.
+    /// `ℓ2·x − Σ rᵢ·yᵢ·aᵢ/m`, which is `∇f(x)` for the residuals `r` of `x`.
     pub(crate) fn gradient_of(
         &self,
         x: &[f64],

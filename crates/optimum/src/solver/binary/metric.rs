@@ -159,7 +159,7 @@ impl Metric {
     }
 
     /// The block's Newton step, and the scaled gradient of the other columns with the block's answer
-    /// to it. Both lead preconditioned.
+    /// to it. Both lead uphill.
     pub fn directions(
         &self,
         training: &Training,

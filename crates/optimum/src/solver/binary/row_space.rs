@@ -13,7 +13,7 @@ use crate::matrix::Power;
 const PANEL: usize = 256;
 /// A smaller `ℓ2` is raised to this share of the trace, so that the difference keeps some digits.
 const LEAST_RIDGE: f64 = 1e-11;
-/// With `ℓ2` raised more than this, the step would residual the columns in small units.
+/// With `ℓ2` raised more than this, the step would miss the columns in small units.
 const MOST_RAISED: f64 = 100.0;
 
 pub struct RowSpace {

@@ -91,9 +91,9 @@ pub fn descend(training: &Training, point: &mut Point, direction: &Direction) ->
     shift(x, length, &direction.x).then_some(Move { length, gain: gain(first, length) })
 }
 
-/// Takes a whole Newton step, against the `preconditioned` gradient, that `f` is too flat to judge, but moves no row far
-/// towards the wrong side. A row with a huge value is led to its place this way. The margins are left
-/// stale. Returns the length, if it moved.
+/// Takes a whole Newton step, against the `preconditioned` gradient, that `f` is too flat to judge, but
+/// moves no row far towards the wrong side. A row with a huge value is led to its place this way. The
+/// margins are left stale. Returns the length, if it moved.
 pub fn follow(training: &Training, point: &mut Point, preconditioned: &Direction) -> Option<f64> {
     let falling = point
         .margins

@@ -35,7 +35,8 @@ const GONE: f64 = 100.0;
 const MORE_THAN_OUTLIERS: f64 = 0.5;
 
 impl Softmax<'_> {
-    /// As [`Classification::solve`](crate::Classification::solve), with a vector for each of two classes too. The weights go class after class, each with its intercept last.
+    /// As [`Classification::solve`](crate::Classification::solve), with a vector for each of two classes too.
+    /// The weights go class after class, each with its intercept last.
     /// There is no solution if the data has a value that is not finite, or is huge.
     pub fn solve(&self, goal: Goal, start: Option<&[f64]>, watch: &mut Watch) -> Option<Solution> {
         // From inside the pool, no thread has to be woken for each product.
