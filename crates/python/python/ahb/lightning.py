@@ -1,7 +1,6 @@
 """The average of a network's weights in Lightning's `Trainer`."""
 
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
@@ -13,7 +12,8 @@ with needing("lightning"):
     import torch
 
     from .torch import _lightning_passes, _resuming
-    from .torch._lending import is_in
+    from .torch._hooks import replaced
+    from .torch._loan import is_in
     from .torch._trainer import Callback
 
     if TYPE_CHECKING:
@@ -54,7 +54,6 @@ class AverageCallback(Callback, _LightningCallback):
     #: Until training begins: the state to resume, and the model of its checkpoint.
     _saved: Mapping[str, Any] | None = None
     _saved_model: Mapping[str, Any] | None = None
-    _edit_watch: ExitStack | None = None
     _is_training = False
     _is_saver = True
 
@@ -94,12 +93,33 @@ class AverageCallback(Callback, _LightningCallback):
         # No callback is asked before a checkpoint is made, nor at all for one of the weights alone.
         maker = trainer._checkpoint_connector
         self._attach(maker, dump_checkpoint=partial(self._dump, maker.dump_checkpoint))
+        loop = trainer.fit_loop.epoch_loop.val_loop
+        self._attach(loop, run=partial(self._validate, trainer, loop.run))
+
+    def _validate(self, trainer: "Trainer", run: Callable[[], Any]) -> Any:
+        if not (self._average and self._is_training):
+            return run()
+        again = partial(_lightning_passes.validate, trainer, run)
+        on_any_rank = partial(trainer.strategy.reduce_boolean_decision, all=False)
+        step = partial(self._unwatched, trainer.strategy.validation_step)
+        with self._average.repeating_edits(again, on_any_rank):
+            with replaced(trainer.strategy, validation_step=step):
+                return run()
+
+    def _unwatched(self, step: Callable[..., Any], *given: Any, **keywords: Any) -> Any:
+        if not self._average:
+            return step(*given, **keywords)
+        self._average.show()
+        with self._average.switched(self._average.show):
+            return step(*given, **keywords)
 
     def _dump(self, dump: Callable[..., Any], *given: Any, **keywords: Any) -> Any:
         if not self._average:
             return dump(*given, **keywords)
-        with self._average.shown():
-            checkpoint = dump(*given, **keywords)
+        work = partial(dump, *given, **keywords)
+        with self._average.repeating_edits(work):
+            self._average.show()
+            checkpoint = work()
             _unshare(checkpoint, self._average.lent_memory(), {})
         return checkpoint
 
@@ -107,37 +127,22 @@ class AverageCallback(Callback, _LightningCallback):
         if self._average:
             self._average.begin_step()
 
-    def _watch_edits(self, is_on: bool) -> None:
-        if self._edit_watch:
-            self._edit_watch.close()
-        self._edit_watch = None
-        if self._average and is_on:
-            self._edit_watch = ExitStack()
-            self._edit_watch.enter_context(self._average.edit_watch())
-
     def on_validation_start(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
         if self._average and self._is_training:
             self._average.show()
-            self._watch_edits(True)
-
-    def on_validation_batch_start(self, *_: Any, **__: Any) -> None:
-        if self._average and self._edit_watch:
-            # It would slow the batches.
-            self._watch_edits(False)
-            self._average.show()
+            self._average.watch_edits(True)
 
     def on_validation_epoch_end(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
         if not (self._average and self._is_training):
             return
-        self._watch_edits(True)
         # ModelPruning would choose its masks by the average.
         held: Any = trainer
-        if not all(getattr(other, "_prune_on_train_epoch_end", True) for other in held.callbacks):
+        is_pruned = not all(getattr(c, "_prune_on_train_epoch_end", True) for c in held.callbacks)
+        if is_pruned:
             self._average.offer()
 
     def on_validation_end(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
         if self._average and self._is_training:
-            self._watch_edits(False)
             self._average.offer()
 
     def on_train_epoch_end(self, *_: Any, **__: Any) -> None:
@@ -163,10 +168,9 @@ class AverageCallback(Callback, _LightningCallback):
     def on_exception(
         self, trainer: "Trainer", pl_module: "LightningModule", exception: BaseException
     ) -> None:
-        self._watch_edits(False)
         if self._average and self._is_training:
             self._average.stop_following()
         self._is_training = False
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | dict.fromkeys(["_saved", "_saved_model", "_edit_watch"])
+        return super().__getstate__() | dict.fromkeys(["_saved", "_saved_model"])

@@ -59,10 +59,20 @@ def _read(file: Path) -> Any:
         ) from error
 
 
-def _score(trainer: Any) -> Score | None:
+def _unheard(trainer: Any, evaluate: Callable[[], Any]) -> Any:
     """An evaluation that no callback and no log hears of."""
     with replaced(trainer.callback_handler, callbacks=[]), replaced(trainer, log=ignore):
-        metrics = trainer.evaluate()
+        return evaluate()
+
+
+def _on_any_rank(trainer: Any, is_so: bool) -> bool:
+    return bool(
+        trainer.accelerator.gather(torch.tensor([int(is_so)]).to(trainer.args.device)).any()
+    )
+
+
+def _score(trainer: Any) -> Score | None:
+    metrics = _unheard(trainer, trainer.evaluate)
     if chosen := trainer.args.metric_for_best_model:
         name = "eval_" + chosen.removeprefix("eval_")
         return Score(name, float(metrics[name]), bool(trainer.args.greater_is_better))
@@ -113,8 +123,8 @@ class AverageCallback(Callback, TrainerCallback):
         self._attach(handler, call_event=partial(self._call_event, trainer, handler.call_event))
         self._attach(
             trainer,
-            evaluate=partial(self._with_average, trainer.evaluate),
-            predict=partial(self._with_average, trainer.predict),
+            evaluate=partial(self._evaluate, trainer, trainer.evaluate),
+            predict=partial(self._evaluate, trainer, trainer.predict),
             save_model=partial(self._with_average, trainer.save_model),
             _save_checkpoint=partial(self._save_checkpoint, trainer, trainer._save_checkpoint),
             _load_best_model=partial(self._load_best_model, trainer._load_best_model),
@@ -123,15 +133,24 @@ class AverageCallback(Callback, TrainerCallback):
     def _with_average(self, method: Callable[..., Any], *given: Any, **keywords: Any) -> Any:
         if not self._average:
             return method(*given, **keywords)
-        with self._average.shown():
+        with self._average.switched(self._average.show):
             return method(*given, **keywords)
+
+    def _evaluate(self, trainer: Any, method: Callable[..., Any], *given: Any, **keys: Any) -> Any:
+        work = partial(method, *given, **keys)
+        if not self._average:
+            return work()
+        again, on_any_rank = partial(_unheard, trainer, work), partial(_on_any_rank, trainer)
+        with self._average.repeating_edits(again, on_any_rank):
+            self._average.show()
+            return work()
 
     def _call_event(
         self, trainer: Any, call: Callable[..., Any], event: str, *given: Any, **keywords: Any
     ) -> Any:
         """Comes before every callback, wherever ours stands among them."""
         average = self._average
-        if not average or event == "on_prediction_step":
+        if not average:
             return call(event, *given, **keywords)
         if event == "on_step_begin":
             average.begin_step()
@@ -141,7 +160,8 @@ class AverageCallback(Callback, TrainerCallback):
         elif event == "on_train_end":
             self._finish(trainer)
         elif average.is_shown or event in ("on_evaluate", "on_save"):
-            with average.offered():
+            switch = average.show if event == "on_prediction_step" else average.offer
+            with average.switched(switch, is_watched=True):
                 return call(event, *given, **keywords)
         return call(event, *given, **keywords)
 

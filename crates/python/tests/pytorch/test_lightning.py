@@ -161,8 +161,7 @@ def test_an_entry_that_is_overwritten_in_validation_stays_so():
     module.on_train_epoch_end = lambda: starts.append(
         (module.net[3].bias.clone(), module.iterates[-1])
     )
-    with pytest.warns(UserWarning, match="net.3.bias was overwritten"):
-        fit(module, AverageCallback("uniform"))
+    fit(module, AverageCallback("uniform"))
     for bias, iterate in starts:
         assert bias.tolist() == [iterate["net.3.bias"][0], 7, iterate["net.3.bias"][2]]
 

@@ -1,7 +1,6 @@
 """Random mixes of layers, optimizers, callbacks and saves, in both trainers."""
 
 import argparse
-import itertools
 import pickle
 import random
 
@@ -38,6 +37,14 @@ class Centring(nn.Module):
         return inputs - self.centre
 
 
+class Constrained(nn.Linear):
+    """Each pass limits the length of its rows, as in EEGNet."""
+
+    def forward(self, inputs):
+        self.weight.data = torch.renorm(self.weight.data, 2, 0, 0.5)
+        return super().forward(inputs)
+
+
 LAYERS = [
     lambda: nn.BatchNorm1d(8),
     lambda: nn.LayerNorm(8),
@@ -47,6 +54,7 @@ LAYERS = [
     lambda: nn.utils.parametrizations.spectral_norm(nn.Linear(8, 8)),
     lambda: nn.utils.parametrizations.weight_norm(nn.Linear(8, 8)),
     Centring,
+    lambda: Constrained(8, 8),
 ]
 OPTIMIZERS = [
     lambda weights: torch.optim.SGD(weights, 0.1, 0.5),
@@ -67,6 +75,21 @@ def clip(weight):
 
 def prune_smallest(weight):
     weight.data.copy_(weight * (weight.abs() > weight.abs().median()))
+
+
+def normalise(weight):
+    weight.data /= weight.norm() / 1.5
+
+
+def reassign(weight):
+    weight.data = weight.data.tanh() + torch.randn_like(weight) / 100
+
+
+def cut_off(weight):
+    weight.data[weight.abs() > weight.std()] *= 0.5
+
+
+EDITS = [shrink, clip, prune_smallest, normalise, reassign, cut_off]
 
 
 class Mix:
@@ -110,15 +133,16 @@ class Wrapped(nn.Module):
 
 
 @pytest.mark.parametrize("seed", range(16))
-def test_hugging_face(tmp_path, seed, recwarn):
+def test_hugging_face(tmp_path, seed):
     mix = Mix(seed)
     draw = mix.draw
     optimizer = draw.choice(
         [mix.optimizer] * 2 + [lambda each: Lookahead(mix.optimizer(each), k=3)]
     )
     is_schedule_free = seed % 8 == 7
-    edit = draw.choice([shrink, clip, prune_smallest])
-    event = draw.choice(["on_step_end", "on_epoch_end", "on_log", "on_evaluate", "on_save"])
+    edit = draw.choice(EDITS)
+    inside = ["on_log", "on_evaluate", "on_prediction_step"]
+    event = draw.choice(["on_step_end", "on_epoch_end", "on_save", *inside])
     accumulated, every = draw.choice([1, 2]), draw.choice([2, 3])
     rows = [{"x": x, "labels": y} for x, y in zip(X, Y, strict=True)]
 
@@ -165,12 +189,11 @@ def test_hugging_face(tmp_path, seed, recwarn):
     trainer, starts, copies = train("ours", ahb.transformers.AverageCallback(mix.averaging))
     for start, other in zip(starts, expected, strict=True):
         assert_same(start, other)
-    assert [str(each.message) for each in recwarn if "overwritten" in str(each.message)] == []
     assert mix.loss(trainer.model.state_dict()) <= mix.loss(plain.model.state_dict())
     logged = [log for log in trainer.state.log_history if "eval_loss" in log]
     assert len(logged) == len(copies) == 12 // every
     # An edit between an evaluation and its save spoils the score without us too.
-    if event not in ("on_log", "on_evaluate"):
+    if event not in inside:
         for log, copy in zip(logged, copies, strict=True):
             saved = load_file(tmp_path / f"ours/checkpoint-{log['step']}/model.safetensors")
             assert mix.loss(saved) == mix.loss(copy) == pytest.approx(log["eval_loss"], rel=1e-5)
@@ -205,8 +228,8 @@ def test_lightning(tmp_path, seed, recwarn):
     draw = mix.draw
     outside = ["on_train_batch_end", "on_train_epoch_start", "on_validation_end"]
     inside = ["on_validation_start", "on_validation_epoch_start", "on_validation_epoch_end"]
-    edits = [*itertools.product(outside, [shrink, prune_smallest])]
-    event, edit = draw.choice(edits + [*itertools.product(inside, [shrink, clip])])
+    inside += ["on_validation_batch_start", "on_validation_batch_end"]
+    event, edit = draw.choice(outside + inside), draw.choice(EDITS)
     prunes = draw.choice([None, None, "after training", "after validation"])
     weights_only, interval = draw.random() < 0.3 and not prunes, draw.choice([0.5, 1.0])
 

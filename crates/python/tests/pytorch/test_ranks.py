@@ -116,3 +116,5 @@ if __name__ == "__main__":
         follow(kind, folder, rank)
     dist.barrier()
     dist.destroy_process_group()
+    # Now and then a rank aborts while Python shuts down.
+    os._exit(0)

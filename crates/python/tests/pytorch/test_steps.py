@@ -157,7 +157,7 @@ def test_a_cuda_graph_is_refused(monkeypatch):
     model = network()
     optimizer = sgd(model)
     manual, following = Average(model), Average(model, optimizer=optimizer)
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "is_initialized", lambda: True)
     monkeypatch.setattr(torch.cuda, "is_current_stream_capturing", lambda: True)
     for captured in (manual.update, optimizer.step):
         with pytest.raises(RuntimeError, match="after each replay"):

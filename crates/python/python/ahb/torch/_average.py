@@ -90,14 +90,19 @@ class Average:
         """The optimizer's steps since the average began."""
         return self._track.count
 
-    @torch.compiler.disable
     def update(self) -> None:
         """Count one step of the optimizer, and take the model's weights as its iterate."""
+        # Outside a compiler, its decorator would cost a fifth of a small update.
+        if torch.compiler.is_compiling():
+            self._update_uncompiled()
+            return
         self._track.require_steppable()
         if self._track.steps.is_following:
             warn("update() does nothing here: this Average already follows its optimizer's steps")
         else:
             self._track.update()
+
+    _update_uncompiled = torch.compiler.disable(update)
 
     def follow(self, optimizer: Optimizer) -> None:
         """Follow this optimizer's steps from now on, in place of any other's."""

@@ -115,6 +115,11 @@ class Blend:
                 self._batches += _converted_batches(pieces, size)
 
     def move(self, moves: Sequence[Move]) -> None:
-        for batch in self._batches:
-            with torch.no_grad():
+        # As `no_grad`, which would cost a tenth of a small update.
+        was_enabled = torch.is_grad_enabled()
+        try:
+            torch._C._set_grad_enabled(False)
+            for batch in self._batches:
                 batch.move(moves)
+        finally:
+            torch._C._set_grad_enabled(was_enabled)

@@ -34,11 +34,23 @@ def _is_float(value: object) -> bool:
     return value.is_floating_point() or value.is_complex()
 
 
-def _widened(tensor: Tensor) -> Tensor:
-    if tensor.is_complex() or tensor.dtype == torch.float64:
-        return tensor.to(torch.promote_types(tensor.dtype, torch.float32), copy=True)
-    # NumPy asks for huge pages, which are several times as quick to touch first.
-    return torch.from_numpy(np.empty(tensor.shape, np.float32)).copy_(tensor)
+def _widened(tensors: Mapping[str, Tensor]) -> Iterator[tuple[str, Tensor]]:
+    """Copies in f32 or wider."""
+    types = {name: _wide_type(tensor) for name, tensor in tensors.items()}
+    # For one large block NumPy asks for huge pages, which are several times as quick to touch.
+    size = sum(tensors[name].numel() for name in types if types[name] == torch.float32)
+    block = np.empty(size, np.float32)
+    for name, tensor in tensors.items():
+        if types[name] == torch.float32:
+            part, block = block[: tensor.numel()], block[tensor.numel() :]
+            yield name, torch.from_numpy(part.reshape(tensor.shape)).copy_(tensor)
+        else:
+            yield name, tensor.to(types[name], copy=True)
+
+
+def _wide_type(tensor: Tensor) -> torch.dtype:
+    is_wide = tensor.is_complex() or tensor.dtype == torch.float64
+    return torch.promote_types(tensor.dtype, torch.float32) if is_wide else torch.float32
 
 
 def _entries(checkpoint: Checkpoint) -> Iterator[tuple[Path, str, Any]]:
@@ -55,14 +67,8 @@ class _Mean:
         self.values: dict[str, Any] = {}
         self.files: dict[str, Path] = {}
         self.types: dict[str, torch.dtype] = {}
-        for file, name, value in _entries(last):
-            self.files[name] = file
-            if _is_float(value):
-                self.types[name] = value.dtype
-                value = _widened(value)
-            elif isinstance(value, Tensor):
-                value = value.clone()
-            self.values[name] = value
+        for file in last.files:
+            self._begin_with(file)
         self._spectral = dict(_spectral_norms(self.values))
         pruned = (name.removesuffix("_orig") for name in self.types if name.endswith("_orig"))
         kept = {f"{name}_mask" for name in pruned}
@@ -73,6 +79,17 @@ class _Mean:
             for name in self._averaged
             if self.values[name].dtype == torch.float32
         }
+
+    def _begin_with(self, file: Path) -> None:
+        entries = read(file)
+        floats = dict(_widened({name: each for name, each in entries.items() if _is_float(each)}))
+        for name, value in entries.items():
+            self.files[name] = file
+            if name in floats:
+                self.types[name], value = value.dtype, floats[name]
+            elif isinstance(value, Tensor):
+                value = value.clone()
+            self.values[name] = value
 
     def add(self, checkpoint: Checkpoint, share: float) -> None:
         ours, theirs = self._last.adapter_scale(), checkpoint.adapter_scale()

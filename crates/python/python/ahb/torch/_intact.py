@@ -1,7 +1,7 @@
 """For passes through a model that we make, and that the user has not asked for."""
 
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -14,9 +14,9 @@ from ._survey import reshard
 
 
 @contextmanager
-def _same_draws(model: nn.Module) -> Iterator[None]:
+def same_draws(weights: Iterable[Tensor]) -> Iterator[None]:
     python, numpy = random.getstate(), np.random.get_state()
-    devices = list({weight.device for weight in model.parameters() if weight.is_cuda})
+    devices = list({weight.device for weight in weights if weight.is_cuda})
     try:
         with torch.random.fork_rng(devices):
             yield
@@ -33,7 +33,7 @@ def intact(model: nn.Module, weights: Sequence[Tensor] = ()) -> Iterator[None]:
     buffers = [buffer for *_, buffer in places if buffer is not None]
     kept = [(tensor, local(tensor).to("cpu", copy=True)) for tensor in (*buffers, *weights)]
     try:
-        with _same_draws(model):
+        with same_draws(model.parameters()):
             yield
     finally:
         reshard(model)

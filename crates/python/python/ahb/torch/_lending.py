@@ -10,24 +10,10 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.overrides import TorchFunctionMode
 from torch.utils.hooks import RemovableHandle
 
 from ._hooks import attach, detach
-from ._shards import local
 from ._survey import Survey
-
-# A copy may be half of a swap, whose other half must find the average. The others write no value.
-_NO_EDITS = {"copy_", "_foreach_copy_", "detach_", "requires_grad_", "share_memory_"}
-
-
-def is_in(memory: set[int], value: object) -> bool:
-    """Whether this is a tensor in one of the storages at these addresses."""
-    if not isinstance(value, Tensor):
-        return False
-    part = local(value)
-    is_plain = type(part) is Tensor and torch._C._has_storage(part)
-    return is_plain and part.numel() > 0 and part.untyped_storage().data_ptr() in memory
 
 
 class Offer:
@@ -70,27 +56,3 @@ class Offer:
 
     def withdraw(self) -> None:
         detach(self._handles)
-
-
-class EditWatch(TorchFunctionMode):
-    """The model has the average, until an operation is about to change it in place."""
-
-    def __init__(self, memory: set[int], step_aside: Callable[[], None]) -> None:
-        super().__init__()
-        self._memory = memory
-        self._step_aside = step_aside
-
-    def __torch_function__(
-        self, function: Any, types: object, arguments: Any = (), keywords: Any = None
-    ) -> Any:
-        name = getattr(function, "__name__", "")
-        is_in_place = name.endswith("_") and not name.endswith("__") and name not in _NO_EDITS
-        if is_in_place and arguments:
-            self._before_edit(arguments[0])
-        return function(*arguments, **(keywords or {}))
-
-    @torch.compiler.disable
-    def _before_edit(self, target: object) -> None:
-        targets = target if isinstance(target, list | tuple) else [target]
-        if any(is_in(self._memory, each) for each in targets):
-            self._step_aside()

@@ -54,7 +54,9 @@ def _training_losses(trainer: Any, loop: Any, count: float) -> list[float]:
     return losses
 
 
-def _validate(trainer: Any) -> tuple[dict[str, Any], list[float]]:
+def validate(
+    trainer: Any, run: Callable[[], object] | None = None
+) -> tuple[dict[str, Any], list[float]]:
     """What a validation logs and what its steps return, unknown to callbacks and loggers."""
     loop, connector = trainer.fit_loop.epoch_loop.val_loop, trainer._logger_connector
     step = trainer.strategy.validation_step
@@ -75,7 +77,7 @@ def _validate(trainer: Any) -> tuple[dict[str, Any], list[float]]:
     ):
         trainer.validating = True
         try:
-            loop.run()
+            (run or loop.run)()
         finally:
             trainer.state.stage = stage
             loop.batch_progress.load_state_dict(progress)
@@ -95,7 +97,7 @@ def _losses_of_training_step(trainer: Any) -> list[float]:
 def score(trainer: Any) -> Score | None:
     """By what the user monitors, or else by a loss that is logged or returned."""
     watchers = [*trainer.checkpoint_callbacks, *trainer.early_stopping_callbacks]
-    metrics, losses = _validate(trainer)
+    metrics, losses = validate(trainer)
     monitored = (each for each in watchers if getattr(each, "monitor", None) in metrics)
     logged = [name for name in metrics if "loss" in name.lower()]
     if watcher := next(monitored, None):

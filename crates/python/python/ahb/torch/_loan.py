@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from .._messages import warn
 from ._blend import converted
 from ._derived import hooked_weights, set_hooked_weights
 from ._shards import local
@@ -19,6 +18,20 @@ def copy_into(tensor: Tensor, part: Tensor) -> None:
     target = local(tensor)
     with torch.inference_mode(tensor.is_inference()):
         target.copy_(part.to(target.dtype) if target.is_mps else part)
+
+
+def memory_of(tensors: Iterable[Tensor]) -> set[int]:
+    """The addresses of their storages."""
+    return {local(tensor).untyped_storage().data_ptr() for tensor in tensors}
+
+
+def is_in(memory: set[int], value: object) -> bool:
+    """Whether this is a tensor in one of the storages at these addresses."""
+    if not isinstance(value, Tensor):
+        return False
+    part = local(value)
+    is_plain = type(part) in (Tensor, nn.Parameter) and torch._C._has_storage(part)
+    return is_plain and part.numel() > 0 and part.untyped_storage().data_ptr() in memory
 
 
 def write(model: nn.Module, survey: Survey, parts: Iterable[tuple[str, Tensor]]) -> None:
@@ -61,12 +74,14 @@ class _Item:
 class Loan:
     """The model's own values of every tensor that an average replaces.
 
-    With `keeps_edits`, an entry that somebody overwrites in the meantime stays as written.
+    With `heeds_edits`, a statistic that somebody overwrites in the meantime stays as written, and
+    `edited` tells which weights were overwritten.
     """
 
     @lasting()
-    def __init__(self, store: Store, keeps_edits: bool = False) -> None:
-        self.keeps_edits = keeps_edits
+    def __init__(self, store: Store, heeds_edits: bool = False) -> None:
+        self.heeds_edits = heeds_edits
+        self.edited: list[Tensor] = []
         self._store = store
         survey = store.survey
         self._items = {}
@@ -94,21 +109,20 @@ class Loan:
 
     def lend(self, parts: Iterable[tuple[str, Tensor]]) -> None:
         def noted(name: str, part: Tensor) -> tuple[str, Tensor]:
-            if self.keeps_edits and name in self._store.means:
+            if self.heeds_edits and name in self._store.means:
                 self._items[name].lent = part
             return name, part
 
         try:
             write(self._store.model, self._store.survey, (noted(*pair) for pair in parts))
         except BaseException:
-            self.keeps_edits = False
+            self.heeds_edits = False
             self.give_back()
             raise
         self._lent_hooked = self._hooked()
 
     def memory(self) -> set[int]:
-        """The addresses of the storages that hold what was lent."""
-        return {local(item.tensor).untyped_storage().data_ptr() for item in self._items.values()}
+        return memory_of(item.tensor for item in self._items.values())
 
     def give_back(self) -> None:
         model = self._store.model
@@ -119,28 +133,21 @@ class Loan:
         items = self._items.values()
         # A tensor that has been resized is somebody's new one.
         fitting = [item for item in items if local(item.tensor).shape == item.own.shape]
-        edited = [item.name for item in fitting if self.keeps_edits and _keep_edits(item)]
         for item in fitting:
+            if self.heeds_edits and item.lent is not None:
+                self._heed_edits(item, item.lent)
             copy_into(item.tensor, item.own)
         torch.clear_autocast_cache()
         for place, compute in hooked_weights(model).items():
             # Pruning reads these between passes. So they move on only if a pass has moved them.
-            is_untouched = getattr(*place) is self._lent_hooked.get(place) and not edited
+            is_untouched = getattr(*place) is self._lent_hooked.get(place)
             setattr(*place, self._own_hooked[place] if is_untouched else compute())
-        if weights := [name for name in edited if self._items[name].weight is not None]:
-            warn(
-                f"{weights[0]} was overwritten while the model had the average, and training goes "
-                "on from what was written. Compute an edit from the weights outside an evaluation"
-            )
 
-
-@lasting()
-def _keep_edits(item: _Item) -> bool:
-    if item.lent is None:
-        return False
-    present = local(item.tensor).to(item.own.device)
-    is_edited = present != converted(item.lent, present.device, item.own.dtype).to(present.dtype)
-    if not is_edited.any():
-        return False
-    item.own = torch.where(is_edited, present, item.own)
-    return True
+    @lasting()
+    def _heed_edits(self, item: _Item, lent: Tensor) -> None:
+        present = local(item.tensor).to(item.own.device)
+        is_edited = present != converted(lent, present.device, item.own.dtype).to(present.dtype)
+        if item.weight is None:
+            item.own = torch.where(is_edited, present, item.own)
+        elif is_edited.any():
+            self.edited.append(item.weight)

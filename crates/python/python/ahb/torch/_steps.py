@@ -52,7 +52,7 @@ def watch(watcher: Watcher) -> None:
 
 
 def is_capturing() -> bool:
-    return torch.cuda.is_available() and torch.cuda.is_current_stream_capturing()
+    return torch.cuda.is_initialized() and torch.cuda.is_current_stream_capturing()
 
 
 def weights_of(optimizers: Iterable[Any]) -> Iterator[Tensor]:

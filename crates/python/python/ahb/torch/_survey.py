@@ -9,6 +9,8 @@ from typing import Any
 from torch import Tensor, nn
 from torch.nn.modules.batchnorm import _NormBase
 
+from ._shards import is_sharded
+
 # By the name of its class, the child of a wrapper that has no place in a weight's name. A user's
 # own child that is called `module` keeps its place.
 _WRAPPED = {
@@ -158,6 +160,9 @@ class Survey:
     def is_current(self, with_buffers: bool = True) -> bool:
         """Whether no module, weight, statistic or other buffer has come, gone or been replaced."""
         return self._structure.are_the_same() and (not with_buffers or self._buffers.are_the_same())
+
+    def is_sharded(self) -> bool:
+        return any(map(is_sharded, self.tensors.values()))
 
     def has_weight(self, tensor: Tensor) -> bool:
         return id(tensor) in self._names_by_id

@@ -10,7 +10,6 @@ from torch import Tensor, nn
 from ._blend import Blend, converted
 from ._derived import hooked_weights, set_hooked_weights
 from ._hooks import Hook, attach
-from ._shards import is_sharded
 from ._store import lasting
 from ._survey import Survey, unwrapped
 from ._track import Track
@@ -45,7 +44,7 @@ class Teacher:
         self, track: Track, parts: Callable[[str], Iterator[tuple[str, Tensor]]], owner: object
     ) -> None:
         track.catch_up()
-        if any(map(is_sharded, track.store.survey.tensors.values())):
+        if track.store.survey.is_sharded():
             raise ValueError(
                 "a sharded model cannot be copied for `module`. Build and shard a second model, "
                 "and give it the average by copy_to"

@@ -62,7 +62,7 @@ class Track:
             )
 
     def _is_followed(self, optimizer: Optimizer) -> bool:
-        if self.own and self.own.keeps_edits:
+        if self.own and self.own.heeds_edits:
             # A step within a trainer's evaluation, as of a calibration, is an edit.
             return False
         if self.steps.follows_all:
@@ -311,8 +311,8 @@ class Track:
             found |= norm.vectors({name: whole(name) for name in (*norm.sources, norm.u)})
         return {name: part_for(tensors[name], value) for name, value in found.items()}
 
-    def lend(self, parts: Iterator[tuple[str, Tensor]], keeps_edits: bool = False) -> Loan:
-        loan = Loan(self.store, keeps_edits)
+    def lend(self, parts: Iterator[tuple[str, Tensor]], heeds_edits: bool = False) -> Loan:
+        loan = Loan(self.store, heeds_edits)
         loan.lend(parts)
         self.own = self.own or loan
         return loan

@@ -15,11 +15,12 @@ from .._messages import warn
 from . import _batch_norm, _steps
 from ._average import DEFAULT, Average, least_type
 from ._averagings import LAST_ITERATE, Averagings
+from ._edits import EditWatch
 from ._hooks import replaced
 from ._intact import intact
-from ._lending import EditWatch, Offer
+from ._lending import Offer
 from ._loan import Loan, require_unmerged
-from ._shards import gathered, is_sharded, local, spread
+from ._shards import gathered, local, spread
 from ._store import lasting
 
 #: BatchNorm is measured on at most this many batches of training.
@@ -53,6 +54,10 @@ class TrainersAverage(Average):
     _shown: Loan | None = None
     _offer: Offer | None = None
     _is_over = False
+    #: The weights that were overwritten in the average, where no watch saw it.
+    _edited: frozenset[Tensor] = frozenset()
+    _watch: EditWatch | None = None
+    _watching: ExitStack | None = None
 
     def follow_trainer(self, optimizers: Sequence[object]) -> None:
         family = [member for each in optimizers for member in _steps.family_of(each)]
@@ -67,10 +72,8 @@ class TrainersAverage(Average):
     def begin_step(self) -> None:
         """All the optimizers' steps from here to the next call are one."""
         self.hide()
+        self._watch = None
         self._track.steps.begin_round()
-
-    def _is_sharded(self) -> bool:
-        return any(map(is_sharded, self._store.survey.tensors.values()))
 
     def _is_usable(self) -> bool:
         """If not, the trainer goes on as it would alone, and may yet load its best model."""
@@ -78,7 +81,7 @@ class TrainersAverage(Average):
         if not self._store.means or self._track.has_other_weights():
             return False
         # One rank alone must not leave the others waiting for its shards.
-        if self._is_sharded():
+        if self._store.survey.is_sharded():
             return True
         try:
             self._track.require_all_steps()
@@ -104,14 +107,16 @@ class TrainersAverage(Average):
 
     def _lend(self) -> None:
         if not (self._track.own or self._is_over) and self._is_usable():
-            self._shown = self._track.lend(self._default_parts(), keeps_edits=True)
+            self._shown = self._track.lend(self._default_parts(), heeds_edits=True)
 
     def hide(self) -> None:
         """Give the model its own weights."""
         self._withdraw()
-        shown, self._shown = self._shown, None
-        if shown:
+        # The end of an open block would put the average back.
+        if self._shown and not self._open_blocks:
+            shown, self._shown = self._shown, None
             self._track.take_back(shown)
+            self._edited |= set(shown.edited)
 
     def offer(self) -> None:
         """Give the model its own weights, but keep the average for whoever saves or runs it."""
@@ -135,40 +140,67 @@ class TrainersAverage(Average):
             for name, part in self._default_parts()
         }
 
-    def _keep_mode(self) -> Callable[[], None]:
-        return self.show if self._shown else self.offer if self._offer else self.hide
-
     @contextmanager
-    def shown(self) -> Iterator[None]:
-        restore = self._keep_mode()
-        self.show()
+    def switched(self, switch: Callable[[], None], is_watched: bool = False) -> Iterator[None]:
+        """`switch` is `show`, `hide` or `offer`, and holds for the block."""
+        restore = self.show if self._shown else self.offer if self._offer else self.hide
+        was_watched = self._watching is not None
+        switch()
+        self.watch_edits(is_watched)
         try:
             yield
         finally:
-            restore()
-
-    @contextmanager
-    def offered(self) -> Iterator[None]:
-        restore = self._keep_mode()
-        self.offer()
-        try:
-            yield
-        finally:
+            self.watch_edits(was_watched)
             restore()
 
     def lent_memory(self) -> set[int]:
         return self._shown.memory() if self._shown else set()
 
-    def edit_watch(self) -> EditWatch:
-        return EditWatch(self.lent_memory(), self._step_aside)
+    def watch_edits(self, is_on: bool) -> None:
+        """For hooks, and not for batches, which it would slow."""
+        if self._watching:
+            self._watching.close()
+        self._watching = ExitStack() if is_on else None
+        if self._watching:
+            tensors = self._store.survey.tensors
+            weights = [tensors[name] for name in self._store.weights]
+            self._watch = self._watch or EditWatch(weights, self._is_lent, self.offer)
+            self._watching.enter_context(self._watch)
 
-    def _step_aside(self) -> None:
-        if self._shown and not self._open_blocks:
-            self.offer()
+    def _is_lent(self) -> bool:
+        return self.is_shown and not self._open_blocks
+
+    @contextmanager
+    def repeating_edits(
+        self, again: Callable[[], object], on_any_rank: Callable[[bool], bool] = bool
+    ) -> Iterator[None]:
+        """Around an evaluation or a save, which may edit the weights, as a layer's max-norm does.
+
+        Training must go on from that edit of its own weights, so the work is done `again` on them.
+        """
+        with self.switched(self.hide):
+            outer, self._edited = self._edited, frozenset()
+            try:
+                yield
+                self.watch_edits(False)
+                self.hide()
+                # A hook has the last word, as when it restores a copy.
+                self._edited -= self._watch.written if self._watch else set()
+                if on_any_rank(bool(self._edited)):
+                    self._repeat(again)
+            finally:
+                self._edited = outer
+
+    def _repeat(self, work: Callable[[], object]) -> None:
+        model = self._store.model
+        others = [weight for weight in model.parameters() if weight not in self._edited]
+        # While it is over, nothing lends the average.
+        with replaced(self, _is_over=True), intact(model, others):
+            work()
 
     def checkpoint(self, is_saver: bool = True) -> dict[str, Any]:
         """With whole tensors, so that any number of ranks can resume. Every rank must ask."""
-        if not (is_saver or self._is_sharded()) or not self._is_usable():
+        if not (is_saver or self._store.survey.is_sharded()) or not self._is_usable():
             return {}
         # The other ranks only help to gather.
         copy = _whole_copy if is_saver else lambda tensor: gathered(tensor).new_empty(0)
@@ -185,6 +217,8 @@ class TrainersAverage(Average):
 
     def stop_following(self) -> None:
         """Unlike `remove`, steps that follow make the average unusable."""
+        self.watch_edits(False)
+        self._watch = None
         self.hide()
         self._track.take()
         self._track.steps.follow([])
