@@ -21,18 +21,8 @@ pub struct Noisy {
 
 impl Noisy {
     /// An interval needs a `dimension`. An empty `start` is 1 along each eigenvector.
+    /// Its errors and its advice are spelled for `front`.
     pub fn new(
-        hessian: &Hessian,
-        dimension: Option<usize>,
-        noise: &[f64],
-        start: &[f64],
-        iterations: u64,
-    ) -> Result<Self, Error> {
-        Self::new_for(Front::Command, hessian, dimension, noise, start, iterations)
-    }
-
-    /// As [`new`](Self::new), with its errors and its advice spelled for `front`.
-    pub fn new_for(
         front: Front,
         hessian: &Hessian,
         dimension: Option<usize>,

@@ -1,5 +1,5 @@
 use ahb_advice::Answer;
-use ahb_data::{Dataset, Guesses, Reading, Survey};
+use ahb_data::{Dataset, Reading, Survey};
 use ahb_experiments::Error;
 use serde_json::{Value, json};
 
@@ -23,16 +23,10 @@ pub struct Inspect {
 impl Inspect {
     /// A table that a fit would refuse still shows its reading.
     pub fn execute(self) -> Result<(), Error> {
-        let Survey { guesses, reading, data, .. } =
-            ahb_data::survey(&self.data.path, &self.data.options())?;
+        let Survey { reading, data, .. } = ahb_data::survey(&self.data.path, &self.data.options())?;
         let mut fields = data.as_ref().map(described).unwrap_or_default();
-        if let Some((guesses, reading)) = guesses.zip(reading) {
-            fields.extend(outline(&guesses));
-            fields.extend(if self.format.json {
-                in_json(&guesses, &reading)
-            } else {
-                in_words(&reading)
-            });
+        if let Some(reading) = reading {
+            fields.extend(outline(&reading, self.format.json));
             let repairs = data.as_ref().map_or(&[][..], Dataset::repairs);
             fields.extend(self.format.json.then(|| ("notice", json!(repairs).into())));
         }
@@ -70,31 +64,30 @@ fn described(data: &Dataset) -> Answer {
     ]
 }
 
-fn outline(Guesses { form, encoding, separator, quote, decimal, header, .. }: &Guesses) -> Answer {
-    let word = |mark: char| match mark {
+fn outline(reading: &Reading, is_json: bool) -> Answer {
+    let dialect = reading.dialect.as_ref();
+    let separator = dialect.map(|dialect| match dialect.separator {
         '\t' => "tab".to_owned(),
         ' ' => "space".to_owned(),
         mark => mark.to_string(),
-    };
-    vec![
-        ("form", json!(form).into()),
-        ("encoding", json!(encoding).into()),
-        ("separator", json!(separator.map(word)).into()),
-        ("quote", json!(quote).into()),
-        ("decimal", json!(decimal).into()),
-        ("header", json!(header).into()),
-    ]
-}
-
-fn in_json(guesses: &Guesses, reading: &Reading) -> Answer {
-    let types = guesses.columns.iter().map(|(name, kind)| json!({ "name": name, "type": kind }));
-    vec![("types", types.collect::<Vec<_>>().into()), ("reading", json!(reading).into())]
-}
-
-fn in_words(reading: &Reading) -> Answer {
-    let columns = reading
-        .columns
-        .iter()
-        .map(|column| json!({ "name": column.name, "type": column.to_string() }));
-    vec![("types", columns.collect::<Vec<_>>().into())]
+    });
+    // There is none if the columns disagree, or if only semicolons hint at one.
+    let marks = || reading.columns.iter().filter_map(|column| column.decimal);
+    let usual = separator.as_ref().filter(|&mark| mark != ";").and(Some('.'));
+    let decimal = marks().next().or(usual).filter(|&first| marks().all(|mark| mark == first));
+    let types = reading.columns.iter().map(|column| {
+        let kind = if is_json { json!(column.kind) } else { json!(column.to_string()) };
+        json!({ "name": column.name, "type": kind })
+    });
+    let mut fields: Answer = vec![
+        ("form", if dialect.is_some() { "delimited" } else { "parquet" }.into()),
+        ("encoding", json!(dialect.map(|dialect| &dialect.encoding)).into()),
+        ("separator", separator.into()),
+        ("quote", json!(dialect.and_then(|dialect| dialect.quote)).into()),
+        ("decimal", json!(dialect.and(decimal)).into()),
+        ("header", dialect.and_then(|dialect| dialect.header).into()),
+        ("types", types.collect::<Value>().into()),
+    ];
+    fields.extend(is_json.then(|| ("reading", json!(reading).into())));
+    fields
 }

@@ -1,4 +1,4 @@
-use ahb_advice::Noisy;
+use ahb_advice::{Front, Noisy};
 use ahb_analysis::Scheme;
 use ahb_experiments::Error;
 
@@ -52,6 +52,7 @@ pub struct Risk {
 impl Risk {
     pub fn execute(self) -> Result<(), Error> {
         let problem = Noisy::new(
+            Front::Command,
             &self.hessian.read()?,
             self.dimension.map(|n| n as usize),
             &self.noise,

@@ -1,4 +1,4 @@
-use ahb_advice::Noisy;
+use ahb_advice::{Front, Noisy};
 use ahb_analysis::Scheme;
 use ahb_experiments::Error;
 
@@ -63,6 +63,7 @@ impl Tune {
                 ahb_advice::tune(&hessian, cap, self.averaging.unwrap_or(Scheme::None), self.safe)?
             }
             None => Noisy::new(
+                Front::Command,
                 &hessian,
                 self.dimension.map(|n| n as usize),
                 &self.noise,

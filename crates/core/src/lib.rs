@@ -15,6 +15,7 @@
 //! ```
 
 mod error;
+mod exact;
 mod failure;
 mod fallible;
 mod message;
@@ -29,6 +30,7 @@ mod status;
 mod stop;
 
 pub use error::{Error, SpecError, SpecFault};
+pub use exact::Exact;
 pub use failure::Failure;
 pub use fallible::Fallible;
 pub use message::{Message, quoted};
@@ -43,7 +45,6 @@ pub use status::Status;
 pub use stop::Stop;
 
 /// A whole number of 0 or more, however it is spelled: `1000`, `1000.0` or `1e3`.
-#[doc(hidden)]
 pub fn whole_number(text: &str) -> Option<u64> {
     // Beyond 2⁵³, a float may not be the number that was written.
     let is_whole =
@@ -53,7 +54,6 @@ pub fn whole_number(text: &str) -> Option<u64> {
 }
 
 /// Whether `AHB_NO_AVX512` is set, to measure the kernels as most laptops run them.
-#[doc(hidden)]
 #[inline]
 pub fn avoids_avx512() -> bool {
     static IS_SET: std::sync::LazyLock<bool> =
@@ -86,6 +86,20 @@ pub fn dot(x: &[f64], y: &[f64]) -> f64 {
     }
     let rest: f64 = x_rest.iter().zip(y_rest).map(|(x, y)| x * y).sum();
     sums.iter().sum::<f64>() + rest
+}
+
+/// `Σ wᵢ·aᵢ·bᵢ`, likewise.
+#[inline(always)]
+pub fn weighted_dot(weights: &[f64], a: &[f64], b: &[f64]) -> f64 {
+    let mut sums = [0.0; 8];
+    let [w, x, y] = [weights, a, b].map(|numbers| numbers.as_chunks::<8>().0);
+    for ((w, x), y) in w.iter().zip(x).zip(y) {
+        for lane in 0..8 {
+            sums[lane] += w[lane] * x[lane] * y[lane];
+        }
+    }
+    let rest = (8 * w.len()..weights.len()).map(|i| weights[i] * a[i] * b[i]);
+    sums.into_iter().chain(rest).sum()
 }
 
 #[cfg(test)]

@@ -227,18 +227,6 @@ impl Content {
         Self { features, has_one_value: false, base: IndexBase::Zero, ..Self::empty(name) }
     }
 
-    /// Some of its own rows.
-    pub fn of_rows<'a>(&self, rows: impl Iterator<Item = crate::Row<'a>>) -> Self {
-        let Self { base, is_base_guessed, has_labels, .. } = *self;
-        let mut content =
-            Self { base, is_base_guessed, has_labels, ..Self::of_width(&self.name, self.features) };
-        for row in rows {
-            content.values.extend_from_slice(row.values);
-            content.close_row(row.label, None, row.columns.iter().copied());
-        }
-        content
-    }
-
     /// Ends a row with these rising columns. Its values are the caller's to store.
     #[inline]
     pub fn close_row(

@@ -140,13 +140,12 @@ impl Dataset {
         } else if weights.iter().all(|&weight| weight == 0.0) {
             return refuse("every weight is zero".into());
         }
-        let mut content = Arc::clone(&self.content);
-        if weights.contains(&0.0) {
-            let kept = self.rows().zip(weights).filter(|(_, weight)| **weight > 0.0);
-            content = Arc::new(self.content.of_rows(kept.map(|(row, _)| row)));
+        let weighted = Self { weights: Some(weights.into()), ..self.clone() };
+        if !weights.contains(&0.0) {
+            return Ok(weighted);
         }
-        let weights = Some(weights.iter().copied().filter(|&weight| weight > 0.0).collect());
-        Ok(Self { content, weights, ..self.clone() })
+        let rows = (0..self.len()).filter(|&row| weights[row] > 0.0);
+        Ok(weighted.select(rows, &vec![true; self.features()], &[]))
     }
 
     /// Where the largest value must lie for no sum of squares to overflow or vanish.

@@ -37,9 +37,7 @@ pub use error::{Error, ErrorKind};
 pub use open::{Survey, open, open_held_out, open_like, survey};
 pub use options::Options;
 pub use schema::{Categories, Schema};
-pub use table::{
-    Action, ColumnReading, Dialect, Frame, Guesses, Kind, Reading, Repair, Role, Values,
-};
+pub use table::{Action, ColumnReading, Dialect, Frame, Kind, Reading, Repair, Role, Values};
 
 /// The most features a data set may have: one dense vector of them takes 256 MiB.
 pub const MAX_FEATURES: usize = 1 << 25;

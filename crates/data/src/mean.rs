@@ -1,41 +1,17 @@
 //! The means of columns with gaps, in twice the precision, so that the order of the rows does not show.
 
+use ahb_core::Exact;
+
 /// Values are summed in this unit, which is exact, so that no sum overflows.
 const UNIT: f64 = (1u64 << 40) as f64;
-
-#[derive(Clone, Copy, Default)]
-struct Sum {
-    high: f64,
-    low: f64,
-}
-
-impl Sum {
-    /// Knuth's error-free sum.
-    #[inline(always)]
-    fn add(&mut self, term: f64) {
-        let high = self.high + term;
-        let taken = high - self.high;
-        self.low += (self.high - (high - taken)) + (term - taken);
-        self.high = high;
-    }
-
-    fn merge(&mut self, other: Self) {
-        self.add(other.high);
-        self.low += other.low;
-    }
-
-    fn round(self) -> f64 {
-        self.high + self.low
-    }
-}
 
 pub struct Means {
     /// The halves of each column's sum lie apart, so that the compiler vectorises a row.
     highs: Vec<f64>,
     lows: Vec<f64>,
-    weight: Sum,
+    weight: Exact,
     /// That of each column's gaps.
-    absent: Vec<Sum>,
+    absent: Vec<Exact>,
 }
 
 impl Means {
@@ -44,8 +20,8 @@ impl Means {
         Self {
             highs: zeros.clone(),
             lows: zeros,
-            weight: Sum::default(),
-            absent: vec![Sum::default(); columns],
+            weight: Exact::default(),
+            absent: vec![Exact::default(); columns],
         }
     }
 
@@ -54,7 +30,7 @@ impl Means {
         let share = weight / UNIT;
         let has_gap = row.iter().fold(false, |any, value| any | value.is_nan());
         for ((high, low), value) in self.highs.iter_mut().zip(&mut self.lows).zip(row) {
-            let mut sum = Sum { high: *high, low: *low };
+            let mut sum = Exact { high: *high, low: *low };
             sum.add(if value.is_nan() { 0.0 } else { share * value });
             (*high, *low) = (sum.high, sum.low);
         }
@@ -71,12 +47,12 @@ impl Means {
     /// Takes in those of other rows.
     pub fn merge(mut self, other: Self) -> Self {
         for column in 0..self.highs.len() {
-            let mut sum = Sum { high: self.highs[column], low: self.lows[column] };
-            sum.merge(Sum { high: other.highs[column], low: other.lows[column] });
+            let mut sum = Exact { high: self.highs[column], low: self.lows[column] };
+            sum.join(Exact { high: other.highs[column], low: other.lows[column] });
             (self.highs[column], self.lows[column]) = (sum.high, sum.low);
-            self.absent[column].merge(other.absent[column]);
+            self.absent[column].join(other.absent[column]);
         }
-        self.weight.merge(other.weight);
+        self.weight.join(other.weight);
         self
     }
 

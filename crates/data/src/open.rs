@@ -5,7 +5,7 @@ use std::path::Path;
 use ahb_core::{Setting, message};
 use encoding_rs::{Encoding, UTF_8};
 
-use crate::table::{self, Guesses, Purpose, Reading};
+use crate::table::{self, Purpose, Reading};
 use crate::text::{Charset, Text, quoted};
 use crate::{Dataset, Error, ErrorKind, Options, Schema, libsvm};
 
@@ -34,7 +34,7 @@ pub fn open_held_out(
     read(path.as_ref(), options, Purpose::HeldOut(schema))?.data
 }
 
-/// Reads a file to describe it. A table needs no label, and its faults do not hide the guesses.
+/// Reads a file to describe it. A table needs no label, and its faults do not hide its reading.
 pub fn survey(path: impl AsRef<Path>, options: &Options) -> Result<Survey, Error> {
     read(path.as_ref(), options, Purpose::Inspection)
 }
@@ -43,8 +43,6 @@ pub fn survey(path: impl AsRef<Path>, options: &Options) -> Result<Survey, Error
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Survey {
-    /// For a table, the outline of its `reading`.
-    pub guesses: Option<Guesses>,
     /// For a table.
     pub reading: Option<Reading>,
     /// The rows, or why a fit would refuse them.
@@ -98,7 +96,7 @@ pub(crate) fn read_text(
         ];
         return Err(Error::of_kind(ErrorKind::Content, &name, None, cause));
     }
-    Ok(Survey { guesses: None, reading: None, data: Ok(data) })
+    Ok(Survey { reading: None, data: Ok(data) })
 }
 
 /// Whether the LIBSVM reader should take it. It also explains what is neither kind of file.

@@ -77,7 +77,7 @@ impl Dataset {
 
     /// Some rows, with the columns that are kept. `fills` has, for each mark of gaps, its numeric column and
     /// what is now to stand there.
-    fn select(
+    pub(crate) fn select(
         &self,
         rows: impl Iterator<Item = usize> + Clone,
         is_kept: &[bool],

@@ -21,11 +21,11 @@ use ahb_data::model::FORMAT_VERSION;
 #[non_exhaustive]
 pub enum Error {
     /// The data cannot be read, or its labels or values cannot be fitted.
-    Data(ahb_data::Error),
+    Data(#[from] ahb_data::Error),
     /// The data is past a limit of the fit.
     Problem(ahb_problems::Error),
     /// The method that was chosen by hand cannot run.
-    Method(ahb_methods::Error),
+    Method(#[from] ahb_methods::Error),
     /// A number is outside its range.
     OutOfRange {
         /// Which one.
@@ -120,18 +120,6 @@ impl Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.message().spelled(Front::Library))
-    }
-}
-
-impl From<ahb_data::Error> for Error {
-    fn from(error: ahb_data::Error) -> Self {
-        Self::Data(error)
-    }
-}
-
-impl From<ahb_methods::Error> for Error {
-    fn from(error: ahb_methods::Error) -> Self {
-        Self::Method(error)
     }
 }
 

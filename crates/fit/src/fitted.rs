@@ -76,7 +76,7 @@ impl Ending<'_> {
                 Setting::C
             ],
             Status::Stalled if self.has_penalty => message!["; raise ", Setting::Tolerance],
-            Status::Stalled => "; there is no penalty, so give a finite C".into(),
+            Status::Stalled => message!["; there is no penalty, so give a finite ", Setting::C],
             _ => message![],
         };
         let iterations = self.iterations;

@@ -1,11 +1,9 @@
 #![doc = include_str!("layouts.md")]
 
 mod dispatch;
-mod exact;
 mod exponentials;
 mod lanes;
 mod layout;
-#[doc(hidden)]
 pub mod leap;
 mod line;
 mod loss;
@@ -18,13 +16,10 @@ mod slots;
 mod tests;
 
 pub use dispatch::{vectorised, without_gathers};
-pub use exact::Exact;
-#[doc(hidden)]
 pub use exponentials::exponentials;
 pub use layout::Layout;
 pub use line::{Line, logistic_along};
 pub use loss::Loss;
 pub use minibatch::SampleLayout;
-#[doc(hidden)]
 pub use prefetch::{LINE, prefetch, prefetch_all};
 pub use scratch::Scratch;

@@ -1,5 +1,6 @@
 //! The logistic loss of one point along a line, from its margins.
 
+use ahb_core::{dot, weighted_dot};
 use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
@@ -59,16 +60,7 @@ impl WithSimd for At<'_> {
             copy(residuals, bytemuck::cast_slice(&residual.parts), width);
             copy(curvatures, bytemuck::cast_slice(&(residual * hit).parts), width);
         }
-        let mut parts = [0.0; 8];
-        let ((weights, weights_rest), (u, u_rest)) =
-            (curvatures.as_chunks::<8>(), changes.as_chunks::<8>());
-        for (weights, u) in weights.iter().zip(u) {
-            for lane in 0..8 {
-                parts[lane] += weights[lane] * u[lane] * u[lane];
-            }
-        }
-        let rest = weights_rest.iter().zip(u_rest).map(|(weight, u)| weight * u * u);
-        [-ahb_core::dot(residuals, changes), parts.into_iter().chain(rest).sum()]
+        [-dot(residuals, changes), weighted_dot(curvatures, changes, changes)]
     }
 }
 

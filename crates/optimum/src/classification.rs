@@ -1,7 +1,7 @@
 //! Logistic regression on rows whose classes are numbered: the solver's one entry for a fit.
 
 use ahb_core::{Objective, Status};
-use ahb_data::{Dataset, Row};
+use ahb_data::Dataset;
 
 use crate::solver::{Goal, Solution, WIDEST, Watch, binary};
 use crate::training::Training;
@@ -238,11 +238,7 @@ impl<'a> Classification<'a> {
 /// tell it from the optimum's 0, and yet a row with another value there would get any margin at all.
 fn fold_constants(data: &Dataset, weights: &mut [f64], intercept: &mut f64) {
     for (column, value) in data.row(0).entries().filter(|(_, value)| value.abs() > 1.0) {
-        let has_it = |row: Row| {
-            let place = row.columns.binary_search(&(column as u32));
-            place.is_ok_and(|place| row.values[place] == value)
-        };
-        if data.rows().all(has_it) {
+        if (0..data.len()).all(|row| Storage::Set(data).entry(row, column) == value) {
             *intercept = value.mul_add(std::mem::take(&mut weights[column]), *intercept);
         }
     }

@@ -1,7 +1,8 @@
 //! A data set's [`Matrix`] for a model with one vector of weights, and perhaps a last column of ones.
 
+use ahb_core::Exact;
 use ahb_data::Dataset;
-use ahb_kernels::{Exact, without_gathers};
+use ahb_kernels::without_gathers;
 
 use crate::matrix::{Matrix, Power, Storage, add_row, exact_score};
 

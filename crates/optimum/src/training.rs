@@ -1,7 +1,7 @@
 //! The objective, and a point with its margins.
 
-use ahb_core::{Objective, dot};
-use ahb_kernels::{Exact, Line};
+use ahb_core::{Exact, Objective, dot, weighted_dot};
+use ahb_kernels::Line;
 
 use crate::design::Design;
 use crate::loss::{Logistic, Loss, Squared};
@@ -204,18 +204,4 @@ impl Objective for Training<'_> {
         let residuals = self.point(x.to_vec(), Precision::Plain).residuals;
         gradient.copy_from_slice(&self.gradient_of(x, &residuals, Precision::Plain).rounded);
     }
-}
-
-/// `Σ wᵢ·aᵢ·bᵢ`.
-pub(crate) fn weighted_dot(weights: &[f64], a: &[f64], b: &[f64]) -> f64 {
-    // Eight sums side by side, which the compiler keeps in one vector.
-    let mut sums = [0.0; 8];
-    let [w, x, y] = [weights, a, b].map(|numbers| numbers.chunks_exact(8));
-    for ((w, x), y) in w.zip(x).zip(y) {
-        for lane in 0..8 {
-            sums[lane] += w[lane] * x[lane] * y[lane];
-        }
-    }
-    let rest = (weights.len() / 8 * 8..weights.len()).map(|i| weights[i] * a[i] * b[i]);
-    sums.into_iter().chain(rest).sum()
 }

@@ -29,7 +29,7 @@ pub fn scheme(text: &str) -> PyResult<Scheme> {
 }
 
 fn noisy(hessian: &Hessian, (dimension, noise, start, iterations): &Noise) -> Result<Noisy, Error> {
-    Noisy::new_for(Front::Python, hessian, *dimension, noise, start, *iterations)
+    Noisy::new(Front::Python, hessian, *dimension, noise, start, *iterations)
 }
 
 impl Quadratic {

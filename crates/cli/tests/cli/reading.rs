@@ -261,3 +261,24 @@ fn a_column_of_text_is_not_offered_as_gaps() {
     let refusal = sandbox.exits(2, "fit rows.csv --weight city").1;
     assert!(refusal.contains("column `city`") && !refusal.contains("--missing"), "{refusal}");
 }
+
+#[test]
+fn an_older_encoding_is_told_by_its_words_or_else_warned_of() {
+    let sandbox = Sandbox::new();
+    let table = |words: &[&[u8]]| {
+        let row =
+            |row: usize| [words[row % words.len()], [&b",0\n"[..], b",1\n"][row % 7 % 2]].concat();
+        [b"city,y\n".to_vec(), (0..40).flat_map(row).collect()].concat()
+    };
+    // Kraków, Łódź, Poznań, Gdańsk and Białystok in Windows-1250.
+    let polish: [&[u8]; 5] =
+        [b"\xa3\xf3d\x9f", b"Krak\xf3w", b"Pozna\xf1", b"Gda\xf1sk", b"Bia\xb3ystok"];
+    sandbox.write("five.csv", table(&polish));
+    assert!(sandbox.exits(0, "fit five.csv").0.contains("city=Łódź"));
+    sandbox.write("three.csv", table(&[polish[0], polish[2], polish[4]]));
+    let (weights, notice) = sandbox.exits(0, "fit three.csv");
+    assert!(
+        weights.contains("city=Łódź") || notice.contains("give --encoding windows-1250"),
+        "{notice}"
+    );
+}

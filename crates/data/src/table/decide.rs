@@ -11,7 +11,7 @@ use super::lexicon::{Lexicon, fold};
 use super::mark::Marks;
 use super::notice::Repair;
 use super::reading::{ColumnReading, Dialect, Kind, Reading, Role};
-use super::refusal::{Cure, Fault};
+use super::refusal::Fault;
 use super::roles::{DEFAULT_LABELS, Heading, Purpose, listed};
 use super::tally::{FEW, Tally};
 use crate::Options;
@@ -116,6 +116,6 @@ fn ask_for_label(columns: &[ColumnReading], tallies: &[Tally]) -> Fault {
             Setting::Label,
             format!(". {few}. All columns: {all}")
         ],
-        cure: likely.first().map(|&place| Cure::Label(name(place).to_owned())),
+        cure: likely.first().map(|&place| Setting::Label.set_to(name(place))),
     }
 }

@@ -1,13 +1,13 @@
 //! One column of a known kind: its reading, and what must be said of it or refused.
 
-use ahb_core::{Message, Setting, message};
+use ahb_core::{Message, Remedy, Setting, message};
 use rustc_hash::FxHashMap;
 
 use super::kind::{MAX_TYPOS, Reason};
 use super::mark::{Marks, Misfit};
 use super::notice::{Action, Repair};
 use super::reading::{ColumnReading, Kind, Role};
-use super::refusal::{Cure, Fault};
+use super::refusal::Fault;
 use super::roles::{Heading, Purpose};
 use super::tally::{Group, MAX_CATEGORIES, Tally};
 use crate::Options;
@@ -151,7 +151,12 @@ impl Judge<'_> {
                     .chain(tally.units.values())
                     .for_each(|group| strays.merge(group));
                 let cause = "is not a number, though others there are";
-                self.refuse_field(heading, &strays, cause, Some(Cure::Text(heading.name.clone())));
+                self.refuse_field(
+                    heading,
+                    &strays,
+                    cause,
+                    Some(Setting::Text.set_to(&heading.name)),
+                );
             }
             Reason::Mixed => {
                 self.repair(Action::ReadAsText, heading, format!("it has {}", stray()))
@@ -211,7 +216,11 @@ impl Judge<'_> {
                 gaps.count
             );
             let cause = message![cause, Setting::DropMissing.on(), " leaves out such rows"];
-            self.faults.push(Fault { line: Some(line), cause, cure: Some(Cure::DropMissing) });
+            self.faults.push(Fault {
+                line: Some(line),
+                cause,
+                cure: Some(Setting::DropMissing.on()),
+            });
         }
     }
 
@@ -239,11 +248,13 @@ impl Judge<'_> {
             tally.others.len() <= MAX_TYPOS && (!self.is_strict || self.options.drop_missing);
         // A column that is nothing but such fields would be left empty.
         let leaves_numbers = strays.count < tally.present() || self.purpose.schema().is_some();
-        let as_gaps = (can_be_gaps && leaves_numbers)
-            .then(|| Cure::Missing(tally.others.iter().cloned().collect()));
+        let as_gaps = (can_be_gaps && leaves_numbers).then(|| Remedy {
+            setting: Setting::Missing,
+            values: tally.others.iter().cloned().collect(),
+        });
         let cure = as_gaps.or(self.ignoring(heading));
-        let way = match cure {
-            Some(Cure::Missing(_)) => message![", take it for a gap with ", Setting::Missing],
+        let way = match cure.as_ref().map(|cure| cure.setting) {
+            Some(Setting::Missing) => message![", take it for a gap with ", Setting::Missing],
             Some(_) => message![", leave the column out with ", Setting::Ignore],
             None => message![],
         };
@@ -268,7 +279,7 @@ impl Judge<'_> {
                     " if 1,234.5 is written so, or else ",
                     Setting::Decimal.set_to("comma")
                 ],
-                self.marks.suggestion(tally).map(Cure::Decimal).or(ignoring),
+                self.marks.suggestion(tally).map(|mark| Setting::Decimal.set_to(mark)).or(ignoring),
             ),
         };
         self.refuse_field(heading, group, cause, cure);
@@ -286,16 +297,16 @@ impl Judge<'_> {
                     place + 1
                 );
                 let cure =
-                    self.purpose.schema().is_none().then(|| Cure::Ignore(column.name.clone()));
+                    self.purpose.schema().is_none().then(|| Setting::Ignore.set_to(&column.name));
                 self.faults.push(Fault { line: header, cause: cause.into(), cure });
             }
         }
     }
 
     /// A model cannot do without its columns, nor a fit without its label.
-    fn ignoring(&self, heading: &Heading) -> Option<Cure> {
+    fn ignoring(&self, heading: &Heading) -> Option<Remedy> {
         let is_spare = heading.role == Role::Feature && self.purpose.schema().is_none();
-        is_spare.then(|| Cure::Ignore(heading.name.clone()))
+        is_spare.then(|| Setting::Ignore.set_to(&heading.name))
     }
 
     fn refuse_field(
@@ -303,7 +314,7 @@ impl Judge<'_> {
         heading: &Heading,
         group: &Group,
         cause: impl Into<Message>,
-        cure: Option<Cure>,
+        cure: Option<Remedy>,
     ) {
         let cause = message![example(group), " in column ", heading.shown(), " ", cause];
         self.faults.push(Fault { line: line(group), cause, cure });
@@ -314,7 +325,7 @@ impl Judge<'_> {
         heading: &Heading,
         group: &Group,
         cause: impl Into<Message>,
-        cure: Option<Cure>,
+        cure: Option<Remedy>,
     ) {
         let cause = message!["column ", heading.shown(), " ", cause];
         self.faults.push(Fault { line: line(group), cause, cure });

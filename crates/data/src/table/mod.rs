@@ -39,7 +39,7 @@ use self::encode::Encoder;
 pub use self::frame::{Frame, Values};
 use self::lexicon::Lexicon;
 pub use self::notice::{Action, Repair};
-pub use self::reading::{ColumnReading, Dialect, Guesses, Kind, Reading, Role};
+pub use self::reading::{ColumnReading, Dialect, Kind, Reading, Role};
 use self::refusal::Place;
 pub(crate) use self::roles::Purpose;
 use self::sheet::Sheet;
@@ -141,7 +141,7 @@ fn read(mut table: impl Table, request: &Request) -> Result<Survey, Error> {
         .and_then(|()| apply(&reading, table.sheet(&reading, request)?, repairs, request));
     let learnt = data.as_ref().ok().filter(|_| request.purpose.schema().is_none());
     let reading = learnt.and_then(|data| data.schema()?.reading.clone()).unwrap_or(reading);
-    Ok(Survey { guesses: Some(Guesses::of(&reading)), reading: Some(reading), data })
+    Ok(Survey { reading: Some(reading), data })
 }
 
 fn apply(

@@ -102,23 +102,6 @@ pub enum Kind {
     Other,
 }
 
-impl Kind {
-    /// As it is stored and printed.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Number => "number",
-            Self::Boolean => "boolean",
-            Self::Text => "text",
-            Self::Date => "date",
-            Self::Id => "id",
-            Self::Empty => "empty",
-            Self::Index => "index",
-            Self::Ignored => "ignored",
-            Self::Other => "other",
-        }
-    }
-}
-
 impl ColumnReading {
     pub(crate) fn new(name: &str, role: Role, kind: Kind) -> Self {
         Self {
@@ -145,7 +128,7 @@ impl ColumnReading {
 /// All but its name, in words.
 impl fmt::Display for ColumnReading {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.kind.name())?;
+        self.kind.serialize(&mut *f)?;
         match self.role {
             Role::Feature => {}
             Role::Label => f.write_str(", the label")?,
@@ -169,47 +152,5 @@ impl Reading {
     /// In the order of [`Schema::numeric`](crate::Schema::numeric).
     pub(crate) fn numeric_features(&self) -> impl Iterator<Item = &ColumnReading> {
         self.columns.iter().filter(|column| column.is_numeric_feature())
-    }
-}
-
-/// The outline of a table's [`Reading`].
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Guesses {
-    /// `delimited` or `parquet`.
-    pub form: &'static str,
-    /// Such as `UTF-8`. This and the next four are for text only.
-    pub encoding: Option<&'static str>,
-    /// A space stands for any run of spaces and tabs.
-    pub separator: Option<char>,
-    /// What encloses a field.
-    pub quote: Option<char>,
-    /// The decimal mark, unless the numbers do not agree on one.
-    pub decimal: Option<char>,
-    /// The line of the header, if there is one.
-    pub header: Option<u64>,
-    /// Each column's name, and the [name](Kind::name) of its kind.
-    pub columns: Vec<(String, &'static str)>,
-}
-
-impl Guesses {
-    pub(crate) fn of(reading: &Reading) -> Self {
-        let named = |column: &ColumnReading| (column.name.clone(), column.kind.name());
-        let columns = reading.columns.iter().map(named).collect();
-        let Some(dialect) = &reading.dialect else {
-            return Self { form: "parquet", columns, ..Self::default() };
-        };
-        let marks = || reading.columns.iter().filter_map(|column| column.decimal);
-        let usual = (dialect.separator != ';').then_some('.');
-        let encoding = encoding_rs::Encoding::for_label(dialect.encoding.as_bytes());
-        Self {
-            form: "delimited",
-            encoding: encoding.map(encoding_rs::Encoding::name),
-            separator: Some(dialect.separator),
-            quote: dialect.quote,
-            decimal: marks().next().or(usual).filter(|&first| marks().all(|mark| mark == first)),
-            header: dialect.header,
-            columns,
-        }
     }
 }

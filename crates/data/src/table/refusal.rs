@@ -7,22 +7,10 @@ use crate::{Error, ErrorKind};
 /// How many faults a message spells out. Its remedy covers all.
 const SPELLED_OUT: usize = 20;
 
-/// What gets past a fault.
-#[derive(Clone, PartialEq)]
-pub enum Cure {
-    Ignore(String),
-    Text(String),
-    /// These spellings are gaps.
-    Missing(Vec<String>),
-    Decimal(&'static str),
-    DropMissing,
-    Label(String),
-}
-
 pub struct Fault {
     pub line: Option<u64>,
     pub cause: Message,
-    pub cure: Option<Cure>,
+    pub cure: Option<Remedy>,
 }
 
 /// How a table's rows are named.
@@ -58,32 +46,25 @@ impl Place {
             error = error.and(format!("\nAnd {} more.", faults.len() - SPELLED_OUT).into());
         }
         // A part of the way would only lead to another refusal.
-        let cures: Option<Vec<&Cure>> = faults.iter().map(|fault| fault.cure.as_ref()).collect();
+        let cures: Option<Vec<&Remedy>> = faults.iter().map(|fault| fault.cure.as_ref()).collect();
         error.remedies = remedies(&cures.unwrap_or_default(), gap_spellings);
         error.kind = ErrorKind::Columns;
         Err(error)
     }
 }
 
-fn remedies(cures: &[&Cure], gap_spellings: Vec<String>) -> Vec<Remedy> {
+fn remedies(cures: &[&Remedy], gap_spellings: Vec<String>) -> Vec<Remedy> {
     let mut remedies: Vec<Remedy> = Vec::new();
-    for cure in cures {
-        let (setting, values) = match cure {
-            Cure::Ignore(column) => (Setting::Ignore, vec![column.clone()]),
-            Cure::Text(column) => (Setting::Text, vec![column.clone()]),
-            Cure::Missing(spellings) => {
-                (Setting::Missing, [&spellings[..], &gap_spellings].concat())
-            }
-            Cure::Decimal(mark) => (Setting::Decimal, vec![(*mark).to_owned()]),
-            Cure::DropMissing => (Setting::DropMissing, Vec::new()),
-            Cure::Label(column) => (Setting::Label, vec![column.clone()]),
-        };
-        match remedies.iter_mut().find(|remedy| remedy.setting == setting) {
-            Some(remedy) => remedy.values.extend(values),
-            None => remedies.push(Remedy { setting, values }),
+    for &cure in cures {
+        match remedies.iter_mut().find(|remedy| remedy.setting == cure.setting) {
+            Some(remedy) => remedy.values.extend_from_slice(&cure.values),
+            None => remedies.push(cure.clone()),
         }
     }
     for remedy in &mut remedies {
+        if remedy.setting == Setting::Missing {
+            remedy.values.extend_from_slice(&gap_spellings);
+        }
         remedy.values.sort();
         remedy.values.dedup();
     }

@@ -13,12 +13,18 @@ type Source<'a> = io::Chain<Cursor<Vec<u8>>, BufReader<Stream<'a>>>;
 
 /// The name of the format that begins with `head`, if it is one, and the decompressed stream.
 pub fn open<'a>(head: &[u8], stream: Stream<'a>) -> (Option<&'static str>, Stream<'a>) {
-    if head.starts_with(b"\xfd7zXZ") {
-        return (Some("xz"), Box::new(lzma_rust2::XzReader::new(BufReader::new(stream), true)));
-    }
-    let Some(format) = Format::of(head) else { return (None, stream) };
+    let format = match head {
+        [0xfd, b'7', b'z', b'X', b'Z', ..] => {
+            return (Some("xz"), Box::new(lzma_rust2::XzReader::new(BufReader::new(stream), true)));
+        }
+        [0x1f, 0x8b, ..] => Format::Gzip,
+        [b'B', b'Z', b'h', ..] => Format::Bzip2,
+        _ if head.starts_with(b"\x28\xb5\x2f\xfd") || is_skippable(head) => Format::Zstd,
+        _ => return (None, stream),
+    };
     let source = Cursor::new(Vec::new()).chain(BufReader::new(stream));
-    (Some(format.name()), Box::new(Members { format, between: Some(source), member: None }))
+    let members = Members { format, between: Some(source), member: None };
+    (Some(["gzip", "bzip2", "zstd"][format as usize]), Box::new(members))
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -26,25 +32,6 @@ enum Format {
     Gzip,
     Bzip2,
     Zstd,
-}
-
-impl Format {
-    fn of(head: &[u8]) -> Option<Self> {
-        match head {
-            [0x1f, 0x8b, ..] => Some(Self::Gzip),
-            [b'B', b'Z', b'h', ..] => Some(Self::Bzip2),
-            [0x28, 0xb5, 0x2f, 0xfd, ..] => Some(Self::Zstd),
-            _ => is_skippable(head).then_some(Self::Zstd),
-        }
-    }
-
-    fn name(self) -> &'static str {
-        match self {
-            Self::Gzip => "gzip",
-            Self::Bzip2 => "bzip2",
-            Self::Zstd => "zstd",
-        }
-    }
 }
 
 /// A zstd frame without content, in which `pzstd` and others keep notes.

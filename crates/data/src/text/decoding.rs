@@ -13,6 +13,8 @@ use super::archive::Stream;
 
 /// The detector sees this much, from the first byte on that is not ASCII.
 const SAMPLE_BYTES: u64 = 256 << 10;
+/// With fewer words the detector is told to expect Western text, which most spreadsheets save.
+const FEWEST_WORDS: usize = 4;
 
 /// What is known of a text's encoding. All passes over the text share it.
 #[derive(Clone, Default)]
@@ -59,12 +61,20 @@ impl<'a> Decoded<'a> {
         // The last word may be cut short.
         let end = sample.iter().rposition(|&byte| byte < b'@').filter(|_| !is_all);
         let sample = &sample[..end.unwrap_or(sample.len())];
-        let encoding = self.charset.unless_utf8.unwrap_or_else(|| older_encoding(sample));
-        let (file, name) = (&self.name, encoding.name());
-        tracing::info!(
-            "{file} is not UTF-8, so it is read as {name}; give the encoding if it is another"
-        );
-        encoding
+        let [plain, hinted] =
+            self.charset.unless_utf8.map_or_else(|| guesses(sample), |own| [own; 2]);
+        let (file, name) = (&self.name, hinted.name());
+        if plain == hinted {
+            tracing::info!(
+                "{file} is not UTF-8, so it is read as {name}; --encoding names another"
+            );
+        } else {
+            tracing::warn!(
+                "{file} has too few words to tell its encoding. It is read as {name}; if its letters come out wrong, give --encoding {}",
+                plain.name()
+            );
+        }
+        hinted
     }
 }
 
@@ -85,18 +95,20 @@ impl Read for Decoded<'_> {
     }
 }
 
-/// The detector is made for prose, and takes a `£` in every row for Japanese. So it sees each word
-/// once, and is told to expect Western text, which is what most spreadsheets save.
-fn older_encoding(sample: &[u8]) -> &'static Encoding {
-    // A byte under `@` is no part of a longer character.
-    let words: BTreeSet<&[u8]> = sample.split(|&byte| byte < b'@').collect();
+/// The detector's own guess, and that to go by. It is made for prose, and takes a `£` in every row
+/// for Japanese, so it sees each word once.
+fn guesses(sample: &[u8]) -> [&'static Encoding; 2] {
+    // A byte under `@` is no part of a longer character. Two bytes, such as a hard space and `€`,
+    // are a word in too many languages.
+    let is_telling = |word: &&[u8]| word.len() > 2 && !word.is_ascii();
+    let words: BTreeSet<&[u8]> = sample.split(|&byte| byte < b'@').filter(is_telling).collect();
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    // Two bytes, such as a hard space and `€`, are a word in too many languages.
-    for word in words.into_iter().filter(|word| word.len() > 2 && !word.is_ascii()) {
+    for word in &words {
         detector.feed(word, false);
         detector.feed(b" ", false);
     }
-    detector.guess(Some(b"uk"), Utf8Detection::Deny)
+    let region = (words.len() < FEWEST_WORDS).then_some(&b"uk"[..]);
+    [None, region].map(|region| detector.guess(region, Utf8Detection::Deny))
 }
 
 /// UTF-8 passes unchecked, and is checked by whoever reads words in it.

@@ -16,11 +16,11 @@ use rayon::prelude::*;
 
 use self::products::{Products, Stripe};
 use crate::dispatch::Arch;
-use crate::exact::Exact;
 use crate::lanes::width::{Batch, Single};
 use crate::layout::blocks::BLOCK;
 use crate::layout::{Entries, Layout};
 use crate::scratch::Scratch;
+use ahb_core::Exact;
 
 impl Layout {
     /// Writes the sum of the rows' losses for each of `points`, which lie one after another.

@@ -11,7 +11,8 @@ mod storage;
 
 use std::ops::Range;
 
-use ahb_kernels::{Exact, vectorised};
+use ahb_core::Exact;
+use ahb_kernels::vectorised;
 use rayon::prelude::*;
 
 pub use self::dense::{Array, Numbers};

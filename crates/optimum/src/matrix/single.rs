@@ -1,7 +1,6 @@
 //! The products with one vector. With no classes to fill the registers, a row's entries must.
 
-use ahb_core::{Row, dot};
-use ahb_kernels::Exact;
+use ahb_core::{Exact, Row, dot};
 
 /// A sum in twice the precision is a long chain of operations, so a full row has this many side by side.
 const CHAINS: usize = 8;

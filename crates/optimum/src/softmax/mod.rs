@@ -5,8 +5,8 @@ mod odds;
 
 use std::sync::Arc;
 
-use ahb_core::dot;
-use ahb_kernels::{Exact, vectorised};
+use ahb_core::{Exact, dot};
+use ahb_kernels::vectorised;
 use rayon::prelude::*;
 
 pub(crate) use self::odds::unrolled;

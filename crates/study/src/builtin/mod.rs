@@ -1,6 +1,5 @@
 //! The kinds that every registry begins with.
 
-mod files;
 mod loss;
 mod methods;
 mod quadratics;
@@ -18,6 +17,10 @@ impl Default for Registry {
         register(&mut registry);
         registry
     }
+}
+
+fn file_name(path: &std::path::Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 fn register(registry: &mut Registry) {

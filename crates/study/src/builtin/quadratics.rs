@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use ahb_problems::{AdditiveNoise, Quadratic};
 
-use super::files::file_name;
+use super::file_name;
 use crate::Key::{Grid, List};
 use crate::{Error, Instance, Key, Registry, Settings, memory};
 

@@ -6,7 +6,7 @@ use ahb_data::model::{self, Outline};
 use ahb_data::{Dataset, Frame};
 use ahb_problems::{HeldOut, LeastSquares, LogisticRegression, Sampling, SoftmaxRegression};
 
-use super::files::file_name;
+use super::file_name;
 use super::loss::Loss;
 use super::scales;
 use super::source::{Given, Origin, Parts, Source};

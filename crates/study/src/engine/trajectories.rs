@@ -8,7 +8,7 @@ use ahb_problems::Minibatch;
 
 use super::leaping::Leaping;
 use crate::Error;
-use crate::plan::{Averaged, Built, Point};
+use crate::plan::{Built, Point};
 use crate::registry::{Average, Rule};
 use crate::spec::Schedule;
 
@@ -39,9 +39,9 @@ impl Trajectories {
         groups: &[Vec<&Point>],
     ) -> Result<(Self, Vec<Place>), Error> {
         let mut schemes: Vec<&Point> = groups.concat();
-        schemes.sort_by_key(|point| &point.averaging);
+        schemes.sort_by_key(|point| point.scheme());
         let is_plain = schemes.iter().all(|point| point.is_plain);
-        schemes.dedup_by_key(|point| &point.averaging);
+        schemes.dedup_by_key(|point| point.scheme());
         if let Some(minibatch) = built.instance.sparse_noise.as_ref().filter(|_| schemes[0].leaps) {
             return Self::leaping(built, minibatch, schedule, groups, &schemes);
         }
@@ -74,12 +74,12 @@ impl Trajectories {
             // Two studies may ask for the same average.
             let mut indices = BTreeMap::new();
             for point in group {
-                if !indices.contains_key(&point.averaging) {
+                if !indices.contains_key(point.scheme()) {
                     let average = point.average(schedule)?;
                     let index = average.map(|average| run.add_average(average)).transpose()?;
-                    indices.insert(&point.averaging, index);
+                    indices.insert(point.scheme(), index);
                 }
-                places.push(Place { run: runs.len(), average: indices[&point.averaging] });
+                places.push(Place { run: runs.len(), average: indices[point.scheme()] });
             }
             runs.push(run);
         }
@@ -203,17 +203,17 @@ fn rules(groups: &[Vec<&Point>]) -> Result<Vec<Rule>, Error> {
 fn averages<'a>(
     points: &[&'a Point],
     schedule: Schedule,
-) -> Result<(Vec<&'a Averaged>, Vec<Average>), Error> {
+) -> Result<(Vec<&'a str>, Vec<Average>), Error> {
     let mut named = Vec::new();
     for point in points {
-        named.extend(point.average(schedule)?.map(|average| (&*point.averaging, average)));
+        named.extend(point.average(schedule)?.map(|average| (point.scheme(), average)));
     }
     Ok(named.into_iter().unzip())
 }
 
 /// Where every run has the averages of these `names`.
-fn places(groups: &[Vec<&Point>], names: &[&Averaged]) -> Vec<Place> {
-    let index = |point: &Point| names.iter().position(|name| **name == *point.averaging);
+fn places(groups: &[Vec<&Point>], names: &[&str]) -> Vec<Place> {
+    let index = |point: &Point| names.iter().position(|name| *name == point.scheme());
     let runs = groups.iter().enumerate();
     runs.flat_map(|(run, group)| {
         group.iter().map(move |point| Place { run, average: index(point) })

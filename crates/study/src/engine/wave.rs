@@ -54,7 +54,7 @@ impl Gathered {
     fn sort(&mut self) {
         let mut pairs: Vec<_> = self.points.drain(..).zip(self.runs.drain(..)).collect();
         pairs.sort_by(|(a, _), (b, _)| {
-            a.averaging.cmp(&b.averaging).then(a.run.alpha.total_cmp(&b.run.alpha))
+            a.scheme().cmp(b.scheme()).then(a.run.alpha.total_cmp(&b.run.alpha))
         });
         (self.points, self.runs) = pairs.into_iter().unzip();
     }

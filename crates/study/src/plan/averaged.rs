@@ -1,6 +1,5 @@
 //! An averaging as a spec names it.
 
-use std::cmp::Ordering;
 use std::fmt;
 
 use ahb_methods::Scheme;
@@ -9,7 +8,7 @@ use crate::registry::{Average, AveragingKind};
 use crate::spec::unknown;
 use crate::{Error, Registry, RunSettings, Settings};
 
-/// It prints, compares and sorts as the `averaging` column, on which stored ids rest.
+/// It prints as the `averaging` column, on which stored ids rest.
 pub struct Averaged {
     text: String,
     argument: String,
@@ -61,25 +60,5 @@ fn one_spelling(argument: &str) -> String {
 impl fmt::Display for Averaged {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.text)
-    }
-}
-
-impl PartialEq for Averaged {
-    fn eq(&self, other: &Self) -> bool {
-        self.text == other.text
-    }
-}
-
-impl Eq for Averaged {}
-
-impl PartialOrd for Averaged {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl Ord for Averaged {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.text.cmp(&other.text)
     }
 }

@@ -16,7 +16,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 
-pub(crate) use self::averaged::Averaged;
 use self::choice::Choice;
 pub(crate) use self::point::Point;
 pub(crate) use self::problem::{Built, Case};

@@ -106,6 +106,11 @@ impl Point {
         Self::new(choice, alpha, case, recording)
     }
 
+    /// The `averaging` column, by which points sort.
+    pub fn scheme(&self) -> &str {
+        self.averaging.as_str()
+    }
+
     pub fn with_seed(&self, seed: u64) -> Self {
         Self { seed: Some(seed), ..self.clone() }
     }

@@ -117,15 +117,13 @@ impl Case {
         }
     }
 
-    /// What a search takes for `L`, where that is not given. With `tune_by = "curve"` it takes none, as
-    /// in the results that are stored.
+    /// What a search takes for `L`, where that is not given.
     pub fn guessed_smoothness(&self) -> Option<f64> {
         let guess = || {
             let built = self.open().ok()?;
             unit::smoothness_near(&*built.instance.problem, &built.start)
         };
-        let is_wanted = self.smoothness.is_nan() && self.tune_by != Some(Measure::Curve);
-        is_wanted.then(|| *self.guessed_smoothness.get_or_init(guess)).flatten()
+        self.smoothness.is_nan().then(|| *self.guessed_smoothness.get_or_init(guess)).flatten()
     }
 
     /// Whether it is the same problem, though perhaps of another study.

@@ -37,11 +37,11 @@ impl Sweep {
 
     /// About how many trajectories it has at a time.
     pub(crate) fn trajectories(&self) -> usize {
-        self.points.iter().take_while(|point| point.averaging == self.points[0].averaging).count()
+        self.points.iter().take_while(|point| point.scheme() == self.points[0].scheme()).count()
     }
 
     pub(super) fn averagings(&self) -> usize {
-        self.points.chunk_by(|a, b| a.averaging == b.averaging).count()
+        self.points.chunk_by(|a, b| a.scheme() == b.scheme()).count()
     }
 
     /// At most, with their controls.

@@ -49,11 +49,11 @@ impl Sweep {
             // Of two spellings of one α the first stays, whatever their order in the spec.
             let by_spelling = || a.alpha_rule.to_string().cmp(&b.alpha_rule.to_string());
             let by_alpha = a.run.alpha.total_cmp(&b.run.alpha).then_with(by_spelling);
-            a.averaging.cmp(&b.averaging).then(by_alpha)
+            a.scheme().cmp(b.scheme()).then(by_alpha)
         });
         let mut searchers: Vec<Point> =
             points.iter().filter(|point| point.choice.steps == Steps::Search).cloned().collect();
-        searchers.dedup_by(|a, b| a.averaging == b.averaging);
+        searchers.dedup_by(|a, b| a.scheme() == b.scheme());
         let asking = points.iter().find(|point| point.choice.records_control);
         let records_controls = asking.is_some();
         if let Some(asking) =
@@ -62,7 +62,7 @@ impl Sweep {
             let message = "`record_control` needs the averaging \"none\" with the same β";
             return Err(asking.choice.settings.error("record_control", message));
         }
-        points.dedup_by(|a, b| (&a.averaging, a.run.alpha) == (&b.averaging, b.run.alpha));
+        points.dedup_by(|a, b| (a.scheme(), a.run.alpha) == (b.scheme(), b.run.alpha));
 
         if points.len() > MAX_RUNS {
             let message =
@@ -184,9 +184,8 @@ impl Sweep {
                 ((seeds[0].row.averaging.as_str(), seeds[0].row.alpha.to_bits()), total)
             })
             .collect();
-        let total = |point: &Point| {
-            totals.get(&(point.averaging.as_str(), point.run.alpha.to_bits())).copied()
-        };
+        let total =
+            |point: &Point| totals.get(&(point.scheme(), point.run.alpha.to_bits())).copied();
         let mut wave = BTreeSet::new();
         for searcher in &self.searchers {
             let scores =

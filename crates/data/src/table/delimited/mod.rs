@@ -16,10 +16,9 @@ use self::draft::{Draft, Holding};
 use self::header::{Header, Known, Top};
 use self::parse::Body;
 use self::pieces::Halt;
-use self::quoting::Attempt;
 use self::records::Syntax;
 use self::sniff::Line;
-use self::survey::{Quotes, Survey, Surveyor};
+use self::survey::{Survey, Surveyor};
 use super::decide::{self, Findings};
 use super::notice::{Action, Repair};
 use super::reading::{Dialect, Kind, Reading};
@@ -54,12 +53,6 @@ struct Fitting {
     doubt: Option<u64>,
     /// The lines above the rows.
     skipped: u64,
-}
-
-impl Attempt for Fitting {
-    fn quotes(&self) -> Quotes {
-        self.survey.quotes
-    }
 }
 
 impl<'a> Delimited<'a> {
@@ -190,8 +183,11 @@ impl Table for Delimited<'_> {
             let cause = format!("{fields} columns are past the limit of {MAX_COLUMNS}");
             return Err(place.error(Some(1), cause));
         }
+        let quotes = |fitting: &Fitting| fitting.survey.quotes;
         let Fitting { syntax, mut survey, names, header, doubt, skipped } =
-            quoting::choose(&place.file, separator, options, |syntax| self.fit(syntax, request))?;
+            quoting::choose(&place.file, separator, options, quotes, |syntax| {
+                self.fit(syntax, request)
+            })?;
         if let Some(line) = doubt {
             let cause = message![
                 "this may be the header, or a row with a mistake; give ",

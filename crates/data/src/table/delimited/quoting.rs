@@ -7,16 +7,12 @@ use super::records::Syntax;
 use super::survey::Quotes;
 use crate::{Error, ErrorKind, Options};
 
-/// What came of reading the whole text under one syntax.
-pub trait Attempt {
-    fn quotes(&self) -> Quotes;
-}
-
 /// `attempt` reads the whole text. Where no syntax suits it, the error is that of the likeliest.
-pub fn choose<A: Attempt>(
+pub fn choose<A>(
     file: &str,
     separator: u8,
     options: &Options,
+    quotes_of: impl Fn(&A) -> Quotes,
     mut attempt: impl FnMut(Syntax) -> Result<A, Halt>,
 ) -> Result<A, Error> {
     let mut read = |quote, backslash| match attempt(Syntax { separator, quote, backslash }) {
@@ -30,18 +26,19 @@ pub fn choose<A: Attempt>(
     let is_stated = options.quote.is_some();
     let quote = options.quote.or(Some(b'"'));
     let is_clean = |found: &A| {
-        let quotes = found.quotes();
+        let quotes = quotes_of(found);
         quotes.enclosed > 0 && quotes.loose == 0 && (quotes.swallowing == 0 || is_stated)
     };
 
     let mut usual = read(quote, false)?;
-    if usual.as_ref().map_or(true, |found| found.quotes().loose > 0) {
+    if usual.as_ref().map_or(true, |found| quotes_of(found).loose > 0) {
         usual = read(quote, true)?.ok().filter(is_clean).map_or(usual, Ok);
     }
     if is_stated {
         return usual;
     }
-    if usual.as_ref().map_or(true, |found| found.quotes().apostrophes > found.quotes().enclosed) {
+    if usual.as_ref().map_or(true, |found| quotes_of(found).apostrophes > quotes_of(found).enclosed)
+    {
         for backslash in [false, true] {
             if let Some(found) = read(Some(b'\''), backslash)?.ok().filter(is_clean) {
                 return Ok(found);
@@ -49,7 +46,7 @@ pub fn choose<A: Attempt>(
         }
     }
 
-    let quotes = usual.as_ref().map(A::quotes).unwrap_or_default();
+    let quotes = usual.as_ref().map(&quotes_of).unwrap_or_default();
     // Among real fields of several lines, a few look like rows by chance.
     let is_suspect =
         quotes.has_ditto || (quotes.swallowing > 0 && quotes.swallowing == quotes.spanning);
@@ -64,8 +61,8 @@ pub fn choose<A: Attempt>(
         error
     };
     match (unquoted, usual) {
-        (Some(found), Err(_)) if found.quotes().seeming == 0 => Ok(found),
-        (Some(found), Ok(_)) if found.quotes().seeming == 0 && quotes.has_ditto => Ok(found),
+        (Some(found), Err(_)) if quotes_of(&found).seeming == 0 => Ok(found),
+        (Some(found), Ok(_)) if quotes_of(&found).seeming == 0 && quotes.has_ditto => Ok(found),
         (None, Ok(found)) if !quotes.has_ditto => Ok(found),
         (_, Err(error)) => Err(with_remedies(error)),
         (_, Ok(_)) => {

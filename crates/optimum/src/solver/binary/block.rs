@@ -4,9 +4,9 @@
 //! such as two timestamps. Then the rows are first taken, in double precision, into the basis found
 //! before, and the Hessian is formed there: each round gains about six digits.
 
-use ahb_core::dot;
+use ahb_core::{Exact, dot};
 use ahb_data::Row;
-use ahb_kernels::{Exact, vectorised};
+use ahb_kernels::vectorised;
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::{Mat, Par};
 

@@ -7,7 +7,7 @@
 
 use std::fmt;
 
-use ahb_core::dot;
+use ahb_core::{dot, weighted_dot};
 
 use super::block::{self, Block};
 use super::certificate::REST_FACTOR;
@@ -151,7 +151,7 @@ impl Metric {
         let slopes = &gradient.rounded;
         let Some(Outside { undamped, .. }) = &self.outside else { return inside };
         if l2 == 0.0 {
-            return inside + crate::training::weighted_dot(undamped, slopes, slopes);
+            return inside + weighted_dot(undamped, slopes, slopes);
         }
         let mut rest = slopes.clone();
         self.block.columns.iter().for_each(|&column| rest[column] = 0.0);

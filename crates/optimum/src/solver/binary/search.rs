@@ -1,11 +1,11 @@
 //! The search among a few directions, and then along one. It works on margins alone, and never reads the data.
 
-use ahb_core::dot;
+use ahb_core::{dot, weighted_dot};
 use ahb_kernels::Line;
 
 use super::metric::Direction;
 use crate::solver::root::{add, gain, root, shift};
-use crate::training::{Point, Training, weighted_dot};
+use crate::training::{Point, Training};
 
 /// A direction is left out if those before it explain all but this share of its curvature.
 const DEPENDENT: f64 = 1e-10;

@@ -4,8 +4,8 @@
 //! differ only in their units, and a rotation changes neither the scores nor the penalty. With
 //! intercepts, nor does centring.
 
+use ahb_core::Exact;
 use ahb_data::{Builder, Dataset};
-use ahb_kernels::Exact;
 use faer::Mat;
 
 use super::survey::Survey;

@@ -19,7 +19,7 @@ impl Exact {
         self.high = sum;
     }
 
-    /// Adds `a·b`. Call it within [`vectorised`](crate::vectorised), where the fused
+    /// Adds `a·b`. Call it within the kernels' `vectorised`, where the fused
     /// multiplication is one instruction.
     #[inline(always)]
     pub fn add_product(&mut self, a: f64, b: f64) {
