@@ -86,7 +86,8 @@ class AverageCallback(Callback, _LightningCallback):
     def on_train_start(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
         planned = trainer.estimated_stepping_batches
         steps = int(planned) if 0 <= planned < float("inf") else None
-        self._begin(pl_module, trainer.optimizers, steps, trainer.global_step, self._saved)
+        others = vars(trainer)["callbacks"]
+        self._begin(pl_module, trainer.optimizers, steps, trainer.global_step, self._saved, others)
         self._saved = self._saved_model = None
         self._is_training = True
         self._is_saver = trainer.is_global_zero

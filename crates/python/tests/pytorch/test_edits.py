@@ -1,12 +1,17 @@
 """Edits of the weights while the model has the average. The run without us is the measure."""
 
+import copy
+import io
+
 import lightning.pytorch as pl
 import pytest
 import torch
 import transformers
 from networks import assert_same, batch, snapshot
+from peft import LoraConfig, inject_adapter_in_model
 from torch import nn
 from torch.nn.functional import mse_loss
+from torch.nn.utils import prune
 from torch.utils.data import DataLoader
 
 import ahb.lightning
@@ -86,8 +91,9 @@ class InASave(pl.Callback):
         module.net.head.weight.data = module.net.head.weight.sin()
 
 
-def fit(folder, *callbacks):
+def fit(folder, *callbacks, change=lambda net: None):
     module = Module()
+    change(module.net)
     batches = [batch(step) for step in range(4)]
     trainer = pl.Trainer(
         accelerator="cpu",
@@ -110,6 +116,88 @@ def test_lightning_trains_as_without_us(tmp_path, other):
     ours = fit(tmp_path / "ours", other(), ahb.lightning.AverageCallback("uniform"))
     for start, expected in zip(ours.starts, plain.starts, strict=True):
         assert_same(start, expected)
+
+
+def back_up_by_copy(head):
+    kept = copy.deepcopy(head.state_dict())
+    nn.init.zeros_(head.bias)
+    head.load_state_dict(kept)
+
+
+def back_up_by_file(head):
+    file = io.BytesIO()
+    torch.save(head.state_dict(), file)
+    nn.init.zeros_(head.bias)
+    head.load_state_dict(torch.load(io.BytesIO(file.getvalue())))
+
+
+def shrink_by_loading(head):
+    head.load_state_dict({name: value * 0.9 for name, value in head.state_dict().items()})
+
+
+def shrink_entries(head):
+    head.state_dict()["weight"].mul_(0.9)
+
+
+def prune_for_good(head):
+    prune.l1_unstructured(head, "weight", 0.3)
+    prune.remove(head, "weight")
+
+
+def prune_more(head):
+    prune.l1_unstructured(head, "weight", 0.2)
+
+
+EDITS = [back_up_by_copy, back_up_by_file, shrink_by_loading, shrink_entries]
+
+
+@pytest.mark.parametrize("hook", ["start", "epoch_end", "end"])
+@pytest.mark.parametrize("edit", [*EDITS, prune_for_good, prune_more])
+def test_an_edit_in_a_hook_is_that_of_the_last_iterate(tmp_path, hook, edit):
+    def call(_, trainer, module):
+        if not trainer.sanity_checking:
+            edit(module.net.head)
+
+    other = type("Other", (pl.Callback,), {f"on_validation_{hook}": call})
+    plain = fit(tmp_path / "plain", other())
+    ours = fit(tmp_path / "ours", other(), ahb.lightning.AverageCallback("uniform"))
+    for start, expected in zip(ours.starts, plain.starts, strict=True):
+        assert_same(start, expected)
+
+
+def test_an_edit_by_numpy_is_not_lost(tmp_path):
+    class Setting(pl.Callback):
+        def on_validation_epoch_end(self, trainer, module):
+            module.net.head.bias.detach().numpy()[1] = trainer.current_epoch
+
+    with pytest.warns(UserWarning, match="NumPy wrote into net.head.bias"):
+        ours = fit(tmp_path, Setting(), ahb.lightning.AverageCallback("uniform"))
+    assert ours.starts[8]["net.head.bias"][1] == 1
+
+
+def test_adapters_may_be_merged_for_a_validation(tmp_path):
+    class Merging(pl.Callback):
+        def on_validation_start(self, _, module):
+            module.net.head.merge()
+
+        def on_validation_end(self, _, module):
+            loss(module.net, *batch(0))
+            module.net.head.unmerge()
+
+    def change(net):
+        inject_adapter_in_model(LoraConfig(r=2, lora_alpha=1, target_modules=["head"]), net)
+
+    plain = fit(tmp_path / "plain", Merging(), change=change)
+    ours = fit(tmp_path / "ours", Merging(), ahb.lightning.AverageCallback(), change=change)
+    for start, expected in zip(ours.starts, plain.starts, strict=True):
+        assert_same(start, expected)
+
+
+def test_it_gives_way_to_lightnings_own_average(tmp_path):
+    theirs = pl.callbacks.WeightAveraging
+    with pytest.warns(UserWarning, match="WeightAveraging keeps an average of its own"):
+        ours = fit(tmp_path / "ours", theirs(), ahb.lightning.AverageCallback())
+    assert_same(ours.state_dict(), fit(tmp_path / "plain", theirs()).state_dict())
 
 
 def test_what_a_hook_has_read_stays_the_average(tmp_path):

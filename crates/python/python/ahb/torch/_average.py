@@ -13,8 +13,9 @@ from torch.optim import Optimizer
 from .._arguments import whole
 from .._messages import warn
 from . import _batch_norm, _state, _steps
+from ._adapters import require_unmerged
 from ._averagings import LAST_ITERATE, Averagings
-from ._loan import require_unmerged, write
+from ._loan import write
 from ._shards import is_sharded, part_for, spread
 from ._store import Store, lasting
 from ._survey import Survey
@@ -131,11 +132,14 @@ class Average:
                 f"call {action} outside `with average.applied()`, whose end would undo it"
             )
 
+    def _require_unmerged(self) -> None:
+        require_unmerged(self._store.model)
+
     def _parts(self, name: str) -> Iterator[tuple[str, Tensor]]:
         """This rank's values of an averaging, once they are known to be fit for use."""
         track = self._track
         track.catch_up()
-        require_unmerged(self._store.model)
+        self._require_unmerged()
         if self._store.departed:
             warn(
                 f"{self._store.departed[0]} has left the model since its last step, and its "

@@ -1,11 +1,15 @@
 """Writing other values into a model, and giving it its own back."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from .._messages import warn
+from ._adapters import is_merged, merged_adapters, merging_adapters, set_merged
 from ._blend import converted
 from ._derived import hooked_weights, set_hooked_weights
 from ._shards import local
@@ -35,25 +39,17 @@ def is_in(memory: set[int], value: object) -> bool:
 
 
 def write(model: nn.Module, survey: Survey, parts: Iterable[tuple[str, Tensor]]) -> None:
+    merged = merged_adapters(model)
+    for layer in merged:
+        set_merged(layer, False)
     for name, part in parts:
         copy_into(survey.tensors[name], part)
+    for layer in merged:
+        set_merged(layer, True)
     # Within one autocast block, PyTorch would go on using its casts of the former weights.
     torch.clear_autocast_cache()
     with torch.no_grad():
         set_hooked_weights(model)
-
-
-def _merged_adapters(model: nn.Module) -> list[nn.Module]:
-    """The LoRA layers, of PEFT or loralib, whose product has been added to their frozen weight."""
-    return [module for module in model.modules() if getattr(module, "merged", None) is True]
-
-
-def require_unmerged(model: nn.Module) -> None:
-    if _merged_adapters(model):
-        raise RuntimeError(
-            "the model's adapters are merged into its frozen weights, so their average would "
-            "change nothing. Unmerge them first, and merge them after copy_to or within applied"
-        )
 
 
 @dataclass
@@ -92,6 +88,12 @@ class Loan:
             weight = None if name in survey.buffers else tensor
             own = local(tensor).to(device, copy=True)
             self._items[name] = _Item(name, own, weight, survey.places[name])
+        # A merge and its undoing round the frozen weight, and the average would round it otherwise.
+        self._adapters: dict[Any, tuple[bool, Tensor]] = {
+            layer: (is_merged(layer), local(layer.weight).clone())  # type: ignore[arg-type]
+            for layer in merging_adapters(store.model)
+        }
+        self._halfway: list[Any] = []
         self._own_hooked = self._lent_hooked = self._hooked()
 
     def _hooked(self) -> dict[tuple[nn.Module, str], Tensor]:
@@ -121,33 +123,60 @@ class Loan:
             raise
         self._lent_hooked = self._hooked()
 
+    def derived(self) -> Iterator[tuple[tuple[nn.Module, str], Callable[[], Any]]]:
+        """Each weight that a hook computes, and what gives it once the model has its own again."""
+        for place, compute in hooked_weights(self._store.model).items():
+            # Pruning reads these between passes. So they move on only if a pass has moved them.
+            is_untouched = getattr(*place, None) is self._lent_hooked.get(place, self)
+            yield place, partial(self._own_hooked.get, place) if is_untouched else compute
+
+    def leave_merging(self, targets: set[Tensor]) -> None:
+        """A layer that is about to write into its frozen weight is halfway through a merge."""
+        self._halfway = [layer for layer in self._adapters if layer.weight in targets]
+        for layer in self._halfway:
+            copy_into(layer.weight, self._adapters.pop(layer)[1])
+
     def memory(self) -> set[int]:
         return memory_of(item.tensor for item in self._items.values())
 
-    def give_back(self) -> None:
+    def give_back(self, kept: Container[Tensor] = frozenset()) -> None:
+        """The edits of the weights that are `kept` stay as written too."""
         model = self._store.model
         reshard(model)
+        merged = [layer for layer in merged_adapters(model) if layer not in self._halfway]
         # Unmerged later, they would take another product out than they put in.
-        for layer in _merged_adapters(model):
-            getattr(layer, "unmerge", layer.train)()
+        for layer in merged:
+            set_merged(layer, False)
+        for layer, (was_merged, frozen) in self._adapters.items():
+            set_merged(layer, was_merged)
+            copy_into(layer.weight, frozen)
         items = self._items.values()
         # A tensor that has been resized is somebody's new one.
         fitting = [item for item in items if local(item.tensor).shape == item.own.shape]
         for item in fitting:
             if self.heeds_edits and item.lent is not None:
-                self._heed_edits(item, item.lent)
+                self._heed_edits(item, item.lent, item.weight in kept)
             copy_into(item.tensor, item.own)
+        for layer in self._adapters:
+            set_merged(layer, layer in merged)
         torch.clear_autocast_cache()
-        for place, compute in hooked_weights(model).items():
-            # Pruning reads these between passes. So they move on only if a pass has moved them.
-            is_untouched = getattr(*place) is self._lent_hooked.get(place)
-            setattr(*place, self._own_hooked[place] if is_untouched else compute())
+        for place, find_own in self.derived():
+            # It is not there halfway through `prune.remove`.
+            if hasattr(*place):
+                setattr(*place, find_own())
 
     @lasting()
-    def _heed_edits(self, item: _Item, lent: Tensor) -> None:
+    def _heed_edits(self, item: _Item, lent: Tensor, is_kept: bool) -> None:
         present = local(item.tensor).to(item.own.device)
         is_edited = present != converted(lent, present.device, item.own.dtype).to(present.dtype)
-        if item.weight is None:
+        if item.weight is None or is_kept:
             item.own = torch.where(is_edited, present, item.own)
-        elif is_edited.any():
+        if item.weight is None or not is_edited.any():
+            return
+        if is_kept:
+            warn(
+                f"NumPy wrote into {item.name} while it held the average, and training goes on "
+                "from those entries. Edit it with PyTorch's operations, or outside the evaluation"
+            )
+        else:
             self.edited.append(item.weight)

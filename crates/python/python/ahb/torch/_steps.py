@@ -84,9 +84,12 @@ def family_of(optimizer: object) -> list[Any]:
 
 def has_own_average(optimizer: object) -> bool:
     """A schedule-free optimizer puts its average into the model in `eval`, and takes it out in
-    `train`. Accelerate's and Lightning's wrappers only pass those calls on."""
+    `train`. Accelerate's and Lightning's wrappers only pass those calls on. Lightning has a
+    callback that keeps one too."""
     kind = type(optimizer)
     is_wrapper = kind.__module__.startswith(("accelerate.", "lightning.", "pytorch_lightning."))
+    if any(ancestor.__name__ == "WeightAveraging" for ancestor in kind.__mro__):
+        return True
     return hasattr(kind, "train") and hasattr(kind, "eval") and not is_wrapper
 
 

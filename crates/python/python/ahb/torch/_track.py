@@ -4,7 +4,7 @@ An iterate is what the next step starts from. So a step only makes its moves *du
 them just before the next step, or when the average is read, and a clip in between is inside.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 
 from torch import Tensor, nn
 from torch.optim import Optimizer
@@ -104,7 +104,7 @@ class Track:
                 self.on_change()
                 warn(
                     f"{type(optimizer).__name__} keeps an average of its own, so ahb keeps none "
-                    "and leaves the model as it is. The optimizer's eval() gives that average"
+                    "and leaves the model as it is"
                 )
 
     def _leave_iterate(self) -> None:
@@ -317,7 +317,7 @@ class Track:
         self.own = self.own or loan
         return loan
 
-    def take_back(self, loan: Loan) -> None:
+    def take_back(self, loan: Loan, kept: Container[Tensor] = frozenset()) -> None:
         if self.own is loan:
             self.own = None
-        loan.give_back()
+        loan.give_back(kept)

@@ -13,13 +13,14 @@ from torch import Tensor, nn
 from .._arguments import whole
 from .._messages import warn
 from . import _batch_norm, _steps
+from ._adapters import merge_targets, merged_adapters
 from ._average import DEFAULT, Average, least_type
 from ._averagings import LAST_ITERATE, Averagings
 from ._edits import EditWatch
 from ._hooks import replaced
 from ._intact import intact
 from ._lending import Offer
-from ._loan import Loan, require_unmerged
+from ._loan import Loan
 from ._shards import gathered, local, spread
 from ._store import lasting
 
@@ -59,10 +60,11 @@ class TrainersAverage(Average):
     _watch: EditWatch | None = None
     _watching: ExitStack | None = None
 
-    def follow_trainer(self, optimizers: Sequence[object]) -> None:
+    def follow_trainer(self, optimizers: Sequence[object], others: Sequence[object]) -> None:
+        """`others` are the trainer's callbacks."""
         family = [member for each in optimizers for member in _steps.family_of(each)]
         _steps.require_training(family, self._store.survey)
-        self._track.give_way_to(family)
+        self._track.give_way_to([*family, *others])
         self._track.steps.follow(family, follows_all=True)
 
     @property
@@ -74,6 +76,9 @@ class TrainersAverage(Average):
         self.hide()
         self._watch = None
         self._track.steps.begin_round()
+
+    def _require_unmerged(self) -> None:
+        """loralib merges by itself, and a trainer's average goes into the model anyway."""
 
     def _is_usable(self) -> bool:
         """If not, the trainer goes on as it would alone, and may yet load its best model."""
@@ -92,7 +97,6 @@ class TrainersAverage(Average):
         return True
 
     def _default_parts(self) -> Iterator[tuple[str, Tensor]]:
-        require_unmerged(self._store.model)
         self._track.find_zeros()
         return self._track.parts(self._averagings.find(None))
 
@@ -115,7 +119,7 @@ class TrainersAverage(Average):
         # The end of an open block would put the average back.
         if self._shown and not self._open_blocks:
             shown, self._shown = self._shown, None
-            self._track.take_back(shown)
+            self._track.take_back(shown, self._watch.escaped if self._watch else set())
             self._edited |= set(shown.edited)
 
     def offer(self) -> None:
@@ -123,15 +127,26 @@ class TrainersAverage(Average):
         self.hide()
         if not (self._track.own or self._is_over):
             self._track.catch_up()
-            self._offer = Offer(self._store.survey, self._entries, self._lend)
+            self._offer = Offer(self._store.survey, self._offered, self._lend)
 
     def _withdraw(self) -> None:
         if self._offer:
             self._offer.withdraw()
         self._offer = None
 
+    def _offered(self) -> dict[str, Tensor]:
+        if merged_adapters(self._store.model):
+            # Their average is in the frozen weights, of which a `state_dict` has views.
+            self._lend()
+        entries = self.entries()
+        if self._watch:
+            for name in self._store.weights:
+                if name in entries:
+                    self._watch.pair(entries[name], self._store.survey.tensors[name])
+        return entries
+
     @lasting()
-    def _entries(self) -> dict[str, Tensor]:
+    def entries(self) -> dict[str, Tensor]:
         if self._track.own or not self._is_usable():
             return {}
         tensors = self._store.survey.tensors
@@ -163,12 +178,20 @@ class TrainersAverage(Average):
         self._watching = ExitStack() if is_on else None
         if self._watching:
             tensors = self._store.survey.tensors
-            weights = [tensors[name] for name in self._store.weights]
-            self._watch = self._watch or EditWatch(weights, self._is_lent, self.offer)
+            weights = {name: tensors[name] for name in self._store.weights}
+            weights |= merge_targets(self._store.survey.modules)
+            self._watch = self._watch or EditWatch(weights, self)
+            for place, find_own in self._shown.derived() if self._shown else ():
+                self._watch.derive(getattr(*place), find_own)
             self._watching.enter_context(self._watch)
 
-    def _is_lent(self) -> bool:
+    def is_lent(self) -> bool:
         return self.is_shown and not self._open_blocks
+
+    def step_aside(self, targets: set[Tensor]) -> None:
+        if self._shown and self.is_lent():
+            self._shown.leave_merging(targets)
+            self.offer()
 
     @contextmanager
     def repeating_edits(
@@ -179,23 +202,25 @@ class TrainersAverage(Average):
         Training must go on from that edit of its own weights, so the work is done `again` on them.
         """
         with self.switched(self.hide):
+            draws = torch.get_rng_state()
             outer, self._edited = self._edited, frozenset()
             try:
                 yield
                 self.watch_edits(False)
                 self.hide()
                 # A hook has the last word, as when it restores a copy.
-                self._edited -= self._watch.written if self._watch else set()
+                self._edited -= set(self._watch.written if self._watch else ())
                 if on_any_rank(bool(self._edited)):
-                    self._repeat(again)
+                    self._repeat(again, draws)
             finally:
                 self._edited = outer
 
-    def _repeat(self, work: Callable[[], object]) -> None:
+    def _repeat(self, work: Callable[[], object], draws: Tensor) -> None:
         model = self._store.model
         others = [weight for weight in model.parameters() if weight not in self._edited]
         # While it is over, nothing lends the average.
         with replaced(self, _is_over=True), intact(model, others):
+            torch.set_rng_state(draws)
             work()
 
     def checkpoint(self, is_saver: bool = True) -> dict[str, Any]:
@@ -347,6 +372,7 @@ class Callback:
         planned_steps: int | None,
         steps_taken: int,
         state: Mapping[str, Any] | None,
+        others: Sequence[object] = (),
     ) -> None:
         self._let_go()
         average = TrainersAverage(
@@ -359,7 +385,7 @@ class Callback:
         )
         if state:
             average.resume(state)
-        average.follow_trainer(optimizers)
+        average.follow_trainer(optimizers, others)
         if steps_taken and not state and average.keeps_any:
             warn(
                 f"training goes on from step {steps_taken} without a saved average of these "
