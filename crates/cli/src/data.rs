@@ -23,7 +23,7 @@ pub struct Data {
     /// Leave out the rows with a missing value, and do not fill it
     #[arg(long, help_heading = TABLES)]
     drop_missing: bool,
-    /// Refuse gaps, ids, dates, units and mixed columns, and do not repair them
+    /// Refuse gaps, ids, dates, units and words among numbers, and do not repair them
     #[arg(long, help_heading = TABLES)]
     strict: bool,
     /// The only spellings of a gap, besides an empty field [default: NA, NaN, null, ? and the like]
@@ -35,7 +35,7 @@ pub struct Data {
     /// Columns of categories, whatever they look like
     #[arg(long, value_name = "A,B", help_heading = GUESSES, value_parser = names)]
     text: Vec<Names>,
-    /// Columns of numbers, whatever they look like
+    /// Columns of numbers, though they look like ids, codes or placeholders
     #[arg(long, value_name = "A,B", help_heading = GUESSES, value_parser = names)]
     numeric: Vec<Names>,
     /// Such as utf-8, utf-16 or windows-1252
@@ -63,7 +63,13 @@ pub struct Names(Vec<String>);
 
 /// Set apart by commas. A name that has one may be put in double quotes.
 pub fn names(list: &str) -> Result<Names, csv::Error> {
-    let list = list.replace(", \"", ",\"");
+    // The reader takes a quote after a space for text. Every other part lies outside the quotes.
+    let parts = list.split('"').zip([true, false].into_iter().cycle());
+    let closed_up = parts.map(|(part, is_outside)| match part.trim_end() {
+        before if is_outside && before.ends_with(',') => before,
+        _ => part,
+    });
+    let list = closed_up.collect::<Vec<_>>().join("\"");
     let mut reader =
         csv::ReaderBuilder::new().has_headers(false).flexible(true).from_reader(list.as_bytes());
     let records = reader.records().collect::<Result<Vec<_>, _>>()?;
@@ -113,25 +119,25 @@ impl Data {
         options
     }
 
-    /// Whether writing to `path`, or to standard output for `-`, would write to the data.
-    pub fn is_at(&self, path: &Path) -> bool {
-        // Only regular files are opened to be compared: opening a named pipe would wait.
-        let handle = |path: &Path, standard: fn() -> io::Result<Handle>| {
-            let handle = if path == "-" {
-                standard()
-            } else {
-                Handle::from_path(path.is_file().then_some(path)?)
-            };
-            handle
-                .ok()
-                .filter(|handle| handle.as_file().metadata().is_ok_and(|file| file.is_file()))
-        };
-        let target = if path == "-" {
-            path.to_owned()
-        } else {
-            Path::new(".").join(ahb_files::destination(path))
-        };
-        handle(&self.path, Handle::stdin)
-            .is_some_and(|data| Some(data) == handle(&target, Handle::stdout))
+    pub fn is_at(&self, output: &Path) -> bool {
+        would_overwrite(output, &self.path)
     }
+}
+
+/// Whether writing to `output` would write to `input`. For each, `-` is the standard stream.
+pub fn would_overwrite(output: &Path, input: &Path) -> bool {
+    if output != "-" && input != "-" {
+        return ahb_files::would_replace(output, input);
+    }
+    // Only regular files are opened to be compared: opening a named pipe would wait.
+    let handle = |path: &Path, standard: fn() -> io::Result<Handle>| {
+        let file = ahb_files::destination(path);
+        let handle = if path == "-" {
+            standard()
+        } else {
+            Handle::from_path(file.is_file().then_some(&file)?)
+        };
+        handle.ok().filter(|handle| handle.as_file().metadata().is_ok_and(|file| file.is_file()))
+    };
+    handle(input, Handle::stdin).is_some_and(|input| Some(input) == handle(output, Handle::stdout))
 }

@@ -27,23 +27,26 @@ enum Kind {
 /// Fit ℓ2-regularised logistic regression to a table or a LIBSVM file
 ///
 /// Minimises (1/m)·Σ log(1 + exp(−y·aᵀx)) + (l2/2)·‖x‖² over m rows, and proves how near the
-/// minimum it is. The data needs no scaling. Three classes or more get the multinomial loss, and
-/// weights for each class.
+/// minimum it is. A table gets an intercept and needs no scaling, and a LIBSVM file is fitted as it
+/// is. Three classes or more get the multinomial loss, and weights for each class.
 #[derive(clap::Args)]
 #[command(
     allow_negative_numbers = true,
     after_help = "\
 Examples:
-  ahb fit customers.csv --label bought --intercept --model model.json
-  ahb fit iris.csv --label species --intercept --positive virginica
+  ahb fit customers.csv --label bought --model model.json
+  ahb fit iris.csv --label species --positive virginica
   ahb fit train.txt -c 10 --bias 1 --model model.json
   ahb fit train.txt.gz --l2 L/1000 --json
   ahb fit train.txt --l2 1e-4 --alpha 4/L --beta 0.99 --averaging tail:50"
 )]
 pub struct Fit {
-    /// Fit an intercept that is not penalised, as scikit-learn does
-    #[arg(long)]
+    /// Fit an intercept that is not penalised, as scikit-learn does [default for a table without --bias]
+    #[arg(long, overrides_with = "no_intercept")]
     intercept: bool,
+    /// Fit none [default for a LIBSVM file]
+    #[arg(long)]
+    no_intercept: bool,
     /// The weight of the regulariser: a number, or a form like L/1000 with L = σ²max(A)/4m, or /2m for many classes
     #[arg(long, value_name = "VALUE")]
     l2: Option<Quantity>,
@@ -73,6 +76,9 @@ pub struct Fit {
     pub verbose: bool,
     #[command(flatten)]
     format: Format,
+    /// Penalise each weight as it is, though its column's range is under 1
+    #[arg(long, help_heading = TABLES)]
+    no_scale: bool,
     /// The column of the rows' weights
     #[arg(long, value_name = "COLUMN", help_heading = TABLES)]
     weight: Option<String>,
@@ -98,9 +104,7 @@ impl Fit {
         options.weight.clone_from(&self.weight);
         let data = ahb_data::open(&self.data.path, &options)?;
         let notice = json!(data.repairs());
-        let fit = self.configure(&data).map_err(refused)?;
-        // With a bias the fit has its own copy.
-        drop(data);
+        let fit = self.configure(data).map_err(refused)?;
         let fitted = if kind == Kind::Auto {
             fit.solve().map_err(refused)?
         } else {
@@ -119,13 +123,20 @@ impl Fit {
         Err(Error::Failure(shortfall.spelled(Front::Command) + unsaved))
     }
 
-    fn configure(&self, data: &ahb_fit::Dataset) -> Result<ahb_fit::Fit, ahb_fit::Error> {
+    fn configure(&self, data: ahb_fit::Dataset) -> Result<ahb_fit::Fit, ahb_fit::Error> {
         let fit = match &self.positive {
-            Some(name) => ahb_fit::Fit::one_against_rest(data, self.bias, data.label_named(name)?),
-            None => ahb_fit::Fit::new(data, self.bias),
+            Some(name) => ahb_fit::Fit::one_against_rest(&data, self.bias, data.label_named(name)?),
+            None => ahb_fit::Fit::new(&data, self.bias),
         };
-        let fit = fit?
-            .with_intercept(self.intercept)
+        // The fit can then scale the rows in place.
+        drop(data);
+        let mut fit = fit?;
+        if self.intercept || self.no_intercept {
+            fit = fit.with_intercept(self.intercept);
+        }
+        let fit = fit
+            .with_scaling(!self.no_scale)
+            .prepared()
             .with_balanced_classes(self.class_weight.is_some())
             .with_max_iterations(self.max_iterations)
             .with_tolerance(self.tol)?;
@@ -147,7 +158,10 @@ impl Fit {
             ("l2", json!(l2).into()),
         ];
         if self.positive.is_some() || fitted.model.classes().len() > 2 {
-            fields.push(("classes", classes(&fitted.model).into()));
+            fields.push(("classes", classes(&fitted.model, self.format.json).into()));
+        }
+        if let [_, positive] = &classes(&fitted.model, self.format.json)[..] {
+            fields.push(("positive", positive.clone().into()));
         }
         fields.extend(weights::fields(&fitted.model, self.format.json));
         fields.extend(self.format.json.then(|| ("notice", notice.into())));

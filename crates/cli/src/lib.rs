@@ -39,7 +39,7 @@ use clap::Parser;
     after_help = "\
 Examples:
   ahb reproduce --download
-  ahb fit customers.csv --label bought --intercept --model model.json
+  ahb fit customers.csv --label bought --model model.json
   ahb deviation --interval 1,1e4 --alpha optimal --beta optimal
 
 Results go to standard output, and logs to standard error. Bad input exits with 2; any other

@@ -105,17 +105,12 @@ pub fn label(schema: Option<&ahb_data::Schema>, label: f64) -> Value {
     schema.and_then(|schema| schema.class(label)).map_or(label.into(), Value::from)
 }
 
-/// A model's classes, as text or as numbers.
-pub fn classes(model: &Model) -> Vec<Value> {
-    match model.class_texts() {
-        Some(texts) => texts.into_iter().map(Value::from).collect(),
-        None => model.classes().iter().map(|&label| label.into()).collect(),
+/// A model's classes as its data writes them, but in JSON as numbers where they are.
+pub fn classes(model: &Model, is_json: bool) -> Vec<Value> {
+    if is_json && model.class_texts().is_none() {
+        return model.classes().iter().map(|&label| label.into()).collect();
     }
-}
-
-/// The same, all as text.
-pub fn class_names(model: &Model) -> Vec<String> {
-    model.class_texts().unwrap_or_else(|| model.classes().iter().map(f64::to_string).collect())
+    model.class_names().into_iter().map(Value::from).collect()
 }
 
 /// A user's text with its control characters, which a terminal would obey, spelled out; all but `kept`.

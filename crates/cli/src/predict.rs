@@ -5,15 +5,16 @@ use ahb_experiments::{Error, write_atomically};
 use ahb_fit::{Dataset, Model, Prediction};
 use serde_json::json;
 
-use crate::data::{Data, Names, all, names};
+use crate::data::{Data, Names, all, names, would_overwrite};
 use crate::fit::refused;
-use crate::output::{Format, class_names, classes, emit, inert, spreadsheet_text};
+use crate::output::{Format, classes, emit, inert, spreadsheet_text};
 
 /// Predict labels and probabilities with a fitted model
 ///
 /// Prints, for each row, the predicted label and the probability of the positive (larger) label,
-/// or of each of many classes; and then the accuracy, if the rows have labels. A table's columns are
-/// matched by name, and read as the model's training table was.
+/// or of each of many classes; and then the accuracy and the log-loss of the rows that have a label.
+/// A table's columns are matched by name, and read as the model's training table was. The model of a
+/// study of least squares prints numbers, and their mean squared error.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -75,21 +76,15 @@ impl Predict {
             if self.out.is_none() {
                 scored.write_lines(out)?;
             }
-            let Some((correct, accuracy)) = scored.prediction.correct.zip(scored.accuracy()) else {
-                return Ok(());
-            };
-            writeln!(out, "# accuracy {accuracy:.6} ({correct}/{})", data.len())
+            scored.write_scores(out)
         })
     }
 
     /// Refuses flags that do not go together, before the data is read.
     fn check(&self) -> Result<(), Error> {
         let out = self.out.as_deref();
-        let is_model = |out: &Path| {
-            out.is_file()
-                && self.model.is_file()
-                && same_file::is_same_file(out, &self.model).unwrap_or(false)
-        };
+        let is_model = |out: &Path| would_overwrite(out, &self.model);
+        let is_folder = |out: &Path| ahb_files::destination(out).is_dir();
         let faults = [
             (
                 self.model.as_os_str() == "-" && self.data.path == self.model,
@@ -97,7 +92,7 @@ impl Predict {
             ),
             (out.is_some_and(|out| self.data.is_at(out)), "--out would overwrite the data"),
             (out.is_some_and(is_model), "--out would overwrite the model"),
-            (out.is_some_and(Path::is_dir), "--out must name a file, not a folder"),
+            (out.is_some_and(is_folder), "--out must name a file, not a folder"),
             (
                 out.is_some_and(|out| out == "-") && self.format.json,
                 "--out - and --json cannot both have standard output",
@@ -112,7 +107,23 @@ impl Predict {
 
 impl Scored<'_> {
     fn accuracy(&self) -> Option<f64> {
-        Some(self.prediction.correct? as f64 / self.data.len() as f64)
+        Some(self.prediction.correct? as f64 / self.prediction.labelled as f64)
+    }
+
+    fn is_regression(&self) -> bool {
+        self.model.classes().is_empty()
+    }
+
+    fn write_scores(&self, out: &mut dyn Write) -> io::Result<()> {
+        let Prediction { labelled, correct, loss: Some(loss), .. } = self.prediction else {
+            return Ok(());
+        };
+        match correct.zip(self.accuracy()) {
+            Some((correct, accuracy)) => {
+                writeln!(out, "# accuracy {accuracy:.6} ({correct}/{labelled}), log-loss {loss:.6}")
+            }
+            None => writeln!(out, "# mean squared error {loss:?} ({labelled} rows)"),
+        }
     }
 
     fn is_many(&self) -> bool {
@@ -131,10 +142,25 @@ impl Scored<'_> {
     }
 
     fn fields(&self) -> ahb_advice::Answer {
-        let classes = classes(self.model);
+        let mut fields = if self.is_regression() {
+            vec![
+                ("mean_squared_error", json!(self.prediction.loss).into()),
+                ("values", json!(self.prediction.labels).into()),
+            ]
+        } else {
+            self.fields_of_classes()
+        };
+        fields.push(("dropped_lines", json!(self.data.dropped_lines()).into()));
+        fields.push(("notice", json!(self.data.repairs()).into()));
+        fields
+    }
+
+    fn fields_of_classes(&self) -> ahb_advice::Answer {
+        let classes = classes(self.model, true);
         let labels = (0..self.data.len()).map(|row| classes[self.class_of(row)].clone());
         let mut fields: ahb_advice::Answer = vec![
             ("accuracy", json!(self.accuracy()).into()),
+            ("log_loss", json!(self.prediction.loss).into()),
             ("labels", labels.collect::<Vec<_>>().into()),
         ];
         if self.is_many() {
@@ -143,14 +169,15 @@ impl Scored<'_> {
         } else {
             fields.push(("probabilities", json!(self.prediction.probabilities).into()));
         }
-        fields.push(("dropped_lines", json!(self.data.dropped_lines()).into()));
-        fields.push(("notice", json!(self.data.repairs()).into()));
         fields
     }
 
     fn write_lines(&self, out: &mut dyn Write) -> io::Result<()> {
+        if self.is_regression() {
+            return self.prediction.labels.iter().try_for_each(|value| writeln!(out, "{value:?}"));
+        }
         let texts: Vec<String> =
-            class_names(self.model).iter().map(|class| spreadsheet_text(class)).collect();
+            self.model.class_names().iter().map(|class| spreadsheet_text(class)).collect();
         if self.is_many() {
             writeln!(out, "# label\t{}", texts.join("\t"))?;
         }
@@ -163,10 +190,10 @@ impl Scored<'_> {
     }
 
     fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
-        let classes = class_names(self.model);
+        let classes = self.model.class_names();
         let kept = self.data.kept();
         let mut header: Vec<String> = kept.iter().map(|(name, _)| inert(name)).collect();
-        for mut name in ["label".to_owned()]
+        for mut name in [if self.is_regression() { "value" } else { "label" }.to_owned()]
             .into_iter()
             .chain(classes.iter().map(|class| format!("probability_{class}")))
         {
@@ -178,7 +205,9 @@ impl Scored<'_> {
         let mut csv = csv::Writer::from_writer(out);
         csv.write_record(header)?;
         let both: Vec<f64>;
-        let of_each = if self.is_many() {
+        let of_each = if self.is_regression() {
+            &self.prediction.labels
+        } else if self.is_many() {
             &self.prediction.probabilities
         } else {
             // From the margin, since 1 − p would lose a small probability.
@@ -186,16 +215,16 @@ impl Scored<'_> {
             both = margins.flat_map(|margin| [-margin, margin].map(Model::probability)).collect();
             &both
         };
-        for (row, probabilities) in of_each.chunks_exact(classes.len()).enumerate() {
+        for (row, numbers) in of_each.chunks_exact(classes.len().max(1)).enumerate() {
             let texts =
-                kept.iter().map(|(_, fields)| &fields[row]).chain([&classes[self.class_of(row)]]);
-            let probabilities = probabilities.iter().map(|probability| format!("{probability:?}"));
-            csv.write_record(texts.map(|text| inert(text)).chain(probabilities)).map_err(
-                |error| match error.into_kind() {
+                kept.iter().map(|(_, fields)| &fields[row]).chain(classes.get(self.class_of(row)));
+            let numbers = numbers.iter().map(|number| format!("{number:?}"));
+            csv.write_record(texts.map(|text| inert(text)).chain(numbers)).map_err(|error| {
+                match error.into_kind() {
                     csv::ErrorKind::Io(error) => error,
                     other => io::Error::other(format!("{other:?}")),
-                },
-            )?;
+                }
+            })?;
         }
         csv.flush()
     }

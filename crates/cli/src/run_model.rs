@@ -1,4 +1,4 @@
-//! The model of a run of a logistic study.
+//! The model of a run of a study of regression.
 
 use std::path::Path;
 
@@ -55,7 +55,9 @@ pub fn load(results: &Path, id: Option<&str>) -> Result<Model, Error> {
     match folder.point(run)? {
         Some((weights, Some(outline))) => Model::from_outline(&name, &outline, weights)
             .map_err(|error| Error::Input(error.to_string())),
-        Some(_) => Err(Error::Input(format!("{name} is not of logistic regression"))),
+        Some(_) => Err(Error::Input(format!(
+            "{name} has no model: it is of no regression, or of least squares in release 0.2.0 or earlier"
+        ))),
         None if run.has_diverged() => Err(Error::Input(format!("{name} diverged"))),
         None => {
             let whose = if run.best { "best" } else { "all" };

@@ -4,8 +4,6 @@ use ahb_advice::Answer;
 use ahb_fit::Model;
 use serde_json::{Value, json};
 
-use crate::output::class_names;
-
 /// For people, a table's weights are listed by name.
 pub fn fields(model: &Model, is_json: bool) -> Answer {
     let is_many = model.classes().len() > 2;
@@ -30,7 +28,7 @@ pub fn fields(model: &Model, is_json: bool) -> Answer {
 
 fn of_classes(model: &Model, columns: Option<&[String]>) -> Value {
     let mut lines = Vec::new();
-    for (class, vector) in class_names(model).iter().zip(model.vectors()) {
+    for (class, vector) in model.class_names().iter().zip(model.vectors()) {
         match columns {
             Some(columns) => {
                 lines.extend(columns.iter().zip(vector).map(

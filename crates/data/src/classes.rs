@@ -1,12 +1,17 @@
 //! Whether a data set's labels are classes, and if not, what they are.
 
+use std::collections::BTreeMap;
+
 use ahb_core::{Message, Setting, message};
 
+use crate::table::{EXACT, typable};
 use crate::text::quoted;
 use crate::{Dataset, Error, ErrorKind};
 
 /// The most classes of a logistic regression.
 pub const MAX_CLASSES: usize = 2000;
+/// Labels with more spellings than this are no classes, so a reader notes no more.
+pub(crate) const MAX_SPELLINGS: usize = 1 << 16;
 /// Fewer different labels are classes, however few rows they have.
 const SEVERAL: usize = 5;
 /// More different whole numbers are a measurement, unless they count from 0 or 1 as codes do.
@@ -15,6 +20,9 @@ const MANY: usize = 20;
 const SKIPPED: f64 = 0.25;
 /// How many classes a message names.
 const NAMED: usize = 8;
+
+/// Labels that are numbers, by how their file writes them.
+pub(crate) type Spelled = BTreeMap<String, f64>;
 
 impl Dataset {
     /// The negative and the positive label, if there are just two. The larger is positive.
@@ -28,6 +36,7 @@ impl Dataset {
 
     /// The labels of its two or more classes, rising. Measurements and ids are refused.
     pub fn class_labels(&self) -> Result<Vec<f64>, Error> {
+        self.require_labels_apart()?;
         let refuse = |cause: String| Err(self.bad_labels(cause));
         let whose = self.whose();
         match self.content.first_labels[..] {
@@ -75,6 +84,45 @@ impl Dataset {
         }
     }
 
+    /// Refuses labels that are written differently and are one number, such as `250.1` and `250.10`.
+    /// Whole numbers such as `1` and `1.0` are one class, if an f64 keeps all their digits.
+    pub fn require_labels_apart(&self) -> Result<(), Error> {
+        let mut seen = BTreeMap::new();
+        for (text, label) in &self.content.spellings {
+            let text = text.trim_start_matches('+');
+            let first = *seen.entry(label.to_bits()).or_insert(text);
+            if first == text || (label.fract() == 0.0 && label.abs() < EXACT) {
+                continue;
+            }
+            let [first, text] = [first, text].map(|text| quoted(text.as_bytes()));
+            let cause = format!("the labels {first} and {text}{} are one number", self.whose());
+            let Some(column) = self.schema().and_then(|schema| schema.label.as_ref()) else {
+                return Err(self.bad_labels(cause + "; number the classes from 0 or 1"));
+            };
+            let cause =
+                message![cause, "; write them alike, or keep them apart with ", Setting::Text];
+            let mut error = self.bad_labels(cause);
+            error.remedies = vec![Setting::Text.set_to(typable(column))];
+            return Err(error);
+        }
+        Ok(())
+    }
+
+    /// Each of `labels` as its file writes it; of several spellings, the shortest.
+    pub fn label_names(&self, labels: &[f64]) -> Vec<String> {
+        let mut shortest = BTreeMap::<u64, &str>::new();
+        for (text, label) in &self.content.spellings {
+            let known = shortest.entry((label + 0.0).to_bits()).or_insert(text);
+            *known = if text.len() < known.len() { text } else { known };
+        }
+        let name = |&label: &f64| {
+            let text = self.schema().and_then(|schema| schema.class(label));
+            let text = text.or(shortest.get(&label.to_bits()).copied());
+            text.map_or_else(|| label.to_string(), str::to_owned)
+        };
+        labels.iter().map(name).collect()
+    }
+
     /// For each row, the place of its label among the rising `labels`. A label that is not there is
     /// the error.
     pub fn class_codes(&self, labels: &[f64]) -> Result<Vec<u32>, f64> {
@@ -92,7 +140,7 @@ impl Dataset {
         let text = |label: f64| self.schema().and_then(|schema| schema.class(label));
         let is_exactly = |label: &&f64| match text(**label) {
             Some(text) => text == name,
-            None => name.parse() == Ok(**label),
+            None => name.parse() == Ok(**label) || self.content.spellings.get(name) == Some(label),
         };
         let is_nearly = |label: &&f64| {
             text(**label).is_some_and(|text| text.to_lowercase() == name.to_lowercase())

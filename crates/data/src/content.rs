@@ -2,6 +2,7 @@
 
 use ahb_core::Rows;
 
+use crate::classes::Spelled;
 use crate::{Error, MAX_FEATURES};
 
 /// The index of a file's first feature.
@@ -13,7 +14,7 @@ pub enum IndexBase {
     One = 1,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Content {
     pub name: String,
     pub labels: Vec<f64>,
@@ -32,7 +33,9 @@ pub struct Content {
     pub base: IndexBase,
     /// The first three distinct labels with their lines: enough to refuse a third class.
     pub first_labels: Vec<(f64, u64)>,
-    pub has_labels: bool,
+    /// The rows that came without a label, rising.
+    pub unlabelled: Vec<usize>,
+    pub spellings: Spelled,
     pub first_blank: Option<u64>,
     /// Whether the indices count from 1 only because no index 0 occurred.
     pub is_base_guessed: bool,
@@ -76,7 +79,8 @@ impl Content {
             features: 0,
             base: IndexBase::One,
             first_labels: Vec::new(),
-            has_labels: true,
+            unlabelled: Vec::new(),
+            spellings: Spelled::new(),
             first_blank: None,
             is_base_guessed: false,
         }
@@ -113,10 +117,11 @@ impl Content {
         let start = self.columns.len();
         self.offsets.extend(later.offsets[1..].iter().map(|offset| start + offset));
         self.columns.extend_from_slice(&later.columns);
+        self.unlabelled.extend(later.unlabelled.iter().map(|row| self.labels.len() + row));
         self.labels.extend_from_slice(&later.labels);
         self.features = self.features.max(later.features);
         self.base = if later.has_index_zero() { IndexBase::Zero } else { self.base };
-        self.has_labels &= later.has_labels;
+        self.spellings.extend(later.spellings.clone());
         self.first_blank = self.first_blank.or(later.first_blank.map(|line| lines + line));
         later.first_labels.iter().for_each(|&(label, line)| self.note_label(label, lines + line));
     }
@@ -225,6 +230,16 @@ impl Content {
     /// For rows that are closed by [`close_row`](Self::close_row).
     pub fn of_width(name: &str, features: usize) -> Self {
         Self { features, has_one_value: false, base: IndexBase::Zero, ..Self::empty(name) }
+    }
+
+    /// The same, for rows that are made from its own.
+    pub fn alike(&self, features: usize) -> Self {
+        Self {
+            base: self.base,
+            is_base_guessed: self.is_base_guessed,
+            spellings: self.spellings.clone(),
+            ..Self::of_width(&self.name, features)
+        }
     }
 
     /// Ends a row with these rising columns. Its values are the caller's to store.

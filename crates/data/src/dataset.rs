@@ -71,7 +71,12 @@ impl Dataset {
 
     /// Whether every row came with a label.
     pub fn has_labels(&self) -> bool {
-        self.content.has_labels
+        self.content.unlabelled.is_empty()
+    }
+
+    /// Whether the row at `index` did. Otherwise its label reads as 0.
+    pub fn is_labelled(&self, index: usize) -> bool {
+        self.content.unlabelled.binary_search(&index).is_err()
     }
 
     /// The row at `index`, which must be below [`len`](Self::len).
@@ -97,7 +102,6 @@ impl Dataset {
     }
 
     /// A feature as a message calls it: by its quoted name, or else by its index as the file has it.
-    #[doc(hidden)]
     pub fn column_name(&self, column: usize) -> String {
         match self.schema().and_then(|schema| schema.feature_names().into_iter().nth(column)) {
             Some(name) => crate::text::quoted(name.as_bytes()),
@@ -166,7 +170,8 @@ impl Dataset {
         let content = Arc::new(Content {
             base: self.content.base,
             is_base_guessed: self.content.is_base_guessed,
-            has_labels: self.content.has_labels,
+            unlabelled: self.content.unlabelled.clone(),
+            spellings: self.content.spellings.clone(),
             first_labels: self.content.first_labels.clone(),
             ..content
         });

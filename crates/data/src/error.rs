@@ -75,7 +75,6 @@ impl Error {
     }
 
     /// The same, with `more` at the end of its cause.
-    #[doc(hidden)]
     #[must_use]
     pub fn and(mut self, more: Message) -> Self {
         self.cause += &more.spelled(Front::Command);

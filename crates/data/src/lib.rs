@@ -23,6 +23,7 @@ pub mod memory;
 pub mod model;
 mod open;
 mod options;
+mod scaling;
 mod schema;
 mod split;
 mod table;
@@ -36,6 +37,7 @@ pub use dataset::Dataset;
 pub use error::{Error, ErrorKind};
 pub use open::{Survey, open, open_held_out, open_like, survey};
 pub use options::Options;
+pub use scaling::Scaling;
 pub use schema::{Categories, Schema};
 pub use table::{Action, ColumnReading, Dialect, Frame, Kind, Reading, Repair, Role, Values};
 

@@ -1,4 +1,5 @@
-//! The means of columns with gaps, in twice the precision, so that the order of the rows does not show.
+//! The means and the ranges of columns with gaps. Sums are in twice the precision, so that the order of
+//! the rows does not show.
 
 use ahb_core::Exact;
 
@@ -12,6 +13,7 @@ pub struct Means {
     weight: Exact,
     /// That of each column's gaps.
     absent: Vec<Exact>,
+    pub ranges: Ranges,
 }
 
 impl Means {
@@ -22,6 +24,7 @@ impl Means {
             lows: zeros,
             weight: Exact::default(),
             absent: vec![Exact::default(); columns],
+            ranges: Ranges::new(columns),
         }
     }
 
@@ -35,6 +38,7 @@ impl Means {
             (*high, *low) = (sum.high, sum.low);
         }
         self.weight.add(weight);
+        self.ranges.add(row);
         if has_gap {
             self.absent
                 .iter_mut()
@@ -53,6 +57,7 @@ impl Means {
             self.absent[column].join(other.absent[column]);
         }
         self.weight.join(other.weight);
+        self.ranges = self.ranges.merge(other.ranges);
         self
     }
 
@@ -67,5 +72,39 @@ impl Means {
         weight.add(-self.absent[column].low);
         let mean = (self.highs[column] + self.lows[column]) / weight.round() * UNIT;
         if mean.is_finite() { mean } else { 0.0 }
+    }
+}
+
+pub struct Ranges {
+    least: Vec<f64>,
+    most: Vec<f64>,
+}
+
+impl Ranges {
+    pub fn new(columns: usize) -> Self {
+        Self { least: vec![f64::INFINITY; columns], most: vec![f64::NEG_INFINITY; columns] }
+    }
+
+    pub fn add(&mut self, row: &[f64]) {
+        // NaN fails both comparisons, and unlike `f64::min` they are one instruction each.
+        for ((least, most), &value) in self.least.iter_mut().zip(&mut self.most).zip(row) {
+            *least = if value < *least { value } else { *least };
+            *most = if value > *most { value } else { *most };
+        }
+    }
+
+    pub fn merge(mut self, other: Self) -> Self {
+        for column in 0..self.least.len() {
+            self.least[column] = self.least[column].min(other.least[column]);
+            self.most[column] = self.most[column].max(other.most[column]);
+        }
+        self
+    }
+
+    /// The least and the largest value, unless there are only gaps.
+    pub fn of(&self, column: usize) -> Option<[f64; 2]> {
+        // Adding zero turns −0 into 0.
+        let [least, most] = [self.least[column] + 0.0, self.most[column] + 0.0];
+        (least <= most).then_some([least, most])
     }
 }

@@ -102,8 +102,12 @@ pub(crate) fn read_text(
 /// Whether the LIBSVM reader should take it. It also explains what is neither kind of file.
 fn is_libsvm(head: &[u8]) -> bool {
     let head = String::from_utf8_lossy(head).replace('\u{2212}', "-");
-    let is_markup = head.trim_start().starts_with('<') && head.contains('>');
-    if is_markup || head.contains(|c: char| c < '\t') {
+    // Names may be in angle brackets too, as in `<OPEN>,<VOL>`, but those are never closed.
+    let has_tags = ["</", "<!", "<?", "<html", "<HTML"].iter().any(|tag| head.contains(tag));
+    let is_markup = head.trim_start().starts_with('<') && has_tags;
+    // Text may have a stray control character, but in other bytes one in thirty is such.
+    let controls = head.bytes().filter(|&byte| byte < b'\t').count();
+    if is_markup || (controls > 1 && 200 * controls > head.len()) {
         return true;
     }
     let is_number = |token: &str| token.replacen(',', ".", 1).parse::<f64>().is_ok();

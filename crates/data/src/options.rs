@@ -24,6 +24,8 @@ pub struct Options {
     pub text: Vec<String>,
     /// Columns that are numbers, whatever they look like.
     pub numeric: Vec<String>,
+    /// Whether the label is a measurement, and no class: `007` is then 7.
+    pub label_is_number: bool,
     /// The text's encoding, by its name on the web.
     pub encoding: Option<String>,
     /// What sets fields apart. A space stands for any run of spaces and tabs.

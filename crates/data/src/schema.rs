@@ -7,8 +7,8 @@ pub(crate) const MISSING: &str = "(missing)";
 
 /// What the features and the labels of a data set stand for in its table.
 ///
-/// The features are the numeric columns, then a mark for each of those that had gaps in training, and then
-/// one for each value of each text column.
+/// The features are the numeric columns; then a mark for the gaps and for each word that those had in
+/// training; and then one for each value of each text column.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Schema {
@@ -39,7 +39,7 @@ impl Schema {
     /// The number of features.
     pub fn features(&self) -> usize {
         self.numeric.len()
-            + self.marked().count()
+            + self.marks().count()
             + self.text.iter().map(|column| column.values.len()).sum::<usize>()
     }
 
@@ -48,7 +48,7 @@ impl Schema {
         let categories = self.text.iter().flat_map(|Categories { name, values }| {
             values.iter().map(move |value| format!("{name}={value}"))
         });
-        let marks = self.marked().map(|column| format!("{}={MISSING}", self.numeric[column]));
+        let marks = self.marks().map(|(column, mark)| format!("{}={mark}", self.numeric[column]));
         self.numeric.iter().cloned().chain(marks).chain(categories).collect()
     }
 
@@ -62,12 +62,10 @@ impl Schema {
         self.reading.iter().flat_map(Reading::numeric_features).take(self.numeric.len())
     }
 
-    /// The numeric columns whose gaps are marked.
-    pub(crate) fn marked(&self) -> impl Iterator<Item = usize> {
-        self.numeric_readings()
-            .enumerate()
-            .filter(|(_, column)| column.marks_gaps)
-            .map(|(place, _)| place)
+    /// Each feature that marks a gap or a word: its numeric column, and what it marks.
+    pub(crate) fn marks(&self) -> impl Iterator<Item = (usize, &str)> {
+        let columns = self.numeric_readings().enumerate();
+        columns.flat_map(|(place, column)| column.marks().map(move |mark| (place, mark)))
     }
 
     /// The text that a label stands for, if the labels are text.

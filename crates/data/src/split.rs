@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use ahb_core::Draw;
 
-use crate::content::Content;
 use crate::mean::Means;
 use crate::{Dataset, Error, Schema};
 
@@ -41,7 +40,7 @@ impl Dataset {
             let entries = part(false).flat_map(|row| self.row(row).entries());
             entries.for_each(|(column, _)| is_kept[column] = true);
             let means = self.means(schema, part(false));
-            fills = schema.marked().map(|column| (column, means.mean(column))).collect();
+            fills = schema.marks().map(|(column, _)| (column, means.mean(column))).collect();
             Arc::new(relearnt(schema, &is_kept, &means))
         });
         let select =
@@ -57,7 +56,7 @@ impl Dataset {
 
     /// Of a table's numeric columns over some rows, without the values that fill its gaps.
     fn means(&self, schema: &Schema, rows: impl Iterator<Item = usize>) -> Means {
-        let marked: Vec<usize> = schema.marked().collect();
+        let marked: Vec<usize> = schema.marks().map(|(column, _)| column).collect();
         let mut values = vec![0.0; schema.numeric.len()];
         let mut means = Means::new(values.len());
         for row in rows {
@@ -75,7 +74,7 @@ impl Dataset {
         means
     }
 
-    /// Some rows, with the columns that are kept. `fills` has, for each mark of gaps, its numeric column and
+    /// Some rows, with the columns that are kept. `fills` has, for each mark, its numeric column and
     /// what is now to stand there.
     pub(crate) fn select(
         &self,
@@ -88,9 +87,10 @@ impl Dataset {
         kept.clone().zip(0..).for_each(|(column, place)| places[column] = Some(place));
         let first_mark = self.schema().map_or(0, |schema| schema.numeric.len());
 
-        let Content { base, is_base_guessed, has_labels, .. } = *self.content;
-        let blank = Content::of_width(self.name(), kept.count());
-        let mut content = Content { base, is_base_guessed, has_labels, ..blank };
+        let mut content = self.content.alike(kept.count());
+        let is_unlabelled = |(_, row): &(usize, usize)| !self.is_labelled(*row);
+        content.unlabelled =
+            rows.clone().enumerate().filter(is_unlabelled).map(|(at, _)| at).collect();
         let mut entries: Vec<(usize, f64)> = Vec::new();
         for row in rows.clone().map(|row| self.row(row)) {
             entries.clear();
@@ -116,15 +116,18 @@ impl Dataset {
 
 /// `is_kept` has an entry for each of the schema's features.
 fn relearnt(schema: &Schema, is_kept: &[bool], means: &Means) -> Schema {
-    let mut is_kept = is_kept[schema.numeric.len() + schema.marked().count()..].iter();
+    let mut is_kept = is_kept[schema.numeric.len()..].iter();
+    let mut keeps_next = || is_kept.next() == Some(&true);
     let mut schema = schema.clone();
-    for column in &mut schema.text {
-        column.values.retain(|_| is_kept.next() == Some(&true));
-    }
     let columns = schema.reading.iter_mut().flat_map(|reading| &mut reading.columns);
     for (place, column) in columns.filter(|column| column.is_numeric_feature()).enumerate() {
         column.fill = Some(means.mean(place));
-        column.marks_gaps = means.has_gaps(place);
+        column.range = means.ranges.of(place);
+        column.marks_gaps = column.marks_gaps && keeps_next();
+        column.words.retain(|_| keeps_next());
+    }
+    for column in &mut schema.text {
+        column.values.retain(|_| keeps_next());
     }
     schema
 }
@@ -138,7 +141,11 @@ mod tests {
     fn a_category_that_is_only_held_out_is_no_feature() {
         let rows = (0..20).map(|row| format!("{},town{row},{}\n", row + 1, row % 2));
         let table = format!("a,town,y\n{}", rows.collect::<String>());
-        let options = crate::Options { text: vec!["town".into()], ..Default::default() };
+        let options = crate::Options {
+            text: vec!["town".into()],
+            numeric: vec!["a".into()],
+            ..Default::default()
+        };
         let text = Text::new("t.csv", table.as_bytes()).unwrap();
         let data = crate::open::read_text(text, &options, Purpose::Training).unwrap().data.unwrap();
         let [training, held_out] = data.split(0.2, true).unwrap();

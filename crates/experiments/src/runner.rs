@@ -15,6 +15,7 @@ impl Folder {
     /// on the current rayon pool. Each plan replaces an earlier study of its name. Returns how
     /// many sweeps ran.
     pub fn run(&self, plans: &[Plan], shard: Shard) -> Result<usize, Error> {
+        plans.iter().flat_map(Plan::inputs).try_for_each(|input| self.require_apart(input))?;
         let manifests: Vec<Manifest> = plans.iter().map(manifest).collect();
         manifests.iter().try_for_each(|manifest| self.declare(manifest))?;
         let manifest_of = |sweep: &Sweep| manifests.iter().rfind(|m| m.study.name == sweep.study());

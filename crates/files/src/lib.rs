@@ -3,7 +3,7 @@
 //! The other crates of `ahb` share this. It is no stable interface.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -109,6 +109,24 @@ pub fn destination(path: &Path) -> PathBuf {
         }
     }
     path
+}
+
+/// Whether writing to `output` would replace `input`, or a Parquet file within it, by any path.
+pub fn would_replace(output: &Path, input: &Path) -> bool {
+    // Only regular files are opened to be compared: opening a named pipe would wait.
+    let output = destination(output);
+    let is_parquet = || {
+        let mut magic = [0; 4];
+        File::open(&output).and_then(|mut file| file.read_exact(&mut magic)).is_ok()
+            && magic == *b"PAR1"
+    };
+    let is_output = |entry: walkdir::DirEntry| {
+        entry.file_type().is_file()
+            && same_file::is_same_file(entry.path(), &output).unwrap_or(false)
+    };
+    output.is_file()
+        && (!input.is_dir() || is_parquet())
+        && walkdir::WalkDir::new(input).follow_links(true).into_iter().flatten().any(is_output)
 }
 
 fn skip_absent_folders(path: &Path) -> PathBuf {

@@ -147,8 +147,12 @@ fn checked<T: Part>(file: File<T>, given: Option<Vec<f64>>) -> Result<Model, Str
         1 => IndexBase::One,
         other => return Err(format!("index_base must be 0 or 1, but it is {other}")),
     };
+    if ![0, classes.named().len()].contains(&file.spellings.len()) {
+        return Err("the model needs as many `spellings` as it has labels".into());
+    }
     let outline = Outline {
         classes,
+        spellings: file.spellings,
         index_base,
         is_base_guessed: file.index_base_guessed.unwrap_or(index_base == IndexBase::One),
         bias: file.bias,
@@ -161,6 +165,9 @@ fn checked<T: Part>(file: File<T>, given: Option<Vec<f64>>) -> Result<Model, Str
 }
 
 fn checked_classes<T>(file: &File<T>) -> Result<Classes, String> {
+    if file.regression && file.classes.is_none() {
+        return Ok(Classes::None);
+    }
     let Some(classes) = &file.classes else {
         let two = file.positive.map(Classes::Rest).or(file.labels.map(Classes::Two));
         return two.ok_or_else(|| misshapen(file.format_version, "missing field `labels`"));

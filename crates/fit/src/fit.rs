@@ -1,8 +1,10 @@
 //! What to fit.
 
+use std::borrow::Cow;
+
 use ahb_core::Setting;
-use ahb_data::Dataset;
 use ahb_data::model::Classes;
+use ahb_data::{Dataset, Scaling};
 use ahb_optimum::Goal;
 
 use crate::Error;
@@ -12,7 +14,8 @@ use crate::error::require;
 /// and `w` are the data's [weights](Dataset::with_weights), or ones. With three classes or more, each has
 /// its own `x` and `b`, and a row's loss is `ln Σₖ exp(aᵢᵀxₖ + bₖ)` less the score of its own class.
 ///
-/// It begins with `C = 1`, no intercept `b`, a tolerance of 1e-8 and at most 100,000 iterations.
+/// It begins with `C = 1`, a tolerance of 1e-8 and at most 100,000 iterations. A matrix is fitted as it
+/// is, with no intercept `b`. A table has one, unless it has a bias, and is [scaled](Self::with_scaling).
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Fit {
@@ -24,6 +27,10 @@ pub struct Fit {
     pub(crate) bias: Option<f64>,
     pub(crate) has_intercept: bool,
     pub(crate) is_balanced: bool,
+    /// Whether `data` is yet to be stretched.
+    awaits_scaling: bool,
+    /// What was done to it.
+    pub(crate) scaling: Option<Scaling>,
     /// `Σ wᵢ`.
     pub(crate) total_weight: f64,
     pub(crate) l2: f64,
@@ -63,16 +70,20 @@ impl Fit {
             ahb_problems::require_room(data.len(), data.features(), labels.len())
                 .map_err(|error| ahb_data::Error::new(data.name(), None, error.to_string()))?;
         }
+        let has_intercept = data.schema().is_some() && bias.is_none();
         let bias = bias.filter(|&bias| bias >= 0.0);
         let data = bias.map_or(Ok(data.clone()), |bias| data.with_bias(bias))?;
         ahb_problems::require_moderate(&data)?;
         let total_weight = total_weight(data.weights(), data.len())?;
+        let code = |&label: &f64| classes.code(label).expect("the classes are the data's own");
         Ok(Self {
-            codes: classes.codes(&data).expect("the classes are the data's own"),
+            codes: data.view().labels.iter().map(code).collect(),
             classes,
             data,
             bias,
-            has_intercept: false,
+            has_intercept,
+            awaits_scaling: true,
+            scaling: None,
             is_balanced: false,
             total_weight,
             l2: total_weight.recip(),
@@ -85,6 +96,33 @@ impl Fit {
     /// Whether to fit an intercept, which is not penalised, as in scikit-learn.
     pub fn with_intercept(self, has_intercept: bool) -> Self {
         Self { has_intercept, ..self }
+    }
+
+    /// Whether a table's numeric column whose range is under 1 is penalised as if stretched to that
+    /// range, so that a small unit does not hide it. The weights are in the table's own units either way.
+    pub fn with_scaling(self, is_scaled: bool) -> Self {
+        Self { awaits_scaling: is_scaled && self.scaling.is_none(), ..self }
+    }
+
+    /// Scales the columns now and for good, which [`solve`](Self::solve) would do on a copy. That
+    /// takes no memory once the data set that it was made from has been dropped.
+    pub fn prepared(mut self) -> Self {
+        if let Some(scaling) = self.due_scaling() {
+            self.data = scaling.apply(self.data);
+            self.scaling = Some(scaling);
+        }
+        Self { awaits_scaling: false, ..self }
+    }
+
+    pub(crate) fn ready(&self) -> Cow<'_, Self> {
+        match self.due_scaling() {
+            Some(_) => Cow::Owned(self.clone().prepared()),
+            None => Cow::Borrowed(self),
+        }
+    }
+
+    fn due_scaling(&self) -> Option<Scaling> {
+        Scaling::stretching(&self.data).filter(|_| self.awaits_scaling)
     }
 
     /// Whether to give all classes the same total weight. The sum of all weights stays.

@@ -51,19 +51,25 @@ impl Model {
     }
 
     /// The negative label, then the positive. For text they are 0 and 1: see [`Schema::class`].
-    /// Of many [`classes`](Self::classes), they are the first two.
+    /// Of many [`classes`](Self::classes), they are the first two, and of none, NaN.
     pub fn labels(&self) -> [f64; 2] {
-        [self.classes()[0], self.classes()[1]]
+        self.classes().first_chunk().copied().unwrap_or([f64::NAN; 2])
     }
 
-    /// The label of each class. For one class against the rest they are 0 and 1.
+    /// The label of each class. For one class against the rest they are 0 and 1. The model of a study
+    /// of least squares has none.
     pub fn classes(&self) -> &[f64] {
         self.outline.classes.labels()
     }
 
     /// The text of each of the [`classes`](Self::classes), unless they are numbers.
     pub fn class_texts(&self) -> Option<Vec<String>> {
-        self.outline.classes.texts(self.schema())
+        self.outline.has_texts().then(|| self.class_names())
+    }
+
+    /// Each of the [`classes`](Self::classes) as the training data writes it.
+    pub fn class_names(&self) -> Vec<String> {
+        self.outline.names()
     }
 
     /// How its fit ended: `converged`, `max-iterations`, `stalled` or `diverged`.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use ahb_core::{Front, Setting, message};
+use ahb_core::{Exact, Front, Setting, message};
 use ahb_data::{Dataset, ErrorKind, Options};
 use ahb_optimum::{sparse_scores, transposed};
 
@@ -12,13 +12,17 @@ use crate::{Error, Model};
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Prediction {
-    /// The likeliest of the model's [`classes`](Model::classes).
+    /// The likeliest of the model's [`classes`](Model::classes), or without any the predicted number.
     pub labels: Vec<f64>,
     /// The probability of the positive, larger label. For many classes it is that of each, row
     /// after row.
     pub probabilities: Vec<f64>,
-    /// How many labels are right, if every row came with one of the model's.
+    /// How many rows came with a label.
+    pub labelled: usize,
+    /// How many of those labels are right, if there are any, and all are the model's.
     pub correct: Option<usize>,
+    /// Their mean log-loss then; for a model without classes, their mean squared error.
+    pub loss: Option<f64>,
 }
 
 impl Model {
@@ -55,20 +59,36 @@ impl Model {
     pub fn predict(&self, data: &Dataset) -> Prediction {
         self.warn_of_other_columns(data);
         let mut scores = self.margins(data);
-        let codes: Vec<usize> =
-            scores.chunks_exact(self.outline.classes.vectors()).map(likeliest).collect();
-        match self.outline.classes.vectors() {
+        let labelled: Vec<usize> = (0..data.len()).filter(|&row| data.is_labelled(row)).collect();
+        let count = labelled.len();
+        if self.classes().is_empty() {
+            let squares = labelled.iter().map(|&row| (scores[row] - data.row(row).label).powi(2));
+            let loss = (count > 0).then(|| mean(squares));
+            let probabilities = Vec::new();
+            return Prediction {
+                labels: scores,
+                probabilities,
+                labelled: count,
+                correct: None,
+                loss,
+            };
+        }
+
+        let vectors = self.outline.classes.vectors();
+        let codes: Vec<usize> = scores.chunks_exact(vectors).map(likeliest).collect();
+        let known = self.known_codes(data, &labelled);
+        let pairs = known.as_ref().map(|known| labelled.iter().zip(known));
+        let correct =
+            pairs.clone().map(|pairs| pairs.filter(|&(&row, &own)| codes[row] == own).count());
+        let loss_of =
+            |(&row, &own): (&usize, &usize)| log_loss(&scores[row * vectors..][..vectors], own);
+        let loss = pairs.map(|pairs| mean(pairs.map(loss_of)));
+        match vectors {
             1 => scores.iter_mut().for_each(|margin| *margin = Self::probability(*margin)),
             classes => ahb_optimum::probabilities(&mut scores, classes),
         }
-        let count_right = |known: Vec<u32>| {
-            known.iter().zip(&codes).filter(|&(&known, &code)| known as usize == code).count()
-        };
-        Prediction {
-            correct: self.known_codes(data).map(count_right),
-            probabilities: scores,
-            labels: codes.iter().map(|&code| self.classes()[code]).collect(),
-        }
+        let labels = codes.iter().map(|&code| self.classes()[code]).collect();
+        Prediction { labels, probabilities: scores, labelled: count, correct, loss }
     }
 
     /// Each row's log-odds of the positive label. For many classes it is the score of each, row
@@ -127,16 +147,42 @@ impl Model {
         }
     }
 
-    /// The rows' own classes, if all have one of the model's.
-    fn known_codes(&self, data: &Dataset) -> Option<Vec<u32>> {
-        let warn = |label: &f64| match self.classes() {
-            [negative, positive] => tracing::warn!(
-                "no accuracy: the label {label} is neither of the model's, {negative} and {positive}"
-            ),
-            _ => tracing::warn!("no accuracy: the label {label} is none of the model's classes"),
+    /// The own classes of these `rows`, if there are any, and all have one of the model's.
+    fn known_codes(&self, data: &Dataset, rows: &[usize]) -> Option<Vec<usize>> {
+        let code = |&row: &usize| {
+            let label = data.row(row).label;
+            let code = self.outline.classes.code(label);
+            match (code, self.classes()) {
+                (Some(_), _) => {}
+                (None, [negative, positive]) => tracing::warn!(
+                    "no accuracy: the label {label} is neither of the model's, {negative} and {positive}"
+                ),
+                _ => {
+                    tracing::warn!("no accuracy: the label {label} is none of the model's classes")
+                }
+            }
+            code.map(|code| code as usize)
         };
-        data.has_labels().then(|| self.outline.classes.codes(data))?.inspect_err(warn).ok()
+        if rows.is_empty() { None } else { rows.iter().map(code).collect() }
     }
+}
+
+fn mean(terms: impl ExactSizeIterator<Item = f64>) -> f64 {
+    let count = terms.len() as f64;
+    let mut sum = Exact::default();
+    terms.for_each(|term| sum.add(term));
+    sum.round() / count
+}
+
+/// −ln of the probability of the class `own`. It comes from the scores, since a probability may round to 0.
+fn log_loss(scores: &[f64], own: usize) -> f64 {
+    if let [margin] = *scores {
+        return log_loss(&[0.0, margin], own);
+    }
+    let top = likeliest(scores);
+    let others = (0..scores.len()).filter(|&class| class != top);
+    let odds: f64 = others.map(|class| (scores[class] - scores[top]).exp()).sum();
+    scores[top] - scores[own] + odds.ln_1p()
 }
 
 /// From a margin, or from the classes' scores. A tie goes to the first.

@@ -1,5 +1,6 @@
 //! Carrying out a fit, by the solver or by a method of the caller's.
 
+use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use ahb_core::{Objective, norm};
@@ -16,7 +17,8 @@ impl Fit {
     /// `σ²max(A)/4m`, and twice that for many classes, with the bias, the intercept and the weights.
     /// The objective's `L` is this plus `ℓ2`.
     pub fn data_smoothness(&self) -> f64 {
-        self.problem().data_smoothness(&self.data, seeded_direction(self.width()))
+        let fit = self.ready();
+        fit.problem().data_smoothness(&fit.data, seeded_direction(fit.width()))
     }
 
     /// Fits by heavy ball with a preconditioner, and with α and β chosen at each step. It runs on
@@ -37,14 +39,20 @@ impl Fit {
         &self,
         mut watch: impl FnMut(Progress) -> ControlFlow<()> + Send,
     ) -> Result<Fitted, Error> {
-        let start = self.start.as_deref();
+        let mut start = self.start.clone();
         let dimension = self.dimension();
         let fits = |start: &[f64]| start.len() == dimension && start.iter().all(|x| x.is_finite());
-        if !start.is_none_or(fits) {
+        if !start.as_deref().is_none_or(fits) {
             return Err(Error::Start { dimension });
         }
-        let solution = self.problem().solve(self.goal(), start, &mut watch);
-        self.fitted(solution.expect("`Fit::new` refuses values that are too large"))
+        let fit = self.ready();
+        if let (Some(scaling), Some(start)) = (&fit.scaling, &mut start) {
+            start
+                .chunks_exact_mut(fit.width())
+                .for_each(|vector| scaling.to_scaled_units(vector, 1.0));
+        }
+        let solution = fit.problem().solve(fit.goal(), start.as_deref(), &mut watch);
+        fit.fitted(solution.expect("`Fit::new` refuses values that are too large"))
     }
 
     /// Fits by a method of your choice, from zero.
@@ -52,6 +60,9 @@ impl Fit {
         &self,
         method: Method<M, A>,
     ) -> Result<Fitted, Error> {
+        if let Cow::Owned(scaled) = self.ready() {
+            return scaled.solve_by(method);
+        }
         // The kernels are faster, but know neither weights nor an intercept, nor a chosen label.
         let is_plain = !self.has_intercept
             && !self.is_balanced
@@ -146,7 +157,7 @@ impl Fit {
             gradient_norm,
             gap_bound,
             separable_rows,
-            weights,
+            mut weights,
         } = solution;
         let name = self.data.name();
         if separable_rows == self.data.len() {
@@ -162,7 +173,10 @@ impl Fit {
             ..Outline::new(&self.data, self.classes.clone(), self.bias, self.l2)
         };
         let mut model = Model { outline, weights: Vec::new(), intercepts: Vec::new() };
-        for vector in weights.chunks_exact(self.width()) {
+        for vector in weights.chunks_exact_mut(self.width()) {
+            if let Some(scaling) = &self.scaling {
+                scaling.to_own_units(vector, 1.0);
+            }
             let (weights, intercept) = vector.split_at(self.data.features());
             model.weights.extend(weights);
             model.intercepts.extend(intercept);

@@ -121,15 +121,22 @@ pub fn class_codes(
     options.exact_case = exact_case;
     options.strict = true;
     options.drop_missing = true;
+    options.numeric = vec!["x".into()];
     options.front = Front::Python;
-    let read = || {
+    let read = |options: &Options| {
         let mut frame = Frame::new("data", texts.len());
         // Its one feature tells which rows were dropped.
         frame.push("x", Values::Numbers((1..=texts.len()).map(|row| row as f64).collect()))?;
         frame.push("y", Values::Categories(texts.clone()))?;
-        frame.read(&options)
+        frame.read(options)
     };
-    let data = read().map_err(|error| invalid(error.message().spelled(Front::Python)))?;
+    let refused = |error: ahb_data::Error| invalid(error.message().spelled(Front::Python));
+    let mut data = read(&options).map_err(refused)?;
+    if data.require_labels_apart().is_err() {
+        // They came as strings, so "250.1" and "250.10" are two.
+        options.text = vec!["y".into()];
+        data = read(&options).map_err(refused)?;
+    }
     let kept = data.view().values;
     if let Some(row) = (0..texts.len()).find(|&row| kept.get(row) != Some(&(row as f64 + 1.0))) {
         let (name, index) = if row < count { ("data", row) } else { ("validation", row - count) };

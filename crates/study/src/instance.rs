@@ -1,5 +1,6 @@
 use std::sync::Arc;
 
+use ahb_data::Scaling;
 use ahb_methods::{NoisyObjective, Points, Problem};
 use ahb_problems::{Minibatch, Sampling};
 
@@ -24,6 +25,25 @@ pub struct Instance {
     pub(crate) evaluates_ahead: bool,
     pub(crate) expects_optimum: bool,
     pub(crate) legend: Arc<Legend>,
+    pub(crate) units: Option<Units>,
+}
+
+/// How a regression's columns were scaled. The methods step in those units, and users see their own.
+pub(crate) struct Units {
+    pub scaling: Arc<Scaling>,
+    /// How many weights each class has. The last is that of the `bias`, if there is one.
+    pub width: usize,
+    pub bias: f64,
+}
+
+impl Units {
+    pub fn to_own(&self, point: &mut [f64]) {
+        point.chunks_mut(self.width).for_each(|own| self.scaling.to_own_units(own, self.bias));
+    }
+
+    pub fn to_scaled(&self, point: &mut [f64]) {
+        point.chunks_mut(self.width).for_each(|own| self.scaling.to_scaled_units(own, self.bias));
+    }
 }
 
 /// What the coordinates of a problem's points stand for.
@@ -32,7 +52,7 @@ pub struct Instance {
 pub struct Legend {
     /// Their names, if the problem is on a table.
     pub columns: Vec<String>,
-    /// For logistic regression, the JSON of its models without their weights. `Model::from_outline` in
+    /// For a regression, the JSON of its models without their weights. `Model::from_outline` in
     /// `ahb-fit` joins the two.
     pub model: Option<String>,
 }
@@ -97,6 +117,7 @@ impl Instance {
             evaluates_ahead: false,
             expects_optimum: true,
             legend: Arc::default(),
+            units: None,
         }
     }
 

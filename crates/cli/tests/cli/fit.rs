@@ -21,7 +21,7 @@ fn a_fitted_model_predicts_the_closed_form_on_any_test_file() {
         sandbox
             .exits(0, "predict train --model model.json")
             .0
-            .ends_with("# accuracy 0.750000 (6/8)\n")
+            .contains("# accuracy 0.750000 (6/8), log-loss ")
     );
 
     sandbox.write("unlabelled", "0 0:2\n");

@@ -3,6 +3,7 @@
 mod classes;
 mod conclusions;
 mod damage;
+mod defaults;
 mod fit;
 mod noise;
 mod overshoot;
@@ -10,6 +11,7 @@ mod reading;
 mod reproduce;
 mod search;
 mod studies;
+mod table_properties;
 mod tables;
 mod winner;
 

@@ -189,25 +189,26 @@ fn a_refusal_names_every_column_and_its_flags_work() {
         format!("typo,gap,mixed,open,bought\n{}", (0..40).map(row).collect::<String>()),
     );
     let (_, refusal) = sandbox.exits(2, "fit table");
-    for column in ["bought", "typo", "mixed", "open"] {
+    for column in ["bought", "mixed", "open"] {
         assert!(refusal.contains(&format!("`{column}`")), "{refusal}");
     }
     let flags = refusal.trim_end().rsplit_once("To go on, add: ").unwrap().1;
     let fitted = sandbox.json(&format!("fit table {flags}"));
-    assert_eq!(
-        fitted["columns"],
-        json!(["typo", "gap", "open", "typo=(missing)", "gap=(missing)"])
-    );
+    let columns = fitted["columns"].as_array().unwrap();
+    assert_eq!(columns[..5], ["typo", "gap", "open", "typo=unknown", "gap=(missing)"]);
+    assert_eq!(columns.len(), 5 + 40);
 }
 
 #[test]
-fn numbers_that_may_be_ids_are_fitted_and_named() {
+fn numeric_ids_are_left_out_or_categories_as_those_in_text_are() {
     let sandbox = Sandbox::new();
-    let row = |i: usize| format!("{i},{0},{0},{1}\n", i * 37 % 101, i % 3 % 2);
-    sandbox.write("table", format!("row,shopId,paid,y\n{}", (0..30).map(row).collect::<String>()));
-    let fitted = sandbox.json("fit table");
-    assert_eq!(fitted["columns"], json!(["row", "shopId", "paid"]));
-    assert_eq!(repairs(&fitted), ["row may-be-ids", "shopId may-be-ids"]);
+    let row = |i: usize| format!("{i},{0},{1},{0},{2}\n", i * 37 % 101, 7 + i % 2, i % 3 % 2);
+    let rows: String = (0..30).map(row).collect();
+    sandbox.write("table", format!("row,userId,shop_id,paid,y\n{rows}"));
+    let fitted = sandbox.json("fit table --model model");
+    assert_eq!(fitted["columns"], json!(["paid", "shop_id=7", "shop_id=8"]));
+    assert_eq!(repairs(&fitted), ["row left-out", "userId left-out", "shop_id read-as-text"]);
+    assert_eq!(sandbox.json("predict table --model model")["notice"], json!([]));
 }
 
 #[test]

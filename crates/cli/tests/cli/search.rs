@@ -125,7 +125,7 @@ fn a_kept_point_predicts_like_a_fit_and_follows_its_spec() {
     let text = |keep: &str| {
         format!(
             "name = 's'\niterations = 3000\nkeep_points = '{keep}'\nmethod = {{ kind = 'heavy-ball', alpha = ['0.01/L', '1/L'], beta = 0.9 }}\n\
-            problem = {{ kind = 'logreg', data = 't.csv', label = 'bought', ignore = ['age', 'income'], l2 = 0.1, bias = 1 }}"
+            problem = {{ kind = 'logreg', data = 't.csv', label = 'bought', ignore = ['age', 'income'], l2 = 0.1, scale = false }}"
         )
     };
     let rows = runs(&sandbox, &text("best"));

@@ -21,7 +21,8 @@ fn every_spelling_gives_the_reference_fits() {
     for (file, reference) in
         files.iter().flat_map(|file| references.iter().map(move |fit| (file.display(), fit)))
     {
-        let flags = reference["flags"].as_str().unwrap();
+        // The last of the two flags counts.
+        let flags = format!("--no-intercept {}", reference["flags"].as_str().unwrap());
         let fitted = sandbox.json(
             format!("fit same/{file} --label bought --tol 1e-13 --model model {flags}").trim(),
         );
@@ -166,11 +167,11 @@ fn a_study_on_a_table_is_computed_anew_when_its_columns_change() {
         sandbox.write("spec.toml", format!("iterations = 9\nproblem = {problem}\nmethod = {{ kind = 'gradient-descent', alpha = '1/L' }}"));
         (sandbox.run("out"), sandbox.tables("out").0[0].dimension)
     };
-    assert_eq!(run("kind = 'logreg', label = 'bought'"), (1, 6));
-    assert_eq!(run("kind = 'logreg', label = ' Bought'"), (0, 6));
-    assert_eq!(run("kind = 'logreg', label = 'bought', ignore = ['city', 'age']"), (1, 2));
-    assert_eq!(run("kind = 'least-squares', label = 'age'"), (1, 7));
-    assert_eq!(run("kind = 'least-squares', label = 'visits'"), (1, 7));
+    assert_eq!(run("kind = 'logreg', label = 'bought'"), (1, 7));
+    assert_eq!(run("kind = 'logreg', label = ' Bought'"), (0, 7));
+    assert_eq!(run("kind = 'logreg', label = 'bought', ignore = ['city', 'age']"), (1, 3));
+    assert_eq!(run("kind = 'least-squares', label = 'age'"), (1, 8));
+    assert_eq!(run("kind = 'least-squares', label = 'visits'"), (1, 8));
 }
 
 #[test]

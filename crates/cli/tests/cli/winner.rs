@@ -215,7 +215,8 @@ fn study_of(row: impl Fn(f64) -> [f64; 3], keys: &str) -> (String, String) {
         format!("{a},{b},{c},{}\n", k % 2)
     };
     sandbox.write("rows.csv", format!("a,b,c,y\n{}", (0..60).map(line).collect::<String>()));
-    let problem = format!("problem = {{ kind = 'logreg', data = 'rows.csv', {keys} }}");
+    let problem =
+        format!("problem = {{ kind = 'logreg', data = 'rows.csv', scale = false, {keys} }}");
     let method = "method = { kind = 'heavy-ball', alpha = '1/L', beta = 0.5 }";
     sandbox.write("spec.toml", format!("iterations = 5\n{problem}\n{method}"));
     sandbox.exits(0, "run spec.toml --out out")
@@ -225,7 +226,11 @@ fn study_of(row: impl Fn(f64) -> [f64; 3], keys: &str) -> (String, String) {
 fn a_column_that_dwarfs_the_others_is_named_in_any_units() {
     for unit in [1e-30, 1.0, 1e30] {
         let log = |b: fn(f64) -> f64| {
-            study_of(|k| [k.sin(), b(k), k.cos()].map(|x| x * unit), "l2 = ['L/10', 'L/20']").1
+            study_of(
+                |k| [k.sin(), b(k), k.cos()].map(|x| x * unit),
+                "l2 = ['L/10', 'L/20'], bias = -1",
+            )
+            .1
         };
         let income = log(|k| 1e5 * (3.0 * k).sin());
         assert_eq!(income.matches("column `b` is over 10000 times").count(), 1, "{income}");

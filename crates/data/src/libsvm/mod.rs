@@ -10,7 +10,9 @@ use std::path::Path;
 use rayon::prelude::*;
 
 pub(crate) use self::grammar::plain_number;
+use crate::classes::MAX_SPELLINGS;
 use crate::content::Content;
+use crate::table::EXACT;
 use crate::text::{self, Fault, Text, quoted};
 use crate::{Dataset, Error, ErrorKind, IndexBase};
 
@@ -29,12 +31,12 @@ pub fn read_with_base(path: impl AsRef<Path>, base: Option<IndexBase>) -> Result
 }
 
 pub(crate) fn labelled(text: Text, base: Option<IndexBase>) -> Result<Dataset, Error> {
-    Reader { base, needs_labels: true }.collect(text)
+    Reader { base, needs_labels: true, notes_spellings: true }.collect(text)
 }
 
 /// Rows may lack their labels, which then read as 0.
 pub(crate) fn for_prediction(text: Text, base: Option<IndexBase>) -> Result<Dataset, Error> {
-    let data = Reader { base, needs_labels: false }.collect(text)?;
+    let data = Reader { base, needs_labels: false, notes_spellings: false }.collect(text)?;
     if let Some(line) = data.content.first_blank.filter(|_| !data.has_labels()) {
         let name = data.name();
         tracing::warn!(
@@ -56,10 +58,11 @@ type Cause = (ErrorKind, String);
 struct Reader {
     base: Option<IndexBase>,
     needs_labels: bool,
+    notes_spellings: bool,
 }
 
 impl Reader {
-    fn collect(self, text: Text) -> Result<Dataset, Error> {
+    fn collect(mut self, text: Text) -> Result<Dataset, Error> {
         let mut data = Content::empty(text.name());
         let mut pieces: Vec<Content> = Vec::new();
         text.for_each_block(text::block_bytes(PIECE_BYTES), |before, block| {
@@ -78,6 +81,7 @@ impl Reader {
                 data.append(piece, lines);
                 lines += count;
             }
+            self.notes_spellings &= data.spellings.len() < MAX_SPELLINGS;
             Ok(lines - before)
         })?;
         Ok(Dataset::new(data.finish(self.base)?))
@@ -129,11 +133,30 @@ impl Reader {
             let token = last_token_with(index);
             (ErrorKind::Content, format!("{token} is a duplicate of index {index}{hint}"))
         })?;
-        data.has_labels &= label.is_some();
+        match label {
+            None => data.unlabelled.push(data.labels.len() - 1),
+            Some(label) if self.notes_spellings => note_spelling(data, label, line),
+            Some(_) => {}
+        }
         if self.base == Some(IndexBase::One) && data.has_index_zero() {
             let cause = format!("{} has index 0, but the indices count from 1", last_token_with(0));
             return Err((ErrorKind::IndexZero, cause));
         }
         Ok(true)
+    }
+}
+
+/// Keeps the label that `line` begins with, if its number may not tell how it is written.
+#[inline]
+fn note_spelling(data: &mut Content, label: f64, line: &[u8]) {
+    let line = line.trim_ascii_start();
+    let is_whole = label as i64 as f64 == label && label.abs() < EXACT;
+    if is_whole && !matches!(line, [b'0', b'0'..=b'9', ..]) {
+        return;
+    }
+    let token = line.split(|&byte| grammar::is_space(byte) || byte == b'#').next().unwrap_or(line);
+    let token = String::from_utf8_lossy(token);
+    if !data.spellings.contains_key(token.as_ref()) {
+        data.spellings.insert(token.into_owned(), label);
     }
 }

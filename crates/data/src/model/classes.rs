@@ -1,6 +1,6 @@
 //! What a model tells apart.
 
-use crate::{Dataset, Error, Schema};
+use crate::{Dataset, Error};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Classes {
@@ -10,6 +10,8 @@ pub enum Classes {
     Rest(f64),
     /// Three or more labels, rising. Each has weights of its own.
     Many(Vec<f64>),
+    /// There are none: the model predicts a number, as least squares does.
+    None,
 }
 
 impl Classes {
@@ -19,6 +21,7 @@ impl Classes {
     }
 
     pub fn against(data: &Dataset, positive: f64) -> Result<Self, Error> {
+        data.require_labels_apart()?;
         let counts = data.label_counts();
         if !data.has_labels() || counts.len() < 2 {
             return Self::of(data);
@@ -38,6 +41,7 @@ impl Classes {
             Self::Two(labels) => labels,
             Self::Rest(_) => &[0.0, 1.0],
             Self::Many(labels) => labels,
+            Self::None => &[],
         }
     }
 
@@ -45,34 +49,28 @@ impl Classes {
     pub fn positive(&self) -> Option<f64> {
         match *self {
             Self::Two([_, positive]) | Self::Rest(positive) => Some(positive),
-            Self::Many(_) => None,
+            Self::Many(_) | Self::None => None,
         }
     }
 
     /// How many vectors of weights there are.
     pub fn vectors(&self) -> usize {
-        if self.positive().is_some() { 1 } else { self.labels().len() }
+        if let Self::Many(labels) = self { labels.len() } else { 1 }
     }
 
-    /// Each row's place among the [`labels`](Self::labels). The error is a label that has none.
-    pub fn codes(&self, data: &Dataset) -> Result<Vec<u32>, f64> {
-        let code = |&label: &f64| match *self {
-            Self::Two(labels) if !labels.contains(&label) => Err(label),
-            _ => Ok(u32::from(Some(label) == self.positive())),
+    /// The place of a data set's `label` among the [`labels`](Self::labels), if it has one.
+    pub fn code(&self, label: f64) -> Option<u32> {
+        let place = match self {
+            Self::Two(labels) => labels.iter().position(|&known| known == label),
+            Self::Rest(positive) => Some(usize::from(label == *positive)),
+            Self::Many(labels) => labels.binary_search_by(|known| known.total_cmp(&label)).ok(),
+            Self::None => None,
         };
-        match self {
-            Self::Many(labels) => data.class_codes(labels),
-            _ => data.view().labels.iter().map(code).collect(),
-        }
+        place.map(|place| place as u32)
     }
 
-    /// The text of each of the [`labels`](Self::labels), if they are not plain numbers.
-    pub fn texts(&self, schema: Option<&Schema>) -> Option<Vec<String>> {
-        let text = |label: f64| Some(schema?.class(label)?.to_owned());
-        if let Self::Rest(positive) = *self {
-            let name = text(positive).unwrap_or_else(|| positive.to_string());
-            return Some(vec![format!("not {name}"), name]);
-        }
-        self.labels().iter().copied().map(text).collect()
+    /// The data's labels that it names: all its own, or the one against the rest.
+    pub fn named(&self) -> &[f64] {
+        if let Self::Rest(positive) = self { std::slice::from_ref(positive) } else { self.labels() }
     }
 }

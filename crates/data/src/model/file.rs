@@ -8,9 +8,10 @@ use serde::{Deserialize, Deserializer, Serialize};
 use crate::Schema;
 
 /// Raise it, and keep reading the earlier ones, when a key changes its meaning.
-/// Version 2 adds `intercept` and `table`, version 3 the table's `reading`, and version 4 `positive`,
-/// and `classes` with their lists. A model is written as the earliest version that can hold it.
-pub const FORMAT_VERSION: u64 = 4;
+/// Version 2 adds `intercept` and `table`, version 3 the table's `reading`, version 4 `positive` and
+/// `classes` with their lists, and version 5 `spellings`, `regression`, and the reading's words and ranges.
+/// A model is written as the earliest version that can hold it.
+pub const FORMAT_VERSION: u64 = 5;
 
 /// `T` is a number for two classes, and for many a list: of the intercepts, or of one class's weights.
 #[derive(Serialize, Deserialize)]
@@ -24,6 +25,12 @@ pub struct File<T> {
     pub positive: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub classes: Option<Vec<Class>>,
+    /// How the data writes the numbers of `labels`, `positive` or `classes`, unless as they print.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub spellings: Vec<String>,
+    /// Whether it predicts a number, and so has no labels.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub regression: bool,
     #[serde(deserialize_with = "whole")]
     pub index_base: u64,
     /// The first models lack it.

@@ -8,11 +8,13 @@ use ahb_core::Status;
 
 pub use self::classes::Classes;
 pub use self::file::{Class, FORMAT_VERSION, File, whole};
-use crate::{Dataset, IndexBase, Schema};
+use crate::{ColumnReading, Dataset, IndexBase, Schema};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Outline {
     pub classes: Classes,
+    /// As [`File::spellings`].
+    pub spellings: Vec<String>,
     pub index_base: IndexBase,
     pub is_base_guessed: bool,
     pub bias: Option<f64>,
@@ -25,7 +27,12 @@ pub struct Outline {
 impl Outline {
     /// For `data`, whose last feature is the `bias` if there is one.
     pub fn new(data: &Dataset, classes: Classes, bias: Option<f64>, l2: f64) -> Self {
+        let named = classes.named();
+        let names = data.label_names(named);
+        let is_text = data.schema().is_some_and(|schema| !schema.classes.is_empty());
+        let are_plain = is_text || names.iter().zip(named).all(|(name, n)| *name == n.to_string());
         Self {
+            spellings: if are_plain { Vec::new() } else { names },
             classes,
             index_base: data.index_base(),
             is_base_guessed: data.is_base_guessed(),
@@ -33,6 +40,46 @@ impl Outline {
             l2,
             status: Status::Completed.to_string(),
             schema: data.schema().cloned(),
+        }
+    }
+
+    /// The name of each class, as the data writes it.
+    pub fn names(&self) -> Vec<String> {
+        let name = |(place, &label): (usize, &f64)| {
+            let text = self.schema.as_ref().and_then(|schema| schema.class(label));
+            let text = text.or(self.spellings.get(place).map(String::as_str));
+            text.map_or_else(|| label.to_string(), str::to_owned)
+        };
+        let mut names: Vec<String> = self.classes.named().iter().enumerate().map(name).collect();
+        if let Classes::Rest(_) = self.classes {
+            names.insert(0, format!("not {}", names[0]));
+        }
+        names
+    }
+
+    /// Whether a number cannot stand for each of those names.
+    pub fn has_texts(&self) -> bool {
+        matches!(self.classes, Classes::Rest(_))
+            || self.has_text_labels()
+            || self.spellings.iter().any(|spelling| crate::table::is_code(spelling))
+    }
+
+    fn has_text_labels(&self) -> bool {
+        self.schema.as_ref().is_some_and(|schema| !schema.classes.is_empty())
+    }
+
+    /// The earliest that can hold it.
+    fn format_version(&self, has_intercept: bool) -> u64 {
+        let reading = self.schema.as_ref().and_then(|schema| schema.reading.as_ref());
+        let mut columns = reading.iter().flat_map(|reading| &reading.columns);
+        let is_recent = |column: &ColumnReading| column.range.is_some() || !column.words.is_empty();
+        match self.classes {
+            Classes::None => 5,
+            _ if !self.spellings.is_empty() || columns.any(is_recent) => 5,
+            Classes::Many(_) | Classes::Rest(_) => 4,
+            _ if reading.is_some() => 3,
+            _ if self.schema.is_some() || has_intercept => 2,
+            _ => 1,
         }
     }
 
@@ -45,20 +92,17 @@ impl Outline {
     pub fn file<T>(&self, dimension: usize, intercept: Option<T>, weights: Vec<T>) -> File<T> {
         let labels = self.classes.labels();
         let is_many = self.classes.vectors() > 1;
-        let classes = || match self.classes.texts(self.schema.as_ref()) {
-            Some(texts) => texts.into_iter().map(Class::Text).collect(),
-            None => labels.iter().copied().map(Class::Number).collect(),
+        let classes = || match self.has_text_labels() {
+            true => self.names().into_iter().map(Class::Text).collect(),
+            false => labels.iter().copied().map(Class::Number).collect(),
         };
         File {
-            format_version: match (&self.classes, &self.schema) {
-                (Classes::Many(_) | Classes::Rest(_), _) => 4,
-                (_, Some(schema)) if schema.reading.is_some() => 3,
-                (_, None) if intercept.is_none() => 1,
-                _ => 2,
-            },
+            format_version: self.format_version(intercept.is_some()),
             labels: labels.try_into().ok(),
             positive: self.classes.positive().filter(|_| matches!(self.classes, Classes::Rest(_))),
             classes: is_many.then(classes),
+            spellings: self.spellings.clone(),
+            regression: self.classes == Classes::None,
             index_base: self.index_base as u64,
             index_base_guessed: Some(self.is_base_guessed),
             dimension: dimension as u64,

@@ -12,7 +12,7 @@ use super::mark::Marks;
 use super::notice::Repair;
 use super::reading::{ColumnReading, Dialect, Kind, Reading, Role};
 use super::refusal::Fault;
-use super::roles::{DEFAULT_LABELS, Heading, Purpose, listed};
+use super::roles::{DEFAULT_LABELS, Heading, Purpose, listed, typable};
 use super::tally::{FEW, Tally};
 use crate::Options;
 
@@ -33,7 +33,7 @@ pub struct Decision {
 }
 
 /// A model that does not say how it read has nothing to repair with.
-pub fn is_strict(options: &Options, purpose: Purpose) -> bool {
+fn is_strict(options: &Options, purpose: Purpose) -> bool {
     options.strict || (purpose.schema().is_some() && purpose.reading().is_none())
 }
 
@@ -44,14 +44,27 @@ pub fn decide(
     purpose: Purpose,
 ) -> Decision {
     let columns = || findings.headings.iter().zip(&findings.tallies);
-    let kinds: Vec<(Kind, Reason)> =
-        columns().map(|(heading, tally)| kind::judge(heading, tally)).collect();
+    let kinds: Vec<(Kind, Reason)> = columns()
+        .map(|(heading, tally)| kind::judge(heading, tally, options.label_is_number))
+        .collect();
     let numeric = columns().zip(&kinds).filter(|(_, (kind, _))| *kind == Kind::Number);
-    let numeric: Vec<_> = numeric.map(|(column, _)| column).collect();
+    // A column that will be refused, and may then be read as text, has no say in the others' marks.
+    let is_sound = |(_, tally): &(&Heading, &Tally)| {
+        !tally.has_many_words()
+            && (tally.units.is_empty()
+                || tally.only_unit().is_some()
+                || tally.only_amount().is_some())
+    };
+    let numeric: Vec<_> = numeric.map(|(column, _)| column).filter(is_sound).collect();
     let mut judge = Judge {
         options,
         purpose,
-        marks: Marks::new(&numeric, options.decimal.map(char::from), findings.dialect.as_ref()),
+        marks: Marks::new(
+            &numeric,
+            options.decimal.map(char::from),
+            findings.dialect.as_ref(),
+            purpose.reading().and_then(|trained| trained.dialect.as_ref()),
+        ),
         is_strict: is_strict(options, purpose),
         rows: findings.rows,
         repairs: findings.repairs.clone(),
@@ -61,24 +74,15 @@ pub fn decide(
     let decided =
         columns().zip(kinds).map(|((heading, tally), judged)| judge.column(heading, tally, judged));
     let columns: Vec<ColumnReading> = decided.collect();
-    judge.require_distinct_names(
-        &columns,
+    judge.check_twins(
+        &findings.headings,
         findings.dialect.as_ref().and_then(|dialect| dialect.header),
     );
     let has = |role| columns.iter().any(|column| column.role == role);
     if !has(Role::Label) && matches!(purpose, Purpose::Training) {
         judge.faults.insert(0, ask_for_label(&columns, &findings.tallies));
     } else if !has(Role::Feature) && judge.faults.is_empty() {
-        let is_unfit = |column: &&ColumnReading| !column.is_used() && column.kind != Kind::Ignored;
-        let unfit = listed(columns.iter().filter(is_unfit).map(|column| column.name.as_str()));
-        let cause = match columns.len() {
-            1 => "no column is left to be a feature; is the separator right?".to_owned(),
-            _ if unfit.is_empty() => "no column is left to be a feature".to_owned(),
-            _ => format!(
-                "no column is left to be a feature. Ids, free text, dates and empty columns are left out: {unfit}"
-            ),
-        };
-        judge.faults.push(Fault { line: None, cause: cause.into(), cure: None });
+        judge.faults.push(nothing_left(&columns));
     }
     let reading = Reading {
         dialect: findings.dialect.clone(),
@@ -87,6 +91,20 @@ pub fn decide(
         columns,
     };
     Decision { reading, repairs: judge.repairs, faults: judge.faults }
+}
+
+/// For columns of which none is a feature.
+pub fn nothing_left(columns: &[ColumnReading]) -> Fault {
+    let is_unfit = |column: &&ColumnReading| !column.is_used() && column.kind != Kind::Ignored;
+    let unfit = listed(columns.iter().filter(is_unfit).map(|column| column.name.as_str()));
+    let cause = match columns.len() {
+        1 => "no column is left to be a feature; is the separator right?".to_owned(),
+        _ if unfit.is_empty() => "no column is left to be a feature".to_owned(),
+        _ => format!(
+            "no column is left to be a feature. Ids, free text, dates and empty columns are left out: {unfit}"
+        ),
+    };
+    Fault { line: None, cause: cause.into(), cure: None }
 }
 
 /// Labels have two values or a few, and mostly come last or first.
@@ -116,6 +134,6 @@ fn ask_for_label(columns: &[ColumnReading], tallies: &[Tally]) -> Fault {
             Setting::Label,
             format!(". {few}. All columns: {all}")
         ],
-        cure: likely.first().map(|&place| Setting::Label.set_to(name(place))),
+        cure: likely.first().map(|&place| Setting::Label.set_to(typable(name(place)))),
     }
 }

@@ -7,7 +7,7 @@ use super::lexicon::Lexicon;
 use super::notice::{Action, Repair};
 use super::reading::{ColumnReading, Kind};
 use super::roles::listed;
-use super::sheet::Sheet;
+use super::sheet::{Sheet, word_number};
 use super::token;
 use crate::Schema;
 use crate::content::Content;
@@ -16,6 +16,10 @@ use crate::text::quoted;
 
 /// How many unseen values a notice names.
 const NAMED: usize = 3;
+/// A number is far outside a range if it is this many times the range's width away.
+const FAR: f64 = 3.0;
+/// So is a column of at least this many rows that has no number inside.
+const TELLING_ROWS: usize = 10;
 
 /// For each of `texts`, its place among `values`. `2.0` is the value `2` if no other is that number.
 fn places_among<'a>(
@@ -25,9 +29,8 @@ fn places_among<'a>(
 ) -> Vec<Option<usize>> {
     let places: FxHashMap<String, usize> =
         values.iter().map(|value| lexicon.key(value)).zip(0..).collect();
-    // Beyond this, two whole numbers can be one f64.
     let number = |text: &str| {
-        token::number(text, '.').filter(|number| number.abs() < 2f64.powi(53)).map(f64::to_bits)
+        token::number(text, '.').filter(|number| number.abs() < token::EXACT).map(f64::to_bits)
     };
     let mut by_number = FxHashMap::<u64, Option<usize>>::default();
     for (place, value) in values.iter().enumerate() {
@@ -41,7 +44,7 @@ fn places_among<'a>(
     texts.map(place).collect()
 }
 
-/// `None` if one is missing, or not among the schema's.
+/// NaN for a row without one. `None` if one is not among the schema's.
 pub fn labels(
     sheet: &Sheet,
     rows: &[usize],
@@ -49,22 +52,19 @@ pub fn labels(
     schema: &Schema,
     lexicon: &Lexicon,
 ) -> Option<Vec<f64>> {
-    let cells = rows.iter().map(|&row| Some(sheet.row(row)[place]).filter(|cell| !cell.is_nan()));
-    if let gaps @ 1.. = cells.clone().filter(Option::is_none).count() {
-        // A file to predict often has the column, and nothing in it.
-        if gaps < rows.len() {
-            tracing::info!("no accuracy: {gaps} of {} rows have no label", rows.len());
-        }
-        return None;
-    } else if kind != Kind::Text {
-        return cells.collect();
+    let cells = rows.iter().map(|&row| sheet.row(row)[place]);
+    if kind != Kind::Text {
+        return Some(cells.collect());
     }
     let texts = &sheet.spellings[place].texts;
     let exact = differ_in_case(&schema.classes).then(|| lexicon.with_exact_case());
     let lexicon = exact.as_ref().unwrap_or(lexicon);
     let classes = places_among(&schema.classes, texts.iter().map(String::as_str), lexicon);
-    let class = |cell: Option<f64>| {
-        let spelling = cell? as usize;
+    let class = |cell: f64| {
+        if cell.is_nan() {
+            return Some(cell);
+        }
+        let spelling = cell as usize;
         if classes[spelling].is_none() {
             let label = quoted(texts[spelling].as_bytes());
             let known = listed(schema.classes.iter().map(String::as_str));
@@ -75,13 +75,13 @@ pub fn labels(
     cells.map(class).collect()
 }
 
-/// A numeric column: its place in the sheet, and what becomes of its gaps.
+/// A numeric column: its place in the sheet, and what becomes of its gaps and its words.
 struct Numeric {
     place: usize,
     fill: f64,
-    /// The feature that marks them.
-    mark: Option<u32>,
-    gaps: usize,
+    /// For a number, a gap, and then each word: the feature that marks it, and how often it came.
+    marks: Vec<Option<u32>>,
+    counts: Vec<usize>,
 }
 
 /// A text column: its place in the sheet, and the feature of each spelling, and last that of a gap.
@@ -112,10 +112,17 @@ impl Encoder {
         let mut numeric = Vec::new();
         for name in &schema.numeric {
             let trained = trained.next();
-            let mark = trained.is_some_and(|column| column.marks_gaps).then_some(features as u32);
-            features += usize::from(mark.is_some());
+            let place = places[name.as_str()];
+            let known: Vec<String> =
+                trained.into_iter().flat_map(ColumnReading::marks).map(str::to_owned).collect();
+            let found =
+                [MISSING].into_iter().chain(columns[place].words.iter().map(String::as_str));
+            let among = places_among(&known, found, lexicon);
+            let own = among.iter().map(|mark| Some((features + (*mark)?) as u32));
+            let marks: Vec<_> = [None].into_iter().chain(own).collect();
+            features += known.len();
             let fill = trained.and_then(|column| column.fill).unwrap_or(0.0);
-            numeric.push(Numeric { place: places[name.as_str()], fill, mark, gaps: 0 });
+            numeric.push(Numeric { place, fill, counts: vec![0; marks.len()], marks });
         }
         let mut text = Vec::new();
         for Categories { name, values } in &schema.text {
@@ -143,7 +150,7 @@ impl Encoder {
         let marked: Vec<usize> = self
             .numeric
             .iter()
-            .filter(|column| column.mark.is_some())
+            .filter(|column| column.marks.iter().any(Option::is_some))
             .map(|column| column.place)
             .collect();
         let gaps_in =
@@ -154,8 +161,7 @@ impl Encoder {
         all.reserve_exact(room);
         all.splice(..0, std::iter::repeat_n(0.0, room));
 
-        let mut content =
-            Content { has_labels: labels.is_some(), ..Content::of_width(name, self.features) };
+        let mut content = Content::of_width(name, self.features);
         let mut columns = Vec::new();
         let mut values = Vec::new();
         let mut end = 0;
@@ -168,7 +174,9 @@ impl Encoder {
             |values: &[f64]| values.iter().fold(true, |all, value| all & (value.abs() > 0.0));
         for (index, &row) in rows.iter().enumerate() {
             let start = room + row * width;
-            let label = labels.as_ref().map_or(0.0, |labels| labels[index]);
+            let label = labels.as_ref().map(|labels| labels[index]).filter(|label| !label.is_nan());
+            content.unlabelled.extend(label.is_none().then_some(index));
+            let label = label.unwrap_or(0.0);
             let line = Some(sheet.lines[row]);
             if are_adjacent && is_full(&all[start + first..][..self.features]) {
                 content.close_full_row(label, line);
@@ -199,10 +207,11 @@ impl Encoder {
         }
         values.truncate(count);
         for column in &mut self.numeric {
-            let is_gap = cells[column.place].is_nan();
-            column.gaps += usize::from(is_gap);
-            columns[count] = column.mark.unwrap_or(0);
-            count += usize::from(is_gap & column.mark.is_some());
+            let cell = cells[column.place];
+            let sort = std::hint::select_unpredictable(cell.is_nan(), 1 + word_number(cell), 0);
+            column.counts[sort] += 1;
+            columns[count] = column.marks[sort].unwrap_or(0);
+            count += usize::from(column.marks[sort].is_some());
         }
         columns.truncate(count);
         for column in &mut self.text {
@@ -214,40 +223,79 @@ impl Encoder {
         values.resize(columns.len(), 1.0);
     }
 
-    /// What became of the gaps and the unseen values in these many assembled rows.
+    /// What became of the gaps, the words and the unseen values in these many assembled rows.
     pub fn repairs(&self, sheet: &Sheet, columns: &[&ColumnReading], rows: usize) -> Vec<Repair> {
         let mut repairs = Vec::new();
-        for Numeric { place, mark, gaps, .. } in
-            self.numeric.iter().filter(|column| column.gaps > 0)
-        {
-            let action =
-                if mark.is_some() { Action::GapsFilledAndMarked } else { Action::GapsFilled };
-            repairs.push(Repair::of_column(
-                action,
-                &columns[*place].name,
-                format!("{gaps} of {rows}"),
-            ));
+        let share = |count: usize| format!("{count} of {rows}");
+        for Numeric { place, marks, counts, .. } in &self.numeric {
+            let ColumnReading { name, words, .. } = columns[*place];
+            if counts[1] > 0 {
+                let action = if marks[1].is_some() {
+                    Action::GapsFilledAndMarked
+                } else {
+                    Action::GapsFilled
+                };
+                repairs.push(Repair::of_column(action, name, share(counts[1])));
+            }
+            let words = || words.iter().map(String::as_str);
+            if let Some((count, known)) = occurring(words(), &marks[2..], &counts[2..], true) {
+                let detail = format!("{}: {known}", share(count));
+                repairs.push(Repair::of_column(Action::WordsMarked, name, detail));
+            }
+            if let Some((count, unseen)) = occurring(words(), &marks[2..], &counts[2..], false) {
+                let detail = format!(
+                    "{} rows have an unseen word, such as {unseen}, and get the mean",
+                    share(count)
+                );
+                repairs.push(Repair::of_column(Action::Unseen, name, detail));
+            }
         }
         for OneHot { place, features, counts } in &self.text {
             let name = &columns[*place].name;
             let texts = sheet.spellings[*place].texts.iter().map(String::as_str).chain([MISSING]);
-            let all = texts.zip(features).zip(counts);
-            let unseen = all.filter(|&((_, feature), &count)| feature.is_none() && count > 0);
-            let count: usize = unseen.clone().map(|(_, count)| count).sum();
-            if count > 0 {
-                let examples = listed(unseen.map(|((text, _), _)| text).take(NAMED));
+            if let Some((count, unseen)) = occurring(texts, features, counts, false) {
                 let detail =
-                    format!("{count} of {rows} rows have an unseen category, such as {examples}");
+                    format!("{} rows have an unseen category, such as {unseen}", share(count));
                 repairs.push(Repair::of_column(Action::Unseen, name, detail));
             }
-            if let (Some(Some(_)), Some(gaps @ 1..)) = (features.last(), counts.last()) {
-                repairs.push(Repair::of_column(
-                    Action::GapsAsValue,
-                    name,
-                    format!("{gaps} of {rows}"),
-                ));
+            if let (Some(Some(_)), Some(&gaps @ 1..)) = (features.last(), counts.last()) {
+                repairs.push(Repair::of_column(Action::GapsAsValue, name, share(gaps)));
             }
         }
         repairs
     }
+
+    /// A notice for each column of new rows that lies far outside its range in training.
+    pub fn outliers(&self, sheet: &Sheet, schema: &Schema) -> Vec<Repair> {
+        let ranges = sheet.ranges();
+        let notice = |(column, trained): (&Numeric, &ColumnReading)| {
+            let [least, most] = ranges.of(column.place)?;
+            let [low, high] = trained.range?;
+            let is_far = (low - least).max(most - high) > FAR * (high - low);
+            let is_apart = (most < low || least > high) && sheet.lines.len() >= TELLING_ROWS;
+            let detail = || format!("{least:?} to {most:?}, against {low:?} to {high:?}");
+            (is_far || is_apart)
+                .then(|| Repair::of_column(Action::OutOfRange, &trained.name, detail()))
+        };
+        self.numeric.iter().zip(schema.numeric_readings()).filter_map(notice).collect()
+    }
+}
+
+/// Of the `texts` that have a feature, or of those that have none: in how many rows they are, if in any,
+/// and a few of them.
+fn occurring<'a>(
+    texts: impl Iterator<Item = &'a str>,
+    features: &[Option<u32>],
+    counts: &[usize],
+    have_feature: bool,
+) -> Option<(usize, String)> {
+    let mut total = 0;
+    let mut named = Vec::new();
+    for ((text, feature), &count) in texts.zip(features).zip(counts) {
+        if count > 0 && feature.is_some() == have_feature {
+            total += count;
+            named.extend((named.len() < NAMED).then_some(text));
+        }
+    }
+    (total > 0).then(|| (total, listed(named.into_iter())))
 }

@@ -9,15 +9,10 @@ use super::lexicon::{Lexicon, tidy};
 use super::notice::{Action, Repair};
 use super::reading::{Kind, Reading, Role};
 use super::roles::listed;
-use super::sheet::Sheet;
+use super::sheet::{STRIPE, Sheet, word_number};
 use crate::Schema;
 use crate::mean::Means;
 use crate::schema::{Categories, MISSING};
-
-/// Fewer rows may count upward by chance.
-const FEWEST_IDS: usize = 20;
-/// The rows of one task. It is fixed, so that no bit depends on the threads.
-const STRIPE: usize = 8192;
 
 /// `weights` has one for each of `rows`.
 pub fn schema(
@@ -34,7 +29,6 @@ pub fn schema(
     for (place, column) in reading.columns.iter_mut().filter(|column| column.is_used()).enumerate()
     {
         let name = column.name.clone();
-        let cells = rows.iter().map(|&row| sheet.row(row)[place]);
         let texts = &sheet.spellings[place].texts;
         let mut values = |lexicon| categories(&name, texts, &counts[place], lexicon, repairs);
         match (column.role, column.kind) {
@@ -52,10 +46,18 @@ pub fn schema(
             }
             (Role::Feature, _) => {
                 column.fill = Some(means.mean(place));
-                column.marks_gaps = means.has_gaps(place);
-                if let Some(sign) = sign_of_ids(&name, cells).filter(|_| rows.len() >= FEWEST_IDS) {
-                    repairs.push(Repair::of_column(Action::MayBeIds, &name, sign));
+                column.range = means.ranges.of(place);
+                // What only rows without a label have is no feature.
+                let mut occurs = vec![false; 1 + column.words.len()];
+                if means.has_gaps(place) {
+                    let cells = rows.iter().map(|&row| sheet.row(row)[place]);
+                    cells
+                        .filter(|cell| cell.is_nan())
+                        .for_each(|cell| occurs[word_number(cell)] = true);
                 }
+                column.marks_gaps = occurs[0];
+                let mut occurs = occurs[1..].iter();
+                column.words.retain(|_| occurs.next() == Some(&true));
                 schema.numeric.push(name);
             }
             (Role::Weight | Role::LeftOut, _) => {}
@@ -93,20 +95,6 @@ fn counts(sheet: &Sheet, rows: &[usize], is_text: impl Iterator<Item = bool>) ->
         }
     }
     counts
-}
-
-/// Numbers are never left out unasked, since they may be measurements after all.
-fn sign_of_ids(name: &str, mut cells: impl Iterator<Item = f64> + Clone) -> Option<&'static str> {
-    let last_word = name.rsplit(|c: char| !c.is_alphanumeric()).next().unwrap_or(name);
-    let stem = name.strip_suffix("ID").or_else(|| name.strip_suffix("Id"));
-    let is_named_so = last_word.eq_ignore_ascii_case("id")
-        || stem.is_some_and(|stem| stem.ends_with(char::is_lowercase));
-    if cells.clone().zip(cells.clone().skip(1)).all(|(a, b)| b - a == 1.0) {
-        Some("it counts the rows")
-    } else {
-        (is_named_so && cells.all(|cell| cell.is_nan() || cell.fract() == 0.0))
-            .then_some("by its name")
-    }
 }
 
 /// The values that occur, sorted, each in its most frequent spelling.

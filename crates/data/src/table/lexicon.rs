@@ -87,7 +87,7 @@ pub fn is_among(words: &[&str], text: &str) -> bool {
 
 pub fn trim(text: &str) -> &str {
     text.trim_matches(|c: char| {
-        c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}')
+        c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}' | '\0')
     })
 }
 

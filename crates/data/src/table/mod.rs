@@ -2,12 +2,14 @@
 //!
 //! 1. A [`Table`] is surveyed whole, into a [tally](tally) for each column. From those and the options,
 //!    [`decide`] makes a plain value, the [`Reading`].
-//! 2. The table gives its cells under that reading, as a [sheet](sheet). The training rows teach their
-//!    categories and means ([`learn`]), and the cells become features ([`encode`]).
+//! 2. The table gives its cells under that reading, as a [sheet](sheet), which shows the numbers that
+//!    are [`disguised`] ids or placeholders. The training rows teach their categories, means and
+//!    ranges ([`learn`]), and the cells become features ([`encode`]).
 
 mod case;
 mod decide;
 mod delimited;
+mod disguised;
 mod encode;
 mod frame;
 mod judge;
@@ -16,6 +18,7 @@ mod learn;
 mod lexicon;
 mod mark;
 mod notice;
+mod numbers;
 mod numeral;
 #[cfg(feature = "parquet")]
 mod parquet;
@@ -30,7 +33,6 @@ mod tests;
 mod token;
 mod typed;
 
-use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -41,8 +43,11 @@ use self::lexicon::Lexicon;
 pub use self::notice::{Action, Repair};
 pub use self::reading::{ColumnReading, Dialect, Kind, Reading, Role};
 use self::refusal::Place;
-pub(crate) use self::roles::Purpose;
+pub(crate) use self::roles::{Purpose, typable};
 use self::sheet::Sheet;
+use self::tally::Tally;
+pub(crate) use self::token::{EXACT, is_code};
+use crate::classes::Spelled;
 use crate::dataset::Notes;
 use crate::text::Text;
 use crate::{Dataset, Error, MAX_FEATURES, Options, Survey};
@@ -130,23 +135,49 @@ fn read(mut table: impl Table, request: &Request) -> Result<Survey, Error> {
             .place
             .error(None, format!("column {name} has text that is not UTF-8{remedy}")));
     }
-    let Decision { reading, repairs, faults } =
+    let Decision { mut reading, mut repairs, faults } =
         decide::decide(&findings, &request.lexicon, request.options, request.purpose);
-    let gaps: BTreeSet<String> =
-        findings.tallies.into_iter().flat_map(|tally| tally.gap_spellings).collect();
+    let Findings { headings, tallies, .. } = findings;
+    let spellings = spellings_of_labels(&reading, tallies, &request.lexicon);
 
-    let data = request
-        .place
-        .refuse(&faults, gaps.into_iter().collect())
-        .and_then(|()| apply(&reading, table.sheet(&reading, request)?, repairs, request));
+    let data = request.place.refuse(&faults).and_then(|()| {
+        let mut sheet = table.sheet(&reading, request)?;
+        if request.purpose.schema().is_some() {
+            disguised::follow(&mut reading, &headings, &mut sheet);
+        } else {
+            let is_strict = request.options.strict;
+            let faults =
+                disguised::find(&mut reading, &headings, &mut sheet, is_strict, &mut repairs);
+            request.place.refuse(&faults)?;
+        }
+        apply(&reading, sheet, spellings, repairs, request)
+    });
     let learnt = data.as_ref().ok().filter(|_| request.purpose.schema().is_none());
     let reading = learnt.and_then(|data| data.schema()?.reading.clone()).unwrap_or(reading);
     Ok(Survey { reading: Some(reading), data })
 }
 
+/// How labels that are numbers are written.
+fn spellings_of_labels(reading: &Reading, tallies: Vec<Tally>, lexicon: &Lexicon) -> Spelled {
+    let is_label =
+        |column: &ColumnReading| column.role == Role::Label && column.kind == Kind::Number;
+    let Some((column, tally)) = reading.columns.iter().zip(tallies).find(|(own, _)| is_label(own))
+    else {
+        return Spelled::new();
+    };
+    let with_number = |text: String| Some((column.number(&text, lexicon)?, text));
+    tally
+        .numerals
+        .into_iter()
+        .filter_map(with_number)
+        .map(|(number, text)| (text, number))
+        .collect()
+}
+
 fn apply(
     reading: &Reading,
     mut sheet: Sheet,
+    spellings: Spelled,
     mut repairs: Vec<Repair>,
     request: &Request,
 ) -> Result<Dataset, Error> {
@@ -180,7 +211,11 @@ fn apply(
         encode::labels(&sheet, &rows.used, (label, columns[label].kind), &schema, lexicon)
     });
     let mut encoder = Encoder::new(&sheet, &columns, &schema, lexicon);
-    let content = encoder.assemble(&place.file, &mut sheet, &rows.used, labels);
+    if purpose.schema().is_some() {
+        repairs.extend(encoder.outliers(&sheet, &schema));
+    }
+    let mut content = encoder.assemble(&place.file, &mut sheet, &rows.used, labels);
+    content.spellings = spellings;
     repairs.extend(encoder.repairs(&sheet, &columns, rows.used.len()));
     repairs.sort_by_key(|repair| repair.action);
     notice::log(&place.file, &repairs, options.front);

@@ -30,13 +30,16 @@ pub enum Action {
     GapsFilledAndMarked,
     GapsFilled,
     GapsAsValue,
+    WordsMarked,
     UnitDropped,
+    Accounting,
     ThousandsPoints,
     ReadAsText,
     CaseFolded,
     Unseen,
     Unquoted,
-    MayBeIds,
+    Renamed,
+    OutOfRange,
 }
 
 impl Action {
@@ -50,6 +53,10 @@ impl Action {
             }
             Self::GapsFilled => "gaps filled with the mean of the training rows".into(),
             Self::GapsAsValue => "gaps taken as the value (missing)".into(),
+            Self::WordsMarked => {
+                "words and placeholders filled with the mean, and marked in NAME=WORD".into()
+            }
+            Self::Accounting => "numbers in brackets taken as negative, and a dash as 0".into(),
             Self::UnitDropped => "units dropped".into(),
             Self::ThousandsPoints => "points taken to set off thousands".into(),
             Self::ReadAsText => "read as categories, and not as numbers".into(),
@@ -60,12 +67,10 @@ impl Action {
             ],
             Self::Unseen => "values that count as none of the model's".into(),
             Self::Unquoted => "quotes taken as plain text".into(),
-            Self::MayBeIds => message![
-                "fitted as numbers, but may be ids for ",
-                Setting::Ignore,
-                ", or codes for ",
-                Setting::Text
-            ],
+            Self::Renamed => "columns renamed, since an earlier one has their name".into(),
+            Self::OutOfRange => {
+                "numbers far outside those of training, perhaps in another unit".into()
+            }
         }
     }
 }
@@ -82,6 +87,7 @@ impl Repair {
     fn shown(&self) -> String {
         let detail = self.detail.replace(char::is_control, "\u{fffd}");
         match &self.column {
+            Some(column) if detail.is_empty() => quoted(column.as_bytes()),
             Some(column) => format!("{} ({detail})", quoted(column.as_bytes())),
             None => detail,
         }

@@ -4,6 +4,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::roles::listed;
+use crate::schema::MISSING;
+
 /// All that was decided about a table. [`Options`](crate::Options) override each decision.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -60,9 +63,22 @@ pub struct ColumnReading {
     /// Whether `-`, `.` and the like are gaps, though it holds text.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub dashes_are_gaps: bool,
+    /// Whether `-` is 0, as it is where negative numbers are in brackets.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub dashes_are_zeros: bool,
+    /// Whether it has numbers such as `1,234`, whose mark sets off thousands.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub groups_thousands: bool,
+    /// The words and placeholders among its numbers. Each stands for the `fill`, and has a feature
+    /// `NAME=WORD`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub words: Vec<String>,
+    /// The least and the largest number of a feature in training. Models say from format version 5.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub range: Option<[f64; 2]>,
 }
 
-/// A `fill` is never NaN.
+/// No number in it is NaN.
 impl Eq for ColumnReading {}
 
 /// What a column is for.
@@ -90,7 +106,7 @@ pub enum Kind {
     Text,
     /// Dates or times.
     Date,
-    /// Text of which most rows have their own.
+    /// Text or codes of which most rows have their own.
     Id,
     /// Nothing but gaps.
     Empty,
@@ -113,6 +129,10 @@ impl ColumnReading {
             fill: None,
             marks_gaps: false,
             dashes_are_gaps: false,
+            dashes_are_zeros: false,
+            groups_thousands: false,
+            words: Vec::new(),
+            range: None,
         }
     }
 
@@ -122,6 +142,11 @@ impl ColumnReading {
 
     pub(crate) fn is_numeric_feature(&self) -> bool {
         self.role == Role::Feature && self.kind != Kind::Text
+    }
+
+    /// What stands among its numbers, and has a feature of its own.
+    pub(crate) fn marks(&self) -> impl Iterator<Item = &str> {
+        self.marks_gaps.then_some(MISSING).into_iter().chain(self.words.iter().map(String::as_str))
     }
 }
 
@@ -140,6 +165,9 @@ impl fmt::Display for ColumnReading {
         }
         if let Some(unit) = &self.unit {
             write!(f, ", in {unit}")?;
+        }
+        if !self.words.is_empty() {
+            write!(f, ", with {}", listed(self.words.iter().map(String::as_str)))?;
         }
         match self.fill {
             Some(fill) if self.marks_gaps => write!(f, ", gaps filled with {fill:?} and marked"),

@@ -1,7 +1,9 @@
 //! All that is wrong with a table's columns as one error, which ends with the settings that get past it.
 
-use ahb_core::{Message, Remedy, Setting, message};
+use ahb_core::{Message, Remedy, message};
 
+use super::roles::Heading;
+use super::tally::Group;
 use crate::{Error, ErrorKind};
 
 /// How many faults a message spells out. Its remedy covers all.
@@ -11,6 +13,29 @@ pub struct Fault {
     pub line: Option<u64>,
     pub cause: Message,
     pub cure: Option<Remedy>,
+}
+
+impl Fault {
+    /// Of the first field of a `group`.
+    pub fn of_field(
+        heading: &Heading,
+        group: &Group,
+        cause: impl Into<Message>,
+        cure: Option<Remedy>,
+    ) -> Self {
+        let cause = message![group.example(), " in column ", heading.shown(), " ", cause];
+        Self { line: group.line(), cause, cure }
+    }
+
+    /// Of a whole column, which shows first in that field.
+    pub fn of_column(
+        heading: &Heading,
+        group: &Group,
+        cause: impl Into<Message>,
+        cure: Option<Remedy>,
+    ) -> Self {
+        Self { line: group.line(), cause: message!["column ", heading.shown(), " ", cause], cure }
+    }
 }
 
 /// How a table's rows are named.
@@ -33,8 +58,7 @@ impl Place {
         Error::of_kind(ErrorKind::Content, &self.file, line, cause)
     }
 
-    /// Naming spellings of a gap replaces the usual ones, so `gap_spellings` has those that occur.
-    pub fn refuse(&self, faults: &[Fault], gap_spellings: Vec<String>) -> Result<(), Error> {
+    pub fn refuse(&self, faults: &[Fault]) -> Result<(), Error> {
         let Some((first, others)) = faults.split_first() else { return Ok(()) };
         let mut error = self.error(first.line, first.cause.clone());
         for Fault { line, cause, .. } in others.iter().take(SPELLED_OUT - 1) {
@@ -47,13 +71,13 @@ impl Place {
         }
         // A part of the way would only lead to another refusal.
         let cures: Option<Vec<&Remedy>> = faults.iter().map(|fault| fault.cure.as_ref()).collect();
-        error.remedies = remedies(&cures.unwrap_or_default(), gap_spellings);
+        error.remedies = remedies(&cures.unwrap_or_default());
         error.kind = ErrorKind::Columns;
         Err(error)
     }
 }
 
-fn remedies(cures: &[&Remedy], gap_spellings: Vec<String>) -> Vec<Remedy> {
+fn remedies(cures: &[&Remedy]) -> Vec<Remedy> {
     let mut remedies: Vec<Remedy> = Vec::new();
     for &cure in cures {
         match remedies.iter_mut().find(|remedy| remedy.setting == cure.setting) {
@@ -62,9 +86,6 @@ fn remedies(cures: &[&Remedy], gap_spellings: Vec<String>) -> Vec<Remedy> {
         }
     }
     for remedy in &mut remedies {
-        if remedy.setting == Setting::Missing {
-            remedy.values.extend_from_slice(&gap_spellings);
-        }
         remedy.values.sort();
         remedy.values.dedup();
     }

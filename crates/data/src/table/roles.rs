@@ -1,6 +1,7 @@
 //! What each column is for, from its name and the options.
 
-use rustc_hash::FxHashMap;
+use ahb_core::{Remedy, Setting};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lexicon::{fold, tidy};
 use super::reading::{ColumnReading, Kind, Reading, Role};
@@ -58,12 +59,25 @@ pub struct Heading {
     pub trained: Option<ColumnReading>,
     /// Whether the header leaves its name empty.
     pub is_nameless: bool,
+    /// Whether the user has named it as numbers, so that they are taken as they stand.
+    pub is_vouched_for: bool,
+    /// The earlier column whose name it had too.
+    pub twin: Option<usize>,
 }
 
 impl Heading {
     pub fn new(name: String, declared: Option<Kind>) -> Self {
         let role = if declared == Some(Kind::Index) { Role::LeftOut } else { Role::Feature };
-        Self { name, role, stated: None, declared, trained: None, is_nameless: false }
+        Self {
+            name,
+            role,
+            stated: None,
+            declared,
+            trained: None,
+            is_nameless: false,
+            is_vouched_for: false,
+            twin: None,
+        }
     }
 
     pub fn is_used(&self) -> bool {
@@ -72,6 +86,42 @@ impl Heading {
 
     pub fn shown(&self) -> String {
         quoted(self.name.as_bytes())
+    }
+
+    /// The `setting` for this column, as it can be pasted.
+    pub fn given_to(&self, setting: Setting) -> Remedy {
+        setting.set_to(typable(&self.name))
+    }
+}
+
+/// A name without what a terminal would not show as it is. It still finds its column.
+pub fn typable(name: &str) -> String {
+    let is_unshown =
+        |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    tidy(&name.replace(is_unshown, " "))
+}
+
+/// Renames the later of two columns `a` to `a.1`, as pandas does.
+pub fn distinguish(headings: &mut [Heading]) {
+    let mut taken: FxHashSet<String> = headings.iter().map(|own| typable(&own.name)).collect();
+    // For each name, its first column, and the last number that a twin of that got.
+    let mut firsts = FxHashMap::<String, (usize, usize)>::default();
+    for (place, heading) in headings.iter_mut().enumerate() {
+        let name = typable(&heading.name);
+        let (first, number) = firsts.entry(name.clone()).or_insert((place, 0));
+        while *first != place && heading.twin.is_none() {
+            *number += 1;
+            heading.name = format!("{name}.{number}");
+            heading.twin = taken.insert(heading.name.clone()).then_some(*first);
+        }
+    }
+}
+
+/// Whether the column with this number and `name` may turn out to be the label.
+pub fn may_be_label(number: usize, name: &str, options: &Options) -> bool {
+    match &options.label {
+        Some(label) => loosely(label) == loosely(name) || label.trim().parse() == Ok(number),
+        None => DEFAULT_LABELS.contains(&fold(name).as_str()),
     }
 }
 
@@ -82,9 +132,14 @@ pub fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
     names.join(", ")
 }
 
-/// A header keeps its single quotes if no row has any, and nobody would type them.
+/// Without the single quotes that a header may have, though no row has any.
+pub fn unquoted(name: &str) -> &str {
+    name.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')).unwrap_or(name)
+}
+
+/// A stored model may have its names in quotes.
 fn loosely(name: &str) -> String {
-    fold(name.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')).unwrap_or(name))
+    fold(&typable(unquoted(name)))
 }
 
 /// Finds columns by name: exactly first, and otherwise whatever their case.
@@ -104,7 +159,7 @@ impl Names {
                 .for_each(|(name, place)| places.entry(key(name)).or_default().push(place));
             places
         };
-        Self { exact: index(tidy), folded: index(loosely), all: listed(names.clone()) }
+        Self { exact: index(typable), folded: index(loosely), all: listed(names.clone()) }
     }
 
     pub fn of(headings: &[Heading]) -> Self {
@@ -113,7 +168,7 @@ impl Names {
 
     pub fn find(&self, name: &str) -> &[usize] {
         self.exact
-            .get(&tidy(name))
+            .get(&typable(name))
             .or_else(|| self.folded.get(&loosely(name)))
             .map_or(&[], Vec::as_slice)
     }
@@ -121,6 +176,8 @@ impl Names {
     /// The columns of a list. Neighbours in it may be one name that was cut at its commas.
     pub fn find_all(&self, names: &[String], purpose: &str) -> Result<Vec<usize>, String> {
         const MAX_COMMAS: usize = 8;
+        let are_whole = names.iter().all(|name| !self.find(name).is_empty());
+        let most_parts = if are_whole { 1 } else { MAX_COMMAS + 1 };
         let mut places = Vec::new();
         let mut rest = names;
         while let Some(first) = rest.first() {
@@ -128,7 +185,7 @@ impl Names {
                 let columns = self.find(&rest[..parts].join(comma));
                 (!columns.is_empty()).then_some((parts, columns))
             };
-            let longest_first = (1..=rest.len().min(MAX_COMMAS + 1)).rev();
+            let longest_first = (1..=rest.len().min(most_parts)).rev();
             let mut ways = longest_first.flat_map(|parts| [(parts, ", "), (parts, ",")]);
             let (parts, found) = ways.find_map(joined).ok_or_else(|| {
                 let name = quoted(first.as_bytes());
@@ -165,6 +222,7 @@ pub fn assign(headings: &mut [Heading], options: &Options, purpose: Purpose) -> 
     }
     for place in names.find_all(&options.numeric, "to read as numbers")? {
         headings[place].stated = Some(Stated::Numeric);
+        headings[place].is_vouched_for = true;
     }
     if let Some(name) = &options.weight {
         let weight = &mut headings[names.find_one(name, "of weights")?];
@@ -214,8 +272,12 @@ fn follow(headings: &mut [Heading], names: &Names, schema: &Schema) -> Result<()
         let found = names.find(name);
         if found.is_empty() || headings[found[0]].is_used() {
             absent.push(name);
+        } else if let [first, second, ..] = *found {
+            let [name, first, second] = [name, &headings[first].name, &headings[second].name]
+                .map(|name| quoted(name.as_bytes()));
+            return Err(format!("{first} and {second} may both be the model's {name}; rename one"));
         }
-        for &place in found {
+        if let Some(&place) = found.first() {
             let heading = &mut headings[place];
             heading.name = name.to_owned();
             heading.role = Role::Feature;

@@ -3,7 +3,7 @@
 use super::notice::{Action, Repair};
 use super::reading::{ColumnReading, Role};
 use super::refusal::Place;
-use super::sheet::Sheet;
+use super::sheet::{Sheet, is_gap};
 use crate::Error;
 use crate::text::quoted;
 
@@ -40,7 +40,7 @@ pub fn choose(
             }
             _ => {}
         }
-        match needed.iter().find(|&&column| cells[column].is_nan()) {
+        match needed.iter().find(|&&column| is_gap(cells[column])) {
             Some(&column) => {
                 gaps[column] += 1;
                 rows.dropped.push(line);

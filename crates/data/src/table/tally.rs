@@ -8,10 +8,13 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use super::lexicon::{Gap, Lexicon, decode};
 use super::numeral::Numeral;
 use super::token::{self, Amount, Mark};
+use crate::classes::MAX_SPELLINGS;
 
 pub const MAX_CATEGORIES: usize = 1 << 20;
 /// Up to this many different values are "a few".
 pub const FEW: usize = 12;
+/// Numbers among more different words than this may be codes.
+pub const MANY_WORDS: usize = 64;
 /// With more units than this, the "units" are parts of codes.
 const MAX_UNITS: usize = 8;
 /// A spelling is looked at once for all its repeats, until this many are waiting.
@@ -33,6 +36,15 @@ impl Group {
         }
     }
 
+    pub fn line(&self) -> Option<u64> {
+        self.first.as_ref().map(|&(line, _)| line)
+    }
+
+    /// The first, as a message shows it.
+    pub fn example(&self) -> String {
+        crate::text::quoted(self.first.as_ref().map_or(&[], |(_, text)| text.as_bytes()))
+    }
+
     pub fn merge(&mut self, other: &Self) {
         if let Some((line, text)) = &other.first {
             self.add(other.count, *line, || text.clone());
@@ -45,11 +57,11 @@ pub struct Tally {
     pub gaps: Group,
     /// Gaps among numbers, but values among text.
     pub dashes: Group,
-    /// Of both, but for the empty one.
-    pub gap_spellings: BTreeSet<String>,
     pub numbers: usize,
     /// Whole numbers with a leading zero.
     pub padded: usize,
+    /// Numbers and amounts in brackets.
+    pub bracketed: Group,
     /// The numbers and amounts that have a mark, by what it may be.
     pub points: Group,
     pub commas: Group,
@@ -60,8 +72,13 @@ pub struct Tally {
     pub booleans: Group,
     pub dates: Group,
     pub words: Group,
-    /// The first [`FEW`] and one, in sort order, of the spellings that are no numbers.
-    pub others: BTreeSet<String>,
+    /// The first [`MANY_WORDS`] and one of the values that are neither numbers nor amounts, by
+    /// their keys, each in its first spelling in sort order.
+    pub others: BTreeMap<String, String>,
+    /// Up to two spellings of an amount.
+    amounts: BTreeSet<String>,
+    /// If it `counts_numbers`, their spellings, up to [`MAX_SPELLINGS`].
+    pub numerals: BTreeSet<String>,
     /// Whether any field is not UTF-8.
     pub is_undecodable: bool,
     /// Hashes of the first few different numbers.
@@ -141,22 +158,26 @@ impl Tally {
         let shown = || text.to_owned();
         if let Some(gap) = lexicon.gap(text) {
             let group = if gap == Gap::Sure { &mut self.gaps } else { &mut self.dashes };
-            group.add(count, line, shown);
-            self.gap_spellings.extend((!text.is_empty()).then(shown));
-            return;
+            return group.add(count, line, shown);
         }
         let mark = token::mark_of(text);
+        let key = lexicon.key(text);
         if (mark.is_none() || self.counts_numbers) && self.distinct.len() <= MAX_CATEGORIES {
-            self.distinct.insert(hash(lexicon.key(text).as_bytes()));
+            self.distinct.insert(hash(key.as_bytes()));
         }
         if let Some(mark) = mark {
+            if self.counts_numbers && self.numerals.len() < MAX_SPELLINGS {
+                self.numerals.insert(shown());
+            }
+            if text.ends_with(')') {
+                self.bracketed.add(count, line, shown);
+            }
             let is_padded = text.len() > 1 && text.starts_with('0') && mark == Mark::Whole;
             self.padded +=
                 if is_padded && text.bytes().all(|byte| byte.is_ascii_digit()) { count } else { 0 };
             return self.add_numeral(text.as_bytes(), mark, count, line);
         }
 
-        self.add_other(text);
         let amount =
             || Amount::of(text).and_then(|amount| Some((token::mark_of(amount.digits)?, amount)));
         if token::boolean(text).is_some() {
@@ -167,9 +188,14 @@ impl Tally {
             self.add_mark(text.as_bytes(), mark, count, line);
             self.units.entry(amount.unit).or_default().add(count, line, shown);
             self.limit_units();
+            if text.ends_with(')') {
+                self.bracketed.add(count, line, shown);
+            }
+            return self.add_amount(text);
         } else {
             self.words.add(count, line, shown);
         }
+        self.add_other(key, text);
     }
 
     /// Takes a number of a typed column. NaN is a gap.
@@ -182,7 +208,7 @@ impl Tally {
         } else if number.is_nan() {
             self.gaps.add(1, line, String::new);
         } else {
-            self.add_other(&number.to_string());
+            self.add_other(number.to_string(), &number.to_string());
             self.words.add(1, line, || number.to_string());
         }
     }
@@ -217,12 +243,23 @@ impl Tally {
         }
     }
 
-    fn add_other(&mut self, text: &str) {
-        if self.others.len() <= FEW || self.others.last().is_some_and(|last| text < last.as_str()) {
-            self.others.insert(text.to_owned());
+    fn add_other(&mut self, key: String, text: &str) {
+        let is_full = self.others.len() > MANY_WORDS;
+        if is_full && self.others.last_key_value().is_some_and(|(last, _)| *last < key) {
+            return;
         }
-        if self.others.len() > FEW + 1 {
+        let spelling = self.others.entry(key).or_insert_with(|| text.to_owned());
+        if text < spelling.as_str() {
+            text.clone_into(spelling);
+        }
+        if self.others.len() > MANY_WORDS + 1 {
             self.others.pop_last();
+        }
+    }
+
+    fn add_amount(&mut self, text: &str) {
+        if self.amounts.len() < 2 {
+            self.amounts.insert(text.to_owned());
         }
     }
 
@@ -248,9 +285,11 @@ impl Tally {
         self.numbers += other.numbers;
         self.padded += other.padded;
         self.is_undecodable |= other.is_undecodable;
-        self.gap_spellings.extend(other.gap_spellings);
+        self.bracketed.merge(&other.bracketed);
+        self.numerals.extend(other.numerals);
         self.distinct.extend(other.distinct);
-        other.others.iter().for_each(|text| self.add_other(text));
+        other.others.into_iter().for_each(|(key, text)| self.add_other(key, &text));
+        other.amounts.iter().for_each(|text| self.add_amount(text));
         other.few_numbers.into_iter().for_each(|hash| self.add_few(|| hash));
         for (unit, group) in other.units {
             self.units.entry(unit).or_default().merge(&group);
@@ -270,6 +309,35 @@ impl Tally {
         } else {
             self.units.values().map(|group| group.count).sum()
         }
+    }
+
+    /// The unit of all its numbers, if they have one. Zero needs none.
+    pub fn only_unit(&self) -> Option<&String> {
+        self.units.keys().next().filter(|_| self.units.len() == 1 && !self.has_bare_numbers())
+    }
+
+    /// Whether some number without a unit is not zero.
+    pub fn has_bare_numbers(&self) -> bool {
+        let zeros = [0, hash(b"0"), hash(b"0.0"), hash(b"0.00"), hash(b"0,0"), hash(b"0,00")];
+        self.few_numbers.iter().any(|number| !zeros.contains(number))
+    }
+
+    /// The spelling of all its amounts, if there is just one. Among numbers, `1O` is no unit but a typo.
+    pub fn only_amount(&self) -> Option<&String> {
+        self.amounts.first().filter(|_| self.amounts.len() == 1)
+    }
+
+    /// Whether more than [`FEW`] different values are neither numbers nor amounts.
+    pub fn has_many_words(&self) -> bool {
+        self.others.len() > FEW || self.units.len() > MAX_UNITS
+    }
+
+    /// The fields that are neither numbers, nor amounts, nor gaps.
+    pub fn strays(&self) -> Group {
+        let mut strays = self.words.clone();
+        strays.merge(&self.dates);
+        strays.merge(&self.booleans);
+        strays
     }
 
     /// All but gaps and dashes.
@@ -296,7 +364,13 @@ impl Tally {
     pub fn needs_a_thorough_count(&self) -> bool {
         !self.counts_numbers
             && self.has_many_numbers()
-            && self.present() - self.numbers + self.padded > 0
+            && (self.has_many_words() || self.padded > 0)
+    }
+
+    /// An empty one for a second look.
+    pub fn afresh(&self) -> Self {
+        let counts_numbers = self.counts_numbers || self.needs_a_thorough_count();
+        Self { counts_numbers, ..Self::default() }
     }
 
     pub fn contains(&self, text: &str, lexicon: &Lexicon) -> bool {

@@ -264,6 +264,50 @@ fn held_out_rows_do_not_reach_what_fills_a_gap() {
     }
 }
 
+fn column(fields: &[&str]) -> Result<Dataset, Error> {
+    let numbers = (0..40).map(|row| (20 + row * 7 % 41).to_string());
+    let fields = numbers.chain(fields.iter().map(|field| format!("\"{field}\"")));
+    read(
+        &fields
+            .zip(0..)
+            .fold("x,y\n".to_owned(), |text, (x, row)| text + &format!("{x},{}\n", row % 2)),
+    )
+}
+
+#[test]
+fn a_word_or_a_far_placeholder_gets_the_mean_and_a_feature() {
+    let mean = dense(&column(&[]).unwrap()).iter().map(|row| row[0]).sum::<f64>() / 40.0;
+    for (fields, marks) in [
+        (&["Unknown", "unknown", ">90"][..], &["x=>90", "x=Unknown"][..]),
+        (&["1O"], &["x=1O"]),
+        (&["inf", ""], &["x=(missing)", "x=inf"]),
+        (&["-9", "-9", "999", "999", "9999.9", "9999.9"], &["x=-9", "x=999", "x=9999.9"]),
+    ] {
+        let data = column(fields).unwrap();
+        assert_eq!(data.schema().unwrap().feature_names()[1..], *marks);
+        for row in data.rows().skip(40) {
+            assert_eq!(row.values, [mean, 1.0]);
+        }
+    }
+    for measured in [&["999"][..], &["99", "99"], &["998", "998"]] {
+        assert_eq!(column(measured).unwrap().features(), 1);
+    }
+    let words: Vec<String> = (0..13).map(|word| format!("w{word}")).collect();
+    let words: Vec<&str> = words.iter().map(String::as_str).collect();
+    assert_eq!(column(&words[..12]).unwrap().features(), 13);
+    assert!(column(&words).unwrap_err().to_string().ends_with("--text x"));
+}
+
+#[test]
+fn accounts_have_brackets_and_dashes() {
+    for text in
+        ["(2.50),0\n - ,1\n3.25,1\n", "$ (2.50),0\n $ - ,1\n$3.25,1\n", "($2.50),0\n0,1\n$3.25,1\n"]
+    {
+        let rows = dense(&read(&format!("x,y\n{text}")).unwrap());
+        assert_eq!(rows, [[-2.5, 0.0], [0.0, 1.0], [3.25, 1.0]], "{text}");
+    }
+}
+
 #[test]
 fn what_could_change_the_numbers_is_asked() {
     let text = "x,y\n\"1,234\",a\n5,b\n";

@@ -3,6 +3,8 @@
 use super::lexicon::is_among;
 use crate::libsvm::plain_number;
 
+/// From here on, two whole numbers can be one f64.
+pub const EXACT: f64 = (1u64 << 53) as f64;
 /// Longer text after a number is a phrase, and no unit.
 const MAX_UNIT_CHARS: usize = 8;
 const CURRENCY_SIGNS: [char; 11] = ['$', '€', '£', '¥', '₹', '₩', '₽', '₺', '₪', '฿', '₫'];
@@ -101,8 +103,12 @@ pub fn quick_number(field: &[u8], mark: char) -> Option<f64> {
     plain_number(pointed)
 }
 
-/// Any finite number under a decimal `mark`, with its thousands set off or not.
+/// Any finite number under a decimal `mark`, with its thousands set off or not. Accountants write
+/// −2.5 as `(2.50)`.
 pub fn number(text: &str, mark: char) -> Option<f64> {
+    if let Some(size) = in_brackets(text).filter(|size| size.starts_with(char::is_numeric)) {
+        return number(size, mark).map(|size| -size);
+    }
     let unsigned = text.strip_prefix(['-', '\u{2212}', '+']).unwrap_or(text);
     if !unsigned.starts_with(|c: char| c.is_ascii_digit() || c == mark) {
         return None;
@@ -131,6 +137,18 @@ pub fn number(text: &str, mark: char) -> Option<f64> {
     Some(if text.starts_with(['-', '\u{2212}']) { -value } else { value })
 }
 
+fn in_brackets(text: &str) -> Option<&str> {
+    text.strip_prefix('(')?.strip_suffix(')')
+}
+
+/// Digits that no number keeps: those with a leading zero, and more than an f64 has.
+pub fn is_code(text: &str) -> bool {
+    let digits = text.strip_prefix(['-', '+']).unwrap_or(text);
+    let is_padded = digits.len() > 1 && digits.starts_with('0');
+    let is_long = || digits.parse().is_ok_and(|size: f64| size >= EXACT);
+    digits.bytes().all(|byte| byte.is_ascii_digit()) && (is_padded || is_long())
+}
+
 /// A number with a unit or a currency: `70 kg`, `-$1,200`, `($5)` or `12%`.
 pub struct Amount<'a> {
     /// The same for `1 year` and `2 years`.
@@ -141,14 +159,17 @@ pub struct Amount<'a> {
 
 impl<'a> Amount<'a> {
     pub fn of(text: &'a str) -> Option<Self> {
-        let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
-        let negated = bracketed.or_else(|| text.strip_prefix(['-', '\u{2212}']));
+        // A spreadsheet's accounting format writes zero as `$ -`.
+        if let Some(sign) = text.strip_suffix('-').map(str::trim).filter(|sign| is_currency(sign)) {
+            return Some(Self { unit: sign.to_owned(), digits: "0", is_negated: false });
+        }
+        let negated = in_brackets(text).or_else(|| text.strip_prefix(['-', '\u{2212}']));
         let body = negated.unwrap_or(text);
         let first = body.find(|c: char| c.is_ascii_digit())?;
-        let prefix = body[..first].trim_end_matches(['-', '+', '\u{2212}']);
+        let prefix = body[..first].trim_end_matches(['-', '+', '\u{2212}', '(']);
         let prefix = prefix.strip_suffix('.').filter(|_| prefix != "Rs.").unwrap_or(prefix);
         let (prefix, rest) = (prefix.trim(), &body[prefix.len()..]);
-        let is_currency = prefix.ends_with(CURRENCY_SIGNS) || CURRENCY_WORDS.contains(&prefix);
+        let is_currency = is_currency(prefix);
         if !(is_currency || prefix.is_empty()) {
             return None;
         }
@@ -175,6 +196,10 @@ impl<'a> Amount<'a> {
     pub fn value(&self, mark: char) -> Option<f64> {
         number(self.digits, mark).map(|value| if self.is_negated { -value } else { value })
     }
+}
+
+fn is_currency(prefix: &str) -> bool {
+    prefix.ends_with(CURRENCY_SIGNS) || CURRENCY_WORDS.contains(&prefix)
 }
 
 /// Such as `2026-03-01`, `1/3/26 12:00`, `2026-03`, `12:30:05` or `Mar 1 2026`.

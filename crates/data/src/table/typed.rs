@@ -6,6 +6,7 @@ use super::reading::{Kind, Reading, Role};
 use super::roles::{self, Heading, Names, Stated};
 use super::sheet::{Sheet, Spellings};
 use super::tally::Tally;
+use super::token::EXACT;
 use super::{Request, Table};
 use crate::Error;
 
@@ -79,7 +80,9 @@ impl<'a, C: Columns> Typed<'a, C> {
                     Datum::Whole(number) => number as f64,
                     Datum::Null | Datum::Text(_) => f64::NAN,
                 };
-                let number = if lexicon.is_missing_number(number) { f64::NAN } else { number };
+                // A NaN from elsewhere may carry bits that here would mean a word.
+                let is_gap = number.is_nan() || lexicon.is_missing_number(number);
+                let number = if is_gap { f64::NAN } else { number };
                 tally.add_number(number, row);
                 number
             };
@@ -93,8 +96,21 @@ impl<'a, C: Columns> Typed<'a, C> {
         Ok(tally)
     }
 
+    /// Whether it has whole numbers with more digits than an f64.
+    fn has_long_numbers(&self, column: usize) -> bool {
+        let mut largest = 0;
+        // A column that cannot be read says so when it is loaded.
+        let _ = self.columns.visit(column, &mut |cell| {
+            if let Datum::Whole(number) = cell {
+                largest = number.unsigned_abs().max(largest);
+            }
+        });
+        largest as f64 >= EXACT
+    }
+
     fn try_survey(&mut self, request: &Request) -> Result<Findings, String> {
         let mut headings = self.columns.headings();
+        roles::distinguish(&mut headings);
         let names = Names::of(&headings);
         for column in names.find_all(&request.options.keep, "to keep")? {
             let mut fields = Vec::new();
@@ -106,14 +122,17 @@ impl<'a, C: Columns> Typed<'a, C> {
 
         let is_readable =
             |heading: &Heading| !matches!(heading.declared, Some(Kind::Date | Kind::Other));
-        let is_spelled = |heading: &Heading| {
-            heading.declared != Some(Kind::Number) || heading.stated == Some(Stated::Text)
+        let is_spelled = |column: usize, heading: &Heading| {
+            let is_class = heading.role == Role::Label && !request.options.label_is_number;
+            heading.declared != Some(Kind::Number)
+                || heading.stated == Some(Stated::Text)
+                || (is_class && self.has_long_numbers(column))
         };
         let used = headings
             .iter()
             .enumerate()
             .filter(|(_, heading)| heading.is_used() && is_readable(heading));
-        self.loaded = used.map(|(column, heading)| (column, is_spelled(heading))).collect();
+        self.loaded = used.map(|(column, heading)| (column, is_spelled(column, heading))).collect();
         let rows = self.columns.rows();
         let width = self.loaded.len();
         if rows.saturating_mul(width.max(1)) > MAX_CELLS
@@ -139,35 +158,33 @@ impl<C: Columns> Table for Typed<'_, C> {
     }
 
     fn sheet(mut self, reading: &Reading, request: &Request) -> Result<Sheet, Error> {
-        // For each column that stays: its place, and the cell of each spelling.
+        let width = self.loaded.len();
         let mut staying = Vec::new();
-        let mut spellings = Vec::new();
         for (place, &(column, is_spelled)) in self.loaded.iter().enumerate() {
             let column = &reading.columns[column];
             if column.role == Role::LeftOut {
                 continue;
             }
-            let own = std::mem::take(&mut self.sheet.spellings[place]);
-            let cell = |(index, text): (usize, &String)| match column.kind {
-                _ if column.is_gap(text, &request.lexicon) => f64::NAN,
-                Kind::Text => index as f64,
-                _ => column.number(text, &request.lexicon).unwrap_or(f64::NAN),
-            };
-            let cells: Vec<f64> = own.texts.iter().enumerate().map(cell).collect();
-            staying.push((place, is_spelled.then_some(cells)));
-            spellings.push(own);
-        }
-
-        let rows = self.columns.rows();
-        let cells = &mut self.sheet.cells;
-        for row in 0..rows {
-            for (index, (place, of_spellings)) in staying.iter().enumerate() {
-                let cell = cells[row * self.loaded.len() + place];
-                cells[row * staying.len() + index] =
-                    of_spellings.as_ref().map_or(cell, |all| all[cell as usize]);
+            staying.push(place);
+            let number = |text: &str| column.number(text, &request.lexicon).unwrap_or(f64::NAN);
+            let cells = self.sheet.cells.iter_mut().skip(place).step_by(width);
+            if is_spelled {
+                let cell = |(index, text): (usize, &String)| match column.kind {
+                    Kind::Text if column.is_gap(text, &request.lexicon) => f64::NAN,
+                    Kind::Text => index as f64,
+                    _ => number(text),
+                };
+                let texts = self.sheet.spellings[place].texts.iter();
+                let of_spellings: Vec<f64> = texts.enumerate().map(cell).collect();
+                cells.for_each(|cell| *cell = of_spellings[*cell as usize]);
+            } else if !column.words.is_empty() {
+                for cell in cells.filter(|cell| cell.is_infinite()) {
+                    *cell = number(&cell.to_string());
+                }
             }
         }
-        cells.truncate(rows * staying.len());
-        Ok(Sheet { spellings, lines: (1..=rows as u64).collect(), ..self.sheet })
+        self.sheet.lines = (1..=self.columns.rows() as u64).collect();
+        self.sheet.retain(&staying);
+        Ok(self.sheet)
     }
 }

@@ -46,7 +46,6 @@ impl Parquet {
 
 impl Folder {
     /// Writes a table at `name` within the folder.
-    #[doc(hidden)]
     pub fn write_table<T: Table>(
         &self,
         name: &str,
@@ -58,27 +57,23 @@ impl Folder {
 
     /// Reads a table that this program wrote, with the studies that it came from. `None` if it
     /// is absent, damaged or someone else's.
-    #[doc(hidden)]
     #[expect(clippy::type_complexity)]
     pub fn read_table<T: Table>(&self, name: &str) -> Result<Option<(Vec<T>, Vec<Study>)>, Error> {
         Ok(self.open(name)?.sound().and_then(|file| file.table()))
     }
 
     /// How a message names a table that [`read_table`](Self::read_table) does not find.
-    #[doc(hidden)]
     pub fn lack(&self, name: &str) -> String {
         let is_there = self.path.join(name).exists();
         format!("{name}{}", if is_there { " is damaged" } else { "" })
     }
 
     /// Writes an HTML page or an SVG figure at `name` within the folder.
-    #[doc(hidden)]
     pub fn write_markup(&self, name: &str, markup: &str) -> Result<(), Error> {
         self.write_file(name, format!("{markup}{SIGNATURE}").as_bytes())
     }
 
     /// The names, from the folder on, of the files in `subfolder` with this extension, sorted.
-    #[doc(hidden)]
     pub fn list(&self, subfolder: &str, extension: &str) -> Vec<String> {
         let mut names = self.names_in(subfolder).unwrap_or_default();
         names.retain(|name| Path::new(name).extension().is_some_and(|found| found == extension));
@@ -86,7 +81,6 @@ impl Folder {
     }
 
     /// Moves a file of ours that is out of date into `superseded/`. Others stay where they are.
-    #[doc(hidden)]
     pub fn supersede(&self, name: &str) -> Result<(), Error> {
         if self.is_ours(name)? { self.relocate(name, &superseded(name)) } else { Ok(()) }
     }

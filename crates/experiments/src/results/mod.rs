@@ -44,6 +44,20 @@ impl Folder {
     pub fn path(&self) -> &Path {
         &self.path
     }
+
+    /// Refuses an `input` that its tables would take the place of, or become parts of.
+    pub(crate) fn require_apart(&self, input: &Path) -> Result<(), Error> {
+        let is_replaced = |name: &&str| ahb_files::would_replace(&self.path.join(name), input);
+        let folder = ahb_files::destination(&self.path).canonicalize().ok();
+        let is_the_input = folder.is_some() && folder == input.canonicalize().ok();
+        if is_the_input || [RUNS, RANKING].iter().any(is_replaced) {
+            let [folder, input] = [&self.path, input].map(Path::display);
+            return Err(Error::Input(format!(
+                "results in {folder} would overwrite the data {input}; choose another folder"
+            )));
+        }
+        Ok(())
+    }
 }
 
 /// Writes `path` through a temporary file beside it, so that it is never seen half-written.

@@ -2,7 +2,6 @@
 
 import datetime
 import sys
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -20,29 +19,29 @@ def is_frame(given: object) -> bool:
     return any(isinstance(given, library.DataFrame) for library in libraries)
 
 
-def is_plain(frame: Any) -> bool:
-    """Whether it is nothing but numbers without gaps, and so as good as an array."""
-    columns = (_numbers(column) for _, column in _columns(frame))
-    return all(numbers is not None and not np.isnan(numbers).any() for numbers in columns)
-
-
-def has_gaps(column: Any) -> bool:
-    """For a Series or an array."""
-    numbers = _numbers(column)
-    return "" in texts(column) if numbers is None else bool(np.isnan(numbers).any())
-
-
 def names(frame: Any) -> list[str]:
     """Of its columns."""
-    return [str(name) for name in frame.columns]
+    return [name for name, _ in columns(frame)]
 
 
-def table(name: str, frame: Any, more: dict[str, Any], text: Collection[str]) -> _native.Table:
-    """With the columns of `more` after its own. Those in `text` keep all their digits."""
-    built = _native.Table(name, len(frame))
-    for title, column in [*_columns(frame), *more.items()]:
+def columns(frame: Any) -> list[tuple[str, Any]]:
+    """With their names. An index of pandas that has a name is one too, as in its CSV."""
+    if not hasattr(frame, "iloc"):
+        return [(str(name), column) for name, column in zip(frame.columns, frame, strict=True)]
+    levels = [
+        (str(name), frame.index.get_level_values(place).to_series())
+        for place, name in enumerate(frame.index.names)
+        if name is not None and name not in frame.columns
+    ]
+    return levels + [(str(name), column) for name, column in frame.items()]
+
+
+def table(name: str, named: list[tuple[str, Any]], rows: int) -> _native.Table:
+    """Of columns with their names."""
+    built = _native.Table(name, rows)
+    for title, column in named:
         numbers = _numbers(column)
-        if numbers is not None and not (title in text and (abs(numbers) >= _EXACT).any()):
+        if numbers is not None and not has_long_numbers(column):
             built.add_numbers(title, numbers)
         elif _are_dates(column):
             built.add_dates(title)
@@ -51,9 +50,10 @@ def table(name: str, frame: Any, more: dict[str, Any], text: Collection[str]) ->
     return built
 
 
-def _columns(frame: Any) -> list[tuple[str, Any]]:
-    columns = frame.items() if hasattr(frame, "iloc") else zip(frame.columns, frame, strict=True)
-    return [(str(name), column) for name, column in columns]
+def has_long_numbers(column: Any) -> bool:
+    """Whether it has whole numbers that would lose digits as floats, as ids do."""
+    is_whole = _type(column).startswith(("int64", "uint64", "int128"))
+    return is_whole and bool((abs(_numbers(column)) >= _EXACT).any())
 
 
 def _type(column: Any) -> str:

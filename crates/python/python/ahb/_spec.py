@@ -14,8 +14,6 @@ from ._data import dataset
 from ._function import Function
 
 _MAX_DEPTH = 4
-# With one of these, even a DataFrame of plain numbers is read as a table.
-_TABLE_KEYS = {"label", "ignore", "text", "numeric", "missing", "drop_missing", "strict"}
 
 
 class Spec:
@@ -54,10 +52,10 @@ class Spec:
             isinstance(item, tuple | str | os.PathLike) or _frame.is_frame(item) for item in data
         )
         sets = data if is_list else [data]
-        if any(_is_table(item, problem) for item in [*sets, problem.get("validation")]):
+        held_out = problem.get("validation")
+        if any(map(_is_table, sets)) or (_is_table(held_out) and all(map(_is_path, sets))):
             return self._with_tables(problem, sets)
         named = {**problem, "data": [self._name(item, problem) for item in sets]}
-        held_out = problem.get("validation")
         if isinstance(held_out, tuple | list):
             named["validation"] = self._name_held_out(held_out, sets, problem)
         elif held_out is not None and not isinstance(held_out, str | os.PathLike | numbers.Real):
@@ -72,8 +70,9 @@ class Spec:
         """A DataFrame has its label in a column, or comes as X in a pair (X, y)."""
         held_out = problem.get("validation")
         pairs = [item for item in [*sets, held_out] if isinstance(item, tuple | list)]
-        if not all(len(pair) == 2 and _frame.is_frame(pair[0]) for pair in pairs):
-            raise TypeError("beside a DataFrame that is read as a table, every X must be one too")
+        if not all(_is_table(item) for item in sets if isinstance(item, tuple | list)):
+            raise TypeError("where one X in data is a DataFrame, every X must be one")
+        frames = [item if _frame.is_frame(item) else item[0] for item in sets if _is_table(item)]
         named = dict(problem)
         if pairs and "label" not in problem:
             if _frame.is_frame(held_out):
@@ -82,21 +81,20 @@ class Spec:
                 raise TypeError(
                     "beside a pair (X, y) in validation, name data's label with `label`"
                 )
-            taken = {title.lower() for rows, _ in pairs for title in _frame.names(rows)}
+            taken = {title.lower() for rows in frames for title in _frame.names(rows)}
             named["label"] = "y"
             while named["label"] in taken:
                 named["label"] += "_"
-        text = problem.get("text", ())
 
         def name(kind: str, given: Any) -> Any:
             if isinstance(given, str | os.PathLike | numbers.Real):
                 return given
             rows, labels = (given, None) if _frame.is_frame(given) else _pair(kind, given)
-            more = {} if labels is None else {named["label"]: _column(labels)}
+            columns = _frame.columns(rows) if _frame.is_frame(rows) else _like(frames[0], rows)
+            if labels is not None:
+                columns.append((named["label"], _column(labels)))
             title = self._fresh_name(kind)
-            self.tables.append(
-                _frame.table(title, rows, more, [text] if isinstance(text, str) else text)
-            )
+            self.tables.append(_frame.table(title, columns, len(rows)))
             return title
 
         named["data"] = [name("data", item) for item in sets]
@@ -112,27 +110,35 @@ class Spec:
         return self._names[key]
 
     def _name_held_out(self, held_out: Any, sets: list[Any], problem: dict[str, Any]) -> str:
-        """Its labels and its columns mean what they do in the training data."""
-        if len(sets) > 1 or isinstance(sets[0], str | os.PathLike):
+        """Its labels mean what they do in the training data."""
+        if len(sets) > 1 or _is_path(sets[0]):
             raise ValueError("validation may be a pair (X, y) only where data is one pair too")
         rows, labels = _pair("validation", held_out)
-        training_rows, training_labels = sets[0]
-        if hasattr(rows, "columns") and hasattr(training_rows, "columns"):
-            wanted = list(training_rows.columns)
-            if missing := [name for name in wanted if name not in list(rows.columns)]:
-                raise ValueError(f"validation lacks the column {missing[0]!r} of data")
-            rows = rows if list(rows.columns) == wanted else rows[wanted]
+        _, training_labels = sets[0]
         name = self._fresh_name("validation")
         self.data.append(dataset(name, rows, _labels(problem, training_labels, labels)))
         return name
 
 
-def _is_table(given: Any, problem: dict[str, Any]) -> bool:
-    """Whether it has a DataFrame that is more than an array."""
-    if not (isinstance(given, tuple | list) and len(given) == 2 and _frame.is_frame(given[0])):
-        return _frame.is_frame(given)
-    has_keys = bool(_TABLE_KEYS & problem.keys())
-    return has_keys or not _frame.is_plain(given[0]) or _frame.has_gaps(_column(given[1]))
+def _is_path(given: object) -> bool:
+    return isinstance(given, str | os.PathLike)
+
+
+def _is_table(given: Any) -> bool:
+    """Whether it is a DataFrame, or a pair whose X is one."""
+    is_pair = isinstance(given, tuple | list) and len(given) == 2
+    return _frame.is_frame(given[0] if is_pair else given)
+
+
+def _like(frame: Any, rows: Any) -> list[tuple[str, Any]]:
+    """The columns of an array, under the names of those of `frame`."""
+    array = np.asarray(rows)
+    if array.shape[1:] != (len(frame.columns),):
+        raise ValueError(
+            f"validation must have the {len(frame.columns)} columns of data, "
+            f"but its shape is {array.shape}"
+        )
+    return list(zip(map(str, frame.columns), array.T, strict=True))
 
 
 def _column(labels: Any) -> Any:
@@ -147,9 +153,11 @@ def _pair(name: str, given: Any) -> tuple[Any, Any]:
 
 
 def _texts(given: object) -> list[str] | None:
-    """The labels, if they are text. One that is missing is empty."""
+    """The labels, if they are text or ids. One that is missing is empty."""
     labels = np.asarray(given)
     is_column = labels.size == len(np.atleast_1d(labels)) and labels.dtype.kind in "OUT"
+    if _frame.has_long_numbers(labels):
+        return _frame.texts(labels.reshape(-1))
     if not (is_column and any(isinstance(label, str) for label in labels.flat)):
         return None
     return _frame.texts(labels.reshape(-1))

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use ahb_data::model::{self, Outline};
-use ahb_data::{Dataset, Frame};
+use ahb_data::{Dataset, Frame, Scaling};
 use ahb_problems::{HeldOut, LeastSquares, LogisticRegression, Sampling, SoftmaxRegression};
 
 use super::file_name;
@@ -11,7 +11,7 @@ use super::loss::Loss;
 use super::scales;
 use super::source::{Given, Origin, Parts, Source};
 use crate::Key::{Grid, List};
-use crate::instance::Batch;
+use crate::instance::{Batch, Units};
 use crate::{Error, Instance, Legend, Quantity, Registry, Settings, SpecFault};
 
 /// The file, its prepared rows, and what preparing them takes.
@@ -40,7 +40,8 @@ impl Registry {
 }
 
 pub fn register(registry: &mut Registry, given: Given) {
-    let keys = ["data", "l2", "bias", "index_base", "batch", "sampling", "label"].map(Grid);
+    let keys =
+        ["data", "l2", "bias", "scale", "index_base", "batch", "sampling", "label"].map(Grid);
     let keys = [
         &keys[..],
         &[
@@ -63,7 +64,7 @@ pub fn register(registry: &mut Registry, given: Given) {
     .concat();
     let same = given.clone();
     registry.add_problem("logreg", &keys, move |settings, folder| {
-        let source = Source::new(settings, folder, &same)?;
+        let source = Source::new(settings, folder, &same, true)?;
         let asked = Asked::new(settings)?;
         let Classes(parts, count) =
             settings.shared(&source.key(), || Classes::read(settings, &source))?;
@@ -73,8 +74,8 @@ pub fn register(registry: &mut Registry, given: Given) {
         }
     });
     registry.add_problem("least-squares", &keys, move |settings, folder| {
-        let source = Source::new(settings, folder, &given)?;
-        let read = || source.read(settings, false);
+        let source = Source::new(settings, folder, &given, false)?;
+        let read = || source.read(settings);
         instance::<LeastSquares>(settings, &source, Asked::new(settings)?, read)
     });
 }
@@ -99,7 +100,7 @@ struct Classes(Parts, usize);
 
 impl Classes {
     fn read(settings: &Settings, source: &Source) -> Result<Self, Error> {
-        let parts = source.read(settings, true)?;
+        let parts = source.read(settings)?;
         let count =
             parts.training.class_labels().map_err(|error| settings.bad_data("data", error))?.len();
         Ok(Self(parts, count))
@@ -110,23 +111,26 @@ impl Classes {
 #[derive(Clone)]
 struct Loaded<L> {
     data: Dataset,
+    bias: Option<f64>,
+    scaling: Option<Arc<Scaling>>,
     content: String,
     loss: L,
     held_out: Option<Arc<HeldOut>>,
 }
 
 impl<L: Loss> Loaded<L> {
-    fn new(settings: &Settings, parts: Parts, bias: Option<f64>) -> Result<Self, Error> {
-        let Parts { training, held_out } = parts;
+    fn new(settings: &Settings, parts: Parts) -> Result<Self, Error> {
+        let Parts { training, held_out, bias, scaling } = parts;
         let loss = L::new(&training).map_err(|error| unsuited(settings, "data", error))?;
-        if let Some(warning) = scales::imbalance(&training, bias) {
+        if let Some(warning) = scales::imbalance(&training, bias, scaling.is_some()) {
             settings.warn("data", warning);
         }
         let mut content = content(&training);
         content.extend(held_out.as_ref().map(|rows| format!("\nheld out {}", rows.digest())));
+        content.extend(scaling.as_ref().map(|scaling| format!("\n{scaling:?}")));
         let held_out = held_out.map(|rows| loss.held_out(&rows).map(Arc::new)).transpose();
         let held_out = held_out.map_err(|error| unsuited(settings, "validation", error))?;
-        Ok(Self { data: training, content, loss, held_out })
+        Ok(Self { data: training, bias, scaling, content, loss, held_out })
     }
 }
 
@@ -136,8 +140,8 @@ fn instance<L: Loss>(
     Asked { l2, batch }: Asked,
     read: impl FnOnce() -> Result<Parts, Error>,
 ) -> Result<Instance, Error> {
-    let Loaded { data, content, loss, held_out } =
-        settings.shared(&source.key(), || Loaded::<L>::new(settings, read()?, source.bias))?;
+    let Loaded { data, bias, scaling, content, loss, held_out } =
+        settings.shared(&source.key(), || Loaded::<L>::new(settings, read()?))?;
     let l2 = l2.resolve(|| loss.data_smoothness());
     // Those that differ only in their batches share their optimum.
     let problem =
@@ -154,9 +158,11 @@ fn instance<L: Loss>(
     let is_narrow = data.features() <= NARROW && loss.classes().is_empty();
     instance.facts.values_at_once = if is_narrow { 16 } else { 0 };
     instance.legend = Arc::new(Legend {
-        columns: names(&data, source.bias, loss.classes()),
-        model: L::is_classifier().then(|| outline(&data, source.bias, l2)).flatten(),
+        columns: names(&data, bias, loss.classes()),
+        model: outline::<L>(&data, bias, l2),
     });
+    let width = data.features();
+    instance.units = scaling.map(|scaling| Units { scaling, width, bias: bias.unwrap_or(0.0) });
     if let Some(held_out) = held_out {
         let same = Arc::clone(&held_out);
         instance = instance.with_validation(move |points, losses| held_out.losses(points, losses));
@@ -182,15 +188,14 @@ fn names(data: &Dataset, bias: Option<f64>, classes: &[f64]) -> Vec<String> {
     if classes.is_empty() {
         return names;
     }
-    let of_class = |&label: &f64| {
-        let class = schema.class(label).map_or_else(|| label.to_string(), str::to_owned);
-        names.iter().map(move |name| format!("{class}: {name}"))
-    };
-    classes.iter().flat_map(of_class).collect()
+    let of_class = |class: String| names.iter().map(move |name| format!("{class}: {name}"));
+    data.label_names(classes).into_iter().flat_map(of_class).collect()
 }
 
-fn outline(data: &Dataset, bias: Option<f64>, l2: f64) -> Option<String> {
-    Some(Outline::new(data, model::Classes::of(data).ok()?, bias, l2).without_weights(data))
+fn outline<L: Loss>(data: &Dataset, bias: Option<f64>, l2: f64) -> Option<String> {
+    let classes =
+        if L::is_classifier() { model::Classes::of(data).ok()? } else { model::Classes::None };
+    Some(Outline::new(data, classes, bias, l2).without_weights(data))
 }
 
 /// For the data under `key`, which was read but does not suit the loss.

@@ -1,4 +1,4 @@
-//! Columns of very different sizes. A study runs its methods as written, so the largest column sets
+//! Columns of very different sizes. A study runs its methods as written, so unless it scales them the largest column sets
 //! the step, and the weights of the others hardly move.
 
 use ahb_data::Dataset;
@@ -40,7 +40,7 @@ impl Column {
 }
 
 /// A warning, if a column dwarfs most others or the `bias`, which is the last.
-pub fn imbalance(data: &Dataset, bias: Option<f64>) -> Option<String> {
+pub fn imbalance(data: &Dataset, bias: Option<f64>, is_scaled: bool) -> Option<String> {
     // Such data is hashed text, and a tally of its columns would outweigh its rows.
     if data.features() > data.nonzeros() {
         return None;
@@ -67,10 +67,14 @@ pub fn imbalance(data: &Dataset, bias: Option<f64>) -> Option<String> {
         true => "the bias".to_owned(),
         false => format!("column {}", data.column_name(largest)),
     };
+    let cure = match (is_scaled, bias) {
+        (false, _) => "The key `scale` standardises the columns",
+        (true, None) => "Without a `bias`, the columns cannot be centred",
+        (true, Some(_)) => "Centre and scale it first",
+    };
     Some(format!(
-        "in {}, {culprit} is over {} times as large as {victim}. A study does not scale the columns, \
-         so every method will crawl, and the winner may be far from the best model. Centre and scale \
-         them first",
+        "in {}, {culprit} is over {} times as large as {victim}, so every method will crawl, and the \
+         winner may be far from the best model. {cure}",
         data.name(),
         power_of_ten_below(ratio)
     ))

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ahb_data::{Dataset, Frame, IndexBase, Options};
+use ahb_data::{Dataset, Frame, IndexBase, Options, Scaling};
 
-use crate::{Error, Setting, Settings, SpecFault};
+use crate::{Error, Settings, SpecFault};
 
 /// The keys that choose or change a table's columns.
 const COLUMN_KEYS: [&str; 6] = ["label", "ignore", "text", "numeric", "missing", "drop_missing"];
@@ -31,24 +31,28 @@ pub struct Source {
     origin: Origin,
     validation: Option<Validation>,
     options: Options,
-    pub bias: Option<f64>,
+    /// As the spec has them. Their defaults depend on whether the data is a table.
+    bias: Option<f64>,
+    is_scaled: Option<bool>,
 }
 
+/// The rows as the methods see them.
 #[derive(Clone)]
 pub struct Parts {
     pub training: Dataset,
     pub held_out: Option<Dataset>,
+    /// The value of their last feature, if that is a bias.
+    pub bias: Option<f64>,
+    pub scaling: Option<Arc<Scaling>>,
 }
 
 impl Source {
-    pub fn new(settings: &Settings, data_folder: &Path, sets: &Given) -> Result<Self, Error> {
-        // As in liblinear, a negative bias is none.
-        let given = settings.peek::<f64>("bias")?;
-        let bias = given.filter(|&bias| bias >= 0.0);
-        if given != bias {
-            settings.warn("bias", "a negative `bias` adds no feature, as in liblinear");
-        }
-        bias.inspect(|bias| settings.note("bias", bias.canonical()));
+    pub fn new(
+        settings: &Settings,
+        data_folder: &Path,
+        sets: &Given,
+        has_classes: bool,
+    ) -> Result<Self, Error> {
         let locate = |key| Origin::new(settings, key, data_folder, sets);
         let origin = locate("data")?;
         let validation = match settings.peek::<String>("validation")?.as_deref().map(share) {
@@ -65,7 +69,10 @@ impl Source {
                 settings.warn(key, format!("`{key}` does nothing here: it is for a table, and this data is plain numbers"));
             }
         }
-        Ok(Self { origin, validation, options: options(settings)?, bias })
+        let mut options = options(settings)?;
+        options.label_is_number = !has_classes;
+        let (bias, is_scaled) = (settings.peek("bias")?, settings.peek("scale")?);
+        Ok(Self { origin, validation, options, bias, is_scaled })
     }
 
     fn file_key(&self) -> String {
@@ -78,11 +85,11 @@ impl Source {
             Validation::Share(share) => share.to_string(),
             Validation::Other(origin) => origin.key(),
         });
-        format!("{:?}", (self.file_key(), validation, self.bias))
+        format!("{:?}", (self.file_key(), validation, self.bias, self.is_scaled))
     }
 
-    /// A share is held out `by_class` if there are classes.
-    pub fn read(&self, settings: &Settings, by_class: bool) -> Result<Parts, Error> {
+    pub fn read(&self, settings: &Settings) -> Result<Parts, Error> {
+        let by_class = !self.options.label_is_number;
         let in_data = |error| settings.bad_data("data", error);
         let in_validation = |error| settings.bad_data("validation", error);
         let file = || match &self.origin {
@@ -96,26 +103,42 @@ impl Source {
             all.class_labels().map_err(in_data)?;
             all.warn_of_lone_classes();
         }
-        let parts = match &self.validation {
-            None => Parts { training: all, held_out: None },
+        let (training, held_out) = match &self.validation {
+            None => (all, None),
             Some(Validation::Share(share)) => {
                 let [training, held_out] = all.split(*share, by_class).map_err(in_validation)?;
-                Parts { training, held_out: Some(held_out) }
+                (training, Some(held_out))
             }
             Some(Validation::Other(origin)) => {
                 let held_out = self.read_like(origin, &all).map_err(in_validation)?;
-                Parts { training: all, held_out: Some(held_out) }
+                (all, Some(held_out))
             }
         };
-        let Some(bias) = self.bias else { return Ok(parts) };
-        Ok(Parts {
-            training: parts.training.with_bias(bias).map_err(in_data)?,
-            held_out: parts
-                .held_out
-                .map(|data| data.with_bias(bias))
-                .transpose()
-                .map_err(in_validation)?,
-        })
+        self.prepare(training, held_out).map_err(in_data)
+    }
+
+    /// A table is raw material, and a matrix the problem as its author states it. Only the `training`
+    /// rows have a say in the scaling.
+    fn prepare(
+        &self,
+        training: Dataset,
+        held_out: Option<Dataset>,
+    ) -> Result<Parts, ahb_data::Error> {
+        let is_table = training.schema().is_some();
+        let is_scaled = self.is_scaled.unwrap_or(is_table);
+        // As in liblinear, a negative bias is none.
+        let bias = self.bias.or((is_table || is_scaled).then_some(1.0)).filter(|&bias| bias >= 0.0);
+        // Without a bias, no weights for raw rows could make up for centring.
+        let may_centre = bias.is_some_and(|bias| bias > 0.0);
+        let scaling = is_scaled.then(|| Arc::new(Scaling::standardising(&training, may_centre)));
+        let prepare = |mut data: Dataset| {
+            if let Some(scaling) = &scaling {
+                data = scaling.apply(data);
+            }
+            bias.map_or(Ok(data.clone()), |bias| data.with_bias(bias))
+        };
+        let (training, held_out) = (prepare(training)?, held_out.map(prepare).transpose()?);
+        Ok(Parts { training, held_out, bias, scaling })
     }
 
     /// Rows with the columns of `training`, as `predict` reads them.
@@ -173,11 +196,11 @@ impl Origin {
         if let Some(given) = sets.get(&name) {
             Ok(given.clone())
         } else if let Some(path) = places.iter().find(|path| path.is_file()) {
-            Ok(Self::File(path.clone()))
+            Ok(Self::File(settings.input(path)))
         } else if name.eq_ignore_ascii_case("synthetic") {
             Ok(Self::Synthetic)
         } else if let Some(folder) = places.iter().find(|path| path.is_dir() && !name.is_empty()) {
-            Ok(Self::File(folder.clone()))
+            Ok(Self::File(settings.input(folder)))
         } else {
             let tried: Vec<String> = places.iter().map(|path| path.display().to_string()).collect();
             let message = format!("no data set `{name}`: there is no file {}", tried.join(" nor "));

@@ -163,6 +163,9 @@ impl<'a> Batch<'a> {
                         trace.accuracy = accuracy.and_then(|accuracy| accuracy(x));
                     });
                 }
+                if let (Some(units), Some(point)) = (&self.built.instance.units, &mut trace.point) {
+                    units.to_own(point);
+                }
                 traces.push((request, trace));
             }
         }

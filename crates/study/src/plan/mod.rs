@@ -13,8 +13,8 @@ mod unit;
 mod work;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, PoisonError};
 
 use self::choice::Choice;
 pub(crate) use self::point::Point;
@@ -35,6 +35,7 @@ const KEPT_BYTES: f64 = 3e8;
 pub struct Plan {
     study: Study,
     sweeps: Vec<Sweep>,
+    inputs: BTreeSet<PathBuf>,
 }
 
 impl Plan {
@@ -94,7 +95,8 @@ impl Plan {
             );
         }
         sweeps.sort_by(|a, b| (&a.case.name, &a.case.id).cmp(&(&b.case.name, &b.case.id)));
-        Ok(Self { study: Study::new(&spec.name, &spec.source.text), sweeps })
+        let inputs = spec.source.inputs.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        Ok(Self { study: Study::new(&spec.name, &spec.source.text), sweeps, inputs })
     }
 
     /// Its name and its spec.
@@ -105,6 +107,11 @@ impl Plan {
     /// Its units of work, in an order that does not depend on the spec's.
     pub fn sweeps(&self) -> &[Sweep] {
         &self.sweeps
+    }
+
+    /// The files and folders that its problems read.
+    pub fn inputs(&self) -> impl Iterator<Item = &Path> {
+        self.inputs.iter().map(PathBuf::as_path)
     }
 
     /// Marks where the study comes from. The mark is stored with its results.

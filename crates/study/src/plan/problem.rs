@@ -148,7 +148,7 @@ fn start(settings: &Settings, instance: &Instance) -> Result<Vec<f64>, Error> {
     let dimension = instance.problem.dimension();
     let given =
         settings.peek::<Vec<f64>>("start").map(|given| given.or_else(|| instance.start.clone()));
-    let start = match (given, dimension) {
+    let mut start = match (given, dimension) {
         (Ok(Some(start)), _) => start,
         (Err(error), _) if settings.peek::<String>("start").is_err() => return Err(error),
         (_, Some(dimension)) => {
@@ -163,6 +163,9 @@ fn start(settings: &Settings, instance: &Instance) -> Result<Vec<f64>, Error> {
     if start.len() != expected {
         let message = format!("`start` must have {expected} numbers, but it has {}", start.len());
         return Err(settings.error("start", message));
+    }
+    if let Some(units) = &instance.units {
+        units.to_scaled(&mut start);
     }
     Ok(start)
 }

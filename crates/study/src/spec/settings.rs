@@ -1,7 +1,7 @@
 use std::any::{Any, TypeId};
 use std::collections::BTreeMap;
 use std::fmt::Display;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use ahb_core::{Front, Message};
@@ -58,7 +58,13 @@ impl Settings {
     /// with [`Instance::with_content`](crate::Instance::with_content).
     pub fn path(&self, key: &str) -> Result<PathBuf, Error> {
         let path: String = self.peek(key)?.ok_or_else(|| self.missing::<String>(key))?;
-        Ok(self.source.folder.clone().unwrap_or_default().join(path))
+        Ok(self.input(&self.source.folder.clone().unwrap_or_default().join(path)))
+    }
+
+    /// Notes that the study reads `path`, so that no result replaces it.
+    pub(crate) fn input(&self, path: &Path) -> PathBuf {
+        self.source.inputs.lock().unwrap_or_else(PoisonError::into_inner).insert(path.to_owned());
+        path.to_owned()
     }
 
     /// An error at the key's value, or at the table if the key is not there.

@@ -20,6 +20,8 @@ pub(crate) struct Source {
     /// For a spec that stands for a call from Python, the keyword of each line.
     pub keywords: Option<Vec<String>>,
     pub warned: Mutex<BTreeSet<String>>,
+    /// The files and folders that its problems read.
+    pub inputs: Mutex<BTreeSet<PathBuf>>,
 }
 
 impl Source {

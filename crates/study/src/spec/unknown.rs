@@ -1,5 +1,5 @@
 /// What PyTorch, scikit-learn and our own `fit` call a key, where it means the same.
-const OTHER_NAMES: [(&str, &str); 13] = [
+const OTHER_NAMES: [(&str, &str); 15] = [
     ("lr", "alpha"),
     ("learning_rate", "alpha"),
     ("step_size", "alpha"),
@@ -9,6 +9,8 @@ const OTHER_NAMES: [(&str, &str); 13] = [
     ("batch_size", "batch"),
     ("intercept", "bias"),
     ("fit_intercept", "bias"),
+    ("standardize", "scale"),
+    ("normalize", "scale"),
     ("target", "label"),
     ("steps", "iterations"),
     ("max_iter", "iterations"),

@@ -83,16 +83,9 @@ impl Draft {
                 _ => column.number(&decode(field), lexicon)?,
             };
         }
-        if used.len() < columns.len() {
-            for row in 0..lines.len() {
-                for (to, from) in used.iter().enumerate() {
-                    cells[row * used.len() + to] = cells[row * columns.len() + from];
-                }
-            }
-            cells.truncate(lines.len() * used.len());
-        }
-        let spellings = used.iter().map(|&at| std::mem::take(&mut spellings[at])).collect();
-        Some(Sheet { cells, spellings, lines, kept: Vec::new() })
+        let mut sheet = Sheet { cells, spellings, lines, kept: Vec::new() };
+        sheet.retain(&used);
+        Some(sheet)
     }
 }
 

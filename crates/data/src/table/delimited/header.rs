@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::sniff::{Line, usual_width};
 use crate::table::lexicon::{Lexicon, fold};
-use crate::table::roles::DEFAULT_LABELS;
+use crate::table::roles::{DEFAULT_LABELS, unquoted};
 use crate::table::tally::Tally;
 use crate::table::token::is_number;
 use crate::text::Fault;
@@ -107,6 +107,7 @@ pub fn names(header: &Line, rows: &[Line]) -> Vec<String> {
     } else if let Some(name) = names[0].strip_prefix("# ") {
         names[0] = name.to_owned();
     }
+    names.iter_mut().for_each(|name| *name = unquoted(name).to_owned());
     if has_row_names(names.len(), rows) {
         names.insert(0, String::new());
     }
@@ -162,7 +163,7 @@ fn is_sure(lines: &[Line], width: usize, known: &Known) -> Option<bool> {
     }
     let names: BTreeSet<String> =
         known.any.iter().chain(&DEFAULT_LABELS[..3]).map(|name| fold(name)).collect();
-    let is_known = |field: &String| !is_number(field) && names.contains(&fold(field));
+    let is_known = |field: &String| !is_number(field) && names.contains(&fold(unquoted(field)));
     let fields: BTreeSet<String> = first.fields.iter().map(|field| fold(field)).collect();
     let has_all =
         !known.all.is_empty() && known.all.iter().all(|name| fields.contains(&fold(name)));

@@ -19,7 +19,7 @@ use self::pieces::Halt;
 use self::records::Syntax;
 use self::sniff::Line;
 use self::survey::{Survey, Surveyor};
-use super::decide::{self, Findings};
+use super::decide::Findings;
 use super::notice::{Action, Repair};
 use super::reading::{Dialect, Kind, Reading};
 use super::roles::{self, Heading, MAX_COLUMNS, Names, Purpose};
@@ -118,13 +118,16 @@ impl<'a> Delimited<'a> {
             names_in(candidate).iter().enumerate().map(name_or_number).collect();
         let surveyor = Surveyor { syntax, top: &top, names: &shown, lexicon };
         let draft = options.keep.is_empty().then(Draft::default);
-        let mut survey =
-            surveyor.survey(&mut self.text, vec![Tally::default(); top.width], draft)?;
+        // A class is a name, so the spellings of its numbers count.
+        let has_classes = !options.label_is_number && purpose.schema().is_none();
+        let empty = |(number, name): (usize, &String)| {
+            let is_thorough = has_classes && roles::may_be_label(number, name, options);
+            if is_thorough { Tally::thorough() } else { Tally::default() }
+        };
+        let tallies = (1..).zip(&shown).map(empty).collect();
+        let mut survey = surveyor.survey(&mut self.text, tallies, draft)?;
         if survey.tallies.iter().any(Tally::needs_a_thorough_count) {
-            let empty = |tally: &Tally| {
-                if tally.needs_a_thorough_count() { Tally::thorough() } else { Tally::default() }
-            };
-            let tallies = survey.tallies.iter().map(empty).collect();
+            let tallies = survey.tallies.iter().map(Tally::afresh).collect();
             survey =
                 Survey { draft: survey.draft, ..surveyor.survey(&mut self.text, tallies, None)? };
         }
@@ -199,6 +202,7 @@ impl Table for Delimited<'_> {
         }
 
         let mut headings = headings(&names, header.is_some(), &survey.tallies);
+        roles::distinguish(&mut headings);
         let at_header = |cause: String| match header.or(options.header) {
             Some(_) => place.error(header.or(Some(1)), cause),
             None => {
@@ -211,9 +215,15 @@ impl Table for Delimited<'_> {
         let kept = kept.into_iter().map(|column| (column, headings[column].name.clone())).collect();
         roles::assign(&mut headings, options, *purpose).map_err(at_header)?;
 
-        let keeps_blanks = purpose.is_prediction() && !decide::is_strict(options, *purpose);
+        // Predictions must line up with the records. A model of format version 2 can fill no gaps.
+        let keeps_blanks = purpose.is_prediction() && purpose.reading().is_some();
         let mut repairs = Vec::new();
-        if survey.blank_rows > 0 && !keeps_blanks {
+        if let Some(line) = survey.first_blank.filter(|_| keeps_blanks) {
+            survey.rows += survey.blank_rows;
+            for tally in &mut survey.tallies {
+                tally.add_text("", survey.blank_rows, line, &request.lexicon);
+            }
+        } else if survey.blank_rows > 0 {
             repairs.push(Repair::of_rows(
                 Action::RowsLeftOut,
                 format!("{} with only empty fields", survey.blank_rows),
@@ -222,12 +232,12 @@ impl Table for Delimited<'_> {
         if syntax.quote.is_none() && !options.unquoted {
             repairs.push(Repair::of_rows(Action::Unquoted, "they enclose no fields".to_owned()));
         }
-        let blanks_until = if keeps_blanks { survey.last_line } else { 0 };
-        let may_have_blanks = keeps_blanks && (survey.blank_rows > 0 || headings.len() == 1);
+        let may_have_blanks = keeps_blanks && headings.len() == 1;
         let draft =
             survey.draft.take().filter(|draft| draft.rows() == survey.rows && !may_have_blanks);
         self.draft = draft.map(|draft| (draft, survey.tallies.iter().map(Holding::of).collect()));
-        self.body = Some(Body { syntax, skipped, rows: survey.rows, blanks_until, kept });
+        let Survey { rows, last_line, .. } = survey;
+        self.body = Some(Body { syntax, skipped, rows, keeps_blanks, last_line, kept });
         let dialect = Dialect {
             encoding: self.charset.known().unwrap_or(encoding_rs::UTF_8).name().to_owned(),
             separator: separator.into(),

@@ -18,8 +18,10 @@ pub struct Body {
     /// The lines above them.
     pub skipped: u64,
     pub rows: usize,
-    /// Above this line, a blank record is a row of gaps.
-    pub blanks_until: u64,
+    /// Whether a record of empty fields is a row of gaps.
+    pub keeps_blanks: bool,
+    /// If so, a blank line of a lone column is one too, above the line of the last other row.
+    pub last_line: u64,
     /// The places and the names of the columns whose fields are kept.
     pub kept: Vec<(usize, String)>,
 }
@@ -92,8 +94,8 @@ impl Parser<'_> {
         texts.clear();
         let is_quick = self.lexicon.trusts_numerals();
         self.body.syntax.visit(before, text, |record| {
-            let may_be_row =
-                record.line < self.body.blanks_until && (record.len() > 1 || self.is_lone_column);
+            let is_between_rows = self.is_lone_column && record.line < self.body.last_line;
+            let may_be_row = self.body.keeps_blanks && (!record.is_blank_line() || is_between_rows);
             if record.is_blank() && !may_be_row {
                 return Ok(());
             }

@@ -65,6 +65,11 @@ impl Record<'_> {
     pub fn is_blank(&self) -> bool {
         self.fields().all(|field| field.iter().all(|&byte| byte <= b' '))
     }
+
+    /// For one that is blank: whether no separator and no quote shows that it was meant as a row.
+    pub fn is_blank_line(&self) -> bool {
+        self.len() <= 1 && self.quoted == 0
+    }
 }
 
 impl Syntax {

@@ -17,8 +17,9 @@ const MAX_TALLIES: usize = 1 << 18;
 pub struct Survey {
     pub tallies: Vec<Tally>,
     pub rows: usize,
-    /// Records with several fields, all empty.
+    /// Records with only empty fields, but for blank lines; and the line of the first.
     pub blank_rows: usize,
+    pub first_blank: Option<u64>,
     pub last_line: u64,
     pub quotes: Quotes,
     pub draft: Option<Draft>,
@@ -111,6 +112,7 @@ impl Surveyor<'_> {
             }
             whole.rows += part.rows;
             whole.blank_rows += part.blank_rows;
+            whole.first_blank = whole.first_blank.into_iter().chain(part.first_blank).min();
             whole.last_line = whole.last_line.max(part.last_line);
             whole.quotes.merge(part.quotes);
         }
@@ -122,7 +124,10 @@ impl Surveyor<'_> {
             let has_quotes = memchr::memchr2(b'\'', b'"', text).is_some();
             self.syntax.visit(before, text, |record| {
                 if record.is_blank() {
-                    survey.blank_rows += usize::from(record.len() > 1);
+                    if !record.is_blank_line() {
+                        survey.blank_rows += 1;
+                        survey.first_blank.get_or_insert(record.line);
+                    }
                     return Ok(());
                 }
                 self.require_shape(record.len(), |index| record.field(index))?;

@@ -1,7 +1,10 @@
 //! One column of one row group: its pages are checked, and then decoded.
 
+use std::cell::Cell;
 use std::fmt::Display;
 use std::io::Cursor;
+use std::panic;
+use std::sync::Once;
 
 use polars_arrow::array::{Array, BinaryViewArray, BooleanArray, PrimitiveArray, Utf8ViewArray};
 use polars_arrow::datatypes::{ArrowDataType as Type, Field};
@@ -30,19 +33,32 @@ pub fn unsupported(feature: impl Display) -> String {
     )
 }
 
-/// Polars panics on some damaged files.
+/// Polars panics on some damaged files. That becomes an error, and prints nothing.
 pub fn guarded<T>(read: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
-    std::panic::catch_unwind(std::panic::AssertUnwindSafe(read))
-        .unwrap_or_else(|_| Err(damaged("it cannot be decoded")))
+    thread_local!(static IS_GUARDED: Cell<bool> = const { Cell::new(false) });
+    static QUIETEN: Once = Once::new();
+    QUIETEN.call_once(|| {
+        let report = panic::take_hook();
+        panic::set_hook(Box::new(move |panic| {
+            if !IS_GUARDED.get() {
+                report(panic);
+            }
+        }));
+    });
+    let was_guarded = IS_GUARDED.replace(true);
+    let outcome = panic::catch_unwind(panic::AssertUnwindSafe(read));
+    IS_GUARDED.set(was_guarded);
+    outcome.unwrap_or_else(|_| Err(damaged("it cannot be decoded")))
 }
 
-/// Shows `visit` each value, and returns how many there are.
+/// Shows `visit` the value of each of its `rows`.
 pub fn visit(
     file: &Buffer<u8>,
     chunk: &ColumnChunkMetadata,
     field: &Field,
+    rows: usize,
     visit: &mut dyn FnMut(Datum),
-) -> Result<usize, String> {
+) -> Result<(), String> {
     let name = quoted(field.name.as_bytes());
     guarded(|| {
         // Some writers give the offset 0 for a dictionary that is not there.
@@ -59,6 +75,11 @@ pub fn visit(
         if pages.iter().any(is_changed) {
             return Err(damaged(format!("a page of column {name} fails its checksum")));
         }
+        let miscounted = || damaged(format!("column {name} does not have as many rows as it says"));
+        // The decoder makes room for as many values as a page claims, and aborts if there is none.
+        if count_values(&pages).is_none_or(|values| values > rows) {
+            return Err(miscounted());
+        }
 
         let reader =
             PageReader::new(Cursor::new(file.clone().sliced(range)), chunk, Vec::new(), usize::MAX);
@@ -73,9 +94,27 @@ pub fn visit(
             Some(feature) => unsupported(format!("{feature}, in column {name}")),
             None => damaged(error),
         })?;
-        arrays.iter().try_for_each(|array| visit_array(array.as_ref(), visit))?;
-        Ok(arrays.iter().map(|array| array.len()).sum())
+        if arrays.iter().map(|array| array.len()).sum::<usize>() != rows {
+            return Err(miscounted());
+        }
+        arrays.iter().try_for_each(|array| visit_array(array.as_ref(), visit))
     })
+}
+
+/// Of all the pages of data. `None` if a page gives a count or a size that cannot be.
+fn count_values(pages: &[(PageHeader, &[u8])]) -> Option<usize> {
+    let mut total = 0;
+    for (header, _) in pages {
+        let size = usize::try_from(header.uncompressed_page_size).ok()?;
+        if let Some(dictionary) = &header.dictionary_page_header {
+            usize::try_from(dictionary.num_values).ok().filter(|&count| count <= 8 * size)?;
+        }
+        let first = header.data_page_header.iter().map(|data| data.num_values);
+        for count in first.chain(header.data_page_header_v2.iter().map(|data| data.num_values)) {
+            total += usize::try_from(count).ok()?;
+        }
+    }
+    Some(total)
 }
 
 /// As far as they can be told apart. The decoder meets whatever is wrong after that.

@@ -68,6 +68,13 @@ impl File {
         Ok(Self { bytes, metadata, fields, headings, rows })
     }
 
+    /// Whether a column has no value at all, so that its writer had to guess its type.
+    pub fn is_all_null(&self, column: usize) -> bool {
+        let mut has_value = false;
+        let visited = self.visit(column, &mut |cell| has_value |= !matches!(cell, Datum::Null));
+        visited.is_ok() && !has_value
+    }
+
     pub fn visit(&self, column: usize, visit: &mut dyn FnMut(Datum)) -> Result<(), String> {
         let (field, units) = &self.fields[column];
         let mut in_seconds = |cell: Datum| match cell {
@@ -78,9 +85,7 @@ impl File {
             let stored =
                 group.columns_under_root_iter(&field.name).and_then(|mut chunks| chunks.next());
             let stored = stored.ok_or_else(|| damaged("a column is absent"))?;
-            if chunk::visit(&self.bytes, stored, field, &mut in_seconds)? != group.num_rows() {
-                return Err(damaged("a column does not have as many rows as it says"));
-            }
+            chunk::visit(&self.bytes, stored, field, group.num_rows(), &mut in_seconds)?;
         }
         Ok(())
     }
@@ -104,7 +109,6 @@ fn unreadable_footer(bytes: &[u8], error: impl std::fmt::Display) -> String {
 /// What the writer noted beside Parquet's own types.
 struct Notes {
     arrow: Option<ArrowSchema>,
-    pandas_indices: Vec<String>,
     /// Polars drops a dictionary of numbers from the Arrow schema.
     pandas_categories: Vec<String>,
 }
@@ -124,7 +128,6 @@ impl Notes {
         let categories = listed("columns").filter(|column| column["pandas_type"] == "categorical");
         Self {
             arrow: arrow.ok().flatten(),
-            pandas_indices: listed("index_columns").filter_map(owned).collect(),
             pandas_categories: categories
                 .filter_map(|column| owned(&column["field_name"]))
                 .collect(),
@@ -146,12 +149,10 @@ impl Notes {
     }
 
     fn declared(&self, field: &Field) -> Option<Kind> {
-        let is_among = |names: &[String]| names.iter().any(|name| field.name == **name);
-        let is_index = field.name.starts_with("__index_level_")
-            || field.name == "Unnamed: 0"
-            || is_among(&self.pandas_indices);
+        // An index of pandas that has a name is a column like any other.
+        let is_index = field.name.starts_with("__index_level_") || field.name == "Unnamed: 0";
         let is_category = matches!(self.arrow_type(field), Some(Type::Dictionary(..)))
-            || is_among(&self.pandas_categories);
+            || self.pandas_categories.iter().any(|name| field.name == **name);
         match field.dtype {
             _ if is_index => Some(Kind::Index),
             Type::Date32

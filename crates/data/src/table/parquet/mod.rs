@@ -6,13 +6,16 @@ mod file;
 use std::path::{Path, PathBuf};
 
 use self::file::File;
+use super::reading::Kind;
 use super::roles::Heading;
 use super::typed::{Columns, Datum};
 use crate::Error;
-use crate::text::{Text, quoted};
+use crate::text::Text;
 
 /// How Hive and Spark spell a null in a folder's name.
 const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
+/// Delta Lake and Hudi keep the files of deleted rows, and only these logs tell which those are.
+const LOGS: [&str; 2] = ["_delta_log", ".hoodie"];
 /// A link may lead in a circle.
 const MAX_DEPTH: usize = 16;
 
@@ -38,6 +41,9 @@ impl Parts {
 
     pub fn in_folder(folder: &Path) -> Result<Self, Error> {
         let refuse = |cause: String| Error::new(&folder.display().to_string(), None, cause);
+        if let Some(log) = log_above(folder) {
+            return Err(refuse(kept_by_log(&log)));
+        }
         let mut parts: Vec<Part> = Vec::new();
         for path in files_in(folder, MAX_DEPTH)
             .map_err(|error| refuse(format!("cannot be read: {error}")))?
@@ -65,7 +71,26 @@ impl Parts {
         if parts.is_empty() {
             return Err(refuse("this folder holds no Parquet files".into()));
         }
-        Ok(Self(parts))
+        let mut parts = Self(parts);
+        for column in 0..parts.0[0].places.len() {
+            parts.0[0].file.headings[column].declared = parts.declared(column).map_err(refuse)?;
+        }
+        Ok(parts)
+    }
+
+    /// What a column holds, by all the parts in which it has a value.
+    fn declared(&self, column: usize) -> Result<Option<Kind>, String> {
+        let declared = |part: &Part| part.file.headings[part.places[column]].declared;
+        let mut parts: Vec<&Part> = self.0.iter().collect();
+        if parts.iter().any(|part| declared(part) != declared(&self.0[0])) {
+            parts.retain(|part| !part.file.is_all_null(part.places[column]));
+        }
+        let first = parts.first().copied().unwrap_or(&self.0[0]);
+        let Some(other) = parts.iter().find(|part| declared(part) != declared(first)) else {
+            return Ok(declared(first));
+        };
+        let name = self.0[0].file.headings[column].shown();
+        Err(format!("its parts {} and {} differ in the type of {name}", first.name, other.name))
     }
 }
 
@@ -79,15 +104,27 @@ impl Part {
             return Err(differ("their columns"));
         }
         let place = |wanted: &Heading| {
-            let is_same =
-                |own: &Heading| own.name == wanted.name && own.declared == wanted.declared;
-            let found = self.file.headings.iter().position(is_same);
-            found.ok_or_else(|| {
-                differ(&format!("the column {} or its type", quoted(wanted.name.as_bytes())))
-            })
+            let found = self.file.headings.iter().position(|own| own.name == wanted.name);
+            found.ok_or_else(|| differ(&format!("the column {}", wanted.shown())))
         };
         first.file.headings.iter().map(place).collect()
     }
+}
+
+/// That of a table which `folder` is, or is a partition of.
+fn log_above(folder: &Path) -> Option<PathBuf> {
+    let folder = folder.canonicalize().ok()?;
+    let is_partition =
+        |path: &&Path| path.file_name().is_some_and(|name| name.to_string_lossy().contains('='));
+    let root = folder.ancestors().find(|path| !is_partition(path))?;
+    LOGS.iter().map(|log| root.join(log)).find(|log| log.is_dir())
+}
+
+fn kept_by_log(log: &Path) -> String {
+    format!(
+        "its files are those of a Delta Lake or Hudi table, with the log {}, and may hold rows that were deleted; export the table as plain Parquet",
+        log.display()
+    )
 }
 
 /// Sorted. Writers mark what is not data, such as `_SUCCESS`, with `_` or `.`.
@@ -96,7 +133,9 @@ fn files_in(folder: &Path, depth: usize) -> std::io::Result<Vec<PathBuf>> {
     for entry in folder.read_dir()? {
         let entry = entry?;
         let name = entry.file_name().to_string_lossy().into_owned();
-        if name.starts_with(['_', '.']) && !name.contains('=') {
+        if LOGS.contains(&name.as_str()) {
+            return Err(std::io::Error::other(kept_by_log(&entry.path())));
+        } else if name.starts_with(['_', '.']) && !name.contains('=') {
             continue;
         } else if !entry.path().is_dir() {
             files.push(entry.path());
