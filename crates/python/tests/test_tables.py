@@ -29,7 +29,7 @@ def encoded(frame):
         ("house-votes", "Class", []),
         ("penguins-raw", "Sex", ["Individual ID", "Date Egg"]),
         ("loan", "Loan_Status", ["Loan_ID"]),
-        ("marketing", "Response", ["Dt_Customer"]),
+        ("marketing", "Response", ["ID", "Dt_Customer"]),
     ],
 )
 def test_a_real_table_fits_as_with_scikit_learn(name, label, left_out, real_data, command):
@@ -48,7 +48,7 @@ def test_a_real_table_fits_as_with_scikit_learn(name, label, left_out, real_data
     frame = whole.dropna(subset=label)
     rows = encoded(frame.drop(columns=label))
 
-    fitted = command(f"fit {path} --label {label} --intercept --model model --json")
+    fitted = command(f"fit {path} --label {label} --no-scale --model model --json")
     assert sorted(fitted["columns"]) == sorted(rows.columns)
     # Centring moves only the intercept, and lets the peer converge.
     rows -= rows.mean()
@@ -63,7 +63,7 @@ def test_many_classes_get_scikit_learns_probabilities(name, label, real_data, co
     path = real_data.parent / f"more-data/tables/{name}.csv"
     if not path.exists():
         pytest.skip("needs more-data/tables beside the data sets")
-    fitted = command(f"fit {path} --label {label} --intercept --tol 1e-14 --model model --json")
+    fitted = command(f"fit {path} --label {label} --tol 1e-14 --model model --json")
     predicted = command(f"predict {path} --model model --json")
     frame = pd.read_csv(path)
     rows = frame[fitted["columns"]]
@@ -98,7 +98,12 @@ def test_a_frame_is_read_as_its_file_is(frame, tmp_path):
     frame.to_csv(tmp_path / "table.csv", index=False)
     rows = frame.drop(columns="bought")
     tidy = encoded(rows.drop(columns=["id", "joined"]))
-    expected = final_point(data=(tidy.to_numpy(), frame["bought"]))
+    # By hand: the two numeric columns standardised, ones appended, and the weights turned back.
+    centres = np.r_[tidy.mean()[:2], [0] * 4]
+    spreads = np.r_[tidy.std(ddof=0)[:2], [1] * 4]
+    scaled = final_point(data=(((tidy - centres) / spreads).to_numpy(), frame["bought"]), bias=1)
+    weights = scaled[:-1] / spreads
+    expected = np.r_[weights, scaled[-1] - weights @ centres]
     for problem in [
         dict(data=tmp_path / "table.csv", label="bought"),
         dict(data=frame, label="bought"),
@@ -120,6 +125,19 @@ def test_a_pair_to_validate_on_asks_for_the_frames_label(frame):
         final_point(data=frame, validation=pair)
 
 
+def test_a_named_index_is_a_column(frame):
+    table = frame[["member", "bought"]].assign(year=2000 + np.arange(80) % 7)
+    indexed = final_point(data=table.set_index("year"), label="bought")
+    assert (indexed == final_point(data=table[["year", "member", "bought"]], label="bought")).all()
+
+
+@pytest.mark.parametrize("as_rows", [np.asarray, pd.DataFrame])
+def test_ids_of_nineteen_digits_are_classes_of_their_own(as_rows):
+    rows, codes = as_rows(np.arange(24.0).reshape(12, 2) % 5), np.arange(12) % 3
+    assert (final_point(data=(rows, 2**60 + codes)) == final_point(data=(rows, codes))).all()
+
+
+@pytest.mark.filterwarnings("ignore:in reading")
 @pytest.mark.parametrize("as_rows", [np.asarray, pd.DataFrame])
 def test_labels_in_a_pair_are_read_as_a_tables_are(as_rows):
     rows, labels = np.arange(24.0).reshape(12, 2) % 5, ["yes", "no", "Yes", "no", "yes", "no"] * 2
@@ -129,7 +147,7 @@ def test_labels_in_a_pair_are_read_as_a_tables_are(as_rows):
         problem |= {"kind": "logreg", "l2": 0.1}
         return ahb.study(iterations=5, problem=problem, method=method).runs["final_value"]
 
-    coded = point(data=(rows, [1, 0] * 6))
+    coded = point(data=(as_rows(rows), [1, 0] * 6))
     assert point(data=(as_rows(rows), labels)) == coded
     assert point(data=(as_rows(rows), labels), exact_case=True) != coded
 

@@ -77,6 +77,7 @@ def test_held_out_arrays_keep_the_meaning_of_their_labels_and_columns(data):
 
     def study(validation):
         problem = dict(kind="logreg", data=(rows[:150], labels[:150]), l2=0.01)
+        problem |= dict(scale=False, bias=-1)
         return ahb.study(
             iterations=30, problem=problem | dict(validation=validation), method=SEARCH
         )
@@ -88,8 +89,8 @@ def test_held_out_arrays_keep_the_meaning_of_their_labels_and_columns(data):
     assert found.winner.median == pytest.approx(log_loss([1] * len(held), chances, labels=[0, 1]))
     assert found.winner.validation_accuracy == (chances > 0.5).mean()
     for validation, words in [
-        ((held, ["maybe"] * len(held)), "'maybe'"),
-        ((held.to_numpy()[:, :3], ["no"] * len(held)), "3 features"),
+        ((held, ["maybe"] * len(held)), "maybe"),
+        ((held.to_numpy()[:, :3], ["no"] * len(held)), "the 7 columns"),
         (held, "a pair"),
     ]:
         with pytest.raises((ValueError, TypeError), match=words):

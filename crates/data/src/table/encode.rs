@@ -44,17 +44,17 @@ fn places_among<'a>(
     texts.map(place).collect()
 }
 
-/// NaN for a row without one. `None` if one is not among the schema's.
+/// NaN for a row without one. The error names one that is not among the schema's.
 pub fn labels(
     sheet: &Sheet,
     rows: &[usize],
     (place, kind): (usize, Kind),
     schema: &Schema,
     lexicon: &Lexicon,
-) -> Option<Vec<f64>> {
+) -> Result<Vec<f64>, String> {
     let cells = rows.iter().map(|&row| sheet.row(row)[place]);
     if kind != Kind::Text {
-        return Some(cells.collect());
+        return Ok(cells.collect());
     }
     let texts = &sheet.spellings[place].texts;
     let exact = differ_in_case(&schema.classes).then(|| lexicon.with_exact_case());
@@ -62,15 +62,14 @@ pub fn labels(
     let classes = places_among(&schema.classes, texts.iter().map(String::as_str), lexicon);
     let class = |cell: f64| {
         if cell.is_nan() {
-            return Some(cell);
+            return Ok(cell);
         }
         let spelling = cell as usize;
-        if classes[spelling].is_none() {
+        classes[spelling].map(|class| class as f64).ok_or_else(|| {
             let label = quoted(texts[spelling].as_bytes());
             let known = listed(schema.classes.iter().map(String::as_str));
-            tracing::warn!("no accuracy: the label {label} is none of the model's, {known}");
-        }
-        classes[spelling].map(|class| class as f64)
+            format!("the label {label} is none of those in training, {known}")
+        })
     };
     cells.map(class).collect()
 }

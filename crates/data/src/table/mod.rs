@@ -207,9 +207,16 @@ fn apply(
         let cause = format!("the categories make more than the limit of {MAX_FEATURES} features");
         return Err(place.error(None, cause));
     }
-    let labels = with_role(Role::Label).and_then(|label| {
+    let labels = with_role(Role::Label).map(|label| {
         encode::labels(&sheet, &rows.used, (label, columns[label].kind), &schema, lexicon)
     });
+    let labels = match labels.transpose() {
+        Err(cause) if purpose.is_prediction() => {
+            tracing::warn!("no accuracy: {cause}");
+            None
+        }
+        labels => labels.map_err(|cause| place.error(None, cause))?,
+    };
     let mut encoder = Encoder::new(&sheet, &columns, &schema, lexicon);
     if purpose.schema().is_some() {
         repairs.extend(encoder.outliers(&sheet, &schema));
