@@ -24,6 +24,7 @@ from . import (
     scaling,
     sgd,
     table,
+    verdict,
 )
 from .common import Ahb, Data, Ratio
 from .fit_peers import Task, programs
@@ -47,6 +48,8 @@ PARTS = [
 DECAY = "decay"
 # A long search for where we lose, which likewise runs only if it is named.
 CLIFFS = "cliffs"
+# How often a study's verdict holds, likewise.
+VERDICT = "verdict"
 PAPER = ["a9a", "phishing", "w8a"]
 GENERATED = generated.SETS | generated.SKEWED
 # What a quick run measures. Without the paper's sets, `one-hot` stands in for them.
@@ -159,9 +162,12 @@ def main() -> None:
     sets = "instead of the generated sets and those of the paper's that are there"
     parser.add_argument("--more", nargs="+", default=[], help="further LIBSVM files")
     parser.add_argument("--data", help=sets, nargs="+")
-    parser.add_argument("--only", nargs="+", choices=[*PARTS, DECAY, CLIFFS], default=PARTS)
+    parser.add_argument(
+        "--only", nargs="+", choices=[*PARTS, DECAY, CLIFFS, VERDICT], default=PARTS
+    )
     parser.add_argument("--iterations", type=int, help="of the grid")
     parser.add_argument("--against", type=Path, help="another build of ahb, to run the paper with")
+    parser.add_argument("--released", type=Path, help="a folder with the package of 0.2.0")
     parser.add_argument("--quick", action="store_true", help="fewer sets, peers and rounds")
     parser.add_argument("--avx2", action="store_true", help="keep both sides from AVX-512")
     options = parser.parse_args()
@@ -193,9 +199,13 @@ def main() -> None:
         print("\n".join(map(line, sorted(rows, key=lambda row: works.index(row.work)))))
     if "minimize" in options.only:
         minimize.report(options.quick)
-    if DECAY in options.only:
-        files = (options.data or present) + options.more
-        decay.report([locate(name, options.data_dir, ahb.scratch) for name in files])
+    if {DECAY, VERDICT} & set(options.only):
+        real = (options.data or present) + options.more
+        files = [locate(name, options.data_dir, ahb.scratch) for name in real]
+        if DECAY in options.only:
+            decay.report(files)
+        if VERDICT in options.only:
+            verdict.report(files, options.released)
     if "scaling" in options.only and not options.quick:
         last = names[-1] if options.data or present else "one-hot"
         scaling.report(ahb, locate(last, options.data_dir, ahb.scratch))

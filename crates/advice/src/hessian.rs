@@ -1,4 +1,4 @@
-use ahb_analysis::{Parameters, Spectrum, rules};
+use ahb_analysis::{Parameters, Spectrum, USUAL_MARGIN, rules};
 use ahb_core::Error;
 use ahb_problems::Eigenpairs;
 
@@ -17,6 +17,11 @@ pub enum Hessian {
 }
 
 impl Hessian {
+    /// By what share its eigenvalues may be off, unless that is `given`. People estimate those that they type.
+    pub(crate) fn margin(&self, given: Option<f64>) -> f64 {
+        given.unwrap_or(if let Self::Matrix(_) = self { 0.0 } else { USUAL_MARGIN })
+    }
+
     pub(crate) fn spectrum(&self) -> Result<Spectrum, Error> {
         match self {
             Self::Eigenvalues(eigenvalues) => Spectrum::eigenvalues(eigenvalues),

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use ahb_analysis::{NoisyChoice, NoisyQuadratic, NoisyTuned, Risk, Scheme, USUAL_MARGIN};
+use ahb_analysis::{NoisyChoice, NoisyQuadratic, NoisyTuned, Risk, Scheme};
 use ahb_core::{Error, Front, Setting, message};
 
 use crate::answer::{advice_fields, refused};
@@ -16,12 +16,12 @@ const FAR_ABOVE: f64 = 2.0;
 pub struct Noisy {
     problem: NoisyQuadratic,
     iterations: u64,
-    front: Front,
+    usual_margin: f64,
 }
 
 impl Noisy {
     /// An interval needs a `dimension`. An empty `start` is 1 along each eigenvector.
-    /// Its errors and its advice are spelled for `front`.
+    /// Its errors are spelled for `front`.
     pub fn new(
         front: Front,
         hessian: &Hessian,
@@ -56,7 +56,11 @@ impl Noisy {
                 return Err(Error::Input(cause.spelled(front)));
             }
         };
-        Ok(Self { problem: problem.map_err(refused)?, iterations, front })
+        Ok(Self {
+            problem: problem.map_err(refused)?,
+            iterations,
+            usual_margin: hessian.margin(None),
+        })
     }
 
     /// The expected gap with this α and β.
@@ -91,7 +95,7 @@ impl Noisy {
         Ok(answer)
     }
 
-    /// The α, β and averaging with the lowest expected gap; with a `margin`, the lowest worst gap.
+    /// The α, β and averaging with the lowest expected gap if each eigenvalue may be off by the `margin`.
     pub fn tune(
         &self,
         scheme: Option<Scheme>,
@@ -99,14 +103,11 @@ impl Noisy {
         is_safe: bool,
     ) -> Result<Answer, Error> {
         let tune = if is_safe { NoisyQuadratic::tune_safe } else { NoisyQuadratic::tune };
-        let problem = margin
-            .into_iter()
-            .try_fold(self.problem.clone(), NoisyQuadratic::with_margin)
-            .map_err(refused)?;
+        let share = margin.unwrap_or(self.usual_margin);
+        let problem = self.problem.clone().with_margin(share).map_err(refused)?;
         scheme.inspect(|&scheme| self.remark_on(scheme));
         let NoisyTuned { best, last_iterate, .. } =
             tune(&problem, self.iterations, scheme).map_err(refused)?;
-        let share = margin.unwrap_or(USUAL_MARGIN);
         let worst = |choice: NoisyChoice| {
             problem
                 .worst_gap(choice.parameters, choice.scheme, self.iterations, share)
@@ -119,13 +120,8 @@ impl Noisy {
                 ..1e4 => format!("can be {:.0} times as high", worst_gap / best.risk.gap()),
                 _ => "can be over 10,000 times as high".into(),
             };
-            let remedy = match margin {
-                None => message!["; ", Setting::Margin, " chooses for that case"],
-                Some(_) => message![],
-            };
-            let remedy = remedy.spelled(self.front);
             warning = format!(
-                " If the eigenvalues are off by up to {}%, the gap {found} (worst_gap){remedy}.",
+                " If the eigenvalues are off by up to {}%, the gap {found} (worst_gap).",
                 (1e6 * share).round() / 1e4
             );
             tracing::warn!("{}", warning.trim());

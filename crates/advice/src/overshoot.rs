@@ -1,4 +1,4 @@
-use ahb_analysis::{Deviation, Parameters, Scheme};
+use ahb_analysis::{Deviation, Parameters, Scheme, Tuned};
 use ahb_core::Error;
 
 use crate::answer::{advice_fields, refused};
@@ -31,14 +31,30 @@ pub fn deviation(
     Ok(answer)
 }
 
-/// The fastest α and β whose deviation stays under `cap`.
-pub fn tune(hessian: &Hessian, cap: f64, scheme: Scheme, is_safe: bool) -> Result<Answer, Error> {
+/// The fastest α and β whose deviation stays under `cap`, even if each eigenvalue is off by the `margin`.
+pub fn tune(
+    hessian: &Hessian,
+    cap: f64,
+    scheme: Scheme,
+    margin: Option<f64>,
+    is_safe: bool,
+) -> Result<Answer, Error> {
     let tune = if is_safe { ahb_analysis::tune_safe } else { ahb_analysis::tune };
-    let tuned = tune(&hessian.spectrum()?, cap, scheme).map_err(refused)?;
-    Ok(fields(tuned.parameters, &tuned.deviation)
-        .into_iter()
-        .chain(advice(&tuned.deviation))
-        .collect())
+    let (spectrum, margin) = (hessian.spectrum()?, hessian.margin(margin));
+    let widened = spectrum.widened(margin).map_err(refused)?;
+    let Tuned { parameters, deviation: worst, .. } =
+        tune(&widened, cap, scheme).map_err(refused)?;
+    let found = match margin > 0.0 {
+        true => ahb_analysis::deviation(&spectrum, parameters, &scheme).map_err(refused)?,
+        false => worst.clone(),
+    };
+    let mut answer = fields(parameters, &found);
+    answer.extend([
+        ("worst_deviation", worst.peak.max(found.peak).into()),
+        ("margin", margin.into()),
+    ]);
+    answer.extend(advice(&found));
+    Ok(answer)
 }
 
 fn per_decade(rate: f64) -> f64 {

@@ -50,6 +50,20 @@ impl Spectrum {
         Ok(Self { is_interval: true, ..Self::eigenvalues(&points)? })
     }
 
+    /// The same if each eigenvalue may be off by the share `margin`. Of a list, it has each eigenvalue
+    /// and the two that are furthest off.
+    pub fn widened(&self, margin: f64) -> Result<Self, Error> {
+        crate::risk::require_margin(margin)?;
+        if self.is_interval {
+            return Self::interval(
+                self.smallest() * (1.0 - margin),
+                self.largest() * (1.0 + margin),
+            );
+        }
+        let around = |point: &f64| [1.0 - margin, 1.0, 1.0 + margin].map(|share| point * share);
+        Self::eigenvalues(&self.points.iter().flat_map(around).collect::<Vec<_>>())
+    }
+
     /// `μ`.
     pub fn smallest(&self) -> f64 {
         self.points[0]

@@ -119,8 +119,10 @@ impl Data {
         options
     }
 
+    /// Whether `output` would replace the data, or be taken for a part of it afterwards.
     pub fn is_at(&self, output: &Path) -> bool {
         would_overwrite(output, &self.path)
+            || (output != "-" && ahb_files::would_join(output, &self.path))
     }
 }
 

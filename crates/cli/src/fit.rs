@@ -197,7 +197,10 @@ impl Fit {
                 "gradient descent takes no --beta",
             ),
             (kind != Kind::HeavyBall && wants_optimal, "`optimal` is for --method heavy-ball"),
-            (model.is_some_and(|model| self.data.is_at(model)), "--model would overwrite the data"),
+            (
+                model.is_some_and(|model| self.data.is_at(model)),
+                "--model would overwrite the data, or lie among its parts",
+            ),
             (
                 model.is_some_and(|model| ahb_files::destination(model).is_dir()),
                 "--model must name a file, not a folder",

@@ -90,7 +90,10 @@ impl Predict {
                 self.model.as_os_str() == "-" && self.data.path == self.model,
                 "the data and the model cannot both be standard input",
             ),
-            (out.is_some_and(|out| self.data.is_at(out)), "--out would overwrite the data"),
+            (
+                out.is_some_and(|out| self.data.is_at(out)),
+                "--out would overwrite the data, or lie among its parts",
+            ),
             (out.is_some_and(is_model), "--out would overwrite the model"),
             (out.is_some_and(is_folder), "--out must name a file, not a folder"),
             (

@@ -33,8 +33,9 @@ pub fn load(results: &Path, id: Option<&str>) -> Result<Model, Error> {
         (several, _) => {
             let line = |run: &&RunRow| {
                 let seed = run.seed.map(|seed| format!(", seed {seed}")).unwrap_or_default();
+                let fold = run.fold.map(|fold| format!(", fold {fold}")).unwrap_or_default();
                 format!(
-                    "\n  {}  {}: {}, α = {}{seed}",
+                    "\n  {}  {}: {}, α = {}{fold}{seed}",
                     run.run, run.problem, run.label, run.alpha_rule
                 )
             };

@@ -136,7 +136,7 @@ impl Run {
                 out.join("runs.parquet").display(),
                 out.join("ranking.parquet").display(),
                 out.display(),
-                ahb_report::summary(&results.runs)
+                ahb_report::summary(&results.runs, &results.trials)
             ))
         })
     }

@@ -13,8 +13,9 @@ use crate::risk;
 /// they mostly stand at the edge of stability, and can cycle for ever on other functions.
 ///
 /// With --noise: the α, β and averaging with the lowest expected gap after N iterations, beside the
-/// best that the last iterate can do. Give --averaging to fix the averaging. Without --margin or
-/// --interval the choice fits the eigenvalues to their last digit: look at worst_gap.
+/// best that the last iterate can do. Give --averaging to fix the averaging.
+///
+/// Either choice holds if each eigenvalue is off by up to --margin.
 ///
 /// The deviation, the rate and the gap are exact for quadratics only.
 #[derive(clap::Args)]
@@ -31,7 +32,7 @@ Examples:
 pub struct Tune {
     #[command(flatten)]
     hessian: Hessian,
-    /// The cap, 1 or more. A loose one gives α*, β*
+    /// The cap, 1 or more. A loose one gives α*, β* for the eigenvalues with their margin
     #[arg(long, value_name = "D")]
     max_deviation: Option<f64>,
     #[arg(long, requires = "iterations", value_name = "SIGMA", help = risk::NOISE, value_delimiter = ',', value_parser = number, allow_hyphen_values = true)]
@@ -43,8 +44,8 @@ pub struct Tune {
     start: Vec<f64>,
     #[arg(long, conflicts_with = "max_deviation", value_name = "N", help = risk::DIMENSION, value_parser = whole_number)]
     dimension: Option<u64>,
-    /// With --noise: choose for the lowest gap if each eigenvalue is off by up to this share, such as 0.05 or 5%
-    #[arg(long, conflicts_with = "max_deviation", value_name = "M", value_parser = share)]
+    /// The share by which each eigenvalue may be off, such as 0.05 or 5% [default: 1%; with --matrix, 0]
+    #[arg(long, value_name = "M", value_parser = share)]
     margin: Option<f64>,
     #[arg(long, value_name = "SCHEME", help = schemes())]
     averaging: Option<Scheme>,
@@ -59,9 +60,13 @@ impl Tune {
     pub fn execute(self) -> Result<(), Error> {
         let hessian = self.hessian.read()?;
         self.format.print(&match self.max_deviation {
-            Some(cap) => {
-                ahb_advice::tune(&hessian, cap, self.averaging.unwrap_or(Scheme::None), self.safe)?
-            }
+            Some(cap) => ahb_advice::tune(
+                &hessian,
+                cap,
+                self.averaging.unwrap_or(Scheme::None),
+                self.margin,
+                self.safe,
+            )?,
             None => Noisy::new(
                 Front::Command,
                 &hessian,

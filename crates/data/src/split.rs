@@ -9,6 +9,9 @@ use crate::{Dataset, Error, Schema};
 
 /// It fixes which rows are held out, in every release.
 const SEED: u64 = 0x5e1d_0007;
+/// Fewer held-out rows than this choose too much by luck.
+const TELLING_ROWS: f64 = 2000.0;
+const USUAL_FOLDS: usize = 10;
 
 impl Dataset {
     /// The rows to train on, and a `share` of all that is held out; `by_class`, that share of each label.
@@ -16,23 +19,49 @@ impl Dataset {
     /// The choice looks random, but depends only on the rows' places and, by class, on their labels.
     /// A table's categories, its marks of gaps and what fills those come from the training rows alone.
     pub fn split(&self, share: f64, by_class: bool) -> Result<[Self; 2], Error> {
+        Ok(self.folds(share, Some(1), by_class)?.remove(0))
+    }
+
+    /// As [`split`](Self::split), for `count` disjoint parts that are held out in turn. By default they are
+    /// as many as there are, up to ten, if a part has under 2,000 rows; and otherwise one.
+    pub fn folds(
+        &self,
+        share: f64,
+        count: Option<usize>,
+        by_class: bool,
+    ) -> Result<Vec<[Self; 2]>, Error> {
+        let refuse = |cause: String| Err(Error::new(self.name(), None, cause));
         let class = |row: usize| if by_class { self.content.labels[row].to_bits() } else { 0 };
         let mut order: Vec<usize> = (0..self.len()).collect();
         order.sort_by_cached_key(|&row| (class(row), Draw::new(SEED, row as u64).bits()));
-        let mut is_held = vec![false; self.len()];
-        for rows in order.chunk_by(|&a, &b| class(a) == class(b)) {
-            let count = ((share * rows.len() as f64).round() as usize).min(rows.len() - 1);
-            rows[..count].iter().for_each(|&row| is_held[row] = true);
-        }
-        if !is_held.contains(&true) {
-            let cause = format!("its {} rows are too few to hold out that share", self.len());
-            return Err(Error::new(self.name(), None, cause));
-        }
-
-        let part = |held: bool| {
-            let is_held = &is_held;
-            (0..self.len()).filter(move |&row| is_held[row] == held)
+        let held_in = |fold: usize| {
+            let mut is_held = vec![false; self.len()];
+            for rows in order.chunk_by(|&a, &b| class(a) == class(b)) {
+                let edge = |fold: usize| (fold as f64 * share * rows.len() as f64).round() as usize;
+                // Each class keeps a row to train on.
+                let end = edge(fold + 1).min(rows.len()).min(edge(fold) + rows.len() - 1);
+                rows[edge(fold).min(end)..end].iter().for_each(|&row| is_held[row] = true);
+            }
+            Some(is_held).filter(|is_held| is_held.contains(&true))
         };
+
+        // The slack is for the rounding of the quotient.
+        let most = (share.recip() + 1e-9) as usize;
+        if count.is_some_and(|count| count > most) {
+            return refuse(format!("that share of its rows can be held out at most {most} times"));
+        }
+        let is_small = share * (self.len() as f64) < TELLING_ROWS;
+        let usual = if is_small { most.min(USUAL_FOLDS) } else { 1 };
+        let folds: Vec<_> = (0..count.unwrap_or(usual)).map_while(held_in).collect();
+        if folds.len() < count.unwrap_or(1) {
+            return refuse(format!("its {} rows are too few to hold out that share", self.len()));
+        }
+        Ok(folds.iter().map(|is_held| self.without(is_held)).collect())
+    }
+
+    /// The rows that are not held, and those that are.
+    fn without(&self, is_held: &[bool]) -> [Self; 2] {
+        let part = |held: bool| (0..self.len()).filter(move |&row| is_held[row] == held);
         let mut is_kept = vec![true; self.features()];
         let mut fills = Vec::new();
         let schema = self.schema().map(|schema| {
@@ -45,7 +74,7 @@ impl Dataset {
         });
         let select =
             |held| Self { schema: schema.clone(), ..self.select(part(held), &is_kept, &fills) };
-        Ok([false, true].map(select))
+        [false, true].map(select)
     }
 
     /// The same rows with this many columns: later ones are cut off, and missing ones are zero.

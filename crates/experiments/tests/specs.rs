@@ -57,7 +57,8 @@ fn the_columns_of_gradient_descent_on_a_parabola_match_the_closed_form() {
         (Some(0.125), Some(0.015625), Some(0.015625))
     );
     assert_eq!(runs[3].1[3].distance_inf, Some(0.1875));
-    assert!((run.score.unwrap() + (4.0 + 8.0 + 10.0) / 4.0 * 4f64.log10()).abs() < 1e-14);
+    // The mean of k over all iterations, though only four are stored.
+    assert!((run.score.unwrap() + 5.0 * 4f64.log10()).abs() < 1e-14);
     assert_eq!(
         (run.final_gap, run.peak, run.oscillation),
         (Some(0.25f64.powi(10)), Some(1.0), Some(0.0))

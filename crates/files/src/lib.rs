@@ -129,6 +129,14 @@ pub fn would_replace(output: &Path, input: &Path) -> bool {
         && walkdir::WalkDir::new(input).follow_links(true).into_iter().flatten().any(is_output)
 }
 
+/// Whether `output` would be `folder`, or lie within it.
+pub fn would_join(output: &Path, folder: &Path) -> bool {
+    let output = Path::new(".").join(destination(output));
+    let existing = output.ancestors().find_map(|path| path.canonicalize().ok());
+    let folder = folder.canonicalize().ok().filter(|folder| folder.is_dir());
+    existing.zip(folder).is_some_and(|(output, folder)| output.starts_with(folder))
+}
+
 fn skip_absent_folders(path: &Path) -> PathBuf {
     let (mut resolved, mut absent) = (PathBuf::new(), 0);
     for part in path.components() {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use ahb_core::{Exact, Front, Setting, message};
 use ahb_data::{Dataset, ErrorKind, Options};
-use ahb_optimum::{sparse_scores, transposed};
+use ahb_optimum::{log_loss, sparse_scores, transposed};
 
 use crate::{Error, Model};
 
@@ -172,17 +172,6 @@ fn mean(terms: impl ExactSizeIterator<Item = f64>) -> f64 {
     let mut sum = Exact::default();
     terms.for_each(|term| sum.add(term));
     sum.round() / count
-}
-
-/// −ln of the probability of the class `own`. It comes from the scores, since a probability may round to 0.
-fn log_loss(scores: &[f64], own: usize) -> f64 {
-    if let [margin] = *scores {
-        return log_loss(&[0.0, margin], own);
-    }
-    let top = likeliest(scores);
-    let others = (0..scores.len()).filter(|&class| class != top);
-    let odds: f64 = others.map(|class| (scores[class] - scores[top]).exp()).sum();
-    scores[top] - scores[own] + odds.ln_1p()
 }
 
 /// From a margin, or from the classes' scores. A tie goes to the first.

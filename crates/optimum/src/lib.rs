@@ -21,5 +21,5 @@ pub use classification::Classification;
 pub use design::Design;
 pub use lanczos::largest_eigenvalue;
 pub use matrix::{Array, Matrix, Numbers, Storage, add_row, score, sparse_scores, transposed};
-pub use softmax::{Odds, Softmax, probabilities};
+pub use softmax::{Odds, Softmax, log_loss, probabilities};
 pub use solver::{Goal, ITERATIONS, Progress, Solution, Watch};

@@ -105,10 +105,11 @@ impl Quadratic {
         py: Python<'py>,
         cap: f64,
         averaging: &str,
+        margin: Option<f64>,
         safe: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
         let scheme = scheme(averaging)?;
-        self.answer(py, move |hessian| ahb_advice::tune(hessian, cap, scheme, safe))
+        self.answer(py, move |hessian| ahb_advice::tune(hessian, cap, scheme, margin, safe))
     }
 
     fn risk<'py>(

@@ -62,10 +62,16 @@ pub fn study(
 
 /// The ranking of `runs`, as columns and as text. They may be of an earlier release, from a pickle.
 #[pyfunction]
-pub fn rank<'py>(runs: Bound<'py, PyDict>) -> PyResult<(Bound<'py, PyDict>, String)> {
+pub fn rank<'py>(
+    runs: Bound<'py, PyDict>,
+    trials: Bound<'py, PyDict>,
+) -> PyResult<(Bound<'py, PyDict>, String)> {
     let py = runs.py();
-    let runs: Vec<RunRow> = rows(&runs)?;
-    Ok((columns(py, &ahb_study::ranking::rows(&runs))?, ahb_report::summary(&runs)))
+    let (runs, trials): (Vec<RunRow>, Vec<RunRow>) = (rows(&runs)?, rows(&trials)?);
+    Ok((
+        columns(py, &ahb_study::ranking::rows(&runs, &trials))?,
+        ahb_report::summary(&runs, &trials),
+    ))
 }
 
 fn failed(error: Error) -> PyErr {
@@ -82,6 +88,10 @@ impl Results {
 
     fn runs<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         columns(py, &self.0.runs)
+    }
+
+    fn trials<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        columns(py, &self.0.trials)
     }
 
     /// How many each run has, and their columns.

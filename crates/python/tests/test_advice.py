@@ -43,14 +43,14 @@ def test_the_answers_are_the_commands_to_the_bit(command, name, keywords):
 def test_a_matrix_may_be_dense_sparse_or_a_file(tmp_path):
     matrix = scipy.sparse.coo_array([[2.0, 1], [1, 2]])
     scipy.io.mmwrite(tmp_path / "a.mtx", matrix)
-    expected = ahb.tune(eigenvalues=[1, 3], max_deviation=1.1).alpha
+    expected = ahb.tune(eigenvalues=[1, 3], max_deviation=1.1, margin=0).alpha
     for given in (matrix, matrix.toarray().astype(">i2"), tmp_path / "a.mtx"):
         assert ahb.tune(matrix=given, max_deviation=1.1).alpha == pytest.approx(expected)
 
 
 def test_warnings_and_refusals_speak_of_keywords():
-    with pytest.warns(UserWarning, match="`margin` chooses") as caught:
-        ahb.tune(eigenvalues=[1, 1e4], noise=0.5, iterations=200)
+    with pytest.warns(UserWarning, match="from:900") as caught:
+        ahb.tune(eigenvalues=[1, 1e4], noise=0.5, iterations=200, averaging="from:900")
     assert caught[0].filename == __file__
     for keywords, words in [
         (dict(interval=(1, 9)), "`dimension`"),

@@ -21,7 +21,8 @@ def test_the_luckiest_seed_does_not_win():
     found = ahb.study(iterations=2000, seeds=16, record=ENDS, problem=problem, method=method)
     assert [run.averaging for run in found.best] == ["from:25%"] * 16 + ["none"] * 16
     assert [found.best[0].run, found.best[16].run] == found.ranking["run"]
-    assert found.winner.median == pytest.approx(np.median([r.final_gap for r in found.best[:16]]))
+    assert list(found.trials["seed"]) == list(range(16, 32)) * 2
+    assert found.winner.median == pytest.approx(np.median(found.trials["final_gap"][:16]))
     assert f"lr={found.winner.alpha}" in repr(found) and "Winner" in found._repr_html_()
 
 
@@ -48,7 +49,13 @@ def test_a_search_leaves_steps_that_all_saturate(tune_by):
 
     problem = dict(kind="function", function=loss, vectorized=True, start=np.zeros(4))
     found = ahb.study(iterations=200, record=ENDS, problem=problem, method=SEARCH, tune_by=tune_by)
-    assert found.best[0].final_value == pytest.approx(0.00525, abs=5e-6)
+    # By the curve, a step that arrives sooner may win over one that ends lower.
+    reached = (
+        found.best[0].final_value
+        if tune_by == "final"
+        else min(filter(None, found.runs["final_value"]))
+    )
+    assert reached == pytest.approx(0.00525, abs=5e-6)
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
@@ -125,3 +132,10 @@ def test_the_first_pickles_open_and_have_a_winner():
     assert (found.winner.alpha, found.winner.tuned_by) == (0.5, "curve")
     assert found.points[found.best[0].run] == [0.25] and found.plot().svg.startswith("<svg")
     assert (stored["average"].value == 2).all()
+    assert not found.trials["run"]
+
+
+def test_the_second_pickles_keep_their_trials():
+    found = pickle.loads((Path(__file__).parent / "fixtures/pickles-v2.pickle").read_bytes())
+    assert list(found.trials["seed"]) == [1, 2, 3, 4, 5]
+    assert found.winner.median == np.median(found.trials["final_gap"])

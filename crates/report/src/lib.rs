@@ -23,6 +23,7 @@ mod curves;
 mod figure;
 mod page;
 mod ranking;
+mod recipe;
 #[cfg(feature = "stored")]
 mod stored;
 mod study;
@@ -62,6 +63,6 @@ pub fn page(tables: &Tables) -> Result<draw::Page, Error> {
             .collect())
     };
     let mut page = draw::Page::new("Results");
-    study::add_section(&mut page, &tables.study, &tables.runs, load)?;
+    study::add_section(&mut page, &tables.study, &tables.runs, &tables.trials, load)?;
     Ok(page)
 }

@@ -11,8 +11,9 @@ use crate::winner::{digits, excess, measure_name};
 
 const MAX_ROWS: usize = 60;
 
-pub const PAIRED_TEST: &str = "All methods of a seed see the same noise, so each is compared with the one above it seed by seed, \
-    in a paired t-test at 5%, with no correction for the number of comparisons or for the tuning.";
+pub const BY_SEEDS: &str = "All methods of a seed see the same noise, so each is compared with the one above it seed by seed, \
+    in a paired t-test at 5%, with no correction for the number of comparisons.";
+pub const BY_ROWS: &str = "A lead in the held-out loss must also pass a paired t-test at 5% over the held-out rows, in up to 50 groups a fold.";
 
 pub fn add(page: &mut Page, methods: &[Standing]) {
     let firsts: Vec<&RunRow> = methods.iter().map(|method| method.first()).collect();
@@ -27,7 +28,7 @@ pub fn add(page: &mut Page, methods: &[Standing]) {
         };
         let step = step + if run.at_edge { "†" } else { "" };
         let measure =
-            if method.tuned.len() > 1 { format!("{median} ({low} to {high})") } else { median };
+            if method.seeds() > 1 { format!("{median} ({low} to {high})") } else { median };
         let above = index.checked_sub(1).map(|above| methods[above]);
         let cells = match method.has_best() {
             true => {
@@ -39,7 +40,7 @@ pub fn add(page: &mut Page, methods: &[Standing]) {
         [(index + 1).to_string().into(), name(run, &firsts).into(), step, measure, comparison]
     };
     let rows: Vec<_> = shown.iter().enumerate().map(row).collect();
-    let measure = match (measure_name(methods[0]), methods[0].tuned.len()) {
+    let measure = match (measure_name(methods[0]), methods[0].seeds()) {
         (name, 1) => format!("The {name}"),
         (name, seeds) => format!("Median {name} of {seeds} seeds (10% to 90%)"),
     };
@@ -54,10 +55,11 @@ fn comparison(above: Standing, method: Standing) -> String {
     match above.against(method) {
         Contrast::Better => excess(above, method),
         Contrast::Tied => "ties, to within rounding".to_owned(),
-        Contrast::WithinNoise => "cannot be told apart".to_owned(),
+        Contrast::WithinSeeds => "cannot be told apart by the seeds".to_owned(),
+        Contrast::WithinRows => "cannot be told apart by the held-out rows".to_owned(),
         Contrast::OneSeed => "cannot be told apart with one seed".to_owned(),
         Contrast::CoarseGrid => {
-            format!("{}, but the grid of α is too coarse to tell", excess(above, method))
+            format!("{}, but an α that was not tried might close that", excess(above, method))
         }
     }
 }

@@ -37,7 +37,9 @@ pub fn add_study(
     results: &Results,
     study: &Study,
 ) -> Result<(), Error> {
-    add_section(page, study, &results.runs, |runs: &[&_]| folder.trajectories(runs))
+    add_section(page, study, &results.runs, &results.trials, |runs: &[&_]| {
+        folder.trajectories(runs)
+    })
 }
 
 impl Page {

@@ -26,11 +26,12 @@ pub fn add_section(
     page: &mut Page,
     study: &Study,
     all: &[RunRow],
+    trials: &[RunRow],
     load: impl Load,
 ) -> Result<(), Error> {
     let runs = || all.iter().filter(|run| run.study == study.name);
     let diverged = runs().filter(|run| run.has_diverged()).count();
-    let mut problems = standings(all);
+    let mut problems = standings(all, trials);
     problems.retain(|methods| methods[0].first().study == study.name);
     let shown = &problems[..problems.len().min(MAX_PANELS)];
 
@@ -38,13 +39,16 @@ pub fn add_section(
     page.heading(&study.name);
     for methods in shown {
         let title = format!("{}: {}", problem_title(methods[0].first()), winner::basis(methods[0]));
-        page.answer(&title, &winner::sentences(methods));
+        page.answer(&title, &[winner::caveats(methods), winner::sentences(methods)].concat());
     }
     add_figures(page, load, study, &problems)?;
     shown.iter().for_each(|methods| ranking::add(page, methods));
     let firsts = || problems.iter().flatten().map(|method| method.first());
     if firsts().any(|run| run.seed.is_some()) {
-        page.paragraph(ranking::PAIRED_TEST);
+        page.paragraph(ranking::BY_SEEDS);
+    }
+    if problems.iter().flatten().any(|method| method.leads_by_rows(*method).is_some()) {
+        page.paragraph(ranking::BY_ROWS);
     }
     let plain: Vec<&RunRow> = firsts().filter(|run| run.seed.is_none()).collect();
     if !plain.is_empty() {
@@ -94,7 +98,7 @@ fn add_figures(
         "The best α of each method, β and averaging; † marks one at the edge of its grid."
             .to_owned();
     if problems.iter().flatten().any(|method| method.tuned.len() > 1) {
-        caption += " A line is the median over the seeds, and its band runs from the 10th to the 90th percentile.";
+        caption += " A line is the median over the seeds and folds that chose α, and its band runs from the 10th to the 90th percentile.";
     }
     if groups.len() > MAX_PANELS {
         caption += &format!(
@@ -132,7 +136,7 @@ fn add_figures(
 fn add_table(page: &mut Page, shown: &[&RunRow]) {
     let optional = |value: Option<f64>| Content::from(value.map_or("–".to_owned(), number));
     let row = |run: &&RunRow| {
-        let reached = run.iterations_to_tolerance.map(|iteration| iteration as f64);
+        let reached = run.iterations_to_settle.map(|iteration| iteration as f64);
         [
             problem_title(run).into(),
             (&run.label).into(),
@@ -152,7 +156,7 @@ fn add_table(page: &mut Page, shown: &[&RunRow]) {
         "Status",
         "Score",
         "Final gap",
-        "Iterations to tolerance",
+        "Iterations to settle",
         "Peak",
         "Oscillation",
     ];

@@ -1,10 +1,10 @@
 //! A study's answer in words, for its page, a terminal and Python alike.
 
-use ahb_study::names::Notes;
 use ahb_study::ranking::{Contrast, Standing, standings};
 use ahb_study::{Measure, RunRow};
 
 use crate::curves::name;
+use crate::recipe::{in_a_spec, in_pytorch};
 use crate::text::{digits_to_part, number, rounded};
 use crate::title::problem_title;
 
@@ -14,15 +14,14 @@ const MAX_METHODS: usize = 5;
 /// With more than this share of the first gap left, a ranking is one of early progress.
 const MOST_LEFT: f64 = 0.1;
 
-/// Heavy ball's default, which a spec need not give.
-const REPEATS_START: (&str, &str) = ("second_point", "repeat");
-
+const DIVERGES: &str =
+    "Do not copy it: it is unstable, and diverged with a new seed. List smaller α.";
 const UNSTABLE: &str = "Do not copy it: it is unstable. A smaller α ends at a far lower training loss, so this held-out loss may be luck. \
     Take the first row of the ranking that is not `unstable`, or list smaller α.";
 
 /// For each problem of `runs`, the top of its ranking and what to copy from its winner, as plain text.
-pub fn summary(runs: &[RunRow]) -> String {
-    let problems = standings(runs);
+pub fn summary(runs: &[RunRow], trials: &[RunRow]) -> String {
+    let problems = standings(runs, trials);
     let mut parts: Vec<String> =
         problems.iter().take(MAX_PROBLEMS).map(|methods| top(methods)).collect();
     if problems.len() > MAX_PROBLEMS {
@@ -38,6 +37,7 @@ fn top(methods: &[Standing]) -> String {
     let width = labels.iter().map(|label| label.chars().count()).max().unwrap_or(0);
     let digits = digits(shown);
     let mut lines = vec![format!("{}: {}", problem_title(methods[0].first()), basis(methods[0]))];
+    lines.extend(caveats(methods));
     for (rank, (method, label)) in (1..).zip(shown.iter().zip(labels)) {
         let result = match method.has_best() {
             true => format!(
@@ -79,15 +79,17 @@ pub fn basis(method: Standing) -> String {
         Measure::Curve => ", the mean of f along the run",
         Measure::Final | Measure::Validation => "",
     };
-    let seeds = match (method.tuned.len(), measure) {
-        (1, _) => String::new(),
-        (count, Measure::Curve) => {
-            format!("; α by the mean of {count} seeds, ranks by their median")
-        }
-        (count, _) => format!(", median of {count} seeds"),
+    let seeds = match method.seeds() {
+        1 => String::new(),
+        count if method.trials.is_empty() => format!(", median of {count} seeds"),
+        count => format!(", median of {count} new seeds"),
+    };
+    let folds = match method.folds() {
+        1 => String::new(),
+        count => format!(" over {count} folds"),
     };
     format!(
-        "tuned and ranked by the {}{meaning}{seeds} (tune_by = \"{measure}\")",
+        "tuned and ranked by the {}{meaning}{folds}{seeds} (tune_by = \"{measure}\")",
         measure_name(method)
     )
 }
@@ -104,7 +106,67 @@ fn full_name(method: Standing, all: &[Standing]) -> String {
     }
 }
 
-/// The winner of one problem with its numbers, PyTorch's for them, and every doubt about it.
+/// What must be said of one problem before its ranking: that a constant does better, or that the first
+/// cannot be told from the next.
+pub fn caveats(methods: &[Standing]) -> Vec<String> {
+    if !methods[0].has_best() {
+        return Vec::new();
+    }
+    [below_constant(methods), no_clear_winner(methods)].into_iter().flatten().collect()
+}
+
+fn below_constant(methods: &[Standing]) -> Option<String> {
+    let first = methods[0];
+    first.beats_constant().filter(|beats| !beats)?;
+    let losses = [first.constant_loss()?, first.median_of(|run| run.validation_loss)?];
+    let [constant, own] = losses.map(|loss| rounded(loss, digits_to_part(&losses)));
+    let run = first.median_run();
+    let cause = if run.bias.is_none_or(|bias| bias == 0.0) {
+        "The model has no intercept: give bias = 1."
+    } else if far_from_minimum(methods).is_some() {
+        "The runs are far from the minimum: run longer, or scale the inputs."
+    } else if run.loss.as_deref() == Some("squared") && run.start_value > Some(2.0 * losses[0]) {
+        "The labels' mean is large, and the steps and the penalty hold the bias short of it: subtract that mean, or lower l2."
+    } else {
+        "The columns may tell too little for so few rows: try a larger l2, or other columns."
+    };
+    Some(format!(
+        "A constant does better: always predicting the training rows' mean has a held-out loss of {constant}, against {own}. {cause}"
+    ))
+}
+
+fn no_clear_winner(methods: &[Standing]) -> Option<String> {
+    let (&first, &next) = (methods.first()?, methods.get(1)?);
+    let pair = format!(
+        "the first ({}) from the next ({})",
+        full_name(first, methods),
+        full_name(next, methods)
+    );
+    let doubt = match first.against(next) {
+        Contrast::Better => return None,
+        Contrast::Tied => format!("Only rounding parts {pair}, so they tie."),
+        Contrast::WithinSeeds => format!("The seeds cannot tell {pair}."),
+        Contrast::WithinRows => format!("The held-out rows cannot tell {pair}."),
+        Contrast::OneSeed => format!("One seed cannot tell {pair}; raise `seeds`."),
+        Contrast::CoarseGrid if next.is_finely_tuned() => {
+            format!("A slightly different α might close what parts {pair}.")
+        }
+        Contrast::CoarseGrid => {
+            format!("The grid of α is too coarse to tell {pair}; try alpha = \"search\".")
+        }
+    };
+    let beaten = (2..methods.len())
+        .rev()
+        .take_while(|&rank| first.against(methods[rank]) == Contrast::Better);
+    let rest = match beaten.last() {
+        None if methods.len() > 2 => " Nor is the first clearly better than the last.".to_owned(),
+        None => String::new(),
+        Some(rank) => format!(" The first is better than those from rank {} on.", rank + 1),
+    };
+    Some(format!("There is no clear winner. {doubt}{rest}"))
+}
+
+/// The first method of one problem with its numbers, PyTorch's for them, and the other doubts about it.
 pub fn sentences(methods: &[Standing]) -> Vec<String> {
     let winner = methods[0];
     let run = winner.median_run();
@@ -114,13 +176,14 @@ pub fn sentences(methods: &[Standing]) -> Vec<String> {
         ];
     }
     let edge = "Its α is at the edge of those tried, so one beyond may be better.";
+    let unstable = if winner.trials.is_empty() { UNSTABLE } else { DIVERGES };
     let parts = [
-        Some(format!("Winner: {}.", full_name(winner, methods))),
+        caveats(methods).is_empty().then(|| format!("Winner: {}.", full_name(winner, methods))),
         Some(in_a_spec(run)),
         in_pytorch(winner),
-        methods.get(1).map(|&next| against(winner, next, &full_name(next, methods))),
+        methods.get(1).and_then(|&next| lead(winner, next, &full_name(next, methods))),
         run.at_edge.then(|| edge.to_owned()),
-        (winner.is_unstable() == Some(true)).then(|| UNSTABLE.to_owned()),
+        (winner.is_unstable() == Some(true)).then(|| unstable.to_owned()),
         match winner.barely_moved() {
             Some(true) => Some(barely_moved(run)),
             _ => far_from_minimum(methods),
@@ -129,60 +192,21 @@ pub fn sentences(methods: &[Standing]) -> Vec<String> {
     parts.into_iter().flatten().collect()
 }
 
-fn in_a_spec(run: &RunRow) -> String {
-    let mut keys = vec![format!("kind = {:?}", run.method), format!("alpha = {:?}", run.alpha)];
-    keys.extend(run.beta.map(|beta| format!("beta = {beta:?}")));
-    keys.push(format!("averaging = {:?}", run.averaging));
-    for (key, value) in Notes::stored(&run.options).iter().filter(|&note| note != REPEATS_START) {
-        let is_bare = value.parse::<f64>().is_ok() || value.parse::<bool>().is_ok();
-        keys.push(if is_bare { format!("{key} = {value}") } else { format!("{key} = {value:?}") });
+/// What shows that `winner` is better than `next`, if it is.
+fn lead(winner: Standing, next: Standing, name: &str) -> Option<String> {
+    if next.median().is_infinite() {
+        return Some("Every other method diverged.".to_owned());
+    } else if winner.against(next) != Contrast::Better {
+        return None;
     }
-    format!("As a method: {}", keys.join(", "))
-}
-
-fn in_pytorch(winner: Standing) -> Option<String> {
-    let run = winner.first();
-    let momentum = winner.torch_momentum()?;
-    let nesterov = if run.method == "nesterov" && momentum > 0.0 { ", nesterov=True" } else { "" };
-    let decay = run.l2.filter(|&l2| l2 > 0.0).map(|l2| format!(", weight_decay={l2:?}"));
-    let options = Notes::stored(&run.options);
-    let schedule = match options.schedule().join(", ") {
-        none if none.is_empty() => none,
-        parts => format!(", with {parts}"),
+    let excess = excess(winner, next);
+    let judges = match (winner.is_random(), winner.leads_by_rows(next).is_some()) {
+        (true, true) => "The seeds and the held-out rows",
+        (true, false) => "The seeds",
+        (false, true) => "The held-out rows",
+        (false, false) => return Some(format!("The next ({name}) has {excess}.")),
     };
-    // Heavy ball's first iteration only repeats the start.
-    let steps = run.iterations - u64::from(options.iter().any(|note| note == REPEATS_START));
-    let caveat = match !schedule.is_empty() && momentum > 0.0 {
-        true => ". A scheduler there also rescales the momentum, so its best lr can differ",
-        false => "",
-    };
-    let average = match run.averaging.as_str() {
-        "none" => String::new(),
-        averaging => format!(", and the average \"{averaging}\" of its iterates"),
-    };
-    Some(format!(
-        "In PyTorch: SGD(lr={:?}, momentum={momentum:?}{nesterov}{}) for {steps} steps{schedule}{average}{caveat}",
-        run.alpha,
-        decay.unwrap_or_default()
-    ))
-}
-
-fn against(winner: Standing, next: Standing, name: &str) -> String {
-    match winner.against(next) {
-        _ if !next.has_best() => "Every other method diverged.".to_owned(),
-        Contrast::Better if winner.tuned.len() > 1 => {
-            format!("The seeds tell it from the next ({name}), which has {}.", excess(winner, next))
-        }
-        Contrast::Better => format!("The next ({name}) has {}.", excess(winner, next)),
-        Contrast::Tied => format!("It ties with the next ({name}): they differ only by rounding."),
-        Contrast::WithinNoise => format!("The seeds cannot tell it from the next ({name})."),
-        Contrast::OneSeed => {
-            format!("One seed cannot tell it from the next ({name}); raise `seeds`.")
-        }
-        Contrast::CoarseGrid => format!(
-            "The grid of α is too coarse to tell it from the next ({name}); try alpha = \"search\"."
-        ),
-    }
+    Some(format!("{judges} tell it from the next ({name}), which has {excess}."))
 }
 
 /// By how much `lower` beats `higher`, as what `higher` has.

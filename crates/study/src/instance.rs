@@ -2,12 +2,11 @@ use std::sync::Arc;
 
 use ahb_data::Scaling;
 use ahb_methods::{NoisyObjective, Points, Problem};
-use ahb_problems::{Minibatch, Sampling};
+use ahb_problems::{HeldOut, Minibatch, Sampling};
 
 use crate::names::digest;
 
 type Losses = dyn Fn(&Points, &mut [f64]) + Send + Sync;
-type Accuracy = dyn Fn(&[f64]) -> Option<f64> + Send + Sync;
 
 /// A problem, as a constructor returns it.
 pub struct Instance {
@@ -17,7 +16,10 @@ pub struct Instance {
     /// The same noise, if its batches have so few of the columns that runs should leap.
     pub(crate) sparse_noise: Option<Minibatch>,
     pub(crate) validation: Option<Box<Losses>>,
-    pub(crate) accuracy: Option<Box<Accuracy>>,
+    /// The rows that `validation` is of, for a regression.
+    pub(crate) held_out: Option<Arc<HeldOut>>,
+    /// The same problem with each later part of its rows held out.
+    pub(crate) later_folds: Vec<Instance>,
     pub(crate) facts: Facts,
     pub(crate) content: String,
     pub(crate) starts_at_ones: bool,
@@ -61,6 +63,11 @@ pub struct Legend {
 #[derive(Clone, Default)]
 pub(crate) struct Facts {
     pub l2: Option<f64>,
+    /// These four are a regression's, and are its columns of the same names.
+    pub loss: Option<&'static str>,
+    pub bias: Option<f64>,
+    pub scaled: Option<bool>,
+    pub constant_loss: Option<f64>,
     pub batch: Option<Batch>,
     pub noise: Option<f64>,
     /// Whether its batches are the same for every seed.
@@ -109,7 +116,8 @@ impl Instance {
             noise: None,
             sparse_noise: None,
             validation: None,
-            accuracy: None,
+            held_out: None,
+            later_folds: Vec::new(),
             facts: Facts::default(),
             content: String::new(),
             starts_at_ones: false,

@@ -34,6 +34,7 @@ pub mod seeds;
 mod spec;
 pub mod table;
 mod tables;
+mod valley;
 
 use ahb_data::memory;
 

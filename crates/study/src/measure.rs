@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::seeds::spread;
+use crate::seeds::{mean_by_seed, spread};
 use crate::{GAP_FLOOR, RunRow, Sample};
 
 /// Two values tie if they differ by at most this share.
@@ -46,10 +46,15 @@ impl Measure {
         }
     }
 
-    /// The median of one α over its seeds, unless one of them diverged.
-    pub(crate) fn over<'a>(self, seeds: impl Iterator<Item = &'a RunRow>) -> Option<f64> {
-        let all: Vec<f64> = seeds.map(|run| self.of(run)).collect::<Option<_>>()?;
-        Some(spread(all.into_iter())[1])
+    /// For each seed of one α, the mean over its folds. It is infinite where one diverged.
+    pub(crate) fn by_seed<'a>(self, runs: impl IntoIterator<Item = &'a RunRow>) -> Vec<f64> {
+        mean_by_seed(runs, |run| self.of(run))
+    }
+
+    /// The median of those, unless a run diverged.
+    pub(crate) fn over<'a>(self, runs: impl IntoIterator<Item = &'a RunRow>) -> Option<f64> {
+        let seeds = self.by_seed(runs);
+        seeds.iter().all(|mean| mean.is_finite()).then(|| spread(seeds.into_iter())[1])
     }
 
     /// Whether two of its values differ only by rounding.

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Measure, table};
 
 table! {
-    /// A row of `runs.parquet`: one problem, method, α, β, averaging and seed.
+    /// A row of `runs.parquet`: one problem, method, α, β, averaging, fold and seed.
     #[derive(Serialize, Deserialize)]
     #[non_exhaustive]
     pub struct RunRow {
@@ -88,6 +88,22 @@ table! {
         start_value: Option<f64>,
         /// The gap at the start.
         start_gap: Option<f64>,
+        /// Which part of the rows is held out, from 0, if several are in turn. This and the later
+        /// columns are new in format version 5.
+        fold: Option<u64>,
+        /// The first recorded iteration from which the gap stays within the spec's `tolerance`.
+        iterations_to_settle: Option<u64>,
+        /// A regression's: `logistic`, `multinomial` or `squared`.
+        loss: Option<String>,
+        /// The value of its last feature, if that stands in for an intercept.
+        bias: Option<f64>,
+        /// Whether its columns were standardised.
+        scaled: Option<bool>,
+        /// The held-out loss of always predicting the training rows' mean.
+        constant_loss: Option<f64>,
+        /// For a run that is ranked, the held-out loss of each of up to 50 groups of rows, set apart
+        /// by spaces. Two methods are compared group by group.
+        validation_groups: Option<String>,
     }
 }
 
@@ -104,6 +120,16 @@ impl RunRow {
     /// What it was tuned by. Before format version 4 that was always the curve.
     pub fn measure(&self) -> Measure {
         self.tuned_by.as_deref().and_then(Measure::named).unwrap_or(Measure::Curve)
+    }
+
+    /// Whether its measure is a gap, so that runs differ by factors.
+    pub(crate) fn is_by_gap(&self) -> bool {
+        self.measure() == Measure::Final && self.gap_floor.is_some()
+    }
+
+    /// Whether two runs of one sweep differ only in their fold and their seed.
+    pub(crate) fn repeats(&self, other: &Self) -> bool {
+        (&self.averaging, &self.alpha_rule) == (&other.averaging, &other.alpha_rule)
     }
 
     /// Whether its `status` is `diverged`.
@@ -142,6 +168,8 @@ pub struct Finished {
     pub samples: Vec<Sample>,
     /// Its final output, if `keep_points` asks for it and it did not diverge.
     pub point: Option<Vec<f64>>,
+    /// What becomes `validation_groups`, should it be a best run.
+    pub(crate) group_losses: Vec<f64>,
 }
 
 /// A study, as the metadata of its files describes it.

@@ -13,6 +13,8 @@ pub struct Tables {
     pub study: Study,
     /// The rows of `runs.parquet`.
     pub runs: Vec<RunRow>,
+    /// The rows of `trials.parquet`: each chosen α again, on new seeds.
+    pub trials: Vec<RunRow>,
     /// The recorded iterations, by the id of their run.
     pub samples: BTreeMap<String, Vec<Sample>>,
     /// The final points that `keep_points` asks for, by the id of their run.
@@ -22,7 +24,7 @@ pub struct Tables {
 impl Tables {
     /// The rows of `ranking.parquet`: each method at its best α, with each problem's winner first.
     pub fn ranking(&self) -> Vec<RankRow> {
-        crate::ranking::rows(&self.runs)
+        crate::ranking::rows(&self.runs, &self.trials)
     }
 }
 
@@ -48,11 +50,14 @@ impl Plan {
         let mut tables = Tables {
             study: self.study().clone(),
             runs: Vec::new(),
+            trials: Vec::new(),
             samples: BTreeMap::new(),
             points: BTreeMap::new(),
         };
         while let Some(wave) = engine.next_wave()? {
-            for Finished { row, samples, point } in wave.into_iter().flat_map(|done| done.runs) {
+            tables.trials.extend(wave.iter().flat_map(|done| done.trials.clone()));
+            for Finished { row, samples, point, .. } in wave.into_iter().flat_map(|done| done.runs)
+            {
                 tables.points.extend(point.map(|point| (row.run.clone(), point)));
                 tables.samples.insert(row.run.clone(), samples);
                 tables.runs.push(row);

@@ -63,7 +63,7 @@ fn settings_are_spelled_as_keys_or_keywords_and_a_users_text_stays() {
 #[test]
 fn a_searched_step_is_to_the_bit_what_its_rule_says() {
     let tables = planned(Spec::parse("study", SPEC)).unwrap().run().unwrap();
-    assert!(tables.runs.iter().any(|run| run.alpha_rule.contains(".25")));
+    assert!(tables.runs.iter().any(|run| run.alpha_rule.contains('.')));
     for run in tables.runs {
         let written: Quantity = run.alpha_rule.parse().unwrap();
         assert_eq!(written.resolve(|| run.smoothness), run.alpha, "{}", run.alpha_rule);

@@ -94,7 +94,7 @@ impl NoisyQuadratic {
     /// Makes a tuning choose the lowest [`worst_gap`](Self::worst_gap) at this margin.
     pub fn with_margin(self, margin: f64) -> Result<Self, Error> {
         require_margin(margin)?;
-        Ok(Self { margin: Some(margin), ..self })
+        Ok(Self { margin: (margin > 0.0 || self.is_interval).then_some(margin), ..self })
     }
 
     /// The highest expected gap that was found if each eigenvalue may be off by the share `margin`.
@@ -191,7 +191,7 @@ fn require_numbers(what: &str, numbers: &[f64], count: usize, least: f64) -> Res
     Err(Error::Invalid(format!("{what} must be {fault}")))
 }
 
-fn require_margin(margin: f64) -> Result<(), Error> {
+pub(crate) fn require_margin(margin: f64) -> Result<(), Error> {
     let refusal = || {
         Error::Invalid(format!(
             "the margin must be a share from 0 to below 1, such as 0.05, but it is {margin:?}"

@@ -120,18 +120,13 @@ fn tuning_under_noise_says_how_much_it_leans_on_the_eigenvalues() {
         sandbox.json(&format!("risk {problem} {spectrum} {choice}"))["gap"].as_f64().unwrap()
     };
     let [exact, careful] =
-        ["", " --margin 0.01"].map(|margin| tune(&format!("--eigenvalues 1,1e4{margin}")));
-    for (tuned, factor) in [&exact, &careful]
-        .into_iter()
-        .flat_map(|tuned| [0.99, 0.9937, 0.999, 1.004].map(|factor| (tuned, factor)))
-    {
-        let moved = gap(tuned, &format!("--eigenvalues {factor},{}", 1e4 * factor));
-        assert!(moved <= 1.001 * tuned["worst_gap"].as_f64().unwrap());
-    }
-    assert!(
-        exact["advice"].as_str().unwrap().contains("--margin")
-            && careful["worst_gap"].as_f64() < exact["worst_gap"].as_f64()
-    );
+        [" --margin 0", ""].map(|margin| tune(&format!("--eigenvalues 1,1e4{margin}")));
+    let worst = |tuned| {
+        let moved = |factor: f64| gap(tuned, &format!("--eigenvalues {factor},{}", 1e4 * factor));
+        [0.99, 0.9937, 0.999, 1.004].map(moved).into_iter().fold(0.0, f64::max)
+    };
+    assert!(worst(&careful) <= 1.001 * careful["worst_gap"].as_f64().unwrap());
+    assert!(worst(&careful) < worst(&exact));
     let between = "--interval 1,1e4 --dimension 37";
     assert!(gap(&tune("--interval 1,1e4 --dimension 2"), between) < gap(&exact, between) / 10.0);
     assert!(

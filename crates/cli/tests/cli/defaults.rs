@@ -82,6 +82,19 @@ fn each_column_gives_the_features_that_it_means() {
 }
 
 #[test]
+fn a_random_part_of_a_table_still_has_its_header_and_its_count_of_rows() {
+    let sandbox = Sandbox::new();
+    let row = |row: u32| {
+        format!("{},{},{}th,{},{}\n", row * 17 % 53, row % 5, 4 + row % 17, row % 3, row % 2)
+    };
+    sandbox
+        .write("part", format!("n,,,,y\n60,1,1st,1,1\n{}", (0..40).map(row).collect::<String>()));
+    let fitted = sandbox.json("fit part --label y --model model");
+    assert_eq!(fitted["columns"], json!(["2", "3", "4"]));
+    assert_eq!(sandbox.json("predict part --model model")["labels"].as_array().unwrap().len(), 41);
+}
+
+#[test]
 fn a_label_is_a_name() {
     let sandbox = with_tables();
     sandbox.refuses("fit label-codes.csv", "add: --text y");
@@ -210,6 +223,7 @@ fn no_output_replaces_an_input() {
         "predict parts --model model --out new/../parts/deep/b.parquet",
         "predict parts --model model --out new/../model",
         "run spec.toml --out out",
+        "fit parts --model parts/new/model.json",
     ] {
         sandbox.refuses(line, "would overwrite");
     }

@@ -13,6 +13,7 @@ mod search;
 mod studies;
 mod table_properties;
 mod tables;
+mod verdict;
 mod winner;
 
 use std::path::{Path, PathBuf};

@@ -17,12 +17,12 @@ fn a_list_an_interval_and_a_matrix_give_the_reference_deviation() {
         assert_eq!((&found["iteration"], &found["curve"][91]), (&91.into(), &found["deviation"]));
 
         assert_near(
-            &sandbox.json(&format!("tune {hessian} --max-deviation 5"))["deviation"],
+            &sandbox.json(&format!("tune {hessian} --max-deviation 5"))["worst_deviation"],
             5.0 - 1e-6,
             1e-6,
         );
         assert_near(
-            &sandbox.json(&format!("tune {hessian} --max-deviation 99"))["beta"],
+            &sandbox.json(&format!("tune {hessian} --max-deviation 99 --margin 0"))["beta"],
             0.9607881580237231,
             1e-12,
         );
@@ -42,7 +42,7 @@ fn what_has_no_answer_is_refused_plainly() {
 #[test]
 fn the_fastest_parameters_come_with_a_warning_and_safe_ones_with_a_guarantee() {
     let sandbox = Sandbox::new();
-    let fast = sandbox.json("tune --interval 1,1e4 --max-deviation 5");
+    let fast = sandbox.json("tune --interval 1,1e4 --max-deviation 5 --margin 0");
     assert_near(&fast["alpha"], 0.0003509438330356986, 1e-18);
     assert_near(&fast["stable_up_to"], 10_001.0, 1e-3);
     assert!(fast["convergence"] == "can-cycle" && fast["cycle_period"] == 3);
@@ -58,8 +58,9 @@ fn the_fastest_parameters_come_with_a_warning_and_safe_ones_with_a_guarantee() {
 #[test]
 fn a_slow_average_shows_its_own_rate() {
     let tune = |scheme| {
-        Sandbox::new()
-            .json(&format!("tune --interval 1,1e4 --max-deviation 50 --averaging {scheme}"))
+        Sandbox::new().json(&format!(
+            "tune --interval 1,1e4 --max-deviation 50 --margin 0 --averaging {scheme}"
+        ))
     };
     let slow = tune("ema:0.9999");
     assert_near(&slow["iterations_per_decade"], 23_024.7, 0.1);

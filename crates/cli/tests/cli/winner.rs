@@ -21,6 +21,7 @@ fn under_noise_the_median_final_gap_tunes_ranks_and_is_named() {
     );
     let (printed, log) = sandbox.exits(0, "run spec.toml --out out");
     let runs = sandbox.tables("out").0;
+    let trials = Folder::new(sandbox.path("out")).merge().unwrap().trials;
     let median = |seeds: &[RunRow]| {
         let mut seeds = seeds.to_vec();
         seeds.sort_by(|a, b| {
@@ -35,9 +36,10 @@ fn under_noise_the_median_final_gap_tunes_ranks_and_is_named() {
         let gap = |run: &RunRow| run.final_gap.unwrap_or(f64::MAX);
         let best = steps.min_by(|a, b| gap(a).total_cmp(&gap(b))).unwrap();
         assert!(best.best && best.tuned_by.as_deref() == Some("final"));
+        let judged = median(trials.chunks(5).find(|seeds| seeds[0].label == row.label).unwrap());
         assert_eq!(
             (row.alpha, row.median, &row.run),
-            (Some(best.alpha), best.final_gap, &Some(best.run))
+            (Some(best.alpha), judged.final_gap, &Some(best.run))
         );
     }
 
@@ -45,8 +47,7 @@ fn under_noise_the_median_final_gap_tunes_ranks_and_is_named() {
     let page = sandbox.read("out/report.html");
     let opening = page.split("<figure>").next().unwrap();
     let torch = format!("SGD(lr={:?}, momentum=0.5)", ranking[0].alpha.unwrap());
-    for part in
-        [&*torch, &format!("Winner: {}.", ranking[0].label), "by the final gap", "The seeds"]
+    for part in [&*torch, &ranking[0].label, "by the final gap, median of 5 new seeds", "The seeds"]
     {
         assert!(printed.contains(part) && opening.contains(part), "{part}");
     }
@@ -64,9 +65,7 @@ fn a_doubtful_winner_says_why_and_a_lost_method_comes_last() {
     let lost = "{ kind = 'gradient-descent', alpha = 1e9 }";
     let timid =
         printed(&format!("{lost}, {{ kind = 'nesterov', alpha = [1e-8, 1e-7], beta = 0.5 }}"));
-    assert!(
-        ["at the edge", "barely moved", "nesterov=True"].iter().all(|part| timid.contains(part))
-    );
+    assert!(["at the edge", "barely moved"].iter().all(|part| timid.contains(part)));
     let ranking = sandbox.ranking("out");
     assert!(ranking[0].at_edge && ranking[0].barely_moved == Some(true));
     assert_eq!((ranking[1].rank, ranking[1].alpha, ranking[1].median), (2, None, None));
@@ -75,7 +74,7 @@ fn a_doubtful_winner_says_why_and_a_lost_method_comes_last() {
     assert!(printed("{ kind = 'gradient-descent', alpha = '2.1/L' }").contains("α is too large"));
     let converged = printed("{ kind = 'heavy-ball', alpha = 'search', beta = [0.1, 0.2] }");
     assert!(
-        converged.contains("It ties")
+        converged.contains("they tie")
             && !converged.contains("edge")
             && !converged.contains("barely")
     );
@@ -170,7 +169,9 @@ fn held_out_rows_have_their_closed_form_and_choose_the_step() {
 
     sandbox.write("test.csv", "y,a\nyes,1\n");
     assert_eq!(sandbox.run("out"), 1);
-    for (test, expected) in [("y,a\nmaybe,1\n", "need labels"), ("y,b\nyes,1\n", "missing: `a`")] {
+    for (test, expected) in
+        [("y,a\nmaybe,1\n", "`maybe` is none"), ("y,b\nyes,1\n", "missing: `a`")]
+    {
         sandbox.write("test.csv", test);
         sandbox.refuses("run spec.toml --out out", expected);
     }

@@ -40,7 +40,7 @@ pub fn find(
             let cure = Some(heading.given_to(setting));
             faults.extend(is_strict.then_some(Fault { line: None, cause, cure }));
         };
-        match as_ids(&column.name, sheet, place, is_lone) {
+        match as_ids(&column.name, sheet, place, range, is_lone) {
             Some((Kind::Text, sign)) => {
                 repairs.push(Repair::of_column(Action::ReadAsText, &column.name, sign));
                 spell_out(sheet, place, column);
@@ -83,21 +83,31 @@ pub fn follow(reading: &mut Reading, headings: &[Heading], sheet: &mut Sheet) {
 
 /// Whether numbers that name things are ids or categories, by the rule for text; and what shows it.
 /// A column that counts the rows is left alone if it `is_lone`, as the time of a series may be.
-fn as_ids(name: &str, sheet: &Sheet, place: usize, is_lone: bool) -> Option<(Kind, &'static str)> {
+fn as_ids(
+    name: &str,
+    sheet: &Sheet,
+    place: usize,
+    [least, most]: [f64; 2],
+    is_lone: bool,
+) -> Option<(Kind, &'static str)> {
     let cells = || sheet.column(place);
     let numbers = || cells().filter(|cell| !cell.is_nan());
-    let counts_rows = || cells().zip(cells().skip(1)).all(|(this, next)| next - this == 1.0);
-    if sheet.lines.len() < FEWEST_IDS {
+    let are_whole = || numbers().all(|number| number.fract() == 0.0);
+    let distinct = || numbers().map(|number| number as i64).collect::<FxHashSet<_>>().len();
+    let rows = sheet.lines.len();
+    let is_in_order = || cells().zip(cells().skip(1)).all(|(this, next)| next - this == 1.0);
+    // A random part of a table has such a count with holes. Measurements as close together would repeat.
+    let is_shuffled =
+        || place == 0 && most - least < 2.0 * rows as f64 && are_whole() && distinct() == rows;
+    if rows < FEWEST_IDS {
         None
-    } else if is_name_of_ids(name) && numbers().all(|number| number.fract() == 0.0) {
+    } else if is_name_of_ids(name) && are_whole() {
         // Long ones have lost digits, and would not be found again as categories.
-        let are_long = numbers().any(|number| number.abs() >= EXACT);
-        let distinct = || numbers().map(|number| number as i64).collect::<FxHashSet<_>>().len();
-        let are_ids = are_long || counts_rows();
+        let are_ids = most.max(-least) >= EXACT || is_in_order();
         let kind = if are_ids { Kind::Id } else { text_or_ids(distinct(), numbers().count()) };
         Some((kind, "ids, by its name"))
     } else {
-        (!is_lone && counts_rows()).then_some((Kind::Id, "a count of the rows"))
+        (!is_lone && (is_in_order() || is_shuffled())).then_some((Kind::Id, "a count of the rows"))
     }
 }
 

@@ -103,7 +103,9 @@ impl Marks {
     /// The mark of training, if these numbers are written as those were, or are likelier with it.
     /// New rows often come from another program, and the wrong mark is off by a factor of 1,000.
     fn as_trained(self, column: &ColumnReading, tally: &Tally) -> Option<char> {
-        let mark = column.decimal.filter(|_| self.follows_model)?;
+        // Whole numbers showed no mark, but their sizes still tell.
+        let Some(mark) = column.decimal else { return likelier(column, tally) };
+        let mark = Some(mark).filter(|_| self.follows_model)?;
         let is_familiar = self.has_trained_separator
             && (column.groups_thousands || thousands(tally, mark).count == 0);
         (is_familiar || likelier(column, tally) == Some(mark)).then_some(mark)

@@ -116,7 +116,12 @@ impl Judge<'_> {
         let mut others = tally.units.iter().filter(|(own, _)| Some(*own) != unit);
         if let Some((_, amounts)) = others.next_back() {
             let unlike = match tally.units.values().next() {
-                _ if self.purpose.schema().is_some() => "the training data".to_owned(),
+                _ if self.purpose.schema().is_some() => {
+                    format!(
+                        "the training data, which had {}",
+                        unit.map_or("none".into(), |unit| format!("`{unit}`"))
+                    )
+                }
                 Some(first) if !tally.has_bare_numbers() => first.example(),
                 _ => tally.bare().example(),
             };

@@ -151,7 +151,7 @@ pub fn is_code(text: &str) -> bool {
 
 /// A number with a unit or a currency: `70 kg`, `-$1,200`, `($5)` or `12%`.
 pub struct Amount<'a> {
-    /// The same for `1 year` and `2 years`.
+    /// The same for `1 year` and `2 years`, and for `1st` and `2nd`.
     pub unit: String,
     pub digits: &'a str,
     pub is_negated: bool,
@@ -186,6 +186,7 @@ impl<'a> Amount<'a> {
         }
         // `ms` is not the plural of `m`.
         let singular = suffix.strip_suffix('s').filter(|stem| stem.len() > 1).unwrap_or(suffix);
+        let singular = if matches!(suffix, "st" | "nd" | "rd") { "th" } else { singular };
         Some(Self {
             unit: format!("{prefix}{singular}"),
             digits: digits.trim(),

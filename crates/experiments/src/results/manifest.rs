@@ -99,7 +99,7 @@ impl Folder {
                 file.split_once(".kept-").map_or((&*file, false), |(original, _)| (original, true));
             if slug_in(original) != Some(&slug) || absent.remove(&*file) {
                 continue;
-            } else if is_kept || self.runs_in(&file)?.is_none() {
+            } else if is_kept || self.rows_in(&file)?.is_none() {
                 self.set_aside(&name_of(&file))?;
             } else {
                 self.supersede(&name_of(&file))?;

@@ -6,8 +6,8 @@ use ahb_study::names::slug;
 use rayon::prelude::*;
 
 use super::parquet::Stored;
-use super::trajectories::{name_of, slug_in};
-use super::{Folder, Manifest, RANKING, RUNS, manifest};
+use super::trajectories::{Carried, name_of, slug_in};
+use super::{Folder, Manifest, RANKING, RUNS, TRIALS, manifest};
 use crate::{Error, RankRow, RunRow, Study};
 
 /// The merged content of a folder.
@@ -18,6 +18,8 @@ pub struct Results {
     pub studies: Vec<Study>,
     /// The rows of `runs.parquet`.
     pub runs: Vec<RunRow>,
+    /// The rows of `trials.parquet`: each chosen α again, on new seeds.
+    pub trials: Vec<RunRow>,
     /// A description of each file that a study needs and that is damaged, or not there yet.
     pub missing: Vec<String>,
 }
@@ -25,12 +27,12 @@ pub struct Results {
 impl Results {
     /// The rows of `ranking.parquet`: each method at its best α, with each problem's winner first.
     pub fn ranking(&self) -> Vec<RankRow> {
-        ahb_study::ranking::rows(&self.runs)
+        ahb_study::ranking::rows(&self.runs, &self.trials)
     }
 }
 
 impl Folder {
-    /// Gathers the finished sweeps of all studies, and writes `runs.parquet` and `ranking.parquet` if
+    /// Gathers the finished sweeps of all studies, and writes the runs, trials and ranking if
     /// none is missing or the folder has another study that is whole.
     pub fn merge(&self) -> Result<Results, Error> {
         let (manifests, damaged) = self.manifests()?;
@@ -45,6 +47,7 @@ impl Folder {
         if has_whole_study {
             self.align_columns(&results.runs)?;
             self.write_table(RUNS, &results.runs, &results.studies)?;
+            self.write_table(TRIALS, &results.trials, &results.studies)?;
             self.write_table(RANKING, &results.ranking(), &results.studies)?;
         }
         Ok(results)
@@ -55,12 +58,15 @@ impl Folder {
         let Manifest { study, entries } = manifest;
         self.settle(&study.name, &entries)?;
         let found: Vec<_> =
-            entries.par_iter().map(|entry| self.runs_in(&entry.file)).collect::<Result<_, _>>()?;
+            entries.par_iter().map(|entry| self.rows_in(&entry.file)).collect::<Result<_, _>>()?;
         let is_whole = found.iter().all(Option::is_some);
-        for (entry, runs) in entries.iter().zip(found) {
+        for (entry, rows) in entries.iter().zip(found) {
             let lack = || format!("{} ({})", entry.description, self.lack(&name_of(&entry.file)));
-            match runs {
-                Some(runs) => results.runs.extend(runs),
+            match rows {
+                Some(Carried { runs, trials }) => {
+                    results.runs.extend(runs);
+                    results.trials.extend(trials);
+                }
                 None => results.missing.push(lack()),
             }
         }
@@ -83,9 +89,10 @@ impl Folder {
         studies.retain(|study| !is_listed(study));
         runs.retain(|run| studies.iter().any(|study| study.name == run.study));
         for file in runs.iter().map(|run| &run.file).collect::<BTreeSet<_>>() {
-            results
-                .missing
-                .extend(self.runs_in(file)?.is_none().then(|| self.lack(&name_of(file))));
+            match self.rows_in(file)? {
+                Some(Carried { trials, .. }) => results.trials.extend(trials),
+                None => results.missing.push(self.lack(&name_of(file))),
+            }
         }
         for name in studies.iter().map(|study| manifest::name_for(&study.name)) {
             let is_unreadable = matches!(self.open(&name)?, Stored::Foreign);
@@ -102,7 +109,7 @@ impl Folder {
             results.studies.iter().map(|study| slug(&study.name)).collect();
         for file in self.trajectory_files()? {
             if slug_in(&file).is_some_and(|slug| !known.contains(slug))
-                && let Some(runs) = self.runs_in(&file)?
+                && let Some(Carried { runs, .. }) = self.rows_in(&file)?
             {
                 let lack = self.lack(&manifest::name_for(&runs[0].study));
                 results.missing.retain(|earlier| *earlier != lack);

@@ -1,8 +1,8 @@
 //! A folder of results. It knows rows and files, and nothing of how they are computed.
 //!
 //! A manifest in `plans/` lists the files of its study. Each file in `trajectories/` carries its
-//! rows of `runs.parquet` in its metadata, so one rename finishes a unit of work, and processes
-//! need no locks. `runs.parquet` is only ever merged from those, and `ranking.parquet` follows from it.
+//! rows of `runs.parquet` and `trials.parquet` in its metadata, so one rename finishes a unit of work,
+//! and processes need no locks. Those tables are only ever merged, and `ranking.parquet` follows from them.
 
 mod files;
 mod footer;
@@ -21,6 +21,7 @@ pub use self::merge::Results;
 use crate::Error;
 
 const RUNS: &str = "runs.parquet";
+const TRIALS: &str = "trials.parquet";
 const RANKING: &str = "ranking.parquet";
 const MANIFESTS: &str = "plans";
 const TRAJECTORIES: &str = "trajectories";
@@ -48,12 +49,12 @@ impl Folder {
     /// Refuses an `input` that its tables would take the place of, or become parts of.
     pub(crate) fn require_apart(&self, input: &Path) -> Result<(), Error> {
         let is_replaced = |name: &&str| ahb_files::would_replace(&self.path.join(name), input);
-        let folder = ahb_files::destination(&self.path).canonicalize().ok();
-        let is_the_input = folder.is_some() && folder == input.canonicalize().ok();
-        if is_the_input || [RUNS, RANKING].iter().any(is_replaced) {
+        if ahb_files::would_join(&self.path, input)
+            || [RUNS, TRIALS, RANKING].iter().any(is_replaced)
+        {
             let [folder, input] = [&self.path, input].map(Path::display);
             return Err(Error::Input(format!(
-                "results in {folder} would overwrite the data {input}; choose another folder"
+                "results in {folder} would overwrite the data {input}, or lie among its parts; choose another folder"
             )));
         }
         Ok(())

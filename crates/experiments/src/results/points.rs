@@ -10,7 +10,10 @@ use super::trajectories::slug_in;
 use super::{Folder, POINTS};
 use crate::{Error, RunRow, Study, table};
 
-const MODEL_KEY: &str = "ahb.model";
+/// That of the outline of a fold's models.
+fn model_key(fold: u64) -> String {
+    if fold == 0 { "ahb.model".into() } else { format!("ahb.model.{fold}") }
+}
 
 table! {
     /// One coordinate of a final point.
@@ -26,7 +29,7 @@ fn name_of(file: &str) -> String {
 }
 
 impl Folder {
-    /// The final point of `run`, if its study kept it, and for a logistic one the outline of its model.
+    /// The final point of `run`, if its study kept it, and for a regression the outline of its model.
     #[expect(clippy::type_complexity)]
     pub fn point(&self, run: &RunRow) -> Result<Option<(Vec<f64>, Option<String>)>, Error> {
         let (name, mut point) = (name_of(&run.file), Vec::new());
@@ -43,19 +46,22 @@ impl Folder {
         let keep =
             |id: &str, Coordinate { value, .. }| point.extend((id == run.run).then_some(value));
         stored.visit(Some("run"), keep).ok_or_else(damaged)?;
-        Ok((!point.is_empty()).then(|| (point, stored.text(MODEL_KEY).map(str::to_owned))))
+        Ok((!point.is_empty())
+            .then(|| (point, stored.text(&model_key(run.fold.unwrap_or(0))).map(str::to_owned))))
     }
 
     pub(super) fn store_points(
         &self,
         study: &Study,
-        Done { sweep, runs, legend, .. }: &Done,
+        Done { sweep, runs, legends, .. }: &Done,
     ) -> Result<(), Error> {
         let mut metadata = describe(std::slice::from_ref(study));
-        metadata.extend(legend.model.clone().map(|model| (MODEL_KEY.to_owned(), model)));
+        for (fold, legend) in (0..).zip(legends) {
+            metadata.extend(legend.model.clone().map(|model| (model_key(fold), model)));
+        }
         let coordinate = |run: &Finished, index: usize| Coordinate {
             index: index as u64,
-            column: legend.columns.get(index).cloned(),
+            column: legends[run.row.fold.unwrap_or(0) as usize].columns.get(index).cloned(),
             value: run.point.as_ref().map_or(f64::NAN, |point| point[index]),
         };
         let length = |run: &Finished| run.point.as_ref().map_or(0, Vec::len);

@@ -10,16 +10,25 @@ use super::{Folder, TRAJECTORIES, files, footer};
 use crate::{Error, RunRow, Sample, Study};
 
 const RUNS_KEY: &str = "ahb.runs";
+const TRIALS_KEY: &str = "ahb.trials";
+
+/// The rows that a sweep adds to the merged tables.
+pub struct Carried {
+    pub runs: Vec<RunRow>,
+    pub trials: Vec<RunRow>,
+}
 
 pub fn name_of(file: &str) -> String {
     format!("{TRAJECTORIES}/{file}")
 }
 
 impl Parquet {
-    /// Its rows of `runs.parquet`. A copy that someone made under another name is theirs.
-    fn runs(&self, file: &str) -> Option<Vec<RunRow>> {
+    /// A copy that someone made under another name is theirs.
+    fn carried(&self, file: &str) -> Option<Carried> {
         let runs = footer::decode(self.text(RUNS_KEY)?)?;
-        (!runs.is_empty() && runs.iter().all(|run| run.file == file)).then_some(runs)
+        let trials = self.text(TRIALS_KEY).map_or(Some(Vec::new()), footer::decode)?;
+        let is_ours = !runs.is_empty() && runs.iter().all(|run| run.file == file);
+        is_ours.then_some(Carried { runs, trials })
     }
 }
 
@@ -50,7 +59,7 @@ impl Folder {
     pub(crate) fn store(
         &self,
         study: &Study,
-        done @ Done { sweep, runs, .. }: &Done,
+        done @ Done { sweep, runs, trials, .. }: &Done,
     ) -> Result<(), Error> {
         // The trajectories come last, since they mark the sweep as finished.
         if sweep.keeps_points() {
@@ -58,6 +67,7 @@ impl Folder {
         }
         let mut metadata = files::describe(std::slice::from_ref(study));
         metadata.insert(RUNS_KEY.to_owned(), footer::encode(runs.iter().map(|run| &run.row)));
+        metadata.insert(TRIALS_KEY.to_owned(), footer::encode(trials.iter()));
         let table = parquet::encode_by_run(
             runs,
             |run| run.samples.len(),
@@ -74,7 +84,8 @@ impl Folder {
             parquet::Stored::Absent => return Ok(false),
             stored => stored.sound(),
         };
-        let Some(runs) = stored.and_then(|stored| stored.runs(sweep.file())) else {
+        let Some(Carried { runs, .. }) = stored.and_then(|stored| stored.carried(sweep.file()))
+        else {
             return self.set_aside(&name).map(|()| false);
         };
         // A file's name is chosen before its problem is solved, and so as if it had an f*.
@@ -98,8 +109,8 @@ impl Folder {
         })
     }
 
-    pub(super) fn runs_in(&self, file: &str) -> Result<Option<Vec<RunRow>>, Error> {
-        Ok(self.open(&name_of(file))?.sound().and_then(|stored| stored.runs(file)))
+    pub(super) fn rows_in(&self, file: &str) -> Result<Option<Carried>, Error> {
+        Ok(self.open(&name_of(file))?.sound().and_then(|stored| stored.carried(file)))
     }
 
     /// The names of the files in `trajectories/`, within it.

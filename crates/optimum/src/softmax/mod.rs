@@ -10,7 +10,7 @@ use ahb_kernels::vectorised;
 use rayon::prelude::*;
 
 pub(crate) use self::odds::unrolled;
-pub use self::odds::{Odds, probabilities};
+pub use self::odds::{Odds, log_loss, probabilities};
 use crate::matrix::{Matrix, Power, Storage};
 
 /// About so many scores make one job. The jobs' sums are added in order.

@@ -49,7 +49,7 @@ pub struct SoftmaxMinibatch {
 pub struct Classified {
     pub data: Dataset,
     pub labels: Vec<f64>,
-    codes: Vec<u32>,
+    pub codes: Vec<u32>,
     smoothness: OnceLock<f64>,
 }
 

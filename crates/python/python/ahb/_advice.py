@@ -80,9 +80,9 @@ def tune(
     """The best `alpha` and `beta` on a quadratic.
 
     With `max_deviation`: the fastest that stay under it. With `noise` and `iterations`: those, and
-    the `averaging`, with the lowest expected gap; with a `margin` such as 0.05, the lowest
-    `worst_gap`. `safe` keeps to where convergence is guaranteed on every smooth function with this
-    μ and L.
+    the `averaging`, with the lowest expected gap. Either holds if each eigenvalue is off by the
+    share `margin`: by default 0.01, and 0 for a `matrix`. `safe` keeps to where convergence is
+    guaranteed on every smooth function with this μ and L.
 
     >>> tune(interval=(1, 900), max_deviation=3, safe=True).convergence
     'guaranteed'
@@ -93,19 +93,19 @@ def tune(
         raise TypeError("noise needs iterations, the length of the run")
     quadratic, safe = _quadratic(eigenvalues, interval, matrix), flag("safe", safe)
     scheme = None if averaging is None else text("averaging", averaging)
+    share = None if margin is None else number("margin", margin)
     if noise is not None:
-        share = None if margin is None else number("margin", margin)
         noisy = _noise(dimension, noise, start, iterations)
         return Record(quadratic.tune_noisy(noisy, scheme, share, safe))
     for name, given in {
         "iterations": iterations,
         "dimension": dimension,
         "start": start,
-        "margin": margin,
     }.items():
         if given is not None:
             raise TypeError(f"{name} goes with noise, and not with max_deviation")
-    return Record(quadratic.tune(number("max_deviation", max_deviation, 1), scheme or "none", safe))
+    cap = number("max_deviation", max_deviation, 1)
+    return Record(quadratic.tune(cap, scheme or "none", share, safe))
 
 
 def _quadratic(eigenvalues: object, interval: object, matrix: Any) -> _native.Quadratic:

@@ -50,9 +50,9 @@ class Study:
 
     `winner` is the answer, and printing a study shows the top of its ranking.
 
-    `ranking`, `runs` and `trajectories` are dicts of columns, named as in the Parquet files, which
-    pandas and Polars take directly. A column is a NumPy array; if it holds text or a null, it is a
-    list, with None for null.
+    `ranking`, `runs`, `trials` and `trajectories` are dicts of columns, named as in the Parquet
+    files, which pandas and Polars take directly. A column is a NumPy array; if it holds text or a
+    null, it is a list, with None for null.
     """
 
     def __init__(self, results: _native.Results) -> None:
@@ -60,8 +60,13 @@ class Study:
 
     @cached_property
     def runs(self) -> dict[str, Any]:
-        """A row for each problem, method, α, β, averaging and seed."""
+        """A row for each problem, method, α, β, averaging, fold and seed."""
         return self._results.runs()
+
+    @cached_property
+    def trials(self) -> dict[str, Any]:
+        """Under noise, each chosen α again on new seeds. The ranking comes from these."""
+        return self._results.trials()
 
     @cached_property
     def trajectories(self) -> dict[str, Any]:
@@ -83,9 +88,10 @@ class Study:
 
     @cached_property
     def _ranked(self) -> tuple[dict[str, Any], str]:
-        runs = _as_lists(self.runs)
-        runs["L"] = [math.nan if given is None else given for given in runs["L"]]
-        return _native.rank(runs)
+        tables = [_as_lists(self.runs), _as_lists(self.trials)]
+        for table in tables:
+            table["L"] = [math.nan if given is None else given for given in table["L"]]
+        return _native.rank(*tables)
 
     @property
     def ranking(self) -> dict[str, Any]:
@@ -147,4 +153,9 @@ class Study:
         return f"<Study of {len(self.runs['run'])} runs>\n{self._ranked[1]}"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("runs", "trajectories", "points", "_report")}
+        stored = ("runs", "trials", "trajectories", "points", "_report")
+        return {name: getattr(self, name) for name in stored}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of version 1 has no trials.
+        vars(self).update({"trials": {name: [] for name in state["runs"]}} | state)

@@ -38,7 +38,7 @@ def study(
     Each method's α is tuned, and the methods are ranked, by `tune_by`: the last held-out loss
     ("validation"), the last gap or value ("final"), or the mean along the run ("curve"). The
     default is the first if the problem has `validation`, else the second with noise or without f*,
-    else the third. Over `seeds` the median counts.
+    else the third. Over `seeds` the median counts, and new seeds then judge each chosen α.
 
     A problem's `data` is a pair (X, y), dense or sparse; a DataFrame with a `label`; or a path.
     A DataFrame may have text and gaps. `validation` is a share such as "20%", or other data.

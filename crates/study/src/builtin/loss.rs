@@ -12,6 +12,9 @@ use crate::Instance;
 pub trait Loss: Problem + Clone + 'static {
     fn is_classifier() -> bool;
 
+    /// As the column `loss` has it.
+    fn name() -> &'static str;
+
     /// With no penalty.
     fn new(data: &Dataset) -> Result<Self, Error>;
 
@@ -31,6 +34,10 @@ pub trait Loss: Problem + Clone + 'static {
 impl<K: Kind> Loss for Regression<K> {
     fn is_classifier() -> bool {
         TypeId::of::<K>() == TypeId::of::<Logistic>()
+    }
+
+    fn name() -> &'static str {
+        if Self::is_classifier() { "logistic" } else { "squared" }
     }
 
     fn new(data: &Dataset) -> Result<Self, Error> {
@@ -68,6 +75,10 @@ impl<K: Kind> Loss for Regression<K> {
 impl Loss for SoftmaxRegression {
     fn is_classifier() -> bool {
         true
+    }
+
+    fn name() -> &'static str {
+        "multinomial"
     }
 
     fn new(data: &Dataset) -> Result<Self, Error> {

@@ -9,13 +9,11 @@ use ahb_problems::{HeldOut, LeastSquares, LogisticRegression, Sampling, SoftmaxR
 use super::file_name;
 use super::loss::Loss;
 use super::scales;
-use super::source::{Given, Origin, Parts, Source};
+use super::source::{BYTES_PER_NONZERO, Given, Origin, Parts, Source};
 use crate::Key::{Grid, List};
 use crate::instance::{Batch, Units};
 use crate::{Error, Instance, Legend, Quantity, Registry, Settings, SpecFault};
 
-/// The file, its prepared rows, and what preparing them takes.
-const BYTES_PER_NONZERO: f64 = 36.0;
 /// Up to this many columns, the kernels share each load of an entry between two vectors of points.
 const NARROW: usize = 2048;
 
@@ -46,6 +44,7 @@ pub fn register(registry: &mut Registry, given: Given) {
         &keys[..],
         &[
             "validation",
+            "folds",
             "ignore",
             "drop_missing",
             "strict",
@@ -96,24 +95,28 @@ impl Asked {
 
 /// Rows to classify, and how many classes they have.
 #[derive(Clone)]
-struct Classes(Parts, usize);
+struct Classes(Vec<Parts>, usize);
 
 impl Classes {
     fn read(settings: &Settings, source: &Source) -> Result<Self, Error> {
         let parts = source.read(settings)?;
-        let count =
-            parts.training.class_labels().map_err(|error| settings.bad_data("data", error))?.len();
+        let count = parts[0]
+            .training
+            .class_labels()
+            .map_err(|error| settings.bad_data("data", error))?
+            .len();
         Ok(Self(parts, count))
     }
 }
 
-/// What the problems on one source share, whatever their ℓ2 and their batches.
+/// One fold of what the problems on one source share, whatever their ℓ2 and their batches.
 #[derive(Clone)]
 struct Loaded<L> {
     data: Dataset,
     bias: Option<f64>,
     scaling: Option<Arc<Scaling>>,
     content: String,
+    constant_loss: Option<f64>,
     loss: L,
     held_out: Option<Arc<HeldOut>>,
 }
@@ -130,7 +133,8 @@ impl<L: Loss> Loaded<L> {
         content.extend(scaling.as_ref().map(|scaling| format!("\n{scaling:?}")));
         let held_out = held_out.map(|rows| loss.held_out(&rows).map(Arc::new)).transpose();
         let held_out = held_out.map_err(|error| unsuited(settings, "validation", error))?;
-        Ok(Self { data: training, bias, scaling, content, loss, held_out })
+        let constant_loss = held_out.as_ref().map(|rows| rows.constant_loss(&training));
+        Ok(Self { data: training, bias, scaling, content, constant_loss, loss, held_out })
     }
 }
 
@@ -138,20 +142,43 @@ fn instance<L: Loss>(
     settings: &Settings,
     source: &Source,
     Asked { l2, batch }: Asked,
-    read: impl FnOnce() -> Result<Parts, Error>,
+    read: impl FnOnce() -> Result<Vec<Parts>, Error>,
 ) -> Result<Instance, Error> {
-    let Loaded { data, bias, scaling, content, loss, held_out } =
-        settings.shared(&source.key(), || Loaded::<L>::new(settings, read()?))?;
-    let l2 = l2.resolve(|| loss.data_smoothness());
-    // Those that differ only in their batches share their optimum.
-    let problem =
-        settings.shared(&format!("{content} {l2:?}"), || Ok(Arc::new(loss.with_l2(l2)?)))?;
+    let load = || read()?.into_iter().map(|parts| Loaded::<L>::new(settings, parts)).collect();
+    let folds: Vec<Loaded<L>> = settings.shared(&source.key(), load)?;
+    let penalties: Vec<f64> =
+        folds.iter().map(|fold| l2.resolve(|| fold.loss.data_smoothness())).collect();
+    // Those that differ only in their batches share their optima.
+    let contents: Vec<&String> = folds.iter().map(|fold| &fold.content).collect();
+    let penalised = |(fold, &l2): (&Loaded<L>, &f64)| Ok(Arc::new(fold.loss.with_l2(l2)?));
+    let problems: Vec<Arc<L>> = settings.shared(&format!("{contents:?} {penalties:?}"), || {
+        folds.iter().zip(&penalties).map(penalised).collect()
+    })?;
+    let mut instances = Vec::new();
+    for ((fold, problem), l2) in folds.into_iter().zip(problems).zip(penalties) {
+        instances.push(of_fold(settings, fold, problem, l2, batch)?);
+    }
+    let later_folds = instances.split_off(1);
+    Ok(Instance { later_folds, ..instances.remove(0) })
+}
+
+fn of_fold<L: Loss>(
+    settings: &Settings,
+    Loaded { data, bias, scaling, content, constant_loss, loss, held_out }: Loaded<L>,
+    problem: Arc<L>,
+    l2: f64,
+    batch: Option<Batch>,
+) -> Result<Instance, Error> {
     let size = (data.nonzeros() + 8 * data.len()) as f64;
     let vectors = loss.classes().len().max(1) as f64;
     let mut instance = Instance::shared(file_name(data.name().as_ref()), problem.clone())
         .with_l2(l2)
         .with_content(content)
         .with_size(BYTES_PER_NONZERO * size, vectors * size / 4.0);
+    instance.facts.loss = Some(L::name());
+    instance.facts.bias = bias;
+    instance.facts.scaled = Some(scaling.is_some());
+    instance.facts.constant_loss = constant_loss;
     // The gaps of least squares are resolved far below the rounding of its values.
     instance.facts.settles = L::is_classifier();
     instance.facts.nonzeros = data.nonzeros() as f64;
@@ -164,9 +191,8 @@ fn instance<L: Loss>(
     let width = data.features();
     instance.units = scaling.map(|scaling| Units { scaling, width, bias: bias.unwrap_or(0.0) });
     if let Some(held_out) = held_out {
-        let same = Arc::clone(&held_out);
+        instance.held_out = Some(Arc::clone(&held_out));
         instance = instance.with_validation(move |points, losses| held_out.losses(points, losses));
-        instance.accuracy = Some(Box::new(move |x| same.accuracy(x)));
     }
     if let Some(Batch { rows, sampling }) = batch {
         instance = problem

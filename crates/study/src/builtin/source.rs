@@ -6,8 +6,10 @@ use std::sync::Arc;
 
 use ahb_data::{Dataset, Frame, IndexBase, Options, Scaling};
 
-use crate::{Error, Settings, SpecFault};
+use crate::{Error, Settings, SpecFault, memory};
 
+/// The file, its prepared rows, and what preparing them takes.
+pub const BYTES_PER_NONZERO: f64 = 36.0;
 /// The keys that choose or change a table's columns.
 const COLUMN_KEYS: [&str; 6] = ["label", "ignore", "text", "numeric", "missing", "drop_missing"];
 
@@ -23,7 +25,8 @@ pub enum Origin {
 }
 
 enum Validation {
-    Share(f64),
+    /// With the number of folds, if that is given.
+    Share(f64, Option<usize>),
     Other(Origin),
 }
 
@@ -55,15 +58,22 @@ impl Source {
     ) -> Result<Self, Error> {
         let locate = |key| Origin::new(settings, key, data_folder, sets);
         let origin = locate("data")?;
+        let folds = settings.peek::<usize>("folds")?;
+        settings.require("folds", folds != Some(0), "at least 1")?;
         let validation = match settings.peek::<String>("validation")?.as_deref().map(share) {
             None => None,
             Some(None) => Some(Validation::Other(locate("validation")?)),
             Some(Some(share)) => {
                 let allowed = "a share between 0 and 1, such as \"20%\", or other data";
                 settings.require("validation", share > 0.0 && share < 1.0, allowed)?;
-                Some(Validation::Share(share))
+                Some(Validation::Share(share, folds))
             }
         };
+        if folds.is_some() && !matches!(validation, Some(Validation::Share(..))) {
+            return Err(
+                settings.error("folds", "`folds` needs `validation` as a share, such as \"20%\"")
+            );
+        }
         if matches!(origin, Origin::Memory(_) | Origin::Synthetic) {
             for key in COLUMN_KEYS.into_iter().filter(|key| settings.has(key)) {
                 settings.warn(key, format!("`{key}` does nothing here: it is for a table, and this data is plain numbers"));
@@ -82,13 +92,14 @@ impl Source {
     /// Equal for two sources that read the same.
     pub fn key(&self) -> String {
         let validation = self.validation.as_ref().map(|validation| match validation {
-            Validation::Share(share) => share.to_string(),
+            Validation::Share(share, folds) => format!("{share} {folds:?}"),
             Validation::Other(origin) => origin.key(),
         });
         format!("{:?}", (self.file_key(), validation, self.bias, self.is_scaled))
     }
 
-    pub fn read(&self, settings: &Settings) -> Result<Parts, Error> {
+    /// One for each fold.
+    pub fn read(&self, settings: &Settings) -> Result<Vec<Parts>, Error> {
         let by_class = !self.options.label_is_number;
         let in_data = |error| settings.bad_data("data", error);
         let in_validation = |error| settings.bad_data("validation", error);
@@ -103,18 +114,22 @@ impl Source {
             all.class_labels().map_err(in_data)?;
             all.warn_of_lone_classes();
         }
-        let (training, held_out) = match &self.validation {
-            None => (all, None),
-            Some(Validation::Share(share)) => {
-                let [training, held_out] = all.split(*share, by_class).map_err(in_validation)?;
-                (training, Some(held_out))
+        let folds = match &self.validation {
+            None => vec![(all, None)],
+            &Some(Validation::Share(share, count)) => {
+                let copies = count.unwrap_or(1).min(all.len()) * (all.nonzeros() + all.len());
+                memory::require(BYTES_PER_NONZERO * copies as f64)
+                    .map_err(|cause| settings.error("folds", format!("these folds {cause}")))?;
+                let folds = all.folds(share, count, by_class).map_err(in_validation)?;
+                folds.into_iter().map(|[training, held_out]| (training, Some(held_out))).collect()
             }
             Some(Validation::Other(origin)) => {
                 let held_out = self.read_like(origin, &all).map_err(in_validation)?;
-                (all, Some(held_out))
+                vec![(all, Some(held_out))]
             }
         };
-        self.prepare(training, held_out).map_err(in_data)
+        let prepare = |(training, held_out)| self.prepare(training, held_out).map_err(in_data);
+        folds.into_iter().map(prepare).collect()
     }
 
     /// A table is raw material, and a matrix the problem as its author states it. Only the `training`
@@ -187,7 +202,7 @@ impl Origin {
         data_folder: &Path,
         sets: &Given,
     ) -> Result<Self, Error> {
-        let beside_spec = Some(settings.path(key)?).filter(|_| settings.is_from_file());
+        let beside_spec = Some(settings.beside_spec(key)?).filter(|_| settings.is_from_file());
         let name = settings.peek::<String>(key)?.unwrap_or_default();
         let mut places: Vec<PathBuf> =
             beside_spec.into_iter().chain([data_folder.join(&name)]).collect();

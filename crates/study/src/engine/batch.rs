@@ -144,8 +144,12 @@ impl<'a> Batch<'a> {
         self.gauge.record(&mut self.trajectories, may_settle)
     }
 
-    pub fn into_traces(mut self, keeps_point: impl Fn(Request) -> bool) -> Vec<(Request, Trace)> {
-        let accuracy = self.built.instance.accuracy.as_ref();
+    pub fn into_traces(
+        mut self,
+        keeps_point: impl Fn(Request) -> bool,
+        may_be_ranked: impl Fn(Request) -> bool,
+    ) -> Vec<(Request, Trace)> {
+        let held_out = self.built.instance.held_out.as_ref();
         let mut traces = Vec::new();
         self.requests.sort_by_key(|&(_, place)| place);
         for (requests, output) in
@@ -155,12 +159,21 @@ impl<'a> Batch<'a> {
             let copies = std::iter::repeat_n(output.samples, requests.len());
             for (&(request, place), mut samples) in requests.iter().zip(copies) {
                 samples.shrink_to_fit();
-                let mut trace =
-                    Trace { samples, has_diverged, gradients, point: None, accuracy: None };
-                if keeps_point(request) || accuracy.is_some() {
+                let mut trace = Trace {
+                    samples,
+                    has_diverged,
+                    gradients,
+                    point: None,
+                    accuracy: None,
+                    group_losses: Vec::new(),
+                };
+                if keeps_point(request) || held_out.is_some() {
                     self.trajectories.visit(&[place], |x| {
                         trace.point = keeps_point(request).then(|| x.to_vec());
-                        trace.accuracy = accuracy.and_then(|accuracy| accuracy(x));
+                        trace.accuracy = held_out.and_then(|rows| rows.accuracy(x));
+                        if let Some(rows) = held_out.filter(|_| may_be_ranked(request)) {
+                            trace.group_losses = rows.group_losses(x);
+                        }
                     });
                 }
                 if let (Some(units), Some(point)) = (&self.built.instance.units, &mut trace.point) {

@@ -19,27 +19,29 @@ use std::sync::atomic::{AtomicBool, Ordering};
 pub use self::floor::GAP_FLOOR;
 use self::watch::Meter;
 pub use self::watch::{Progress, Watch};
-use self::wave::Wave;
-use crate::plan::{Built, Case, MAX_BYTES, Sweep};
-use crate::{Error, Finished, Legend, memory};
+use self::wave::{Outcome, Wave};
+use crate::plan::{Built, Case, Folds, MAX_BYTES, Sweep};
+use crate::{Error, Finished, Legend, RunRow, memory};
 
 /// A sweep that has ended.
 #[non_exhaustive]
 pub struct Done<'a> {
     /// Which one.
     pub sweep: &'a Sweep,
-    /// By averaging, then by rising α, then by seed.
+    /// By averaging, then by rising α, then by fold and seed.
     pub runs: Vec<Finished>,
-    /// What the coordinates of their points stand for.
-    pub legend: Arc<Legend>,
+    /// Its rows of `trials.parquet`, in the same order.
+    pub trials: Vec<RunRow>,
+    /// For each fold, what the coordinates of its points stand for.
+    pub legends: Vec<Arc<Legend>>,
 }
 
 /// Works through sweeps a wave at a time, with only that wave's problems in memory.
 pub struct Engine<'a> {
     rest: &'a [&'a Sweep],
     /// That of each of them, in each pass.
-    work: Vec<[f64; 3]>,
-    open: Vec<(&'a Case, Arc<Built>)>,
+    work: Vec<[f64; 4]>,
+    open: Vec<(&'a Case, Folds)>,
     wave_bytes: f64,
     meter: Meter<'a>,
 }
@@ -67,10 +69,11 @@ impl<'a> Engine<'a> {
         let finished = sweeps.iter().zip(wave.run()?).zip(&wave.problems);
         Ok(Some(
             finished
-                .map(|((sweep, runs), built)| Done {
+                .map(|((sweep, Outcome { runs, trials }), folds)| Done {
                     sweep,
                     runs,
-                    legend: Arc::clone(&built.instance.legend),
+                    trials,
+                    legends: folds.iter().map(|built| Arc::clone(&built.instance.legend)).collect(),
                 })
                 .collect(),
         ))
@@ -94,34 +97,41 @@ impl<'a> Engine<'a> {
     }
 
     /// The problem of each sweep, with its optimum found.
-    fn open_problems(&mut self, sweeps: &[&'a Sweep]) -> Result<Vec<Arc<Built>>, Error> {
+    fn open_problems(&mut self, sweeps: &[&'a Sweep]) -> Result<Vec<Folds>, Error> {
         self.open.retain(|(case, _)| case.is(&sweeps[0].case));
         let mut problems = Vec::new();
         for Sweep { case, .. } in sweeps {
             if self.open.last().is_none_or(|(last, _)| !last.is(case)) {
                 self.meter.advance(0.0, &case.name)?;
-                let built = case.open()?;
-                let is_cancelled = AtomicBool::new(false);
-                let optimum = built.instance.problem.optimum_watched(&|| {
-                    if self.meter.advance(0.0, &case.name).is_ok() {
-                        return ControlFlow::Continue(());
-                    }
-                    is_cancelled.store(true, Ordering::Relaxed);
-                    ControlFlow::Break(())
-                });
-                if is_cancelled.into_inner() {
-                    return Err(Error::Cancelled);
-                } else if optimum.is_none() && built.instance.expects_optimum {
+                let folds = case.open()?;
+                let mut is_solved = true;
+                for built in folds.iter() {
+                    is_solved &= self.solve(built)? || !built.instance.expects_optimum;
+                }
+                if !is_solved {
                     let name = &case.name;
                     let measure = case.measure(false);
                     tracing::warn!(
                         "{name} has no known optimum, so its gaps are null, and α is tuned by \"{measure}\""
                     );
                 }
-                self.open.push((case, built));
+                self.open.push((case, folds));
             }
-            problems.extend(self.open.last().map(|(_, built)| Arc::clone(built)));
+            problems.extend(self.open.last().map(|(_, folds)| Arc::clone(folds)));
         }
         Ok(problems)
+    }
+
+    /// Finds the optimum, and tells whether there is one.
+    fn solve(&self, Built { instance, .. }: &Built) -> Result<bool, Error> {
+        let is_cancelled = AtomicBool::new(false);
+        let optimum = instance.problem.optimum_watched(&|| {
+            if self.meter.advance(0.0, &instance.name).is_ok() {
+                return ControlFlow::Continue(());
+            }
+            is_cancelled.store(true, Ordering::Relaxed);
+            ControlFlow::Break(())
+        });
+        if is_cancelled.into_inner() { Err(Error::Cancelled) } else { Ok(optimum.is_some()) }
     }
 }

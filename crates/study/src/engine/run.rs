@@ -16,4 +16,5 @@ pub struct Trace {
     pub point: Option<Vec<f64>>,
     /// On the held-out rows, at the end.
     pub accuracy: Option<f64>,
+    pub group_losses: Vec<f64>,
 }

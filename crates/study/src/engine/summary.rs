@@ -5,7 +5,8 @@ use ahb_methods::Status;
 use super::floor::GAP_FLOOR;
 use super::run::Trace;
 use crate::names::family;
-use crate::plan::{Alpha, Beta, Point, Sweep};
+use crate::plan::{Alpha, Beta, Built, Point, Sweep};
+use crate::spec::Recording;
 use crate::{Finished, Measure, RunRow, Sample};
 
 /// A run whose gap ends this many times above its start, or above its problem's unit, is on its way to overflow.
@@ -15,8 +16,37 @@ fn log_gap(sample: &Sample, floor: Option<f64>) -> Option<f64> {
     Some(sample.gap?.max(floor?).log10())
 }
 
-pub fn row(sweep: &Sweep, point: &Point, trace: &Trace, gap_floor: Option<f64>) -> RunRow {
+/// A run that has ended, on this fold of its problem. It keeps only the samples that are to be stored.
+pub fn finished(
+    sweep: &Sweep,
+    built: &Built,
+    point: &Point,
+    mut trace: Trace,
+    gap_floor: Option<f64>,
+) -> Finished {
+    let mut row = row(sweep, built, point, &trace, gap_floor);
+    let Recording { iterations, all_runs, tolerance, .. } = sweep.recording;
+    let is_stored = |k: u64| all_runs.keeps(k, iterations) || k == row.iterations;
+    trace.samples.retain(|sample| is_stored(sample.iteration));
+    trace.samples.shrink_to_fit();
+    describe_shape(&mut row, &trace.samples, tolerance);
+    Finished {
+        point: trace.point.filter(|_| !row.has_diverged()),
+        row,
+        samples: trace.samples,
+        group_losses: trace.group_losses,
+    }
+}
+
+fn row(
+    sweep: &Sweep,
+    built: &Built,
+    point: &Point,
+    trace: &Trace,
+    gap_floor: Option<f64>,
+) -> RunRow {
     let case = &sweep.case;
+    let facts = &built.instance.facts;
     let samples = &trace.samples;
     let first = &samples[0];
     let last = &samples[samples.len() - 1];
@@ -25,9 +55,15 @@ pub fn row(sweep: &Sweep, point: &Point, trace: &Trace, gap_floor: Option<f64>) 
     });
     let has_diverged = trace.has_diverged || last.value.is_none() || runs_away;
     let at_end = |number: Option<f64>| number.filter(|_| !has_diverged);
+    let record = sweep.recording.for_the_score();
+    let is_scored =
+        |k: u64| record.is_none_or(|record| record.keeps(k, sweep.recording.iterations));
+    let scored = samples
+        .iter()
+        .filter(|sample| is_scored(sample.iteration) || sample.iteration == last.iteration);
     // Without f*, the values themselves are scored.
     let total: Option<f64> =
-        samples.iter().map(|sample| log_gap(sample, gap_floor).or(sample.value)).sum();
+        scored.clone().map(|sample| log_gap(sample, gap_floor).or(sample.value)).sum();
 
     let family = family(&point.choice.method, point.averaging.as_str(), &point.options);
     let label = match (point.alpha_rule, point.choice.beta) {
@@ -36,10 +72,10 @@ pub fn row(sweep: &Sweep, point: &Point, trace: &Trace, gap_floor: Option<f64>) 
         (_, Some(beta)) => format!("{family}, β={beta}"),
         (_, None) => family,
     };
-    let mut row = RunRow {
+    RunRow {
         study: sweep.study.clone(),
         problem: case.name.clone(),
-        l2: case.facts.l2,
+        l2: facts.l2,
         run: point.id(&sweep.study, case),
         method: point.choice.method.clone(),
         averaging: point.averaging.to_string(),
@@ -52,10 +88,10 @@ pub fn row(sweep: &Sweep, point: &Point, trace: &Trace, gap_floor: Option<f64>) 
         gradients: trace.gradients,
         score: total
             .filter(|total| !has_diverged && total.is_finite())
-            .map(|total| total / samples.len() as f64),
+            .map(|total| total / scored.count() as f64),
         final_gap: at_end(last.gap),
         iterations: last.iteration,
-        dimension: case.dimension as u64,
+        dimension: built.start.len() as u64,
         instance: case.id.clone(),
         alpha_rule: point.alpha_rule.to_string(),
         beta_rule: point.choice.beta.map(|beta| beta.to_string()),
@@ -72,21 +108,24 @@ pub fn row(sweep: &Sweep, point: &Point, trace: &Trace, gap_floor: Option<f64>) 
         tuned_by: Some(sweep.measure(gap_floor.is_some()).to_string()),
         start_value: first.value,
         start_gap: first.gap,
+        fold: point.fold.map(|fold| fold as u64),
+        loss: facts.loss.map(str::to_owned),
+        bias: facts.bias,
+        scaled: facts.scaled,
+        constant_loss: facts.constant_loss,
         ..RunRow::default()
-    };
-    describe_shape(&mut row, samples, sweep.recording.tolerance);
-    row
+    }
 }
 
 /// The columns that get sharper with a denser recording.
 pub fn describe_shape(row: &mut RunRow, samples: &[Sample], tolerance: f64) {
-    row.iterations_to_tolerance = samples
-        .iter()
-        .find(|sample| sample.gap.is_some_and(|gap| gap <= tolerance))
-        .map(|sample| sample.iteration);
+    let is_within = |sample: &&Sample| sample.gap.is_some_and(|gap| gap <= tolerance);
+    row.iterations_to_tolerance = samples.iter().find(is_within).map(|sample| sample.iteration);
     if row.score.is_none() {
         return;
     }
+    let settled = samples.iter().rev().take_while(is_within).last();
+    row.iterations_to_settle = settled.map(|sample| sample.iteration);
     let peak = |distance: fn(&Sample) -> Option<f64>| {
         let largest = samples.iter().filter_map(distance).fold(0.0, f64::max);
         Some(largest / distance(&samples[0])?).filter(|peak| peak.is_finite())
@@ -102,7 +141,7 @@ pub fn describe_shape(row: &mut RunRow, samples: &[Sample], tolerance: f64) {
 /// Marks the best α of each averaging. One that diverges with any seed cannot win.
 pub fn mark_best(runs: &mut [Finished]) {
     for grid in runs.chunk_by_mut(|a, b| a.row.averaging == b.row.averaging) {
-        let mut steps: Vec<_> = grid.chunk_by_mut(|a, b| a.row.alpha == b.row.alpha).collect();
+        let mut steps: Vec<_> = grid.chunk_by_mut(|a, b| a.row.repeats(&b.row)).collect();
         let measure = steps[0][0].row.measure();
         let scored = |(index, seeds): (usize, &&mut [Finished])| {
             Some((index, measure.over(seeds.iter().map(|run| &run.row))?))
@@ -110,9 +149,31 @@ pub fn mark_best(runs: &mut [Finished]) {
         let scores: Vec<_> = steps.iter().enumerate().filter_map(scored).collect();
         if let Some(best) = Measure::best(&scores) {
             let at_edge = steps.len() > 1 && (best == 0 || best == steps.len() - 1);
-            steps[best]
-                .iter_mut()
-                .for_each(|run| (run.row.best, run.row.at_edge) = (true, at_edge));
+            for run in steps[best].iter_mut() {
+                run.row.best = true;
+                run.row.at_edge = at_edge;
+                run.row.validation_groups = groups(run);
+            }
         }
     }
+}
+
+/// A row of `trials.parquet`. Only what rests on the run's end is known, and its score if that ranks.
+pub fn trial(run: Finished) -> RunRow {
+    RunRow {
+        best: true,
+        score: run.row.score.filter(|_| run.row.measure() == Measure::Curve),
+        validation_groups: groups(&run),
+        peak: None,
+        peak_inf: None,
+        oscillation: None,
+        iterations_to_tolerance: None,
+        iterations_to_settle: None,
+        ..run.row
+    }
+}
+
+fn groups(run: &Finished) -> Option<String> {
+    let losses: Vec<String> = run.group_losses.iter().map(|loss| format!("{loss:?}")).collect();
+    (!losses.is_empty() && !run.row.has_diverged()).then(|| losses.join(" "))
 }

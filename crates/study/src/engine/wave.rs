@@ -1,6 +1,7 @@
-//! Sweeps that run together: all their runs first, then the later waves of their searches, and then their winners again.
+//! Sweeps that run together: all their runs first, then the later waves of their searches, and then their winners
+//! again: to be recorded more densely, and on new seeds.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
@@ -10,16 +11,21 @@ use super::floor::gap_floor;
 use super::run::{Request, Trace};
 use super::summary;
 use super::watch::Meter;
-use crate::plan::{Built, Point, Sweep};
+use crate::plan::{Folds, Point, Sweep};
 use crate::spec::Keep;
-use crate::{Error, Finished};
+use crate::{Error, Finished, RunRow};
 
 pub struct Wave<'a> {
     pub sweeps: &'a [&'a Sweep],
     /// One for each sweep, and so is `work`.
-    pub problems: Vec<Arc<Built>>,
-    pub work: Vec<[f64; 3]>,
+    pub problems: Vec<Folds>,
+    pub work: Vec<[f64; 4]>,
     pub meter: &'a Meter<'a>,
+}
+
+pub struct Outcome {
+    pub runs: Vec<Finished>,
+    pub trials: Vec<RunRow>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -29,20 +35,23 @@ enum Pass {
     Search(i32),
     /// Repeating the winners costs far less than measuring every run at every iteration.
     Winners,
+    Trials,
 }
 
 impl Pass {
     /// A search does not know how many waves it needs, so each has two thirds of what is left.
-    fn work(self, [first, later, again]: [f64; 3]) -> f64 {
+    fn work(self, [first, later, again, trials]: [f64; 4]) -> f64 {
         match self {
             Self::First => first,
             Self::Search(wave) => 2.0 * later / 3f64.powi(wave),
             Self::Winners => again,
+            Self::Trials => trials,
         }
     }
 }
 
-/// The runs of one sweep so far, each beside its point: by averaging, then by rising α, then by seed.
+/// The runs of one sweep so far, each beside its point: by averaging, then by rising α, then by fold
+/// and seed.
 #[derive(Default)]
 struct Gathered {
     points: Vec<Point>,
@@ -53,9 +62,7 @@ struct Gathered {
 impl Gathered {
     fn sort(&mut self) {
         let mut pairs: Vec<_> = self.points.drain(..).zip(self.runs.drain(..)).collect();
-        pairs.sort_by(|(a, _), (b, _)| {
-            a.scheme().cmp(b.scheme()).then(a.run.alpha.total_cmp(&b.run.alpha))
-        });
+        pairs.sort_by(|(a, _), (b, _)| a.scheme().cmp(b.scheme()).then(a.step.total_cmp(&b.step)));
         (self.points, self.runs) = pairs.into_iter().unzip();
     }
 }
@@ -80,7 +87,8 @@ fn rounds(packed: Vec<Packed>) -> Vec<Vec<Packed>> {
 }
 
 impl Wave<'_> {
-    pub fn run(&self) -> Result<Vec<Vec<Finished>>, Error> {
+    /// For each sweep, its runs and its trials.
+    pub fn run(&self) -> Result<Vec<Outcome>, Error> {
         let mut all: Vec<Gathered> = self.sweeps.iter().map(|_| Gathered::default()).collect();
         self.gather(
             Pass::First,
@@ -94,7 +102,7 @@ impl Wave<'_> {
                 .iter()
                 .zip(&mut all)
                 .map(|(sweep, so_far)| sweep.next_points(&so_far.runs, &mut so_far.tried));
-            self.gather(Pass::Search(wave), next.collect(), &mut all)?;
+            self.gather(Pass::Search(wave), next.collect::<Result<_, _>>()?, &mut all)?;
             if all.iter().map(|so_far| so_far.tried.len()).sum::<usize>() == tried {
                 break;
             }
@@ -117,7 +125,16 @@ impl Wave<'_> {
             summary::describe_shape(row, &trace.samples, self.sweeps[sweep].recording.tolerance);
             *samples = trace.samples;
         }
-        Ok(all.into_iter().map(|gathered| gathered.runs).collect())
+
+        let chosen =
+            self.sweeps.iter().zip(&all).map(|(sweep, own)| sweep.trials(&own.points, &own.runs));
+        let mut trials: Vec<Gathered> = self.sweeps.iter().map(|_| Gathered::default()).collect();
+        self.gather(Pass::Trials, chosen.collect::<Result<_, _>>()?, &mut trials)?;
+        let outcome = |(own, trials): (Gathered, Gathered)| Outcome {
+            runs: own.runs,
+            trials: trials.runs.into_iter().map(summary::trial).collect(),
+        };
+        Ok(all.into_iter().zip(trials).map(outcome).collect())
     }
 
     /// Runs the `points` of each sweep.
@@ -127,17 +144,15 @@ impl Wave<'_> {
         points: Vec<Vec<Point>>,
         all: &mut [Gathered],
     ) -> Result<(), Error> {
-        let mut floors = vec![None; all.len()];
+        let mut floors = BTreeMap::new();
         let lists: Vec<&[Point]> = points.iter().map(Vec::as_slice).collect();
         for (Request { sweep, point }, trace) in self.trace(pass, &lists, |_| true)? {
-            let floor = *floors[sweep]
-                .get_or_insert_with(|| gap_floor(&self.problems[sweep], &trace.samples[0]));
-            let row = summary::row(self.sweeps[sweep], &points[sweep][point], &trace, floor);
-            all[sweep].runs.push(Finished {
-                point: trace.point.filter(|_| !row.has_diverged()),
-                row,
-                samples: trace.samples,
-            });
+            let point = &points[sweep][point];
+            let built = &self.problems[sweep][point.fold.unwrap_or(0)];
+            let floor = *floors
+                .entry((sweep, point.fold))
+                .or_insert_with(|| gap_floor(built, &trace.samples[0]));
+            all[sweep].runs.push(summary::finished(self.sweeps[sweep], built, point, trace, floor));
         }
         for (so_far, points) in all.iter_mut().zip(points).filter(|(_, points)| !points.is_empty())
         {
@@ -172,16 +187,28 @@ impl Wave<'_> {
         };
         let mut packed = Vec::new();
         for members in members.chunk_by(go_together) {
-            let schedule = recording(&members[0]).schedule(pass == Pass::Winners);
-            packed.extend(Packed::all(problem(&members[0]), schedule, members));
+            let recording = recording(&members[0]);
+            let recording = if pass == Pass::Trials { recording.of_trials() } else { recording };
+            let schedule = recording.schedule(pass == Pass::Winners);
+            for (fold, built) in problem(&members[0]).iter().enumerate() {
+                let is_in_fold = |member: &&Member| member.point.fold.unwrap_or(0) == fold;
+                let members: Vec<Member> = members.iter().filter(is_in_fold).copied().collect();
+                packed.extend(Packed::all(built, schedule, &members));
+            }
         }
-        let keeps_point =
-            |request: Request| pass != Pass::Winners && self.sweeps[request.sweep].keeps_points();
+        let is_kept = matches!(pass, Pass::First | Pass::Search(_));
+        let keeps_point = |request: Request| is_kept && self.sweeps[request.sweep].keeps_points();
+        let may_be_ranked = |Request { sweep, point }: Request| {
+            pass == Pass::Trials
+                || (is_kept && !self.sweeps[sweep].has_trials(&points[sweep][point]))
+        };
         let mut traces = Vec::new();
         for round in rounds(packed) {
             let mut batches: Vec<Batch> = round.iter().map(Batch::new).collect::<Result<_, _>>()?;
             self.take_turns(&mut batches)?;
-            traces.extend(batches.into_iter().flat_map(|batch| batch.into_traces(keeps_point)));
+            traces.extend(
+                batches.into_iter().flat_map(|batch| batch.into_traces(keeps_point, may_be_ranked)),
+            );
         }
         traces.sort_by_key(|(request, _)| *request);
         Ok(traces)

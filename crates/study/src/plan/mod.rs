@@ -18,7 +18,7 @@ use std::sync::{Arc, PoisonError};
 
 use self::choice::Choice;
 pub(crate) use self::point::Point;
-pub(crate) use self::problem::{Built, Case};
+pub(crate) use self::problem::{Built, Case, Folds};
 use self::rule::Steps;
 pub(crate) use self::rule::{Alpha, Beta};
 pub(crate) use self::size::MAX_BYTES;

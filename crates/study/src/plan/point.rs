@@ -7,8 +7,9 @@ use ahb_methods::{Averaging, rules};
 
 use super::averaged::Averaged;
 use super::choice::Choice;
-use super::problem::Case;
+use super::problem::{Case, Curvature};
 use super::rule::{Alpha, Beta};
+use super::search::{OCTAVE, QUARTER};
 use super::tail::ScheduledTail;
 use crate::names::digest;
 use crate::registry::{Average, Rule};
@@ -22,6 +23,10 @@ const OWN_VECTORS: usize = 6;
 pub struct Point {
     /// For a problem with noise.
     pub seed: Option<u64>,
+    /// For a problem with several.
+    pub fold: Option<usize>,
+    /// Its α in the first fold, by which points sort. In the others, a form like `4/L` has their own `L`.
+    pub step: f64,
     pub choice: Arc<Choice>,
     pub run: RunSettings,
     pub alpha_rule: Alpha,
@@ -51,7 +56,7 @@ impl Point {
         recording: Recording,
     ) -> Result<Option<Self>, Error> {
         let settings = &choice.settings;
-        let Some(run) = resolve(choice, alpha_rule, case, recording.iterations)? else {
+        let Some(run) = resolve(choice, alpha_rule, case, 0, recording.iterations)? else {
             return Ok(None);
         };
         let rule = choice.rule(&run)?;
@@ -69,6 +74,8 @@ impl Point {
 
         let mut point = Self {
             seed: None,
+            fold: None,
+            step: run.alpha,
             choice: Arc::clone(choice),
             run,
             alpha_rule,
@@ -89,18 +96,20 @@ impl Point {
         Ok(Some(point))
     }
 
-    /// A step of a search: `α = 2^(quarters/4)/L`, with a guess where `L` is not given, or else the
-    /// power alone.
+    /// A step of a search: `α = 2^(step/1000)/L`, with a guess where `L` is not given, or else the
+    /// power alone. All folds get one α, since one is to be chosen.
     pub fn searched(
         choice: &Arc<Choice>,
-        quarters: i32,
+        step: i32,
         case: &Case,
         recording: Recording,
     ) -> Result<Option<Self>, Error> {
-        let exponent = f64::from(quarters) / 4.0;
+        let exponent = f64::from(step) / f64::from(OCTAVE);
+        let over = |smoothness: f64| Alpha::rounded(exponent, smoothness, step % QUARTER == 0);
         let alpha = match case.guessed_smoothness() {
+            _ if case.smoothness > 0.0 && case.folds() > 1 => over(case.smoothness),
             _ if case.smoothness > 0.0 => Alpha::PowerOverL(exponent),
-            Some(guess) => Alpha::guessed(exponent.exp2() / guess),
+            Some(guess) => over(guess),
             None => Alpha::Power(exponent),
         };
         Self::new(choice, alpha, case, recording)
@@ -111,8 +120,17 @@ impl Point {
         self.averaging.as_str()
     }
 
-    pub fn with_seed(&self, seed: u64) -> Self {
-        Self { seed: Some(seed), ..self.clone() }
+    /// It once for each fold of its `case`, and within that for each of `seeds`, if there are any.
+    pub fn repeated(&self, case: &Case, seeds: &[u64]) -> Result<Vec<Self>, Error> {
+        let mut points = Vec::new();
+        for fold in 0..case.folds() {
+            let run = resolve(&self.choice, self.alpha_rule, case, fold, self.run.iterations)?;
+            let run = run.unwrap_or_else(|| self.run.clone());
+            let point = Self { fold: (case.folds() > 1).then_some(fold), run, ..self.clone() };
+            points.extend(seeds.iter().map(|&seed| Self { seed: Some(seed), ..point.clone() }));
+            points.extend(seeds.is_empty().then_some(point));
+        }
+        Ok(points)
     }
 
     pub fn rule(&self) -> Result<Rule, Error> {
@@ -138,7 +156,7 @@ impl Point {
     /// Equal for two points of one problem whose iterates are the same, restarts aside.
     pub fn trajectory_key(&self) -> impl Ord + use<> {
         let constructor = Arc::as_ptr(&self.choice.kind.build).cast::<()>();
-        (self.seed, self.family_key(), self.run.alpha.to_bits(), constructor)
+        (self.fold, self.seed, self.family_key(), self.run.alpha.to_bits(), constructor)
     }
 
     /// The `run` column. It rests on `4/L` as written, since `L`'s last bit may depend on the CPU.
@@ -147,7 +165,8 @@ impl Point {
         let alpha = self.alpha_rule.to_string();
         let seed = self.seed.map(|seed| seed.to_string());
         let parts = [study, &case.id, &method, &options, &beta, &alpha, self.averaging.as_str()];
-        digest(parts.into_iter().chain(seed.as_deref()))
+        let fold = self.fold.map(|fold| format!("fold {fold}"));
+        digest(parts.into_iter().chain(seed.as_deref()).chain(fold.as_deref()))
     }
 }
 
@@ -161,10 +180,11 @@ fn resolve(
     choice: &Choice,
     alpha_rule: Alpha,
     case: &Case,
+    fold: usize,
     iterations: u64,
 ) -> Result<Option<RunSettings>, Error> {
     let settings = &choice.settings;
-    let Case { smoothness, mu, .. } = *case;
+    let Curvature { smoothness, mu } = case.curvatures[fold];
     let optimal = choice.kind.optimal.and_then(|optimal| optimal(smoothness, mu).ok());
     let beta = match (choice.beta, optimal) {
         (None, _) => None,
@@ -182,7 +202,7 @@ fn resolve(
         }
         (Alpha::PowerOverL(exponent), _) => exponent.exp2() / smoothness,
         (Alpha::Power(exponent), _) => exponent.exp2(),
-        (Alpha::Guessed(step), _) => step,
+        (Alpha::Rounded(step), _) => step,
     };
     if alpha.is_nan() && smoothness.is_nan() {
         let cause = format!("{alpha_rule} needs the `L` of {}, which is not given", case.name);

@@ -10,12 +10,20 @@ use crate::names::digest;
 use crate::registry::{BuildProblem, look_up};
 use crate::{Error, Instance, Measure, Registry, Setting, Settings, Spec};
 
-/// A problem with its start.
+/// A problem with its start; or one fold of it.
 pub struct Built {
     pub instance: Instance,
     pub start: Vec<f64>,
-    /// A digest of the settings and the content of the data, but not of where the data lies.
-    id: String,
+}
+
+/// All folds of a problem. Most have one.
+pub type Folds = Arc<[Built]>;
+
+/// `L` and `μ`.
+#[derive(Clone, Copy)]
+pub struct Curvature {
+    pub smoothness: f64,
+    pub mu: f64,
 }
 
 /// How to build one.
@@ -28,11 +36,14 @@ pub struct Recipe {
 
 /// What planning needs to know of a problem.
 pub struct Case {
+    /// A digest of the settings and the content of the data, but not of where the data lies.
     pub id: String,
     pub name: String,
     pub facts: Facts,
+    /// Of each fold.
+    pub curvatures: Vec<Curvature>,
+    /// The largest of any fold.
     pub smoothness: f64,
-    pub mu: f64,
     pub dimension: usize,
     pub batch_size: usize,
     pub is_noisy: bool,
@@ -42,7 +53,7 @@ pub struct Case {
     tune_by: Option<Measure>,
     guessed_smoothness: OnceLock<Option<f64>>,
     recipe: Recipe,
-    kept: Option<Arc<Built>>,
+    kept: Option<Folds>,
 }
 
 /// One for each point of the problems' grids.
@@ -62,39 +73,54 @@ pub fn recipes(spec: &Spec, registry: &Registry, data_folder: &Path) -> Result<V
 }
 
 impl Recipe {
-    fn build(&self) -> Result<Built, Error> {
+    /// Its id, and its folds.
+    fn build(&self) -> Result<(String, Folds), Error> {
         let settings = &self.settings;
         let mut instance = (self.build)(settings, &self.data_folder)
             .map_err(|error| settings.locate("kind", error))?;
         instance.name = settings.peek("name")?.unwrap_or(instance.name);
-        let start = start(settings, &instance)?;
-        let parts = [&self.kind, &instance.name, &settings.notes().to_string(), &instance.content];
-        Ok(Built { id: digest(parts.into_iter().chain([&start.canonical()])), instance, start })
+        let mut parts =
+            vec![self.kind.clone(), instance.name.clone(), settings.notes().to_string()];
+        let later_folds = std::mem::take(&mut instance.later_folds);
+        let name = instance.name.clone();
+        let mut folds = Vec::new();
+        for instance in [instance].into_iter().chain(later_folds) {
+            let start = start(settings, &instance)?;
+            parts.extend([instance.content.clone(), start.canonical()]);
+            folds.push(Built { instance: Instance { name: name.clone(), ..instance }, start });
+        }
+        Ok((digest(parts), folds.into()))
     }
 }
 
 impl Case {
     /// Keeps the problem if it fits into `spare` bytes, and takes them off.
     pub fn new(recipe: Recipe, tune_by: Option<Measure>, spare: &mut f64) -> Result<Self, Error> {
-        let built = recipe.build()?;
+        let (id, folds) = recipe.build()?;
+        let built = &folds[0];
         let has_validation = built.instance.validation.is_some();
         if tune_by == Some(Measure::Validation) && !has_validation {
             let name = &built.instance.name;
             let message = format!("`tune_by` is \"validation\", but {name} has no `validation`");
             return Err(recipe.settings.error("validation", message));
         }
-        let problem = &built.instance.problem;
-        let dimension = built.start.len();
+        let curvature = |Built { instance, .. }: &Built| Curvature {
+            smoothness: instance.problem.smoothness(),
+            mu: instance.problem.strong_convexity(),
+        };
+        let curvatures: Vec<Curvature> = folds.iter().map(curvature).collect();
+        let dimension = folds.iter().map(|fold| fold.start.len()).max().unwrap_or(0);
         let mut facts = built.instance.facts.clone();
-        facts.bytes += (size_of::<f64>() * dimension) as f64;
+        facts.bytes = (facts.bytes + (size_of::<f64>() * dimension) as f64) * folds.len() as f64;
+        facts.ignores_seed = folds.iter().all(|fold| fold.instance.facts.ignores_seed);
         let is_kept = facts.bytes <= *spare;
         *spare -= if is_kept { facts.bytes } else { 0.0 };
         Ok(Self {
-            id: built.id.clone(),
+            id,
             name: built.instance.name.clone(),
             facts,
-            smoothness: problem.smoothness(),
-            mu: problem.strong_convexity(),
+            smoothness: curvatures.iter().map(|fold| fold.smoothness).fold(f64::NAN, f64::max),
+            curvatures,
             dimension,
             batch_size: built.instance.batch_size(),
             is_noisy: built.instance.noise.is_some(),
@@ -103,7 +129,7 @@ impl Case {
             tune_by,
             guessed_smoothness: OnceLock::new(),
             recipe,
-            kept: is_kept.then(|| Arc::new(built)),
+            kept: is_kept.then_some(folds),
         })
     }
 
@@ -120,7 +146,7 @@ impl Case {
     /// What a search takes for `L`, where that is not given.
     pub fn guessed_smoothness(&self) -> Option<f64> {
         let guess = || {
-            let built = self.open().ok()?;
+            let built = &self.open().ok()?[0];
             unit::smoothness_near(&*built.instance.problem, &built.start)
         };
         self.smoothness.is_nan().then(|| *self.guessed_smoothness.get_or_init(guess)).flatten()
@@ -131,16 +157,22 @@ impl Case {
         self.id == other.id && Arc::ptr_eq(&self.recipe.build, &other.recipe.build)
     }
 
-    pub fn open(&self) -> Result<Arc<Built>, Error> {
-        let build = || self.recipe.build();
-        let built = self.kept.clone().map_or_else(|| build().map(Arc::new), Ok)?;
-        if built.id != self.id {
+    pub fn folds(&self) -> usize {
+        self.curvatures.len()
+    }
+
+    pub fn open(&self) -> Result<Folds, Error> {
+        if let Some(folds) = &self.kept {
+            return Ok(Arc::clone(folds));
+        }
+        let (id, folds) = self.recipe.build()?;
+        if id != self.id {
             let name = &self.name;
             return Err(Error::Failure(format!(
                 "{name} changed while the study ran; run it again"
             )));
         }
-        Ok(built)
+        Ok(folds)
     }
 }
 

@@ -20,8 +20,8 @@ pub enum Alpha {
     PowerOverL(f64),
     /// A search's `2^e`, where nothing stands in for `L`.
     Power(f64),
-    /// A search's step from a guess of `L`, which [`guessed`](Self::guessed) has rounded.
-    Guessed(f64),
+    /// A search's step from a guess of `L` or from that of several folds, [`rounded`](Self::rounded).
+    Rounded(f64),
 }
 
 /// What a method's `alpha` asks for.
@@ -54,10 +54,12 @@ impl Steps {
 }
 
 impl Alpha {
-    /// Three digits tell a search's neighbours apart, and are the same on every machine.
-    pub fn guessed(step: f64) -> Self {
+    /// About `2^exponent/smoothness`. Three digits tell the coarse steps of a search apart, and five the
+    /// finest. They are the same on every machine, since only three digits of the smoothness count.
+    pub fn rounded(exponent: f64, smoothness: f64, is_coarse: bool) -> Self {
         // Only the formatter rounds to decimal digits exactly at every scale.
-        Self::Guessed(format!("{step:.2e}").parse().unwrap_or(step))
+        let round = |x: f64, decimals: usize| format!("{x:.decimals$e}").parse().unwrap_or(x);
+        Self::Rounded(round(exponent.exp2() / round(smoothness, 2), if is_coarse { 2 } else { 4 }))
     }
 }
 
@@ -84,7 +86,7 @@ impl fmt::Display for Alpha {
             Self::Theory => f.write_str("theory"),
             Self::PowerOverL(exponent) => write!(f, "2^{exponent}/L"),
             Self::Power(exponent) => write!(f, "2^{exponent}"),
-            Self::Guessed(step) => write!(f, "{step:.2e}"),
+            Self::Rounded(step) => write!(f, "{step:e}"),
         }
     }
 }

@@ -3,7 +3,8 @@
 use ahb_core::{Message, Setting, message};
 use ahb_kernels::leap::Leaper;
 
-use super::sweep::{LATER_STEPS, Sweep};
+use super::search::LATER_STEPS;
+use super::sweep::Sweep;
 use crate::memory::gibibytes;
 use crate::spec::{Keep, Recording};
 use crate::{Error, Spec, SpecFault};
@@ -22,7 +23,7 @@ const BYTES_PER_KEPT: f64 = 40.0;
 impl Sweep {
     /// With those of its searches' later waves.
     pub(crate) fn expected_runs(&self) -> usize {
-        self.points.len() + self.searchers.len() * LATER_STEPS * self.seeds.len().max(1)
+        self.points.len() + self.searchers.len() * LATER_STEPS * self.repeats()
     }
 
     /// The memory that it takes, besides its problem.
@@ -46,7 +47,7 @@ impl Sweep {
 
     /// At most, with their controls.
     pub(super) fn winners(&self) -> usize {
-        self.seeds.len().max(1) * self.averagings() * (1 + usize::from(self.records_controls))
+        self.repeats() * self.averagings() * (1 + usize::from(self.records_controls))
     }
 
     fn recorded_bytes(&self) -> f64 {
@@ -81,7 +82,7 @@ impl Sweep {
         }
         // Runs that leap fill whole vectors of lanes, and only two batches for each thread exist at a time.
         let trajectories = self.trajectories();
-        let seeds = self.seeds.len().max(1);
+        let seeds = self.repeats();
         let lanes = seeds * (trajectories / seeds).next_multiple_of(4);
         let lanes = lanes.min(2 * Leaper::capacity() * rayon::current_num_threads());
         // They keep the columns that occur, but are measured in all.

@@ -8,18 +8,18 @@ use ahb_problems::Sampling;
 use super::point::Point;
 use super::problem::Case;
 use super::rule::Steps;
-use super::search::{self, Findings};
+use super::search::{self, Findings, LATER_STEPS};
 use crate::names::{digest, slug};
 use crate::spec::{Keep, Recording};
 use crate::{Error, Finished, Measure, Setting, Spec, SpecFault};
 
 /// Raise this when a change corrects results, so that stored ones are computed again.
-const REVISION: &str = "1";
+const REVISION: &str = "2";
 
 const MAX_RUNS: usize = 10_000;
 const MAX_SEEDED_RUNS: usize = 100_000;
-/// How many α a search is expected to try after its first wave.
-pub const LATER_STEPS: usize = 32;
+/// The fewest new seeds that judge a chosen α.
+const TRIALS: usize = 5;
 
 /// All α, averagings and seeds of one method and β on one problem. Its best α are found within it, so it
 /// never waits for another.
@@ -27,11 +27,13 @@ pub struct Sweep {
     pub(crate) study: String,
     pub(crate) recording: Recording,
     pub(crate) case: Arc<Case>,
-    /// By averaging, then by rising α, then by seed. Of a search, these are its first wave.
+    /// By averaging, then by rising α, then by fold and seed. Of a search, these are its first wave.
     pub(crate) points: Vec<Point>,
     /// A point for each averaging that searches its α.
     pub(super) searchers: Vec<Point>,
     pub(super) seeds: Vec<u64>,
+    /// Those that judge an α which `seeds` have chosen; none if seeds make no difference.
+    pub(super) new_seeds: Vec<u64>,
     /// Whether the plain iterate is recorded, as a winner is, at each average's best α.
     pub(crate) records_controls: bool,
     pub(crate) file: String,
@@ -48,7 +50,7 @@ impl Sweep {
         points.sort_by(|a, b| {
             // Of two spellings of one α the first stays, whatever their order in the spec.
             let by_spelling = || a.alpha_rule.to_string().cmp(&b.alpha_rule.to_string());
-            let by_alpha = a.run.alpha.total_cmp(&b.run.alpha).then_with(by_spelling);
+            let by_alpha = a.step.total_cmp(&b.step).then_with(by_spelling);
             a.scheme().cmp(b.scheme()).then(by_alpha)
         });
         let mut searchers: Vec<Point> =
@@ -62,7 +64,7 @@ impl Sweep {
             let message = "`record_control` needs the averaging \"none\" with the same β";
             return Err(asking.choice.settings.error("record_control", message));
         }
-        points.dedup_by(|a, b| (a.scheme(), a.run.alpha) == (b.scheme(), b.run.alpha));
+        points.dedup_by(|a, b| (a.scheme(), a.step) == (b.scheme(), b.step));
 
         if points.len() > MAX_RUNS {
             let message =
@@ -70,15 +72,20 @@ impl Sweep {
             return Err(points[0].choice.settings.refuse(SpecFault::TooLarge, "alpha", message));
         }
         let seeds = seeds_for(spec, case);
-        let count = (points.len() + searchers.len() * LATER_STEPS) * seeds.len();
+        let count =
+            (points.len() + searchers.len() * LATER_STEPS) * seeds.len().max(1) * case.folds();
         if count > MAX_SEEDED_RUNS {
             return Err(spec.seeds.too_many(format!(
                 "{count} runs with one β are past the limit of {MAX_SEEDED_RUNS}"
             )));
         }
-        let points = seeded(&points, &seeds);
+        let points = repeated(&points, case, &seeds)?;
+        let is_random = case.is_noisy && !case.facts.ignores_seed;
+        let unused = (0..).filter(|seed| seeds.binary_search(seed).is_err());
+        let new_seeds = unused.take(if is_random { seeds.len().max(TRIALS) } else { 0 }).collect();
 
-        let Recording { iterations, all_runs, best_runs, tolerance, keep_points } = spec.recording;
+        let Recording { iterations, all_runs, best_runs, tolerance, keep_points, .. } =
+            spec.recording;
         let recording = [
             iterations.canonical(),
             all_runs.canonical(),
@@ -105,11 +112,15 @@ impl Sweep {
         );
         let sweep = Self {
             study: spec.name.clone(),
-            recording: spec.recording,
+            recording: Recording {
+                is_scored: case.measure(true) == Measure::Curve,
+                ..spec.recording
+            },
             case: Arc::clone(case),
             points,
             searchers,
             seeds,
+            new_seeds,
             records_controls,
             file: format!("{}-{key}.parquet", slug(&spec.name)),
         };
@@ -166,31 +177,44 @@ impl Sweep {
 
     /// What its searches try next, given the runs so far, in the order of `points`. `tried` has the
     /// steps so far, and gains these.
-    pub(crate) fn next_points(&self, runs: &[Finished], tried: &mut BTreeSet<i32>) -> Vec<Point> {
+    pub(crate) fn next_points(
+        &self,
+        runs: &[Finished],
+        tried: &mut BTreeSet<i32>,
+    ) -> Result<Vec<Point>, Error> {
         if self.searchers.is_empty() {
-            return Vec::new();
+            return Ok(Vec::new());
         }
         tried.extend(search::first_wave(self.case.is_noisy));
         let at = |searcher: &Point, step| {
             Point::searched(&searcher.choice, step, &self.case, self.recording).ok()?
         };
-        let steps = runs
-            .chunk_by(|a, b| (&a.row.averaging, a.row.alpha) == (&b.row.averaging, b.row.alpha));
+        let steps = runs.chunk_by(|a, b| a.row.repeats(&b.row));
         let measure = runs[0].row.measure();
-        let at_rest = measure.at_rest(&runs[0].row, &runs[0].samples[0]).unwrap_or(f64::INFINITY);
+        let repeats = &runs[..self.repeats()];
+        let at_rest =
+            |run: &Finished| measure.at_rest(&run.row, &run.samples[0]).unwrap_or(f64::INFINITY);
+        let at_rest = repeats.iter().map(at_rest).sum::<f64>() / repeats.len() as f64;
         let totals: BTreeMap<_, _> = steps
             .map(|seeds| {
                 let total = measure.over(seeds.iter().map(|run| &run.row));
                 ((seeds[0].row.averaging.as_str(), seeds[0].row.alpha.to_bits()), total)
             })
             .collect();
-        let total =
-            |point: &Point| totals.get(&(point.scheme(), point.run.alpha.to_bits())).copied();
+        let total = |point: &Point| totals.get(&(point.scheme(), point.step.to_bits())).copied();
         let mut wave = BTreeSet::new();
         for searcher in &self.searchers {
             let scores =
                 tried.iter().filter_map(|&step| Some((step, total(&at(searcher, step)?)??)));
-            wave.extend(search::next_wave(tried, &Findings { scores: scores.collect(), at_rest }));
+            let findings = Findings {
+                scores: scores.collect(),
+                at_rest,
+                is_noisy: self.case.is_noisy,
+                is_gap: runs[0].row.is_by_gap(),
+                is_held_out: measure == Measure::Validation,
+                searchers: self.searchers.len(),
+            };
+            wave.extend(search::next_wave(tried, &findings));
         }
         tried.extend(&wave);
         // The trajectory is there anyway, so every averaging gets every step.
@@ -198,7 +222,28 @@ impl Sweep {
             .searchers
             .iter()
             .flat_map(|searcher| wave.iter().filter_map(|&step| at(searcher, step)));
-        seeded(&points.filter(|point| total(point).is_none()).collect::<Vec<_>>(), &self.seeds)
+        let new: Vec<Point> = points.filter(|point| total(point).is_none()).collect();
+        repeated(&new, &self.case, &self.seeds)
+    }
+
+    /// How many runs each α and averaging has.
+    pub(crate) fn repeats(&self) -> usize {
+        self.seeds.len().max(1) * self.case.folds()
+    }
+
+    /// Whether seeds choose among several α for the averaging of `point`, so that new ones must judge.
+    pub(crate) fn has_trials(&self, point: &Point) -> bool {
+        let first = self.points.partition_point(|own| own.scheme() < point.scheme());
+        let second = self.points.get(first + self.repeats());
+        !self.new_seeds.is_empty() && second.is_some_and(|own| own.scheme() == point.scheme())
+    }
+
+    /// Each such α again on new seeds. `runs` are those of `points`.
+    pub(crate) fn trials(&self, points: &[Point], runs: &[Finished]) -> Result<Vec<Point>, Error> {
+        let firsts = points.iter().zip(runs).step_by(self.repeats());
+        let chosen = firsts.filter(|(point, run)| run.row.best && self.has_trials(point));
+        let chosen: Vec<Point> = chosen.map(|(point, _)| point.clone()).collect();
+        repeated(&chosen, &self.case, &self.new_seeds)
     }
 }
 
@@ -212,13 +257,10 @@ fn seeds_for(spec: &Spec, case: &Case) -> Vec<u64> {
     if case.is_noisy { seeds } else { Vec::new() }
 }
 
-/// Each point once for each seed, if there are any.
-fn seeded(points: &[Point], seeds: &[u64]) -> Vec<Point> {
-    match seeds {
-        [] => points.to_vec(),
-        _ => points
-            .iter()
-            .flat_map(|point| seeds.iter().map(|&seed| point.with_seed(seed)))
-            .collect(),
+fn repeated(points: &[Point], case: &Case, seeds: &[u64]) -> Result<Vec<Point>, Error> {
+    let mut all = Vec::new();
+    for point in points {
+        all.extend(point.repeated(case, seeds)?);
     }
+    Ok(all)
 }

@@ -22,9 +22,10 @@ const LONG_WORK: f64 = 1e11;
 const WASTEFUL: f64 = 10.0;
 
 impl Sweep {
-    /// The rough cost of running its points, of its searches' later waves, and of repeating its winners.
+    /// The rough cost of running its points, of its searches' later waves, of repeating its winners, and of
+    /// its trials.
     /// It pays for no gradients if it `is_shared` with an earlier sweep on the same trajectories.
-    pub(crate) fn work(&self, is_shared: bool) -> [f64; 3] {
+    pub(crate) fn work(&self, is_shared: bool) -> [f64; 4] {
         let Recording { all_runs, best_runs, .. } = self.recording;
         let pass = |trajectories: usize, outputs: usize, record: Record| {
             self.step_work(if is_shared { 0 } else { trajectories }, outputs)
@@ -32,11 +33,14 @@ impl Sweep {
         };
         let first = pass(self.trajectories(), self.points.len(), all_runs);
         // The averagings of one β mostly win at the same α or two.
-        let trajectories = self.winners().min(2 * self.seeds.len().max(1));
-        let outputs =
-            self.winners().min(self.averagings() * self.seeds.len().max(1) + trajectories);
+        let trajectories = self.winners().min(2 * self.repeats());
+        let outputs = self.winners().min(self.averagings() * self.repeats() + trajectories);
         let again = best_runs.map_or(0.0, |record| pass(trajectories, outputs, record));
-        [first, if self.searchers.is_empty() { 0.0 } else { first }, again]
+        let has_choice = self.trajectories() > self.repeats();
+        let trials =
+            usize::from(has_choice) * self.averagings() * self.new_seeds.len() * self.case.folds();
+        let later = if self.searchers.is_empty() { 0.0 } else { first };
+        [first, later, again, self.step_work(trials, trials)]
     }
 
     fn step_work(&self, trajectories: usize, outputs: usize) -> f64 {

@@ -1,12 +1,14 @@
 //! Which method wins on each problem, and what may be said of that.
 
+mod contrast;
 mod row;
 mod standing;
 
 use std::collections::BTreeMap;
 
+pub use self::contrast::Contrast;
 pub use self::row::RankRow;
-pub use self::standing::{Contrast, Standing};
+pub use self::standing::Standing;
 use crate::RunRow;
 
 /// The runs of each problem, ordered by the problem's name and ℓ2.
@@ -24,14 +26,19 @@ fn problem_key(run: &RunRow) -> impl Ord {
     (&run.problem, l2, run.smoothness.to_bits(), run.batch, noise, &run.instance)
 }
 
-/// For each problem of each study, its methods from the winner down. `runs` are in their table's order.
-pub fn standings(runs: &[RunRow]) -> Vec<Vec<Standing<'_>>> {
+/// For each problem of each study, its methods from the winner down. The rows are in their tables' order.
+pub fn standings<'a>(runs: &'a [RunRow], trials: &'a [RunRow]) -> Vec<Vec<Standing<'a>>> {
+    let method = |run: &'a RunRow| (&run.file, &run.averaging);
+    let by_method = |rows: &'a [RunRow]| {
+        rows.chunk_by(move |a, b| (&a.file, &a.averaging) == (&b.file, &b.averaging))
+    };
+    let trials: BTreeMap<_, _> = by_method(trials).map(|own| (method(&own[0]), own)).collect();
     let mut problems = BTreeMap::<_, Vec<Standing>>::new();
-    for grid in runs.chunk_by(|a, b| (&a.file, &a.averaging) == (&b.file, &b.averaging)) {
+    for grid in by_method(runs) {
         problems
             .entry((&grid[0].study, problem_key(&grid[0])))
             .or_default()
-            .push(Standing::new(grid));
+            .push(Standing::new(grid, trials.get(&method(&grid[0])).copied().unwrap_or_default()));
     }
     let mut problems: Vec<_> = problems.into_values().collect();
     for methods in &mut problems {
@@ -42,8 +49,8 @@ pub fn standings(runs: &[RunRow]) -> Vec<Vec<Standing<'_>>> {
 }
 
 /// The rows of `ranking.parquet`.
-pub fn rows(runs: &[RunRow]) -> Vec<RankRow> {
-    let problems = standings(runs);
+pub fn rows(runs: &[RunRow], trials: &[RunRow]) -> Vec<RankRow> {
+    let problems = standings(runs, trials);
     let rows = problems.iter().flat_map(|methods| {
         (0..methods.len()).map(|place| RankRow::new(place, methods[place], methods.get(place + 1)))
     });

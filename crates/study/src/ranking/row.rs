@@ -1,7 +1,6 @@
 //! The rows of `ranking.parquet`.
 
 use super::Standing;
-use crate::seeds::spread;
 use crate::table;
 
 table! {
@@ -21,19 +20,20 @@ table! {
         alpha: Option<f64>,
         /// The momentum, if the method takes one.
         beta: Option<f64>,
-        /// The median of the measure over the seeds.
+        /// The median of the measure over the seeds, which are those of its trials if it has any. Each
+        /// seed has its mean over the folds.
         median: Option<f64>,
         /// Its 10th percentile.
         low: Option<f64>,
         /// Its 90th percentile.
         high: Option<f64>,
-        /// The id of the median seed's run.
+        /// The id of the median seed's run in `runs.parquet`, in the first fold.
         run: Option<String>,
         /// The measure, as a spec's `tune_by` names it.
         tuned_by: String,
         /// The column of `runs.parquet` that it is.
         measure: String,
-        /// How many runs the median is of.
+        /// How many seeds the median is of.
         seeds: u64,
         /// `better`, `tied`, `within-noise`, `one-seed` or `coarse-grid`, against the next row.
         against_next: Option<String>,
@@ -41,7 +41,8 @@ table! {
         at_edge: bool,
         /// Whether `f` ended near its first value, or above.
         barely_moved: Option<bool>,
-        /// Whether a smaller α ends at a far lower `f`, so that this one's measure may be luck.
+        /// Whether its measure may be luck: a trial diverged, or without trials, a smaller α ends at a
+        /// far lower `f`.
         unstable: Option<bool>,
         /// The median accuracy on the held-out rows.
         validation_accuracy: Option<f64>,
@@ -65,6 +66,8 @@ table! {
         noise: Option<f64>,
         /// An id of the problem with all its settings and its start.
         instance: String,
+        /// With held-out rows: whether it does better than always predicting the training rows' mean.
+        beats_constant: Option<bool>,
     }
 }
 
@@ -79,7 +82,7 @@ impl RankRow {
             beta: run.beta,
             tuned_by: run.measure().to_string(),
             measure: standing.column().to_owned(),
-            seeds: standing.tuned.len() as u64,
+            seeds: standing.seeds() as u64,
             options: run.options.clone(),
             study: run.study.clone(),
             problem: run.problem.clone(),
@@ -94,8 +97,6 @@ impl RankRow {
             return described;
         }
         let [low, median, high] = standing.spread().map(Some);
-        let accuracies: Option<Vec<f64>> =
-            standing.tuned.iter().map(|run| run.validation_accuracy).collect();
         Self {
             alpha: Some(run.alpha),
             median,
@@ -106,7 +107,8 @@ impl RankRow {
             at_edge: run.at_edge,
             barely_moved: standing.barely_moved(),
             unstable: standing.is_unstable(),
-            validation_accuracy: accuracies.map(|all| spread(all.into_iter())[1]),
+            validation_accuracy: standing.median_of(|run| run.validation_accuracy),
+            beats_constant: standing.beats_constant(),
             lr: standing.torch_momentum().map(|_| run.alpha),
             momentum: standing.torch_momentum(),
             ..described

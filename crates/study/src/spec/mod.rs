@@ -36,6 +36,9 @@ const KEYS: [&str; 10] = [
     "method",
 ];
 
+/// The fewest iterations of a score that ranks.
+const SCORED: Record = Record::Points(250);
+
 /// A parsed spec. Its problems and methods are checked when it becomes a [`Plan`](crate::Plan).
 #[derive(Debug)]
 pub struct Spec {
@@ -58,6 +61,8 @@ pub(crate) struct Recording {
     pub best_runs: Option<Record>,
     pub tolerance: f64,
     pub keep_points: Keep,
+    /// Whether α is tuned by the score, which must then not hang on what is stored.
+    pub is_scored: bool,
 }
 
 /// Whose final points are kept.
@@ -70,8 +75,19 @@ pub(crate) enum Keep {
 
 impl Recording {
     pub fn schedule(self, is_winner: bool) -> Schedule {
-        let extra = self.best_runs.filter(|_| is_winner);
+        let extra = if is_winner { self.best_runs } else { self.for_the_score() };
         Schedule { last: self.iterations, record: self.all_runs, extra }
+    }
+
+    /// The iterations that the score is taken over, if `record` has too few.
+    pub fn for_the_score(self) -> Option<Record> {
+        let has_enough = self.all_runs.count(self.iterations) >= SCORED.count(self.iterations);
+        (self.is_scored && !has_enough).then_some(SCORED)
+    }
+
+    /// For a trial, of which only the measure is kept.
+    pub fn of_trials(self) -> Self {
+        Self { all_runs: if self.is_scored { self.all_runs } else { Record::Points(2) }, ..self }
     }
 }
 
@@ -127,6 +143,7 @@ impl Spec {
             all_runs: Record::read(&top, "record")?.unwrap_or(Record::Every(1)),
             best_runs: Record::read(&top, "record_best")?,
             tolerance: top.get_or("tolerance", 1e-8)?,
+            is_scored: false,
             keep_points: top.named(
                 "keep_points",
                 &[("none", Keep::None), ("best", Keep::Best), ("all", Keep::All)],

@@ -38,6 +38,11 @@ impl Record {
         next.min(end) as u64
     }
 
+    /// Whether it keeps `k`, in a run that ends at `last`.
+    pub fn keeps(self, k: u64, last: u64) -> bool {
+        k == 0 || self.next_after(k - 1, last) == k
+    }
+
     pub fn count(self, last: u64) -> u64 {
         match self {
             Self::Every(period) => last.div_ceil(period).saturating_add(1),
@@ -66,7 +71,7 @@ impl Schedule {
 
     /// Whether `k` is none of `record`'s iterations.
     pub fn is_extra(self, k: u64) -> bool {
-        k > 0 && self.record.next_after(k - 1, self.last) != k
+        !self.record.keeps(k, self.last)
     }
 
     /// The first after `k`, or else the last.

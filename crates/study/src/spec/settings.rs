@@ -57,8 +57,12 @@ impl Settings {
     /// A path, relative to the spec's folder. Where it points is not noted: identify the file
     /// with [`Instance::with_content`](crate::Instance::with_content).
     pub fn path(&self, key: &str) -> Result<PathBuf, Error> {
+        Ok(self.input(&self.beside_spec(key)?))
+    }
+
+    pub(crate) fn beside_spec(&self, key: &str) -> Result<PathBuf, Error> {
         let path: String = self.peek(key)?.ok_or_else(|| self.missing::<String>(key))?;
-        Ok(self.input(&self.source.folder.clone().unwrap_or_default().join(path)))
+        Ok(self.source.folder.clone().unwrap_or_default().join(path))
     }
 
     /// Notes that the study reads `path`, so that no result replaces it.

@@ -22,6 +22,14 @@ pub struct Known<'a> {
     pub all: Vec<&'a str>,
 }
 
+impl Known<'_> {
+    fn is_in(&self, line: &Line) -> bool {
+        let names: BTreeSet<String> =
+            self.any.iter().chain(&DEFAULT_LABELS[..3]).map(|name| fold(name)).collect();
+        line.fields.iter().any(|field| !is_number(field) && names.contains(&fold(unquoted(field))))
+    }
+}
+
 /// The top of a table, as far as its first lines tell.
 pub struct Top<'a> {
     pub header: Header<'a>,
@@ -62,8 +70,14 @@ impl<'a> Top<'a> {
                     .ok_or_else(|| no_such_line(line))?,
                 true,
             )),
-            None => first_full(lines, width)
-                .and_then(|at| Some((at, is_sure(&lines[at..], width, known)?))),
+            None => first_full(lines, width).and_then(|full| {
+                // A header may leave many names empty.
+                let is_named = |line: &Line| {
+                    line.fields.len() == width && filled(line) > 1 && known.is_in(line)
+                };
+                let at = lines[..full].iter().position(is_named).unwrap_or(full);
+                Some((at, is_sure(&lines[at..], width, known)?))
+            }),
         };
         let (header, first_sure, doubtful) = match found {
             None => (Header::Absent, titles, &lines[..0]),
@@ -161,13 +175,10 @@ fn is_sure(lines: &[Line], width: usize, known: &Known) -> Option<bool> {
             .is_some_and(|row| numbers(first) > 0 && 2 * numbers(first) >= numbers(row));
         return (numbers(first) < first.fields.len() && !is_like_rows).then_some(true);
     }
-    let names: BTreeSet<String> =
-        known.any.iter().chain(&DEFAULT_LABELS[..3]).map(|name| fold(name)).collect();
-    let is_known = |field: &String| !is_number(field) && names.contains(&fold(unquoted(field)));
     let fields: BTreeSet<String> = first.fields.iter().map(|field| fold(field)).collect();
     let has_all =
         !known.all.is_empty() && known.all.iter().all(|name| fields.contains(&fold(name)));
-    Some(first.fields.iter().any(is_known) || has_all || is_counting(first) || has_years(first))
+    Some(known.is_in(first) || has_all || is_counting(first) || has_years(first))
 }
 
 /// Whether its numbers are one year after another, beside other names.

@@ -86,8 +86,10 @@ impl Parts {
             parts.retain(|part| !part.file.is_all_null(part.places[column]));
         }
         let first = parts.first().copied().unwrap_or(&self.0[0]);
-        let Some(other) = parts.iter().find(|part| declared(part) != declared(first)) else {
-            return Ok(declared(first));
+        // Strings declare no kind, and go with categories.
+        let sort = |part: &Part| declared(part).unwrap_or(Kind::Text);
+        let Some(other) = parts.iter().find(|part| sort(part) != sort(first)) else {
+            return Ok(parts.iter().find_map(|part| declared(part)));
         };
         let name = self.0[0].file.headings[column].shown();
         Err(format!("its parts {} and {} differ in the type of {name}", first.name, other.name))

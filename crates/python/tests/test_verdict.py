@@ -1,0 +1,124 @@
+"""A verdict holds on seeds, rows and steps that it never saw."""
+
+import numpy as np
+import pytest
+from scipy.special import expit
+from sklearn.datasets import load_breast_cancer, load_diabetes
+
+import ahb
+
+SEARCH = dict(kind="heavy-ball", alpha="search", beta=0.9)
+ENDS = dict(points=2)
+
+
+def scaled(X, y):
+    return (X - X.mean(0)) / X.std(0), y
+
+
+def logistic(seed, rows):
+    random = np.random.default_rng(seed)
+    X = np.c_[random.normal(size=(rows, 7)), np.ones(rows)]
+    chances = expit(X @ np.r_[random.normal(0, 0.6, 7), -0.5])
+    return X, np.where(random.random(rows) < chances, 1, -1)
+
+
+def test_the_search_finds_what_a_fine_grid_does():
+    problem = dict(kind="least-squares", data=scaled(*load_diabetes(return_X_y=True)), l2="L/10000")
+
+    def study(alpha):
+        methods = [SEARCH | dict(kind=kind, alpha=alpha) for kind in ("heavy-ball", "nesterov")]
+        return ahb.study(iterations=300, problem=problem, method=methods).ranking
+
+    found, fine = study("search"), study([f"{step}/L" for step in np.arange(0.5, 4, 0.005)])
+    assert found["method"] == fine["method"] == ["nesterov", "heavy-ball"]
+    assert found["median"] == pytest.approx(fine["median"], abs=0.03)
+
+
+def test_the_record_chooses_what_is_stored_and_not_the_winner():
+    problem = dict(kind="logreg", data=scaled(*load_breast_cancer(return_X_y=True)), l2="L/10000")
+    every, ends, few = (
+        ahb.study(iterations=2000, record=record, problem=problem, method=SEARCH)
+        for record in ("all", ENDS, dict(points=7))
+    )
+    assert (ends.winner.alpha, ends.winner.median) == (few.winner.alpha, few.winner.median)
+    assert ends.winner.alpha == pytest.approx(every.winner.alpha, rel=0.1)
+    assert len(ends.trajectories["run"]) == 2 * len(ends.runs["run"])
+
+
+def test_the_gap_that_is_reported_is_that_of_other_seeds():
+    def log_ratio(seed):
+        problem = dict(kind="random", n=3, seed=seed, noise=1)
+        study = dict(iterations=300, record=ENDS, problem=problem)
+        chosen = ahb.study(seeds=[3 * seed + k for k in range(3)], method=SEARCH, **study).ranking
+        method = SEARCH | dict(alpha=chosen["alpha"][0])
+        again = ahb.study(seeds=range(1000, 1100), method=method, **study).ranking
+        return np.log(chosen["median"][0] / again["median"][0])
+
+    assert 0.7 < np.exp(np.mean([log_ratio(seed) for seed in range(40)])) < 1.4
+
+
+def test_few_small_tables_have_a_sure_winner_that_loses_on_new_rows():
+    wrong = 0
+    for seed in range(30):
+        X, y = logistic(seed, 5200)
+        problem = dict(kind="logreg", data=(X[:200], y[:200]), l2=0.01, batch=8, validation="25%")
+        methods = [SEARCH | dict(averaging=["none", "from:25%"]), SEARCH | dict(decay="cosine")]
+        found = ahb.study(iterations=2000, seeds=8, record=ENDS, problem=problem, method=methods)
+        points = [found.points[run] for run in found.ranking["run"][:2]]
+        first, second = (np.logaddexp(0, -y[200:] * (X[200:] @ x)).mean() for x in points)
+        is_sure = found.ranking["against_next"][0] == "better"
+        wrong += is_sure and first > second
+        assert ("Winner" in repr(found)) <= is_sure
+        assert ("no clear winner" in repr(found).splitlines()[2]) <= (not is_sure)
+    assert wrong <= 1
+
+
+def test_a_real_lead_is_called_one():
+    problem = dict(kind="logreg", data=logistic(0, 1000), l2=1e-4, batch=1, validation="20%")
+    method = dict(kind="gradient-descent", alpha=0.5, averaging=["none", "from:50%"])
+    found = ahb.study(iterations=3000, seeds=5, record=ENDS, problem=problem, method=method)
+    assert found.winner.against_next == "better" and found.winner.averaging == "from:50%"
+    assert "The seeds and the held-out rows tell it" in repr(found)
+
+
+def test_nothing_of_a_folds_rows_reaches_its_training():
+    X, y = logistic(1, 60)
+
+    def points(X):
+        problem = dict(kind="logreg", data=(X, y), l2="L/100", scale=True, validation="20%")
+        method = dict(kind="gradient-descent", alpha="1/L")
+        found = ahb.study(iterations=5, problem=problem, method=method)
+        return np.array([found.points[run] for run in found.runs["run"]])
+
+    # A change to one row leaves just one fold as it was: the one that holds it out.
+    before, unmoved = points(X), []
+    for row in range(60):
+        after = points(X + np.outer(np.arange(60) == row, np.r_[3, np.zeros(7)]))
+        [fold] = np.flatnonzero((before == after).all(axis=1))
+        unmoved.append(fold)
+    assert np.ptp(np.bincount(unmoved, minlength=5)) <= 2
+
+
+def test_a_constant_that_does_better_is_named_first():
+    X, y = scaled(*load_diabetes(return_X_y=True))
+    problem = dict(kind="least-squares", data=(X, y), l2=1e-3, validation="20%")
+    found = ahb.study(iterations=300, problem=problem, method=SEARCH)
+    first = repr(found).splitlines()[2]
+    assert first.startswith("A constant does better") and "bias = 1" in first
+    assert not found.ranking["beats_constant"][0] and "Winner" not in repr(found)
+    assert np.mean(found.runs["constant_loss"]) == pytest.approx(y.var() / 2, rel=0.02)
+    cured = ahb.study(iterations=300, problem=problem | dict(bias=1), method=SEARCH)
+    assert cured.winner.beats_constant
+
+
+def test_a_dip_is_no_arrival():
+    def study(iterations):
+        problem = dict(kind="diagonal", eigenvalues=[1, 1e4])
+        method = SEARCH | dict(alpha="1/L", beta=0.995)
+        return ahb.study(iterations=iterations, tolerance=1e-4, problem=problem, method=method)
+
+    short, long = study(3000), study(9000)
+    assert short.runs["iterations_to_tolerance"][0] == 1452
+    assert short.runs["iterations_to_settle"][0] is None
+    last_above = np.flatnonzero(long.trajectories["gap"] > 1e-4)[-1]
+    assert long.runs["iterations_to_settle"][0] == last_above + 1

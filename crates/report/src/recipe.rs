@@ -1,0 +1,74 @@
+//! A method's settings, to be copied into a spec or into PyTorch.
+
+use ahb_methods::Scheme;
+use ahb_study::RunRow;
+use ahb_study::names::Notes;
+use ahb_study::ranking::Standing;
+
+/// Heavy ball's default, which a spec need not give.
+const REPEATS_START: (&str, &str) = ("second_point", "repeat");
+
+pub fn in_a_spec(run: &RunRow) -> String {
+    let mut keys = vec![format!("kind = {:?}", run.method), format!("alpha = {:?}", run.alpha)];
+    keys.extend(run.beta.map(|beta| format!("beta = {beta:?}")));
+    keys.push(format!("averaging = {:?}", run.averaging));
+    for (key, value) in Notes::stored(&run.options).iter().filter(|&note| note != REPEATS_START) {
+        let is_bare = value.parse::<f64>().is_ok() || value.parse::<bool>().is_ok();
+        keys.push(if is_bare { format!("{key} = {value}") } else { format!("{key} = {value:?}") });
+    }
+    format!("As a method: {}", keys.join(", "))
+}
+
+/// `None` unless PyTorch takes the same steps. Under a schedule its momentum differs from ours, and with
+/// Nesterov's method its weights are our look-ahead point.
+pub fn in_pytorch(method: Standing) -> Option<String> {
+    let run = method.first();
+    let options = Notes::stored(&run.options);
+    let momentum = method.torch_momentum()?;
+    if !options.schedule().is_empty() || (run.method == "nesterov" && momentum > 0.0) {
+        return None;
+    }
+    // Heavy ball's first iteration only repeats the start.
+    let idle = u64::from(options.iter().any(|note| note == REPEATS_START));
+    let decay = run.l2.filter(|&l2| l2 > 0.0).map(|l2| format!(", weight_decay={l2:?}"));
+    Some(format!(
+        "In PyTorch: SGD(lr={:?}, momentum={momentum:?}{}) for {} steps{}{}",
+        run.alpha,
+        decay.unwrap_or_default(),
+        run.iterations - idle,
+        model(run)?,
+        average(run, idle)?,
+    ))
+}
+
+/// What a regression's steps are taken on. Results before format version 5 do not say.
+fn model(run: &RunRow) -> Option<String> {
+    let loss = match run.loss.as_deref() {
+        Some("logistic") => "nn.BCEWithLogitsLoss()",
+        Some("multinomial") => "nn.CrossEntropyLoss()",
+        Some("squared") => "half of nn.MSELoss()",
+        _ => return run.l2.is_none().then(String::new),
+    };
+    let layer = match run.bias {
+        Some(1.0) => "nn.Linear",
+        None => "nn.Linear(bias=False)",
+        Some(_) => return None,
+    };
+    let columns = if run.scaled == Some(true) { " on the scaled columns" } else { "" };
+    Some(format!(" on {loss}, for an {layer}{columns} that starts where the study did"))
+}
+
+/// The run's averaging for iterates that lack the `idle` one, if there is any such.
+fn average(run: &RunRow, idle: u64) -> Option<String> {
+    let scheme = match run.averaging.parse::<Scheme>().ok()?.over(run.iterations) {
+        Scheme::None => return Some(String::new()),
+        Scheme::Theory => return None,
+        scheme if idle == 0 => scheme,
+        Scheme::From(first) => Scheme::From(first.checked_sub(idle)?),
+        scheme @ Scheme::Ema(_) => scheme,
+        scheme @ Scheme::Tail(length) if length as u64 <= run.iterations => scheme,
+        // These count the start twice.
+        _ => return None,
+    };
+    Some(format!(", and the average \"{scheme}\" of its iterates"))
+}

@@ -1,0 +1,131 @@
+//! Whether one method is better than another, beyond the doubts that seeds, rows and steps leave.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use super::Standing;
+use crate::seeds::{is_above, is_above_zero, mean};
+use crate::{Measure, RunRow, valley};
+
+/// Under noise, a grid is as fine as a search's if neighbours are no further apart than a quarter octave.
+const FINE: f64 = 1.2;
+/// The slopes between steps only estimate how deep a valley may be, so a lead must be this many times that.
+const CAUTION: f64 = 2.0;
+
+/// What may be said of a method against a later one in the ranking.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Contrast {
+    /// It is lower, beyond the doubts below.
+    Better,
+    /// They differ only by rounding.
+    Tied,
+    /// The seeds cannot tell them apart.
+    WithinSeeds,
+    /// The held-out rows cannot.
+    WithinRows,
+    /// There is noise, and no second seed to measure it by.
+    OneSeed,
+    /// An α that the later one has not tried might close the difference.
+    CoarseGrid,
+}
+
+impl fmt::Display for Contrast {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Better => "better",
+            Self::Tied => "tied",
+            Self::WithinSeeds | Self::WithinRows => "within-noise",
+            Self::OneSeed => "one-seed",
+            Self::CoarseGrid => "coarse-grid",
+        })
+    }
+}
+
+impl Standing<'_> {
+    /// Against a `later` one in the ranking.
+    pub fn against(self, later: Self) -> Contrast {
+        let lead = later.level(later.judged()) - self.level(self.judged());
+        if !later.has_best() || (self.median().is_finite() && later.median().is_infinite()) {
+            Contrast::Better
+        } else if Measure::ties(self.median(), later.median()) {
+            Contrast::Tied
+        } else if self.is_random() && self.seeds().min(later.seeds()) == 1 {
+            Contrast::OneSeed
+        } else if self.is_random() && !self.leads_by_seeds(later) {
+            Contrast::WithinSeeds
+        } else if self.leads_by_rows(later) == Some(false) {
+            Contrast::WithinRows
+        } else if lead < later.allowance() {
+            Contrast::CoarseGrid
+        } else {
+            Contrast::Better
+        }
+    }
+
+    /// Whether another seed would give another run.
+    pub fn is_random(self) -> bool {
+        self.first().seed.is_some() && self.first().sampling.as_deref() != Some("cyclic")
+    }
+
+    /// All methods of a seed see the same noise, so they are compared seed by seed. Only where one had
+    /// no α to choose, and so has no trials, are the seeds not the same.
+    fn leads_by_seeds(self, later: Self) -> bool {
+        let [ours, mut theirs] = [self, later].map(|own| own.levels_by_seed(own.judged()));
+        // A seed that diverged counts as the worst of the others.
+        let worst =
+            theirs.iter().copied().filter(|level| level.is_finite()).fold(f64::MIN, f64::max);
+        theirs.iter_mut().for_each(|level| *level = level.min(worst));
+        if self.trials.is_empty() != later.trials.is_empty() {
+            return is_above(&theirs, &ours);
+        }
+        is_above_zero(
+            &theirs.iter().zip(ours).map(|(theirs, ours)| theirs - ours).collect::<Vec<_>>(),
+        )
+    }
+
+    /// Group by group. `None` unless they are ranked by held-out rows, and have stored their groups.
+    pub fn leads_by_rows(self, later: Self) -> Option<bool> {
+        let (ours, theirs) = (self.groups()?, later.groups()?);
+        let differences = theirs.iter().zip(ours).map(|(theirs, ours)| theirs - ours);
+        Some(is_above_zero(&differences.collect::<Vec<_>>()))
+    }
+
+    /// The held-out loss of each group of rows of each fold, as a mean over the seeds.
+    fn groups(self) -> Option<Vec<f64>> {
+        let mut groups = BTreeMap::<_, Vec<f64>>::new();
+        for run in self.judged().iter().filter(|run| run.measure() == Measure::Validation) {
+            let losses = run.validation_groups.iter().flat_map(|losses| losses.split(' '));
+            for (group, loss) in losses.enumerate() {
+                groups.entry((run.fold, group)).or_default().push(loss.parse().ok()?);
+            }
+        }
+        (!groups.is_empty()).then(|| groups.values().map(|seeds| mean(seeds)).collect())
+    }
+
+    /// Whether the steps on both sides of its α are as near as a search's.
+    pub fn is_finely_tuned(self) -> bool {
+        let alpha = self.first().alpha;
+        let ratios = || self.steps().into_iter().map(|runs| runs[0].alpha / alpha);
+        ratios().any(|ratio| ratio > 1.0 && ratio < FINE)
+            && ratios().any(|ratio| ratio < 1.0 && ratio.recip() < FINE)
+    }
+
+    /// By how much an α between or beyond those of the grid might lower the level.
+    fn allowance(self) -> f64 {
+        if self.first().seed.is_some() && self.is_finely_tuned() {
+            return 0.0;
+        }
+        let sample =
+            |runs: &[RunRow]| valley::Sample { alpha: runs[0].alpha, level: self.level(runs) };
+        let samples: Vec<_> = self.steps().into_iter().map(sample).collect();
+        let best = self.level(self.tuned);
+        let between = best - valley::floors(&samples).into_iter().fold(best, f64::min);
+        // Past an edge of the grid, it may go on falling as it did towards that.
+        let beyond = match samples[..] {
+            [first, inner, ..] if self.first().alpha == first.alpha => inner.level - best,
+            [.., inner, last] if self.first().alpha == last.alpha => inner.level - best,
+            _ => 0.0,
+        };
+        (CAUTION * between).max(if beyond.is_finite() { beyond } else { 0.0 })
+    }
+}
