@@ -78,7 +78,7 @@ def test_a_function_runs_as_the_built_in_problem_does_with_one_call_a_step():
 def test_without_an_optimum_or_l_a_search_ranks_by_value():
     found = own(function=lambda x: [1e-9 * part for part in bowl(x)], L=None)
     assert set(found.runs["final_gap"]) == {None} and not found.best[0].at_edge
-    assert 1e5 < found.best[0].alpha < 4e6 and "score against α" in found.html()
+    assert 1e5 < found.best[0].alpha < 4e6 and "final value against α" in found.html()
     assert all(found.plot(name)._repr_svg_().startswith("<svg") for name in ("best", "alpha"))
     assert pickle.loads(pickle.dumps(found)).plot().svg == found.plot().svg
     with pytest.raises(ValueError, match=r"method\['alpha'\].*needs the `L`"):

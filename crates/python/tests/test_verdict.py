@@ -122,3 +122,25 @@ def test_a_dip_is_no_arrival():
     assert short.runs["iterations_to_settle"][0] is None
     last_above = np.flatnonzero(long.trajectories["gap"] > 1e-4)[-1]
     assert long.runs["iterations_to_settle"][0] == last_above + 1
+
+
+def test_a_step_that_blows_up_does_not_win_on_a_few_lucky_rows():
+    X, y = logistic(2, 300)
+    held_out = X[200:][y[200:] > 0][:3], [1, 1, 1]
+    problem = dict(kind="logreg", data=(X[:200], y[:200]), l2=1e-6, batch=8, validation=held_out)
+    found = ahb.study(iterations=200, seeds=3, record=ENDS, problem=problem, method=SEARCH)
+    assert all(run.final_value <= run.start_value for run in found.best)
+
+
+def test_a_jagged_measure_gives_no_false_winner():
+    def study(alpha):
+        methods = [dict(beta=0.5, averaging="uniform"), dict(decay="cosine")]
+        return ahb.study(
+            iterations=20,
+            tune_by="final",
+            problem=dict(kind="diagonal", eigenvalues=[1, 100]),
+            method=[SEARCH | method | dict(alpha=alpha) for method in methods],
+        ).ranking
+
+    found, fine = study("search"), study(np.geomspace(1e-3, 0.1, 2000))
+    assert found["label"] == fine["label"] or found["against_next"][0] != "better"

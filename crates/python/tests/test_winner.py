@@ -90,9 +90,7 @@ def test_held_out_arrays_keep_the_meaning_of_their_labels_and_columns(data):
         )
 
     found = study((held[list("gfedcba")], ["yes"] * len(held)))
-    # With only one class held out, a wild step wins.
-    with pytest.warns(UserWarning, match="unstable"):
-        chances = 1 / (1 + np.exp(-held.to_numpy() @ found.points[found.winner.run]))
+    chances = 1 / (1 + np.exp(-held.to_numpy() @ found.points[found.winner.run]))
     assert found.winner.median == pytest.approx(log_loss([1] * len(held), chances, labels=[0, 1]))
     assert found.winner.validation_accuracy == (chances > 0.5).mean()
     for validation, words in [
@@ -115,7 +113,7 @@ def test_a_lucky_end_of_a_wild_run_and_a_large_constant_are_told_from_the_rest()
     with pytest.warns(UserWarning, match="unstable") as caught:
         assert lucky.winner.unstable
     assert caught[0].filename == __file__
-    assert "Do not copy it" in repr(lucky)
+    assert "It is unstable" in repr(lucky)
 
 
 def test_several_problems_have_no_one_winner(data):

@@ -27,6 +27,7 @@ pub fn add(page: &mut Page, methods: &[Standing]) {
             _ => number(run.alpha),
         };
         let step = step + if run.at_edge { "†" } else { "" };
+        let step = step + if method.is_unstable() == Some(true) { ", unstable" } else { "" };
         let measure =
             if method.seeds() > 1 { format!("{median} ({low} to {high})") } else { median };
         let above = index.checked_sub(1).map(|above| methods[above]);

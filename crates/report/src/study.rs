@@ -127,7 +127,7 @@ fn add_figures(
         .collect();
     if !panels.is_empty() {
         let caption = "Each α is scored by the measure on the axis, over all its seeds. Lower is better, and a curve ends where runs diverge.";
-        let title = format!("{}: score against α", study.name);
+        let title = format!("{}: {} against α", study.name, winner::measure_name(problems[0][0]));
         page.figure(&Figure::new(&format!("{name}-steps"), &title, caption, columns, panels));
     }
     Ok(())

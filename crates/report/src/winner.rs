@@ -14,10 +14,9 @@ const MAX_METHODS: usize = 5;
 /// With more than this share of the first gap left, a ranking is one of early progress.
 const MOST_LEFT: f64 = 0.1;
 
-const DIVERGES: &str =
-    "Do not copy it: it is unstable, and diverged with a new seed. List smaller α.";
-const UNSTABLE: &str = "Do not copy it: it is unstable. A smaller α ends at a far lower training loss, so this held-out loss may be luck. \
-    Take the first row of the ranking that is not `unstable`, or list smaller α.";
+const DIVERGES: &str = "Do not copy it: it is unstable. With a new seed it diverged, or ended above its start. List smaller α.";
+const UNSTABLE: &str = "It is unstable: a smaller α ends at a far lower training loss, so its measure may be luck. \
+    Try it on other rows before you copy it, or list smaller α.";
 
 /// For each problem of `runs`, the top of its ranking and what to copy from its winner, as plain text.
 pub fn summary(runs: &[RunRow], trials: &[RunRow]) -> String {
@@ -125,13 +124,13 @@ fn below_constant(methods: &[Standing]) -> Option<String> {
         "The model has no intercept: give bias = 1."
     } else if far_from_minimum(methods).is_some() {
         "The runs are far from the minimum: run longer, or scale the inputs."
-    } else if run.loss.as_deref() == Some("squared") && run.start_value > Some(2.0 * losses[0]) {
-        "The labels' mean is large, and the steps and the penalty hold the bias short of it: subtract that mean, or lower l2."
+    } else if run.loss.as_deref() == Some("squared") && run.final_value > Some(losses[0]) {
+        "The labels' mean is large, and the steps and the penalty hold the bias short of it: subtract that mean from them."
     } else {
-        "The columns may tell too little for so few rows: try a larger l2, or other columns."
+        "The columns may tell too little for so few rows, or a few rows are far out of line."
     };
     Some(format!(
-        "A constant does better: always predicting the training rows' mean has a held-out loss of {constant}, against {own}. {cause}"
+        "A constant does better on the held-out rows: always predicting the training rows' mean has a loss of {constant}, against {own}. {cause}"
     ))
 }
 
@@ -145,7 +144,7 @@ fn no_clear_winner(methods: &[Standing]) -> Option<String> {
     let doubt = match first.against(next) {
         Contrast::Better => return None,
         Contrast::Tied => format!("Only rounding parts {pair}, so they tie."),
-        Contrast::WithinSeeds => format!("The seeds cannot tell {pair}."),
+        Contrast::WithinSeeds => format!("The seeds cannot tell {pair}; more `seeds` might."),
         Contrast::WithinRows => format!("The held-out rows cannot tell {pair}."),
         Contrast::OneSeed => format!("One seed cannot tell {pair}; raise `seeds`."),
         Contrast::CoarseGrid if next.is_finely_tuned() => {
@@ -159,7 +158,6 @@ fn no_clear_winner(methods: &[Standing]) -> Option<String> {
         .rev()
         .take_while(|&rank| first.against(methods[rank]) == Contrast::Better);
     let rest = match beaten.last() {
-        None if methods.len() > 2 => " Nor is the first clearly better than the last.".to_owned(),
         None => String::new(),
         Some(rank) => format!(" The first is better than those from rank {} on.", rank + 1),
     };
@@ -178,7 +176,8 @@ pub fn sentences(methods: &[Standing]) -> Vec<String> {
     let edge = "Its α is at the edge of those tried, so one beyond may be better.";
     let unstable = if winner.trials.is_empty() { UNSTABLE } else { DIVERGES };
     let parts = [
-        caveats(methods).is_empty().then(|| format!("Winner: {}.", full_name(winner, methods))),
+        (caveats(methods).is_empty() && winner.is_unstable() != Some(true))
+            .then(|| format!("Winner: {}.", full_name(winner, methods))),
         Some(in_a_spec(run)),
         in_pytorch(winner),
         methods.get(1).and_then(|&next| lead(winner, next, &full_name(next, methods))),

@@ -132,6 +132,11 @@ impl RunRow {
         (&self.averaging, &self.alpha_rule) == (&other.averaging, &other.alpha_rule)
     }
 
+    /// Whether `f` ended above its start.
+    pub(crate) fn has_risen(&self) -> bool {
+        self.final_value.zip(self.start_value).is_some_and(|(last, first)| last > first)
+    }
+
     /// Whether its `status` is `diverged`.
     pub fn has_diverged(&self) -> bool {
         self.status == ahb_methods::Status::Diverged.to_string()

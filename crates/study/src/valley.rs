@@ -36,6 +36,16 @@ pub fn floors(samples: &[Sample]) -> Vec<f64> {
     (0..slopes.len()).map(floor).collect()
 }
 
+/// The height of the tallest finite peak over both its sides. A curve that swings so between
+/// steps may dip as far where none was tried.
+pub fn roughness(samples: &[Sample]) -> f64 {
+    let height = |three: &[Sample]| {
+        let [left, peak, right] = [0, 1, 2].map(|place| three[place].level);
+        (peak.is_finite() && peak > left.max(right)).then(|| peak - left.max(right))
+    };
+    samples.windows(3).filter_map(height).fold(0.0, f64::max)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

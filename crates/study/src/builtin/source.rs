@@ -58,8 +58,9 @@ impl Source {
     ) -> Result<Self, Error> {
         let locate = |key| Origin::new(settings, key, data_folder, sets);
         let origin = locate("data")?;
-        let folds = settings.peek::<usize>("folds")?;
-        settings.require("folds", folds != Some(0), "at least 1")?;
+        let folds = settings.peek::<usize>("folds").ok().filter(|&folds| folds != Some(0));
+        let folds =
+            folds.ok_or_else(|| settings.must_be("folds", "a whole number of 1 or more"))?;
         let validation = match settings.peek::<String>("validation")?.as_deref().map(share) {
             None => None,
             Some(None) => Some(Validation::Other(locate("validation")?)),

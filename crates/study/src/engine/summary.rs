@@ -143,10 +143,17 @@ pub fn mark_best(runs: &mut [Finished]) {
     for grid in runs.chunk_by_mut(|a, b| a.row.averaging == b.row.averaging) {
         let mut steps: Vec<_> = grid.chunk_by_mut(|a, b| a.row.repeats(&b.row)).collect();
         let measure = steps[0][0].row.measure();
-        let scored = |(index, seeds): (usize, &&mut [Finished])| {
-            Some((index, measure.over(seeds.iter().map(|run| &run.row))?))
+        let scores_by = |score: &dyn Fn(&[Finished]) -> Option<f64>| -> Vec<(usize, f64)> {
+            steps
+                .iter()
+                .enumerate()
+                .filter_map(|(index, runs)| Some((index, score(runs)?)))
+                .collect()
         };
-        let scores: Vec<_> = steps.iter().enumerate().filter_map(scored).collect();
+        let mut scores = scores_by(&|runs| measure.if_earned(runs.iter().map(|run| &run.row)));
+        if scores.is_empty() {
+            scores = scores_by(&|runs| measure.over(runs.iter().map(|run| &run.row)));
+        }
         if let Some(best) = Measure::best(&scores) {
             let at_edge = steps.len() > 1 && (best == 0 || best == steps.len() - 1);
             for run in steps[best].iter_mut() {

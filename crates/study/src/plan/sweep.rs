@@ -197,7 +197,7 @@ impl Sweep {
         let at_rest = repeats.iter().map(at_rest).sum::<f64>() / repeats.len() as f64;
         let totals: BTreeMap<_, _> = steps
             .map(|seeds| {
-                let total = measure.over(seeds.iter().map(|run| &run.row));
+                let total = measure.if_earned(seeds.iter().map(|run| &run.row));
                 ((seeds[0].row.averaging.as_str(), seeds[0].row.alpha.to_bits()), total)
             })
             .collect();

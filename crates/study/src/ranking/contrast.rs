@@ -126,6 +126,16 @@ impl Standing<'_> {
             [.., inner, last] if self.first().alpha == last.alpha => inner.level - best,
             _ => 0.0,
         };
-        (CAUTION * between).max(if beyond.is_finite() { beyond } else { 0.0 })
+        // A last gap swings with the phase of the run, and so at any α that makes progress.
+        let start = self.first().start_gap.filter(|_| self.is_by_gap()).map_or(f64::MIN, f64::log10);
+        let is_near = |sample: &valley::Sample| {
+            (0.5..=2.0).contains(&(sample.alpha / self.first().alpha)) || sample.level < start
+        };
+        let near: Vec<_> = samples.iter().copied().filter(is_near).collect();
+        (CAUTION * between.max(valley::roughness(&near))).max(if beyond.is_finite() {
+            beyond
+        } else {
+            0.0
+        })
     }
 }

@@ -150,12 +150,14 @@ impl<'a> Standing<'a> {
         others.any(|seeds| (final_value(seeds) - end).abs() < LEVELLED * gain)
     }
 
-    /// Whether its measure may be luck. New seeds show that by diverging. Without them, the sign is that
+    /// Whether its measure may be luck. New seeds show that by diverging, or by rising. Without them, the sign is that
     /// a smaller α ends at a far lower `f`: such a run swings widely, and where it happened to be at the
     /// end may not survive a change in α's last digit.
     pub fn is_unstable(self) -> Option<bool> {
         if !self.trials.is_empty() {
-            return Some(self.trials.iter().any(RunRow::has_diverged));
+            let is_held_out = self.first().measure() == Measure::Validation;
+            let is_lost = |run: &RunRow| run.has_diverged() || (is_held_out && run.has_risen());
+            return Some(self.trials.iter().any(is_lost));
         }
         let start = self.first().start_value?;
         let smaller = self.steps().into_iter().take_while(|runs| !runs[0].best);
