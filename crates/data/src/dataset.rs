@@ -157,9 +157,14 @@ impl Dataset {
 
     /// The size of the largest value.
     pub fn largest_magnitude(&self) -> f64 {
-        // The bits of sizes are in their order, and whole numbers are compared in SIMD.
-        let bits = self.view().values.iter().map(|value| value.abs().to_bits());
-        f64::from_bits(bits.max().filter(|_| self.nonzeros() > 0).unwrap_or(0))
+        // Unlike `f64::max`, this is one instruction, and eight maxima at a time fill the SIMD units.
+        let larger = |a: f64, b: f64| if b.abs() > a { b.abs() } else { a };
+        let values = if self.nonzeros() > 0 { self.view().values } else { &[] };
+        let (chunks, rest) = values.as_chunks::<8>();
+        let lanes = chunks
+            .iter()
+            .fold([0.0; 8], |lanes, chunk| std::array::from_fn(|i| larger(lanes[i], chunk[i])));
+        lanes.iter().chain(rest).copied().fold(0.0, larger)
     }
 
     /// Appends a feature that is `bias` in every row, as liblinear's `-B` does.

@@ -49,7 +49,9 @@ pub fn schema(
                 column.range = means.ranges.of(place);
                 // What only rows without a label have is no feature.
                 let mut occurs = vec![false; 1 + column.words.len()];
-                if means.has_gaps(place) {
+                if column.words.is_empty() {
+                    occurs[0] = means.has_gaps(place);
+                } else {
                     let cells = rows.iter().map(|&row| sheet.row(row)[place]);
                     cells
                         .filter(|cell| cell.is_nan())

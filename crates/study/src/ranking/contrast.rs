@@ -127,7 +127,8 @@ impl Standing<'_> {
             _ => 0.0,
         };
         // A last gap swings with the phase of the run, and so at any α that makes progress.
-        let start = self.first().start_gap.filter(|_| self.is_by_gap()).map_or(f64::MIN, f64::log10);
+        let start =
+            self.first().start_gap.filter(|_| self.is_by_gap()).map_or(f64::MIN, f64::log10);
         let is_near = |sample: &valley::Sample| {
             (0.5..=2.0).contains(&(sample.alpha / self.first().alpha)) || sample.level < start
         };
