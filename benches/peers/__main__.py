@@ -19,7 +19,9 @@ from . import (
     kernels,
     minimize,
     noise,
+    optimizers,
     package,
+    questions,
     release,
     scaling,
     sgd,
@@ -36,6 +38,7 @@ PARTS = [
     "fit",
     "grid",
     "noise",
+    "optimizers",
     "sgd",
     "table",
     "python",
@@ -46,6 +49,8 @@ PARTS = [
 ]
 # A finding about the methods and not about speed, which runs only if it is named.
 DECAY = "decay"
+# What an average does for Adam, and a restart for β, likewise.
+QUESTIONS = "questions"
 # A long search for where we lose, which likewise runs only if it is named.
 CLIFFS = "cliffs"
 # How often a study's verdict holds, likewise.
@@ -102,6 +107,7 @@ def parts_for(name: str, asked: list[str]) -> list[str]:
         "sgd": name in [*sgd.MUSTS, "one-hot"],
         CLIFFS: True,
         "noise": name in [*noise.MUSTS, "one-hot"],
+        "optimizers": name in [*optimizers.MUSTS, "one-hot"],
         "table": name == "dense",
         "python": name in [*package.FITTED, "one-hot"],
     }
@@ -118,6 +124,8 @@ def measure(ahb: Ahb, data: Data, parts: list[str], iterations: int | None) -> I
         yield from grid.compare(ahb, data, iterations)
     if "noise" in parts:
         yield from noise.compare(ahb, data)
+    if "optimizers" in parts:
+        yield from optimizers.compare(data, ahb.rounds(3))
     if "sgd" in parts:
         yield from sgd.compare(ahb, data)
     if CLIFFS in parts:
@@ -163,7 +171,7 @@ def main() -> None:
     parser.add_argument("--more", nargs="+", default=[], help="further LIBSVM files")
     parser.add_argument("--data", help=sets, nargs="+")
     parser.add_argument(
-        "--only", nargs="+", choices=[*PARTS, DECAY, CLIFFS, VERDICT], default=PARTS
+        "--only", nargs="+", choices=[*PARTS, DECAY, QUESTIONS, CLIFFS, VERDICT], default=PARTS
     )
     parser.add_argument("--iterations", type=int, help="of the grid")
     parser.add_argument("--against", type=Path, help="another build of ahb, to run the paper with")
@@ -199,11 +207,13 @@ def main() -> None:
         print("\n".join(map(line, sorted(rows, key=lambda row: works.index(row.work)))))
     if "minimize" in options.only:
         minimize.report(options.quick)
-    if {DECAY, VERDICT} & set(options.only):
+    if {DECAY, QUESTIONS, VERDICT} & set(options.only):
         real = (options.data or present) + options.more
         files = [locate(name, options.data_dir, ahb.scratch) for name in real]
         if DECAY in options.only:
             decay.report(files)
+        if QUESTIONS in options.only:
+            questions.report(files)
         if VERDICT in options.only:
             verdict.report(files, options.released)
     if "scaling" in options.only and not options.quick:

@@ -116,7 +116,7 @@ def by_new_seeds(tallies: Tallies, seed: int, real: list[tuple[Array, Array]]) -
     if rows:
         data = tuple(table(random, real, rows)[:2])
         problem = {"kind": "logreg", "data": data, "l2": "L/1000", "batch": 16}
-    study = {"iterations": 1000, "record": {"points": 2}, "problem": problem}
+    study: dict[str, Any] = {"iterations": 1000, "record": {"points": 2}, "problem": problem}
     seeds = [10 * seed + k for k in range(random.choice([3, 5, 8]))]
     ranking = tallies.study("noise", seeds=seeds, method=NOISY, **study).ranking
     truths = []
@@ -136,7 +136,7 @@ def by_finer_steps(tallies: Tallies, seed: int, real: list[tuple[Array, Array]])
     problem: dict[str, Any] = {"kind": kind, "data": (X, y), "l2": "L/10000"}
     if seed % 2:
         problem = {"kind": "diagonal", "eigenvalues": 10 ** random.uniform(0, 4, 8)}
-    study = {"iterations": 300, "problem": problem}
+    study: dict[str, Any] = {"iterations": 300, "problem": problem}
     ranking = tallies.study("no noise", method=EXACT, **study).ranking
     steps = [f"{step}/L" for step in np.geomspace(0.05, 100, 400)]
     methods = [method | {"alpha": steps} for method in EXACT]

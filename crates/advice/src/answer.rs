@@ -1,4 +1,4 @@
-use ahb_analysis::{Advice, Convergence};
+use ahb_analysis::Advice;
 use ahb_core::Error;
 use serde_json::Value;
 
@@ -26,11 +26,9 @@ pub fn refused(error: ahb_analysis::Error) -> Error {
 /// `more` are further sentences, each after a space.
 pub fn advice_fields(advice: Advice, more: &str) -> Answer {
     // The command and Python give the same answer, so this is in words that suit both.
-    let is_guaranteed = advice.convergence == Convergence::Guaranteed;
-    let remedy = if is_guaranteed {
-        ""
-    } else {
-        " With its option `safe`, `tune` finds parameters with a guarantee."
+    let remedy = match advice.has_a_remedy() {
+        true => " With its option `safe`, `tune` finds parameters with a guarantee.",
+        false => "",
     };
     vec![
         ("convergence", advice.convergence.to_string().into()),

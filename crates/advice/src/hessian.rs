@@ -1,8 +1,7 @@
-use ahb_analysis::{Parameters, Spectrum, USUAL_MARGIN, rules};
+use ahb_analysis::{Spectrum, USUAL_MARGIN};
 use ahb_core::Error;
 use ahb_problems::Eigenpairs;
 
-use crate::Parameter;
 use crate::answer::refused;
 
 /// What is known of a quadratic.
@@ -30,12 +29,4 @@ impl Hessian {
         }
         .map_err(refused)
     }
-}
-
-pub fn resolve([alpha, beta]: [Parameter; 2], spectrum: &Spectrum) -> Result<Parameters, Error> {
-    let optimal = || rules::optimal(spectrum.largest(), spectrum.smallest());
-    Ok(Parameters {
-        alpha: alpha.resolve(spectrum.largest(), || Ok(optimal()?.alpha))?,
-        beta: beta.resolve(spectrum.largest(), || Ok(optimal()?.beta))?,
-    })
 }

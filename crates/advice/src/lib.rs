@@ -3,6 +3,7 @@
 
 mod answer;
 mod hessian;
+mod method;
 mod noise;
 mod overshoot;
 mod parameter;
@@ -10,6 +11,7 @@ mod parameter;
 pub use ahb_core::{Error, Front, Quantity};
 pub use answer::{Answer, Field};
 pub use hessian::Hessian;
+pub use method::{Kind, Method};
 pub use noise::Noisy;
 pub use overshoot::{deviation, tune};
 pub use parameter::Parameter;

@@ -4,8 +4,7 @@ use ahb_analysis::{NoisyChoice, NoisyQuadratic, NoisyTuned, Risk, Scheme};
 use ahb_core::{Error, Front, Setting, message};
 
 use crate::answer::{advice_fields, refused};
-use crate::hessian::resolve;
-use crate::{Answer, Field, Hessian, Parameter};
+use crate::{Answer, Field, Hessian, Method};
 
 const SCOPE: &str = "Exact only for a quadratic with additive noise. For real data, run a study.";
 /// A worst gap this many times the promised one is warned of.
@@ -63,25 +62,20 @@ impl Noisy {
         })
     }
 
-    /// The expected gap with this α and β.
-    pub fn risk(
-        &self,
-        step: [Parameter; 2],
-        scheme: Scheme,
-        with_curve: bool,
-    ) -> Result<Answer, Error> {
+    /// The expected gap of a method.
+    pub fn risk(&self, method: Method, scheme: Scheme, with_curve: bool) -> Result<Answer, Error> {
         let Self { problem, iterations, .. } = self;
-        let parameters = resolve(step, problem.spectrum())?;
+        let method = method.resolve(problem.spectrum())?;
+        let parameters = method.parameters();
         self.remark_on(scheme);
         let curve = with_curve
-            .then(|| problem.curve(parameters, scheme, *iterations))
+            .then(|| problem.curve(method, scheme, *iterations))
             .transpose()
             .map_err(refused)?;
         // With a curve, its last point is the answer to the last digit.
         let end = curve.as_ref().and_then(|curve| curve.last().copied());
-        let risk = end
-            .map_or_else(|| problem.risk(parameters, scheme, *iterations), Ok)
-            .map_err(refused)?;
+        let risk =
+            end.map_or_else(|| problem.risk(method, scheme, *iterations), Ok).map_err(refused)?;
 
         let mut answer = vec![("alpha", parameters.alpha.into()), ("beta", parameters.beta.into())];
         answer.extend(PARTS.map(|(name, _, part)| (name, part(risk).into())));

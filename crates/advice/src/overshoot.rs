@@ -2,21 +2,20 @@ use ahb_analysis::{Deviation, Parameters, Scheme, Tuned};
 use ahb_core::Error;
 
 use crate::answer::{advice_fields, refused};
-use crate::hessian::resolve;
-use crate::{Answer, Field, Hessian, Parameter};
+use crate::{Answer, Field, Hessian, Method};
 
-/// How far heavy ball with this α and β can overshoot, and from which start.
+/// How far a method can overshoot, and from which start.
 pub fn deviation(
     hessian: &Hessian,
-    step: [Parameter; 2],
+    method: Method,
     scheme: Scheme,
     with_curve: bool,
 ) -> Result<Answer, Error> {
     let spectrum = hessian.spectrum()?;
-    let parameters = resolve(step, &spectrum)?;
-    let found = ahb_analysis::deviation(&spectrum, parameters, &scheme).map_err(refused)?;
+    let method = method.resolve(&spectrum)?;
+    let found = ahb_analysis::deviation(&spectrum, method, &scheme).map_err(refused)?;
 
-    let mut answer = fields(parameters, &found);
+    let mut answer = fields(method.parameters(), &found);
     answer.extend([("x0", found.start[0].into()), ("x1", found.start[1].into())]);
     if let Hessian::Matrix(eigenpairs) = hessian {
         let index = eigenpairs.values().iter().position(|&value| value == found.eigenvalue);
@@ -24,7 +23,7 @@ pub fn deviation(
     }
     if with_curve {
         let curve =
-            ahb_analysis::curve(&spectrum, parameters, &scheme, found.horizon).map_err(refused)?;
+            ahb_analysis::curve(&spectrum, method, &scheme, found.horizon).map_err(refused)?;
         answer.push(("curve", Field::Curve(curve.len(), Box::new(move |k| curve[k]))));
     }
     answer.extend(advice(&found));

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::fmt;
 
-use crate::{Parameters, Spectrum};
+use crate::{Dynamics, Parameters, Spectrum};
 
 /// Parameters stand at the edge if this much more curvature makes them diverge.
 const EDGE: f64 = 1.1;
@@ -38,9 +38,10 @@ pub struct Advice {
     pub convergence: Convergence,
     /// The shortest cycle, if one is known.
     pub cycle_period: Option<u64>,
-    /// `2(1 + β)/α`: the curvature at which the parameters diverge.
+    /// The curvature at which the parameters diverge: for heavy ball `2(1 + β)/α`.
     pub stable_up_to: f64,
     smoothness: f64,
+    is_heavy_ball: bool,
 }
 
 impl Advice {
@@ -53,17 +54,26 @@ impl Advice {
     /// assert_eq!((advice.convergence, advice.cycle_period), (Convergence::CanCycle, Some(3)));
     /// # Ok::<(), ahb_analysis::Error>(())
     /// ```
-    pub fn new(spectrum: &Spectrum, parameters: Parameters) -> Self {
+    pub fn new(spectrum: &Spectrum, method: impl Into<Dynamics>) -> Self {
+        let method = method.into();
+        let (parameters, is_heavy_ball) =
+            (method.parameters(), matches!(method, Dynamics::HeavyBall(_)));
         let (Parameters { alpha, beta }, smoothness) = (parameters, spectrum.largest());
-        let stable_up_to = 2.0 * (1.0 + beta) / alpha;
+        let stable_up_to = method.edge() / alpha;
         let is_stable = alpha > 0.0 && (0.0..1.0).contains(&beta) && smoothness < stable_up_to;
         let (convergence, cycle_period) = match shortest_cycle(spectrum, parameters) {
-            _ if !is_stable => (Convergence::Unknown, None),
+            _ if !is_stable || !is_heavy_ball => (Convergence::Unknown, None),
             _ if alpha < guaranteed_step(spectrum, beta) => (Convergence::Guaranteed, None),
             Some(period) => (Convergence::CanCycle, Some(period)),
             None => (Convergence::Unknown, None),
         };
-        Self { convergence, cycle_period, stable_up_to, smoothness }
+        Self { convergence, cycle_period, stable_up_to, smoothness, is_heavy_ball }
+    }
+
+    /// Whether `tune_safe` would give a guarantee that these parameters lack.
+    #[doc(hidden)]
+    pub fn has_a_remedy(&self) -> bool {
+        self.is_heavy_ball && self.convergence != Convergence::Guaranteed
     }
 }
 
@@ -79,6 +89,9 @@ impl fmt::Display for Advice {
                 f,
                 "For quadratics only: on other functions with this μ and L, these parameters can \
                  cycle for ever (period {period}), and an average can then settle off the minimum."
+            )?,
+            _ if !self.is_heavy_ball => f.write_str(
+                "This is for quadratics; the tests beyond them are for heavy ball only.",
             )?,
             _ => f.write_str("Convergence is proved for quadratics only; no cycle is known.")?,
         }

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use ahb_methods::{Averaging, HeavyBall, Shape, Weighted, Weights};
 
 use crate::mode::{Mode, Row, length};
-use crate::{Advice, Error, Parameters, Scheme, Spectrum, hump, weighting};
+use crate::{Advice, Dynamics, Error, Parameters, Scheme, Spectrum, hump, weighting};
 
 /// The steps that one search may take, a few seconds' worth, and more for each eigenvalue.
 const BUDGET: u64 = 400_000_000;
@@ -99,9 +99,10 @@ impl<W: Weights + Clone + Send + 'static> Average for Weighted<W> {
 
 /// The spectral radius of `T`: in the long run the iterates' distance to `x*` shrinks by this
 /// factor at each step. An average can be slower: the uniform one falls only as `1/k`.
-pub fn rate(spectrum: &Spectrum, parameters: Parameters) -> f64 {
-    // It grows with |1 + β − αλ|, so here the ends are the worst.
-    let at = |eigenvalue| Mode::new(parameters, eigenvalue).rate();
+pub fn rate(spectrum: &Spectrum, method: impl Into<Dynamics>) -> f64 {
+    let method = method.into();
+    // As αλ grows it falls and then rises, so the ends are the worst.
+    let at = |eigenvalue| Mode::new(method.along(eigenvalue), eigenvalue).rate();
     at(spectrum.smallest()).max(at(spectrum.largest()))
 }
 
@@ -112,10 +113,10 @@ pub fn rate(spectrum: &Spectrum, parameters: Parameters) -> f64 {
 /// ends once an envelope of all later iterates lies below the peak found so far.
 pub fn deviation(
     spectrum: &Spectrum,
-    parameters: Parameters,
+    method: impl Into<Dynamics>,
     average: &impl Average,
 ) -> Result<Deviation, Error> {
-    let mut search = Search::new(spectrum, parameters, average, f64::INFINITY)?;
+    let mut search = Search::new(spectrum, method.into(), average, f64::INFINITY)?;
     search.cover(spectrum)?;
     Ok(search.worst)
 }
@@ -123,12 +124,12 @@ pub fn deviation(
 /// The worst deviation at each iteration from 0 to `last`. For an interval, over its sample.
 pub fn curve(
     spectrum: &Spectrum,
-    parameters: Parameters,
+    method: impl Into<Dynamics>,
     average: &impl Average,
     last: u64,
 ) -> Result<Vec<f64>, Error> {
     let mut curve = empty_curve::<f64>(last)?;
-    let mut search = Search::new(spectrum, parameters, average, f64::INFINITY)?;
+    let mut search = Search::new(spectrum, method.into(), average, f64::INFINITY)?;
     for &eigenvalue in &spectrum.points {
         let mut mode = search.begin(eigenvalue);
         for worst in &mut curve {
@@ -161,24 +162,29 @@ pub(crate) fn probe(
     ceiling: f64,
     spent: &Cell<u64>,
 ) -> Result<f64, Error> {
-    let mut search =
-        Search { budget: PROBE_BUDGET, ..Search::new(spectrum, parameters, average, ceiling)? };
+    let mut search = Search {
+        budget: PROBE_BUDGET,
+        ..Search::new(spectrum, parameters.into(), average, ceiling)?
+    };
     let outcome = search.cover(spectrum);
     spent.update(|spent| spent + PROBE_BUDGET - search.budget);
     outcome.map(|()| search.worst.peak)
 }
 
-pub(crate) fn require_stable(spectrum: &Spectrum, parameters: Parameters) -> Result<(), Error> {
-    let Parameters { alpha, beta } = parameters;
-    let alpha_limit = 2.0 * (1.0 + beta) / spectrum.largest();
+pub(crate) fn require_stable(spectrum: &Spectrum, method: Dynamics) -> Result<(), Error> {
+    let Parameters { alpha, beta } = method.parameters();
+    let alpha_limit = method.edge() / spectrum.largest();
     if beta >= 1.0 || (beta >= 0.0 && alpha >= alpha_limit * (1.0 - 4.0 * f64::EPSILON)) {
-        return Err(Error::Unstable { alpha, beta, alpha_limit });
+        return Err(match method {
+            Dynamics::HeavyBall(_) => Error::Unstable { alpha, beta, alpha_limit },
+            Dynamics::Nesterov(_) => Error::UnstableNesterov { alpha, beta, alpha_limit },
+        });
     }
     Ok(HeavyBall::new(alpha, beta).map(drop)?)
 }
 
 struct Search {
-    parameters: Parameters,
+    method: Dynamics,
     averaging: Option<Box<dyn Averaging + Send>>,
     window: u64,
     /// The same averaging, if it can be followed by leaps.
@@ -191,20 +197,21 @@ struct Search {
 impl Search {
     fn new(
         spectrum: &Spectrum,
-        parameters: Parameters,
+        method: Dynamics,
         average: &impl Average,
         ceiling: f64,
     ) -> Result<Self, Error> {
-        require_stable(spectrum, parameters)?;
+        require_stable(spectrum, method)?;
+        let parameters = method.parameters();
         // At k = 0 the output is x₀ itself.
         let eigenvalue = spectrum.smallest();
-        let rate = rate(spectrum, parameters);
+        let rate = rate(spectrum, method);
         let scheme = average.scheme();
         let leaping =
             scheme.map(|scheme| weighting::resolve(scheme, parameters, eigenvalue)).transpose()?;
         let output_rate = leaping.and_then(|scheme| weighting::output_rate(scheme, rate));
         Ok(Self {
-            parameters,
+            method,
             leaping,
             averaging: average.begin(parameters, spectrum.smallest())?,
             window: average.window(),
@@ -218,7 +225,7 @@ impl Search {
                 rate,
                 output_rate,
                 horizon: 0,
-                advice: Advice::new(spectrum, parameters),
+                advice: Advice::new(spectrum, method),
             },
         })
     }
@@ -245,7 +252,7 @@ impl Search {
 
     fn begin(&mut self, eigenvalue: f64) -> Mode {
         self.averaging.iter_mut().for_each(Averaging::clear);
-        Mode::new(self.parameters, eigenvalue)
+        Mode::new(self.method.along(eigenvalue), eigenvalue)
     }
 
     /// The rows go through the very averaging that the methods use.
@@ -302,7 +309,8 @@ impl Search {
         self.spend(if weighting::is_approximated(scheme) { 16 * SLOW } else { 2 * SLOW })?;
         let faded = (40.0 / (1.0 - mode.rate())) as u64;
         let last = faded.saturating_add(self.window).clamp(SLOW, 1 << 60);
-        let (k, row) = hump::highest(self.parameters, eigenvalue, scheme, [SLOW, last])?;
+        let (k, row) =
+            hump::highest(self.method.along(eigenvalue), eigenvalue, scheme, [SLOW, last])?;
         self.worst.horizon = self.worst.horizon.max(2 * k);
         Ok(Some(self.consider(k, eigenvalue, row)))
     }

@@ -21,10 +21,24 @@ pub enum Error {
         /// `2(1 + β)/L`.
         alpha_limit: f64,
     },
+    /// The same for Nesterov's method.
+    #[error(
+        "Nesterov's method is unstable or marginal at α = {alpha}, β = {beta}. It is analysed \
+         for 0 ≤ β < 1 and 0 < α < 2(1 + β)/((1 + 2β)L), here α < {alpha_limit}"
+    )]
+    UnstableNesterov {
+        /// The step size given.
+        alpha: f64,
+        /// The momentum given.
+        beta: f64,
+        /// `2(1 + β)/((1 + 2β)L)`.
+        alpha_limit: f64,
+    },
     /// The transient outlasts the work that a search may do.
     #[error(
         "the deviation is at least {at_least}, and the search ended there: the parameters are \
-         marginal, too near the edge of the stability region 0 ≤ β < 1, 0 < α < 2(1 + β)/L"
+         marginal, too near the edge of the stability region, which for heavy ball is \
+         0 ≤ β < 1, 0 < α < 2(1 + β)/L"
     )]
     Marginal {
         /// The largest deviation found.

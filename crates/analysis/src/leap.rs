@@ -19,16 +19,32 @@ pub struct Output {
     pub variance: f64,
 }
 
+/// From the two starts `x₀` and `x₁`.
 pub fn output(parameters: Parameters, eigenvalue: f64, weighting: &Weighting) -> Output {
+    after(None, weighting.first, parameters, eigenvalue, weighting)
+}
+
+/// For a method that moves at once from `x₋₁ = x₀`. The row has the weights of `x₀` and `x₋₁`.
+pub fn output_from_rest(parameters: Parameters, eigenvalue: f64, weighting: &Weighting) -> Output {
+    after(Some((1, 1.0 - weighting.first)), 0.0, parameters, eigenvalue, weighting)
+}
+
+/// `lead` is a stretch before those of `weighting`, and `first` the weight of the earlier start.
+fn after(
+    lead: Option<(u64, f64)>,
+    first: f64,
+    parameters: Parameters,
+    eigenvalue: f64,
+    weighting: &Weighting,
+) -> Output {
     let ((sign, step), beta) = (reflected(parameters, eigenvalue), parameters.beta);
     let (mut leap, mut parity) = (Leap::NONE, sign);
-    for &(length, forgotten) in &weighting.stretches {
+    for &(length, forgotten) in lead.iter().chain(&weighting.stretches) {
         leap = leap.then_repeat(Leap::step(step, beta, sign, forgotten), length);
         parity *= if length % 2 == 1 { sign } else { 1.0 };
     }
     let ([e, v, sum], total) = (leap.map[2], weighting.total());
-    let row =
-        [sign * (e + v + sum), sign * weighting.first * sum - v].map(|part| parity * part / total);
+    let row = [sign * (e + v + sum), sign * first * sum - v].map(|part| parity * part / total);
     Output { row, variance: leap.noise[2][2] / total / total }
 }
 

@@ -1,4 +1,4 @@
-//! How far heavy ball and its averages can overshoot on a quadratic, from the worst start, and
+//! How far heavy ball, Nesterov's method and their averages can overshoot on a quadratic, from the worst start, and
 //! what gap they can expect under noise ([`NoisyQuadratic`]).
 //!
 //! ```
@@ -20,6 +20,7 @@
 mod advice;
 pub mod bounds;
 mod deviation;
+mod dynamics;
 mod error;
 mod hump;
 mod leap;
@@ -33,6 +34,7 @@ pub use advice::{Advice, Convergence};
 pub use ahb_methods::Scheme;
 pub use ahb_methods::rules::{self, Parameters};
 pub use deviation::{Average, Deviation, curve, deviation, rate};
+pub use dynamics::Dynamics;
 pub use error::Error;
 pub use risk::{NoisyChoice, NoisyQuadratic, NoisyTuned, Risk, USUAL_MARGIN};
 pub use spectrum::Spectrum;

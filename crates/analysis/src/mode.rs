@@ -44,12 +44,14 @@ pub struct Mode {
 
 impl Mode {
     pub fn new(parameters @ Parameters { alpha, beta }: Parameters, eigenvalue: f64) -> Self {
-        let (step, root) = (alpha * eigenvalue, beta.sqrt());
+        let (step, root) = (alpha * eigenvalue, beta.abs().sqrt());
         let edges = [step - (1.0 - root).powi(2), step - (1.0 + root).powi(2)];
         // The square root would turn the rounding of a double root into an error of 1e-8.
         let rounding = 4.0 * f64::EPSILON * (step + 1.0 - root);
-        let is_double = edges.iter().any(|edge| edge.abs() <= rounding);
-        let (discriminant, trace) = (edges[0] * edges[1], 1.0 + beta - step);
+        let is_double = beta >= 0.0 && edges.iter().any(|edge| edge.abs() <= rounding);
+        let trace = 1.0 + beta - step;
+        let discriminant =
+            if beta < 0.0 { trace * trace - 4.0 * beta } else { edges[0] * edges[1] };
         let roots = if is_double {
             Roots::Real { larger: root.copysign(trace), smaller: root.copysign(trace) }
         } else if discriminant < 0.0 {
@@ -126,9 +128,10 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 2000, ..Default::default() })]
 
         #[test]
-        fn the_envelope_bounds_every_later_row(beta in 0.0..0.99f64, share in 0.0..1.0f64, kind in 0..4, skipped in 0..40) {
+        fn the_envelope_bounds_every_later_row(beta in 0.0..0.99f64, share in 0.0..1.0f64, kind in 0..5, skipped in 0..40) {
             let edges = [(1.0 - beta.sqrt()).powi(2), (1.0 + beta.sqrt()).powi(2)];
-            let alpha = [2.0 * (1.0 + beta) * share, 2.0 * edges[0] * share, edges[0], edges[1]][kind as usize];
+            let alpha = [2.0 * (1.0 + beta) * share, 2.0 * edges[0] * share, edges[0], edges[1], 2.0 * (1.0 - beta) * share][kind as usize];
+            let beta = if kind == 4 { -beta } else { beta };
             let mut mode = Mode::new(Parameters { alpha, beta }, 1.0);
             (0..skipped).for_each(|_| mode.advance());
             let envelope = mode.envelope();

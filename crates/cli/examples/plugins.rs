@@ -1,4 +1,4 @@
-//! Registers a problem, a momentum rule and an averaging scheme from outside, and runs them
+//! Registers a problem, two methods and an averaging scheme from outside, and runs them
 //! through a spec, Parquet and a report.
 //!
 //! `cargo run --example plugins`
@@ -6,7 +6,9 @@
 //! To ship them as a command of your own, end with `ahb_cli::run(std::env::args_os(), &registry)`.
 
 use ahb_experiments::{Folder, Instance, Key, Plan, Registry, Shard, Spec};
-use ahb_methods::{Averaging, Error, Momentum, Objective, Optimum, Problem, Step};
+use ahb_methods::{
+    Averaging, Error, Evaluation, Momentum, Objective, Optimizer, Optimum, Problem, Step, Update,
+};
 
 /// `f(x) = Σ log cosh xᵢ`: smooth and convex, but not strongly.
 struct LogCosh(Optimum);
@@ -52,6 +54,33 @@ impl Momentum for WarmUp {
     }
 }
 
+/// A moving average of Polyak's steps, for a function whose least value is 0. It has a
+/// state, and needs gradients and values, so it is an `Optimizer`. It has no α.
+struct Polyak {
+    beta: f64,
+    mean: Vec<f64>,
+}
+
+impl Optimizer for Polyak {
+    fn begin(&mut self, start: &[f64]) {
+        self.mean = vec![0.0; start.len()];
+    }
+
+    fn needs_value(&self) -> bool {
+        true
+    }
+
+    fn update(&mut self, x: &mut [f64], at: Evaluation) -> Update {
+        let squares: f64 = at.gradient.iter().map(|g| g * g).sum();
+        let alpha = if squares > 0.0 { at.value / squares } else { 0.0 };
+        for ((x, mean), g) in x.iter_mut().zip(&mut self.mean).zip(at.gradient) {
+            *mean = self.beta * *mean + (1.0 - self.beta) * alpha * g;
+            *x -= *mean;
+        }
+        Update::Moved
+    }
+}
+
 /// A moving average that is not debiased: `x̄ ← x̄ + share·(x − x̄)`.
 struct Smoothing {
     share: f64,
@@ -91,6 +120,10 @@ alpha = ["0.5/L", "1/L"]
 beta = 0.95
 length = 20
 averaging = ["none", "smoothing:0.1"]
+
+[[method]]
+kind = "polyak"
+beta = 0.5
 "#;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -106,6 +139,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             length: settings.get_or("length", 10.0)?,
         }))
     });
+    registry.add_optimizer("polyak", &[], |_, run| {
+        Ok(Box::new(Polyak { beta: run.beta()?, mean: Vec::new() }))
+    });
     registry.add_averaging("smoothing", |argument, _| match argument.parse() {
         Ok(share) if 0.0 < share && share <= 1.0 => {
             Ok(Some(Box::new(Smoothing { share, mean: Vec::new() })))
@@ -117,7 +153,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let plan = Plan::new(&Spec::parse("plugins.toml", SPEC)?, &registry, "datasets".as_ref())?;
     folder.run(&[plan], Shard::ALL)?;
     for run in folder.merge()?.runs.iter().filter(|run| run.best) {
-        println!("{:32} α = {}, score = {:.2?}", run.label, run.alpha, run.score);
+        println!("{:32} α = {:?}, score = {:.2?}", run.label, run.step_size(), run.score);
         assert!(run.final_gap.is_some_and(|gap| gap < 1e-9));
     }
     println!("{}", ahb_report::report(folder.path())?.display());

@@ -5,7 +5,7 @@ use crate::hessian::{Hessian, Step};
 use crate::output::Format;
 use crate::parameter::schemes;
 
-/// How far heavy ball can overshoot on a quadratic, from the worst start
+/// How far heavy ball or Nesterov's method can overshoot on a quadratic, from the worst start
 ///
 /// Prints the largest ‖x̄ₖ − x*‖ / ‖(x₁ − x*, x₀ − x*)‖ over all k, where it occurs, the asymptotic
 /// rate, and the start (x0, x1) that attains it: less x*, and along the eigenvector.
@@ -39,7 +39,7 @@ impl Deviation {
     pub fn execute(self) -> Result<(), Error> {
         self.format.print(&ahb_advice::deviation(
             &self.hessian.read()?,
-            self.step.both(),
+            self.step.method(),
             self.averaging,
             self.curve,
         )?)

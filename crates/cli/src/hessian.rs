@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use ahb_advice::Parameter;
+use ahb_advice::{Kind, Method, Parameter};
 use ahb_experiments::Error;
 use ahb_problems::Eigenpairs;
 
@@ -35,6 +35,9 @@ impl Hessian {
 
 #[derive(clap::Args)]
 pub struct Step {
+    /// heavy-ball or nesterov
+    #[arg(long, default_value = "heavy-ball")]
+    method: Kind,
     /// The step size: a number, a form like 1/L, or optimal
     #[arg(long)]
     alpha: Parameter,
@@ -44,7 +47,7 @@ pub struct Step {
 }
 
 impl Step {
-    pub fn both(&self) -> [Parameter; 2] {
-        [self.alpha, self.beta]
+    pub fn method(&self) -> Method {
+        Method { kind: self.method, alpha: self.alpha, beta: self.beta }
     }
 }

@@ -12,9 +12,9 @@ pub const START: &str =
     "x₀ − x* along each eigenvector: one number, or one for each eigenvalue [default: 1]";
 pub const DIMENSION: &str = "With --interval: how many eigenvalues, evenly spaced in the logarithm";
 
-/// The exact expected gap of heavy ball on a quadratic with noisy gradients
+/// The exact expected gap of heavy ball or Nesterov's method on a quadratic with noisy gradients
 ///
-/// Prints E[f − f*] at x_N, from x₁ = x₀, and its two parts: the bias, which is the gap without
+/// Prints E[f − f*] at x_N, as in a study, and its two parts: the bias, which is the gap without
 /// noise, and the variance. A matrix's eigenvalues are taken in rising order.
 ///
 /// It is exact for quadratics only. On other functions it can be far too hopeful: run a study.
@@ -59,6 +59,6 @@ impl Risk {
             &self.start,
             self.iterations,
         )?;
-        self.format.print(&problem.risk(self.step.both(), self.averaging, self.curve)?)
+        self.format.print(&problem.risk(self.step.method(), self.averaging, self.curve)?)
     }
 }

@@ -39,6 +39,11 @@ pub trait NoisyObjective {
     /// Overwrites `gradient` with an estimate of `∇f(x)`.
     fn noisy_gradient(&self, draw: Draw, x: &[f64], gradient: &mut [f64]);
 
+    /// The value that goes with that estimate, such as the loss on the same batch. Few methods need it.
+    fn noisy_value(&self, _draw: Draw, _x: &[f64]) -> Option<f64> {
+        None
+    }
+
     /// The length of `x`, if it is fixed.
     fn dimension(&self) -> Option<usize> {
         None

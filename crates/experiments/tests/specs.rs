@@ -167,7 +167,11 @@ fn a_mistake_is_refused_with_its_place_and_what_is_allowed() {
             "iteratons",
             "line 2, column 1: unknown key `iteratons` (did you mean `iterations`?); allowed: name,",
         ),
-        ("second_point", "second", "line 14, column 1: unknown key `second`; allowed: kind, alpha"),
+        (
+            "second_point",
+            "second",
+            "line 14, column 1: unknown key `second`; allowed: kind, name, alpha",
+        ),
         (
             "diagonal",
             "diagonl",

@@ -3,14 +3,15 @@
 use crate::error::require_start;
 use crate::update::{self, flush_negligible};
 use crate::wide::{Aligned, widened};
-use crate::{Averaging, Draw, Error, FLUSH_PERIOD, Interleaved, LANES, Momentum};
+use crate::{Averaging, Draw, Error, FLUSH_PERIOD, Interleaved, LANES, Optimizer};
 
 type Lanes = [f64; LANES];
 
 /// Many runs on one noisy objective, with the same bits as a [`Run`](crate::Run) each, but with no
 /// copy or shuffle between the gradient and the update. Each average serves all runs at once.
 ///
-/// So an averaging must treat each coordinate by itself, and no rule may restart or end early.
+/// So an averaging must treat each coordinate by itself, and no rule may restart or end early. The rules
+/// are all [linear](Optimizer::as_momentum), or all [adaptive](Optimizer::as_adaptive) with the direction of the first.
 #[derive(Debug)]
 pub struct Abreast<M, A> {
     runs: Vec<Lane<M>>,
@@ -32,14 +33,21 @@ struct Lane<M> {
     end: Option<(u64, Vec<Vec<f64>>)>,
 }
 
-impl<M: Momentum, A: Averaging> Abreast<M, A> {
+impl<M: Optimizer, A: Averaging> Abreast<M, A> {
     /// A run for each of `rules`, at `start`.
-    pub fn new(rules: Vec<M>, mut averages: Vec<A>, start: &[f64]) -> Result<Self, Error> {
+    pub fn new(mut rules: Vec<M>, mut averages: Vec<A>, start: &[f64]) -> Result<Self, Error> {
         require_start(start)?;
         let groups = rules.len().div_ceil(LANES).max(1);
         let current: Vec<f64> =
             start.iter().flat_map(|&x| std::iter::repeat_n(x, groups * LANES)).collect();
         averages.iter_mut().try_for_each(|average| average.push(&current))?;
+        let is_linear = rules.iter().all(|rule| rule.as_momentum().is_some());
+        if !is_linear && rules.iter_mut().any(|rule| rule.as_adaptive().is_none()) {
+            return Err(Error::NotAbreast);
+        }
+        if let Some((direction, _)) = rules.first_mut().and_then(Optimizer::as_adaptive) {
+            direction.reset(current.len());
+        }
         Ok(Self {
             runs: rules.into_iter().map(|rule| Lane { rule, gradients: 0, end: None }).collect(),
             iteration: 0,
@@ -100,6 +108,9 @@ impl<M: Momentum, A: Averaging> Abreast<M, A> {
             if looks_ahead { ahead } else { current },
             gradient,
         );
+        if let Some((direction, _)) = self.runs.first_mut().and_then(|run| run.rule.as_adaptive()) {
+            direction.transform(self.iteration, current, gradient);
+        }
         // A step of length 0 needs no gradient, so none may spoil it.
         for run in (0..self.runs.len()).filter(|&run| is_idle && alphas.as_flattened()[run] == 0.0)
         {
@@ -126,10 +137,16 @@ impl<M: Momentum, A: Averaging> Abreast<M, A> {
         let ([alphas, betas, lookaheads], mut found) =
             (self.steps.each_mut().map(|lanes| lanes.as_flattened_mut()), [false; 2]);
         for (index, run) in self.runs.iter_mut().enumerate().filter(|(_, run)| run.end.is_none()) {
-            let step = run.rule.step(self.iteration);
+            let (step, is_adaptive) = match run.rule.as_momentum() {
+                Some(rule) => (rule.step(self.iteration), false),
+                None => match run.rule.as_adaptive() {
+                    Some((_, rule)) => (rule.step(self.iteration), true),
+                    None => continue,
+                },
+            };
             (alphas[index], betas[index], lookaheads[index]) =
                 (step.alpha, step.beta, step.lookahead);
-            run.gradients += u64::from(step.alpha != 0.0);
+            run.gradients += u64::from(is_adaptive || step.alpha != 0.0);
             found = [found[0] || step.alpha == 0.0, found[1] || step.lookahead != 0.0];
         }
         found

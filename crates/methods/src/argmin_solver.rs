@@ -6,7 +6,7 @@ use argmin::core::{
 use serde::{Deserialize, Serialize};
 
 use crate::error::require_start;
-use crate::{Averaging, Method, Momentum, Run, Status};
+use crate::{Averaging, Method, Optimizer, Run, Status};
 
 type State = IterState<Vec<f64>, Vec<f64>, (), (), (), f64>;
 
@@ -57,7 +57,7 @@ fn no_start() -> Error {
     ArgminError::NotInitialized { text }.into()
 }
 
-impl<O, M: Momentum, A: Averaging> Solver<O, State> for ArgminSolver<M, A>
+impl<O, M: Optimizer, A: Averaging> Solver<O, State> for ArgminSolver<M, A>
 where
     O: argmin::core::CostFunction<Param = Vec<f64>, Output = f64>
         + Gradient<Param = Vec<f64>, Gradient = Vec<f64>>,
@@ -85,8 +85,15 @@ where
         state: State,
     ) -> Result<(State, Option<KV>), Error> {
         let run = self.run.as_mut().ok_or_else(no_start)?;
-        let gradient = run.query().map(|x| problem.gradient(&x.to_vec())).transpose()?;
-        run.step(&gradient.unwrap_or_default())?;
+        let (iteration, needs_value) = (run.iteration(), run.needs_value());
+        while run.iteration() == iteration && run.ended().is_none() {
+            let (mut value, mut gradient) = (f64::NAN, Vec::new());
+            if let Some(x) = run.query().map(<[f64]>::to_vec) {
+                gradient = problem.gradient(&x)?;
+                value = if needs_value { problem.cost(&x)? } else { value };
+            }
+            run.step_with_value(value, &gradient)?;
+        }
         let output = run.output().to_vec();
         let cost = problem.cost(&output)?;
         Ok((state.param(output).cost(cost), None))

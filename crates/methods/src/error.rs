@@ -45,6 +45,12 @@ pub enum Error {
         forms = crate::Form::all_in_words()
     )]
     UnknownScheme(String),
+    /// The method needs the objective's value, and was given only its gradient.
+    #[error("this method needs the value as well as the gradient, and was given none")]
+    NoValue,
+    /// Rules cannot share SIMD vectors.
+    #[error("rules that run abreast must all be linear, or all be adaptive")]
+    NotAbreast,
     /// The objective failed with an error of its own.
     #[error(transparent)]
     Objective(ahb_core::Failure),

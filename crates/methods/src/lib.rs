@@ -24,6 +24,8 @@
 //! | do without a gradient | [`Differenced`] |
 //! | take α and β from a theorem | [`rules`] |
 //! | compose a method | a [`Momentum`] rule, [`averaged`](Momentum::averaged) by an [`Averaging`] |
+//! | write a method that sees its gradients | [`Optimizer`]; [`Adam`], [`Adagrad`] and [`GradientRestart`] do |
+//! | pin a trajectory in a test | [`Trajectory`] |
 //! | average another optimiser's iterates | [`Weighted`], [`Tail`], [`Ema`], [`Suffix`] |
 //! | work with noisy gradients | [`Run::minimize_noisy`], [`Decayed`], [`WarmedUp`], [`ScheduleFree`] |
 //! | observe, save or resume | [`Run`] |
@@ -33,6 +35,7 @@
 //! `simd` feature runs the update and the averages on the CPU's widest vectors, to the same bits.
 
 mod abreast;
+mod adaptive;
 mod algorithms;
 #[cfg(feature = "argmin")]
 mod argmin_solver;
@@ -41,19 +44,23 @@ mod averaging;
 mod bits;
 mod differences;
 mod error;
+mod gradient_restart;
 mod lockstep;
 mod method;
 mod minimize;
 mod momentum;
+mod optimizer;
 mod restarts;
 mod rounding;
 pub mod rules;
 mod run;
 mod schedules;
+mod trajectory;
 mod update;
 mod wide;
 
 pub use abreast::Abreast;
+pub use adaptive::{Adagrad, Adam, Adaptive, Direction};
 pub use ahb_core::{
     Draw, Failure, Fallible, Interleaved, LANES, NoisyObjective, Objective, Optimum, Points,
     Problem, Status, Stop,
@@ -70,13 +77,18 @@ pub use averaging::{
 pub use averaging::{FORMS, Form, Shape};
 pub use differences::Differenced;
 pub use error::Error;
+pub use gradient_restart::GradientRestart;
 pub use lockstep::Lockstep;
 pub use method::Method;
 pub use minimize::Outcome;
-pub use momentum::{Decaying, HeavyBall, Momentum, Nesterov, Scheduled, SecondPoint, Step};
+pub use momentum::{
+    Accelerated, Decaying, HeavyBall, Momentum, Nesterov, Scheduled, SecondPoint, Step,
+};
+pub use optimizer::{Evaluation, Optimizer, Position, Query, Update};
 pub use restarts::{HandOver, Restarted, Stage};
 pub use run::Run;
-pub use schedules::{Decay, Decayed, ScheduleFree, WarmedUp};
+pub use schedules::{Decay, Decayed, Pace, Paced, ScheduleFree, WarmedUp, WarmedUpScheduleFree};
+pub use trajectory::Trajectory;
 
 /// Below this size a coordinate is set to zero, before its products become subnormal numbers,
 /// which many CPUs handle a hundred times slower.

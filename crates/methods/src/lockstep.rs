@@ -1,5 +1,5 @@
 use crate::error::require_sound;
-use crate::{Averaging, Draw, Error, Momentum, NoisyObjective, Objective, Points, Run};
+use crate::{Averaging, Draw, Error, NoisyObjective, Objective, Optimizer, Points, Run};
 
 /// Advances many runs together, so that the objective reads its data once for all of them.
 /// Each run gets the bits that it would get alone.
@@ -7,68 +7,91 @@ use crate::{Averaging, Draw, Error, Momentum, NoisyObjective, Objective, Points,
 pub struct Lockstep {
     queries: Points,
     gradients: Points,
-    has_query: Vec<bool>,
+    values: Vec<f64>,
+    /// The runs that have yet to take this step, and whether each has a query.
+    waiting: Vec<(usize, bool)>,
 }
 
 impl Lockstep {
     /// Buffers for runs of this dimension.
     pub fn new(dimension: usize) -> Self {
         let empty = Points::zeros(dimension, 0);
-        Self { queries: empty.clone(), gradients: empty, has_query: Vec::new() }
+        Self { queries: empty.clone(), gradients: empty, values: Vec::new(), waiting: Vec::new() }
     }
 
     /// Takes one step of every run. Runs that have ended leave the batch.
-    pub fn step<F: Objective + ?Sized, M: Momentum, A: Averaging>(
+    pub fn step<F: Objective + ?Sized, M: Optimizer, A: Averaging>(
         &mut self,
         objective: &F,
         runs: &mut [Run<M, A>],
     ) -> Result<(), Error> {
-        self.collect_queries(objective.dimension(), runs)?;
-        objective.gradients(&self.queries, &mut self.gradients);
-        require_sound(objective.take_failure())?;
-        self.apply_gradients(runs)
+        self.advance(objective.dimension(), runs, |queries, values, gradients| {
+            if let Some(values) = values {
+                objective.values(queries, values);
+            }
+            objective.gradients(queries, gradients);
+            require_sound(objective.take_failure())
+        })
     }
 
     /// As [`step`](Self::step), with the noise of `draw` for every run.
-    pub fn step_noisy<F: NoisyObjective + ?Sized, M: Momentum, A: Averaging>(
+    pub fn step_noisy<F: NoisyObjective + ?Sized, M: Optimizer, A: Averaging>(
         &mut self,
         objective: &F,
         draw: Draw,
         runs: &mut [Run<M, A>],
     ) -> Result<(), Error> {
-        self.collect_queries(objective.dimension(), runs)?;
-        objective.noisy_gradients(draw, &self.queries, &mut self.gradients);
-        require_sound(objective.take_failure())?;
-        self.apply_gradients(runs)
+        self.advance(objective.dimension(), runs, |queries, values, gradients| {
+            for (value, x) in values.into_iter().flatten().zip(queries.iter()) {
+                *value = objective.noisy_value(draw, x).ok_or(Error::NoValue)?;
+            }
+            objective.noisy_gradients(draw, queries, gradients);
+            require_sound(objective.take_failure())
+        })
     }
 
-    fn collect_queries<M: Momentum, A: Averaging>(
+    /// `evaluate` writes the gradients at some points, and their values if there is room for those.
+    fn advance<M: Optimizer, A: Averaging>(
         &mut self,
         expected: Option<usize>,
         runs: &mut [Run<M, A>],
+        evaluate: impl Fn(&Points, Option<&mut [f64]>, &mut Points) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let dimension = self.queries.dimension();
-        self.queries.resize(0);
-        self.has_query.clear();
-        for run in runs {
-            run.require_dimension(expected.unwrap_or(dimension))?;
-            run.require_dimension(dimension)?;
-            let query = run.query();
-            self.has_query.push(query.is_some());
-            query.inspect(|x| self.queries.push(x));
+        let Self { queries, gradients, values, waiting } = self;
+        waiting.clear();
+        for (index, run) in runs.iter().enumerate() {
+            run.require_dimension(expected.unwrap_or(queries.dimension()))?;
+            run.require_dimension(queries.dimension())?;
+            waiting.push((index, false));
         }
-        self.gradients.resize(self.queries.len());
-        Ok(())
-    }
+        while !waiting.is_empty() {
+            queries.resize(0);
+            let mut needs_values = false;
+            for (index, has_query) in waiting.iter_mut() {
+                needs_values |= runs[*index].needs_value();
+                *has_query = runs[*index].query().inspect(|x| queries.push(x)).is_some();
+            }
+            gradients.resize(queries.len());
+            values.clear();
+            values.resize(queries.len(), f64::NAN);
+            evaluate(queries, needs_values.then_some(values), gradients)?;
 
-    fn apply_gradients<M: Momentum, A: Averaging>(
-        &self,
-        runs: &mut [Run<M, A>],
-    ) -> Result<(), Error> {
-        let mut gradients = self.gradients.iter();
-        runs.iter_mut().zip(&self.has_query).try_for_each(|(run, &has_query)| {
-            let gradient = if has_query { gradients.next() } else { None };
-            run.step(gradient.unwrap_or_default())
-        })
+            let mut answers = values.iter().zip(gradients.iter());
+            let mut unfinished = 0;
+            for place in 0..waiting.len() {
+                let (index, has_query) = waiting[place];
+                let run = &mut runs[index];
+                let answer = if has_query { answers.next() } else { None };
+                let (&value, gradient) = answer.unwrap_or((&f64::NAN, &[]));
+                let iteration = run.iteration();
+                run.step_with_value(value, gradient)?;
+                if run.iteration() == iteration && run.ended().is_none() {
+                    waiting[unfinished] = waiting[place];
+                    unfinished += 1;
+                }
+            }
+            waiting.truncate(unfinished);
+        }
+        Ok(())
     }
 }

@@ -1,23 +1,23 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{require_length, require_start};
-use crate::{Averaging, Error, Momentum, Objective, Outcome, Run, Stop, Weighted};
+use crate::{Averaging, Error, Objective, Optimizer, Outcome, Run, Stop, Weighted};
 
-/// A momentum rule, with or without an average of its iterates.
+/// A [`Momentum`](crate::Momentum) rule or any other [`Optimizer`], with or without an average of its iterates.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Method<M, A = Weighted> {
     pub(crate) rule: M,
     pub(crate) averaging: Option<A>,
 }
 
-impl<M: Momentum> Method<M> {
+impl<M: Optimizer> Method<M> {
     /// The method that returns the rule's last iterate.
     pub fn plain(rule: M) -> Self {
         Self::new(rule, None)
     }
 }
 
-impl<M: Momentum, A: Averaging> Method<M, A> {
+impl<M: Optimizer, A: Averaging> Method<M, A> {
     /// For an averaging that is chosen at run time, such as a built [`Scheme`](crate::Scheme).
     pub fn new(rule: M, averaging: Option<A>) -> Self {
         Self { rule, averaging }
@@ -49,7 +49,7 @@ impl<M: Momentum, A: Averaging> Method<M, A> {
         require_start(second)?;
         require_length(first.len(), second.len())?;
         let mut run = self.start(first)?;
-        run.move_to(second)?;
+        run.move_to(second, 0)?;
         Ok(run)
     }
 }

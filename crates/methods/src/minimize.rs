@@ -7,7 +7,7 @@ use std::time::Instant;
 use ahb_core::norm;
 
 use crate::error::require_sound;
-use crate::{Averaging, Draw, Error, Momentum, NoisyObjective, Objective, Run, Status, Stop};
+use crate::{Averaging, Draw, Error, NoisyObjective, Objective, Optimizer, Run, Status, Stop};
 
 /// Where a run ended, and why.
 #[derive(Clone, Debug, PartialEq)]
@@ -29,7 +29,7 @@ pub struct Outcome {
     pub gradients: u64,
 }
 
-impl<M: Momentum, A: Averaging> Run<M, A> {
+impl<M: Optimizer, A: Averaging> Run<M, A> {
     /// Continues until `stop` is met. Nothing is allocated inside the loop.
     pub fn minimize<F: Objective + ?Sized>(
         &mut self,
@@ -55,7 +55,7 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
     /// bits.
     ///
     /// ```
-    /// use ahb_methods::{Draw, HeavyBall, Momentum, Suffix};
+    /// use ahb_methods::{Draw, HeavyBall, Optimizer, Suffix};
     ///
     /// // f(x) = x²/2, with noise from −½ to ½ on its gradient.
     /// let f = |draw: Draw, x: &[f64], gradient: &mut [f64]| {
@@ -76,13 +76,37 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
         self.require_dimension(gradient.len())?;
         while self.iteration() < last && self.ended().is_none() {
             let draw = Draw::new(seed, self.iteration());
+            let (mut value, needs_value) = (f64::NAN, self.needs_value());
             if let Some(x) = self.query() {
                 objective.noisy_gradient(draw, x, &mut gradient);
+                if needs_value {
+                    value = objective.noisy_value(draw, x).ok_or(Error::NoValue)?;
+                }
             }
-            self.step(&gradient)?;
+            self.step_with_value(value, &gradient)?;
         }
         require_sound(objective.take_failure())?;
         Ok(self.ended().unwrap_or(Status::Completed))
+    }
+
+    /// Takes one step, with as many gradients as it asks for.
+    #[inline]
+    fn advance<F: Objective + ?Sized>(
+        &mut self,
+        objective: &F,
+        gradient: &mut [f64],
+    ) -> Result<(), Error> {
+        let (iteration, needs_value) = (self.iteration(), self.needs_value());
+        while self.iteration() == iteration && self.ended().is_none() {
+            let mut value = f64::NAN;
+            match self.query() {
+                Some(x) if needs_value => value = objective.value_and_gradient(x, gradient),
+                Some(x) => objective.gradient(x, gradient),
+                None => {}
+            }
+            self.step_with_value(value, gradient)?;
+        }
+        Ok(())
     }
 
     fn drive<F: Objective + ?Sized>(
@@ -122,10 +146,11 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
             if !has_gradient && observer.is_none() {
                 self.coast(objective, &mut gradient, stop.next_check(iteration));
             }
-            if !has_gradient && let Some(x) = self.query() {
-                objective.gradient(x, &mut gradient);
+            if has_gradient {
+                self.step(&gradient)?;
+            } else {
+                self.advance(objective, &mut gradient)?;
             }
-            self.step(&gradient)?;
         };
 
         let point = self.output().to_vec();

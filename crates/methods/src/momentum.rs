@@ -217,6 +217,30 @@ impl Momentum for Nesterov {
     }
 }
 
+/// Nesterov's method for convex functions, whose momentum grows: `βₖ = k/(k + 3)`. With `α = 1/L`, the gap
+/// falls as `1/k²`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Accelerated {
+    #[serde(with = "bits")]
+    alpha: f64,
+}
+
+impl Accelerated {
+    /// The method with `α > 0`.
+    pub fn new(alpha: f64) -> Result<Self, Error> {
+        require_positive("alpha", alpha)?;
+        Ok(Self { alpha })
+    }
+}
+
+impl Momentum for Accelerated {
+    #[inline]
+    fn step(&self, k: u64) -> Step {
+        let beta = k as f64 / (k as f64 + 3.0);
+        Step::new(self.alpha, beta).looking_ahead(beta)
+    }
+}
+
 /// Heavy ball with the schedule of Table 1, note 2: `αₖ = α₀/(k + 1)`, `βₖ = k/(k + 2)`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Decaying {

@@ -45,6 +45,11 @@ pub fn optimal(smoothness: f64, mu: f64) -> Result<Parameters, Error> {
     Ok(Parameters { alpha: 4.0 / sum.powi(2), beta: (difference / sum).powi(2) })
 }
 
+/// The usual parameters of Nesterov's method: `α = 1/L` and `β = (√κ − 1)/(√κ + 1)`.
+pub fn optimal_nesterov(smoothness: f64, mu: f64) -> Result<Parameters, Error> {
+    Ok(Parameters { alpha: smoothness.recip(), beta: optimal(smoothness, mu)?.beta.sqrt() })
+}
+
 /// The two smallest eigenvalues and the largest.
 fn extremes(theorem: &'static str, eigenvalues: &[f64]) -> Result<[f64; 3], Error> {
     let count = eigenvalues.len();

@@ -3,9 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::require_length;
-use crate::update::{self, flush_negligible, overwrite_with_next};
+use crate::update::{flush_negligible, is_finite, overwrite_with_next};
 use crate::wide::widened;
-use crate::{Averaging, Error, FLUSH_PERIOD, Momentum, Objective, Status, Step, Weighted, bits};
+use crate::{
+    Averaging, Error, Evaluation, FLUSH_PERIOD, Objective, Optimizer, Position, Query, Status,
+    Step, Update, Weighted, bits,
+};
 
 /// One trajectory and its averages, from [`Method::start`](crate::Method::start).
 ///
@@ -41,8 +44,9 @@ pub struct Run<M, A = Weighted> {
     averages: Vec<A>,
 }
 
-impl<M: Momentum, A: Averaging> Run<M, A> {
-    pub(crate) fn new(rule: M, start: &[f64]) -> Self {
+impl<M: Optimizer, A: Averaging> Run<M, A> {
+    pub(crate) fn new(mut rule: M, start: &[f64]) -> Self {
+        rule.begin(start);
         Self {
             rule,
             iteration: 0,
@@ -91,10 +95,22 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
 
     /// The average with this index; the iterate where there is none.
     pub fn average(&mut self, index: usize) -> &[f64] {
+        let is_averaged = self.is_averaged();
         match self.averages.get_mut(index) {
-            Some(average) if self.rule.is_averaged(self.iteration) => average.mean(),
+            Some(average) if is_averaged => average.mean(),
             _ => &self.current,
         }
+    }
+
+    #[inline]
+    fn is_averaged(&self) -> bool {
+        self.rule.as_momentum().is_none_or(|rule| rule.is_averaged(self.iteration))
+    }
+
+    /// Whether its method must be told values too, with [`step_with_value`](Self::step_with_value).
+    #[inline]
+    pub fn needs_value(&self) -> bool {
+        self.rule.needs_value()
     }
 
     /// Why the run can go no further, if it has diverged or its schedule is over.
@@ -103,33 +119,83 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
         if self.has_diverged {
             return Some(Status::Diverged);
         }
-        (self.iteration >= self.rule.last_iteration()?).then_some(Status::Completed)
+        (self.iteration >= self.rule.as_momentum()?.last_iteration()?).then_some(Status::Completed)
     }
 
     /// The point whose gradient the next [`step`](Self::step) needs, or `None` if it needs none.
     #[inline]
     pub fn query(&mut self) -> Option<&[f64]> {
-        let Step { alpha, lookahead, .. } = self.rule.step(self.iteration);
-        if alpha == 0.0 || self.ended().is_some() {
+        if self.ended().is_some() {
             return None;
         }
-        if lookahead == 0.0 {
-            return Some(&self.current);
+        match self.ask() {
+            Query::Iterate => Some(&self.current),
+            Query::Point => Some(&self.ahead),
+            Query::Nothing => None,
         }
-        for ((ahead, x), previous) in self.ahead.iter_mut().zip(&self.current).zip(&self.previous) {
-            *ahead = update::ahead(*x, *previous, lookahead);
-        }
-        Some(&self.ahead)
+    }
+
+    #[inline]
+    fn ask(&mut self) -> Query {
+        let at = Position {
+            iteration: self.iteration,
+            iterate: &self.current,
+            previous: &self.previous,
+        };
+        self.rule.query(at, &mut self.ahead)
     }
 
     /// Moves to `xₖ₊₁`, given the gradient at [`query`](Self::query). If that was `None`,
-    /// `gradient` is ignored. A run that has [`ended`](Self::ended) stays where it is.
+    /// `gradient` is ignored. A run that has [`ended`](Self::ended) stays where it is, and so does one
+    /// whose method [asks again](Update::AskAgain).
     #[inline]
     pub fn step(&mut self, gradient: &[f64]) -> Result<(), Error> {
+        if self.needs_value() {
+            return Err(Error::NoValue);
+        }
+        self.step_with_value(f64::NAN, gradient)
+    }
+
+    /// As [`step`](Self::step), for a method that needs the value at the query too.
+    #[inline]
+    pub fn step_with_value(&mut self, value: f64, gradient: &[f64]) -> Result<(), Error> {
         if self.ended().is_some() {
             return Ok(());
         }
-        let Step { alpha, beta, .. } = self.rule.step(self.iteration);
+        match self.rule.as_momentum().map(|rule| rule.step(self.iteration)) {
+            Some(step) => self.step_linearly(step, gradient),
+            None => self.update(value, gradient),
+        }
+    }
+
+    fn update(&mut self, value: f64, mut gradient: &[f64]) -> Result<(), Error> {
+        self.require_dimension(self.current.len())?;
+        if self.ask() == Query::Nothing {
+            gradient = &[];
+        } else {
+            require_length(self.current.len(), gradient.len())?;
+            self.gradients += 1;
+        }
+        // It works on a copy, so that the last finite iterate is kept.
+        self.ahead.copy_from_slice(&self.current);
+        let at =
+            Evaluation { iteration: self.iteration, gradient, value, previous: &self.previous };
+        let update = self.rule.update(&mut self.ahead, at);
+        if update == Update::AskAgain {
+            return Ok(());
+        } else if !is_finite(&self.ahead) {
+            self.has_diverged = true;
+            return Ok(());
+        }
+        std::mem::swap(&mut self.previous, &mut self.ahead);
+        self.accept_next()?;
+        if update == Update::Restart { self.restart() } else { Ok(()) }
+    }
+
+    /// A momentum rule's step is written straight over `xₖ₋₁`.
+    #[inline]
+    fn step_linearly(&mut self, step: Step, gradient: &[f64]) -> Result<(), Error> {
+        let Step { alpha, beta, .. } = step;
         let gradient = if alpha == 0.0 {
             std::hint::cold_path();
             &self.current
@@ -140,12 +206,12 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
         };
         require_length(self.current.len(), self.previous.len())?;
         let (previous, current) = (&mut self.previous[..], &self.current[..]);
-        let is_finite = widened(
+        let has_moved = widened(
             current.len(),
             #[inline(always)]
             || overwrite_with_next(previous, current, gradient, alpha, beta),
         );
-        if is_finite {
+        if has_moved {
             return self.accept_next();
         }
         self.has_diverged = true;
@@ -161,18 +227,18 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
         gradient: &mut [f64],
         end: u64,
     ) {
-        if !self.averages.is_empty() {
+        let Some(rule) = self.rule.as_momentum().filter(|_| self.averages.is_empty()) else {
             return;
-        }
+        };
         let first = self.iteration;
-        let events = [self.rule.next_restart(first + 1), self.rule.last_iteration()];
+        let events = [rule.next_restart(first + 1), rule.last_iteration()];
         let flush = (first + 1).next_multiple_of(FLUSH_PERIOD);
         let end = events.into_iter().flatten().fold(end.min(flush), u64::min);
         let mut current = &mut self.current[..gradient.len()];
         let mut previous = &mut self.previous[..gradient.len()];
         let mut k = first;
         while k + 1 < end {
-            let Step { alpha, beta, lookahead } = self.rule.step(k);
+            let Step { alpha, beta, lookahead } = rule.step(k);
             if alpha == 0.0 || lookahead != 0.0 {
                 break;
             }
@@ -193,8 +259,8 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
     /// Whether the gradient at the output is also the one that the next step needs.
     #[inline]
     pub(crate) fn queries_its_output(&self) -> bool {
-        self.rule.step(self.iteration).lookahead == 0.0
-            && (self.averages.is_empty() || !self.rule.is_averaged(self.iteration))
+        self.rule.as_momentum().is_some_and(|rule| rule.step(self.iteration).lookahead == 0.0)
+            && (self.averages.is_empty() || !self.is_averaged())
     }
 
     /// Guards against a saved state that was edited.
@@ -204,7 +270,18 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
             .try_for_each(|vector| require_length(dimension, vector.len()))
     }
 
-    pub(crate) fn move_to(&mut self, next: &[f64]) -> Result<(), Error> {
+    /// Takes `next` as `xₖ₊₁`, found elsewhere with this many `gradients`.
+    #[doc(hidden)]
+    pub fn move_to(&mut self, next: &[f64], gradients: u64) -> Result<(), Error> {
+        if self.ended().is_some() {
+            return Ok(());
+        }
+        require_length(self.previous.len(), next.len())?;
+        self.gradients += gradients;
+        if !is_finite(next) {
+            self.has_diverged = true;
+            return Ok(());
+        }
         self.previous.copy_from_slice(next);
         self.accept_next()
     }
@@ -217,12 +294,13 @@ impl<M: Momentum, A: Averaging> Run<M, A> {
         if self.iteration.is_multiple_of(FLUSH_PERIOD) {
             flush_negligible(&mut self.current, &mut self.previous);
         }
-        if self.rule.is_averaged(self.iteration) {
+        if self.is_averaged() {
             for average in &mut self.averages {
                 average.push(&self.current)?;
             }
         }
-        if self.rule.next_restart(self.iteration) == Some(self.iteration) {
+        let restart = self.rule.as_momentum().and_then(|rule| rule.next_restart(self.iteration));
+        if restart == Some(self.iteration) {
             self.restart()?;
         }
         Ok(())

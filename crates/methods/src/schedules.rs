@@ -1,6 +1,7 @@
 //! The rivals of averaging under noise: a step that decays, and a method that needs no schedule.
 
 use std::f64::consts::PI;
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
@@ -31,6 +32,83 @@ pub enum Decay {
     Cosine,
 }
 
+/// A schedule for the step size: it rises from zero, holds, and falls to zero. By default it only holds.
+///
+/// ```
+/// use ahb_methods::{Decay, Pace};
+///
+/// let pace = Pace::warming_up(10).decaying(Decay::Linear, 80..100);
+/// assert_eq!([5, 10, 80, 95].map(|k| pace.factor(k)), [0.5, 1.0, 1.0, 0.25]);
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Pace {
+    warmup: u64,
+    /// With the iterations at which it begins and ends.
+    decay: Option<(Decay, u64, u64)>,
+}
+
+impl Pace {
+    /// The step from `xₖ` is multiplied by `min(1, k/W)`, for `W = iterations`.
+    pub fn warming_up(iterations: u64) -> Self {
+        Self { warmup: iterations, decay: None }
+    }
+
+    /// It also decays over `iterations`, but not before the warm-up is over.
+    #[must_use]
+    pub fn decaying(self, decay: Decay, iterations: Range<u64>) -> Self {
+        Self { decay: Some((decay, iterations.start.max(self.warmup), iterations.end)), ..self }
+    }
+
+    /// What the step from `xₖ` is multiplied by.
+    pub fn factor(&self, k: u64) -> f64 {
+        match self.decay {
+            _ if k < self.warmup => k as f64 / self.warmup as f64,
+            Some((_, _, end)) if k >= end => 0.0,
+            Some((decay, start, end)) if k >= start => {
+                let left = (end - k) as f64 / (end - start) as f64;
+                match decay {
+                    Decay::Linear => left,
+                    // Unlike 1 + cos, this keeps its digits near the end.
+                    Decay::Cosine => (PI / 2.0 * left).sin().powi(2),
+                }
+            }
+            _ => 1.0,
+        }
+    }
+
+    /// `rule` at this pace. It ends where the decay does.
+    pub fn of<M: Momentum>(self, rule: M) -> Paced<M> {
+        Paced { rule, pace: self }
+    }
+
+    fn scaled(&self, step: Step, k: u64) -> Step {
+        Step { alpha: self.factor(k) * step.alpha, ..step }
+    }
+}
+
+/// Any rule at a [`Pace`].
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Paced<M> {
+    rule: M,
+    pace: Pace,
+}
+
+impl<M: Momentum> Momentum for Paced<M> {
+    fn step(&self, k: u64) -> Step {
+        self.pace.scaled(self.rule.step(k), k)
+    }
+
+    forward_restarts!();
+
+    fn last_iteration(&self) -> Option<u64> {
+        self.rule.last_iteration().into_iter().chain(self.pace.decay.map(|(_, _, end)| end)).min()
+    }
+
+    fn is_steady(&self) -> bool {
+        self.pace == Pace::default() && self.rule.is_steady()
+    }
+}
+
 /// Any rule, with a step that decays. It ends at iteration `N`.
 ///
 /// ```
@@ -57,14 +135,7 @@ impl<M: Momentum> Decayed<M> {
 
 impl<M: Momentum> Momentum for Decayed<M> {
     fn step(&self, k: u64) -> Step {
-        let left = self.iterations.saturating_sub(k) as f64 / self.iterations as f64;
-        let factor = match self.decay {
-            Decay::Linear => left,
-            // Unlike 1 + cos, this keeps its digits near the end.
-            Decay::Cosine => (PI / 2.0 * left).sin().powi(2),
-        };
-        let step = self.rule.step(k);
-        Step { alpha: factor * step.alpha, ..step }
+        Pace::default().decaying(self.decay, 0..self.iterations).scaled(self.rule.step(k), k)
     }
 
     forward_restarts!();
@@ -98,11 +169,7 @@ impl<M: Momentum> WarmedUp<M> {
 
 impl<M: Momentum> Momentum for WarmedUp<M> {
     fn step(&self, k: u64) -> Step {
-        let (step, factor) = (
-            self.rule.step(k),
-            if k < self.iterations { k as f64 / self.iterations as f64 } else { 1.0 },
-        );
-        Step { alpha: factor * step.alpha, ..step }
+        Pace::warming_up(self.iterations).scaled(self.rule.step(k), k)
     }
 
     forward_restarts!();
@@ -131,6 +198,11 @@ impl ScheduleFree {
         require_step(alpha, beta)?;
         Ok(Self { alpha, beta })
     }
+
+    /// The method with its authors' warm-up, which [`WarmedUp`] is not: it also changes the average.
+    pub fn warmed_up(self, iterations: u64) -> WarmedUpScheduleFree {
+        WarmedUpScheduleFree { plain: self, warmup: iterations }
+    }
 }
 
 impl Momentum for ScheduleFree {
@@ -138,5 +210,31 @@ impl Momentum for ScheduleFree {
     fn step(&self, k: u64) -> Step {
         let (before, after) = (k.saturating_sub(1) as f64, k as f64 + 1.0);
         Step::new(self.alpha / after, before / after).looking_ahead((1.0 - self.beta) * before)
+    }
+}
+
+/// [`ScheduleFree`] with a warm-up over `W` iterations, as in optax: `z` steps by `α·min(1, k/W)`, and `x` is
+/// the mean of the `zₖ` with the weights `min(1, k/W)²`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct WarmedUpScheduleFree {
+    plain: ScheduleFree,
+    warmup: u64,
+}
+
+impl WarmedUpScheduleFree {
+    /// The sum of the weights of `z₁ … zₖ`, over the last of them.
+    fn effective_count(&self, k: u64) -> f64 {
+        let rising = k.min(self.warmup).max(1) as f64;
+        // Σi² over i ≤ n is n(n + 1)(2n + 1)/6.
+        (rising + 1.0) * (2.0 * rising + 1.0) / (6.0 * rising) + (k.max(1) as f64 - rising)
+    }
+}
+
+impl Momentum for WarmedUpScheduleFree {
+    fn step(&self, k: u64) -> Step {
+        let ScheduleFree { alpha, beta } = self.plain;
+        let alpha = alpha * Pace::warming_up(self.warmup).factor(k);
+        let (before, after) = (self.effective_count(k) - 1.0, self.effective_count(k + 1));
+        Step::new(alpha / after, before / after).looking_ahead((1.0 - beta) * before)
     }
 }

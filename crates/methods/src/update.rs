@@ -46,6 +46,11 @@ pub fn overwrite_with_next(
     sum.is_finite() || previous.iter().all(|x| x.is_finite())
 }
 
+/// Without an early exit, so that it is vectorised.
+pub fn is_finite(x: &[f64]) -> bool {
+    x.iter().fold(true, |all, x| all & x.is_finite())
+}
+
 /// Zeroes position and momentum together: zeroing one alone would be a kick that keeps it moving.
 pub fn flush_negligible(current: &mut [f64], previous: &mut [f64]) {
     for (x, previous) in current.iter_mut().zip(previous) {

@@ -3,7 +3,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use ahb_methods::{ArgminSolver, HeavyBall, Tail, tahb};
+use ahb_methods::{Adam, Adaptive, ArgminSolver, HeavyBall, Method, Stop, Tail, tahb};
 use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
 use argmin::core::{CostFunction, Error, Executor, Gradient, IterState};
 
@@ -72,4 +72,18 @@ fn a_used_solver_begins_at_its_new_start() {
     let [again, new] =
         [used, fresh()].map(|solver| executor(solver, &[1.0, -3.0], 9).run().unwrap());
     assert_eq!(again.state.param, new.state.param);
+}
+
+#[test]
+fn an_optimizer_takes_the_same_steps_in_the_executor() {
+    let adam = Adaptive::new(Adam::default(), HeavyBall::gradient_descent(0.1).unwrap());
+    let method = Method::new(adam, Some(Tail::new(3).unwrap()));
+    let cosh = |x: &[f64], gradient: &mut [f64]| {
+        gradient[0] = x[0].sinh();
+        x[0].cosh()
+    };
+    let expected = method.minimize(&cosh, &[2.0], Stop::after(9)).unwrap().point;
+    let executor = Executor::new(Cosh, ArgminSolver::new(method));
+    let found = executor.configure(|state| state.param(vec![2.0]).max_iters(9)).run().unwrap();
+    assert_eq!(found.state.param, Some(expected));
 }

@@ -42,6 +42,11 @@ impl<F: Objective> NoisyObjective for AdditiveNoise<F> {
         self.add_noise(draw, x.len(), gradient);
     }
 
+    /// The noise lies on the gradient alone.
+    fn noisy_value(&self, _draw: Draw, x: &[f64]) -> Option<f64> {
+        Some(self.objective.value(x))
+    }
+
     fn dimension(&self) -> Option<usize> {
         self.objective.dimension()
     }

@@ -20,6 +20,9 @@ fn allocations_do_not_grow_with_the_iterations() {
                 restarted.minimize(objective, &[1.0; 90], stop).unwrap();
                 ahb(1e-3, 0.5).unwrap().minimize(objective, &[1.0; 90], stop).unwrap();
                 Automatic::new(1.0).unwrap().minimize(objective, &[1.0; 90], stop).unwrap();
+                let adam =
+                    Adaptive::new(Adam::default(), HeavyBall::gradient_descent(1e-3).unwrap());
+                Method::plain(adam).minimize(objective, &[1.0; 90], stop).unwrap();
                 let (mut runs, mut lockstep) =
                     (vec![restarted.clone().start(&[1.0; 90]).unwrap(); 3], Lockstep::new(90));
                 (0..iterations).for_each(|_| lockstep.step(objective, &mut runs).unwrap());

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use ahb_advice::{Answer, Error, Field, Front, Hessian, Noisy, Parameter};
+use ahb_advice::{Answer, Error, Field, Front, Hessian, Method, Noisy};
 use ahb_methods::Scheme;
 use ahb_problems::Eigenpairs;
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
@@ -17,11 +17,12 @@ pub struct Quadratic(Hessian);
 /// The dimension, the noise, the start and the iterations.
 type Noise = (Option<usize>, Vec<f64>, Vec<f64>, u64);
 
-fn parameters([alpha, beta]: [String; 2]) -> PyResult<[Parameter; 2]> {
+fn method([kind, alpha, beta]: [String; 3]) -> PyResult<Method> {
     let parse = |name: &str, text: String| {
         text.parse().map_err(|error| invalid(format!("{name}: {error}")))
     };
-    Ok([parse("alpha", alpha)?, parse("beta", beta)?])
+    let kind = kind.parse().map_err(|error| invalid(format!("method: {error}")))?;
+    Ok(Method { kind, alpha: parse("alpha", alpha)?, beta: parse("beta", beta)? })
 }
 
 pub fn scheme(text: &str) -> PyResult<Scheme> {
@@ -91,11 +92,11 @@ impl Quadratic {
     fn deviation<'py>(
         &self,
         py: Python<'py>,
-        step: [String; 2],
+        step: [String; 3],
         averaging: &str,
         curve: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
-        let step = parameters(step)?;
+        let step = method(step)?;
         let scheme = scheme(averaging)?;
         self.answer(py, move |hessian| ahb_advice::deviation(hessian, step, scheme, curve))
     }
@@ -116,11 +117,11 @@ impl Quadratic {
         &self,
         py: Python<'py>,
         noise: Noise,
-        step: [String; 2],
+        step: [String; 3],
         averaging: &str,
         curve: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
-        let step = parameters(step)?;
+        let step = method(step)?;
         let scheme = scheme(averaging)?;
         self.answer(py, move |hessian| noisy(hessian, &noise)?.risk(step, scheme, curve))
     }

@@ -54,6 +54,7 @@ impl Function {
             || Remote { function: self.clone(), caller: caller.clone(), last: Mutex::default() };
         let mut instance = Instance::new("function", remote())
             .starting_at(self.start.clone())
+            .tagged(self.index)
             .needing_no_optimum();
         if let Some(index) = self.validation {
             let caller = caller.clone();

@@ -9,6 +9,7 @@ mod data;
 mod dense;
 mod fit;
 mod function;
+mod generator;
 mod minimize;
 mod objective;
 mod predict;
@@ -37,6 +38,8 @@ mod _native {
     use super::fit::fit;
     #[pymodule_export]
     use super::function::Function;
+    #[pymodule_export]
+    use super::generator::Oracle;
     #[pymodule_export]
     use super::minimize::minimize;
     #[pymodule_export]

@@ -1,10 +1,11 @@
 //! A study in memory.
 
 use std::ops::ControlFlow;
+use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use ahb_study::{Error, Key, Plan, Progress, Registry, RunRow, Spec, Tables};
+use ahb_study::{Error, Key, Plan, Progress, Registry, RunRow, Settings, Spec, Tables};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -12,7 +13,7 @@ use pyo3::types::PyDict;
 use crate::columns::{columns, rows};
 use crate::data::{Data, Table};
 use crate::function::Function;
-use crate::{invalid, worker};
+use crate::{generator, invalid, worker};
 
 const PROGRESS_PERIOD: Duration = Duration::from_millis(500);
 
@@ -20,7 +21,7 @@ const PROGRESS_PERIOD: Duration = Duration::from_millis(500);
 pub struct Results(Tables);
 
 /// `lines` are those of a spec, each after the keyword that it stands for.
-/// `callables` has those that `functions` name by their indices, and last the one that is told the progress.
+/// `callables` has those that `functions` and methods name by their indices, and last the one that is told the progress.
 #[pyfunction]
 pub fn study(
     py: Python,
@@ -39,11 +40,15 @@ pub fn study(
     let work = move |caller: worker::Caller| {
         let line = caller.clone();
         let shown = Mutex::new(Instant::now());
-        registry.add_problem("function", &[Key::List("function")], move |settings, _| {
+        let function = move |settings: &Settings, _: &Path| {
             let function = functions.get(settings.get::<usize>("function")?);
             Ok(function
                 .ok_or_else(|| settings.error("function", "there is no such function"))?
                 .instance(&line))
+        };
+        registry.add_built_in(|registry| {
+            registry.add_problem("function", &[Key::List("function")], function);
+            generator::register(registry, &caller);
         });
         let watch = |Progress { share, .. }: Progress| {
             let mut shown = shown.lock().unwrap_or_else(PoisonError::into_inner);

@@ -24,7 +24,7 @@ pub fn add(page: &mut Page, methods: &[Standing]) {
         let [low, median, high] = method.spread().map(|measure| rounded(measure, digits));
         let step = match page.palette.step(run) {
             written if written.contains('L') => format!("{} ({written})", number(run.alpha)),
-            _ => number(run.alpha),
+            _ => run.step_size().map_or("none".into(), number),
         };
         let step = step + if run.at_edge { "†" } else { "" };
         let step = step + if method.is_unstable() == Some(true) { ", unstable" } else { "" };

@@ -9,11 +9,14 @@ use ahb_study::ranking::Standing;
 const REPEATS_START: (&str, &str) = ("second_point", "repeat");
 
 pub fn in_a_spec(run: &RunRow) -> String {
-    let mut keys = vec![format!("kind = {:?}", run.method), format!("alpha = {:?}", run.alpha)];
-    keys.extend(run.beta.map(|beta| format!("beta = {beta:?}")));
+    let mut keys = vec![format!("kind = {:?}", run.method)];
+    keys.extend(run.step_size().map(|alpha| format!("alpha = {alpha:?}")));
+    let growing = run.beta_rule.as_ref().map(|rule| format!("beta = {rule:?}"));
+    keys.extend(run.beta.map(|beta| format!("beta = {beta:?}")).or(growing));
     keys.push(format!("averaging = {:?}", run.averaging));
     for (key, value) in Notes::stored(&run.options).iter().filter(|&note| note != REPEATS_START) {
-        let is_bare = value.parse::<f64>().is_ok() || value.parse::<bool>().is_ok();
+        let is_bare =
+            key != "name" && (value.parse::<f64>().is_ok() || value.parse::<bool>().is_ok());
         keys.push(if is_bare { format!("{key} = {value}") } else { format!("{key} = {value:?}") });
     }
     format!("As a method: {}", keys.join(", "))

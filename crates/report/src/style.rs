@@ -75,7 +75,9 @@ impl Palette {
     pub fn step(&self, run: &RunRow) -> String {
         match self.spellings.get(&run.study).and_then(|spellings| spellings.get(&run.alpha_rule)) {
             Some(written) => shorten(written, 20),
-            None if run.alpha_rule.starts_with("2^") => run.alpha_rule.clone(),
+            None if run.alpha_rule.starts_with("2^") || run.step_size().is_none() => {
+                run.alpha_rule.clone()
+            }
             None if run.smoothness.is_nan() => number(run.alpha),
             None => format!("{}/L", number(run.alpha * run.smoothness)),
         }

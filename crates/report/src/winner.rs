@@ -39,11 +39,11 @@ fn top(methods: &[Standing]) -> String {
     lines.extend(caveats(methods));
     for (rank, (method, label)) in (1..).zip(shown.iter().zip(labels)) {
         let result = match method.has_best() {
-            true => format!(
-                "α = {:10}  {}",
-                rounded(method.first().alpha, 4),
-                rounded(method.median(), digits)
-            ),
+            true => {
+                let alpha =
+                    method.first().step_size().map(|alpha| format!("α = {}", rounded(alpha, 4)));
+                format!("{:14}  {}", alpha.unwrap_or_default(), rounded(method.median(), digits))
+            }
             false => "diverged with every α".to_owned(),
         };
         let mark = if method.is_unstable() == Some(true) { "  unstable" } else { "" };

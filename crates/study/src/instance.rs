@@ -5,6 +5,7 @@ use ahb_methods::{NoisyObjective, Points, Problem};
 use ahb_problems::{HeldOut, Minibatch, Sampling};
 
 use crate::names::digest;
+use crate::noise::Noise;
 
 type Losses = dyn Fn(&Points, &mut [f64]) + Send + Sync;
 
@@ -12,7 +13,7 @@ type Losses = dyn Fn(&Points, &mut [f64]) + Send + Sync;
 pub struct Instance {
     pub(crate) name: String,
     pub(crate) problem: Arc<dyn Problem>,
-    pub(crate) noise: Option<Box<dyn NoisyObjective + Send + Sync>>,
+    pub(crate) noise: Option<Arc<dyn NoisyObjective + Send + Sync>>,
     /// The same noise, if its batches have so few of the columns that runs should leap.
     pub(crate) sparse_noise: Option<Minibatch>,
     pub(crate) validation: Option<Box<Losses>>,
@@ -28,6 +29,7 @@ pub struct Instance {
     pub(crate) expects_optimum: bool,
     pub(crate) legend: Arc<Legend>,
     pub(crate) units: Option<Units>,
+    pub(crate) tag: Option<usize>,
 }
 
 /// How a regression's columns were scaled. The methods step in those units, and users see their own.
@@ -69,6 +71,8 @@ pub(crate) struct Facts {
     pub scaled: Option<bool>,
     pub constant_loss: Option<f64>,
     pub batch: Option<Batch>,
+    /// The share of the rows that is in a batch.
+    pub batch_share: Option<f64>,
     pub noise: Option<f64>,
     /// Whether its batches are the same for every seed.
     pub ignores_seed: bool,
@@ -126,6 +130,7 @@ impl Instance {
             expects_optimum: true,
             legend: Arc::default(),
             units: None,
+            tag: None,
         }
     }
 
@@ -133,7 +138,8 @@ impl Instance {
     /// recorded is still the problem's own value.
     #[must_use]
     pub fn with_noise(self, gradients: impl NoisyObjective + Send + Sync + 'static) -> Self {
-        Self { noise: Some(Box::new(gradients)), ..self }
+        let noise = Noise { gradients, problem: Arc::clone(&self.problem) };
+        Self { noise: Some(Arc::new(noise)), ..self }
     }
 
     /// Gives it a held-out loss, which is recorded, and which α is then tuned by. `losses` writes that of
@@ -179,6 +185,13 @@ impl Instance {
     #[must_use]
     pub fn needing_no_optimum(self) -> Self {
         Self { expects_optimum: false, ..self }
+    }
+
+    /// Lets a [`Leader`](crate::leader::Leader) know the problem again.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn tagged(self, tag: usize) -> Self {
+        Self { tag: Some(tag), ..self }
     }
 
     /// Makes `start` the default start.

@@ -16,19 +16,24 @@
 //! # Ok::<(), ahb_study::Error>(())
 //! ```
 //!
-//! Problems, momentum rules and averaging schemes are plugins: see [`Registry`]. To store the rows,
+//! Problems, methods and averaging schemes are plugins: see [`Registry`]. To store the rows,
 //! use `ahb-experiments`, which takes them from the [`Engine`] a few [`Sweep`]s at a time.
 
 mod builtin;
 mod engine;
 mod instance;
+#[doc(hidden)]
+pub mod leader;
 mod measure;
 pub mod names;
+mod noise;
 mod plan;
 #[doc(hidden)]
 pub mod ranking;
 mod registry;
 mod rows;
+mod rule;
+mod run_settings;
 #[doc(hidden)]
 pub mod seeds;
 mod spec;
@@ -44,7 +49,8 @@ pub use instance::{Instance, Legend};
 pub use measure::Measure;
 pub use plan::{Plan, Sweep};
 pub use ranking::RankRow;
-pub use registry::{Key, Registry, RunSettings};
+pub use registry::{Key, Registry};
 pub use rows::{Finished, RunRow, Sample, Study};
+pub use run_settings::RunSettings;
 pub use spec::{Setting, Settings, Spec};
 pub use tables::Tables;

@@ -48,7 +48,11 @@ pub fn slug(text: &str) -> String {
 
 /// The paper's name for a method with an averaging, and the schedule that its `options` have.
 pub(crate) fn family(method: &str, averaging: &str, options: &Notes) -> String {
-    options.after(undecayed(method, averaging))
+    match options.name() {
+        Some(name) if averaging == "none" => name.to_owned(),
+        Some(name) => format!("{name} + {averaging}"),
+        None => options.after(undecayed(method, averaging)),
+    }
 }
 
 fn undecayed(method: &str, averaging: &str) -> String {

@@ -3,21 +3,21 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use ahb_methods::rules::Parameters;
-use ahb_methods::{Averaging, Momentum};
+use ahb_methods::{Averaging, Momentum, Optimizer};
 
-use crate::{Error, Instance, Settings, SpecFault};
+use crate::leader::{Brief, Leader};
+use crate::rule::Rule;
+use crate::{Error, Instance, RunSettings, Settings, SpecFault};
 
-pub(crate) type Rule = Box<dyn Momentum + Send>;
 pub(crate) type Average = Box<dyn Averaging + Send>;
 pub(crate) type BuildProblem = dyn Fn(&Settings, &Path) -> Result<Instance, Error> + Send + Sync;
 type Optimal = fn(f64, f64) -> Result<Parameters, ahb_methods::Error>;
 type BuildRule = dyn Fn(&Settings, &RunSettings) -> Result<Rule, Error> + Send + Sync;
 type BuildAverage = dyn Fn(&str, &RunSettings) -> Result<Option<Average>, Error> + Send + Sync;
 
-/// The problems, momentum rules and averaging schemes that specs can name. The default has the
+/// The problems, methods and averaging schemes that specs can name. The default has the
 /// built-in ones, which register as yours do. Registering a name again replaces it.
 ///
 /// ```
@@ -34,6 +34,8 @@ pub struct Registry {
     pub(crate) problems: BTreeMap<String, ProblemKind>,
     pub(crate) methods: BTreeMap<String, MethodKind>,
     pub(crate) averagings: BTreeMap<String, AveragingKind>,
+    /// Whether what is added now is a plugin, whose code may change without our knowing.
+    adds_plugins: bool,
 }
 
 /// A key that a kind accepts.
@@ -49,6 +51,7 @@ pub enum Key {
 pub(crate) struct ProblemKind {
     pub keys: Vec<Key>,
     pub build: Arc<BuildProblem>,
+    pub is_plugin: bool,
 }
 
 #[derive(Clone)]
@@ -57,18 +60,38 @@ pub(crate) struct MethodKind {
     pub build: Arc<BuildRule>,
     /// What `"optimal"` means, from `L` and `μ`.
     pub optimal: Option<Optimal>,
+    /// Otherwise it shows only in its constructor whether it takes an α.
+    pub needs_alpha: bool,
+    /// Whether α has the unit of x, and not that of 1/L.
+    pub alpha_is_a_length: bool,
+    pub default_beta: Option<f64>,
+    pub is_plugin: bool,
     pub is_plain: bool,
 }
 
 #[derive(Clone)]
 pub(crate) struct AveragingKind {
     pub build: Arc<BuildAverage>,
+    pub is_plugin: bool,
     pub is_plain: bool,
 }
 
 impl Registry {
     pub(crate) fn empty() -> Self {
-        Self { problems: BTreeMap::new(), methods: BTreeMap::new(), averagings: BTreeMap::new() }
+        Self {
+            problems: BTreeMap::new(),
+            methods: BTreeMap::new(),
+            averagings: BTreeMap::new(),
+            adds_plugins: true,
+        }
+    }
+
+    /// What `add` adds is part of this release, and no plugin.
+    #[doc(hidden)]
+    pub fn add_built_in(&mut self, add: impl FnOnce(&mut Self)) {
+        self.adds_plugins = false;
+        add(self);
+        self.adds_plugins = true;
     }
 
     /// Adds a `[[problem]]` kind. Besides `keys` it accepts `name` and `start`.
@@ -80,10 +103,13 @@ impl Registry {
         build: impl Fn(&Settings, &Path) -> Result<Instance, Error> + Send + Sync + 'static,
     ) {
         let keys = [&[Key::List("kind"), Key::List("name"), Key::List("start")], keys].concat();
-        self.problems.insert(kind.to_owned(), ProblemKind { keys, build: Arc::new(build) });
+        self.problems.insert(
+            kind.to_owned(),
+            ProblemKind { keys, build: Arc::new(build), is_plugin: self.adds_plugins },
+        );
     }
 
-    /// Adds a `[[method]]` kind. Besides `keys` it accepts `alpha`, `beta`, `averaging` and
+    /// Adds a `[[method]]` kind. Besides `keys` it accepts `name`, `alpha`, `beta`, `averaging` and
     /// `record_control`. A new kind refuses `"optimal"`, until [`set_optimal`](Self::set_optimal).
     pub fn add_method(
         &mut self,
@@ -94,8 +120,55 @@ impl Registry {
         + Sync
         + 'static,
     ) {
+        self.add_rule(kind, keys, move |settings, run| build(settings, run).map(Rule::Linear));
+    }
+
+    /// As [`add_method`](Self::add_method), for a method with a state, which sees its gradients. If `build`
+    /// does not ask for α, the kind takes none.
+    ///
+    /// ```
+    /// use ahb_methods::{Adagrad, Adaptive, HeavyBall};
+    ///
+    /// ahb_study::Registry::default().add_optimizer("adagrad-with-momentum", &[], |_, run| {
+    ///     Ok(Box::new(Adaptive::new(Adagrad::default(), HeavyBall::new(run.alpha(), run.beta()?)?)))
+    /// });
+    /// ```
+    pub fn add_optimizer(
+        &mut self,
+        kind: &str,
+        keys: &[Key],
+        build: impl Fn(&Settings, &RunSettings) -> Result<Box<dyn Optimizer + Send>, Error>
+        + Send
+        + Sync
+        + 'static,
+    ) {
+        let build = move |settings: &_, run: &_| build(settings, run).map(Rule::Any);
+        self.add_rule(kind, keys, build).needs_alpha = false;
+    }
+
+    /// The same for a method that calls the problem itself. `build` gives what begins its [`Leader`].
+    #[doc(hidden)]
+    pub fn add_leader<B>(
+        &mut self,
+        kind: &str,
+        keys: &[Key],
+        build: impl Fn(&Settings, &RunSettings) -> Result<B, Error> + Send + Sync + 'static,
+    ) where
+        B: Fn(Brief) -> Result<Box<dyn Leader>, Error> + Send + Sync + 'static,
+    {
+        let build = move |settings: &_, run: &_| Ok(Rule::Led(Arc::new(build(settings, run)?)));
+        self.add_rule(kind, keys, build).needs_alpha = false;
+    }
+
+    pub(crate) fn add_rule(
+        &mut self,
+        kind: &str,
+        keys: &[Key],
+        build: impl Fn(&Settings, &RunSettings) -> Result<Rule, Error> + Send + Sync + 'static,
+    ) -> &mut MethodKind {
         let common = [
             Key::List("kind"),
+            Key::List("name"),
             Key::Grid("alpha"),
             Key::Grid("beta"),
             Key::Grid("averaging"),
@@ -105,9 +178,14 @@ impl Registry {
             keys: [&common, keys].concat(),
             build: Arc::new(build),
             optimal: self.methods.get(kind).and_then(|replaced| replaced.optimal),
+            needs_alpha: true,
+            alpha_is_a_length: false,
+            default_beta: None,
+            is_plugin: self.adds_plugins,
             is_plain: false,
         };
-        self.methods.insert(kind.to_owned(), entry);
+        self.methods.remove(kind);
+        self.methods.entry(kind.to_owned()).or_insert(entry)
     }
 
     /// Says what `"optimal"` means for a method that has been added, as a function of `L` and `μ`.
@@ -129,7 +207,8 @@ impl Registry {
     }
 
     /// Promises that a method's rules return the average at every iteration: they keep the default of
-    /// [`Momentum::is_averaged`]. Returns whether there is such a `kind`.
+    /// [`Momentum::is_averaged`]. An [adaptive](Optimizer::as_adaptive) method also promises that its direction
+    /// does not depend on α. Returns whether there is such a `kind`.
     ///
     /// Its noisy runs may then share SIMD vectors, and on sparse rows update only the columns of each
     /// batch. Runs that restart or end early never do. The first changes no bit, and the second only
@@ -148,7 +227,8 @@ impl Registry {
         + Sync
         + 'static,
     ) {
-        let entry = AveragingKind { build: Arc::new(build), is_plain: false };
+        let entry =
+            AveragingKind { build: Arc::new(build), is_plugin: self.adds_plugins, is_plain: false };
         self.averagings.insert(name.to_lowercase(), entry);
     }
 
@@ -198,45 +278,4 @@ pub(crate) fn count<T>(
         let (_, _, grid) = look_up(kinds, &keys, table)?;
         Ok(count.saturating_add(table.grid_size(&grid)))
     })
-}
-
-/// The numbers of one run, with `"4/L"` and `"optimal"` resolved.
-#[derive(Clone, Debug)]
-pub struct RunSettings {
-    pub(crate) iterations: u64,
-    pub(crate) alpha: f64,
-    pub(crate) beta: Option<f64>,
-    pub(crate) smoothness: f64,
-    pub(crate) mu: f64,
-    pub(crate) uses_beta: Arc<AtomicBool>,
-}
-
-impl RunSettings {
-    /// The step size, which is positive.
-    pub fn alpha(&self) -> f64 {
-        self.alpha
-    }
-
-    /// The momentum, from 0 to 1. It is an error if the spec gives none.
-    pub fn beta(&self) -> Result<f64, Error> {
-        self.uses_beta.store(true, Ordering::Relaxed);
-        self.beta.ok_or_else(|| {
-            Error::Input("the key `beta` is missing; it takes a number from 0 to 1".into())
-        })
-    }
-
-    /// `N`: the run ends at `x_N`.
-    pub fn iterations(&self) -> u64 {
-        self.iterations
-    }
-
-    /// The problem's `L`.
-    pub fn smoothness(&self) -> f64 {
-        self.smoothness
-    }
-
-    /// The problem's `μ`.
-    pub fn strong_convexity(&self) -> f64 {
-        self.mu
-    }
 }

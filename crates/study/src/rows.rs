@@ -21,7 +21,7 @@ table! {
         method: String,
         /// The averaging, as specs spell it.
         averaging: String,
-        /// The absolute step size.
+        /// The absolute step size; 0 for a method that takes none.
         alpha: f64,
         /// The momentum, if the method takes one.
         beta: Option<f64>,
@@ -117,6 +117,11 @@ impl RunRow {
         crate::names::family(&self.method, &self.averaging, &options)
     }
 
+    /// Its α, unless its method takes none.
+    pub fn step_size(&self) -> Option<f64> {
+        (self.alpha > 0.0).then_some(self.alpha)
+    }
+
     /// What it was tuned by. Before format version 4 that was always the curve.
     pub fn measure(&self) -> Measure {
         self.tuned_by.as_deref().and_then(Measure::named).unwrap_or(Measure::Curve)
@@ -160,6 +165,10 @@ table! {
         distance_inf: Option<f64>,
         /// The held-out loss, with no penalty.
         validation_loss: Option<f64>,
+        /// The passes over the rows so far; without batches, `k`. This and `gradients` are new in format version 6.
+        epoch: Option<f64>,
+        /// How many gradients the steps so far have taken.
+        gradients: Option<u64>,
     }
 }
 

@@ -2,8 +2,8 @@
 
 use ahb_data::Dataset;
 use ahb_methods::{
-    Decay, Decayed, Draw, HeavyBall, Method, Momentum, Nesterov, Objective, Run, ScheduleFree,
-    Scheme, Status, WarmedUp,
+    Decay, Draw, HeavyBall, Method, Momentum, Nesterov, Objective, Pace, Run, ScheduleFree, Scheme,
+    Status,
 };
 use ahb_problems::{Kind, Logistic, Regression, Sampling, Squared};
 use ahb_study::{Plan, Registry, RunRow, Spec, Tables};
@@ -70,15 +70,19 @@ impl Case {
         let rule: Box<dyn Momentum> = match self.method {
             "heavy-ball" => Box::new(HeavyBall::new(alpha, self.beta).unwrap()),
             "nesterov" => Box::new(Nesterov::new(alpha, self.beta).unwrap()),
-            _ => Box::new(ScheduleFree::new(alpha, self.beta).unwrap()),
+            _ => {
+                return Box::new(
+                    ScheduleFree::new(alpha, self.beta).unwrap().warmed_up(self.warmup),
+                );
+            }
         };
-        let rule = WarmedUp::new(rule, self.warmup);
-        let decay = match (self.method, self.decay) {
-            ("schedule-free", _) | (_, "none") => return Box::new(rule),
-            (_, "linear") => Decay::Linear,
+        let pace = Pace::warming_up(self.warmup);
+        let decay = match self.decay {
+            "none" => return Box::new(pace.of(rule)),
+            "linear" => Decay::Linear,
             _ => Decay::Cosine,
         };
-        Box::new(Decayed::new(rule, decay, self.iterations).unwrap())
+        Box::new(pace.decaying(decay, 0..self.iterations).of(rule))
     }
 
     fn plain(&self, row: &RunRow, start: f64) -> Run<Box<dyn Momentum>, ahb_methods::Builtin> {

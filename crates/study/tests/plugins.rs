@@ -1,5 +1,6 @@
 //! What a plugin says of itself, and what it gains by that.
 
+use std::io::Write;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -110,4 +111,38 @@ fn plain_plugins_leap_with_the_bits_of_the_built_in_kinds() {
     let (stepped, longest) = noisy(300, PLUGINS, false);
     assert_eq!(longest, points[0].len());
     assert!(points.concat().iter().zip(stepped.concat()).all(|(a, b)| (a - b).abs() < 1e-12));
+}
+
+/// It runs again as a copy of this program with one more byte, which stands for changed code.
+#[test]
+fn only_a_plugin_s_results_rest_on_the_program() {
+    let mut registry = Registry::default();
+    registry
+        .add_method("mine", &[], |_, run| Ok(Box::new(HeavyBall::gradient_descent(run.alpha())?)));
+    registry.add_averaging("mine", |_, _| Ok(None));
+    let methods = ["kind = 'adam'", "kind = 'mine'", "kind = 'adam', averaging = 'mine'"];
+    let files = methods.map(|method| {
+        let text = format!(
+            "iterations = 1\nproblem = {{ kind = 'diagonal', eigenvalues = [1] }}\n\
+             method = {{ alpha = 1, {method} }}"
+        );
+        let plan = Plan::from_toml("study", &text, &registry, "".as_ref()).unwrap();
+        plan.sweeps()[0].file().to_owned()
+    });
+    if std::env::var_os("AHB_IS_THE_COPY").is_some() {
+        return println!("{files:?}");
+    }
+
+    let program = std::env::current_exe().unwrap();
+    let copy = program.with_file_name(format!("changed{}", std::env::consts::EXE_SUFFIX));
+    std::fs::copy(&program, &copy).unwrap();
+    std::fs::File::options().append(true).open(&copy).unwrap().write_all(b"0").unwrap();
+    let is_reused = |program| {
+        let mut command = std::process::Command::new(program);
+        let again = command.args(["only_a_plugin", "--nocapture"]).env("AHB_IS_THE_COPY", "1");
+        let printed = String::from_utf8(again.output().unwrap().stdout).unwrap();
+        files.each_ref().map(|file| printed.contains(file))
+    };
+    assert_eq!([is_reused(&program), is_reused(&copy)], [[true; 3], [true, false, false]]);
+    std::fs::remove_file(copy).unwrap();
 }

@@ -1,7 +1,7 @@
 //! The risk along each eigenvector.
 
 use crate::weighting::Weighting;
-use crate::{Parameters, leap};
+use crate::{Dynamics, leap};
 
 /// `E[f − f*]`, in its two parts.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -61,10 +61,17 @@ pub fn merged(mut directions: &[Direction], width: f64) -> Vec<Direction> {
     merged
 }
 
-pub fn by_leaps(directions: &[Direction], parameters: Parameters, weighting: &Weighting) -> Risk {
+pub fn by_leaps(
+    directions: &[Direction],
+    method: impl Into<Dynamics>,
+    weighting: &Weighting,
+) -> Risk {
+    let method = method.into();
+    let output = if method.idle() == 0 { leap::output_from_rest } else { leap::output };
     let mut risk = Risk::default();
     for &Direction { eigenvalue, start, noise } in directions {
-        let leap::Output { row, variance } = leap::output(parameters, eigenvalue, weighting);
+        let parameters = method.along(eigenvalue);
+        let leap::Output { row, variance } = output(parameters, eigenvalue, weighting);
         risk.bias += start * (row[0] + row[1]).powi(2);
         risk.variance += noise * parameters.alpha * (parameters.alpha * variance);
     }

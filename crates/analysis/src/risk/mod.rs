@@ -12,7 +12,7 @@ use self::margin::Margin;
 pub use self::tune::{NoisyChoice, NoisyTuned};
 use crate::deviation::require_stable;
 use crate::weighting::{self, Weighting};
-use crate::{Error, Parameters, Scheme, Spectrum};
+use crate::{Dynamics, Error, Parameters, Scheme, Spectrum};
 
 const MAX_ITERATIONS: u64 = 1 << 53;
 const MAX_DIMENSION: usize = 1_000_000;
@@ -23,7 +23,7 @@ const SCANNED: usize = 2000;
 /// How well a spectrum is taken to be known, unless more is said.
 pub const USUAL_MARGIN: f64 = 0.01;
 
-/// A quadratic whose gradients have independent noise, and a start `x₁ = x₀`.
+/// A quadratic whose gradients have independent noise, and a start.
 ///
 /// ```
 /// use ahb_analysis::{NoisyQuadratic, Parameters, Scheme};
@@ -111,7 +111,8 @@ impl NoisyQuadratic {
         if iterations == 0 || gap == 0.0 || margin == 0.0 {
             return Ok(gap * (1.0 + margin));
         }
-        let weighting = &Weighting::new(self.checked(parameters, scheme, iterations)?, iterations)?;
+        let weighting =
+            &Weighting::new(self.checked(parameters.into(), scheme, iterations)?, iterations)?;
         let scan = Margin { share: margin, parameters, weighting, iterations };
         let directions = at_most(&self.directions, SCANNED);
         let worst: f64 = directions.iter().map(|&direction| scan.worst(direction)).sum();
@@ -124,56 +125,53 @@ impl NoisyQuadratic {
         &self.spectrum
     }
 
-    /// The risk of heavy ball's output at `iterations`. The time grows only with the logarithm of
+    /// The risk of the method's output at `iterations`. The time grows only with the logarithm of
     /// that, except for polynomial weights. They are exact where stepping takes under about a
     /// second, and otherwise right to about 1e-9.
     pub fn risk(
         &self,
-        parameters: Parameters,
+        method: impl Into<Dynamics>,
         scheme: Scheme,
         iterations: u64,
     ) -> Result<Risk, Error> {
-        let scheme = self.checked(parameters, scheme, iterations)?;
+        let method = method.into();
+        let scheme = self.checked(method, scheme, iterations)?;
         let is_short = iterations as f64 * self.directions.len().max(8) as f64 <= EXACT_STEPS;
         if iterations > 0 && !(is_short && weighting::is_approximated(scheme)) {
             return finite(by_leaps(
                 &self.directions,
-                parameters,
+                method,
                 &Weighting::fine(scheme, iterations)?,
             ));
         }
         let mut last = [Risk::default()];
-        walk::add(&self.directions, parameters, scheme, iterations, &mut last)?;
+        walk::add(&self.directions, method, scheme, iterations, &mut last)?;
         finite(last[0])
     }
 
     /// The risk at each iteration from 0 to `iterations`.
     pub fn curve(
         &self,
-        parameters: Parameters,
+        method: impl Into<Dynamics>,
         scheme: Scheme,
         iterations: u64,
     ) -> Result<Vec<Risk>, Error> {
-        let scheme = self.checked(parameters, scheme, iterations)?;
+        let method = method.into();
+        let scheme = self.checked(method, scheme, iterations)?;
         let mut curve = crate::deviation::empty_curve(iterations)?;
-        walk::add(&self.directions, parameters, scheme, iterations, &mut curve)?;
+        walk::add(&self.directions, method, scheme, iterations, &mut curve)?;
         curve.iter().try_for_each(|&risk| finite(risk).map(drop))?;
         Ok(curve)
     }
 
-    fn checked(
-        &self,
-        parameters: Parameters,
-        scheme: Scheme,
-        iterations: u64,
-    ) -> Result<Scheme, Error> {
+    fn checked(&self, method: Dynamics, scheme: Scheme, iterations: u64) -> Result<Scheme, Error> {
         if iterations > MAX_ITERATIONS {
             return Err(Error::Invalid(format!(
                 "{iterations} iterations are past the limit of 2⁵³"
             )));
         }
-        require_stable(&self.spectrum, parameters)?;
-        weighting::resolve(scheme.over(iterations), parameters, self.spectrum.smallest())
+        require_stable(&self.spectrum, method)?;
+        weighting::resolve(scheme.over(iterations), method.parameters(), self.spectrum.smallest())
     }
 }
 

@@ -6,7 +6,7 @@ use ahb_methods::{Averaging, Shape, Tail};
 
 use super::direction::{Direction, Risk};
 use crate::mode::reflected;
-use crate::{Error, Parameters, Scheme, weighting};
+use crate::{Dynamics, Error, Scheme, weighting};
 
 /// Directions that advance side by side, which the compiler vectorises.
 const LANES: usize = 8;
@@ -20,7 +20,7 @@ type Lanes = [f64; LANES];
 /// Adds the risk at the last `risks.len()` iterations up to `last`.
 pub fn add(
     directions: &[Direction],
-    parameters: Parameters,
+    method: Dynamics,
     scheme: Scheme,
     last: u64,
     risks: &mut [Risk],
@@ -33,7 +33,7 @@ pub fn add(
         )));
     }
     for directions in directions.chunks(LANES) {
-        let walk = Walk::new(directions, parameters, last);
+        let walk = Walk::new(directions, method, last);
         match scheme.shape() {
             Shape::Window(length) if length as u64 <= last => walk.windowed(length, risks)?,
             // It never fills, so it forgets nothing.
@@ -68,10 +68,12 @@ struct Motion {
 }
 
 struct Walk {
-    /// `αλ`, [`reflected`] where the sign is −1. All that is carried then has the factor `signᵏ⁻¹`.
+    /// `αλ`, [`reflected`] where the sign is −1. All that is carried then has the factor `sign` for each step taken.
     steps: Lanes,
     signs: Lanes,
-    beta: f64,
+    betas: Lanes,
+    /// The first step is from this iteration.
+    idle: u64,
     starts: Lanes,
     /// With the factor `α²`.
     noises: Lanes,
@@ -79,26 +81,32 @@ struct Walk {
 }
 
 impl Walk {
-    fn new(
-        directions: &[Direction],
-        parameters @ Parameters { alpha, beta }: Parameters,
-        last: u64,
-    ) -> Self {
+    fn new(directions: &[Direction], method: Dynamics, last: u64) -> Self {
+        let alpha = method.parameters().alpha;
         let lanes = |of: &dyn Fn(&Direction) -> f64| from_fn(|i| directions.get(i).map_or(0.0, of));
-        let steps = lanes(&|d| reflected(parameters, d.eigenvalue).1);
+        let steps = lanes(&|d| reflected(method.along(d.eigenvalue), d.eigenvalue).1);
         let starts = lanes(&|d| d.start);
-        let signs = lanes(&|d| reflected(parameters, d.eigenvalue).0);
-        Self { steps, signs, beta, starts, noises: lanes(&|d| d.noise * alpha * alpha), last }
+        let signs = lanes(&|d| reflected(method.along(d.eigenvalue), d.eigenvalue).0);
+        let betas = lanes(&|d| method.along(d.eigenvalue).beta);
+        Self {
+            steps,
+            signs,
+            betas,
+            idle: method.idle(),
+            starts,
+            noises: lanes(&|d| d.noise * alpha * alpha),
+            last,
+        }
     }
 
-    /// At `x₁ = x₀`.
+    /// Before the first step.
     fn at_rest(&self) -> Motion {
         Motion { errors: [1.0; LANES], changes: self.signs.map(|sign| 1.0 - sign) }
     }
 
     #[inline]
     fn advance(&self, Motion { errors, changes }: &mut Motion) {
-        *changes = from_fn(|i| self.beta * changes[i] - self.steps[i] * errors[i]);
+        *changes = from_fn(|i| self.betas[i] * changes[i] - self.steps[i] * errors[i]);
         *errors = from_fn(|i| errors[i] + changes[i]);
         for (error, change) in errors.iter_mut().zip(changes) {
             let is_left = error.abs() + change.abs() >= NEGLIGIBLE;
@@ -118,18 +126,17 @@ impl Walk {
     /// Carries the covariances of the error `e`, its change `v` and the average `m`.
     fn blended(&self, scheme: Scheme, risks: &mut [Risk]) -> Result<(), Error> {
         let mut next_share = shares(scheme)?;
-        let beta = self.beta;
         let mut motion = self.at_rest();
-        let mut means = self.signs;
+        let mut means = if self.idle == 0 { [1.0; LANES] } else { self.signs };
         let [mut ee, mut ev, mut vv, mut me, mut mv, mut mm] = [[0.0; LANES]; 6];
         self.record(0, &means, &mm, risks);
         for k in 1..=self.last {
             let share = next_share()?;
-            let noise = f64::from(k > 1);
-            if k > 1 {
+            let noise = f64::from(k > self.idle);
+            if k > self.idle {
                 self.advance(&mut motion);
             }
-            for (i, step) in self.steps.into_iter().enumerate() {
+            for (i, (step, beta)) in self.steps.into_iter().zip(self.betas).enumerate() {
                 // v ← βv − αλ·e + noise, and then e ← e + v.
                 let old_e_new_v = beta * ev[i] - step * ee[i];
                 vv[i] = beta * (beta * vv[i] - step * ev[i]) - step * old_e_new_v + noise;
@@ -158,15 +165,16 @@ impl Walk {
         let mut responses = Tail::new(window)?;
         let mut squares = [0.0; LANES];
         for k in 0..=self.last {
-            if k > 1 {
+            let steps = k.saturating_sub(self.idle);
+            if steps > 0 {
                 self.advance(&mut motion);
                 self.advance(&mut response);
             }
-            if k == 2 {
+            if steps == 1 {
                 response = Motion { errors: [1.0; LANES], changes: [1.0; LANES] };
             }
             let signed = |errors: Lanes| -> Lanes {
-                from_fn(|i| if k > 1 && k % 2 == 0 { self.signs[i] * errors[i] } else { errors[i] })
+                from_fn(|i| if steps % 2 == 1 { self.signs[i] * errors[i] } else { errors[i] })
             };
             means.push(&signed(motion.errors))?;
             responses.push(&signed(response.errors))?;

@@ -101,9 +101,10 @@ fn a_warm_up_and_a_share_of_the_run_follow_their_definitions() {
     let text = "iterations = 6\nkeep_points = 'all'\nproblem = { kind = 'diagonal', eigenvalues = [1] }\n\
         method = { kind = 'gradient-descent', alpha = 0.5, warmup = 4, decay = 'linear', averaging = ['from:60 %', 'none'] }";
     let mut x = vec![1.0];
-    (0..6)
-        .map(f64::from)
-        .for_each(|k| x.push(x[x.len() - 1] * (1.0 - 0.5 * (k / 4.0).min(1.0) * (1.0 - k / 6.0))));
+    // The decay begins where the warm-up ends.
+    for factor in [0.0, 0.25, 0.5, 0.75, 1.0, 0.5] {
+        x.push(x[x.len() - 1] * (1.0 - 0.5 * factor));
+    }
     for (run, expected) in runs(&sandbox, text).iter().zip([(x[4] + x[5] + x[6]) / 3.0, x[6]]) {
         assert_near(
             &json!(Folder::new(sandbox.path("out")).point(run).unwrap().unwrap().0[0]),

@@ -133,6 +133,29 @@ fn results_of_version_five_open_with_their_trials_and_their_folds() {
 }
 
 #[test]
+fn results_of_version_six_open_and_earlier_trajectories_gain_their_columns() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&fixture("results-v6"), "out");
+    sandbox.exits(0, "report out");
+    let (runs, samples) = sandbox.tables("out");
+    let last = samples[&runs[0].run].last().unwrap();
+    // Three epochs of 20 rows, in batches of 2.
+    assert_eq!((last.iteration, last.epoch, last.gradients), (30, Some(3.0), Some(30)));
+    assert_eq!((runs[0].label.as_str(), runs.len()), ("Mine", 1));
+
+    sandbox.copy(&fixture("results-v5"), "mixed");
+    let (old, before) = sandbox.tables("mixed");
+    let file = sandbox.path(&format!("mixed/trajectories/{}", old[0].file));
+    let has_epochs = || std::fs::read(&file).unwrap().windows(5).any(|bytes| bytes == b"epoch");
+    assert!(!has_epochs());
+    let spec = "iterations = 3\nproblem = { kind = 'diagonal', eigenvalues = [1] }\nmethod.kind = 'automatic'";
+    sandbox.write("new.toml", spec);
+    sandbox.exits(0, "run new.toml --out mixed");
+    let (_, after) = sandbox.tables("mixed");
+    assert!(has_epochs() && before.iter().all(|(run, samples)| after[run] == *samples));
+}
+
+#[test]
 fn a_tuned_step_survives_a_slightly_larger_smoothness() {
     let sandbox = Sandbox::new();
     let deviation = |tuned: &serde_json::Value| {

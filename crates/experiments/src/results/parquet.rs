@@ -18,7 +18,7 @@ use crate::{Error, RunRow};
 /// Raise it, and keep reading the earlier ones, when a column changes its meaning or type.
 /// Version 1 has no checksum. Versions 1 and 2 have whole rows in their footers. Versions 1 to 3 lack
 /// the last columns of some tables, and their `best` is always by the curve.
-const FORMAT_VERSION: u32 = 5;
+const FORMAT_VERSION: u32 = 6;
 const MAGIC: &[u8] = b"PAR1";
 const FORMAT_KEY: &str = "ahb.format_version";
 
@@ -177,6 +177,12 @@ pub fn open(bytes: Vec<u8>, path: &Path) -> Result<Stored, Error> {
 /// Polars panics on some damaged files.
 fn guarded<T>(read: impl FnOnce() -> PolarsResult<T>) -> Option<T> {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(read)).ok()?.ok()
+}
+
+/// Whether the file at `path` has all columns of `T`. Only its footer is read.
+pub fn has_columns<T: Table>(path: &Path) -> bool {
+    let schema = guarded(|| ParquetReader::new(std::fs::File::open(path)?).schema());
+    schema.is_some_and(|schema| T::COLUMNS.iter().all(|name| schema.contains(name)))
 }
 
 fn metadata(bytes: &[u8]) -> Option<Metadata> {

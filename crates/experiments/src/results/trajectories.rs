@@ -96,14 +96,16 @@ impl Folder {
     }
 
     /// Readers take `trajectories/*.parquet` as one table, and refuse files that differ in their columns.
-    /// So once a folder has a file of this release, the earlier ones gain its new column, as nulls.
+    /// So once a folder has a file of this release, the earlier ones gain its new columns, as nulls.
     pub(super) fn align_columns(&self, runs: &[RunRow]) -> Result<(), Error> {
-        if runs.iter().all(|run| run.tuned_by.is_none()) {
+        let files: BTreeSet<&str> = runs.iter().map(|run| run.file.as_str()).collect();
+        let is_current = |name: &String| parquet::has_columns::<Sample>(&self.path().join(name));
+        let (current, earlier): (Vec<_>, Vec<_>) =
+            files.into_iter().map(name_of).partition(is_current);
+        if current.is_empty() {
             return Ok(());
         }
-        let earlier = runs.iter().filter(|run| run.tuned_by.is_none());
-        let names: BTreeSet<String> = earlier.map(|run| name_of(&run.file)).collect();
-        names.par_iter().try_for_each(|name| {
+        earlier.par_iter().try_for_each(|name| {
             let widened = self.open(name)?.sound().and_then(|stored| stored.widened::<Sample>());
             widened.map_or(Ok(()), |bytes| self.write_file(name, &bytes))
         })

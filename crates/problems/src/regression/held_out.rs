@@ -106,12 +106,7 @@ impl HeldOut {
         match &self.rows {
             Rows::Margins(prepared) => {
                 let margins = Design::new(&prepared.rows).times(x);
-                let loss = |(&label, &margin): (&f64, &f64)| match prepared.loss {
-                    Loss::Logistic { positive } => {
-                        log_loss(&[margin], usize::from(label == positive))
-                    }
-                    Loss::Squared => (margin - label).powi(2) / 2.0,
-                };
+                let loss = |(&label, &margin)| prepared.row_loss(label, margin);
                 prepared.rows.view().labels.iter().zip(&margins).map(loss).collect()
             }
             Rows::Scores(Classified { data, labels, codes, .. }) => {

@@ -1,8 +1,10 @@
 use std::sync::{Arc, OnceLock};
 
-use ahb_core::{Draw, Interleaved, NoisyObjective, Points, Rows};
+use ahb_core::{Draw, Interleaved, NoisyObjective, Points, Rows, dot};
 use ahb_kernels::leap::LeapLayout;
 use ahb_kernels::{SampleLayout, Scratch};
+
+use ahb_optimum::score;
 
 use super::prepared::Prepared;
 use crate::{Error, Sampling};
@@ -93,6 +95,15 @@ impl Minibatch {
 impl NoisyObjective for Minibatch {
     fn noisy_gradient(&self, draw: Draw, x: &[f64], gradient: &mut [f64]) {
         self.gradients(SampleLayout::gradients, draw, x, gradient);
+    }
+
+    fn noisy_value(&self, draw: Draw, x: &[f64]) -> Option<f64> {
+        let mut scratch = Scratch::take();
+        let [rows]: [&mut [usize]; 1] = scratch.split([self.rows]);
+        self.sampling.fill(draw, self.data().len(), rows);
+        let rows = rows.iter().map(|&row| self.data().row(row));
+        let total: f64 = rows.map(|row| self.data.row_loss(row.label, score(row, x))).sum();
+        Some(total / self.rows as f64 + 0.5 * self.l2 * dot(x, x))
     }
 
     fn dimension(&self) -> Option<usize> {

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use ahb_core::{Optimum, dot, norm};
 use ahb_data::Dataset;
 use ahb_kernels::{Layout, Loss};
-use ahb_optimum::{Design, Watch};
+use ahb_optimum::{Design, Watch, log_loss};
 
 use crate::random::seeded_direction;
 
@@ -31,6 +31,13 @@ impl Prepared {
             Loss::Squared => 1.0,
         };
         most / self.rows.len() as f64
+    }
+
+    pub fn row_loss(&self, label: f64, margin: f64) -> f64 {
+        match self.loss {
+            Loss::Logistic { positive } => log_loss(&[margin], usize::from(label == positive)),
+            Loss::Squared => (margin - label).powi(2) / 2.0,
+        }
     }
 
     pub fn smoothness(&self) -> f64 {

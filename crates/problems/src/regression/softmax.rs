@@ -3,9 +3,9 @@
 use std::ops::ControlFlow;
 use std::sync::{Arc, OnceLock};
 
-use ahb_core::{Draw, NoisyObjective, Objective, Optimum, Problem};
+use ahb_core::{Draw, NoisyObjective, Objective, Optimum, Problem, dot};
 use ahb_data::{Dataset, MAX_CLASSES, memory};
-use ahb_optimum::{Odds, Softmax, Storage, add_row, score};
+use ahb_optimum::{Odds, Softmax, Storage, add_row, log_loss, score};
 
 use super::prepared::{cached, largest_eigenvalue, searched};
 use super::{HeldOut, require_batch, require_l2, require_studiable};
@@ -157,22 +157,38 @@ impl Problem for SoftmaxRegression {
     }
 }
 
+impl SoftmaxMinibatch {
+    /// The rows of a batch, and the scores of each for all classes.
+    fn scores(&self, draw: Draw, x: &[f64]) -> (Vec<usize>, Vec<f64>) {
+        let data = &self.rows.data;
+        let mut batch = vec![0; self.size];
+        self.sampling.fill(draw, data.len(), &mut batch);
+        let mut scores = Vec::with_capacity(self.size * self.rows.labels.len());
+        for &row in &batch {
+            scores.extend(x.chunks_exact(data.features()).map(|class| score(data.row(row), class)));
+        }
+        (batch, scores)
+    }
+}
+
 impl NoisyObjective for SoftmaxMinibatch {
     fn dimension(&self) -> Option<usize> {
         Some(self.rows.dimension())
     }
 
+    fn noisy_value(&self, draw: Draw, x: &[f64]) -> Option<f64> {
+        let (batch, scores) = self.scores(draw, x);
+        let rows = batch.iter().zip(scores.chunks_exact(self.rows.labels.len()));
+        let total: f64 = rows.map(|(&row, own)| log_loss(own, self.rows.codes[row] as usize)).sum();
+        Some(total / self.size as f64 + 0.5 * self.l2 * dot(x, x))
+    }
+
     fn noisy_gradient(&self, draw: Draw, x: &[f64], gradient: &mut [f64]) {
         let Classified { data, labels, codes, .. } = &*self.rows;
-        let mut batch = vec![0; self.size];
-        self.sampling.fill(draw, data.len(), &mut batch);
         gradient.iter_mut().zip(x).for_each(|(gradient, x)| *gradient = self.l2 * x);
 
         let classes = labels.len();
-        let mut odds = Vec::with_capacity(self.size * classes);
-        for &row in &batch {
-            odds.extend(x.chunks_exact(data.features()).map(|class| score(data.row(row), class)));
-        }
+        let (batch, mut odds) = self.scores(draw, x);
         Odds::from_scores(&mut odds, classes);
         let mut slopes = vec![0.0; classes];
         for (&row, odds) in batch.iter().zip(odds.chunks_exact(classes)) {

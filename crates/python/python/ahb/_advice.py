@@ -18,13 +18,14 @@ def deviation(
     *,
     alpha: float | str,
     beta: float | str,
+    method: str = "heavy-ball",
     eigenvalues: ArrayLike | None = None,
     interval: ArrayLike | None = None,
     matrix: Any = None,
     averaging: str = "none",
     curve: bool = False,
 ) -> Record:
-    """How far heavy ball can overshoot on a quadratic, from the worst start.
+    """How far heavy ball, or `method="nesterov"`, can overshoot on a quadratic.
 
     Give one of `eigenvalues`, `interval=(mu, L)` and `matrix` (an array, or a Matrix Market file).
     `alpha` and `beta` are numbers, forms like "1/L", or "optimal".
@@ -32,7 +33,7 @@ def deviation(
     >>> round(deviation(interval=(1, 1e4), alpha="optimal", beta="optimal").deviation)
     26
     """
-    quadratic, step = _quadratic(eigenvalues, interval, matrix), _step(alpha, beta)
+    quadratic, step = _quadratic(eigenvalues, interval, matrix), _step(method, alpha, beta)
     return Record(quadratic.deviation(step, text("averaging", averaging), flag("curve", curve)))
 
 
@@ -40,6 +41,7 @@ def risk(
     *,
     alpha: float | str,
     beta: float | str,
+    method: str = "heavy-ball",
     noise: ArrayLike,
     iterations: int,
     eigenvalues: ArrayLike | None = None,
@@ -58,7 +60,7 @@ def risk(
     >>> risk(eigenvalues=[2], noise=4, iterations=9, alpha="1/L", beta=0).gap
     4.0
     """
-    quadratic, step = _quadratic(eigenvalues, interval, matrix), _step(alpha, beta)
+    quadratic, step = _quadratic(eigenvalues, interval, matrix), _step(method, alpha, beta)
     noisy = _noise(dimension, noise, start, iterations)
     return Record(quadratic.risk(noisy, step, text("averaging", averaging), flag("curve", curve)))
 
@@ -129,8 +131,8 @@ def _quadratic(eigenvalues: object, interval: object, matrix: Any) -> _native.Qu
     return _native.Quadratic.of_matrix(len(array), flat(array))
 
 
-def _step(alpha: object, beta: object) -> tuple[str, str]:
-    return parameter("alpha", alpha), parameter("beta", beta)
+def _step(method: object, alpha: object, beta: object) -> tuple[str, str, str]:
+    return text("method", method), parameter("alpha", alpha), parameter("beta", beta)
 
 
 def _noise(

@@ -12,6 +12,7 @@ from . import _frame, _native
 from ._arguments import Floats, vector
 from ._data import dataset
 from ._function import Function
+from ._methods import Methods
 
 _MAX_DEPTH = 4
 
@@ -24,13 +25,18 @@ class Spec:
         self.data: list[_native.Data] = []
         self.tables: list[_native.Table] = []
         self.functions: list[Function] = []
+        self.methods = Methods()
         self._names: dict[tuple[int, int], str] = {}
         self._counts = {"data": 0, "validation": 0}
         self._add(keys, "")
         for kind, given in (("problem", problem), ("method", method)):
             for place, table in _tables(kind, given):
-                self.lines.append((place, f"[[{kind}]]"))
-                self._add(self._named(table) if kind == "problem" else table, place)
+                is_problem = kind == "problem"
+                for plain in (
+                    [self._named(table)] if is_problem else self.methods.tables(place, table)
+                ):
+                    self.lines.append((place, f"[[{kind}]]"))
+                    self._add(plain, place)
 
     def _add(self, table: dict[str, Any], place: str) -> None:
         for key, value in table.items():

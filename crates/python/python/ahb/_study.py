@@ -1,5 +1,6 @@
 """A grid or a search of methods on problems."""
 
+import functools
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -22,7 +23,8 @@ def study(
     *,
     problem: Tables,
     method: Tables,
-    iterations: int,
+    iterations: int | None = None,
+    epochs: float | None = None,
     name: str = "study",
     seeds: int | Sequence[int] | None = None,
     tune_by: str | None = None,
@@ -52,6 +54,10 @@ def study(
     - `noisy_gradient`, a function of (x, rng) to step by; a seed's runs get the same `rng`;
     - `vectorized=True`, if they take all points of a step as rows, and return a row for each.
 
+    Your own method is `dict(kind="function", function=steps)`, where `steps(f, x, **keywords)`
+    is a generator that calls `f.gradient` and `f.value`, and yields each next x. `kind="torch"`
+    and `kind="optax"` take an `optimizer` of those libraries, whose learning rate is `alpha`.
+
     >>> f = lambda x: (x @ x / 2, x)
     >>> found = study(
     ...     iterations=100,
@@ -64,6 +70,7 @@ def study(
     keys = {
         "name": name,
         "iterations": iterations,
+        "epochs": epochs,
         "seeds": seeds,
         "tune_by": tune_by,
         "record": record,
@@ -71,6 +78,7 @@ def study(
     }
     spec = Spec({**keys, "tolerance": tolerance, "keep_points": keep_points}, problem, method)
     callables: list[Callable[..., Any]] = []
+    callables += [functools.partial(own.begin, callables) for own in spec.methods.all]
     functions = [function.described(callables) for function in spec.functions]
     count = None if threads is None else min(whole("threads", threads, 1), _MAX_THREADS)
     started, is_shown = time.monotonic(), False

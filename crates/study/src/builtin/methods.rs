@@ -1,37 +1,92 @@
+use std::sync::Arc;
+
 use ahb_methods::rules::{self, Parameters};
 use ahb_methods::{
-    Decay, Decayed, Decaying, HandOver, HeavyBall, Momentum, Nesterov, Restarted, ScheduleFree,
-    SecondPoint, Stage, WarmedUp,
+    Accelerated, Adagrad, Adam, Adaptive, Decaying, Direction, GradientRestart, HandOver,
+    HeavyBall, Momentum, Nesterov, Pace, Restarted, ScheduleFree, SecondPoint, Stage,
 };
 
+use super::automatic;
 use crate::Key::Grid;
-use crate::registry::Rule;
+use crate::rule::Rule;
 use crate::{Error, Quantity, Registry, RunSettings, Settings};
 
-/// `rule`, under the spec's `warmup` and `decay`. A constant step leaves no note, and so keeps its id.
+/// `rule`, under the spec's `warmup` and `decay`.
 fn scheduled(
     rule: impl Momentum + Send + 'static,
     settings: &Settings,
     run: &RunSettings,
-) -> Result<Rule, Error> {
-    let mut rule: Rule = Box::new(rule);
-    let last = run.iterations();
-    if let Some(warmup @ 1..) = settings.peek::<u64>("warmup")? {
-        if warmup >= last {
-            settings.warn(
-                "warmup",
-                format!("a `warmup` of {warmup} never reaches α in a run of {last} iterations"),
-            );
-        }
-        settings.note("warmup", warmup.to_string());
-        rule = Box::new(WarmedUp::new(rule, warmup));
+) -> Result<Box<dyn Momentum + Send>, Error> {
+    let pace = settings.pace(run)?;
+    Ok(if pace == Pace::default() { Box::new(rule) } else { Box::new(pace.of(rule)) })
+}
+
+fn restarts_by_gradient(settings: &Settings) -> Result<bool, Error> {
+    let is_asked = settings.peek_choice("restart", &["none", "gradient"])? == Some("gradient");
+    if is_asked {
+        settings.note("restart", "gradient".to_owned());
     }
-    let (name, decay) = match settings.peek_choice("decay", &["none", "linear", "cosine"])? {
-        None | Some("none") => return Ok(rule),
-        Some(name) => (name, if name == "linear" { Decay::Linear } else { Decay::Cosine }),
+    Ok(is_asked)
+}
+
+fn nesterov(settings: &Settings, run: &RunSettings) -> Result<Rule, Error> {
+    let rule = match run.beta_grows() {
+        true => scheduled(Accelerated::new(run.alpha())?, settings, run)?,
+        false => scheduled(Nesterov::new(run.alpha(), run.beta()?)?, settings, run)?,
     };
-    settings.note("decay", name.to_owned());
-    Ok(Box::new(Decayed::new(rule, decay, last)?))
+    Ok(match restarts_by_gradient(settings)? {
+        true => Rule::Any(Box::new(GradientRestart::new(rule))),
+        false => Rule::Linear(rule),
+    })
+}
+
+fn restarted(settings: &Settings, run: &RunSettings) -> Result<Rule, Error> {
+    let parameters @ Parameters { alpha, beta } =
+        Parameters { alpha: run.alpha(), beta: run.beta()? };
+    let stage = match (settings.optional("stage_iterations")?, restarts_by_gradient(settings)?) {
+        (Some(_), true) => {
+            let cause = "a gradient `restart` ends each stage itself; remove `stage_iterations`";
+            return Err(settings.error("stage_iterations", cause));
+        }
+        (None, true) => {
+            let rule = HeavyBall::new(alpha, beta)?.with_second_point(SecondPoint::GradientStep);
+            return Ok(Rule::Any(Box::new(GradientRestart::from_average(rule))));
+        }
+        (Some(iterations), false) => Stage::new(iterations, alpha, beta)?,
+        (None, false) => {
+            let stage =
+                rules::theorem_3_6_stage(run.smoothness(), run.strong_convexity(), parameters);
+            let cure = "or give `stage_iterations`, or `restart` as \"gradient\"";
+            stage.map_err(|error| settings.error("alpha", format!("{error}; {cure}")))?
+        }
+    };
+    Ok(Rule::Linear(Box::new(Restarted::repeating(stage))))
+}
+
+fn adaptive(
+    direction: impl Direction + Send + 'static,
+    settings: &Settings,
+    run: &RunSettings,
+) -> Result<Rule, Error> {
+    let rule = settings.pace(run)?.of(HeavyBall::gradient_descent(run.alpha())?);
+    Ok(Rule::Any(Box::new(Adaptive::new(direction, rule))))
+}
+
+fn register_adaptive(registry: &mut Registry) {
+    let keys = ["beta2", "epsilon", "weight_decay", "decay", "warmup"].map(Grid);
+    let adam = registry.add_rule("adam", &keys, |settings, run| {
+        let (beta2, epsilon) =
+            (settings.get_or("beta2", 0.999)?, settings.get_or("epsilon", 1e-8)?);
+        let adam = Adam::new(run.beta()?, beta2, epsilon, settings.get_or("weight_decay", 0.0)?)?;
+        adaptive(adam, settings, run)
+    });
+    adam.default_beta = Some(0.9);
+    adam.alpha_is_a_length = true;
+    let keys = ["epsilon", "decay", "warmup"].map(Grid);
+    let adagrad = registry.add_rule("adagrad", &keys, |settings, run| {
+        adaptive(Adagrad::new(settings.get_or("epsilon", 1e-10)?)?, settings, run)
+    });
+    adagrad.alpha_is_a_length = true;
 }
 
 pub fn register(registry: &mut Registry) {
@@ -52,25 +107,23 @@ pub fn register(registry: &mut Registry) {
     registry.add_method("gradient-descent", &[Grid("decay"), Grid("warmup")], |settings, run| {
         scheduled(HeavyBall::gradient_descent(run.alpha())?, settings, run)
     });
-    registry.add_method("nesterov", &[Grid("decay"), Grid("warmup")], |settings, run| {
-        scheduled(Nesterov::new(run.alpha(), run.beta()?)?, settings, run)
-    });
+    registry.add_rule("nesterov", &[Grid("decay"), Grid("warmup"), Grid("restart")], nesterov);
     registry.add_method("schedule-free", &[Grid("warmup")], |settings, run| {
-        scheduled(ScheduleFree::new(run.alpha(), run.beta()?)?, settings, run)
+        let rule = ScheduleFree::new(run.alpha(), run.beta()?)?;
+        Ok(match settings.warmup(run.iterations())? {
+            0 => Box::new(rule),
+            warmup => Box::new(rule.warmed_up(warmup)),
+        })
     });
     registry.add_method("decaying", &[], |_, run| Ok(Box::new(Decaying::new(run.alpha())?)));
 
-    registry.add_method("restarted", &[Grid("stage_iterations")], |settings, run| {
-        let parameters = Parameters { alpha: run.alpha(), beta: run.beta()? };
-        let stage = match settings.optional("stage_iterations")? {
-            Some(iterations) => Stage::new(iterations, parameters.alpha, parameters.beta)?,
-            None => rules::theorem_3_6_stage(run.smoothness(), run.strong_convexity(), parameters)
-                .map_err(|error| {
-                    settings.error("alpha", format!("{error}; or give `stage_iterations`"))
-                })?,
-        };
-        Ok(Box::new(Restarted::repeating(stage)))
+    registry.add_rule("restarted", &[Grid("stage_iterations"), Grid("restart")], restarted);
+    register_adaptive(registry);
+    let automatic = registry.add_rule("automatic", &[], |settings, run| match run.is_noisy {
+        true => Err(settings.error("kind", "automatic is for problems without `batch` or `noise`")),
+        false => Ok(Rule::Led(Arc::new(automatic::begin))),
     });
+    automatic.needs_alpha = false;
 
     let keys = [Grid("stage_iterations"), Grid("then_alpha"), Grid("then_beta")];
     registry.add_method("hand-over", &keys, |settings, run| {
@@ -87,19 +140,22 @@ pub fn register(registry: &mut Registry) {
         Ok(Box::new(HandOver::new(transient, alpha, beta)?))
     });
 
-    for kind in ["heavy-ball", "gradient-descent", "nesterov", "schedule-free", "decaying"] {
+    for kind in [
+        "heavy-ball",
+        "gradient-descent",
+        "nesterov",
+        "schedule-free",
+        "decaying",
+        "adam",
+        "adagrad",
+    ] {
         registry.set_plain_method(kind);
     }
     for kind in ["heavy-ball", "schedule-free", "decaying", "restarted", "hand-over"] {
         registry.set_optimal(kind, rules::optimal);
     }
     // Heavy ball's α* would make these two diverge.
-    registry.set_optimal("nesterov", |smoothness, mu| {
-        Ok(Parameters {
-            alpha: smoothness.recip(),
-            beta: rules::optimal(smoothness, mu)?.beta.sqrt(),
-        })
-    });
+    registry.set_optimal("nesterov", rules::optimal_nesterov);
     registry.set_optimal("gradient-descent", |smoothness, mu| {
         Ok(Parameters { alpha: 2.0 / (smoothness + mu), beta: 0.0 })
     });

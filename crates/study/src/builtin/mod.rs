@@ -1,5 +1,6 @@
 //! The kinds that every registry begins with.
 
+mod automatic;
 mod loss;
 mod methods;
 mod quadratics;
@@ -14,7 +15,7 @@ use crate::Registry;
 impl Default for Registry {
     fn default() -> Self {
         let mut registry = Self::empty();
-        register(&mut registry);
+        registry.add_built_in(register);
         registry
     }
 }
@@ -34,7 +35,7 @@ fn register_averaging(registry: &mut Registry, form: &'static Form) {
     registry.add_averaging(form.name, |argument, run| {
         let scheme = form.parse(argument)?.over(run.iterations());
         // Some rules have no β, and only `theory` would miss it.
-        Ok(scheme.build(run.alpha(), run.beta.unwrap_or(0.0), run.strong_convexity())?)
+        Ok(scheme.build(run.alpha, run.beta.unwrap_or(0.0), run.strong_convexity())?)
     });
     let has_a_shape = |argument: &&str| {
         form.parse(argument).is_ok_and(|scheme| !matches!(scheme.over(1).shape(), Shape::Unknown))

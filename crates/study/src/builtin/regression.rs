@@ -32,7 +32,7 @@ impl Registry {
         let frames =
             frames.into_iter().map(|frame| (frame.name().to_owned(), Origin::Frame(frame.into())));
         let mut registry = Self::default();
-        register(&mut registry, sets.chain(frames).collect());
+        registry.add_built_in(|registry| register(registry, sets.chain(frames).collect()));
         registry
     }
 }
@@ -199,6 +199,7 @@ fn of_fold<L: Loss>(
             .add_noise(instance, rows, sampling)
             .map_err(|error| settings.error("batch", error))?;
         instance.facts.batch = batch;
+        instance.facts.batch_share = Some(rows as f64 / data.len() as f64);
         instance.facts.ignores_seed =
             sampling == Sampling::Cyclic || (sampling == Sampling::Shuffle && rows == data.len());
         instance.facts.gradient_cost *= rows as f64 / data.len() as f64;

@@ -51,11 +51,15 @@ impl<'a> Packed<'a> {
         let per_thread = groups.len().div_ceil(rayon::current_num_threads());
         let kind = |group: &[Member]| {
             let point = group[0].point;
-            (point.leaps, point.is_steady, point.seed)
+            // Runs that are not linear share a direction or a leader, so they must differ only in α.
+            let family = (!point.is_linear).then(|| point.family_key());
+            (point.leaps, point.is_steady, point.seed, family)
         };
         let batches = groups.chunk_by(|a, b| kind(a) == kind(b)).flat_map(|alike| {
             let size = built.instance.batch_size();
-            if alike[0][0].point.leaps {
+            if alike[0][0].point.is_led {
+                return alike.chunks(alike.len());
+            } else if alike[0][0].point.leaps {
                 // Half as many lanes are little faster, but they give another thread work.
                 let size = Leaper::capacity();
                 return alike.chunks(if per_thread <= size / 2 { size / 2 } else { size });

@@ -40,9 +40,11 @@ impl<'a> Gauge<'a> {
         let may_settle = may_settle && instance.facts.settles && instance.validation.is_none();
         let width = problem.batch_size().max(instance.facts.values_at_once).max(1);
         let has_moved = |(index, output): (usize, &Output)| {
-            let (iteration, ..) = trajectories.state(output.place.run);
+            let (iteration, gradients, _) = trajectories.state(output.place.run);
             let is_new = output.samples.last().is_none_or(|last| last.iteration < iteration);
-            is_new.then_some((index, iteration))
+            let epoch = Some(iteration as f64 * instance.facts.batch_share.unwrap_or(1.0));
+            let time = Sample { iteration, epoch, gradients: Some(gradients), ..Sample::default() };
+            is_new.then_some((index, time))
         };
         let due: Vec<_> = self.outputs.iter().enumerate().filter_map(has_moved).collect();
         let mut due = &due[..];
@@ -53,14 +55,14 @@ impl<'a> Gauge<'a> {
                 next.iter().map(|&(output, _)| self.outputs[output].place).collect();
             let mut next = next.iter();
             trajectories.visit(&places, |x| {
-                let Some(&(output, iteration)) = next.next() else { return };
+                let Some(&(output, time)) = next.next() else { return };
                 let samples = &mut self.outputs[output].samples;
                 if let Some(value) = may_settle.then(|| settled_value(problem, x)).flatten() {
-                    return samples.push(measure(problem, iteration, &mut x.to_vec(), value));
+                    return samples.push(measure(problem, time, &mut x.to_vec(), value));
                 }
                 self.points.push(x);
                 self.waiting.push((output, samples.len()));
-                samples.push(Sample { iteration, ..Sample::default() });
+                samples.push(time);
             });
             if self.waiting.len() == width {
                 self.evaluate(trajectories)?;
@@ -98,8 +100,7 @@ impl<'a> Gauge<'a> {
         for (index, ((output, sample), x)) in waiting.drain(..).zip(points.iter_mut()).enumerate() {
             let sample = &mut outputs[output].samples[sample];
             let validation_loss = Some(losses[index]).filter(|loss| loss.is_finite());
-            *sample =
-                Sample { validation_loss, ..measure(problem, sample.iteration, x, values[index]) };
+            *sample = Sample { validation_loss, ..measure(problem, *sample, x, values[index]) };
         }
         points.resize(0);
         Ok(())
@@ -118,8 +119,8 @@ fn settled_value(problem: &dyn Problem, x: &[f64]) -> Option<f64> {
     (most < f64::EPSILON / 8.0 * optimum.value).then_some(optimum.value)
 }
 
-/// Overwrites `x`.
-pub fn measure(problem: &dyn Problem, iteration: u64, x: &mut [f64], value: f64) -> Sample {
+/// Completes a sample that has only its `time`. Overwrites `x`.
+pub fn measure(problem: &dyn Problem, time: Sample, x: &mut [f64], value: f64) -> Sample {
     let finite = |number: f64| number.is_finite().then_some(number);
     let gap = problem.gap(x, value).and_then(finite);
     let error = problem.optimum().filter(|optimum| optimum.is_unique).map(|solution| {
@@ -129,11 +130,10 @@ pub fn measure(problem: &dyn Problem, iteration: u64, x: &mut [f64], value: f64)
     let largest =
         |error: &[f64]| error.iter().map(|x| x.abs().to_bits()).max().map_or(0.0, f64::from_bits);
     Sample {
-        iteration,
         value: finite(value),
         gap,
         distance: error.map(norm).and_then(finite),
         distance_inf: error.map(largest).and_then(finite),
-        validation_loss: None,
+        ..time
     }
 }

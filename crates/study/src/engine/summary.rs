@@ -5,7 +5,7 @@ use ahb_methods::Status;
 use super::floor::GAP_FLOOR;
 use super::run::Trace;
 use crate::names::family;
-use crate::plan::{Alpha, Beta, Built, Point, Sweep};
+use crate::plan::{Alpha, Beta, Built, Choice, Point, Sweep};
 use crate::spec::Recording;
 use crate::{Finished, Measure, RunRow, Sample};
 
@@ -65,13 +65,6 @@ fn row(
     let total: Option<f64> =
         scored.clone().map(|sample| log_gap(sample, gap_floor).or(sample.value)).sum();
 
-    let family = family(&point.choice.method, point.averaging.as_str(), &point.options);
-    let label = match (point.alpha_rule, point.choice.beta) {
-        (Alpha::Optimal, Some(Beta::Optimal)) => format!("{family}, α*, β*"),
-        (_, Some(Beta::Optimal)) => format!("{family}, β*"),
-        (_, Some(beta)) => format!("{family}, β={beta}"),
-        (_, None) => family,
-    };
     RunRow {
         study: sweep.study.clone(),
         problem: case.name.clone(),
@@ -81,7 +74,7 @@ fn row(
         averaging: point.averaging.to_string(),
         alpha: point.run.alpha,
         beta: point.run.beta,
-        label,
+        label: label(point),
         smoothness: point.run.smoothness,
         mu: point.run.mu,
         status: if has_diverged { Status::Diverged } else { Status::Completed }.to_string(),
@@ -114,6 +107,21 @@ fn row(
         scaled: facts.scaled,
         constant_loss: facts.constant_loss,
         ..RunRow::default()
+    }
+}
+
+fn label(point: &Point) -> String {
+    let Choice { method, name, beta, .. } = &*point.choice;
+    let family = match name {
+        Some(name) if !name.shows_averaging => name.text.clone(),
+        _ => family(method, point.averaging.as_str(), &point.options),
+    };
+    let beta = beta.filter(|_| name.as_ref().is_none_or(|name| name.shows_beta));
+    match (point.alpha_rule, beta) {
+        (Alpha::Optimal, Some(Beta::Optimal)) => format!("{family}, α*, β*"),
+        (_, Some(Beta::Optimal)) => format!("{family}, β*"),
+        (_, Some(beta)) => format!("{family}, β={beta}"),
+        (_, None) => family,
     }
 }
 

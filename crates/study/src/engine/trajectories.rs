@@ -8,8 +8,10 @@ use ahb_problems::Minibatch;
 
 use super::leaping::Leaping;
 use crate::Error;
+use crate::leader::{Brief, Followers, Leader, Oracle};
 use crate::plan::{Built, Point};
-use crate::registry::{Average, Rule};
+use crate::registry::Average;
+use crate::rule::Rule;
 use crate::spec::Schedule;
 
 /// Runs go abreast only while all their vectors fit the cache, in this many numbers.
@@ -18,9 +20,32 @@ const CACHED: usize = 1 << 20;
 const FEWEST_ABREAST: usize = 3;
 
 pub enum Trajectories {
-    Apart(Vec<Run<Rule, Average>>, Lockstep),
+    Apart(Vec<Run<Rule, Average>>, Driver),
     Abreast(Abreast<Rule, Average>, usize),
     Leaping(Box<Leaping>),
+}
+
+/// What moves runs that are apart.
+pub enum Driver {
+    Lockstep(Lockstep),
+    Leader(Box<dyn Leader>),
+}
+
+impl Driver {
+    fn new(built: &Built, groups: &[Vec<&Point>]) -> Result<Self, Error> {
+        let first = groups[0][0];
+        let Rule::Led(begin) = first.rule()? else {
+            return Ok(Self::Lockstep(Lockstep::new(built.start.len())));
+        };
+        let instance = &built.instance;
+        let oracle = Oracle {
+            problem: instance.problem.clone(),
+            tag: instance.tag,
+            noise: instance.noise.clone().zip(first.seed),
+        };
+        let alphas = groups.iter().map(|group| group[0].run.alpha).collect();
+        Ok(Self::Leader(begin(Brief { oracle, start: built.start.clone(), alphas })?))
+    }
 }
 
 /// One output of a trajectory. Those of one average sort together, since they are read together.
@@ -83,7 +108,7 @@ impl Trajectories {
             }
             runs.push(run);
         }
-        Ok((Self::Apart(runs, Lockstep::new(built.start.len())), places))
+        Ok((Self::Apart(runs, Driver::new(built, groups)?), places))
     }
 
     fn abreast(
@@ -105,7 +130,9 @@ impl Trajectories {
         schemes: &[&Point],
     ) -> Result<(Self, Vec<Place>), Error> {
         let (names, averages) = averages(schemes, schedule)?;
-        let runs = Leaping::new(minibatch, rules(groups)?, averages, schedule, &built.start);
+        let rules =
+            rules(groups)?.into_iter().map(Rule::into_momentum).collect::<Result<_, _>>()?;
+        let runs = Leaping::new(minibatch, rules, averages, schedule, &built.start);
         Ok((Self::Leaping(Box::new(runs)), places(groups, &names)))
     }
 
@@ -130,10 +157,14 @@ impl Trajectories {
                 break;
             }
             match (&mut *self, noise) {
-                (Self::Apart(runs, lockstep), None) => {
+                (Self::Apart(runs, Driver::Leader(leader)), _) => {
+                    *runs = leader.lead(Followers(std::mem::take(runs)), iterations)?.0;
+                    break;
+                }
+                (Self::Apart(runs, Driver::Lockstep(lockstep)), None) => {
                     lockstep.step(&*built.instance.problem, runs)?;
                 }
-                (Self::Apart(runs, lockstep), Some((noise, seed))) => {
+                (Self::Apart(runs, Driver::Lockstep(lockstep)), Some((noise, seed))) => {
                     lockstep.step_noisy(noise, Draw::new(seed, iteration), runs)?;
                 }
                 (Self::Abreast(runs, _), Some((noise, seed)))

@@ -41,6 +41,10 @@ impl Averaged {
         self.builtin == Some(Scheme::None)
     }
 
+    pub fn is_plugin(&self) -> bool {
+        self.kind.is_plugin
+    }
+
     pub fn is_plain(&self) -> bool {
         self.kind.is_plain
     }

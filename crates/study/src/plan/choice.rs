@@ -1,10 +1,12 @@
 //! The methods of a spec: each point of their grids, before it meets a problem.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::averaged::Averaged;
 use super::rule::{Alpha, Beta, Steps};
-use crate::registry::{MethodKind, Rule, look_up};
+use crate::registry::{MethodKind, look_up};
+use crate::rule::Rule;
 use crate::{Error, Registry, RunSettings, Settings, Spec};
 
 /// One point of a method's grid.
@@ -16,9 +18,18 @@ pub struct Choice {
     pub kind: MethodKind,
     pub steps: Steps,
     pub beta: Option<Beta>,
+    /// Its label, if the spec gives it one.
+    pub name: Option<Name>,
     averaging: Arc<Averaged>,
     /// The same with another default, since a restart begins from an average.
     averaging_of_restarts: Arc<Averaged>,
+}
+
+pub struct Name {
+    pub text: String,
+    /// Whether its namesakes differ in these, so that its label must show them.
+    pub shows_averaging: bool,
+    pub shows_beta: bool,
 }
 
 pub fn expand(spec: &Spec, registry: &Registry) -> Result<Vec<Arc<Choice>>, Error> {
@@ -31,16 +42,44 @@ pub fn expand(spec: &Spec, registry: &Registry) -> Result<Vec<Arc<Choice>>, Erro
                 kind: kind.clone(),
                 records_control: records_control(&settings, spec)?,
                 steps: Steps::read(&settings)?,
-                beta: Beta::read(&settings)?,
+                beta: Beta::read(&settings)?.or(kind.default_beta.map(Beta::Given)),
+                name: name(&settings)?,
                 averaging: Averaged::read(&settings, registry, "none")?.into(),
                 averaging_of_restarts: Averaged::read(&settings, registry, "uniform")?.into(),
                 settings,
             };
+            if kind.needs_alpha && choice.steps == Steps::One(Alpha::None) {
+                return Err(Steps::missing(&choice.settings));
+            }
             choice.require_known_optimal()?;
-            choices.push(Arc::new(choice));
+            choices.push(choice);
         }
     }
-    Ok(choices)
+    tell_namesakes_apart(&mut choices);
+    Ok(choices.into_iter().map(Arc::new).collect())
+}
+
+fn name(settings: &Settings) -> Result<Option<Name>, Error> {
+    let Some(text) = settings.optional::<String>("name")? else { return Ok(None) };
+    // The `options` column sets its entries apart by semicolons.
+    let is_valid = (1..=200).contains(&text.chars().count()) && !text.contains(';');
+    settings.require("name", is_valid, "from 1 to 200 characters, with no semicolon")?;
+    Ok(Some(Name { text, shows_averaging: false, shows_beta: false }))
+}
+
+fn tell_namesakes_apart(choices: &mut [Choice]) {
+    let mut seen = BTreeMap::<String, [BTreeSet<String>; 2]>::new();
+    for choice in choices.iter() {
+        if let Some(name) = &choice.name {
+            let [averagings, betas] = seen.entry(name.text.clone()).or_default();
+            averagings.insert(choice.averaging.to_string());
+            betas.extend(choice.beta.map(|beta| beta.to_string()));
+        }
+    }
+    for name in choices.iter_mut().filter_map(|choice| choice.name.as_mut()) {
+        [name.shows_averaging, name.shows_beta] =
+            seen[&name.text].each_ref().map(|values| values.len() > 1);
+    }
 }
 
 impl Choice {

@@ -4,6 +4,7 @@ mod averaged;
 mod choice;
 mod point;
 mod problem;
+mod program;
 mod rule;
 mod search;
 mod size;
@@ -16,7 +17,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, PoisonError};
 
-use self::choice::Choice;
+pub(crate) use self::choice::Choice;
 pub(crate) use self::point::Point;
 pub(crate) use self::problem::{Built, Case, Folds};
 use self::rule::Steps;
@@ -145,7 +146,7 @@ fn families(
         let points = match choice.steps {
             Steps::Search => first_steps(choice, case, spec)?,
             Steps::One(alpha) => {
-                Point::new(choice, alpha, case, spec.recording)?.into_iter().collect()
+                Point::new(choice, alpha, case, case.recording(spec))?.into_iter().collect()
             }
         };
         for point in points {
@@ -160,7 +161,7 @@ fn families(
 fn first_steps(choice: &Arc<Choice>, case: &Case, spec: &Spec) -> Result<Vec<Point>, Error> {
     let steps = search::first_wave(case.is_noisy).into_iter();
     let (built, refused): (Vec<_>, Vec<_>) = steps
-        .map(|step| Point::searched(choice, step, case, spec.recording))
+        .map(|step| Point::searched(choice, step, case, case.recording(spec)))
         .partition(Result::is_ok);
     if built.is_empty() { refused } else { built }
         .into_iter()

@@ -3,21 +3,24 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use ahb_methods::{Averaging, rules};
+use ahb_methods::{Averaging, Momentum, Optimizer, rules};
 
 use super::averaged::Averaged;
 use super::choice::Choice;
 use super::problem::{Case, Curvature};
-use super::rule::{Alpha, Beta};
+use super::rule::{Alpha, Beta, Steps};
 use super::search::{OCTAVE, QUARTER};
 use super::tail::ScheduledTail;
 use crate::names::digest;
-use crate::registry::{Average, Rule};
+use crate::registry::Average;
+use crate::rule::Rule;
 use crate::spec::{Notes, Recording, Schedule};
 use crate::{Error, RunSettings};
 
 /// A run holds its iterates, and has a row in each batch of queries, gradients and outputs.
 const OWN_VECTORS: usize = 6;
+/// What we allow for the state of a method that is not linear. Adam has three.
+const STATE_VECTORS: usize = 4;
 
 #[derive(Clone)]
 pub struct Point {
@@ -37,6 +40,10 @@ pub struct Point {
     pub restarts: bool,
     /// Whether its output is only ever read where it is recorded.
     is_read_on_schedule: bool,
+    /// Whether its rule is a [`Momentum`], and so can share a batch with any other such.
+    pub is_linear: bool,
+    /// Whether it follows a leader, who must have all its α at once.
+    pub is_led: bool,
     /// Whether it can run abreast of others.
     pub is_plain: bool,
     /// Whether it pays only for the columns of its batches. That rests on nothing but itself and its data.
@@ -59,12 +66,22 @@ impl Point {
         let Some(run) = resolve(choice, alpha_rule, case, 0, recording.iterations)? else {
             return Ok(None);
         };
-        let rule = choice.rule(&run)?;
-        if choice.beta.is_some() && !run.uses_beta.load(Ordering::Relaxed) {
+        let rule = choice.rule(&run);
+        let uses_alpha = run.asked.alpha.load(Ordering::Relaxed);
+        if uses_alpha && alpha_rule == Alpha::None {
+            return Err(Steps::missing(settings));
+        }
+        let mut rule = rule?;
+        if !uses_alpha && alpha_rule != Alpha::None && !choice.kind.needs_alpha {
+            return Err(settings.error("alpha", format!("{} takes no `alpha`", choice.method)));
+        } else if choice.beta.is_some() && !run.asked.beta.load(Ordering::Relaxed) {
             return Err(settings.error("beta", format!("{} takes no `beta`", choice.method)));
         }
-        let restarts = rule.next_restart(0).is_some();
-        let ends_early = rule.last_iteration().is_some_and(|last| last < recording.iterations);
+        let restarts = rule.restarts();
+        let last = rule.as_momentum().and_then(Momentum::last_iteration);
+        let ends_early = last.is_some_and(|last| last < recording.iterations);
+        let is_linear = matches!(rule, Rule::Linear(_));
+        let is_coordinatewise = is_linear || rule.as_adaptive().is_some();
         let is_read_on_schedule = !restarts && !ends_early;
         let averaging = choice.averaging(restarts);
         let remark = averaging.builtin.and_then(|scheme| scheme.remark(recording.iterations));
@@ -83,16 +100,25 @@ impl Point {
             options: settings.notes().into(),
             restarts,
             is_read_on_schedule,
-            is_plain: is_read_on_schedule && choice.kind.is_plain && averaging.is_plain(),
+            is_linear,
+            is_led: matches!(rule, Rule::Led(_)),
+            is_plain: is_read_on_schedule
+                && is_coordinatewise
+                && choice.kind.is_plain
+                && averaging.is_plain(),
             leaps: false,
             is_steady: false,
-            stored_vectors: OWN_VECTORS,
+            stored_vectors: OWN_VECTORS + if is_linear { 0 } else { STATE_VECTORS },
         };
         let average = point.average(recording.schedule(true))?;
-        point.leaps = point.is_plain && case.is_sparse && average.as_ref().is_none_or(is_linear);
-        point.is_steady = point.leaps && rule.is_steady();
-        point.stored_vectors =
-            OWN_VECTORS.saturating_add(average.map_or(0, |average| average.stored_vectors()));
+        point.leaps = point.is_plain
+            && is_linear
+            && case.is_sparse
+            && average.as_ref().is_none_or(has_weights);
+        point.is_steady = point.leaps && rule.as_momentum().is_some_and(Momentum::is_steady);
+        point.stored_vectors = point
+            .stored_vectors
+            .saturating_add(average.map_or(0, |average| average.stored_vectors()));
         Ok(Some(point))
     }
 
@@ -106,7 +132,15 @@ impl Point {
     ) -> Result<Option<Self>, Error> {
         let exponent = f64::from(step) / f64::from(OCTAVE);
         let over = |smoothness: f64| Alpha::rounded(exponent, smoothness, step % QUARTER == 0);
+        // A step of Adam has about the length α, so that is searched around the length of a gradient step.
+        let slope = choice.kind.alpha_is_a_length.then(|| case.first_slope()).flatten();
         let alpha = match case.guessed_smoothness() {
+            guess
+                if let Some(slope) = slope
+                    && guess.unwrap_or(case.smoothness) > 0.0 =>
+            {
+                over(guess.unwrap_or(case.smoothness) / slope)
+            }
             _ if case.smoothness > 0.0 && case.folds() > 1 => over(case.smoothness),
             _ if case.smoothness > 0.0 => Alpha::PowerOverL(exponent),
             Some(guess) => over(guess),
@@ -171,7 +205,7 @@ impl Point {
 }
 
 /// A leap sums the average afterwards, so it must know the weights.
-fn is_linear(average: &Average) -> bool {
+fn has_weights(average: &Average) -> bool {
     average.last_share().is_some() || average.tail_length().is_some()
 }
 
@@ -187,7 +221,7 @@ fn resolve(
     let Curvature { smoothness, mu } = case.curvatures[fold];
     let optimal = choice.kind.optimal.and_then(|optimal| optimal(smoothness, mu).ok());
     let beta = match (choice.beta, optimal) {
-        (None, _) => None,
+        (None | Some(Beta::Growing), _) => None,
         (Some(Beta::Given(beta)), _) => Some(beta),
         (Some(Beta::Optimal), Some(optimal)) => Some(optimal.beta),
         (Some(Beta::Optimal), None) => return Ok(None),
@@ -203,11 +237,22 @@ fn resolve(
         (Alpha::PowerOverL(exponent), _) => exponent.exp2() / smoothness,
         (Alpha::Power(exponent), _) => exponent.exp2(),
         (Alpha::Rounded(step), _) => step,
+        (Alpha::None, _) => 0.0,
     };
     if alpha.is_nan() && smoothness.is_nan() {
         let cause = format!("{alpha_rule} needs the `L` of {}, which is not given", case.name);
         return Err(settings.error("alpha", cause));
     }
-    settings.require("alpha", alpha > 0.0 && alpha.is_finite(), "positive and finite")?;
-    Ok(Some(RunSettings { alpha, beta, smoothness, mu, iterations, uses_beta: Arc::default() }))
+    let is_valid = alpha_rule == Alpha::None || (alpha > 0.0 && alpha.is_finite());
+    settings.require("alpha", is_valid, "positive and finite")?;
+    Ok(Some(RunSettings {
+        alpha,
+        beta,
+        smoothness,
+        mu,
+        iterations,
+        is_beta_growing: choice.beta == Some(Beta::Growing),
+        is_noisy: case.is_noisy,
+        asked: Arc::default(),
+    }))
 }

@@ -8,6 +8,7 @@ use super::unit;
 use crate::instance::Facts;
 use crate::names::digest;
 use crate::registry::{BuildProblem, look_up};
+use crate::spec::Recording;
 use crate::{Error, Instance, Measure, Registry, Setting, Settings, Spec};
 
 /// A problem with its start; or one fold of it.
@@ -30,6 +31,7 @@ pub struct Curvature {
 pub struct Recipe {
     kind: String,
     build: Arc<BuildProblem>,
+    is_plugin: bool,
     settings: Settings,
     data_folder: PathBuf,
 }
@@ -52,6 +54,7 @@ pub struct Case {
     has_validation: bool,
     tune_by: Option<Measure>,
     guessed_smoothness: OnceLock<Option<f64>>,
+    first_slope: OnceLock<Option<f64>>,
     recipe: Recipe,
     kept: Option<Folds>,
 }
@@ -65,6 +68,7 @@ pub fn recipes(spec: &Spec, registry: &Registry, data_folder: &Path) -> Result<V
         recipes.extend(table.grid(&grid)?.into_iter().map(|settings| Recipe {
             kind: name.to_owned(),
             build: Arc::clone(&kind.build),
+            is_plugin: kind.is_plugin,
             settings: settings.sharing(&files),
             data_folder: data_folder.to_owned(),
         }));
@@ -128,6 +132,7 @@ impl Case {
             has_validation,
             tune_by,
             guessed_smoothness: OnceLock::new(),
+            first_slope: OnceLock::new(),
             recipe,
             kept: is_kept.then_some(folds),
         })
@@ -150,6 +155,25 @@ impl Case {
             unit::smoothness_near(&*built.instance.problem, &built.start)
         };
         self.smoothness.is_nan().then(|| *self.guessed_smoothness.get_or_init(guess)).flatten()
+    }
+
+    /// The largest coordinate of the gradient at the start, unless that is zero.
+    pub fn first_slope(&self) -> Option<f64> {
+        *self.first_slope.get_or_init(|| {
+            let Built { instance, start } = &self.open().ok()?[0];
+            let mut gradient = vec![0.0; start.len()];
+            instance.problem.gradient(start, &mut gradient);
+            gradient.into_iter().map(f64::abs).reduce(f64::max).filter(|slope| slope.is_normal())
+        })
+    }
+
+    /// How long its runs are, and what is kept of them.
+    pub fn recording(&self, spec: &Spec) -> Recording {
+        spec.recording_at(self.facts.batch_share.map_or(1.0, f64::recip))
+    }
+
+    pub fn is_plugin(&self) -> bool {
+        self.recipe.is_plugin
     }
 
     /// Whether it is the same problem, though perhaps of another study.

@@ -7,7 +7,8 @@ use crate::{Error, Quantity, Settings};
 
 const ALPHAS: &str =
     "a number with a decimal point, a form like \"4/L\", \"search\", \"optimal\" or \"theory\"";
-const BETAS: &str = "a number from 0 to 1 with a decimal point, or \"optimal\"";
+const BETAS: &str =
+    "a number from 0 to 1 with a decimal point, \"optimal\", or for nesterov \"growing\"";
 
 /// A step size, before it meets a problem.
 #[derive(Clone, Copy, PartialEq)]
@@ -22,6 +23,8 @@ pub enum Alpha {
     Power(f64),
     /// A search's step from a guess of `L` or from that of several folds, [`rounded`](Self::rounded).
     Rounded(f64),
+    /// For a method that takes none. The tables have 0.
+    None,
 }
 
 /// What a method's `alpha` asks for.
@@ -35,13 +38,18 @@ pub enum Steps {
 pub enum Beta {
     Given(f64),
     Optimal,
+    Growing,
 }
 
 impl Steps {
+    pub fn missing(settings: &Settings) -> Error {
+        settings.lacks("alpha", ALPHAS)
+    }
+
     pub fn read(settings: &Settings) -> Result<Self, Error> {
         let refusal = || settings.must_be("alpha", &format!("positive: {ALPHAS}"));
         let text = settings.peek::<String>("alpha").map_err(|_| refusal())?;
-        let text = text.ok_or_else(|| settings.lacks("alpha", ALPHAS))?;
+        let Some(text) = text else { return Ok(Self::One(Alpha::None)) };
         let is_positive = |alpha: &Quantity| alpha.resolve(|| 1.0) > 0.0;
         let alpha = match text.to_lowercase().as_str() {
             "search" => return Ok(Self::Search),
@@ -73,6 +81,7 @@ impl Beta {
             // Adding zero turns −0 into 0, which has another id.
             Ok(beta @ 0.0..=1.0) => Ok(Some(Self::Given(beta + 0.0))),
             _ if text.eq_ignore_ascii_case("optimal") => Ok(Some(Self::Optimal)),
+            _ if text.eq_ignore_ascii_case("growing") => Ok(Some(Self::Growing)),
             _ => Err(refusal()),
         }
     }
@@ -87,6 +96,7 @@ impl fmt::Display for Alpha {
             Self::PowerOverL(exponent) => write!(f, "2^{exponent}/L"),
             Self::Power(exponent) => write!(f, "2^{exponent}"),
             Self::Rounded(step) => write!(f, "{step:e}"),
+            Self::None => f.write_str("none"),
         }
     }
 }
@@ -95,6 +105,7 @@ impl fmt::Display for Beta {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Given(beta) => write!(f, "{beta}"),
+            Self::Growing => f.write_str("growing"),
             Self::Optimal => f.write_str("optimal"),
         }
     }

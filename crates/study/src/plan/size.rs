@@ -12,7 +12,7 @@ use crate::{Error, Spec, SpecFault};
 /// What a sweep may hold in memory: states, tails and recordings.
 pub const MAX_BYTES: f64 = (4u64 << 30) as f64;
 /// A recorded iteration, while it is held and then written.
-const BYTES_PER_SAMPLE: f64 = 160.0;
+const BYTES_PER_SAMPLE: f64 = 200.0;
 /// A run besides its vectors and samples, while its sweep runs.
 const BYTES_PER_RUN: f64 = 6000.0;
 /// A run in the plan, and its row when all are merged.

@@ -7,6 +7,7 @@ use ahb_problems::Sampling;
 
 use super::point::Point;
 use super::problem::Case;
+use super::program::PROGRAM;
 use super::rule::Steps;
 use super::search::{self, Findings, LATER_STEPS};
 use crate::names::{digest, slug};
@@ -14,7 +15,7 @@ use crate::spec::{Keep, Recording};
 use crate::{Error, Finished, Measure, Setting, Spec, SpecFault};
 
 /// Raise this when a change corrects results, so that stored ones are computed again.
-const REVISION: &str = "2";
+const REVISION: &str = "3";
 
 const MAX_RUNS: usize = 10_000;
 const MAX_SEEDED_RUNS: usize = 100_000;
@@ -85,7 +86,7 @@ impl Sweep {
         let new_seeds = unused.take(if is_random { seeds.len().max(TRIALS) } else { 0 }).collect();
 
         let Recording { iterations, all_runs, best_runs, tolerance, keep_points, .. } =
-            spec.recording;
+            case.recording(spec);
         let recording = [
             iterations.canonical(),
             all_runs.canonical(),
@@ -100,6 +101,8 @@ impl Sweep {
             Keep::All => Some("keep All".to_owned()),
         };
         let controls = records_controls.then(|| "controls".to_owned());
+        let is_plugin = |point: &Point| point.choice.kind.is_plugin || point.averaging.is_plugin();
+        let program = (case.is_plugin() || points.iter().any(is_plugin)).then(|| PROGRAM.clone());
         let key = digest(
             points
                 .iter()
@@ -108,13 +111,14 @@ impl Sweep {
                 .chain(searches)
                 .chain(kept)
                 .chain([format!("tune by {}", case.measure(true))])
-                .chain(controls),
+                .chain(controls)
+                .chain(program),
         );
         let sweep = Self {
             study: spec.name.clone(),
             recording: Recording {
                 is_scored: case.measure(true) == Measure::Curve,
-                ..spec.recording
+                ..case.recording(spec)
             },
             case: Arc::clone(case),
             points,
@@ -161,7 +165,8 @@ impl Sweep {
         let noise = batch
             .or(self.case.facts.noise.map(|noise| format!(", noise = {noise}")))
             .unwrap_or_default();
-        let method = point.options.after(point.choice.method.clone());
+        let method =
+            point.options.after(point.options.name().unwrap_or(&point.choice.method).to_owned());
         format!("{}{l2}{noise}: {method}{beta}", self.case.name)
     }
 

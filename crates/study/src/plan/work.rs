@@ -82,7 +82,7 @@ impl Sweep {
         {
             point.choice.settings.warn("kind", format!(
                 "{} with the averaging {} passes over all {} columns of {} at each step, which is slow. \
-                 Only restarts, `theory` and plugins that are not plain do that; a larger `batch` makes up for it",
+                 Restarts, `theory` and methods that see their gradients do that; a larger `batch` makes up for it",
                 point.choice.method, point.averaging, case.dimension, case.name
             ));
         }

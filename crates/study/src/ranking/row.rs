@@ -98,7 +98,7 @@ impl RankRow {
         }
         let [low, median, high] = standing.spread().map(Some);
         Self {
-            alpha: Some(run.alpha),
+            alpha: run.step_size(),
             median,
             low,
             high,

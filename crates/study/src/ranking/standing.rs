@@ -169,6 +169,7 @@ impl<'a> Standing<'a> {
     /// The `momentum` of PyTorch's `SGD` that runs this method with α as its `lr`, if one does.
     pub fn torch_momentum(self) -> Option<f64> {
         match self.first().method.as_str() {
+            _ if self.first().options.contains("restart=gradient") => None,
             "heavy-ball" | "nesterov" => self.first().beta,
             "gradient-descent" => Some(0.0),
             _ => None,

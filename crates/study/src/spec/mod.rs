@@ -1,6 +1,7 @@
 //! A study as its author wrote it.
 
 mod notes;
+mod pace;
 mod record;
 mod seeds;
 mod settings;
@@ -23,9 +24,10 @@ pub(crate) use self::unknown::unknown;
 pub use self::value::Setting;
 use crate::{Error, Measure, Quantity};
 
-const KEYS: [&str; 10] = [
+const KEYS: [&str; 11] = [
     "name",
     "iterations",
+    "epochs",
     "record",
     "record_best",
     "tolerance",
@@ -45,6 +47,8 @@ pub struct Spec {
     pub(crate) source: Arc<Source>,
     pub(crate) name: String,
     pub(crate) recording: Recording,
+    /// Where these are given, each problem has its own number of iterations.
+    epochs: Option<f64>,
     pub(crate) seeds: Seeds,
     /// Without it, each problem has its own default.
     pub(crate) tune_by: Option<Measure>,
@@ -126,6 +130,14 @@ impl Spec {
             .collect()
     }
 
+    /// For a problem that takes this many iterations for a pass over its rows.
+    pub(crate) fn recording_at(&self, iterations_per_epoch: f64) -> Recording {
+        // 0.1 epochs of 30 steps are 3, though the product is a little more.
+        let count = |epochs: f64| (epochs * iterations_per_epoch * (1.0 - 1e-15)).ceil() as u64;
+        let iterations = self.epochs.map_or(self.recording.iterations, count);
+        Recording { iterations, ..self.recording }
+    }
+
     fn new(source: Source) -> Result<Self, Error> {
         let source = Arc::new(source);
         let top = Settings::parse(&source)?;
@@ -138,8 +150,13 @@ impl Spec {
             (1..=200).contains(&name.trim().chars().count()),
             "from 1 to 200 characters",
         )?;
+        let epochs: Option<f64> = top.optional("epochs")?;
+        top.require("epochs", epochs.is_none_or(|epochs| epochs > 0.0), "positive")?;
+        if epochs.is_some() && top.has("iterations") {
+            return Err(top.error("epochs", "give `iterations` or `epochs`, and not both"));
+        }
         let recording = Recording {
-            iterations: top.get("iterations")?,
+            iterations: if epochs.is_some() { 1 } else { top.get("iterations")? },
             all_runs: Record::read(&top, "record")?.unwrap_or(Record::Every(1)),
             best_runs: Record::read(&top, "record_best")?,
             tolerance: top.get_or("tolerance", 1e-8)?,
@@ -154,6 +171,7 @@ impl Spec {
         Ok(Self {
             name,
             recording,
+            epochs,
             tune_by: top.peek_choice("tune_by", &Measure::NAMES)?.and_then(Measure::named),
             problems: top.tables("problem")?,
             methods: top.tables("method")?,

@@ -19,10 +19,21 @@ impl Notes {
         self.0.iter().map(|(key, value)| (key.as_str(), value.as_str()))
     }
 
+    /// The label that its spec gave the method.
+    pub fn name(&self) -> Option<&str> {
+        self.0.get("name").map(String::as_str)
+    }
+
     /// What changes the step along the run, such as `cosine decay` and `warm-up 100`.
     pub fn schedule(&self) -> Vec<String> {
         let words = |note| match note {
             ("decay", decay @ ("linear" | "cosine")) => Some(format!("{decay} decay")),
+            ("decay", decay)
+                if let Some((shape @ ("linear" | "cosine"), length)) = decay.split_once(':') =>
+            {
+                Some(format!("{shape} decay over the last {length}"))
+            }
+            ("restart", "gradient") => Some("gradient restart".to_owned()),
             ("warmup", length) => Some(format!("warm-up {length}")),
             _ => None,
         };

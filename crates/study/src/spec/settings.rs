@@ -187,7 +187,8 @@ impl Settings {
     }
 
     /// Reads without taking a note.
-    pub(crate) fn peek<T: Setting>(&self, key: &str) -> Result<Option<T>, Error> {
+    #[doc(hidden)]
+    pub fn peek<T: Setting>(&self, key: &str) -> Result<Option<T>, Error> {
         self.value(key).map(|value| self.read(key, value)).transpose()
     }
 
@@ -233,7 +234,8 @@ impl Settings {
         }
     }
 
-    pub(crate) fn note(&self, key: &str, value: String) {
+    #[doc(hidden)]
+    pub fn note(&self, key: &str, value: String) {
         self.notes.lock().unwrap_or_else(PoisonError::into_inner).0.insert(key.to_owned(), value);
     }
 

@@ -5,15 +5,17 @@ mod means;
 use std::ops::Range;
 
 use ahb_kernels::leap::{Leaper, Motion, Sums};
-use ahb_methods::Points;
+use ahb_methods::{Momentum, Points};
 use ahb_problems::Minibatch;
 
 use self::means::{Mean, Window};
-use crate::registry::{Average, Rule};
+use crate::registry::Average;
 use crate::spec::Schedule;
 
 /// About this many rows are drawn at a time, so that their log is still in the cache when it is used.
 const ROWS_AT_ONCE: usize = 256;
+
+type Rule = Box<dyn Momentum + Send>;
 
 struct Lane {
     rule: Rule,
