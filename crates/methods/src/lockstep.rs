@@ -58,10 +58,11 @@ impl Lockstep {
         evaluate: impl Fn(&Points, Option<&mut [f64]>, &mut Points) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let Self { queries, gradients, values, waiting } = self;
+        let dimension = queries.dimension();
         waiting.clear();
         for (index, run) in runs.iter().enumerate() {
-            run.require_dimension(expected.unwrap_or(queries.dimension()))?;
-            run.require_dimension(queries.dimension())?;
+            run.require_dimension(expected.unwrap_or(dimension))?;
+            run.require_dimension(dimension)?;
             waiting.push((index, false));
         }
         while !waiting.is_empty() {
@@ -72,19 +73,21 @@ impl Lockstep {
                 *has_query = runs[*index].query().inspect(|x| queries.push(x)).is_some();
             }
             gradients.resize(queries.len());
-            values.clear();
             values.resize(queries.len(), f64::NAN);
             evaluate(queries, needs_values.then_some(values), gradients)?;
 
-            let mut answers = values.iter().zip(gradients.iter());
-            let mut unfinished = 0;
+            let (mut answered, mut unfinished) = (0, 0);
             for place in 0..waiting.len() {
                 let (index, has_query) = waiting[place];
                 let run = &mut runs[index];
-                let answer = if has_query { answers.next() } else { None };
-                let (&value, gradient) = answer.unwrap_or((&f64::NAN, &[]));
                 let iteration = run.iteration();
-                run.step_with_value(value, gradient)?;
+                if has_query {
+                    let gradient = &gradients.as_slice()[answered * dimension..][..dimension];
+                    run.step_with_value(values[answered], gradient)?;
+                    answered += 1;
+                } else {
+                    run.step_with_value(f64::NAN, &[])?;
+                }
                 if run.iteration() == iteration && run.ended().is_none() {
                     waiting[unfinished] = waiting[place];
                     unfinished += 1;

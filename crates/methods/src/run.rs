@@ -123,7 +123,7 @@ impl<M: Optimizer, A: Averaging> Run<M, A> {
     }
 
     /// The point whose gradient the next [`step`](Self::step) needs, or `None` if it needs none.
-    #[inline]
+    #[inline(always)]
     pub fn query(&mut self) -> Option<&[f64]> {
         if self.ended().is_some() {
             return None;
@@ -157,7 +157,7 @@ impl<M: Optimizer, A: Averaging> Run<M, A> {
     }
 
     /// As [`step`](Self::step), for a method that needs the value at the query too.
-    #[inline]
+    #[inline(always)]
     pub fn step_with_value(&mut self, value: f64, gradient: &[f64]) -> Result<(), Error> {
         if self.ended().is_some() {
             return Ok(());
@@ -168,6 +168,7 @@ impl<M: Optimizer, A: Averaging> Run<M, A> {
         }
     }
 
+    #[inline(never)]
     fn update(&mut self, value: f64, mut gradient: &[f64]) -> Result<(), Error> {
         self.require_dimension(self.current.len())?;
         if self.ask() == Query::Nothing {
@@ -178,6 +179,7 @@ impl<M: Optimizer, A: Averaging> Run<M, A> {
         }
         // It works on a copy, so that the last finite iterate is kept.
         self.ahead.copy_from_slice(&self.current);
+        let value = if self.needs_value() { value } else { f64::NAN };
         let at =
             Evaluation { iteration: self.iteration, gradient, value, previous: &self.previous };
         let update = self.rule.update(&mut self.ahead, at);

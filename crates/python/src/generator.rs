@@ -42,9 +42,13 @@ impl Method {
             settings.note(&pair[0], pair[1].clone());
         }
         let pace = settings.pace(run)?;
-        // A schedule needs an α, and to ask for it says so.
-        if pace != Pace::default() || settings.peek::<String>("alpha")?.is_some() {
+        if settings.peek::<String>("alpha")?.is_some() {
+            // To ask for it says that this method takes one.
             run.alpha();
+        } else if pace != Pace::default() {
+            return Err(
+                settings.error("kind", "a schedule changes `alpha`, and this method has none")
+            );
         }
         Ok(Self { index, beta: run.beta().ok(), pace, iterations: run.iterations() })
     }

@@ -161,6 +161,29 @@ def test_warm_up_is_that_of_optax_for_schedule_free_and_before_a_decay():
     assert_agree(points(method)[0], expected)
 
 
+def test_schedule_free_optimizers_are_measured_at_their_output():
+    import optax
+    import schedulefree
+
+    expected = points(dict(kind="schedule-free", alpha=0.25, beta=0.75))
+    for method in [
+        dict(kind="optax", optimizer=optax.contrib.schedule_free_sgd, b1=0.75),
+        dict(kind="torch", optimizer=schedulefree.SGDScheduleFree, momentum=0.75),
+    ]:
+        assert_agree(points(method | dict(alpha=0.25)), expected)
+
+
+def test_the_summary_tells_of_unequal_work_and_shows_only_what_differs():
+    import torch
+
+    lbfgs = dict(kind="torch", optimizer=torch.optim.LBFGS, alpha=1, max_iter=4)
+    summary = repr(
+        study([lbfgs, dict(kind="adam", alpha=0.1, beta2=[0.9, 0.5])], FULL, iterations=2)
+    )
+    assert "It took 8 gradients, and the next (adam, β=0.9 (beta2=0." in summary
+    assert 'As a method: yours, with alpha = 1.0, averaging = "none", max_iter = 4' in summary
+
+
 def test_a_value_is_that_of_the_batch_and_only_gradients_are_counted():
     seen = []
 
@@ -299,7 +322,9 @@ def test_faults_name_the_method_and_exceptions_come_back_unchanged():
         (generator(asks_wrongly), ValueError, "asks_wrongly: a point has 5 coordinates"),
         (generator(lambda f, x: x), TypeError, "must be a generator"),
         (generator(alpha=1), TypeError, "heavy_ball: .* missing a required argument: 'beta'"),
-        (generator(short, decay="cosine"), ValueError, "`alpha` is missing"),
+        (generator(short, decay="cosine"), ValueError, "this method has none"),
+        (generator(short, lr="search"), TypeError, "unexpected keyword argument"),
+        (generator(lambda f, x, lr: x, lr="search"), ValueError, "only `alpha` can be searched"),
         (dict(kind="torch", optimizer=dict, lr=1), ValueError, "give `lr` as `alpha`"),
         (generator(interrupted), KeyboardInterrupt, None),
     ]:

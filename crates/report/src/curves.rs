@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use ahb_study::names::Notes;
 use ahb_study::seeds::spread;
 use ahb_study::{GAP_FLOOR, Measure, RunRow, Sample};
 
@@ -163,15 +164,33 @@ pub fn floor(run: &RunRow) -> f64 {
 pub fn name(run: &RunRow, others: &[&RunRow]) -> String {
     let has_one_beta = others.iter().all(|other| other.beta_rule == run.beta_rule);
     let name = if has_one_beta && !is_optimal(run) { run.family() } else { run.label.clone() };
-    let is_ambiguous =
-        others.iter().any(|other| other.label == run.label && other.options != run.options);
-    if is_ambiguous { format!("{name} ({})", run.options) } else { name }
+    name + &distinction(run, others)
+}
+
+/// In brackets, the options in which `run` differs from those of `others` that have its label.
+pub fn distinction(run: &RunRow, others: &[&RunRow]) -> String {
+    let is_twin = |other: &&&RunRow| other.label == run.label && other.options != run.options;
+    let twins: Vec<Notes> =
+        others.iter().filter(is_twin).map(|twin| Notes::stored(&twin.options)).collect();
+    if twins.is_empty() {
+        return String::new();
+    }
+    let own = Notes::stored(&run.options);
+    let differs =
+        |note: &(&str, &str)| twins.iter().any(|twin| twin.iter().all(|its| its != *note));
+    let parts: Vec<String> =
+        own.iter().filter(differs).map(|(key, value)| format!("{key}={value}")).collect();
+    format!(" ({})", if parts.is_empty() { "defaults".to_owned() } else { parts.join("; ") })
 }
 
 /// Its name and its step.
 pub fn label(run: &RunRow, others: &[&RunRow], palette: &Palette) -> String {
     let (name, mark) = (name(run, others), if run.at_edge { "†" } else { "" });
-    if is_optimal(run) { name } else { format!("{name}, α={}{mark}", palette.step(run)) }
+    if is_optimal(run) || run.step_size().is_none() {
+        name
+    } else {
+        format!("{name}, α={}{mark}", palette.step(run))
+    }
 }
 
 /// The method's colour, with other dashes than the `earlier` curves of that colour.

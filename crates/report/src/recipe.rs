@@ -8,18 +8,27 @@ use ahb_study::ranking::Standing;
 /// Heavy ball's default, which a spec need not give.
 const REPEATS_START: (&str, &str) = ("second_point", "repeat");
 
+/// The kinds whose code is the caller's, in Python. The tables have only its name.
+const OWN_KINDS: [&str; 3] = ["function", "torch", "optax"];
+
 pub fn in_a_spec(run: &RunRow) -> String {
-    let mut keys = vec![format!("kind = {:?}", run.method)];
+    let is_own = OWN_KINDS.contains(&run.method.as_str());
+    let mut keys = Vec::from_iter((!is_own).then(|| format!("kind = {:?}", run.method)));
     keys.extend(run.step_size().map(|alpha| format!("alpha = {alpha:?}")));
     let growing = run.beta_rule.as_ref().map(|rule| format!("beta = {rule:?}"));
     keys.extend(run.beta.map(|beta| format!("beta = {beta:?}")).or(growing));
     keys.push(format!("averaging = {:?}", run.averaging));
     for (key, value) in Notes::stored(&run.options).iter().filter(|&note| note != REPEATS_START) {
-        let is_bare =
-            key != "name" && (value.parse::<f64>().is_ok() || value.parse::<bool>().is_ok());
+        if is_own && key == "name" {
+            continue;
+        }
+        // The caller's keywords are stored as Python shows them.
+        let is_shown = is_own && !matches!(key, "decay" | "warmup");
+        let is_literal = value.parse::<f64>().is_ok() || value.parse::<bool>().is_ok();
+        let is_bare = is_shown || (is_literal && key != "name");
         keys.push(if is_bare { format!("{key} = {value}") } else { format!("{key} = {value:?}") });
     }
-    format!("As a method: {}", keys.join(", "))
+    format!("As a method: {}{}", if is_own { "yours, with " } else { "" }, keys.join(", "))
 }
 
 /// `None` unless PyTorch takes the same steps. Under a schedule its momentum differs from ours, and with

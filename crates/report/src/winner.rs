@@ -3,13 +3,15 @@
 use ahb_study::ranking::{Contrast, Standing, standings};
 use ahb_study::{Measure, RunRow};
 
-use crate::curves::name;
+use crate::curves::distinction;
 use crate::recipe::{in_a_spec, in_pytorch};
 use crate::text::{digits_to_part, number, rounded};
 use crate::title::problem_title;
 
 /// How many problems a summary has, and how many methods of each.
 const MAX_PROBLEMS: usize = 12;
+/// A search that finds nothing has tried more steps than this.
+const WIDE_GRID: usize = 64;
 const MAX_METHODS: usize = 5;
 /// With more than this share of the first gap left, a ranking is one of early progress.
 const MOST_LEFT: f64 = 0.1;
@@ -96,13 +98,8 @@ pub fn basis(method: Standing) -> String {
 /// Its label, and its options where another of `all` has that label too.
 fn full_name(method: Standing, all: &[Standing]) -> String {
     let run = method.first();
-    let twins = all.iter().map(|other| other.first()).filter(|other| other.label == run.label);
-    match twins.collect::<Vec<_>>() {
-        twins if twins.len() > 1 && name(run, &twins) != name(run, &[run]) => {
-            format!("{} ({})", run.label, run.options)
-        }
-        _ => run.label.clone(),
-    }
+    let others: Vec<&RunRow> = all.iter().map(|other| other.first()).collect();
+    run.label.clone() + &distinction(run, &others)
 }
 
 /// What must be said of one problem before its ranking: that a constant does better, or that the first
@@ -169,9 +166,11 @@ pub fn sentences(methods: &[Standing]) -> Vec<String> {
     let winner = methods[0];
     let run = winner.median_run();
     if !winner.has_best() {
-        return vec![
-            "There is no winner: every α diverged. Try smaller ones, or alpha = \"search\".".into(),
-        ];
+        let cure = match winner.steps().len() {
+            ..WIDE_GRID => " Try smaller ones, or alpha = \"search\".",
+            _ => "",
+        };
+        return vec![format!("There is no winner: every α diverged.{cure}")];
     }
     let edge = "Its α is at the edge of those tried, so one beyond may be better.";
     let unstable = if winner.trials.is_empty() { UNSTABLE } else { DIVERGES };
@@ -181,6 +180,7 @@ pub fn sentences(methods: &[Standing]) -> Vec<String> {
         Some(in_a_spec(run)),
         in_pytorch(winner),
         methods.get(1).and_then(|&next| lead(winner, next, &full_name(next, methods))),
+        unequal_work(methods),
         run.at_edge.then(|| edge.to_owned()),
         (winner.is_unstable() == Some(true)).then(|| unstable.to_owned()),
         match winner.barely_moved() {
@@ -189,6 +189,21 @@ pub fn sentences(methods: &[Standing]) -> Vec<String> {
         },
     ];
     parts.into_iter().flatten().collect()
+}
+
+/// Methods are ranked at equal iterations, which favours one that takes several gradients for a step.
+fn unequal_work(methods: &[Standing]) -> Option<String> {
+    let next = *methods.get(1).filter(|next| next.has_best())?;
+    let (own, other) = (methods[0].median_run(), next.median_run());
+    // Heavy ball's idle first iteration is no saving worth a word.
+    let is_unequal = own.gradients as f64 > 1.5 * other.gradients.max(other.iterations) as f64;
+    is_unequal.then(|| {
+        let name = full_name(next, methods);
+        format!(
+            "It took {} gradients, and the next ({name}) only {}.",
+            own.gradients, other.gradients
+        )
+    })
 }
 
 /// What shows that `winner` is better than `next`, if it is.

@@ -35,9 +35,7 @@ impl RunSettings {
     /// The momentum, from 0 to 1. It is an error if the spec gives none.
     pub fn beta(&self) -> Result<f64, Error> {
         self.asked.beta.store(true, Ordering::Relaxed);
-        if self.is_beta_growing {
-            return Err(Error::Input("only nesterov takes a `beta` that is \"growing\"".into()));
-        }
+
         self.beta.ok_or_else(|| {
             Error::Input("the key `beta` is missing; it takes a number from 0 to 1".into())
         })

@@ -58,7 +58,7 @@ fn a_plugin_gets_values_and_takes_only_the_keys_that_it_reads() {
     for (method, words) in [
         ("kind = 'polyak', alpha = 'search'", "polyak takes no `alpha`"),
         ("kind = 'adam'", "the key `alpha` is missing"),
-        ("kind = 'adam', alpha = 1, beta = 1", "beta must be from 0 to below 1"),
+        ("kind = 'adam', alpha = 1, beta = 1", "`beta` must be below 1"),
         ("kind = 'adam', alpha = 1, warmup = '101%'", "`warmup` must be"),
         ("kind = 'adam', alpha = 1, decay = 'cosine:soon'", "`decay` must be"),
         ("kind = 'heavy-ball', alpha = 1, beta = 'growing'", "only nesterov"),

@@ -26,6 +26,7 @@ class Objective:
         own = oracle.function()
         self._oracle = oracle if own is None else _Own(callables[own[0]], own[1], dimension)
         self._iteration = self._gradients = 0
+        self._peak: Any = None
 
     def gradient(self, x: Any) -> Floats:
         """The gradient at a point, or at each row."""
@@ -34,7 +35,7 @@ class Objective:
         return self._oracle.gradients(self._iteration, x.ravel()).reshape(x.shape)
 
     def value(self, x: Any) -> Any:
-        """The value at a point, or at each row."""
+        """The value at a point, or a flat array with that of each row."""
         x = self._points(x)
         values = self._oracle.values(self._iteration, x.ravel())
         return values if x.ndim == 2 else values[0]
@@ -93,7 +94,8 @@ class Generator:
             for key, value in keywords.items()
         }
         # A schedule writes into the array that the generator holds.
-        self._peak = np.array(keywords["alpha"]) if is_paced else None
+        f._peak = None if "alpha" not in keywords else np.array(keywords["alpha"])
+        self._is_paced = is_paced
         if is_paced:
             self._alpha = keywords["alpha"] = np.array(keywords["alpha"])
         self._steps = function(f, x.copy(), **keywords)
@@ -104,8 +106,8 @@ class Generator:
         """The next iterate, and how many gradients that took."""
         f = self._f
         f._iteration, f._gradients = k, 0
-        if self._peak is not None:
-            np.multiply(self._peak, factor, out=self._alpha)
+        if self._is_paced:
+            np.multiply(f._peak, factor, out=self._alpha)
         try:
             given = next(self._steps)
         except StopIteration:

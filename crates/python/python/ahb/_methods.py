@@ -1,5 +1,6 @@
 """A generator, or an optimizer of PyTorch or optax, as a method of a study."""
 
+import functools
 import inspect
 import itertools
 import numbers
@@ -18,6 +19,7 @@ _KINDS = {"function": "function", "torch": "optimizer", "optax": "optimizer"}
 _WRAPPERS = {"torch": _optimizers.of_torch, "optax": _optimizers.of_optax}
 # These keys are the study's. Any other is a keyword of the method.
 _OURS = ("kind", "name", "alpha", "averaging", "warmup", "decay", "record_control")
+_UNMADE = "a class or a function, such as optax.adam, and not yet made; its rate is `alpha`"
 _LONGEST_VALUE = 40
 _MAX_GRID = 10_000
 
@@ -69,16 +71,20 @@ class Methods:
         ours = {key: value for key, value in method.items() if key in _OURS}
         code = keywords.pop(_KINDS[kind], None)
         if not callable(code):
-            what = "a generator function" if kind == "function" else "a class or a function"
+            what = "a generator function" if kind == "function" else _UNMADE
             raise TypeError(f"{place}: `{_KINDS[kind]}` must be {what}")
         is_vectorized = kind == "function" and flag("vectorized", keywords.pop("vectorized", False))
         if _is_momentum(keywords.get("beta")):
             ours["beta"] = keywords.pop("beta")
-        name = str(method.get("name", getattr(getattr(code, "func", code), "__name__", kind)))
+        name = str(method.get("name", _name_of(code, kind)))
         if kind == "function":
             _require_keywords(name, code, [*keywords, *ours.keys() & {"alpha", "beta"}])
         for key in keywords.keys() & {"lr", "learning_rate"} if kind != "function" else ():
             raise ValueError(f"{place}: give `{key}` as `alpha`, so that the study can tune it")
+
+        for key, value in keywords.items():
+            if isinstance(value, str) and value == "search":
+                raise ValueError(f"{place}: only `alpha` can be searched, so call `{key}` that")
 
         tables = []
         for point in _grid(place, keywords):
@@ -100,6 +106,13 @@ class Methods:
             if _is_same(self._owners.setdefault(label, owner), owner):
                 break
         return label
+
+
+def _name_of(code: Any, default: str) -> str:
+    if not isinstance(code, functools.partial):
+        return str(getattr(code, "__name__", default))
+    fixed = [f"{key}={_shown(value)}" for key, value in code.keywords.items()]
+    return " ".join([_name_of(code.func, default), *fixed])
 
 
 def _is_same(a: object, b: object) -> bool:
@@ -127,7 +140,8 @@ def _grid(place: str, keywords: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _shown(value: Any) -> str:
     """On one line, and without the semicolon that sets options apart."""
-    text = " ".join(str(getattr(value, "__name__", value)).replace(";", ",").split())
+    text = repr(value) if isinstance(value, str) else str(getattr(value, "__name__", value))
+    text = " ".join(text.replace(";", ",").split())
     return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 1] + "…"
 
 

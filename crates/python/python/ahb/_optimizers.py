@@ -12,14 +12,25 @@ from ._generators import Objective
 Steps = Callable[..., Iterator[Any]]
 
 
+def _made(f: Objective, optimizer: Callable[..., Any], *given: Any, **keywords: Any) -> Any:
+    try:
+        return optimizer(*given, **keywords)
+    except TypeError as error:
+        raise TypeError(
+            f"{f._name}: the optimizer cannot be made with the keywords {keywords}: {error}. "
+            "A list makes a grid, and a tuple is one value"
+        ) from error
+
+
 def of_torch(optimizer: Callable[..., Any]) -> tuple[Steps, bool]:
     """The generator, and whether it is vectorized."""
     import torch
 
-    def begin(x: Floats, alpha: Any, keywords: dict[str, Any]) -> tuple[Any, Any]:
+    def begin(f: Objective, x: Floats, run: int, keywords: dict[str, Any]) -> tuple[Any, Any]:
         parameter = torch.nn.Parameter(torch.from_numpy(x))
-        rate = {} if alpha is None else {"lr": alpha.item()}
-        return parameter, optimizer([parameter], **rate, **keywords)
+        # As with PyTorch's schedulers, it is made with the full rate, and not a warm-up's first.
+        rate = {} if f._peak is None else {"lr": f._peak.item(run)}
+        return parameter, _made(f, optimizer, [parameter], **rate, **keywords)
 
     def set_rate(stepper: Any, alpha: float) -> None:
         for group in stepper.param_groups:
@@ -29,7 +40,7 @@ def of_torch(optimizer: Callable[..., Any]) -> tuple[Steps, bool]:
         """An optimizer for each row of x, which it changes in place. They share a gradient call."""
         gradients, steppers = np.zeros_like(x), []
         for run, gradient in enumerate(gradients):
-            parameter, stepper = begin(x[run], None if alpha is None else alpha[run], keywords)
+            parameter, stepper = begin(f, x[run], run, keywords)
             parameter.grad = torch.from_numpy(gradient)
             steppers.append(stepper)
         while True:
@@ -41,7 +52,7 @@ def of_torch(optimizer: Callable[..., Any]) -> tuple[Steps, bool]:
             yield x
 
     def alone(f: Objective, x: Floats, alpha: Any = None, **keywords: Any) -> Iterator[Floats]:
-        parameter, stepper = begin(x, None if alpha is None else np.asarray(alpha), keywords)
+        parameter, stepper = begin(f, x, 0, keywords)
 
         def closure() -> Any:
             point = parameter.detach().numpy()
@@ -84,6 +95,23 @@ def of_optax(optimizer: Callable[..., Any]) -> tuple[Steps, bool]:
     return steps, False
 
 
+def _rate(alpha: Any) -> list[Any]:
+    return [] if alpha is None else [alpha]
+
+
+def _output(x: Any, state: Any) -> Any:
+    """A schedule-free optimizer takes its gradients at x, but returns another point."""
+    import jax
+    import optax
+
+    def is_free(part: Any) -> bool:
+        return isinstance(part, optax.contrib.ScheduleFreeState)
+
+    for part in filter(is_free, jax.tree.leaves(state, is_leaf=is_free)):
+        return optax.contrib.schedule_free_eval_params(part, x)
+    return x
+
+
 class _Optax:
     def __init__(self, optimizer: Callable[..., Any], keywords: dict[str, Any]) -> None:
         import jax
@@ -98,13 +126,13 @@ class _Optax:
             extra = (
                 {} if value is None else {"value": value, "grad": gradient, "value_fn": value_of}
             )
-            updates, state = self._make(alpha).update(gradient, state, x, **extra)
-            return optax.apply_updates(x, updates), state
+            updates, state = optimizer(*_rate(alpha), **keywords).update(
+                gradient, state, x, **extra
+            )
+            x = optax.apply_updates(x, updates)
+            return x, state, _output(x, state)
 
         self._step = jax.jit(step)
-
-    def _make(self, alpha: Any) -> Any:
-        return self._optimizer(*([] if alpha is None else [alpha]), **self._keywords)
 
     def _traceable(self) -> Any:
         """The present run's value as a function that JAX can differentiate, for line searches."""
@@ -130,16 +158,17 @@ class _Optax:
         import jax
 
         with jax.enable_x64(True):
-            state = self._make(alpha).init(jax.numpy.asarray(x))
+            made = _made(f, self._optimizer, *_rate(f._peak), **self._keywords)
+            state = made.init(jax.numpy.asarray(x))
             if self._needs_values is None:
                 self._needs_values = self._lacks_arguments(alpha, x, state)
         while True:
             self._f = f
             value = f.value(x) if self._needs_values else None
             with jax.enable_x64(True):
-                moved, state = self._step(alpha, x, state, f.gradient(x), value)
-                x = np.array(moved)
-            yield x
+                moved, state, output = self._step(alpha, x, state, f.gradient(x), value)
+                x, output = np.array(moved), np.asarray(output)
+            yield output
 
     def _lacks_arguments(self, alpha: Any, x: Floats, state: Any) -> bool:
         """optax tells only by a call whether an update needs more than the gradient."""

@@ -138,6 +138,7 @@ class Study:
         if figure not in figures:
             raise ValueError(
                 f"figure must be one of this study's, {list(figures)}, but it is {figure!r}"
+                + ("; that needs a method with several α" if figure == "alpha" else "")
             )
         return Figure(figures[figure])
 

@@ -77,6 +77,7 @@ fn register_adaptive(registry: &mut Registry) {
     let adam = registry.add_rule("adam", &keys, |settings, run| {
         let (beta2, epsilon) =
             (settings.get_or("beta2", 0.999)?, settings.get_or("epsilon", 1e-8)?);
+        settings.require("beta", run.beta()? < 1.0, "below 1")?;
         let adam = Adam::new(run.beta()?, beta2, epsilon, settings.get_or("weight_decay", 0.0)?)?;
         adaptive(adam, settings, run)
     });

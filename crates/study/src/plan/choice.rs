@@ -51,6 +51,9 @@ pub fn expand(spec: &Spec, registry: &Registry) -> Result<Vec<Arc<Choice>>, Erro
             if kind.needs_alpha && choice.steps == Steps::One(Alpha::None) {
                 return Err(Steps::missing(&choice.settings));
             }
+            if choice.beta == Some(Beta::Growing) && method != "nesterov" {
+                return Err(choice.settings.error("beta", "only nesterov takes \"growing\""));
+            }
             choice.require_known_optimal()?;
             choices.push(choice);
         }
