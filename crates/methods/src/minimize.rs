@@ -55,7 +55,7 @@ impl<M: Optimizer, A: Averaging> Run<M, A> {
     /// bits.
     ///
     /// ```
-    /// use ahb_methods::{Draw, HeavyBall, Optimizer, Suffix};
+    /// use ahb_methods::{Draw, HeavyBall, Momentum, Suffix};
     ///
     /// // f(x) = x²/2, with noise from −½ to ½ on its gradient.
     /// let f = |draw: Draw, x: &[f64], gradient: &mut [f64]| {

@@ -9,6 +9,7 @@ __all__ = [
     "Data",
     "Function",
     "Mean",
+    "Oracle",
     "Quadratic",
     "Results",
     "Rows",
