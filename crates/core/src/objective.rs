@@ -100,6 +100,14 @@ pub trait Problem: Objective + Send + Sync {
     fn gap(&self, _x: &[f64], value: f64) -> Option<f64> {
         Some(value - self.optimum()?.value)
     }
+
+    /// The value and the gap at each of `points`. Override it where the two share their work.
+    fn values_and_gaps(&self, points: &Points, values: &mut [f64], gaps: &mut [Option<f64>]) {
+        self.values(points, values);
+        for ((x, &value), gap) in points.iter().zip(&*values).zip(gaps) {
+            *gap = self.gap(x, value);
+        }
+    }
 }
 
 /// The solution of a [`Problem`].

@@ -18,6 +18,16 @@ impl Row<'_> {
     pub fn entries(self) -> impl Iterator<Item = (usize, f64)> + Clone {
         self.columns.iter().zip(self.values).map(|(&column, &value)| (column as usize, value))
     }
+
+    /// Overwrites `dense`, which has a number for every column.
+    #[inline]
+    pub fn write_out(self, dense: &mut [f64]) {
+        if self.values.len() == dense.len() {
+            return dense.copy_from_slice(self.values);
+        }
+        dense.fill(0.0);
+        self.entries().for_each(|(column, value)| dense[column] = value);
+    }
 }
 
 /// Labelled rows in compressed form. `Dataset::view` in `ahb-data` gives them.

@@ -1,5 +1,6 @@
 #![doc = include_str!("layouts.md")]
 
+mod classes;
 mod dispatch;
 mod exponentials;
 mod lanes;
@@ -10,11 +11,13 @@ mod loss;
 mod minibatch;
 mod passes;
 mod prefetch;
+mod product;
 mod scratch;
 mod slots;
 #[cfg(test)]
 mod tests;
 
+pub use classes::Classes;
 pub use dispatch::{vectorised, without_gathers};
 pub use exponentials::exponentials;
 pub use layout::Layout;
@@ -22,4 +25,5 @@ pub use line::{Line, logistic_along};
 pub use loss::Loss;
 pub use minibatch::SampleLayout;
 pub use prefetch::{LINE, prefetch, prefetch_all};
+pub use product::add_product;
 pub use scratch::Scratch;

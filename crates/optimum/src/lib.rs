@@ -20,6 +20,9 @@ pub use certified::optimum;
 pub use classification::Classification;
 pub use design::Design;
 pub use lanczos::largest_eigenvalue;
-pub use matrix::{Array, Matrix, Numbers, Storage, add_row, score, sparse_scores, transposed};
+pub use matrix::{
+    Array, Matrix, Numbers, Storage, add_row, score, sparse_scores, sum_of_outer_products,
+    transposed,
+};
 pub use softmax::{Odds, Softmax, log_loss, probabilities};
 pub use solver::{Goal, ITERATIONS, Progress, Solution, Watch};

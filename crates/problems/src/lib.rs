@@ -22,7 +22,7 @@ mod sampling;
 pub use additive::AdditiveNoise;
 pub use ahb_core::{Draw, NoisyObjective, Objective, Optimum, Points, Problem};
 pub use error::Error;
-pub use quadratic::{Eigenpairs, Quadratic};
+pub use quadratic::{Eigenbasis, Eigenpairs, Quadratic};
 pub use random::{seeded_direction, synthetic};
 pub use regression::{
     HeldOut, Kind, LeastSquares, Logistic, LogisticRegression, Minibatch, Regression,

@@ -76,22 +76,39 @@ struct Remote {
     function: Function,
     caller: Caller,
     /// The points of the last call for values, and their gradients, which the next step may use.
-    last: Mutex<[Vec<f64>; 2]>,
+    last: Mutex<Option<[Points; 2]>>,
 }
 
 impl Remote {
-    /// The values and the gradients; with a `draw`, only gradients. They are empty after an exception.
-    fn call(&self, points: &Points, draw: Option<Draw>) -> [Vec<f64>; 2] {
-        let (index, points) = (self.function.index, points.as_slice().to_vec());
+    /// The values, which a `draw` leaves out, and the gradients. After an exception those are NaN.
+    fn call(&self, points: &Points, draw: Option<Draw>, gradients: &mut Points) -> Vec<f64> {
+        let (index, coordinates) = (self.function.index, points.as_slice().to_vec());
+        // The caller's thread fills our buffer, which spares a copy.
+        let mut lent = std::mem::replace(gradients, Points::zeros(points.dimension(), 0));
         let found = self.caller.ask(move |py, functions| {
             let draw = draw.map(|draw| (draw.seed, draw.iteration));
             let [values, gradients]: [PyReadonlyArray1<f64>; 2] = functions[index]
                 .bind(py)
-                .call1((PyArray1::from_vec(py, points), draw))?
+                .call1((PyArray1::from_vec(py, coordinates), draw))?
                 .extract()?;
-            Ok([values.to_vec()?, gradients.to_vec()?])
+            fill(lent.as_mut_slice(), gradients.as_slice()?);
+            Ok((values.to_vec()?, lent))
         });
-        found.unwrap_or_default()
+        let Some((values, filled)) = found else {
+            gradients.resize(points.len());
+            gradients.as_mut_slice().fill(f64::NAN);
+            return Vec::new();
+        };
+        *gradients = filled;
+        values
+    }
+
+    /// The same for one point.
+    fn call_alone(&self, x: &[f64], draw: Option<Draw>) -> (f64, Points) {
+        let mut points = Points::zeros(x.len(), 0);
+        points.push(x);
+        let mut gradients = points.clone();
+        (self.call(&points, draw, &mut gradients).first().copied().unwrap_or(f64::NAN), gradients)
     }
 
     fn failure(&self) -> Option<Failure> {
@@ -103,19 +120,13 @@ fn fill(target: &mut [f64], found: &[f64]) {
     if target.len() == found.len() { target.copy_from_slice(found) } else { target.fill(f64::NAN) }
 }
 
-fn alone(x: &[f64]) -> Points {
-    let mut points = Points::zeros(x.len(), 0);
-    points.push(x);
-    points
-}
-
 impl Objective for Remote {
     fn value(&self, x: &[f64]) -> f64 {
-        self.call(&alone(x), None)[0].first().copied().unwrap_or(f64::NAN)
+        self.call_alone(x, None).0
     }
 
     fn gradient(&self, x: &[f64], gradient: &mut [f64]) {
-        fill(gradient, &self.call(&alone(x), None)[1]);
+        fill(gradient, self.call_alone(x, None).1.as_slice());
     }
 
     fn dimension(&self) -> Option<usize> {
@@ -131,21 +142,19 @@ impl Objective for Remote {
     }
 
     fn values(&self, points: &Points, values: &mut [f64]) {
-        let [found, gradients] = self.call(points, None);
-        fill(values, &found);
-        *self.last.lock().unwrap_or_else(PoisonError::into_inner) =
-            [points.as_slice().to_vec(), gradients];
+        let mut gradients = Points::zeros(points.dimension(), points.len());
+        fill(values, &self.call(points, None, &mut gradients));
+        *self.last.lock().unwrap_or_else(PoisonError::into_inner) = Some([points.clone(), gradients]);
     }
 
     fn gradients(&self, points: &Points, gradients: &mut Points) {
-        let [known, slopes] =
-            std::mem::take(&mut *self.last.lock().unwrap_or_else(PoisonError::into_inner));
-        let known = || known.chunks(points.dimension()).zip(slopes.chunks(points.dimension()));
+        let last = self.last.lock().unwrap_or_else(PoisonError::into_inner).take();
         let reuse = |(x, gradient): (&[f64], &mut [f64])| {
-            known().find(|known| known.0 == x).map(|known| fill(gradient, known.1))
+            let [known, slopes] = last.as_ref()?;
+            known.iter().zip(slopes.iter()).find(|known| known.0 == x).map(|known| fill(gradient, known.1))
         };
         if points.iter().zip(gradients.iter_mut()).try_for_each(reuse).is_none() {
-            fill(gradients.as_mut_slice(), &self.call(points, None)[1]);
+            self.call(points, None, gradients);
         }
     }
 }
@@ -166,7 +175,7 @@ impl Problem for Remote {
 
 impl NoisyObjective for Remote {
     fn noisy_gradient(&self, draw: Draw, x: &[f64], gradient: &mut [f64]) {
-        fill(gradient, &self.call(&alone(x), Some(draw))[1]);
+        fill(gradient, self.call_alone(x, Some(draw)).1.as_slice());
     }
 
     fn take_failure(&self) -> Option<Failure> {
@@ -179,7 +188,7 @@ impl NoisyObjective for Remote {
 
     fn noisy_gradients(&self, draw: Draw, points: &Points, gradients: &mut Points) {
         if !points.is_empty() {
-            fill(gradients.as_mut_slice(), &self.call(points, Some(draw))[1]);
+            self.call(points, Some(draw), gradients);
         }
     }
 }

@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use ahb_data::Scaling;
 use ahb_methods::{NoisyObjective, Points, Problem};
-use ahb_problems::{HeldOut, Minibatch, Sampling};
+use ahb_problems::{HeldOut, Minibatch, Quadratic, Sampling};
 
 use crate::names::digest;
 use crate::noise::Noise;
@@ -16,6 +16,8 @@ pub struct Instance {
     pub(crate) noise: Option<Arc<dyn NoisyObjective + Send + Sync>>,
     /// The same noise, if its batches have so few of the columns that runs should leap.
     pub(crate) sparse_noise: Option<Minibatch>,
+    /// The same problem, if linear methods should run in its eigenbasis.
+    pub(crate) turnable: Option<Arc<Quadratic>>,
     pub(crate) validation: Option<Box<Losses>>,
     /// The rows that `validation` is of, for a regression.
     pub(crate) held_out: Option<Arc<HeldOut>>,
@@ -119,6 +121,7 @@ impl Instance {
             problem,
             noise: None,
             sparse_noise: None,
+            turnable: None,
             validation: None,
             held_out: None,
             later_folds: Vec::new(),

@@ -64,9 +64,13 @@ impl<S: Simd, const N: usize> Vectors<S, N> {
     }
 
     #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        each!(max_f64s(self, other))
+    }
+
+    #[inline(always)]
     pub fn at_least(self, bound: f64) -> Self {
-        let bound = self.splat(bound);
-        each!(max_f64s(self, bound))
+        self.max(self.splat(bound))
     }
 
     #[inline(always)]

@@ -6,18 +6,56 @@ use bytemuck::Zeroable;
 use pulp::Simd;
 
 use crate::lanes::width::Width;
-use crate::minibatch::drawn::Drawn;
+use crate::layout::blocks::BLOCK;
+use crate::loss::Loss;
 use crate::prefetch::{prefetch, prefetch_all};
+use crate::product::add_to_cells;
+use crate::scratch::Scratch;
 
-/// A larger minibatch would leave the cache, and is read as sparse rows.
-pub const MAX_VALUES: usize = 1 << 18;
+/// The rows that go through both products together, so that the second finds them in the cache.
+const TILE: usize = 64;
 
 /// A row is fetched this many ahead of its margin, so that the wait for memory overlaps the arithmetic.
 const ROWS_AHEAD: usize = 8;
 
-/// The rows of one minibatch in its order, with their zeros.
-pub struct Gathered<'a> {
+/// Overwrites `sums` with `rows`, each times the slope of its loss at `weights`.
+#[inline(always)]
+pub fn sum_rows<W: Width>(
+    width: W,
+    (data, loss): (Rows, Loss),
+    rows: &[usize],
+    weights: &[W::Cell],
+    sums: &mut [W::Cell],
+) {
+    let length = rows.len().min(TILE);
+    let mut scratch = Scratch::take();
+    let cell = size_of::<W::Cell>() / size_of::<f64>();
+    let padded = length.next_multiple_of(BLOCK);
+    let [slopes, first, second, starts, room]: [&mut [f64]; 5] =
+        scratch.split([padded * cell, padded, padded, length, length * data.features]);
+    let slopes: &mut [W::Cell] = bytemuck::cast_slice_mut(slopes);
+    sums.fill(W::Cell::zeroed());
+    for (index, tile) in rows.chunks(TILE).enumerate() {
+        let starts = &mut bytemuck::cast_slice_mut(starts)[..tile.len()];
+        let gathered = Gathered::new(data, &rows[index * TILE..], room, starts);
+        for (place, &row) in tile.iter().enumerate() {
+            [first[place], second[place]] = loss.tally(data.labels[row]);
+        }
+        let padded = tile.len().next_multiple_of(BLOCK);
+        for place in tile.len()..padded {
+            (first[place], second[place], slopes[place]) = (0.0, 0.0, W::Cell::zeroed());
+        }
+        gathered.margins(width, weights, &mut slopes[..tile.len()]);
+        width.slopes(loss, &mut slopes[..padded], [&first[..padded], &second[..padded]]);
+        gathered.spread(width, slopes, sums);
+    }
+}
+
+/// The rows of one tile in their order, with their zeros.
+struct Gathered<'a> {
     data: Rows<'a>,
+    /// These rows, and those of the later tiles.
+    coming: &'a [usize],
     /// The rows that have zeros, written out.
     filled: &'a [f64],
     /// Where each row begins: in the data's values, or counting on from their end, in `filled`.
@@ -25,34 +63,63 @@ pub struct Gathered<'a> {
 }
 
 impl<'a> Gathered<'a> {
-    /// `room` could hold all `rows`.
-    pub fn new(
+    /// The first of the `coming` rows, one for each of `starts`. `room` could hold them all.
+    #[inline(always)]
+    fn new(
         data: Rows<'a>,
-        rows: &[usize],
+        coming: &'a [usize],
         room: &'a mut [f64],
         starts: &'a mut [usize],
     ) -> Self {
-        rows.iter().for_each(|&row| prefetch(data.offsets, row));
+        for &row in coming.iter().take(starts.len() + ROWS_AHEAD) {
+            prefetch(data.offsets, row);
+            prefetch(data.labels, row);
+        }
         let mut used = 0;
-        for (place, &index) in rows.iter().enumerate() {
+        for (place, &index) in coming[..starts.len()].iter().enumerate() {
             let row = data.row(index);
             if row.values.len() == data.features && !data.has_one_value {
                 starts[place] = data.offsets[index];
+                if place < ROWS_AHEAD {
+                    prefetch_all(row.values);
+                }
                 continue;
             }
-            if let Some(&later) = rows.get(place + ROWS_AHEAD) {
+            if let Some(&later) = coming.get(place + ROWS_AHEAD) {
                 prefetch_all(data.row(later).values);
                 prefetch_all(data.row(later).columns);
             }
-            let dense = &mut room[used..][..data.features];
-            dense.fill(0.0);
-            row.entries().for_each(|(column, value)| dense[column] = value);
+            row.write_out(&mut room[used..][..data.features]);
             starts[place] = data.values.len() + used;
             used += data.features;
         }
-        let gathered = Self { data, filled: room, starts };
-        starts.iter().take(ROWS_AHEAD).for_each(|&start| prefetch_all(gathered.row(start)));
-        gathered
+        Self { data, coming, filled: room, starts }
+    }
+
+    #[inline(always)]
+    fn margins<W: Width>(&self, width: W, weights: &[W::Cell], mut rest: &mut [W::Cell]) {
+        if const { is_lone::<W>() } {
+            rest = self.margins_by::<W, 8>(width, weights, rest);
+        }
+        rest = if const { fits::<W>(4) } {
+            self.margins_by::<W, 4>(width, weights, rest)
+        } else {
+            self.margins_by::<W, 2>(width, weights, rest)
+        };
+        self.margins_by::<W, 1>(width, weights, rest);
+    }
+
+    #[inline(always)]
+    fn spread<W: Width>(&self, width: W, slopes: &[W::Cell], mut rest: &mut [W::Cell]) {
+        if const { is_lone::<W>() } {
+            rest = self.spread_by::<W, 32>(width, slopes, rest);
+        }
+        rest = if const { fits::<W>(4) } {
+            self.spread_by::<W, 4>(width, slopes, rest)
+        } else {
+            self.spread_by::<W, 2>(width, slopes, rest)
+        };
+        self.spread_by::<W, 1>(width, slopes, rest);
     }
 
     #[inline(always)]
@@ -72,24 +139,17 @@ impl<'a> Gathered<'a> {
         weights: &[W::Cell],
         margins: &'b mut [W::Cell],
     ) -> &'b mut [W::Cell] {
-        let features = self.data.features;
         let first = self.starts.len() - margins.len();
         let (chunks, rest) = margins.as_chunks_mut::<R>();
         for (first, margins) in (first..).step_by(R).zip(chunks) {
             let mut rows: [&[f64]; R] = [&[]; R];
             for (place, row) in (first..).zip(&mut rows) {
                 *row = self.row(self.starts[place]);
-                if let Some(&later) = self.starts.get(place + ROWS_AHEAD) {
-                    prefetch_all(self.row(later));
+                if let Some(&later) = self.coming.get(place + ROWS_AHEAD) {
+                    prefetch_all(self.data.row(later).values);
                 }
             }
-            let mut sums = [W::Cell::zeroed(); R];
-            for (column, &weight) in weights[..features].iter().enumerate() {
-                for r in 0..R {
-                    sums[r] = width.mul_add(rows[r][column], weight, sums[r]);
-                }
-            }
-            *margins = sums;
+            *margins = add_to_cells(width, rows, weights, [W::Cell::zeroed(); R]);
         }
         rest
     }
@@ -124,42 +184,7 @@ const fn fits<W: Width>(cells: usize) -> bool {
         <= W::Simd::REGISTER_COUNT * size_of::<<W::Simd as Simd>::f64s>()
 }
 
-impl Drawn for Gathered<'_> {
-    #[inline(always)]
-    fn label(&self, row: usize) -> f64 {
-        self.data.labels[row]
-    }
-
-    #[inline(always)]
-    fn ends(&self, _: usize) -> u32 {
-        0
-    }
-
-    #[inline(always)]
-    fn margins<W: Width>(
-        &self,
-        width: W,
-        rows: &[usize],
-        weights: &[W::Cell],
-        margins: &mut [W::Cell],
-    ) {
-        let rest = &mut margins[..rows.len()];
-        let rest = if const { fits::<W>(4) } {
-            self.margins_by::<W, 4>(width, weights, rest)
-        } else {
-            self.margins_by::<W, 2>(width, weights, rest)
-        };
-        self.margins_by::<W, 1>(width, weights, rest);
-    }
-
-    #[inline(always)]
-    fn spread<W: Width>(&self, width: W, _: &[usize], slopes: &[W::Cell], sums: &mut [W::Cell]) {
-        let rest = &mut sums[..self.data.features];
-        let rest = if const { fits::<W>(4) } {
-            self.spread_by::<W, 4>(width, slopes, rest)
-        } else {
-            self.spread_by::<W, 2>(width, slopes, rest)
-        };
-        self.spread_by::<W, 1>(width, slopes, rest);
-    }
+/// One point has a number for a cell, and the compiler fills the lanes along the row.
+const fn is_lone<W: Width>() -> bool {
+    size_of::<W::Cell>() == size_of::<f64>()
 }

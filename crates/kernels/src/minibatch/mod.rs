@@ -26,9 +26,7 @@ impl SampleLayout {
     /// For batches of `batch` rows of `data`, whose whole layout is `layout`.
     pub fn new(data: Rows, layout: &Layout, batch: usize) -> Self {
         let one_hot = has_most_columns(data, batch).then(|| OneHot::new(data, layout, batch));
-        let is_dense = matches!(layout.entries, Entries::Dense(_))
-            && has_most_columns(data, batch)
-            && batch * data.features <= dense::MAX_VALUES;
+        let is_dense = matches!(layout.entries, Entries::Dense(_)) && has_most_columns(data, batch);
         Self { loss: layout.loss, one_hot: one_hot.flatten(), is_dense }
     }
 

@@ -12,7 +12,7 @@ use crate::lanes::vector::{lanes, lanes_mut};
 use crate::lanes::width::{Batch, Single, Width};
 use crate::layout::blocks::BLOCK;
 use crate::loss::Loss;
-use crate::minibatch::dense::Gathered;
+use crate::minibatch::dense;
 use crate::minibatch::drawn::Drawn;
 use crate::minibatch::one_hot::OneHot;
 use crate::scratch::Scratch;
@@ -52,13 +52,12 @@ impl Sample<'_> {
         crate::slots::require_shape(self.data.features, points, gradients);
         match self.one_hot {
             Some(rows) => self.gradients_from(rows, arch, points, gradients),
+            None if self.is_dense && points.len() == self.data.features => {
+                arch.narrowed().dispatch(Lone(self, points, gradients))
+            }
             None if self.is_dense => {
-                let mut scratch = Scratch::take();
-                let mut other = Scratch::take();
-                let [room] = scratch.split([self.rows.len() * self.data.features]);
-                let [starts] = other.split([self.rows.len()]);
-                let source = Gathered::new(self.data, self.rows, room, starts);
-                self.gradients_from(&source, arch, points, gradients);
+                let pass = Pass { sample: self, source: &self.data, tallies: [&[]; 2] };
+                arch.dispatch(Call(pass, points, gradients));
             }
             None => self.gradients_from(&self.data, arch, points, gradients),
         }
@@ -82,7 +81,7 @@ impl Sample<'_> {
 struct Pass<'a, D> {
     sample: Sample<'a>,
     source: &'a D,
-    /// Padded to whole blocks.
+    /// Padded to whole blocks. Dense rows find theirs tile by tile.
     tallies: [&'a [f64]; 2],
 }
 
@@ -96,11 +95,14 @@ impl<D: Drawn> Pass<'_, D> {
         points: &[f64],
         gradients: &mut [f64],
     ) {
-        let &Self { sample: Sample { data, l2, rows, order, .. }, source, .. } = self;
+        let &Self { sample: Sample { data, loss, l2, rows, order, is_dense, .. }, source, .. } =
+            self;
         let (width, features, pairs) = (Batch::<S, N>(simd), data.features, source.pairs());
         let (slots, count) = (features + pairs.len(), points.len() / features);
         let mut scratch = Scratch::take();
-        let [slopes, table] = scratch.split([self.tallies[0].len(), D::table_length(slots)]);
+        let is_dense = D::MAY_BE_WIDE && is_dense;
+        let spare = if is_dense { features } else { self.tallies[0].len() };
+        let [spare, table] = scratch.split([spare, D::table_length(slots)]);
         let (scales, span) =
             (|first| source.scales(first), chosen.start * features..chosen.end * features);
         let cell_of = |column: &[f64]| {
@@ -117,14 +119,19 @@ impl<D: Drawn> Pass<'_, D> {
                 *cell = width.close(cell_of(column) * source.scale(index));
             }
         }
-        add_pairs(width, pairs, &mut table[..slots]);
-        self.find_slopes(width, table, slopes);
-
-        // The sums take the place of the weights, which the cache still holds.
-        table[..slots].fill(Zeroable::zeroed());
-        source.spread(width, rows, slopes, table);
-        split_pairs(width, pairs, &mut table[..slots]);
-        let (factor, sums) = ((rows.len() as f64).recip(), &table[..features]);
+        let sums = if is_dense {
+            dense::sum_rows(width, (data, loss), rows, table, spare);
+            &*spare
+        } else {
+            add_pairs(width, pairs, &mut table[..slots]);
+            self.find_slopes(width, table, spare);
+            // The sums take the place of the weights, which the cache still holds.
+            table[..slots].fill(Zeroable::zeroed());
+            source.spread(width, rows, spare, table);
+            split_pairs(width, pairs, &mut table[..slots]);
+            &table[..features]
+        };
+        let factor = (rows.len() as f64).recip();
         if order == Order::ByPoint {
             return transpose::from_lanes(
                 simd,
@@ -173,6 +180,23 @@ impl<D: Drawn> Pass<'_, D> {
     }
 }
 
+/// One point on dense rows needs no table.
+struct Lone<'a>(Sample<'a>, &'a [f64], &'a mut [f64]);
+
+impl WithSimd for Lone<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self(Sample { data, loss, l2, rows, .. }, x, gradient) = self;
+        dense::sum_rows(Single(simd), (data, loss), rows, x, gradient);
+        let factor = (rows.len() as f64).recip();
+        for (sum, x) in gradient.iter_mut().zip(x) {
+            *sum = *sum * factor + x * l2;
+        }
+    }
+}
+
 struct Call<'a, D>(Pass<'a, D>, &'a [f64], &'a mut [f64]);
 
 impl<D: Drawn> WithSimd for Call<'_, D> {
@@ -183,7 +207,8 @@ impl<D: Drawn> WithSimd for Call<'_, D> {
         let Self(pass, points, gradients) = self;
         let Sample { data, rows, .. } = pass.sample;
         let (count, is_whole) = (points.len() / data.features, has_most_columns(data, rows.len()));
-        let (most, mut first) = (if is_whole && rows.len() <= MANY_ROWS { 4 } else { 1 }, 0);
+        let has_room = pass.sample.is_dense || (is_whole && rows.len() <= MANY_ROWS);
+        let (most, mut first) = (if has_room { 4 } else { 1 }, 0);
         while first < count {
             let vectors = 1 << (count - first).div_ceil(S::F64_LANES).min(most).ilog2();
             let chosen = first..count.min(first + vectors * S::F64_LANES);

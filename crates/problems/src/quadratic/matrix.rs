@@ -1,8 +1,7 @@
 //! Symmetric matrices, stored by their structure, and their products.
 
-use ahb_core::dot;
 use ahb_data::market::{Entry, MAX_DENSE_ORDER};
-use ahb_kernels::vectorised;
+use ahb_kernels::{add_product, vectorised};
 
 use crate::Error;
 use crate::error::require;
@@ -105,35 +104,36 @@ impl Matrix {
         lower
     }
 
-    /// `product = Ax`. The compiler vectorises it for the CPU at hand; the bits do not change.
-    pub fn multiply(&self, x: &[f64], product: &mut [f64]) {
+    /// `Ax` for each of `points`. The compiler vectorises it for the CPU at hand; the bits do not change.
+    pub fn multiply(&self, points: &[f64], products: &mut [f64]) {
+        let order = self.order();
         assert!(
-            x.len() == self.order() && product.len() == x.len(),
+            points.len().is_multiple_of(order) && products.len() == points.len(),
             "a point of another dimension"
         );
-        vectorised(
-            #[inline(always)]
-            || match self {
-                Self::Banded(bands) => {
-                    product.fill(0.0);
-                    add_products(product, &bands[0], x);
-                    for (offset, band) in bands.iter().enumerate().skip(1) {
-                        add_products(product, band, &x[offset..]);
-                        add_products(&mut product[offset..], band, x);
+        products.fill(0.0);
+        match self {
+            Self::Dense { entries, .. } => add_product(points, entries, order, products),
+            Self::Banded(bands) => vectorised(
+                #[inline(always)]
+                || {
+                    for (x, product) in points.chunks(order).zip(products.chunks_mut(order)) {
+                        add_products(product, &bands[0], x);
+                        for (offset, band) in bands.iter().enumerate().skip(1) {
+                            add_products(product, band, &x[offset..]);
+                            add_products(&mut product[offset..], band, x);
+                        }
                     }
-                }
-                Self::Dense { order, entries } => {
-                    for (product, row) in product.iter_mut().zip(entries.chunks_exact(*order)) {
-                        *product = dot(row, x);
-                    }
-                }
-                Self::Sparse { offsets, entries } => {
+                },
+            ),
+            Self::Sparse { offsets, entries } => {
+                for (x, product) in points.chunks(order).zip(products.chunks_mut(order)) {
                     for (product, range) in product.iter_mut().zip(offsets.windows(2)) {
                         *product = entries[range[0]..range[1]].iter().map(|&(j, a)| a * x[j]).sum();
                     }
                 }
-            },
-        );
+            }
+        }
     }
 }
 

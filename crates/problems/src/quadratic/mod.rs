@@ -1,14 +1,16 @@
 mod band;
+mod basis;
 mod matrix;
 mod spectrum;
 
 use std::path::Path;
 
-use ahb_core::{Objective, Optimum, Problem, dot};
+use ahb_core::{Objective, Optimum, Points, Problem, dot};
 use ahb_data::market::{self, Entry, MAX_DENSE_ORDER, MAX_ENTRIES};
 use ahb_kernels::Scratch;
 use faer::MatRef;
 
+pub use self::basis::Eigenbasis;
 use self::matrix::Matrix;
 pub use self::spectrum::Eigenpairs;
 use crate::Error;
@@ -142,6 +144,36 @@ impl Quadratic {
         let value = -0.5 * dot(&linear, &solution);
         Self { linear, optimum: Optimum::unique(solution, value), ..self }
     }
+
+    fn write_gradients(&self, points: &[f64], gradients: &mut [f64]) {
+        self.matrix.multiply(points, gradients);
+        for gradient in gradients.chunks_exact_mut(self.linear.len()) {
+            gradient.iter_mut().zip(&self.linear).for_each(|(gradient, b)| *gradient -= b);
+        }
+    }
+
+    /// With `g = A(x − x*)`, the gap is `½(x − x*)ᵀg` and the value `½xᵀ(g − b)`.
+    fn measure(&self, points: &[f64], values: &mut [f64], gaps: &mut [Option<f64>]) {
+        let order = self.linear.len();
+        let mut scratch = Scratch::take();
+        let [errors, slopes]: [&mut [f64]; 2] = scratch.split([points.len(); 2]);
+        subtract(points, &self.optimum.point, errors);
+        self.matrix.multiply(errors, slopes);
+        for (index, x) in points.chunks_exact(order).enumerate() {
+            let gradient = &slopes[index * order..][..order];
+            gaps[index] = Some(0.5 * dot(&errors[index * order..][..order], gradient));
+            values[index] = 0.5 * (dot(x, gradient) - dot(x, &self.linear));
+        }
+    }
+}
+
+/// Writes each of `points` less `solution`.
+pub(crate) fn subtract(points: &[f64], solution: &[f64], errors: &mut [f64]) {
+    for (x, error) in points.chunks(solution.len()).zip(errors.chunks_mut(solution.len())) {
+        for ((error, x), solution) in error.iter_mut().zip(x).zip(solution) {
+            *error = x - solution;
+        }
+    }
 }
 
 impl Eigenpairs {
@@ -198,8 +230,17 @@ impl Objective for Quadratic {
     }
 
     fn gradient(&self, x: &[f64], gradient: &mut [f64]) {
-        self.matrix.multiply(x, gradient);
-        gradient.iter_mut().zip(&self.linear).for_each(|(gradient, b)| *gradient -= b);
+        assert_eq!(x.len(), self.linear.len(), "a point of another dimension");
+        self.write_gradients(x, gradient);
+    }
+
+    /// A dense matrix is read once for all.
+    fn batch_size(&self) -> usize {
+        if let Matrix::Dense { .. } = self.matrix { 16 } else { 1 }
+    }
+
+    fn gradients(&self, points: &Points, gradients: &mut Points) {
+        self.write_gradients(points.as_slice(), gradients.as_mut_slice());
     }
 }
 
@@ -218,12 +259,12 @@ impl Problem for Quadratic {
 
     /// `½(x − x*)ᵀA(x − x*)`, which stays accurate where `f(x) − f*` cancels.
     fn gap(&self, x: &[f64], _value: f64) -> Option<f64> {
-        let mut scratch = Scratch::take();
-        let [error, product]: [&mut [f64]; 2] = scratch.split([x.len(); 2]);
-        for ((error, x), solution) in error.iter_mut().zip(x).zip(&self.optimum.point) {
-            *error = x - solution;
-        }
-        self.matrix.multiply(error, product);
-        Some(0.5 * dot(error, product))
+        let mut gap = [None];
+        self.measure(x, &mut [0.0], &mut gap);
+        gap[0]
+    }
+
+    fn values_and_gaps(&self, points: &Points, values: &mut [f64], gaps: &mut [Option<f64>]) {
+        self.measure(points.as_slice(), values, gaps);
     }
 }

@@ -1,14 +1,14 @@
 //! A regression on rows that it is not trained on.
 
-use ahb_core::{Draw, Objective, Points};
+use ahb_core::{Draw, Points};
 use ahb_data::Dataset;
 use ahb_kernels::Loss;
 use ahb_optimum::{Design, log_loss, sparse_scores, transposed};
 
+use super::classified::Classified;
 use super::kinds::{Kind, Squared};
 use super::prepared::Prepared;
 use super::require_moderate;
-use super::softmax::Classified;
 use crate::Error;
 
 /// The loss and the accuracy of a regression's points on other rows.
@@ -87,7 +87,7 @@ impl HeldOut {
     pub fn losses(&self, points: &Points, losses: &mut [f64]) {
         match &self.rows {
             Rows::Margins(rows) => rows.values(0.0, points.as_slice(), losses),
-            Rows::Scores(rows) => rows.objective(0.0).values(points, losses),
+            Rows::Scores(rows) => rows.values(0.0, points.as_slice(), losses),
         }
     }
 

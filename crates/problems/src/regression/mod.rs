@@ -1,6 +1,8 @@
 //! Linear models on a data set: a loss on each row's margin `aᵢᵀx`, and an ℓ2 term.
 
+mod classified;
 mod held_out;
+mod hessian;
 mod kinds;
 mod minibatch;
 mod prepared;
@@ -121,7 +123,7 @@ impl<K: Kind> Objective for Regression<K> {
     }
 
     fn batch_size(&self) -> usize {
-        self.data.layout.batch_size()
+        self.data.batch_size()
     }
 
     fn values(&self, points: &Points, values: &mut [f64]) {
@@ -158,5 +160,32 @@ impl<K: Kind> Problem for Regression<K> {
         let gap = value - optimum.value;
         let cancels = self.data.loss == Loss::Squared && gap < 1e-7 * optimum.value;
         Some(if cancels { self.data.squared_gap(self.l2, x, &optimum.point) } else { gap })
+    }
+
+    fn values_and_gaps(&self, points: &Points, values: &mut [f64], gaps: &mut [Option<f64>]) {
+        gaps.fill(None);
+        if let Some((optimum, hessian)) = self.optimum().zip(self.data.hessian()) {
+            hessian.gaps(self.l2, points, &optimum.point, gaps);
+            for (value, gap) in values.iter_mut().zip(&*gaps) {
+                *value = optimum.value + gap.unwrap_or(f64::NAN);
+            }
+        }
+        // The rows give the others.
+        let mut others = Vec::new();
+        if gaps.iter().any(Option::is_some) {
+            let wanted = points.iter().zip(&*gaps).filter(|(_, gap)| gap.is_none());
+            others.extend(wanted.flat_map(|(x, _)| x));
+        }
+        let mut found = vec![0.0; gaps.iter().filter(|gap| gap.is_none()).count()];
+        let all = points.as_slice();
+        self.data.values(
+            self.l2,
+            if found.len() == gaps.len() { all } else { &others },
+            &mut found,
+        );
+        let wanted = points.iter().zip(values).zip(gaps).filter(|(_, gap)| gap.is_none());
+        for (((x, value), gap), found) in wanted.zip(found) {
+            (*value, *gap) = (found, self.gap(x, found));
+        }
     }
 }

@@ -8,6 +8,7 @@ use ahb_data::Dataset;
 use ahb_kernels::{Layout, Loss};
 use ahb_optimum::{Design, Watch, log_loss};
 
+use super::hessian::Hessian;
 use crate::random::seeded_direction;
 
 #[derive(Debug)]
@@ -16,12 +17,23 @@ pub struct Prepared {
     pub rows: Dataset,
     pub layout: Layout,
     smoothness: OnceLock<f64>,
+    hessian: Option<OnceLock<Hessian>>,
 }
 
 impl Prepared {
     pub fn new(data: &Dataset, loss: Loss) -> Self {
         let layout = Layout::new(data.view(), loss);
-        Self { loss, rows: data.clone(), layout, smoothness: OnceLock::new() }
+        let hessian = (loss == Loss::Squared && Hessian::pays(data)).then(OnceLock::new);
+        Self { loss, rows: data.clone(), layout, smoothness: OnceLock::new(), hessian }
+    }
+
+    /// That of least squares, where it pays. It is formed when first asked for.
+    pub fn hessian(&self) -> Option<&Hessian> {
+        Some(cached(self.hessian.as_ref()?, || Hessian::new(&self.rows, &self.layout)))
+    }
+
+    pub fn batch_size(&self) -> usize {
+        if self.hessian.is_some() { 16 } else { self.layout.batch_size() }
     }
 
     /// The most that a row's term of `f` can curve along its margin.
@@ -56,7 +68,10 @@ impl Prepared {
     /// `(1/m)·Σ ∇lossᵢ + ℓ2·x`.
     pub fn gradients(&self, l2: f64, points: &[f64], gradients: &mut [f64]) {
         gradients.iter_mut().zip(points).for_each(|(gradient, x)| *gradient = l2 * x);
-        self.layout.add_gradients(points, (self.rows.len() as f64).recip(), gradients);
+        match self.hessian() {
+            Some(hessian) => hessian.add_gradients(points, gradients),
+            None => self.layout.add_gradients(points, (self.rows.len() as f64).recip(), gradients),
+        }
     }
 
     /// `f(x) − f*` for least squares, from `x − x*`.

@@ -3,11 +3,12 @@
 use std::ops::ControlFlow;
 use std::sync::{Arc, OnceLock};
 
-use ahb_core::{Draw, NoisyObjective, Objective, Optimum, Problem, dot};
+use ahb_core::{Draw, NoisyObjective, Objective, Optimum, Points, Problem};
 use ahb_data::{Dataset, MAX_CLASSES, memory};
-use ahb_optimum::{Odds, Softmax, Storage, add_row, log_loss, score};
+use ahb_kernels::Scratch;
 
-use super::prepared::{cached, largest_eigenvalue, searched};
+use super::classified::Classified;
+use super::prepared::searched;
 use super::{HeldOut, require_batch, require_l2, require_studiable};
 use crate::error::require;
 use crate::{Error, Sampling};
@@ -45,14 +46,6 @@ pub struct SoftmaxMinibatch {
     sampling: Sampling,
 }
 
-#[derive(Debug)]
-pub struct Classified {
-    pub data: Dataset,
-    pub labels: Vec<f64>,
-    pub codes: Vec<u32>,
-    smoothness: OnceLock<f64>,
-}
-
 /// Refuses a problem with many classes that is past the limits of its size, or of the memory.
 pub fn require_room(rows: usize, features: usize, classes: usize) -> Result<(), Error> {
     require(classes <= MAX_CLASSES, || {
@@ -67,22 +60,6 @@ pub fn require_room(rows: usize, features: usize, classes: usize) -> Result<(), 
     memory::require(8.0 * numbers as f64).map_err(|cause| {
         Error::Memory(format!("{rows} rows and {features} features in {classes} classes {cause}"))
     })
-}
-
-impl Classified {
-    /// The error is a label that is not among `labels`.
-    pub fn new(data: &Dataset, labels: Vec<f64>) -> Result<Self, f64> {
-        let codes = data.class_codes(&labels)?;
-        Ok(Self { data: data.clone(), labels, codes, smoothness: OnceLock::new() })
-    }
-
-    pub fn objective(&self, l2: f64) -> Softmax<'_> {
-        Softmax::new(Storage::Set(&self.data), &self.codes, self.labels.len(), l2)
-    }
-
-    fn dimension(&self) -> usize {
-        self.data.features() * self.labels.len()
-    }
 }
 
 impl SoftmaxRegression {
@@ -119,8 +96,7 @@ impl SoftmaxRegression {
 
     /// The smoothness constant without `ℓ2`: `σ²max(A)/2m`.
     pub fn data_smoothness(&self) -> f64 {
-        let Classified { data, smoothness, .. } = &*self.rows;
-        *cached(smoothness, || largest_eigenvalue(data, 0.5 / data.len() as f64))
+        self.rows.smoothness()
     }
 }
 
@@ -130,11 +106,25 @@ impl Objective for SoftmaxRegression {
     }
 
     fn value(&self, x: &[f64]) -> f64 {
-        self.rows.objective(self.l2).value(x)
+        let mut value = [0.0];
+        self.rows.values(self.l2, x, &mut value);
+        value[0]
     }
 
     fn gradient(&self, x: &[f64], gradient: &mut [f64]) {
-        self.rows.objective(self.l2).gradient(x, gradient);
+        self.rows.gradients(self.l2, x, gradient);
+    }
+
+    fn batch_size(&self) -> usize {
+        self.rows.batch_size()
+    }
+
+    fn values(&self, points: &Points, values: &mut [f64]) {
+        self.rows.values(self.l2, points.as_slice(), values);
+    }
+
+    fn gradients(&self, points: &Points, gradients: &mut Points) {
+        self.rows.gradients(self.l2, points.as_slice(), gradients.as_mut_slice());
     }
 }
 
@@ -158,16 +148,11 @@ impl Problem for SoftmaxRegression {
 }
 
 impl SoftmaxMinibatch {
-    /// The rows of a batch, and the scores of each for all classes.
-    fn scores(&self, draw: Draw, x: &[f64]) -> (Vec<usize>, Vec<f64>) {
-        let data = &self.rows.data;
-        let mut batch = vec![0; self.size];
-        self.sampling.fill(draw, data.len(), &mut batch);
-        let mut scores = Vec::with_capacity(self.size * self.rows.labels.len());
-        for &row in &batch {
-            scores.extend(x.chunks_exact(data.features()).map(|class| score(data.row(row), class)));
-        }
-        (batch, scores)
+    fn with_batch<T>(&self, draw: Draw, work: impl FnOnce(&[usize]) -> T) -> T {
+        let mut scratch = Scratch::take();
+        let [batch]: [&mut [usize]; 1] = scratch.split([self.size]);
+        self.sampling.fill(draw, self.rows.data.len(), batch);
+        work(batch)
     }
 }
 
@@ -177,25 +162,19 @@ impl NoisyObjective for SoftmaxMinibatch {
     }
 
     fn noisy_value(&self, draw: Draw, x: &[f64]) -> Option<f64> {
-        let (batch, scores) = self.scores(draw, x);
-        let rows = batch.iter().zip(scores.chunks_exact(self.rows.labels.len()));
-        let total: f64 = rows.map(|(&row, own)| log_loss(own, self.rows.codes[row] as usize)).sum();
-        Some(total / self.size as f64 + 0.5 * self.l2 * dot(x, x))
+        Some(self.with_batch(draw, |batch| self.rows.batch_value(batch, self.l2, x)))
     }
 
     fn noisy_gradient(&self, draw: Draw, x: &[f64], gradient: &mut [f64]) {
-        let Classified { data, labels, codes, .. } = &*self.rows;
-        gradient.iter_mut().zip(x).for_each(|(gradient, x)| *gradient = self.l2 * x);
+        self.with_batch(draw, |batch| self.rows.batch_gradients(batch, self.l2, x, gradient));
+    }
 
-        let classes = labels.len();
-        let (batch, mut odds) = self.scores(draw, x);
-        Odds::from_scores(&mut odds, classes);
-        let mut slopes = vec![0.0; classes];
-        for (&row, odds) in batch.iter().zip(odds.chunks_exact(classes)) {
-            Odds(odds).slopes(codes[row] as usize, (self.size as f64).recip(), &mut slopes);
-            for (class, &slope) in gradient.chunks_exact_mut(data.features()).zip(&slopes) {
-                add_row(class, data.row(row), |sum, value| *sum += slope * value);
-            }
-        }
+    fn batch_size(&self) -> usize {
+        self.rows.batch_size()
+    }
+
+    fn noisy_gradients(&self, draw: Draw, points: &Points, gradients: &mut Points) {
+        let (points, gradients) = (points.as_slice(), gradients.as_mut_slice());
+        self.with_batch(draw, |batch| self.rows.batch_gradients(batch, self.l2, points, gradients));
     }
 }

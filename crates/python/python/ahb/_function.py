@@ -69,9 +69,9 @@ class Function:
             if self.is_vectorized:
                 values, gradients = self._call(rows, draw)
             else:
-                values, gradients = map(
-                    np.concatenate, zip(*(self._call(x, draw) for x in rows), strict=True)
-                )
+                # Copied at once, since the function may use its arrays again.
+                found = [[part.copy() for part in self._call(x, draw)] for x in rows]
+                values, gradients = map(np.concatenate, zip(*found, strict=True))
         if is_start and not (
             np.isfinite(values[:1]).all() and np.isfinite(gradients[: len(self.start)]).all()
         ):
@@ -79,10 +79,9 @@ class Function:
         return values, gradients
 
     def _call(self, x: Floats, draw: tuple[int, int] | None) -> tuple[Floats, Floats]:
-        """Copies what it returns, since the function may use its arrays again."""
         shape = x.shape
         if draw is not None:
             found = self.problem["noisy_gradient"](x, np.random.default_rng(draw))
-            return np.empty(0), shaped("gradient", found, shape).copy()
+            return np.empty(0), shaped("gradient", found, shape)
         value, gradient = pair(self.problem["function"](x), 0)
-        return shaped("value", value, shape[:-1]).copy(), shaped("gradient", gradient, shape).copy()
+        return shaped("value", value, shape[:-1]), shaped("gradient", gradient, shape)

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use ahb_problems::{AdditiveNoise, Quadratic};
+use ahb_problems::{AdditiveNoise, Objective, Quadratic};
 
 use super::file_name;
 use crate::Key::{Grid, List};
@@ -38,10 +38,11 @@ pub fn register(registry: &mut Registry) {
                 let (bytes, problem) = (problem.bytes() as f64, Arc::new(problem));
                 let mut instance =
                     Instance::shared(name, problem.clone()).with_size(bytes, bytes / 16.0);
-                // The gap takes a product of its own.
-                instance.facts.value_cost *= 2.0;
+                instance.facts.values_at_once = if problem.batch_size() > 1 { 32 } else { 0 };
                 if let Some(sigma) = noise.filter(|&sigma| sigma > 0.0) {
                     instance = instance.with_noise(AdditiveNoise::new(problem, sigma)?);
+                } else if problem.is_worth_turning() {
+                    instance.turnable = Some(problem);
                 }
                 instance.facts.noise = noise;
                 instance.starts_at_ones = is_solved_by_zero;

@@ -183,6 +183,9 @@ impl<'a> Batch<'a> {
                 if let (Some(units), Some(point)) = (&self.built.instance.units, &mut trace.point) {
                     units.to_own(point);
                 }
+                if let (Some(basis), Some(point)) = (&self.built.basis, &mut trace.point) {
+                    basis.turn_back(point);
+                }
                 traces.push((request, trace));
             }
         }

@@ -58,7 +58,10 @@ impl<'a> Gauge<'a> {
                 let Some(&(output, time)) = next.next() else { return };
                 let samples = &mut self.outputs[output].samples;
                 if let Some(value) = may_settle.then(|| settled_value(problem, x)).flatten() {
-                    return samples.push(measure(problem, time, &mut x.to_vec(), value));
+                    let mut error = x.to_vec();
+                    subtract_solution(problem, &mut error);
+                    let gap = problem.gap(x, value);
+                    return samples.push(measured(time, value, gap, Some(&error)));
                 }
                 self.points.push(x);
                 self.waiting.push((output, samples.len()));
@@ -95,12 +98,18 @@ impl<'a> Gauge<'a> {
             }
         }
         let mut values = vec![0.0; points.len()];
-        problem.values(points, &mut values);
+        let mut gaps = vec![None; points.len()];
+        problem.values_and_gaps(points, &mut values, &mut gaps);
         problem.take_failure().map_or(Ok(()), |failure| Err(Error::Objective(failure)))?;
-        for (index, ((output, sample), x)) in waiting.drain(..).zip(points.iter_mut()).enumerate() {
+        let has_errors = subtract_solution(problem, points.as_mut_slice());
+        if let Some(basis) = &built.basis {
+            basis.turn_back(points.as_mut_slice());
+        }
+        for (index, ((output, sample), error)) in waiting.drain(..).zip(points.iter()).enumerate() {
             let sample = &mut outputs[output].samples[sample];
             let validation_loss = Some(losses[index]).filter(|loss| loss.is_finite());
-            *sample = Sample { validation_loss, ..measure(problem, *sample, x, values[index]) };
+            let time = Sample { validation_loss, ..*sample };
+            *sample = measured(time, values[index], gaps[index], has_errors.then_some(error));
         }
         points.resize(0);
         Ok(())
@@ -119,19 +128,25 @@ fn settled_value(problem: &dyn Problem, x: &[f64]) -> Option<f64> {
     (most < f64::EPSILON / 8.0 * optimum.value).then_some(optimum.value)
 }
 
-/// Completes a sample that has only its `time`. Overwrites `x`.
-pub fn measure(problem: &dyn Problem, time: Sample, x: &mut [f64], value: f64) -> Sample {
-    let finite = |number: f64| number.is_finite().then_some(number);
-    let gap = problem.gap(x, value).and_then(finite);
-    let error = problem.optimum().filter(|optimum| optimum.is_unique).map(|solution| {
+/// Overwrites `points` with their errors, and tells whether there is one solution to take them from.
+fn subtract_solution(problem: &dyn Problem, points: &mut [f64]) -> bool {
+    let Some(solution) = problem.optimum().filter(|optimum| optimum.is_unique) else {
+        return false;
+    };
+    for x in points.chunks_mut(solution.point.len()) {
         x.iter_mut().zip(&solution.point).for_each(|(x, solution)| *x -= solution);
-        &*x
-    });
+    }
+    true
+}
+
+/// Completes a sample that has only its `time`.
+fn measured(time: Sample, value: f64, gap: Option<f64>, error: Option<&[f64]>) -> Sample {
+    let finite = |number: f64| number.is_finite().then_some(number);
     let largest =
         |error: &[f64]| error.iter().map(|x| x.abs().to_bits()).max().map_or(0.0, f64::from_bits);
     Sample {
         value: finite(value),
-        gap,
+        gap: gap.and_then(finite),
         distance: error.map(norm).and_then(finite),
         distance_inf: error.map(largest).and_then(finite),
         ..time

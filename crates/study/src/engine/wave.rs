@@ -192,8 +192,12 @@ impl Wave<'_> {
             let schedule = recording.schedule(pass == Pass::Winners);
             for (fold, built) in problem(&members[0]).iter().enumerate() {
                 let is_in_fold = |member: &&Member| member.point.fold.unwrap_or(0) == fold;
-                let members: Vec<Member> = members.iter().filter(is_in_fold).copied().collect();
-                packed.extend(Packed::all(built, schedule, &members));
+                let (turning, others): (Vec<Member>, Vec<Member>) =
+                    members.iter().filter(is_in_fold).partition(|member| member.point.turns);
+                packed.extend(Packed::all(built, schedule, &others));
+                if !turning.is_empty() {
+                    packed.extend(Packed::all(built.turned()?, schedule, &turning));
+                }
             }
         }
         let is_kept = matches!(pass, Pass::First | Pass::Search(_));

@@ -50,6 +50,8 @@ pub struct Point {
     pub leaps: bool,
     /// Whether it leaps by powers of one step.
     pub is_steady: bool,
+    /// Whether it steps in the eigenbasis of its problem, which likewise rests on no other run.
+    pub turns: bool,
     pub stored_vectors: usize,
 }
 
@@ -108,13 +110,13 @@ impl Point {
                 && averaging.is_plain(),
             leaps: false,
             is_steady: false,
+            turns: false,
             stored_vectors: OWN_VECTORS + if is_linear { 0 } else { STATE_VECTORS },
         };
         let average = point.average(recording.schedule(true))?;
-        point.leaps = point.is_plain
-            && is_linear
-            && case.is_sparse
-            && average.as_ref().is_none_or(has_weights);
+        let has_linear_output = is_linear && average.as_ref().is_none_or(has_weights);
+        point.leaps = has_linear_output && point.is_plain && case.is_sparse;
+        point.turns = has_linear_output && averaging.is_plain() && case.is_turnable;
         point.is_steady = point.leaps && rule.as_momentum().is_some_and(Momentum::is_steady);
         point.stored_vectors = point
             .stored_vectors

@@ -4,6 +4,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
+use ahb_problems::Eigenbasis;
+
 use super::unit;
 use crate::instance::Facts;
 use crate::names::digest;
@@ -15,6 +17,28 @@ use crate::{Error, Instance, Measure, Registry, Setting, Settings, Spec};
 pub struct Built {
     pub instance: Instance,
     pub start: Vec<f64>,
+    /// That in which its points are given, if it is another problem [turned](Self::turned).
+    pub basis: Option<Eigenbasis>,
+    turned: OnceLock<Box<Built>>,
+}
+
+impl Built {
+    fn new(instance: Instance, start: Vec<f64>) -> Self {
+        Self { instance, start, basis: None, turned: OnceLock::new() }
+    }
+
+    /// The same in its eigenbasis, if it has one.
+    pub fn turned(&self) -> Result<&Self, Error> {
+        let Some(problem) = &self.instance.turnable else { return Ok(self) };
+        if let Some(turned) = self.turned.get() {
+            return Ok(turned);
+        }
+        let (basis, diagonal) = problem.turned()?;
+        let mut instance = Instance::new(&self.instance.name, diagonal);
+        instance.facts = self.instance.facts.clone();
+        let built = Self::new(instance, basis.coordinates(&self.start));
+        Ok(self.turned.get_or_init(|| Box::new(Self { basis: Some(basis), ..built })))
+    }
 }
 
 /// All folds of a problem. Most have one.
@@ -51,6 +75,8 @@ pub struct Case {
     pub is_noisy: bool,
     /// Whether its batches have so few of the columns that runs leap, where they can.
     pub is_sparse: bool,
+    /// Whether runs step in its eigenbasis, where they can.
+    pub is_turnable: bool,
     has_validation: bool,
     tune_by: Option<Measure>,
     guessed_smoothness: OnceLock<Option<f64>>,
@@ -91,7 +117,7 @@ impl Recipe {
         for instance in [instance].into_iter().chain(later_folds) {
             let start = start(settings, &instance)?;
             parts.extend([instance.content.clone(), start.canonical()]);
-            folds.push(Built { instance: Instance { name: name.clone(), ..instance }, start });
+            folds.push(Built::new(Instance { name: name.clone(), ..instance }, start));
         }
         Ok((digest(parts), folds.into()))
     }
@@ -129,6 +155,7 @@ impl Case {
             batch_size: built.instance.batch_size(),
             is_noisy: built.instance.noise.is_some(),
             is_sparse: built.instance.sparse_noise.is_some(),
+            is_turnable: built.instance.turnable.is_some(),
             has_validation,
             tune_by,
             guessed_smoothness: OnceLock::new(),
@@ -160,7 +187,7 @@ impl Case {
     /// The largest coordinate of the gradient at the start, unless that is zero.
     pub fn first_slope(&self) -> Option<f64> {
         *self.first_slope.get_or_init(|| {
-            let Built { instance, start } = &self.open().ok()?[0];
+            let Built { instance, start, .. } = &self.open().ok()?[0];
             let mut gradient = vec![0.0; start.len()];
             instance.problem.gradient(start, &mut gradient);
             gradient.into_iter().map(f64::abs).reduce(f64::max).filter(|slope| slope.is_normal())
@@ -169,7 +196,7 @@ impl Case {
 
     /// How long its runs are, and what is kept of them.
     pub fn recording(&self, spec: &Spec) -> Recording {
-        spec.recording_at(self.facts.batch_share.map_or(1.0, f64::recip))
+        spec.recording_at(self.facts.batch_share.map(f64::recip))
     }
 
     pub fn is_plugin(&self) -> bool {

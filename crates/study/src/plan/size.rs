@@ -128,7 +128,7 @@ impl Sweep {
     }
 }
 
-pub fn record_less(points: u64) -> Message {
+fn record_less(points: u64) -> Message {
     message!["record less, as with ", Setting::Record.with_entry("points", points)]
 }
 

@@ -1,8 +1,5 @@
 //! The time that a sweep will take, in units of updating one coordinate: about a tenth of a nanosecond.
 
-use ahb_core::message;
-
-use super::size::record_less;
 use super::sweep::Sweep;
 use crate::spec::{Record, Recording};
 
@@ -18,8 +15,6 @@ const LEAP_COST: f64 = 30.0;
 const UNCACHED_COST: f64 = 20.0;
 /// About ten seconds. Less is not worth a notice.
 const LONG_WORK: f64 = 1e11;
-/// Nor is what costs under this many times the rest.
-const WASTEFUL: f64 = 10.0;
 
 impl Sweep {
     /// The rough cost of running its points, of its searches' later waves, of repeating its winners, and of
@@ -62,16 +57,6 @@ impl Sweep {
     /// Says what makes a noisy sweep long, where a setting could spare most of it.
     pub(super) fn warn_of_waste(&self) {
         let Self { case, recording, .. } = self;
-        let steps = self.step_work(self.trajectories(), self.points.len());
-        let records = self.record_work(self.expected_runs(), recording.all_runs);
-        let settings = &self.points[0].choice.settings;
-        if case.facts.batch.is_some() && records > LONG_WORK.max(WASTEFUL * steps) {
-            let cause = format!(
-                "each recorded iteration passes over all rows and columns of {}, which takes far longer than its steps; ",
-                case.name
-            );
-            settings.warn("record", message![cause, record_less(20)]);
-        }
         let sweeping = recording.iterations as f64 * case.dimension as f64 * UNCACHED_COST;
         let is_wasteful = case.dimension as f64 > LEAP_COST * case.facts.gradient_cost;
         let slow: Vec<_> =

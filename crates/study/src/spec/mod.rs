@@ -41,6 +41,11 @@ const KEYS: [&str; 11] = [
 /// The fewest iterations of a score that ranks.
 const SCORED: Record = Record::Points(250);
 
+/// With minibatches, a recorded iteration passes over all rows. By default it does so this often in an
+/// epoch, which takes about as long as the steps; but often enough in a run to draw its curve.
+const RECORDS_PER_EPOCH: f64 = 4.0;
+const FEWEST_RECORDS: u64 = 50;
+
 /// A parsed spec. Its problems and methods are checked when it becomes a [`Plan`](crate::Plan).
 #[derive(Debug)]
 pub struct Spec {
@@ -49,6 +54,7 @@ pub struct Spec {
     pub(crate) recording: Recording,
     /// Where these are given, each problem has its own number of iterations.
     epochs: Option<f64>,
+    has_record: bool,
     pub(crate) seeds: Seeds,
     /// Without it, each problem has its own default.
     pub(crate) tune_by: Option<Measure>,
@@ -130,12 +136,17 @@ impl Spec {
             .collect()
     }
 
-    /// For a problem that takes this many iterations for a pass over its rows.
-    pub(crate) fn recording_at(&self, iterations_per_epoch: f64) -> Recording {
+    /// For a problem that takes this many minibatches for a pass over its rows, if it has any.
+    pub(crate) fn recording_at(&self, batches: Option<f64>) -> Recording {
         // 0.1 epochs of 30 steps are 3, though the product is a little more.
-        let count = |epochs: f64| (epochs * iterations_per_epoch * (1.0 - 1e-15)).ceil() as u64;
+        let count = |epochs: f64| (epochs * batches.unwrap_or(1.0) * (1.0 - 1e-15)).ceil() as u64;
         let iterations = self.epochs.map_or(self.recording.iterations, count);
-        Recording { iterations, ..self.recording }
+        let mut all_runs = self.recording.all_runs;
+        if let Some(batches) = batches.filter(|_| !self.has_record) {
+            let period = ((batches / RECORDS_PER_EPOCH) as u64).min(iterations / FEWEST_RECORDS);
+            all_runs = Record::Every(period.max(1));
+        }
+        Recording { iterations, all_runs, ..self.recording }
     }
 
     fn new(source: Source) -> Result<Self, Error> {
@@ -172,6 +183,7 @@ impl Spec {
             name,
             recording,
             epochs,
+            has_record: top.has("record"),
             tune_by: top.peek_choice("tune_by", &Measure::NAMES)?.and_then(Measure::named),
             problems: top.tables("problem")?,
             methods: top.tables("method")?,
