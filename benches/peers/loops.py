@@ -24,7 +24,7 @@ jax.config.update("jax_enable_x64", True)
 BETA, DECAY, L2 = 0.9, 0.99, 1e-3
 SHORT = 3
 # A long run goes on for about this many seconds.
-LONG = 0.5
+LONG = 0.15
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 /// The bytes of a cache line.
 pub const LINE: usize = 64;
+const MOST_BYTES: usize = 32 * LINE;
 
 /// How many of `numbers` lie before the first that begins a cache line.
 #[inline(always)]
@@ -23,8 +24,9 @@ pub fn prefetch<T>(items: &[T], index: usize) {
     }
 }
 
-/// The same for all of `items`.
+/// The same for `items`. Past their first lines, the CPU fetches ahead by itself.
 #[inline(always)]
 pub fn prefetch_all<T>(items: &[T]) {
-    (0..items.len()).step_by(LINE / size_of::<T>()).for_each(|index| prefetch(items, index));
+    let length = items.len().min(MOST_BYTES / size_of::<T>());
+    (0..length).step_by(LINE / size_of::<T>()).for_each(|index| prefetch(items, index));
 }

@@ -5,6 +5,7 @@ use ahb_data::Dataset;
 
 use crate::solver::{Goal, Solution, WIDEST, Watch, binary};
 use crate::training::Training;
+use crate::used::UsedColumns;
 use crate::{Design, Softmax, Storage, largest_eigenvalue};
 
 /// A class that has no weight gets this intercept, which leaves it no probability in `f64`.
@@ -42,6 +43,17 @@ impl<'a> Classification<'a> {
             let sparse = self.storage.to_set("", |_| true).ok()?;
             return Classification { storage: Storage::Set(&sparse), ..*self }
                 .solve(goal, start, watch);
+        }
+        if let Storage::Set(data) = self.storage
+            && let Some(used) = UsedColumns::of(data)
+        {
+            let start = start.map(|start| used.narrow(start, self.has_intercept));
+            let narrow = Classification { storage: Storage::Set(&used.data), ..*self };
+            let solution = narrow.solve(goal, start.as_deref(), watch)?;
+            return Some(Solution {
+                weights: used.widen(&solution.weights, self.has_intercept),
+                ..solution
+            });
         }
         let totals = self.totals(1.0);
         let present: Vec<usize> = (0..self.classes).filter(|&class| totals[class] > 0.0).collect();

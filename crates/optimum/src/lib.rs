@@ -15,6 +15,7 @@ mod matrix;
 mod softmax;
 mod solver;
 mod training;
+mod used;
 
 pub use certified::optimum;
 pub use classification::Classification;

@@ -1,9 +1,26 @@
-//! Which rows a minibatch has. Each is computed from the draw alone, with no state and no memory.
+//! Which rows a minibatch has. Each follows from the draw alone.
 
 use std::array;
+use std::cell::Cell;
 
-use ahb_core::Draw;
-use ahb_kernels::vectorised;
+use ahb_core::{Draw, Rows};
+use ahb_kernels::{prefetch, prefetch_all, vectorised};
+
+/// Small batches are drawn this many rows at a time, which fills the lanes and tells what to fetch.
+const ROWS_AT_ONCE: usize = 128;
+/// A batch this small is over before a wait for memory would be, so the next one's rows are fetched meanwhile.
+const SMALL_BATCH: usize = 8;
+
+/// The batches that a thread drew last, from those of the iteration `first` on.
+#[derive(Default)]
+struct Drawn {
+    /// The sampling, the seed, and how many rows the data and a batch have.
+    key: Option<(Sampling, u64, usize, usize)>,
+    first: u64,
+    rows: Vec<usize>,
+}
+
+thread_local!(static DRAWN: Cell<Option<Box<Drawn>>> = const { Cell::new(None) });
 
 /// How the rows of minibatches are chosen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,10 +35,38 @@ pub enum Sampling {
 }
 
 impl Sampling {
-    /// Overwrites `batch` with rows below `count`.
-    pub(crate) fn fill(self, draw: Draw, count: usize, batch: &mut [usize]) {
-        let position = u128::from(draw.iteration) * batch.len() as u128;
-        self.fill_from(draw.seed, position, count, batch);
+    /// Lends `work` the batch of `draw`, which has `size` rows of `data`.
+    #[inline]
+    pub(crate) fn with_batch<T>(
+        self,
+        draw: Draw,
+        data: Rows,
+        size: usize,
+        work: impl FnOnce(&[usize]) -> T,
+    ) -> T {
+        let mut drawn = DRAWN.take().unwrap_or_default();
+        let key = Some((self, draw.seed, data.len(), size));
+        let place = draw.iteration.wrapping_sub(drawn.first).saturating_mul(size as u64);
+        let is_known = drawn.key == key && place < drawn.rows.len() as u64;
+        if !is_known {
+            (drawn.key, drawn.first) = (key, draw.iteration);
+            drawn.rows.resize((ROWS_AT_ONCE / size).max(1) * size, 0);
+            let position = u128::from(draw.iteration) * size as u128;
+            self.fill_from(draw.seed, position, data.len(), &mut drawn.rows);
+        }
+        let (batch, later) = drawn.rows[if is_known { place as usize } else { 0 }..].split_at(size);
+        if size <= SMALL_BATCH {
+            for &row in later.iter().skip(2 * size).take(size) {
+                prefetch(data.offsets, row);
+                prefetch(data.labels, row);
+            }
+            for &row in later.iter().take(size) {
+                prefetch_all(data.row(row).values);
+            }
+        }
+        let result = work(batch);
+        DRAWN.set(Some(drawn));
+        result
     }
 
     /// Overwrites `rows` with those that a seed draws from the `position`-th on, over all its batches.
@@ -112,9 +157,15 @@ mod tests {
 
     fn stream(sampling: Sampling, seed: u64, count: usize, batch: usize, steps: u64) -> Vec<usize> {
         let mut rows = vec![0; batch * steps as usize];
-        (0..)
-            .zip(rows.chunks_mut(batch))
-            .for_each(|(k, rows)| sampling.fill(Draw::new(seed, k), count, rows));
+        let data = ahb_data::libsvm::parse("1 1:1\n".repeat(count).as_bytes()).unwrap();
+        for (k, rows) in (0..).zip(rows.chunks_mut(batch)) {
+            sampling.with_batch(Draw::new(seed, k), data.view(), batch, |own| {
+                rows.copy_from_slice(own)
+            });
+        }
+        let mut at_once = vec![0; rows.len()];
+        sampling.fill_from(seed, 0, count, &mut at_once);
+        assert_eq!(rows, at_once);
         rows
     }
 

@@ -52,10 +52,12 @@ impl Function {
     pub fn instance(&self, caller: &Caller) -> Instance {
         let remote =
             || Remote { function: self.clone(), caller: caller.clone(), last: Mutex::default() };
+        let host = caller.clone();
         let mut instance = Instance::new("function", remote())
             .starting_at(self.start.clone())
             .tagged(self.index)
-            .needing_no_optimum();
+            .needing_no_optimum()
+            .hosted(move |turn| host.ask(|_, _| Ok(turn())));
         if let Some(index) = self.validation {
             let caller = caller.clone();
             instance = instance.with_validation(move |points, losses| {
@@ -144,14 +146,19 @@ impl Objective for Remote {
     fn values(&self, points: &Points, values: &mut [f64]) {
         let mut gradients = Points::zeros(points.dimension(), points.len());
         fill(values, &self.call(points, None, &mut gradients));
-        *self.last.lock().unwrap_or_else(PoisonError::into_inner) = Some([points.clone(), gradients]);
+        *self.last.lock().unwrap_or_else(PoisonError::into_inner) =
+            Some([points.clone(), gradients]);
     }
 
     fn gradients(&self, points: &Points, gradients: &mut Points) {
         let last = self.last.lock().unwrap_or_else(PoisonError::into_inner).take();
         let reuse = |(x, gradient): (&[f64], &mut [f64])| {
             let [known, slopes] = last.as_ref()?;
-            known.iter().zip(slopes.iter()).find(|known| known.0 == x).map(|known| fill(gradient, known.1))
+            known
+                .iter()
+                .zip(slopes.iter())
+                .find(|known| known.0 == x)
+                .map(|known| fill(gradient, known.1))
         };
         if points.iter().zip(gradients.iter_mut()).try_for_each(reuse).is_none() {
             self.call(points, None, gradients);

@@ -2,7 +2,8 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::sync::{Arc, Mutex, PoisonError, Weak, mpsc};
+use std::thread::{self, ThreadId};
 use std::time::Duration;
 
 use ahb_fit::ITERATIONS;
@@ -28,6 +29,8 @@ enum Message {
 pub struct Caller {
     line: mpsc::Sender<Message>,
     has_left: Arc<AtomicBool>,
+    thread: ThreadId,
+    functions: Weak<[Py<PyAny>]>,
     /// Whether it prints the lines of a fit's iterations.
     is_verbose: bool,
 }
@@ -43,6 +46,9 @@ impl Caller {
         &self,
         errand: impl FnOnce(Python, &[Py<PyAny>]) -> PyResult<T> + Send + 'static,
     ) -> Option<T> {
+        if thread::current().id() == self.thread {
+            return self.run_here(errand);
+        }
         let (reply, answer) = mpsc::channel();
         self.line
             .send(Message::Errand(Box::new(move |py, functions| {
@@ -50,6 +56,16 @@ impl Caller {
             })))
             .ok()?;
         answer.recv().ok()
+    }
+
+    /// For an errand within an errand. Its exception waits at the desk until the outer one ends.
+    fn run_here<T>(&self, errand: impl FnOnce(Python, &[Py<PyAny>]) -> PyResult<T>) -> Option<T> {
+        let functions = self.functions.upgrade().filter(|_| !self.has_left())?;
+        let leave = |error| {
+            let _ = self.line.send(Message::Errand(Box::new(|_, _| Err(error))));
+            self.has_left.store(true, Ordering::Relaxed);
+        };
+        Python::attach(|py| errand(py, &functions)).map_err(leave).ok()
     }
 }
 
@@ -61,10 +77,11 @@ pub fn run<T: Send + 'static>(
     functions: &[Py<PyAny>],
     work: impl FnOnce(Caller) -> T + Send + 'static,
 ) -> PyResult<T> {
-    let (pool, desk) = Desk::open(threads, false)?;
+    let functions = functions.iter().map(|function| function.clone_ref(py)).collect();
+    let (pool, desk) = Desk::open(threads, false, functions)?;
     let (job, result) = desk.job(work);
     pool.spawn(job);
-    desk.serve(py, functions, &result)
+    desk.serve(py, &result)
 }
 
 /// As [`run`], for work on the caller's arrays. After an exception it waits for the work to notice.
@@ -73,37 +90,48 @@ pub fn run_in_place<T: Send>(
     is_verbose: bool,
     work: impl FnOnce(Caller) -> T + Send,
 ) -> PyResult<T> {
-    let (pool, desk) = Desk::open(None, is_verbose)?;
+    let (pool, desk) = Desk::open(None, is_verbose, Arc::default())?;
     let (job, result) = desk.job(work);
     pool.in_place_scope(|scope| {
         scope.spawn(|_| job());
-        desk.serve(py, &[], &result)
+        desk.serve(py, &result)
     })
 }
 
 /// The caller's end of the line.
 struct Desk {
     caller: Caller,
+    functions: Arc<[Py<PyAny>]>,
     inbox: Mutex<mpsc::Receiver<Message>>,
 }
 
 impl Desk {
-    fn open(threads: Option<usize>, is_verbose: bool) -> PyResult<(rayon::ThreadPool, Self)> {
+    fn open(
+        threads: Option<usize>,
+        is_verbose: bool,
+        functions: Arc<[Py<PyAny>]>,
+    ) -> PyResult<(rayon::ThreadPool, Self)> {
         let (line, inbox) = mpsc::channel();
-        let caller = Caller { line, has_left: Arc::default(), is_verbose };
+        let caller = Caller {
+            line,
+            has_left: Arc::default(),
+            thread: thread::current().id(),
+            functions: Arc::downgrade(&functions),
+            is_verbose,
+        };
         let log = Dispatch::new(caller.clone());
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(threads.or_else(thread_limit).unwrap_or(0))
             .spawn_handler(|thread| {
                 let log = log.clone();
-                std::thread::Builder::new()
+                thread::Builder::new()
                     .spawn(move || tracing::dispatcher::with_default(&log, || thread.run()))
                     .map(drop)
             });
         let pool = pool
             .build()
             .map_err(|error| PyOSError::new_err(format!("cannot start the threads: {error}")))?;
-        Ok((pool, Self { caller, inbox: Mutex::new(inbox) }))
+        Ok((pool, Self { caller, functions, inbox: Mutex::new(inbox) }))
     }
 
     /// `work` for the pool, and where its result arrives, unless it panics.
@@ -121,19 +149,14 @@ impl Desk {
         (job, result)
     }
 
-    fn serve<T>(
-        &self,
-        py: Python,
-        functions: &[Py<PyAny>],
-        result: &mpsc::Receiver<T>,
-    ) -> PyResult<T> {
+    fn serve<T>(&self, py: Python, result: &mpsc::Receiver<T>) -> PyResult<T> {
         let next =
             || self.inbox.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(PATIENCE);
         let serve = || loop {
             let message = py.detach(next);
             py.check_signals()?;
             match message {
-                Ok(Message::Errand(errand)) => errand(py, functions)?,
+                Ok(Message::Errand(errand)) => errand(py, &self.functions)?,
                 Ok(Message::Warning(text)) => {
                     drop(py.import("ahb._messages")?.call_method1("warn", (text,))?)
                 }
@@ -152,7 +175,7 @@ impl Desk {
 
 /// How many threads a short piece of work may start for itself.
 pub fn threads() -> usize {
-    thread_limit().unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+    thread_limit().unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from))
 }
 
 /// joblib limits its workers' threads through OpenMP's variable.

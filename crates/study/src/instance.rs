@@ -1,3 +1,4 @@
+use std::any::Any;
 use std::sync::Arc;
 
 use ahb_data::Scaling;
@@ -7,6 +8,9 @@ use ahb_problems::{HeldOut, Minibatch, Quadratic, Sampling};
 use crate::names::digest;
 use crate::noise::Noise;
 
+/// Some steps of some runs, and what they have become.
+type Turn = Box<dyn FnOnce() -> Box<dyn Any + Send> + Send>;
+type Host = dyn Fn(Turn) -> Option<Box<dyn Any + Send>> + Send + Sync;
 type Losses = dyn Fn(&Points, &mut [f64]) + Send + Sync;
 
 /// A problem, as a constructor returns it.
@@ -32,6 +36,7 @@ pub struct Instance {
     pub(crate) legend: Arc<Legend>,
     pub(crate) units: Option<Units>,
     pub(crate) tag: Option<usize>,
+    pub(crate) host: Option<Box<Host>>,
 }
 
 /// How a regression's columns were scaled. The methods step in those units, and users see their own.
@@ -134,6 +139,7 @@ impl Instance {
             legend: Arc::default(),
             units: None,
             tag: None,
+            host: None,
         }
     }
 
@@ -195,6 +201,17 @@ impl Instance {
     #[must_use]
     pub fn tagged(self, tag: usize) -> Self {
         Self { tag: Some(tag), ..self }
+    }
+
+    /// For a problem that is evaluated on one thread: `host` takes whole turns there, so that the
+    /// vectors stay in that core's cache. It gives `None` if it cannot.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn hosted(
+        self,
+        host: impl Fn(Turn) -> Option<Box<dyn Any + Send>> + Send + Sync + 'static,
+    ) -> Self {
+        Self { host: Some(Box::new(host)), ..self }
     }
 
     /// Makes `start` the default start.

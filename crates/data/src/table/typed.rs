@@ -20,6 +20,10 @@ pub enum Datum<'a> {
     /// NaN is a gap.
     Float(f64),
     /// It keeps all its digits as text.
+    #[cfg_attr(
+        not(feature = "parquet"),
+        expect(dead_code, reason = "only Parquet has such columns")
+    )]
     Whole(i128),
     Text(&'a [u8]),
 }

@@ -1,5 +1,4 @@
-//! A minibatch of dense rows. Both products keep their sums in registers, and add in the same order
-//! as those of sparse rows.
+//! A minibatch of dense rows. Both products keep their sums in registers.
 
 use ahb_core::Rows;
 use bytemuck::Zeroable;
@@ -15,6 +14,9 @@ use crate::scratch::Scratch;
 /// The rows that go through both products together, so that the second finds them in the cache.
 const TILE: usize = 64;
 
+/// Fewer rows than this have too few margins to keep the CPU busy, so each is summed in several chains.
+const FEW_ROWS: usize = 4;
+const CHAINS: usize = 4;
 /// A row is fetched this many ahead of its margin, so that the wait for memory overlaps the arithmetic.
 const ROWS_AHEAD: usize = 8;
 
@@ -45,10 +47,29 @@ pub fn sum_rows<W: Width>(
         for place in tile.len()..padded {
             (first[place], second[place], slopes[place]) = (0.0, 0.0, W::Cell::zeroed());
         }
-        gathered.margins(width, weights, &mut slopes[..tile.len()]);
+        if rows.len() < FEW_ROWS {
+            for (margin, &start) in slopes.iter_mut().zip(gathered.starts) {
+                *margin = in_chains(width, gathered.row(start), weights);
+            }
+        } else {
+            gathered.margins(width, weights, &mut slopes[..tile.len()]);
+        }
         width.slopes(loss, &mut slopes[..padded], [&first[..padded], &second[..padded]]);
         gathered.spread(width, slopes, sums);
     }
+}
+
+#[inline(always)]
+fn in_chains<W: Width>(width: W, row: &[f64], weights: &[W::Cell]) -> W::Cell {
+    let ((row, last), (weights, rest)) = (row.as_chunks::<CHAINS>(), weights.as_chunks::<CHAINS>());
+    let mut sums = [W::Cell::zeroed(); CHAINS];
+    for (values, weights) in row.iter().zip(weights) {
+        for chain in 0..CHAINS {
+            sums[chain] = width.mul_add(values[chain], weights[chain], sums[chain]);
+        }
+    }
+    let sum = width.add(width.add(sums[0], sums[2]), width.add(sums[1], sums[3]));
+    add_to_cells(width, [last], rest, [sum])[0]
 }
 
 /// The rows of one tile in their order, with their zeros.

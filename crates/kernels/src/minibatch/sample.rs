@@ -50,16 +50,27 @@ impl Sample<'_> {
     /// Writes the mean gradient of the rows' losses, plus `ℓ2·x`, for each of `points`.
     pub fn gradients(self, arch: Arch, points: &[f64], gradients: &mut [f64]) {
         crate::slots::require_shape(self.data.features, points, gradients);
+        let is_lone = points.len() == self.data.features;
         match self.one_hot {
             Some(rows) => self.gradients_from(rows, arch, points, gradients),
-            None if self.is_dense && points.len() == self.data.features => {
+            None if self.is_dense && is_lone => {
                 arch.narrowed().dispatch(Lone(self, points, gradients))
             }
             None if self.is_dense => {
                 let pass = Pass { sample: self, source: &self.data, tallies: [&[]; 2] };
                 arch.dispatch(Call(pass, points, gradients));
             }
+            None if is_lone => self.gradients_from(&self.data, arch.narrowed(), points, gradients),
             None => self.gradients_from(&self.data, arch, points, gradients),
+        }
+    }
+
+    /// Turns one point's sums into its gradient.
+    #[inline(always)]
+    fn finish_alone(self, x: &[f64], sums: &mut [f64]) {
+        let factor = (self.rows.len() as f64).recip();
+        for (sum, x) in sums.iter_mut().zip(x) {
+            *sum = *sum * factor + x * self.l2;
         }
     }
 
@@ -149,6 +160,17 @@ impl<D: Drawn> Pass<'_, D> {
         }
     }
 
+    /// The same for one point, which is its own table.
+    #[inline(always)]
+    fn alone<S: Simd>(&self, simd: S, x: &[f64], gradient: &mut [f64]) {
+        let mut scratch = Scratch::take();
+        let [slopes] = scratch.split([self.tallies[0].len()]);
+        self.find_slopes(Single(simd), x, slopes);
+        gradient.fill(0.0);
+        self.source.spread(Single(simd), self.sample.rows, slopes, gradient);
+        self.sample.finish_alone(x, gradient);
+    }
+
     /// For wide data: only the rows' own columns are touched.
     #[inline(always)]
     fn sparse<W: Width>(&self, width: W, points: &[f64], gradients: &mut [f64]) {
@@ -188,12 +210,9 @@ impl WithSimd for Lone<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self(Sample { data, loss, l2, rows, .. }, x, gradient) = self;
+        let Self(Sample { data, loss, rows, .. }, x, gradient) = self;
         dense::sum_rows(Single(simd), (data, loss), rows, x, gradient);
-        let factor = (rows.len() as f64).recip();
-        for (sum, x) in gradient.iter_mut().zip(x) {
-            *sum = *sum * factor + x * l2;
-        }
+        self.0.finish_alone(x, gradient);
     }
 }
 
@@ -222,6 +241,7 @@ impl<D: Drawn> WithSimd for Call<'_, D> {
                 _ if !is_whole => {
                     pass.sparse(Batch::<S, 1>(simd), &points[span.clone()], &mut gradients[span])
                 }
+                _ if count == 1 && D::MAY_BE_WIDE => pass.alone(simd, points, gradients),
                 1 => pass.whole::<S, 1>(simd, chosen, points, gradients),
                 2 => pass.whole::<S, 2>(simd, chosen, points, gradients),
                 _ => pass.whole::<S, 4>(simd, chosen, points, gradients),

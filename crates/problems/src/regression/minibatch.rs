@@ -1,8 +1,8 @@
 use std::sync::{Arc, OnceLock};
 
 use ahb_core::{Draw, Interleaved, NoisyObjective, Points, Rows, dot};
+use ahb_kernels::SampleLayout;
 use ahb_kernels::leap::LeapLayout;
-use ahb_kernels::{SampleLayout, Scratch};
 
 use ahb_optimum::score;
 
@@ -56,12 +56,11 @@ impl Minibatch {
 
     fn gradients(&self, kernel: Kernel, draw: Draw, points: &[f64], gradients: &mut [f64]) {
         let data = self.data();
-        let mut scratch = Scratch::take();
-        let [rows]: [&mut [usize]; 1] = scratch.split([self.rows]);
-        self.sampling.fill(draw, data.len(), rows);
         let layout =
             self.layout.get_or_init(|| SampleLayout::new(data, &self.data.layout, self.rows));
-        kernel(layout, data, rows, self.l2, points, gradients);
+        self.sampling.with_batch(draw, data, self.rows, |rows| {
+            kernel(layout, data, rows, self.l2, points, gradients);
+        });
     }
 }
 
@@ -98,11 +97,10 @@ impl NoisyObjective for Minibatch {
     }
 
     fn noisy_value(&self, draw: Draw, x: &[f64]) -> Option<f64> {
-        let mut scratch = Scratch::take();
-        let [rows]: [&mut [usize]; 1] = scratch.split([self.rows]);
-        self.sampling.fill(draw, self.data().len(), rows);
-        let rows = rows.iter().map(|&row| self.data().row(row));
-        let total: f64 = rows.map(|row| self.data.row_loss(row.label, score(row, x))).sum();
+        let total: f64 = self.sampling.with_batch(draw, self.data(), self.rows, |rows| {
+            let rows = rows.iter().map(|&row| self.data().row(row));
+            rows.map(|row| self.data.row_loss(row.label, score(row, x))).sum()
+        });
         Some(total / self.rows as f64 + 0.5 * self.l2 * dot(x, x))
     }
 

@@ -5,7 +5,6 @@ use std::sync::{Arc, OnceLock};
 
 use ahb_core::{Draw, NoisyObjective, Objective, Optimum, Points, Problem};
 use ahb_data::{Dataset, MAX_CLASSES, memory};
-use ahb_kernels::Scratch;
 
 use super::classified::Classified;
 use super::prepared::searched;
@@ -149,10 +148,7 @@ impl Problem for SoftmaxRegression {
 
 impl SoftmaxMinibatch {
     fn with_batch<T>(&self, draw: Draw, work: impl FnOnce(&[usize]) -> T) -> T {
-        let mut scratch = Scratch::take();
-        let [batch]: [&mut [usize]; 1] = scratch.split([self.size]);
-        self.sampling.fill(draw, self.rows.data.len(), batch);
-        work(batch)
+        self.sampling.with_batch(draw, self.rows.data.view(), self.size, work)
     }
 }
 

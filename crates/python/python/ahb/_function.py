@@ -63,7 +63,7 @@ class Function:
 
     def __call__(self, points: Floats, draw: tuple[int, int] | None) -> tuple[Floats, Floats]:
         rows = points.reshape(-1, len(self.start))
-        is_start = np.array_equal(rows[0], self.start)
+        is_start = points[0] == self.start[0] and np.array_equal(rows[0], self.start)
         # A grid has steps that diverge, and their overflow is no news.
         with np.errstate(over="ignore", invalid="ignore"):
             if self.is_vectorized:

@@ -1,6 +1,7 @@
 //! Trajectories on one problem that advance in lockstep.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use ahb_kernels::leap::Leaper;
@@ -24,13 +25,15 @@ pub struct Member<'a> {
     pub work: f64,
 }
 
-pub struct Batch<'a> {
-    built: &'a Built,
+pub struct Batch {
+    built: Arc<Built>,
+    /// A leader may have threads of its own, which must be able to reach the problem's host.
+    is_led: bool,
     schedule: Schedule,
     seed: Option<u64>,
     work: f64,
     trajectories: Trajectories,
-    gauge: Gauge<'a>,
+    gauge: Gauge,
     /// Each run, and the output that it asks for.
     requests: Vec<(Request, Place)>,
     iteration: u64,
@@ -39,14 +42,14 @@ pub struct Batch<'a> {
 
 /// The runs of a batch that has yet to begin, by trajectory.
 pub struct Packed<'a> {
-    built: &'a Built,
+    built: &'a Arc<Built>,
     schedule: Schedule,
     groups: Vec<Vec<Member<'a>>>,
 }
 
 impl<'a> Packed<'a> {
     /// Packs runs on one problem into batches.
-    pub fn all(built: &'a Built, schedule: Schedule, members: &[Member<'a>]) -> Vec<Self> {
+    pub fn all(built: &'a Arc<Built>, schedule: Schedule, members: &[Member<'a>]) -> Vec<Self> {
         let groups = by_trajectory(members);
         let per_thread = groups.len().div_ceil(rayon::current_num_threads());
         let kind = |group: &[Member]| {
@@ -79,8 +82,8 @@ impl<'a> Packed<'a> {
     }
 }
 
-impl<'a> Batch<'a> {
-    pub fn new(&Packed { built, schedule, ref groups }: &Packed<'a>) -> Result<Self, Error> {
+impl Batch {
+    pub fn new(&Packed { built, schedule, ref groups }: &Packed) -> Result<Self, Error> {
         let points: Vec<Vec<&Point>> =
             groups.iter().map(|group| group.iter().map(|member| member.point).collect()).collect();
         let (trajectories, places) = Trajectories::new(built, schedule, &points)?;
@@ -93,7 +96,8 @@ impl<'a> Batch<'a> {
             distinct.into_iter().map(|place| Output { place, samples: samples() }).collect();
         let (seed, work) = (groups[0][0].point.seed, members.map(|member| member.work).sum());
         Ok(Self {
-            built,
+            built: Arc::clone(built),
+            is_led: groups[0][0].point.is_led,
             schedule,
             seed,
             work,
@@ -113,8 +117,16 @@ impl<'a> Batch<'a> {
         self.iteration == self.schedule.last
     }
 
-    /// Takes some steps, and returns the work that they were.
-    pub fn take_turn(&mut self) -> Result<f64, Error> {
+    /// Takes some steps, on its problem's host if there is one, and returns the work that they were.
+    pub fn take_turn(mut self) -> Result<(Self, f64), Error> {
+        let (built, is_led) = (Arc::clone(&self.built), self.is_led);
+        let turn = move || self.take_steps().map(|work| (self, work));
+        let Some(host) = built.instance.host.as_ref().filter(|_| !is_led) else { return turn() };
+        let taken = host(Box::new(|| Box::new(turn()))).and_then(|taken| taken.downcast().ok());
+        *taken.ok_or(Error::Cancelled)?
+    }
+
+    fn take_steps(&mut self) -> Result<f64, Error> {
         let (first, last, started) = (self.iteration, self.schedule.last, Instant::now());
         let end = first.saturating_add(last.div_ceil(TURNS)).min(last);
         // Twice as many steps between two looks at the clock, each time.
@@ -135,7 +147,7 @@ impl<'a> Batch<'a> {
                 self.next_record = self.schedule.next_after(self.iteration);
             }
             let stop = end.min(self.next_record);
-            self.trajectories.advance(self.built, self.seed, self.iteration..stop)?;
+            self.trajectories.advance(&self.built, self.seed, self.iteration..stop)?;
             self.iteration = stop;
         }
         self.iteration = end;

@@ -1,5 +1,7 @@
 //! What is measured of the outputs of a batch at one iteration.
 
+use std::sync::Arc;
+
 use ahb_core::norm;
 use ahb_methods::{Points, Problem};
 
@@ -14,17 +16,18 @@ pub struct Output {
 }
 
 /// The outputs of a batch. Their values are found many at a time, so a sample may wait for its own.
-pub struct Gauge<'a> {
-    built: &'a Built,
+pub struct Gauge {
+    built: Arc<Built>,
     outputs: Vec<Output>,
     /// The points whose values are due, and for each its output and the index of its sample.
     points: Points,
     waiting: Vec<(usize, usize)>,
 }
 
-impl<'a> Gauge<'a> {
-    pub fn new(built: &'a Built, outputs: Vec<Output>) -> Self {
-        Self { built, outputs, points: Points::zeros(built.start.len(), 0), waiting: Vec::new() }
+impl Gauge {
+    pub fn new(built: &Arc<Built>, outputs: Vec<Output>) -> Self {
+        let points = Points::zeros(built.start.len(), 0);
+        Self { built: Arc::clone(built), outputs, points, waiting: Vec::new() }
     }
 
     /// Samples each output that has moved since its last sample.
@@ -35,7 +38,8 @@ impl<'a> Gauge<'a> {
         trajectories: &mut Trajectories,
         may_settle: bool,
     ) -> Result<(), Error> {
-        let instance = &self.built.instance;
+        let built = Arc::clone(&self.built);
+        let instance = &built.instance;
         let problem = &*instance.problem;
         let may_settle = may_settle && instance.facts.settles && instance.validation.is_none();
         let width = problem.batch_size().max(instance.facts.values_at_once).max(1);

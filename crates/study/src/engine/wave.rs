@@ -208,8 +208,8 @@ impl Wave<'_> {
         };
         let mut traces = Vec::new();
         for round in rounds(packed) {
-            let mut batches: Vec<Batch> = round.iter().map(Batch::new).collect::<Result<_, _>>()?;
-            self.take_turns(&mut batches)?;
+            let batches =
+                self.take_turns(round.iter().map(Batch::new).collect::<Result<_, _>>()?)?;
             traces.extend(
                 batches.into_iter().flat_map(|batch| batch.into_traces(keeps_point, may_be_ranked)),
             );
@@ -219,20 +219,22 @@ impl Wave<'_> {
     }
 
     /// Advances the batches in rotation, so that they all end together and no thread is left idle.
-    fn take_turns(&self, batches: &mut [Batch]) -> Result<(), Error> {
+    fn take_turns(&self, batches: VecDeque<Batch>) -> Result<Vec<Batch>, Error> {
         let workers = batches.len().min(rayon::current_num_threads());
-        let queue = Mutex::new(batches.iter_mut().collect::<VecDeque<_>>());
+        let queue = Mutex::new(batches);
         let waiting = || queue.lock().unwrap_or_else(PoisonError::into_inner);
-        (0..workers).into_par_iter().with_max_len(1).try_for_each(|_| {
+        let work = || {
+            let mut finished = Vec::new();
             while !self.meter.is_stopped() {
                 let Some(batch) = waiting().pop_front() else { break };
-                let turn = batch
-                    .take_turn()
-                    .and_then(|work| self.meter.advance(work, batch.problem_name()));
-                turn.inspect_err(|_| self.meter.stop())?;
-                waiting().extend((!batch.is_finished()).then_some(batch));
+                let (batch, work) = batch.take_turn()?;
+                self.meter.advance(work, batch.problem_name())?;
+                if batch.is_finished() { finished.push(batch) } else { waiting().push_back(batch) }
             }
-            Ok(())
-        })
+            Ok(finished)
+        };
+        let workers = (0..workers).into_par_iter().with_max_len(1);
+        let finished = workers.map(|_| work().inspect_err(|_| self.meter.stop()));
+        Ok(finished.collect::<Result<Vec<_>, Error>>()?.into_iter().flatten().collect())
     }
 }

@@ -19,7 +19,7 @@ pub struct Built {
     pub start: Vec<f64>,
     /// That in which its points are given, if it is another problem [turned](Self::turned).
     pub basis: Option<Eigenbasis>,
-    turned: OnceLock<Box<Built>>,
+    turned: OnceLock<Arc<Built>>,
 }
 
 impl Built {
@@ -28,7 +28,7 @@ impl Built {
     }
 
     /// The same in its eigenbasis, if it has one.
-    pub fn turned(&self) -> Result<&Self, Error> {
+    pub fn turned<'a>(self: &'a Arc<Self>) -> Result<&'a Arc<Self>, Error> {
         let Some(problem) = &self.instance.turnable else { return Ok(self) };
         if let Some(turned) = self.turned.get() {
             return Ok(turned);
@@ -37,12 +37,12 @@ impl Built {
         let mut instance = Instance::new(&self.instance.name, diagonal);
         instance.facts = self.instance.facts.clone();
         let built = Self::new(instance, basis.coordinates(&self.start));
-        Ok(self.turned.get_or_init(|| Box::new(Self { basis: Some(basis), ..built })))
+        Ok(self.turned.get_or_init(|| Arc::new(Self { basis: Some(basis), ..built })))
     }
 }
 
 /// All folds of a problem. Most have one.
-pub type Folds = Arc<[Built]>;
+pub type Folds = Arc<[Arc<Built>]>;
 
 /// `L` and `μ`.
 #[derive(Clone, Copy)]
@@ -117,7 +117,7 @@ impl Recipe {
         for instance in [instance].into_iter().chain(later_folds) {
             let start = start(settings, &instance)?;
             parts.extend([instance.content.clone(), start.canonical()]);
-            folds.push(Built::new(Instance { name: name.clone(), ..instance }, start));
+            folds.push(Arc::new(Built::new(Instance { name: name.clone(), ..instance }, start)));
         }
         Ok((digest(parts), folds.into()))
     }
@@ -138,7 +138,7 @@ impl Case {
             smoothness: instance.problem.smoothness(),
             mu: instance.problem.strong_convexity(),
         };
-        let curvatures: Vec<Curvature> = folds.iter().map(curvature).collect();
+        let curvatures: Vec<Curvature> = folds.iter().map(|fold| curvature(fold)).collect();
         let dimension = folds.iter().map(|fold| fold.start.len()).max().unwrap_or(0);
         let mut facts = built.instance.facts.clone();
         facts.bytes = (facts.bytes + (size_of::<f64>() * dimension) as f64) * folds.len() as f64;
@@ -187,7 +187,7 @@ impl Case {
     /// The largest coordinate of the gradient at the start, unless that is zero.
     pub fn first_slope(&self) -> Option<f64> {
         *self.first_slope.get_or_init(|| {
-            let Built { instance, start, .. } = &self.open().ok()?[0];
+            let Built { instance, start, .. } = &*self.open().ok()?[0];
             let mut gradient = vec![0.0; start.len()];
             instance.problem.gradient(start, &mut gradient);
             gradient.into_iter().map(f64::abs).reduce(f64::max).filter(|slope| slope.is_normal())
