@@ -65,7 +65,8 @@ fn write_json(out: &mut dyn Write, fields: &[(&str, Field)]) -> io::Result<()> {
     writeln!(out, "}}")
 }
 
-fn list(length: usize, item: impl Fn(usize) -> Value) -> String {
+/// As text, which is cut short.
+pub fn list(length: usize, item: impl Fn(usize) -> Value) -> String {
     let first: Vec<String> =
         (0..length.min(SHOWN_ITEMS)).map(|index| shown(&item(index))).collect();
     first.join(" ")

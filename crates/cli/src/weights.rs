@@ -4,6 +4,8 @@ use ahb_advice::Answer;
 use ahb_fit::Model;
 use serde_json::{Value, json};
 
+use crate::output::list;
+
 /// For people, a table's weights are listed by name.
 pub fn fields(model: &Model, is_json: bool) -> Answer {
     let is_many = model.classes().len() > 2;
@@ -35,7 +37,10 @@ fn of_classes(model: &Model, columns: Option<&[String]>) -> Value {
                     |(name, weight)| json!({ "class": class, "name": name, "weight": weight }),
                 ))
             }
-            None => lines.push(json!({ "class": class, "weights": vector })),
+            None => {
+                let weights = list(vector.len(), |column| vector[column].into());
+                lines.push(json!({ "class": class, "weights": weights }));
+            }
         }
     }
     lines.into()

@@ -3,10 +3,14 @@ use std::io;
 use std::sync::Arc;
 
 use ahb_core::{Row, Rows};
+use rayon::prelude::*;
 use sha2::{Digest, Sha256};
 
 use crate::content::{Content, IndexBase};
 use crate::{Error, Repair, Schema};
+
+/// The values of one thread's job.
+const STRIPE: usize = 1 << 20;
 
 /// Labelled sparse rows: at least one, with finite labels and values. Clones share the rows.
 #[derive(Clone, Debug)]
@@ -160,11 +164,19 @@ impl Dataset {
         // Unlike `f64::max`, this is one instruction, and eight maxima at a time fill the SIMD units.
         let larger = |a: f64, b: f64| if b.abs() > a { b.abs() } else { a };
         let values = if self.nonzeros() > 0 { self.view().values } else { &[] };
-        let (chunks, rest) = values.as_chunks::<8>();
-        let lanes = chunks
-            .iter()
-            .fold([0.0; 8], |lanes, chunk| std::array::from_fn(|i| larger(lanes[i], chunk[i])));
-        lanes.iter().chain(rest).copied().fold(0.0, larger)
+        let largest = |values: &[f64]| {
+            let (chunks, rest) = values.as_chunks::<8>();
+            let mut lanes = [0.0; 8];
+            for chunk in chunks {
+                (0..8).for_each(|lane| lanes[lane] = larger(lanes[lane], chunk[lane]));
+            }
+            lanes.iter().chain(rest).copied().fold(0.0, larger)
+        };
+        // A small set starts no threads.
+        match values.len() <= STRIPE {
+            true => largest(values),
+            false => values.par_chunks(STRIPE).map(largest).reduce(|| 0.0, larger),
+        }
     }
 
     /// Appends a feature that is `bias` in every row, as liblinear's `-B` does.

@@ -31,7 +31,7 @@ impl Means {
     /// NaN is a gap. The `weight` is positive.
     pub fn add(&mut self, row: &[f64], weight: f64) {
         let share = weight / UNIT;
-        let has_gap = row.iter().fold(false, |any, value| any | value.is_nan());
+        let has_gap = row.iter().filter(|value| value.is_nan()).count() > 0;
         for ((high, low), value) in self.highs.iter_mut().zip(&mut self.lows).zip(row) {
             let mut sum = Exact { high: *high, low: *low };
             sum.add(if value.is_nan() { 0.0 } else { share * value });

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ahb_core::{Draw, Points};
+use ahb_core::{Draw, Exact, Points};
 use ahb_data::Dataset;
 use bytemuck::cast_slice;
 use pulp::{Simd, WithSimd};
@@ -14,7 +14,8 @@ use crate::layout::Entries;
 use crate::leap::{LeapLayout, Leaper, Motion};
 use crate::minibatch::one_hot::OneHot;
 use crate::minibatch::{Order, Sample};
-use crate::{Layout, Loss, SampleLayout};
+use crate::product::add_product_on;
+use crate::{Classes, Layout, Loss, SampleLayout};
 
 fn paths() -> [Arch; 4] {
     [Arch::Native(pulp::Arch::Scalar), Arch::TwoLanes, Arch::new().narrowed(), Arch::new()]
@@ -353,4 +354,80 @@ fn a_leap_has_the_same_bits_at_every_width() {
             assert!(outputs(arch, runs) == outputs(twin(arch), 1), "{arch:?}, {runs} runs");
         }
     }
+}
+
+#[test]
+fn a_product_is_the_plain_one_and_each_row_has_the_bits_that_it_has_alone() {
+    let mut random = Random::new(11);
+    for (count, depth, columns) in [(1, 1, 1), (3, 40, 9), (7, 200, 41), (13, 97, 150), (6, 5, 24)]
+    {
+        let [left, right, first] = [count * depth, depth * columns, count * columns]
+            .map(|length| random.gaussians(length));
+        for arch in paths() {
+            let mut sums = first.clone();
+            add_product_on(arch, &left, &right, columns, &mut sums);
+            for (row, (own, sums)) in left.chunks(depth).zip(sums.chunks(columns)).enumerate() {
+                let mut alone = first[row * columns..][..columns].to_vec();
+                for (column, (found, first)) in sums.iter().zip(&alone).enumerate() {
+                    let terms = own.iter().zip(right[column..].iter().step_by(columns));
+                    let plain = first + terms.map(|(a, b)| a * b).sum::<f64>();
+                    assert!((found - plain).abs() < 1e-13, "{arch:?}");
+                }
+                add_product_on(twin(arch), own, &right, columns, &mut alone);
+                assert_eq!(alone, sums);
+            }
+        }
+    }
+}
+
+#[test]
+fn many_classes_match_a_plain_loop_alone_and_in_any_batch() {
+    let (data, count) = (sample(21, 0.9, false), 5);
+    let codes: Vec<u32> = (0..data.len() as u32).map(|row| row * row % 7 % 5).collect();
+    let length = count * data.features();
+    let points = Random::new(12).gaussians(6 * length);
+    for (arch, size) in paths().into_iter().flat_map(|arch| [1, 32, 150].map(|size| (arch, size))) {
+        let rows: Vec<usize> = (0..size).map(|place| 2 + 13 * place).collect();
+        let evaluate = |arch, points: &[f64]| {
+            let mut kernels = Classes::new(data.view(), &codes, count).unwrap();
+            kernels.arch = arch;
+            let mut losses = vec![Exact::default(); points.len() / length];
+            let mut sums = vec![0.0; points.len()];
+            kernels.add_losses(&rows, points, &mut losses);
+            kernels.add_gradients(&rows, points, 0.5, &mut sums);
+            (losses.into_iter().map(Exact::round).collect::<Vec<_>>(), sums)
+        };
+        let (losses, sums) = evaluate(arch, &points);
+        for ((x, loss), sums) in points.chunks(length).zip(losses).zip(sums.chunks(length)) {
+            assert_eq!(evaluate(twin(arch), x), (vec![loss], sums.to_vec()));
+            let (mut plain_loss, mut plain) = (0.0, vec![0.0; length]);
+            for &row in &rows {
+                let entries = data.row(row).entries();
+                let odds =
+                    |class: &[f64]| entries.clone().map(|(j, a)| a * class[j]).sum::<f64>().exp();
+                let odds: Vec<f64> = x.chunks(data.features()).map(odds).collect();
+                let (total, own) = (odds.iter().sum::<f64>(), codes[row] as usize);
+                plain_loss -= (odds[own] / total).ln();
+                for (class, plain) in plain.chunks_mut(data.features()).enumerate() {
+                    let slope = odds[class] / total - f64::from(class == own);
+                    entries.clone().for_each(|(j, a)| plain[j] += 0.5 * slope * a);
+                }
+            }
+            assert!((loss - plain_loss).abs() < 1e-13 * (1.0 + loss), "{arch:?}");
+            assert!(sums.iter().zip(plain).all(|(a, b)| (a - b).abs() < 1e-12), "{arch:?}");
+        }
+    }
+}
+
+#[test]
+fn many_classes_keep_the_digits_of_a_tiny_loss_and_pass_on_an_overflow() {
+    let data = Dataset::from_rows("one", [(0.0, [(0, 1.0)])]).unwrap();
+    let kernels = Classes::new(data.view(), &[0], 3).unwrap();
+    let points = [50.0, 0.0, 0.0, f64::INFINITY, 0.0, 0.0];
+    let (mut losses, mut sums) = ([Exact::default(); 2], [0.0; 6]);
+    kernels.add_losses(&[0], &points, &mut losses);
+    kernels.add_gradients(&[0], &points, 1.0, &mut sums);
+    let tiny = 2.0 * (-50f64).exp();
+    assert!((losses[0].round() / tiny - 1.0).abs() < 1e-14 && (sums[0] / tiny + 1.0).abs() < 1e-14);
+    assert!(losses[1].round().is_nan() && sums[3].is_nan());
 }

@@ -169,8 +169,9 @@ impl Encoder {
         let are_adjacent = self.numeric.len() == self.features
             && self.numeric.iter().zip(first..).all(|(column, place)| column.place == place);
         // No early exit, so that the compiler vectorises it. NaN fails too.
-        let is_full =
-            |values: &[f64]| values.iter().fold(true, |all, value| all & (value.abs() > 0.0));
+        let is_full = |values: &[f64]| {
+            values.iter().filter(|value| value.abs() > 0.0).count() == values.len()
+        };
         for (index, &row) in rows.iter().enumerate() {
             let start = room + row * width;
             let label = labels.as_ref().map(|labels| labels[index]).filter(|label| !label.is_nan());
