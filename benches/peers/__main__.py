@@ -17,6 +17,7 @@ from . import (
     generated,
     grid,
     kernels,
+    loops,
     minimize,
     noise,
     optimizers,
@@ -39,6 +40,7 @@ PARTS = [
     "grid",
     "noise",
     "optimizers",
+    "loops",
     "sgd",
     "table",
     "python",
@@ -104,7 +106,7 @@ def parts_for(name: str, asked: list[str]) -> list[str]:
     suits = {
         "kernels": is_plain,
         "grid": (is_plain or name == "counts") and name != "unscaled",
-        "sgd": name in [*sgd.MUSTS, "one-hot"],
+        "sgd": name in [*sgd.MUSTS, *sgd.EDGES, "one-hot"],
         CLIFFS: True,
         "noise": name in [*noise.MUSTS, "one-hot"],
         "optimizers": name in [*optimizers.MUSTS, "one-hot"],
@@ -150,6 +152,10 @@ def measure_all(ahb: Ahb, names: list[str], options: argparse.Namespace) -> Iter
             yield from measure(ahb, data, parts, options.iterations)
     if "step" in options.only:
         yield from kernels.compare_steps(ahb)
+    if "loops" in options.only:
+        yield from loops.compare(ahb.scratch, ahb.rounds(2) + 1)
+    if CLIFFS in options.only and not options.data:
+        yield from loops.cliffs(ahb.scratch)
     if "python" in options.only:
         yield from package.compare_loops()
     if "estimator" in options.only:

@@ -120,7 +120,7 @@ def predictions(name: str, rows: Any, labels: Any) -> Iterator[Ratio]:
         require_agreement("the probabilities", works[1](), works[0](), 1e-4)
         repeated = [partial(repeat, work) for work in works]
         their_time, _, our_time = np.divide(in_turns([repeated[0], rest, repeated[1]], 3), REPEATS)
-        yield Ratio(f"predict_proba, {count}", name, "scikit-learn", their_time, our_time, 0.9)
+        yield Ratio(f"predict_proba, {count}", name, "scikit-learn", their_time, our_time, 1)
 
 
 def compare(ahb: Ahb) -> Iterator[Ratio]:

@@ -5,13 +5,15 @@ A time is that of a long run less that of a short one, so neither side's set-up 
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy.io
 import scipy.sparse
 from threadpoolctl import threadpool_limits
 
@@ -24,7 +26,7 @@ jax.config.update("jax_enable_x64", True)
 BETA, DECAY, L2 = 0.9, 0.99, 1e-3
 SHORT = 3
 # A long run goes on for about this many seconds.
-LONG = 0.15
+LONG = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,6 @@ class Work:
     runs: int = 52
     # Sparse rows are slow in JAX, and the user's own function is in NumPy.
     suits_jax: bool = True
-    method: dict[str, Any] = field(default_factory=dict)
 
     def steps(self) -> Array:
         return self.largest_step * np.geomspace(1e-3, 1, self.runs + 1)[1:]
@@ -137,7 +138,7 @@ def least_squares(count: int, columns: int, runs: int = 52) -> Work:
     return Work(problem, data, _quadratic_gradient, np.zeros(columns), 1.0, runs)
 
 
-def quadratic(scratch: Any, order: int, runs: int = 52) -> Work:
+def quadratic(scratch: Path, order: int, runs: int = 52) -> Work:
     rows = _rows(order, order)
     matrix, path = rows.T @ rows, scratch / f"order-{order}.mtx"
     scipy.io.mmwrite(path, matrix, symmetry="symmetric", precision=17)
@@ -145,7 +146,8 @@ def quadratic(scratch: Any, order: int, runs: int = 52) -> Work:
     return Work(problem, (matrix, np.zeros(order)), _quadratic_gradient, np.ones(order), 0.2, runs)
 
 
-def logistic(rows: Any, batch: int | None, runs: int = 52) -> Work:
+def logistic(shape: tuple[int, ...], batch: int | None, runs: int = 52) -> Work:
+    rows = _rows(*shape)
     labels = np.where(np.diff(_scores(rows, 2))[:, 0] > 0, 1.0, -1.0)
 
     def gradient(xp: Any, data: Any, x: Any, k: Any) -> Any:
@@ -156,7 +158,8 @@ def logistic(rows: Any, batch: int | None, runs: int = 52) -> Work:
     return Work(problem, (rows, labels), gradient, np.zeros(rows.shape[1]), 0.1, runs, is_dense)
 
 
-def softmax(rows: Any, classes: int, batch: int | None, runs: int = 52) -> Work:
+def softmax(shape: tuple[int, ...], classes: int, batch: int | None, runs: int = 52) -> Work:
+    rows = _rows(*shape)
     labels = _scores(rows, classes).argmax(axis=1)
 
     def gradient(xp: Any, data: Any, x: Any, k: Any) -> Any:
@@ -191,7 +194,7 @@ def _length(run: Callable[[int], object]) -> int:
     return SHORT + math.ceil((length - SHORT) * max(LONG, short) / extra)
 
 
-def ratios(title: str, shape: str, work: Work, must: float, rounds: int) -> Iterator[Ratio]:
+def ratios(title: str, shape: str, work: Work, must: float | None, rounds: int) -> Iterator[Ratio]:
     peers = work.peers()
     expected = work.study(SHORT + 1)
     for peer, run in peers.items():
@@ -204,21 +207,44 @@ def ratios(title: str, shape: str, work: Work, must: float, rounds: int) -> Iter
     title = f"a step of {title}, runs: {work.runs}"
     yield Ratio(title, shape, "batched NumPy", min(theirs[:2]), ours, must)
     if min(theirs) < min(theirs[:2]):
-        yield Ratio(title, shape, "JAX", min(theirs), ours, 1)
+        yield Ratio(title, shape, "JAX", min(theirs), ours, must and 1)
 
 
-def contests(scratch: Any) -> list[tuple[str, str, Callable[..., Work], float]]:
+Contest = tuple[str, str, Callable[[int], Work], float | None]
+
+
+def contests(scratch: Path) -> list[Contest]:
     """Each has its floor for 52 runs."""
     return [
         ("least squares", "40,000 × 90", partial(least_squares, 40_000, 90), 1),
         ("a dense quadratic", "n = 700", partial(quadratic, scratch, 700), 2),
-        ("10 classes, batch 64", "5,000 × 150", lambda runs: softmax(_rows(5000, 150), 10, 64, runs), 2),
-        ("10 classes", "5,000 × 150", lambda runs: softmax(_rows(5000, 150), 10, None, runs), 2),
-        ("2 classes, batch 4,096", "50,000 × 200", lambda runs: logistic(_rows(50_000, 200), 4096, runs), 1.5),
+        ("10 classes, batch 64", "5,000 × 150", partial(softmax, (5000, 150), 10, 64), 2),
+        ("10 classes", "5,000 × 150", partial(softmax, (5000, 150), 10, None), 2),
+        ("2 classes, batch 4,096", "50,000 × 200", partial(logistic, (50_000, 200), 4096), 1.5),
         ("one's own function", "2,000 variables", partial(function, 2000), 1),
     ]
 
 
-def compare(scratch: Any, rounds: int) -> Iterator[Ratio]:
+OTHER_SHAPES: list[Contest] = [
+    ("least squares", "300 × 1,000", partial(least_squares, 300, 1000), None),
+    ("least squares", "3,000 × 600", partial(least_squares, 3000, 600), None),
+    ("2 classes", "200 × 8", partial(logistic, (200, 8), None), None),
+    ("2 classes", "500 × 3,000", partial(logistic, (500, 3000), None), None),
+    ("2 classes, batch 32", "500 × 3,000", partial(logistic, (500, 3000), 32), None),
+    ("3 classes", "150 × 4", partial(softmax, (150, 4), 3, None), None),
+    ("10 classes", "5,000 × 5,000, sparse", partial(softmax, (5000, 5000, 30), 10, None), None),
+    ("one's own function", "10 variables", partial(function, 10), None),
+    ("one's own function", "20,000 variables", partial(function, 20_000), None),
+]
+
+
+def compare(scratch: Path, rounds: int) -> Iterator[Ratio]:
     for title, shape, make, must in contests(scratch):
         yield from ratios(title, shape, make(52), must, rounds)
+
+
+def cliffs(scratch: Path) -> Iterator[Ratio]:
+    chosen = [(contest, runs) for contest in contests(scratch) for runs in (1, 500)]
+    chosen += [(contest, runs) for contest in OTHER_SHAPES for runs in (1, 52)]
+    for (title, shape, make, _), runs in chosen:
+        yield from ratios(title, shape, make(runs), None, 2)

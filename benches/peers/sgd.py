@@ -26,6 +26,8 @@ BETAS = [0.0, 0.5, 0.9, 0.95]
 LONG = 1.0
 TEXTS = ["counts", "newsgroups"]
 MUSTS = {"counts": 1.5, "newsgroups": 1.5, "a9a": 3}
+# Batches, runs and floors where our lead is smallest: a lone run, and batches just too large to leap.
+EDGES = {"dense": [(1, 1, 1.0)], "counts": [(512, 1, 1.5), (512, 52, 1.5)]}
 PEER = "SGDClassifier(average=True), a run each"
 
 
@@ -135,6 +137,8 @@ def compare(ahb: Ahb, data: Data) -> Iterator[Ratio]:
     name, work = data.path.name, Work.of(data)
     for runs in (8, 52):
         yield _ratio(replace(work, runs=runs), name, ahb.rounds(2) + 1, MUSTS.get(name))
+    for batch, runs, must in EDGES.get(name, []):
+        yield _ratio(replace(work, runs=runs, batch=batch), name, ahb.rounds(2) + 1, must)
     if name in TEXTS:
         (usual, _), (wide, _) = _epochs([work.ours, _widened(work).ours], ahb.rounds(2) + 1)
         yield Ratio("an epoch of SGD, ten times the columns", name, "our own", usual, wide, 0.5)

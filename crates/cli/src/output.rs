@@ -1,10 +1,12 @@
 //! Results on standard output, for people or as JSON.
 
 use std::io::{self, BufWriter, Write};
+use std::ops::Range;
 
 use ahb_advice::Field;
 use ahb_experiments::Error;
 use ahb_fit::Model;
+use rayon::prelude::*;
 use serde::Serializer;
 use serde_json::Value;
 
@@ -12,6 +14,8 @@ use serde_json::Value;
 const SHOWN_ITEMS: usize = 8;
 /// The same for a list that has a line for each item.
 const SHOWN_LINES: usize = 60;
+const ROWS_OF_A_JOB: usize = 256;
+const JOBS_AT_ONCE: usize = 32;
 
 /// Writes to standard output. A reader that has seen enough, such as `head`, is no failure.
 pub fn emit(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Error> {
@@ -22,6 +26,27 @@ pub fn emit(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), 
         }
         _ => Ok(()),
     }
+}
+
+/// Writes what `format` makes of this many rows. Digits take long, so all threads find them.
+pub fn write_rows(
+    out: &mut dyn Write,
+    count: usize,
+    format: impl Fn(Range<usize>, &mut Vec<u8>) -> io::Result<()> + Sync,
+) -> io::Result<()> {
+    let job = |&first: &usize| {
+        let mut text = Vec::new();
+        format(first..count.min(first + ROWS_OF_A_JOB), &mut text).map(|()| text)
+    };
+    let firsts: Vec<usize> = (0..count).step_by(ROWS_OF_A_JOB).collect();
+    for firsts in firsts.chunks(JOBS_AT_ONCE) {
+        let texts: io::Result<Vec<_>> = match firsts {
+            [only] => job(only).map(|text| vec![text]),
+            _ => firsts.par_iter().map(job).collect(),
+        };
+        texts?.iter().try_for_each(|text| out.write_all(text))?;
+    }
+    Ok(())
 }
 
 #[derive(clap::Args, Clone, Copy)]

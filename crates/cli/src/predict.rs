@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::data::{Data, Names, all, names, would_overwrite};
 use crate::fit::refused;
-use crate::output::{Format, classes, emit, inert, spreadsheet_text};
+use crate::output::{Format, classes, emit, inert, spreadsheet_text, write_rows};
 
 /// Predict labels and probabilities with a fitted model
 ///
@@ -176,20 +176,26 @@ impl Scored<'_> {
     }
 
     fn write_lines(&self, out: &mut dyn Write) -> io::Result<()> {
-        if self.is_regression() {
-            return self.prediction.labels.iter().try_for_each(|value| writeln!(out, "{value:?}"));
-        }
         let texts: Vec<String> =
             self.model.class_names().iter().map(|class| spreadsheet_text(class)).collect();
         if self.is_many() {
             writeln!(out, "# label\t{}", texts.join("\t"))?;
         }
-        for (row, probabilities) in self.probabilities().enumerate() {
-            write!(out, "{}", texts[self.class_of(row)])?;
-            probabilities.iter().try_for_each(|probability| write!(out, "\t{probability:?}"))?;
-            writeln!(out)?;
-        }
-        Ok(())
+        let width = self.model.vectors().len();
+        write_rows(out, self.data.len(), |rows, out| {
+            for row in rows {
+                if self.is_regression() {
+                    writeln!(out, "{:?}", self.prediction.labels[row])?;
+                    continue;
+                }
+                write!(out, "{}", texts[self.class_of(row)])?;
+                for probability in &self.prediction.probabilities[row * width..][..width] {
+                    write!(out, "\t{probability:?}")?;
+                }
+                writeln!(out)?;
+            }
+            Ok(())
+        })
     }
 
     fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
@@ -205,8 +211,7 @@ impl Scored<'_> {
             }
             header.push(inert(&name));
         }
-        let mut csv = csv::Writer::from_writer(out);
-        csv.write_record(header)?;
+        write_rows(out, 1, |_, out| Ok(csv::Writer::from_writer(out).write_record(&header)?))?;
         let both: Vec<f64>;
         let of_each = if self.is_regression() {
             &self.prediction.labels
@@ -218,17 +223,25 @@ impl Scored<'_> {
             both = margins.flat_map(|margin| [-margin, margin].map(Model::probability)).collect();
             &both
         };
-        for (row, numbers) in of_each.chunks_exact(classes.len().max(1)).enumerate() {
-            let texts =
-                kept.iter().map(|(_, fields)| &fields[row]).chain(classes.get(self.class_of(row)));
-            let numbers = numbers.iter().map(|number| format!("{number:?}"));
-            csv.write_record(texts.map(|text| inert(text)).chain(numbers)).map_err(|error| {
-                match error.into_kind() {
-                    csv::ErrorKind::Io(error) => error,
-                    other => io::Error::other(format!("{other:?}")),
+        let labels: Vec<String> = classes.iter().map(|class| inert(class)).collect();
+        let width = classes.len().max(1);
+        write_rows(out, self.data.len(), |rows, out| {
+            let (mut csv, mut digits) = (csv::Writer::from_writer(out), Vec::new());
+            for row in rows {
+                for (_, fields) in kept {
+                    csv.write_field(inert(&fields[row]))?;
                 }
-            })?;
-        }
-        csv.flush()
+                if let Some(label) = labels.get(self.class_of(row)) {
+                    csv.write_field(label)?;
+                }
+                for number in &of_each[row * width..][..width] {
+                    digits.clear();
+                    write!(digits, "{number:?}")?;
+                    csv.write_field(&digits)?;
+                }
+                csv.write_record(None::<&[u8]>)?;
+            }
+            csv.flush()
+        })
     }
 }

@@ -2,7 +2,7 @@
 
 use ahb_kernels::vectorised;
 use ahb_methods::{Averaging, Builtin, Scheme};
-use numpy::{PyArray1, PyReadonlyArray1};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -20,12 +20,6 @@ const BLOCKS_PER_THREAD: usize = 64;
 pub struct Mean {
     empty: Builtin,
     blocks: Vec<Builtin>,
-}
-
-#[derive(FromPyObject)]
-enum Floats<'py> {
-    Single(PyReadonlyArray1<'py, f32>),
-    Double(PyReadonlyArray1<'py, f64>),
 }
 
 /// The averaging of this name, with a share of the run turned into a step.
@@ -120,15 +114,13 @@ impl Mean {
         })
     }
 
-    fn update(&mut self, py: Python, x: Floats) -> PyResult<()> {
-        match &x {
-            Floats::Single(x) => {
-                x.as_slice().map(|x| py.detach(|| self.push(x, f32::is_finite)))?
-            }
-            Floats::Double(x) => {
-                x.as_slice().map(|x| py.detach(|| self.push(x, f64::is_finite)))?
-            }
+    fn update(&mut self, py: Python, x: &Bound<PyAny>) -> PyResult<()> {
+        if let Ok(x) = x.cast::<PyArray1<f32>>() {
+            let x = x.try_readonly()?;
+            return x.as_slice().map(|x| py.detach(|| self.push(x, f32::is_finite)))?;
         }
+        let x: PyReadonlyArray1<f64> = x.extract()?;
+        x.as_slice().map(|x| py.detach(|| self.push(x, f64::is_finite)))?
     }
 
     fn value<'py>(&mut self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {

@@ -26,7 +26,7 @@ def looped(gradient, start, alpha, iterations):
 
 
 def curves(found, run):
-    rows = found.trajectories["run"] == run
+    rows = np.array(found.trajectories["run"]) == run
     return {name: np.array(found.trajectories[name])[rows] for name in COLUMNS}
 
 

@@ -50,12 +50,12 @@ impl Classified {
     }
 
     pub fn values(&self, l2: f64, points: &[f64], values: &mut [f64]) {
-        let each = points.chunks_exact(self.dimension()).zip(values).enumerate();
+        let each = points.chunks_exact(self.dimension()).zip(values);
         let Some(kernels) = self.kernels() else {
-            return each.for_each(|(_, (x, value))| *value = self.objective(l2).value(x));
+            return each.for_each(|(x, value)| *value = self.objective(l2).value(x));
         };
         let stripes = self.by_stripe(each.len(), |rows, to| kernels.add_losses(rows, points, to));
-        for (index, (x, value)) in each {
+        for (index, (x, value)) in each.enumerate() {
             let mut total = Exact::default();
             stripes.iter().for_each(|losses| total.join(losses[index]));
             *value = total.round() / self.data.len() as f64 + penalty(l2, x);

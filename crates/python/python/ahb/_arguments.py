@@ -17,6 +17,8 @@ def is_masked(given: object) -> bool:
 
 def real(name: str, given: object) -> NDArray[Any]:
     """An array of any real type and layout, with no copy if it is one already."""
+    if type(given) is np.ndarray and given.dtype.kind == "f":
+        return given
     if is_masked(given):
         raise ValueError(f"{name} has masked values")
     try:
@@ -33,6 +35,9 @@ def real(name: str, given: object) -> NDArray[Any]:
 
 def flat(array: NDArray[Any], dtype: type = np.float64) -> NDArray[Any]:
     """In C order, aligned, and in the machine's own byte order."""
+    # `np.require` takes longer than a small array's work.
+    if array.dtype == dtype and array.flags.carray and type(array) is np.ndarray:
+        return array.ravel()
     return np.require(array, dtype, ["C", "A", "E"]).reshape(-1)
 
 

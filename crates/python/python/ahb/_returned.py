@@ -1,8 +1,6 @@
 """What the caller's function returned, converted or refused."""
 
-from typing import Any, TypeGuard
-
-import numpy as np
+from typing import Any
 
 from ._arguments import Floats, flat, real
 
@@ -22,19 +20,12 @@ def alone(found: Any, _length: int) -> None:
         raise TypeError("the function returned a pair; if that is (value, gradient), give jac=True")
 
 
-def _is_ready(found: object) -> TypeGuard[Floats]:
-    """Whether it needs no conversion, which takes longer than a small function does."""
-    return type(found) is np.ndarray and found.dtype == np.float64 and found.flags.carray
-
-
 def shaped(what: str, found: object, shape: tuple[int, ...]) -> Floats:
     """An array of this shape, but for axes of length 1."""
-    if _is_ready(found) and found.shape == shape:
-        return found.reshape(-1)
     if found is None:
         raise TypeError(f"the function returned None as its {what}")
     array = real(f"the function's {what}", found)
-    if [size for size in array.shape if size != 1] != [size for size in shape if size != 1]:
+    if array.shape != shape and array.squeeze().shape != tuple(n for n in shape if n != 1):
         raise ValueError(
             f"the function's {what} must have the shape {shape}, but its shape is {array.shape}"
         )

@@ -28,7 +28,7 @@ impl Built {
     }
 
     /// The same in its eigenbasis, if it has one.
-    pub fn turned<'a>(self: &'a Arc<Self>) -> Result<&'a Arc<Self>, Error> {
+    pub fn turned(self: &Arc<Self>) -> Result<&Arc<Self>, Error> {
         let Some(problem) = &self.instance.turnable else { return Ok(self) };
         if let Some(turned) = self.turned.get() {
             return Ok(turned);
