@@ -1,4 +1,4 @@
-"""Studies beside the loop that a user would write: all runs together, with a moving average of each.
+"""Studies beside the loop that a user would write: all runs together, each with a moving average.
 
 A time is that of a long run less that of a short one, so neither side's set-up counts.
 """
