@@ -1,4 +1,4 @@
-# Publishes a tag such as v0.2.0. docs/install.md has the steps and the one-time setup.
+# Publishes a tag such as v0.3.0. docs/install.md has the steps and the one-time setup.
 # A job that may publish compiles and installs nothing of ours, so no dependency runs with its rights.
 name: Release
 

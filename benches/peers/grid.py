@@ -25,6 +25,7 @@ def spec(data: Path, iterations: int) -> str:
     return f"""
         iterations = {iterations}
         record = {{ every = {EVERY} }}
+        tune_by = "final"  # the score would take more values than the peers do
         problem = {{ kind = "logreg", data = {json.dumps(str(data))}, l2 = "L/100000" }}
 
         [[method]]

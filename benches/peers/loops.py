@@ -203,7 +203,9 @@ def ratios(title: str, shape: str, work: Work, must: float | None, rounds: int) 
     lengths = np.array([_length(run) for run in runs])
     pairs = zip(runs, lengths, strict=True)
     times = in_turns([partial(run, int(n)) for run, long in pairs for n in (SHORT, long)], rounds)
-    ours, *theirs = np.diff(np.reshape(times, (-1, 2)))[:, 0] / (lengths - SHORT)
+    steps = np.diff(np.reshape(times, (-1, 2)))[:, 0] / (lengths - SHORT)
+    # On a busy machine the long run can even be the faster.
+    ours, *theirs = np.where(steps > 0, steps, np.inf)
     title = f"a step of {title}, runs: {work.runs}"
     yield Ratio(title, shape, "batched NumPy", min(theirs[:2]), ours, must)
     if min(theirs) < min(theirs[:2]):

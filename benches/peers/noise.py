@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+import polars as pl
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
@@ -136,7 +137,18 @@ def compare(ahb: Ahb, data: Data) -> Iterator[Ratio]:
     epochs = [random.permutation(count) for _ in range(length * BATCH // count + 1)]
     shuffled = np.concatenate(epochs)[: length * BATCH].reshape(-1, BATCH)
     study = partial(ahb.study, _spec(data, "shuffle", length))
-    works: list[Callable[[], object]] = [study, *(partial(run, shuffled) for run in peers.values())]
+    study()
+    trials = pl.read_parquet(ahb.scratch / "grid" / "trials.parquet")
+    chosen = trials.select("alpha", "beta").unique().to_numpy().T
+
+    def with_trials(run: Any) -> None:
+        """A study runs each chosen α again on new seeds, so the peer does too."""
+        run(shuffled)
+        for _ in range(trials["seed"].n_unique()):
+            run.func(data.signed, l2, *chosen, shuffled)
+
+    works: list[Callable[[], object]] = [study]
+    works += [partial(with_trials, run) for run in peers.values()]
     ours, *times = in_turns(works, 2 if ahb.is_quick else 3)
     yield Ratio(
         "noisy grid", name, list(peers)[np.argmin(times)], min(times), ours, MUSTS.get(name)

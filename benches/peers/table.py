@@ -87,8 +87,8 @@ def compare_untidy(ahb: Ahb) -> Ratio:
 
     least = value(theirs(1e-12))
     if not abs(json.loads(fit())["value"] - least) <= 1e-8:
-        raise SystemExit("the fit of the table with text and gaps is not scikit-learn's")
+        raise SystemExit("the fit of the table with text and missing values is not scikit-learn's")
     loosest = next(10.0**-n for n in range(13) if value(theirs(10.0**-n)) - least <= 1e-8)
     times = in_turns([partial(theirs, loosest), fit], ROUNDS)
     peer = f"Polars and scikit-learn newton-cholesky at {loosest:g}"
-    return Ratio("CSV to model", "text and gaps", peer, times[0], times[1], MUST)
+    return Ratio("CSV to model", "mixed", peer, times[0], times[1], MUST)

@@ -23,10 +23,10 @@ pub struct Data {
     /// Leave out the rows with a missing value, and do not fill it
     #[arg(long, help_heading = TABLES)]
     drop_missing: bool,
-    /// Refuse gaps, ids, dates, units and words among numbers, and do not repair them
+    /// Refuse missing values, ids, dates, units and words among numbers, and do not repair them
     #[arg(long, help_heading = TABLES)]
     strict: bool,
-    /// The only spellings of a gap, besides an empty field [default: NA, NaN, null, ? and the like]
+    /// The only spellings of a missing value, besides an empty field [default: NA, NaN, null, ? and the like]
     #[arg(long, value_name = "A,B", help_heading = TABLES, value_parser = names, allow_hyphen_values = true)]
     missing: Vec<Names>,
     /// Keep values apart that differ only in letter case, such as AA, Aa and aa

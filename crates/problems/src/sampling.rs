@@ -8,7 +8,7 @@ use ahb_kernels::{prefetch, prefetch_all, vectorised};
 
 /// Small batches are drawn this many rows at a time, which fills the lanes and tells what to fetch.
 const ROWS_AT_ONCE: usize = 128;
-/// A batch this small is over before a wait for memory would be, so the next one's rows are fetched meanwhile.
+/// A batch this small is over before a wait for memory would be, so the rows of later ones are fetched meanwhile.
 const SMALL_BATCH: usize = 8;
 
 /// The batches that a thread drew last, from those of the iteration `first` on.
@@ -56,11 +56,11 @@ impl Sampling {
         }
         let (batch, later) = drawn.rows[if is_known { place as usize } else { 0 }..].split_at(size);
         if size <= SMALL_BATCH {
-            for &row in later.iter().skip(2 * size).take(size) {
+            for &row in later.iter().skip(4 * size).take(size) {
                 prefetch(data.offsets, row);
                 prefetch(data.labels, row);
             }
-            for &row in later.iter().take(size) {
+            for &row in later.iter().skip(size).take(size) {
                 prefetch_all(data.row(row).values);
             }
         }

@@ -7,6 +7,7 @@ mod checkpoint;
 mod columns;
 mod data;
 mod dense;
+mod figure;
 mod fit;
 mod function;
 mod generator;
@@ -47,7 +48,7 @@ mod _native {
     #[pymodule_export]
     use super::shares::Shares;
     #[pymodule_export]
-    use super::study::{Results, rank, study};
+    use super::study::{Results, study};
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 }

@@ -5,7 +5,10 @@ use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use ahb_study::{Error, Key, Plan, Progress, Registry, RunRow, Settings, Spec, Tables};
+use ahb_report::draw::{Chart, Choice, Time};
+use ahb_study::{
+    Error, Key, Plan, Progress, Registry, RunRow, Sample, Settings, Spec, Study, Tables,
+};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -13,7 +16,7 @@ use pyo3::types::PyDict;
 use crate::columns::{columns, rows};
 use crate::data::{Data, Table};
 use crate::function::Function;
-use crate::{generator, invalid, worker};
+use crate::{figure, generator, invalid, worker};
 
 const PROGRESS_PERIOD: Duration = Duration::from_millis(500);
 
@@ -65,18 +68,10 @@ pub fn study(
     worker::run(py, threads, &callables, work)?.map(Results).map_err(failed)
 }
 
-/// The ranking of `runs`, as columns and as text. They may be of an earlier release, from a pickle.
-#[pyfunction]
-pub fn rank<'py>(
-    runs: Bound<'py, PyDict>,
-    trials: Bound<'py, PyDict>,
-) -> PyResult<(Bound<'py, PyDict>, String)> {
-    let py = runs.py();
-    let (runs, trials): (Vec<RunRow>, Vec<RunRow>) = (rows(&runs)?, rows(&trials)?);
-    Ok((
-        columns(py, &ahb_study::ranking::rows(&runs, &trials))?,
-        ahb_report::summary(&runs, &trials),
-    ))
+fn named<T: Copy>(keyword: &str, given: &str, known: &[(&str, T)]) -> PyResult<T> {
+    let found = known.iter().find(|(name, _)| *name == given).map(|&(_, value)| value);
+    let names: Vec<&str> = known.iter().map(|&(name, _)| name).collect();
+    found.ok_or_else(|| invalid(format!("{keyword} must be one of {names:?}, but it is {given:?}")))
 }
 
 fn failed(error: Error) -> PyErr {
@@ -90,6 +85,62 @@ fn failed(error: Error) -> PyErr {
 impl Results {
     #[classattr]
     const KEY_COLUMNS: usize = RunRow::KEY_COLUMNS;
+
+    /// From the columns of a pickle, as lists.
+    #[new]
+    fn new(
+        runs: Bound<PyDict>,
+        trials: Bound<PyDict>,
+        trajectories: Bound<PyDict>,
+    ) -> PyResult<Self> {
+        let runs: Vec<RunRow> = rows(&runs)?;
+        let mut tables = Tables::new(Study::new(runs.first().map_or("", |run| &run.study), ""));
+        let ids: Vec<String> = trajectories.as_any().get_item("run")?.extract()?;
+        for (id, sample) in ids.into_iter().zip(rows::<Sample>(&trajectories)?) {
+            tables.samples.entry(id).or_default().push(sample);
+        }
+        (tables.runs, tables.trials) = (runs, rows(&trials)?);
+        Ok(Self(tables))
+    }
+
+    fn ranking<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        columns(py, &self.0.ranking())
+    }
+
+    fn overall<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        columns(py, &ahb_report::overall(&self.0.runs, &self.0.trials))
+    }
+
+    fn text(&self) -> String {
+        ahb_report::summary(&self.0.runs, &self.0.trials)
+    }
+
+    /// Its SVG, and its panels as data.
+    fn figure<'py>(
+        &self,
+        py: Python<'py>,
+        names: [String; 2],
+        problem: Option<String>,
+        labels: Option<Vec<String>>,
+        is_one_panel: bool,
+    ) -> PyResult<(String, Vec<Bound<'py, PyDict>>)> {
+        let [name, x] = names;
+        let time = named("x", &x, &Time::NAMED)?;
+        let charts = [
+            ("best", Chart::Best(time)),
+            ("alpha", Chart::Alpha),
+            ("alpha-beta", Chart::AlphaBeta),
+        ];
+        let chart = named("figure", &name, &charts)?;
+        if chart != Chart::Best(time) && time != Time::Iteration {
+            return Err(invalid(format!(
+                "the figure {name:?} has α on its x-axis, so it takes no `x`"
+            )));
+        }
+        let choice = Choice { chart, problem, labels, is_one_panel };
+        let found = py.detach(|| choice.figure(&self.0)).map_err(failed)?;
+        Ok((found.svg(), figure::panels(py, &found)?))
+    }
 
     fn runs<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         columns(py, &self.0.runs)

@@ -110,7 +110,7 @@ def test_a_frame_is_read_as_its_file_is(frame, tmp_path):
         dict(data=pl.read_csv(tmp_path / "table.csv", try_parse_dates=True), label="bought"),
         dict(data=(rows, frame["bought"])),
     ]:
-        with pytest.warns(UserWarning, match="gaps filled with the mean.*`age`"):
+        with pytest.warns(UserWarning, match="missing values filled with the mean.*`age`"):
             assert final_point(**problem) == pytest.approx(expected, abs=1e-13)
 
 

@@ -9,12 +9,33 @@ pub struct Axis {
     is_logarithmic: bool,
     floor: f64,
     ceiling: f64,
+    /// Values that it spans besides its own data.
+    spanned: Vec<f64>,
+}
+
+/// An axis with its data, for another program to draw.
+#[derive(Clone, Debug)]
+pub struct Extent {
+    /// What it shows.
+    pub label: String,
+    /// Whether it is.
+    pub is_logarithmic: bool,
+    /// Smaller values are drawn here.
+    pub floor: f64,
+    /// Its two ends, if some of the data is to leave the panel.
+    pub limits: Option<[f64; 2]>,
 }
 
 impl Axis {
     /// A linear axis.
     pub fn linear(label: &str) -> Self {
-        Self { label: label.to_owned(), is_logarithmic: false, floor: -1e300, ceiling: 1e300 }
+        Self {
+            label: label.to_owned(),
+            is_logarithmic: false,
+            floor: -1e300,
+            ceiling: 1e300,
+            spanned: Vec::new(),
+        }
     }
 
     /// A logarithmic axis. Zero and negative values are drawn at its lower end.
@@ -34,6 +55,25 @@ impl Axis {
         Self { ceiling: ceiling.min(self.ceiling), ..self }
     }
 
+    /// Makes it span what `other` shows of these `values` too.
+    pub(crate) fn join(&mut self, other: &Self, values: impl Iterator<Item = f64> + Clone) {
+        let shown =
+            values.filter(|value| other.counts(*value)).map(|value| value.min(other.ceiling));
+        self.spanned
+            .extend([f64::min, f64::max].iter().filter_map(|end| shown.clone().reduce(end)));
+        self.ceiling = self.ceiling.max(other.ceiling);
+    }
+
+    /// Whether one of `values` is drawn at its floor.
+    pub(crate) fn is_floored(&self, mut values: impl Iterator<Item = f64>) -> bool {
+        values.any(|value| value < self.floor)
+    }
+
+    /// Without a floor of its own, a zero must not stretch the axis over 300 decades.
+    fn counts(&self, value: f64) -> bool {
+        value.is_finite() && (value > 0.0 || !self.is_logarithmic || self.floor > 1e-300)
+    }
+
     fn transform(&self, value: f64) -> f64 {
         let value = value.max(self.floor);
         if self.is_logarithmic { value.log10() } else { value }
@@ -41,11 +81,8 @@ impl Axis {
 
     /// Fits the axis to `values`, with `margin` of its length to spare at both ends.
     pub(crate) fn fit(&self, values: impl Iterator<Item = f64>, margin: f64) -> Scale<'_> {
-        // Without a floor of its own, a zero must not stretch the axis over 300 decades.
-        let counts = |value: &f64| {
-            value.is_finite() && (*value > 0.0 || !self.is_logarithmic || self.floor > 1e-300)
-        };
-        let places = values.filter(counts).map(|value| self.transform(value.min(self.ceiling)));
+        let values = values.chain(self.spanned.iter().copied()).filter(|&value| self.counts(value));
+        let places = values.map(|value| self.transform(value.min(self.ceiling)));
         let (low, high) = places
             .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (low.min(x), high.max(x)));
         let (low, high) = if low > high { (0.0, 1.0) } else { (low, high) };
@@ -73,6 +110,15 @@ pub enum Tick {
 }
 
 impl Scale<'_> {
+    /// Given all the `values` that are drawn on it.
+    pub fn extent(&self, mut values: impl Iterator<Item = f64>) -> Extent {
+        let Axis { ref label, is_logarithmic, floor, .. } = *self.axis;
+        let is_cut = values.any(|value| value.is_finite() && self.share(value) > 1.0);
+        let ends =
+            [self.low, self.high].map(|end| if is_logarithmic { 10f64.powf(end) } else { end });
+        Extent { label: label.clone(), is_logarithmic, floor, limits: is_cut.then_some(ends) }
+    }
+
     /// Where `value` lies, from 0 to 1 within the panel, and not far beyond it.
     pub fn share(&self, value: f64) -> f64 {
         ((self.axis.transform(value) - self.low) / (self.high - self.low)).clamp(0.0, 3.0)

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use ahb_study::names::Notes;
 use ahb_study::seeds::spread;
-use ahb_study::{GAP_FLOOR, Measure, RunRow, Sample};
+use ahb_study::{GAP_FLOOR, Measure, RunRow, Sample, Tables};
 
 use crate::axis::Axis;
 use crate::figure::{Panel, Series};
 use crate::style::{Line, Palette, Style};
+use crate::text::rounded;
 
 /// A panel of held-out losses spans this many times the spread of their ends, or this share of their fall.
 const ZOOM: f64 = 8.0;
@@ -16,11 +17,60 @@ const ZOOM: f64 = 8.0;
 /// The runs that differ only in their seed. Without noise it is one run.
 pub type Seeds<'a> = &'a [RunRow];
 
+/// What the horizontal axis counts.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Time {
+    /// Steps.
+    Iteration,
+    /// Passes over the rows.
+    Epoch,
+    /// The gradients that the steps took.
+    Gradients,
+}
+
+impl Time {
+    /// All, by the names of their columns.
+    pub const NAMED: [(&str, Self); 3] =
+        [("iteration", Self::Iteration), ("epoch", Self::Epoch), ("gradients", Self::Gradients)];
+
+    /// Earlier results have only iterations.
+    pub(crate) fn of(self, sample: &Sample) -> Option<f64> {
+        match self {
+            Self::Iteration => Some(sample.iteration as f64),
+            Self::Epoch => sample.epoch,
+            Self::Gradients => sample.gradients.map(|count| count as f64),
+        }
+    }
+
+    fn axis(self) -> Axis {
+        Axis::linear(Self::NAMED[self as usize].0)
+    }
+}
+
+/// How curves are drawn.
+struct Pen<'a> {
+    palette: &'a mut Palette,
+    time: Time,
+    /// The paper's figures give α as the paper does, in units of `1/L`.
+    is_for_paper: bool,
+}
+
+impl<'a> Pen<'a> {
+    fn for_paper(palette: &'a mut Palette) -> Self {
+        Self { palette, time: Time::Iteration, is_for_paper: true }
+    }
+}
+
 /// The recorded iterations of some runs, by their ids.
 #[derive(Debug, Default)]
 pub struct Curves(pub BTreeMap<String, Vec<Sample>>);
 
 impl Curves {
+    pub(crate) fn of_tables<'a>(tables: &Tables, runs: impl Iterator<Item = &'a RunRow>) -> Self {
+        let samples = |run: &RunRow| Some((run.run.clone(), tables.samples.get(&run.run)?.clone()));
+        Self(runs.filter_map(samples).collect())
+    }
+
     /// The samples of `run`; none if they were not loaded.
     pub fn of(&self, run: &RunRow) -> &[Sample] {
         self.0.get(&run.run).map_or(&[], Vec::as_slice)
@@ -33,12 +83,12 @@ impl Curves {
         palette: &mut Palette,
         measure: impl Fn(&Sample) -> Option<f64>,
     ) -> Vec<Series> {
-        self.seeded_series(&alone(runs), palette, &measure)
+        self.seeded_series(&alone(runs), &mut Pen::for_paper(palette), &measure)
     }
 
     /// The gaps of `runs` on one problem, or their values where it has no known optimum.
     pub fn gap_panel(&self, title: String, runs: &[&RunRow], palette: &mut Palette) -> Panel {
-        self.seeded_panel(title, &alone(runs), palette)
+        self.seeded_panel(title, &alone(runs), &mut Pen::for_paper(palette))
     }
 
     /// What `methods` are tuned by, along their runs.
@@ -46,12 +96,14 @@ impl Curves {
         &self,
         title: String,
         methods: &[Seeds],
+        time: Time,
         palette: &mut Palette,
     ) -> Panel {
+        let pen = &mut Pen { palette, time, is_for_paper: false };
         if methods[0][0].measure() != Measure::Validation {
-            return self.seeded_panel(title, methods, palette);
+            return self.seeded_panel(title, methods, pen);
         }
-        let series = self.seeded_series(methods, palette, &|sample| sample.validation_loss);
+        let series = self.seeded_series(methods, pen, &|sample| sample.validation_loss);
         let losses = || series.iter().flat_map(|curve| &curve.points).map(|point| point.1);
         let lowest = losses().fold(f64::MAX, f64::min);
         let highest_end =
@@ -63,17 +115,16 @@ impl Curves {
         let ceiling = (lowest + span).min(losses().fold(lowest, f64::max));
         let y = Axis::linear("held-out loss");
         let y = if ceiling > lowest { y.up_to(ceiling) } else { y };
-        Panel { title, x: Axis::linear("iteration"), y, series }
+        Panel { title, x: time.axis(), y, series }
     }
 
-    fn seeded_panel(&self, title: String, methods: &[Seeds], palette: &mut Palette) -> Panel {
+    fn seeded_panel(&self, title: String, methods: &[Seeds], pen: &mut Pen) -> Panel {
         let runs: Vec<&RunRow> = methods.iter().copied().flatten().collect();
         let first = runs.first().and_then(|run| self.of(run).first()).copied().unwrap_or_default();
         let measure = |sample: &Sample| if first.gap.is_some() { sample.gap } else { sample.value };
         let settled = runs.iter().filter(|run| run.score.is_some()).flat_map(|run| self.of(run));
         let highest = settled.filter_map(measure).reduce(f64::max);
-        let (x, series) =
-            (Axis::linear("iteration"), self.seeded_series(methods, palette, &measure));
+        let (x, series) = (pen.time.axis(), self.seeded_series(methods, pen, &measure));
         let Some(first_gap) = first.gap else {
             return Panel {
                 title,
@@ -87,24 +138,26 @@ impl Curves {
         let ceiling = highest.unwrap_or(1e6 * first_gap) * if has_diverged { 1e3 } else { 1.0 };
         let floor = floor(runs[0]);
         let y = Axis::logarithmic("f − f*").from(floor).up_to(ceiling.max(floor));
-        Panel { title, x: x.up_to(self.last_of_interest(&runs, floor)), y, series }
+        Panel { title, x: x.up_to(self.last_of_interest(&runs, floor, pen.time)), y, series }
     }
 
     /// Shows no long flat end. A uniform average falls as 1/k² and never arrives, so it has no say.
-    fn last_of_interest(&self, runs: &[&RunRow], floor: f64) -> f64 {
+    fn last_of_interest(&self, runs: &[&RunRow], floor: f64, time: Time) -> f64 {
         let arrival = |run: &&RunRow| {
             let above =
                 self.of(run).iter().rfind(|sample| sample.gap.is_none_or(|gap| gap > floor));
-            above.map_or(0.0, |sample| sample.iteration as f64)
+            let last = self.of(run).last().filter(|last| last.iteration > 0);
+            let unit = last.and_then(|last| Some(time.of(last)? / last.iteration as f64));
+            (1.2 * above.map_or(0.0, |sample| sample.iteration as f64) + 10.0) * unit.unwrap_or(1.0)
         };
         let deciding = runs.iter().filter(|run| run.family() != "AHB");
-        deciding.map(arrival).reduce(f64::max).map_or(f64::MAX, |end| 1.2 * end + 10.0)
+        deciding.map(arrival).reduce(f64::max).unwrap_or(f64::MAX)
     }
 
     fn seeded_series(
         &self,
         methods: &[Seeds],
-        palette: &mut Palette,
+        pen: &mut Pen,
         measure: &dyn Fn(&Sample) -> Option<f64>,
     ) -> Vec<Series> {
         let firsts: Vec<&RunRow> = methods.iter().map(|seeds| &seeds[0]).collect();
@@ -112,9 +165,9 @@ impl Curves {
         for seeds in methods {
             let has_diverged = seeds.iter().any(|run| run.score.is_none());
             let label =
-                label(&seeds[0], &firsts, palette) + if has_diverged { ", diverged" } else { "" };
-            let style = style(&seeds[0], palette, &series);
-            series.push(self.median(Series::new(&label, style, []), seeds, measure));
+                label(&seeds[0], &firsts, pen) + if has_diverged { ", diverged" } else { "" };
+            let style = style(&seeds[0], pen.palette, &series);
+            series.push(self.median(Series::new(&label, style, []), seeds, pen.time, measure));
         }
         series
     }
@@ -124,13 +177,17 @@ impl Curves {
         &self,
         mut series: Series,
         seeds: Seeds,
+        time: Time,
         measure: &dyn Fn(&Sample) -> Option<f64>,
     ) -> Series {
         let curves: Vec<&[Sample]> = seeds.iter().map(|run| self.of(run)).collect();
         let longest =
             curves.iter().copied().max_by_key(|samples| samples.len()).unwrap_or_default();
         for (index, sample) in longest.iter().enumerate() {
-            let k = sample.iteration as f64;
+            // Seeds can differ in their gradients, and folds in their epochs.
+            let along = curves.iter().filter_map(|samples| samples.get(index));
+            let along = along.filter(|own| own.iteration == sample.iteration);
+            let [_, k, _] = spread(along.map(|own| time.of(own).unwrap_or(f64::NAN)));
             if let [_] = curves[..] {
                 series.points.push((k, measure(sample).unwrap_or(f64::NAN)));
                 continue;
@@ -184,12 +241,14 @@ pub fn distinction(run: &RunRow, others: &[&RunRow]) -> String {
 }
 
 /// Its name and its step.
-pub fn label(run: &RunRow, others: &[&RunRow], palette: &Palette) -> String {
+fn label(run: &RunRow, others: &[&RunRow], pen: &Pen) -> String {
     let (name, mark) = (name(run, others), if run.at_edge { "†" } else { "" });
     if is_optimal(run) || run.step_size().is_none() {
         name
+    } else if pen.is_for_paper {
+        format!("{name}, α={}{mark}", pen.palette.step(run))
     } else {
-        format!("{name}, α={}{mark}", palette.step(run))
+        format!("{name}, α={}{mark}", rounded(run.alpha, 3))
     }
 }
 
@@ -197,7 +256,11 @@ pub fn label(run: &RunRow, others: &[&RunRow], palette: &Palette) -> String {
 pub fn style(run: &RunRow, palette: &mut Palette, earlier: &[Series]) -> Style {
     let method =
         if is_optimal(run) && run.family() == "HB" { run.label.clone() } else { run.family() };
-    let Style { colour, .. } = palette.style(&method, Line::SOLID);
-    let line = Line(earlier.iter().filter(|earlier| earlier.style.colour == colour).count());
+    let uses = |colour| earlier.iter().filter(|earlier| earlier.style.colour == colour).count();
+    let mut colour = palette.style(&method, Line::SOLID).colour;
+    if uses(colour) >= Line::PATTERNS {
+        colour = palette.style(&format!("more of {method}"), Line::SOLID).colour;
+    }
+    let line = Line(uses(colour));
     Style { colour, line, is_wide: method == "HB" && run.seed.is_none() }
 }

@@ -1,6 +1,7 @@
 //! What a figure shows.
 
-use crate::axis::Axis;
+use crate::axis::{Axis, Extent, Scale};
+use crate::map::Map;
 use crate::style::Style;
 
 /// A grid of panels.
@@ -16,6 +17,8 @@ pub struct Figure {
     pub columns: usize,
     /// The panels, row after row.
     pub panels: Vec<Panel>,
+    /// Maps, which follow them.
+    pub maps: Vec<Map>,
 }
 
 impl Figure {
@@ -28,7 +31,19 @@ impl Figure {
         panels: impl IntoIterator<Item = Panel>,
     ) -> Self {
         let panels = panels.into_iter().collect();
-        Self { name: name.into(), title: title.into(), caption: caption.into(), columns, panels }
+        Self {
+            name: name.into(),
+            title: title.into(),
+            caption: caption.into(),
+            columns,
+            panels,
+            maps: Vec::new(),
+        }
+    }
+
+    /// As the text of an SVG file.
+    pub fn svg(&self) -> String {
+        crate::svg::draw(self)
     }
 }
 
@@ -43,6 +58,48 @@ pub struct Panel {
     pub y: Axis,
     /// The curves. Later ones are drawn on top.
     pub series: Vec<Series>,
+}
+
+impl Panel {
+    fn points(&self) -> impl Iterator<Item = (f64, f64)> + Clone {
+        self.series
+            .iter()
+            .flat_map(|series| &series.points)
+            .copied()
+            .filter(|point| point.1.is_finite())
+    }
+
+    pub(crate) fn scales(&self) -> [Scale<'_>; 2] {
+        let x = self.x.fit(self.points().map(|(x, _)| x), 0.015);
+        let lowest =
+            self.series.iter().flat_map(|series| &series.band).map(|&(x, low, _)| (x, low));
+        let visible = self.points().chain(lowest).filter(|&(across, _)| x.share(across) <= 1.0);
+        let y = self.y.fit(visible.map(|(_, y)| y), 0.03);
+        [x, y]
+    }
+
+    /// Its horizontal and its vertical axis.
+    pub fn extents(&self) -> [Extent; 2] {
+        let [x, y] = self.scales();
+        [x.extent(self.points().map(|(x, _)| x)), y.extent(self.points().map(|(_, y)| y))]
+    }
+
+    pub(crate) fn has_floor(&self) -> bool {
+        self.y.is_floored(self.points().map(|(_, y)| y))
+    }
+}
+
+/// Gives `panels`, which show the same things, the same ranges.
+pub(crate) fn share_axes(panels: &mut [Panel]) {
+    let [first, _, ..] = &*panels else { return };
+    let (mut x, mut y) = (first.x.clone(), first.y.clone());
+    for panel in &*panels {
+        x.join(&panel.x, panel.points().map(|(x, _)| x));
+        y.join(&panel.y, panel.points().map(|(_, y)| y));
+    }
+    for panel in panels {
+        (panel.x, panel.y) = (x.clone(), y.clone());
+    }
 }
 
 /// One curve.

@@ -19,9 +19,14 @@
 //! ```
 
 mod axis;
+mod charts;
+mod choice;
 mod curves;
 mod figure;
+mod map;
+mod overall;
 mod page;
+mod problem;
 mod ranking;
 mod recipe;
 #[cfg(feature = "stored")]
@@ -35,15 +40,18 @@ mod tuning;
 mod winner;
 
 use ahb_study::{Error, RunRow, Tables};
+pub use overall::{OverallRow, overall};
 #[cfg(feature = "stored")]
 pub use stored::{report, write};
 pub use winner::summary;
 
 /// The parts of a page, for reports of your own such as that of `ahb-paper`.
 pub mod draw {
-    pub use crate::axis::Axis;
-    pub use crate::curves::Curves;
+    pub use crate::axis::{Axis, Extent};
+    pub use crate::choice::{Chart, Choice};
+    pub use crate::curves::{Curves, Time};
     pub use crate::figure::{Figure, Panel, Series};
+    pub use crate::map::{Map, MapCell, MapRow};
     pub use crate::page::{Content, Page};
     #[cfg(feature = "stored")]
     pub use crate::stored::{add_study, require_complete};
@@ -54,14 +62,7 @@ pub mod draw {
 
 /// The report of a study in memory.
 pub fn page(tables: &Tables) -> Result<draw::Page, Error> {
-    let samples = |run: &&RunRow| tables.samples.get_key_value(&run.run);
-    let load = |runs: &[&RunRow]| {
-        Ok(runs
-            .iter()
-            .filter_map(samples)
-            .map(|(run, samples)| (run.clone(), samples.clone()))
-            .collect())
-    };
+    let load = |runs: &[&RunRow]| Ok(draw::Curves::of_tables(tables, runs.iter().copied()).0);
     let mut page = draw::Page::new("Results");
     study::add_section(&mut page, &tables.study, &tables.runs, &tables.trials, load)?;
     Ok(page)

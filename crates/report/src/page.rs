@@ -2,7 +2,6 @@
 
 use crate::figure::Figure;
 use crate::style::Palette;
-use crate::svg;
 use crate::text::{escape, shorten};
 
 /// Figures past this size of the page are only named, and left in their files.
@@ -177,8 +176,7 @@ impl Page {
         let is_taken = |file: &String| self.figures.iter().any(|(taken, _)| taken == file);
         let numbered = (2..).map(|number| format!("figures/{}-{number}.svg", figure.name));
         let mut files = [format!("figures/{}.svg", figure.name)].into_iter().chain(numbered);
-        let (file, svg) =
-            (files.find(|file| !is_taken(file)).unwrap_or_default(), svg::draw(figure));
+        let (file, svg) = (files.find(|file| !is_taken(file)).unwrap_or_default(), figure.svg());
         self.anchor(&format!("figure-{}", figure_name(&file)));
         self.subheading(&figure.title);
         self.body += "<figure>";

@@ -5,8 +5,8 @@ use ahb_study::ranking::{Contrast, Standing};
 
 use crate::curves::name;
 use crate::page::{Content, Page};
+use crate::problem::Problem;
 use crate::text::{number, rounded};
-use crate::title::problem_title;
 use crate::winner::{digits, excess, measure_name};
 
 const MAX_ROWS: usize = 60;
@@ -15,7 +15,7 @@ pub const BY_SEEDS: &str = "All methods of a seed see the same noise, so each is
     in a paired t-test at 5%, with no correction for the number of comparisons.";
 pub const BY_ROWS: &str = "A lead in the held-out loss must also pass a paired t-test at 5% over the held-out rows, in up to 50 groups a fold.";
 
-pub fn add(page: &mut Page, methods: &[Standing]) {
+pub fn add(page: &mut Page, Problem { title, methods }: &Problem) {
     let firsts: Vec<&RunRow> = methods.iter().map(|method| method.first()).collect();
     let shown = &methods[..methods.len().min(MAX_ROWS)];
     let digits = digits(shown);
@@ -45,7 +45,7 @@ pub fn add(page: &mut Page, methods: &[Standing]) {
         (name, 1) => format!("The {name}"),
         (name, seeds) => format!("Median {name} of {seeds} seeds (10% to 90%)"),
     };
-    page.subheading(&format!("Ranking on {}", problem_title(firsts[0])));
+    page.subheading(&format!("Ranking on {title}"));
     page.table(["Rank", "Method", "α", &measure, "Against the one above"], rows);
     if methods.len() > MAX_ROWS {
         page.paragraph(&format!("These are the first {MAX_ROWS} of {} methods.", methods.len()));

@@ -3,18 +3,16 @@
 use std::collections::BTreeMap;
 
 use ahb_study::names::file_stem;
-use ahb_study::ranking::{Standing, standings};
+use ahb_study::ranking::Standing;
 use ahb_study::{Error, RunRow, Sample, Study};
 
-use crate::curves::{Curves, Seeds};
-use crate::figure::Figure;
+use crate::charts::{self, Group, MAX_PANELS, MAX_SERIES, has_steps};
+use crate::curves::{Curves, Time};
 use crate::page::{Content, Page};
+use crate::problem::{Problem, full_name};
 use crate::text::number;
-use crate::title::problem_title;
-use crate::{ranking, tuning, winner};
+use crate::{map, overall, ranking, winner};
 
-const MAX_SERIES: usize = 8;
-const MAX_PANELS: usize = 36;
 const MAX_TABLE_ROWS: usize = 300;
 
 pub trait Load: FnOnce(&[&RunRow]) -> Result<BTreeMap<String, Vec<Sample>>, Error> {}
@@ -31,116 +29,97 @@ pub fn add_section(
 ) -> Result<(), Error> {
     let runs = || all.iter().filter(|run| run.study == study.name);
     let diverged = runs().filter(|run| run.has_diverged()).count();
-    let mut problems = standings(all, trials);
-    problems.retain(|methods| methods[0].first().study == study.name);
+    let mut problems = Problem::all(all, trials);
+    problems.retain(|problem| problem.first().study == study.name);
     let shown = &problems[..problems.len().min(MAX_PANELS)];
 
     page.palette.learn(study);
     page.heading(&study.name);
-    for methods in shown {
-        let title = format!("{}: {}", problem_title(methods[0].first()), winner::basis(methods[0]));
+    if problems.len() > 1 {
+        overall::add(page, &problems);
+    }
+    for Problem { title, methods } in shown {
+        let title = format!("{title}: {}", winner::basis(methods[0]));
         page.answer(&title, &[winner::caveats(methods), winner::sentences(methods)].concat());
     }
-    add_figures(page, load, study, &problems)?;
-    shown.iter().for_each(|methods| ranking::add(page, methods));
-    let firsts = || problems.iter().flatten().map(|method| method.first());
-    if firsts().any(|run| run.seed.is_some()) {
+    add_figures(page, load, &study.name, &problems)?;
+    shown.iter().for_each(|problem| ranking::add(page, problem));
+    let methods = || problems.iter().flat_map(|problem| &problem.methods);
+    if methods().any(|method| method.first().seed.is_some()) {
         page.paragraph(ranking::BY_SEEDS);
     }
-    if problems.iter().flatten().any(|method| method.leads_by_rows(*method).is_some()) {
+    if methods().any(|method| method.leads_by_rows(*method).is_some()) {
         page.paragraph(ranking::BY_ROWS);
     }
-    let plain: Vec<&RunRow> = firsts().filter(|run| run.seed.is_none()).collect();
-    if !plain.is_empty() {
+    problems.retain(|problem| problem.first().seed.is_none());
+    if !problems.is_empty() {
         page.subheading("The shape of the best runs");
-        add_table(page, &plain);
+        add_table(page, &problems);
     }
     page.paragraph(&format!("{} runs, of which {diverged} diverged.", runs().count()));
     page.spec(&study.spec);
     Ok(())
 }
 
-/// Too many curves for one panel are split by β.
-fn panels_of<'a>(methods: &[Standing<'a>]) -> Vec<(String, Vec<Standing<'a>>)> {
-    let title = problem_title(methods[0].first());
-    let is_split = methods.len() > MAX_SERIES;
-    let mut methods = methods.to_vec();
-    methods.sort_by_key(|method| {
-        let run = method.first();
-        (
-            run.beta.map(f64::to_bits),
-            run.averaging != "none",
-            &run.method,
-            &run.options,
-            &run.averaging,
-        )
-    });
-    let parts = methods
-        .chunk_by(|a, b| !is_split || a.first().beta == b.first().beta)
-        .flat_map(|same| same.chunks(MAX_SERIES));
-    let titled = |part: &[Standing<'a>]| {
-        let beta = part[0].first().beta;
-        let beta = beta.filter(|_| part.iter().all(|method| method.first().beta == beta));
-        let beta = beta.map(|beta| format!(", β = {}", number(beta))).unwrap_or_default();
-        (format!("{title}{beta}"), part.to_vec())
-    };
-    parts.map(titled).collect()
-}
-
 fn add_figures(
     page: &mut Page,
     load: impl Load,
-    study: &Study,
-    problems: &[Vec<Standing>],
+    study: &str,
+    problems: &[Problem],
 ) -> Result<(), Error> {
-    let mut groups: Vec<_> = problems.iter().flat_map(|methods| panels_of(methods)).collect();
-    let mut caption =
-        "The best α of each method, β and averaging; † marks one at the edge of its grid."
-            .to_owned();
-    if problems.iter().flatten().any(|method| method.tuned.len() > 1) {
-        caption += " A line is the median over the seeds and folds that chose α, and its band runs from the 10th to the 90th percentile.";
-    }
-    if groups.len() > MAX_PANELS {
-        caption += &format!(
-            " These are the first {MAX_PANELS} of {} panels; the Parquet has all runs.",
-            groups.len()
-        );
-        groups.truncate(MAX_PANELS);
-    }
-    let drawn = groups.iter().flat_map(|(_, methods)| methods);
-    let runs: Vec<&RunRow> = drawn.flat_map(|method| method.tuned).collect();
-    let curves = Curves(load(&runs)?);
-    let name = file_stem(&study.name);
-    let columns = if groups.len() == 4 { 2 } else { 3 };
-    let panel = |(title, methods): &(String, Vec<Standing>)| {
-        let tuned: Vec<Seeds> = methods.iter().map(|method| method.tuned).collect();
-        curves.measure_panel(title.clone(), &tuned, &mut page.palette)
+    let leading = Group::leading(problems, MAX_SERIES, |_| true);
+    let all = Group::all(problems, |_| true);
+    let drawn: BTreeMap<_, _> =
+        Group::runs(&leading).chain(Group::runs(&all)).map(|run| (&run.run, run)).collect();
+    let curves = Curves(load(&drawn.into_values().collect::<Vec<_>>())?);
+    let has_more = all.len() > leading.len();
+    let name = file_stem(study);
+    let mut add = |names: (&str, &str, &str), groups: &[Group]| {
+        let figure =
+            charts::best_runs(names, groups, (&curves, Time::Iteration), &mut page.palette);
+        page.figure(&figure);
     };
-    let panels: Vec<_> = groups.iter().map(panel).collect();
-    let title = format!("{}: best runs", study.name);
-    page.figure(&Figure::new(&name, &title, &caption, columns, panels));
+    let first = if has_more {
+        format!("The first {MAX_SERIES} of the ranking")
+    } else {
+        "All methods".into()
+    };
+    add((&name, &format!("{study}: best runs"), &first), &leading);
+    if has_more {
+        let which = "All methods, by β and on the same axes for a problem";
+        add((&format!("{name}-all"), &format!("{study}: best runs of all methods"), which), &all);
+    }
 
-    groups.retain(|(_, methods)| methods.iter().any(|method| method.steps().len() > 1));
-    let panels: Vec<_> = groups
-        .into_iter()
-        .map(|(title, methods)| tuning::panel(title, &methods, &mut page.palette))
-        .collect();
-    if !panels.is_empty() {
-        let caption = "Each α is scored by the measure on the axis, over all its seeds. Lower is better, and a curve ends where runs diverge.";
-        let title = format!("{}: {} against α", study.name, winner::measure_name(problems[0][0]));
-        page.figure(&Figure::new(&format!("{name}-steps"), &title, caption, columns, panels));
+    let tuned = Group::all(problems, has_steps);
+    if !tuned.is_empty() {
+        let figure = charts::steps(study, &tuned, &mut page.palette);
+        page.figure(&figure);
+    }
+    let mut families = Vec::new();
+    for problem in problems {
+        let own = map::families(&problem.methods).into_iter();
+        families
+            .extend(own.filter(|family| family.iter().any(has_steps)).map(|own| (problem, own)));
+    }
+    if !families.is_empty() {
+        page.figure(&charts::maps(study, &families));
     }
     Ok(())
 }
 
-fn add_table(page: &mut Page, shown: &[&RunRow]) {
+fn add_table(page: &mut Page, problems: &[Problem]) {
     let optional = |value: Option<f64>| Content::from(value.map_or("–".to_owned(), number));
-    let row = |run: &&RunRow| {
+    let shown: Vec<_> = problems
+        .iter()
+        .flat_map(|problem| problem.methods.iter().map(move |&method| (problem, method)))
+        .collect();
+    let row = |&(problem, method): &(&Problem, Standing)| {
+        let run = method.first();
         let reached = run.iterations_to_settle.map(|iteration| iteration as f64);
         [
-            problem_title(run).into(),
-            (&run.label).into(),
-            page.palette.step(run).into(),
+            (&problem.title).into(),
+            full_name(method, &problem.methods).into(),
+            optional(run.step_size()),
             (&run.status).into(),
             optional(run.score),
             optional(run.final_gap),

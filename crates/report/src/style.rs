@@ -33,8 +33,10 @@ impl Line {
     /// No line at all, but a mark at each point.
     pub const NONE: Self = Self(usize::MAX);
 
+    pub(crate) const PATTERNS: usize = 4;
+
     pub(crate) fn pattern(self) -> &'static str {
-        ["none", "6 3", "1.5 2.5", "8 3 1.5 3"][self.0 % 4]
+        ["none", "6 3", "1.5 2.5", "8 3 1.5 3"][self.0 % Self::PATTERNS]
     }
 }
 

@@ -27,6 +27,16 @@ pub fn shorten(text: &str, length: usize) -> String {
     }
 }
 
+/// The same by leaving out its middle, for a text whose end tells it from others.
+pub fn shorten_within(text: &str, length: usize) -> String {
+    let count = text.chars().count();
+    if count <= length {
+        return text.to_owned();
+    }
+    let end = 2 * length / 3;
+    text.chars().take(length - end - 1).chain(['…']).chain(text.chars().skip(count - end)).collect()
+}
+
 fn trim_zeros(decimal: &str) -> &str {
     if decimal.contains('.') {
         decimal.trim_end_matches('0').trim_end_matches('.')

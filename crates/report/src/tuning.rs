@@ -12,28 +12,49 @@ use crate::winner::measure_name;
 /// The measure against α, with a curve for each method.
 pub fn panel(title: String, methods: &[Standing], palette: &mut Palette) -> Panel {
     let firsts: Vec<&RunRow> = methods.iter().map(|method| method.first()).collect();
-    let (unit, x) =
-        if firsts[0].smoothness > 0.0 { (firsts[0].smoothness, "α·L") } else { (1.0, "α") };
+    let is_gap = methods[0].is_by_gap();
+    let shown = |level: f64| if is_gap { 10f64.powf(level) } else { level };
     let mut series: Vec<Series> = Vec::new();
     for (method, first) in methods.iter().zip(&firsts) {
         let steps = method.steps().into_iter();
-        let points = steps.map(|seeds| (seeds[0].alpha * unit, method.level(seeds)));
+        let points = steps.map(|seeds| (seeds[0].alpha, shown(method.level(seeds))));
         series.push(Series::new(&name(first, &firsts), style(first, palette, &series), points));
     }
+    let mut y = match is_gap {
+        true => Axis::logarithmic(measure_name(methods[0])),
+        false => Axis::linear(level_name(methods[0])),
+    };
+    if let Some((_, highest)) = ceiling(methods) {
+        y = y.up_to(shown(highest));
+    }
+    Panel { title, x: Axis::logarithmic("α"), y, series }
+}
 
-    // Steps that blow up leave the panel, and do not flatten the valleys.
-    let tuned = methods.iter().map(|method| method.level(method.tuned));
-    let lowest = tuned.filter(|level| level.is_finite()).fold(f64::MAX, f64::min);
-    let shortest = series.iter().map(|curve| curve.points[0].1);
-    let highest = shortest.filter(|level| level.is_finite()).fold(lowest, f64::max);
-    let is_in_decades = methods[0].has_gaps() && firsts[0].measure() != Measure::Validation;
-    let ceiling = highest + (0.3 * (highest - lowest)).max(if is_in_decades { 1.0 } else { 0.0 });
-    let y = Axis::linear(match firsts[0].measure() {
-        Measure::Curve if is_in_decades => "score: mean of log₁₀(f − f*)",
+/// The lowest level, and the highest that is worth showing: steps that blow up must not flatten the valleys.
+pub fn ceiling(methods: &[Standing]) -> Option<(f64, f64)> {
+    let finite = |level: &f64| level.is_finite();
+    let tuned = || methods.iter().map(|method| method.level(method.tuned)).filter(finite);
+    let lowest = tuned().reduce(f64::min)?;
+    let shortest = methods.iter().map(|method| method.level(method.steps()[0]));
+    let highest = shortest.filter(finite).fold(lowest, f64::max);
+    let least_room = if is_in_decades(methods[0]) { 1.0 } else { 0.0 };
+    let ceiling = highest + (0.3 * (highest - lowest)).max(least_room);
+    Some((
+        lowest,
+        if ceiling > lowest { ceiling } else { lowest + lowest.abs().max(f64::MIN_POSITIVE) },
+    ))
+}
+
+/// What [`Standing::level`] is.
+pub fn level_name(method: Standing) -> &'static str {
+    match method.first().measure() {
+        Measure::Curve if is_in_decades(method) => "score: mean of log₁₀(f − f*)",
         Measure::Curve => "score: mean of f",
-        Measure::Final if is_in_decades => "log₁₀ of the final gap",
-        Measure::Final | Measure::Validation => measure_name(methods[0]),
-    });
-    let y = if ceiling > lowest { y.up_to(ceiling) } else { y };
-    Panel { title, x: Axis::logarithmic(x), y, series }
+        Measure::Final if method.is_by_gap() => "log₁₀ of the final gap",
+        Measure::Final | Measure::Validation => measure_name(method),
+    }
+}
+
+fn is_in_decades(method: Standing) -> bool {
+    method.has_gaps() && method.first().measure() != Measure::Validation
 }

@@ -1,12 +1,12 @@
 //! A study's answer in words, for its page, a terminal and Python alike.
 
-use ahb_study::ranking::{Contrast, Standing, standings};
+use ahb_study::ranking::{Contrast, Standing};
 use ahb_study::{Measure, RunRow};
 
-use crate::curves::distinction;
+use crate::overall;
+use crate::problem::{Problem, full_name};
 use crate::recipe::{in_a_spec, in_pytorch};
 use crate::text::{digits_to_part, number, rounded};
-use crate::title::problem_title;
 
 /// How many problems a summary has, and how many methods of each.
 const MAX_PROBLEMS: usize = 12;
@@ -21,23 +21,26 @@ const UNSTABLE: &str = "It is unstable: a smaller α ends at a far lower trainin
     Try it on other rows before you copy it, or list smaller α.";
 
 /// For each problem of `runs`, the top of its ranking and what to copy from its winner, as plain text.
+/// Of several problems, it ends with which method wins how often.
 pub fn summary(runs: &[RunRow], trials: &[RunRow]) -> String {
-    let problems = standings(runs, trials);
-    let mut parts: Vec<String> =
-        problems.iter().take(MAX_PROBLEMS).map(|methods| top(methods)).collect();
+    let problems = Problem::all(runs, trials);
+    let mut parts: Vec<String> = problems.iter().take(MAX_PROBLEMS).map(top).collect();
     if problems.len() > MAX_PROBLEMS {
         parts.push(format!("These are the first {MAX_PROBLEMS} of {} problems.", problems.len()));
+    }
+    if problems.len() > 1 {
+        parts.push(overall::text(&problems));
     }
     // A name is the user's text, and must not steer a terminal.
     parts.join("\n\n").replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
 }
 
-fn top(methods: &[Standing]) -> String {
+fn top(Problem { title, methods }: &Problem) -> String {
     let shown = &methods[..methods.len().min(MAX_METHODS)];
     let labels: Vec<String> = shown.iter().map(|&method| full_name(method, methods)).collect();
     let width = labels.iter().map(|label| label.chars().count()).max().unwrap_or(0);
     let digits = digits(shown);
-    let mut lines = vec![format!("{}: {}", problem_title(methods[0].first()), basis(methods[0]))];
+    let mut lines = vec![format!("{title}: {}", basis(methods[0]))];
     lines.extend(caveats(methods));
     for (rank, (method, label)) in (1..).zip(shown.iter().zip(labels)) {
         let result = match method.has_best() {
@@ -93,13 +96,6 @@ pub fn basis(method: Standing) -> String {
         "tuned and ranked by the {}{meaning}{folds}{seeds} (tune_by = \"{measure}\")",
         measure_name(method)
     )
-}
-
-/// Its label, and its options where another of `all` has that label too.
-fn full_name(method: Standing, all: &[Standing]) -> String {
-    let run = method.first();
-    let others: Vec<&RunRow> = all.iter().map(|other| other.first()).collect();
-    run.label.clone() + &distinction(run, &others)
 }
 
 /// What must be said of one problem before its ranking: that a constant does better, or that the first

@@ -22,6 +22,17 @@ pub struct Tables {
 }
 
 impl Tables {
+    /// With no rows yet.
+    pub fn new(study: Study) -> Self {
+        Self {
+            study,
+            runs: Vec::new(),
+            trials: Vec::new(),
+            samples: BTreeMap::new(),
+            points: BTreeMap::new(),
+        }
+    }
+
     /// The rows of `ranking.parquet`: each method at its best α, with each problem's winner first.
     pub fn ranking(&self) -> Vec<RankRow> {
         crate::ranking::rows(&self.runs, &self.trials)
@@ -47,13 +58,7 @@ impl Plan {
             )));
         }
         let mut engine = Engine::new(&sweeps, watch);
-        let mut tables = Tables {
-            study: self.study().clone(),
-            runs: Vec::new(),
-            trials: Vec::new(),
-            samples: BTreeMap::new(),
-            points: BTreeMap::new(),
-        };
+        let mut tables = Tables::new(self.study().clone());
         while let Some(wave) = engine.next_wave()? {
             tables.trials.extend(wave.iter().flat_map(|done| done.trials.clone()));
             for Finished { row, samples, point, .. } in wave.into_iter().flat_map(|done| done.runs)

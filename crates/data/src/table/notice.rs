@@ -49,10 +49,10 @@ impl Action {
             Self::RowsLeftOut => "rows left out".into(),
             Self::LeftOut => "columns left out".into(),
             Self::GapsFilledAndMarked => {
-                "gaps filled with the mean, and marked in NAME=(missing)".into()
+                "missing values filled with the mean, and marked in NAME=(missing)".into()
             }
-            Self::GapsFilled => "gaps filled with the mean of the training rows".into(),
-            Self::GapsAsValue => "gaps taken as the value (missing)".into(),
+            Self::GapsFilled => "missing values filled with the mean of the training rows".into(),
+            Self::GapsAsValue => "missing values taken as the category (missing)".into(),
             Self::WordsMarked => {
                 "words and placeholders filled with the mean, and marked in NAME=WORD".into()
             }

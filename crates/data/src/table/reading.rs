@@ -170,7 +170,9 @@ impl fmt::Display for ColumnReading {
             write!(f, ", with {}", listed(self.words.iter().map(String::as_str)))?;
         }
         match self.fill {
-            Some(fill) if self.marks_gaps => write!(f, ", gaps filled with {fill:?} and marked"),
+            Some(fill) if self.marks_gaps => {
+                write!(f, ", missing values filled with {fill:?} and marked")
+            }
             _ => Ok(()),
         }
     }

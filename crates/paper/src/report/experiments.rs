@@ -70,7 +70,7 @@ pub fn add(page: &mut Page, evidence: &Evidence, studies: &[&Study]) {
             let larger_beta = panels.iter_mut().filter_map(|panel| panel.series.last_mut());
             larger_beta.for_each(|series| series.style.line = Line::DASHED);
         }
-        page.figure(&Figure { name: name.into(), title, caption, columns: 3, panels });
+        page.figure(&Figure::new(name, &title, &caption, 3, panels));
         studies.iter().filter(|study| study.name == name).for_each(|study| page.spec(&study.spec));
     }
 }

@@ -79,6 +79,7 @@ fn peak_effect(evidence: &Evidence, palette: &mut Palette) -> Figure {
                    to √κ; with Theorem 2.2's α and β it does not, even before averaging.";
     Figure {
         name: "peak-effect".into(),
+        maps: Vec::new(),
         title: "The peak effect".into(),
         caption: caption.into(),
         columns: 2,
@@ -130,6 +131,7 @@ fn against_kappa(evidence: &Evidence, palette: &mut Palette) -> Figure {
                    of Theorem 2.3 comes from its α and β, and little from averaging.";
     Figure {
         name: "deviation".into(),
+        maps: Vec::new(),
         title: "Deviation against κ".into(),
         caption: caption.into(),
         columns: 3,
@@ -162,6 +164,7 @@ fn trade_off(evidence: &Evidence, palette: &mut Palette) -> Figure {
                    from gradient descent at the left to α*, β* at the right. The spectrum is {1, κ}.";
     Figure {
         name: "trade-off".into(),
+        maps: Vec::new(),
         title: "Rate against deviation".into(),
         caption: caption.into(),
         columns: 2,
@@ -218,6 +221,7 @@ fn along_runs(evidence: &Evidence, palette: &mut Palette) -> Figure {
                    regression (where μ > 0 and no ℓ2 is named, it is L/4, so κ = 5). R-AHB is shown at the end of each stage. Gaps are drawn down to 10⁻¹⁴.";
     Figure {
         name: "bounds".into(),
+        maps: Vec::new(),
         title: "The bounds against the runs".into(),
         caption: caption.into(),
         columns: 3,

@@ -21,7 +21,6 @@ __all__ = [
     "logistic",
     "minimize",
     "move_towards_file",
-    "rank",
     "softmax",
     "study",
 ]
@@ -127,6 +126,22 @@ class Quadratic:
 @final
 class Results:
     KEY_COLUMNS: ClassVar[int]
+    def __new__(
+        cls,
+        runs: dict[str, list[Any]],
+        trials: dict[str, list[Any]],
+        trajectories: dict[str, list[Any]],
+    ) -> Results: ...
+    def ranking(self) -> dict[str, Any]: ...
+    def overall(self) -> dict[str, Any]: ...
+    def text(self) -> str: ...
+    def figure(
+        self,
+        names: tuple[str, str],
+        problem: str | None,
+        labels: list[str] | None,
+        is_one_panel: bool,
+    ) -> tuple[str, list[dict[str, Any]]]: ...
     def runs(self) -> dict[str, Any]: ...
     def trials(self) -> dict[str, Any]: ...
     def samples(self) -> tuple[list[int], dict[str, Any]]: ...
@@ -152,9 +167,6 @@ def minimize(
     start: _Floats,
     options: Mapping[str, object],
 ) -> dict[str, Any]: ...
-def rank(
-    runs: dict[str, list[Any]], trials: dict[str, list[Any]]
-) -> tuple[dict[str, Any], str]: ...
 def study(
     lines: Sequence[tuple[str, str]],
     data: Sequence[Data],

@@ -2,36 +2,19 @@
 
 import html
 import math
-import os
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar, overload
 
 import numpy as np
 
 from . import _native
-from ._arguments import Floats
+from ._arguments import Floats, text
+from ._figure import Figure, drawing
 from ._messages import warn
 from ._record import Record
 
-
-class Figure:
-    """A figure of the report. It shows in a notebook, and `svg` is its text."""
-
-    def __init__(self, svg: str) -> None:
-        self.svg = svg
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as an SVG file."""
-        if not os.fspath(path).lower().endswith(".svg"):
-            raise ValueError(f"path must end in .svg, but it is {os.fspath(path)!r}")
-        with open(path, "w", encoding="utf-8") as file:
-            file.write(self.svg)
-
-    def _repr_svg_(self) -> str:
-        return self.svg
-
-    def __repr__(self) -> str:
-        return "<Figure: show it in a notebook, or save it as SVG>"
+_Axes = TypeVar("_Axes")
 
 
 def _as_lists(columns: dict[str, Any]) -> dict[str, list[Any]]:
@@ -50,8 +33,8 @@ class Study:
 
     `winner` is the answer, and printing a study shows the top of its ranking.
 
-    `ranking`, `runs`, `trials` and `trajectories` are dicts of columns, named as in the Parquet
-    files, which pandas and Polars take directly. A column is a NumPy array; if it holds text or a
+    `ranking`, `summary`, `runs`, `trials` and `trajectories` are dicts of columns,
+    which pandas and Polars take directly. A column is a NumPy array; if it holds text or a
     null, it is a list, with None for null.
     """
 
@@ -87,16 +70,22 @@ class Study:
         return dict(self._results.points())
 
     @cached_property
-    def _ranked(self) -> tuple[dict[str, Any], str]:
-        tables = [_as_lists(self.runs), _as_lists(self.trials)]
-        for table in tables:
+    def _results(self) -> _native.Results:
+        """Those of a pickle, which has only the columns."""
+        runs, trials = _as_lists(self.runs), _as_lists(self.trials)
+        for table in (runs, trials):
             table["L"] = [math.nan if given is None else given for given in table["L"]]
-        return _native.rank(*tables)
+        return _native.Results(runs, trials, _as_lists(self.trajectories))
 
-    @property
+    @cached_property
     def ranking(self) -> dict[str, Any]:
         """A row for each problem, method, β and averaging at its best α, from the winner down."""
-        return self._ranked[0]
+        return self._results.ranking()
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """A row for each method over all problems, the best first: its `wins` and `mean_rank`."""
+        return self._results.overall()
 
     @cached_property
     def winner(self) -> Record:
@@ -132,15 +121,54 @@ class Study:
     def _report(self) -> tuple[str, list[str]]:
         return self._results.report()
 
-    def plot(self, figure: str = "best") -> Figure:
-        """The trajectories of the "best" runs, or their measure against "alpha"."""
-        figures = dict(zip(("best", "alpha"), self._report[1], strict=False))
-        if figure not in figures:
-            raise ValueError(
-                f"figure must be one of this study's, {list(figures)}, but it is {figure!r}"
-                + ("; that needs a method with several α" if figure == "alpha" else "")
-            )
-        return Figure(figures[figure])
+    @overload
+    def plot(
+        self,
+        figure: str = ...,
+        *,
+        ax: None = ...,
+        x: str = ...,
+        problem: str | None = ...,
+        labels: Iterable[str] | None = ...,
+    ) -> Figure: ...
+
+    @overload
+    def plot(
+        self,
+        figure: str = ...,
+        *,
+        ax: _Axes,
+        x: str = ...,
+        problem: str | None = ...,
+        labels: Iterable[str] | None = ...,
+    ) -> _Axes: ...
+
+    def plot(
+        self,
+        figure: str = "best",
+        *,
+        ax: object = None,
+        x: str = "iteration",
+        problem: str | None = None,
+        labels: Iterable[str] | None = None,
+    ) -> object:
+        """Draw the "best" runs, their measure against "alpha", or a map of it over "alpha-beta".
+
+        With `ax` it draws on those Matplotlib axes, and returns them. Otherwise it gives an SVG.
+        `x` is "iteration", "epoch" or "gradients". `problem` is a problem's name or heading.
+        `labels` are those of `ranking`, with or without their β; the default is the first eight.
+        """
+        painter = None if ax is None else drawing()
+        if labels is not None:
+            labels = [labels] if isinstance(labels, str) else labels
+            labels = [text("each of labels", label) for label in labels]
+        problem = None if problem is None else text("problem", problem)
+        names = text("figure", figure), text("x", x)
+        svg, panels = self._results.figure(names, problem, labels, ax is not None)
+        if painter is None:
+            return Figure(svg, panels)
+        painter.draw(panels[0], ax)
+        return ax
 
     def html(self) -> str:
         """The whole report, as a page that stands alone."""
@@ -148,10 +176,10 @@ class Study:
 
     def _repr_html_(self) -> str:
         figures = "".join(f"<div>{svg}</div>" for svg in self._report[1])
-        return f"<pre>{html.escape(self._ranked[1])}</pre>{figures}"
+        return f"<pre>{html.escape(self._results.text())}</pre>{figures}"
 
     def __repr__(self) -> str:
-        return f"<Study of {len(self.runs['run'])} runs>\n{self._ranked[1]}"
+        return f"<Study of {len(self.runs['run'])} runs>\n{self._results.text()}"
 
     def __getstate__(self) -> dict[str, Any]:
         stored = ("runs", "trials", "trajectories", "points", "_report")

@@ -1,9 +1,11 @@
 //! Draws a figure. The layout is fixed, so that no font needs to be measured.
 
+mod map;
+
 use crate::axis::{Scale, Tick};
 use crate::figure::{Figure, Panel, Series, thin};
 use crate::style::{Line, Style};
-use crate::text::{escape, shorten};
+use crate::text::{escape, shorten, shorten_within};
 
 const LEFT: f64 = 62.0;
 const TOP: f64 = 28.0;
@@ -21,24 +23,25 @@ struct Frame {
 }
 
 pub fn draw(figure: &Figure) -> String {
-    let columns = figure.columns.clamp(1, figure.panels.len().max(1));
+    let columns = figure.columns.clamp(1, figure.panels.len().max(figure.maps.len()).max(1));
     let frame = match columns {
         1 => Frame { width: 816.0, height: 340.0 },
         2 => Frame { width: 436.0, height: 270.0 },
         _ => Frame { width: 316.0, height: 210.0 },
     };
     let (mut body, mut top) = (String::new(), 0.0);
-    for row in figure.panels.chunks(columns) {
-        for (column, panel) in row.iter().enumerate() {
+    let panels = figure.panels.iter().map(|panel| {
+        let rows = panel.series.len().div_ceil(frame.legend_columns(panel));
+        (frame.draw_panel(panel), LEGEND_ROW * rows as f64)
+    });
+    let maps = figure.maps.iter().map(|map| (frame.draw_map(map), map::KEY_HEIGHT));
+    for row in panels.chain(maps).collect::<Vec<_>>().chunks(columns) {
+        for (column, (svg, _)) in row.iter().enumerate() {
             let left = column as f64 * (frame.width + MARGINS);
-            body += &format!(
-                "<g transform=\"translate({left} {top})\">\n{}</g>\n",
-                frame.draw_panel(panel)
-            );
+            body += &format!("<g transform=\"translate({left} {top})\">\n{svg}</g>\n");
         }
-        let legend_rows =
-            row.iter().map(|panel| panel.series.len().div_ceil(frame.legend_columns(panel))).max();
-        top += frame.legend_top() + LEGEND_ROW * legend_rows.unwrap_or(0) as f64 + 4.0;
+        let legend = row.iter().map(|(_, legend)| *legend).fold(0.0, f64::max);
+        top += frame.legend_top() + legend + 4.0;
     }
     let width = columns as f64 * (frame.width + MARGINS);
     format!(
@@ -52,6 +55,15 @@ pub fn draw(figure: &Figure) -> String {
 
 fn text(x: f64, y: f64, attributes: &str, markup: &str) -> String {
     format!("<text x=\"{x:.1}\" y=\"{y:.1}\" {attributes}>{markup}</text>\n")
+}
+
+fn tick_markup(tick: Tick) -> String {
+    match tick {
+        Tick::Plain(text) => text,
+        Tick::Power(exponent) => {
+            format!("10<tspan dy=\"-4.5\" font-size=\"8.5\">{exponent}</tspan>")
+        }
+    }
 }
 
 fn stroke(series: &Series, width: f64) -> String {
@@ -79,67 +91,49 @@ impl Frame {
         ((self.width + MARGINS) / 6.85) as usize
     }
 
-    fn draw_panel(self, panel: &Panel) -> String {
-        let points = || {
-            panel
-                .series
-                .iter()
-                .flat_map(|series| &series.points)
-                .filter(|point| point.1.is_finite())
-        };
-        let x = panel.x.fit(points().map(|point| point.0), 0.015);
-        let lowest =
-            panel.series.iter().flat_map(|series| &series.band).map(|&(x, low, _)| (x, low));
-        let visible = points().copied().chain(lowest).filter(|point| x.share(point.0) <= 1.0);
-        let y = panel.y.fit(visible.map(|point| point.1), 0.03);
+    fn draw_labels(self, title: &str, x: &str, y: &str) -> String {
         let (centre, centred) = (LEFT + self.width / 2.0, "text-anchor=\"middle\"");
+        let title = escape(&shorten_within(title, self.characters()));
+        let bold = format!("{centred} font-size=\"12\" font-weight=\"bold\"");
+        let turned = format!("{centred} transform=\"rotate(-90)\"");
+        text(centre - 10.0, 18.0, &bold, &title)
+            + &text(centre, TOP + self.height + 32.0, centred, &escape(x))
+            + &text(-TOP - self.height / 2.0, 17.0, &turned, &escape(y))
+    }
 
-        let title = escape(&shorten(&panel.title, self.characters()));
-        let mut svg = text(
-            centre - 10.0,
-            18.0,
-            &format!("{centred} font-size=\"12\" font-weight=\"bold\""),
-            &title,
-        );
+    /// The attributes that place the plot.
+    fn place(self) -> String {
+        format!("x=\"{LEFT}\" y=\"{TOP}\" width=\"{}\" height=\"{}\"", self.width, self.height)
+    }
+
+    fn draw_border(self) -> String {
+        format!("<rect {} fill=\"none\" stroke=\"#444\" stroke-width=\"0.8\"/>\n", self.place())
+    }
+
+    fn draw_panel(self, panel: &Panel) -> String {
+        let [x, y] = panel.scales();
+        let mut svg = self.draw_labels(&panel.title, &x.axis.label, &y.axis.label);
         svg += &self.draw_ticks(&x, &y);
-        svg += &text(centre, TOP + self.height + 32.0, centred, &escape(&x.axis.label));
-        svg += &text(
-            -TOP - self.height / 2.0,
-            17.0,
-            &format!("{centred} transform=\"rotate(-90)\""),
-            &escape(&y.axis.label),
-        );
-
         // A nested svg clips what leaves the panel, and needs no id that could clash in a page.
-        let Self { width, height } = self;
-        let frame = format!("x=\"{LEFT}\" y=\"{TOP}\" width=\"{width}\" height=\"{height}\"");
-        svg += &format!("<svg {frame} fill=\"none\" stroke-linejoin=\"round\">\n");
+        svg += &format!("<svg {} fill=\"none\" stroke-linejoin=\"round\">\n", self.place());
         svg.extend(panel.series.iter().map(|series| self.draw_band(series, &x, &y)));
         svg.extend(panel.series.iter().map(|series| self.draw_series(series, &x, &y)));
-        svg += &format!(
-            "</svg>\n<rect {frame} fill=\"none\" stroke=\"#444\" stroke-width=\"0.8\"/>\n"
-        );
-        svg + &self.draw_legend(panel)
+        svg + "</svg>\n" + &self.draw_border() + &self.draw_legend(panel)
     }
 
     fn draw_ticks(self, x: &Scale, y: &Scale) -> String {
-        let markup = |tick| match tick {
-            Tick::Plain(text) => text,
-            Tick::Power(exponent) => {
-                format!("10<tspan dy=\"-4.5\" font-size=\"8.5\">{exponent}</tspan>")
-            }
-        };
         let Self { width, height } = self;
         let (mut grid, mut labels) = (String::new(), String::new());
         for (share, tick) in x.ticks() {
             let at = LEFT + share * self.width;
             grid += &format!("M{at:.1} {TOP}v{height}");
-            labels += &text(at, TOP + self.height + 16.0, "text-anchor=\"middle\"", &markup(tick));
+            labels +=
+                &text(at, TOP + self.height + 16.0, "text-anchor=\"middle\"", &tick_markup(tick));
         }
         for (share, tick) in y.ticks() {
             let at = TOP + (1.0 - share) * self.height;
             grid += &format!("M{LEFT} {at:.1}h{width}");
-            labels += &text(LEFT - 5.0, at + 4.0, "text-anchor=\"end\"", &markup(tick));
+            labels += &text(LEFT - 5.0, at + 4.0, "text-anchor=\"end\"", &tick_markup(tick));
         }
         let bottom = x
             .minor_ticks()
@@ -254,13 +248,7 @@ mod tests {
                 series: series.clone(),
             };
             let panels = vec![panel(Axis::logarithmic("gap")), panel(Axis::linear("f"))];
-            let svg = draw(&Figure {
-                name: "a".into(),
-                title: "\"".into(),
-                caption: String::new(),
-                columns: 3,
-                panels,
-            });
+            let svg = draw(&Figure::new("a", "\"", "", 3, panels));
             assert!(!["NaN", "inf", "<b>", "\0"].iter().any(|bad| svg.contains(bad)), "{svg}");
             assert!(
                 svg.contains("&lt;b&gt;&amp;")

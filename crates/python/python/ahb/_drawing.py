@@ -1,0 +1,119 @@
+"""Draws on Matplotlib's axes what Rust has chosen. Colours, fonts and sizes are the caller's."""
+
+import math
+import os
+import re
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from ._arguments import Floats
+
+_COLUMNS = 3
+_PANEL_INCHES = (5.5, 4.0)
+# More rows of a map than this share their labels.
+_LABELLED_ROWS = 16
+_DIVERGED = "0.8"
+# Few fonts have small digits.
+_DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "01234567890123456789−")
+_MATH = {
+    "α": r"\alpha",
+    "β": r"\beta",
+    "κ": r"\kappa",
+    "ρ": r"\rho",
+    "ℓ": r"\ell",
+    "†": r"\dagger",
+    "×": r"\times",
+    "−": "-",
+    "<": "<",
+    ">": ">",
+    "|": "|",
+}
+_TEX = str.maketrans(
+    {sign: f"${name}$" for sign, name in _MATH.items()}
+    | {sign: "\\" + sign for sign in "$_%&#{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+)
+
+
+def _literal(text: str) -> str:
+    """What Matplotlib shows as `text`, and takes for no formula."""
+    text = re.sub("(?<=10)(?=[⁻⁰¹²³⁴-⁹])", "^", text).translate(_DIGITS)
+    if matplotlib.rcParams["text.usetex"]:
+        return text.translate(_TEX)
+    return text.replace("$", r"\$") if matplotlib.rcParams["text.parse_math"] else text
+
+
+def draw(panel: dict[str, Any], ax: object) -> None:
+    """One panel, without its title."""
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one Axes of Matplotlib, but it is a {type(ax).__name__}")
+    (_draw_map if "rows" in panel else _draw_curves)(panel, ax)
+
+
+def save(panels: list[dict[str, Any]], path: str | os.PathLike[str]) -> None:
+    """All panels, each under its title."""
+    columns = min(len(panels), _COLUMNS)
+    rows = math.ceil(len(panels) / columns)
+    width, height = _PANEL_INCHES
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    for place, panel in enumerate(panels, 1):
+        ax = figure.add_subplot(rows, columns, place)
+        draw(panel, ax)
+        ax.set_title(_literal(panel["title"]), fontsize="medium")
+    figure.savefig(path)
+
+
+def _draw_curves(panel: dict[str, Any], ax: Axes) -> None:
+    for name in "xy":
+        label, is_logarithmic, _, limits = panel[name]
+        ax.set(**{f"{name}label": _literal(label)})
+        if is_logarithmic:
+            ax.set(**{f"{name}scale": "log"})
+        # First, so that no scale is ever fitted to a run that blew up.
+        if limits is not None:
+            ax.set(**{f"{name}lim": limits})
+
+    def shown(values: Floats) -> Floats:
+        return np.where(np.isfinite(values), np.maximum(values, panel["y"][2]), np.nan)
+
+    for label, points, band in panel["curves"]:
+        x, y = points.reshape(-1, 2).T
+        # A legend leaves out what begins with an underscore.
+        label = " " * label.startswith("_") + _literal(label)
+        (line,) = ax.plot(x, shown(y), label=label)
+        if np.isfinite(y).sum() == 1:
+            line.set_marker("o")
+        if band.size:
+            low, high = shown(band).reshape(-1, 2).T
+            ax.fill_between(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
+    ax.legend()
+
+
+def _draw_map(panel: dict[str, Any], ax: Axes) -> None:
+    corners, levels = [], []
+    for row, (_, cells) in enumerate(panel["rows"]):
+        low, high = row - 0.5, row + 0.5
+        for left, right, level in cells.reshape(-1, 3):
+            corners.append([(left, low), (right, low), (right, high), (left, high)])
+            levels.append(level)
+    colours = matplotlib.colormaps.get_cmap(None).with_extremes(bad=_DIVERGED)
+    cells = PolyCollection(corners, cmap=colours, edgecolors="face", linewidths=0.3)
+    cells.set_array(np.ma.masked_invalid(levels))
+    cells.set_clim(*panel["range"])
+    ax.set(xscale="log", xlabel=_literal("α"), ylabel=_literal("β"))
+    ax.add_collection(cells)
+    alphas = np.array(corners)[:, :, 0]
+    ax.set(xlim=(alphas.min(), alphas.max()), ylim=(-0.5, len(panel["rows"]) - 0.5))
+    ticks = range(0, len(panel["rows"]), math.ceil(len(panel["rows"]) / _LABELLED_ROWS))
+    ax.set_yticks(ticks, [_literal(panel["rows"][row][0]) for row in ticks])
+    ax.yaxis.set_minor_locator(NullLocator())
+    ax.grid(False)
+    if panel["best"] is not None:
+        ax.plot(*panel["best"], "*", markersize=12, color="white", markeredgecolor="black")
+    ax.figure.colorbar(cells, ax=ax, label=_literal(panel["measure"]), extend="max")
