@@ -87,6 +87,8 @@ pub(crate) struct Facts {
     pub settles: bool,
     /// If its values may wait for later ones, how many are cheapest at once; otherwise 0.
     pub values_at_once: usize,
+    /// Whether it pays to leap even for a sweep with one α.
+    pub leaps_alone: bool,
     pub nonzeros: f64,
     pub bytes: f64,
     /// Rough costs, in units of updating one coordinate.

@@ -9,9 +9,11 @@ use crate::prefetch::{prefetch, prefetch_all};
 
 /// In a batch. Here the two paths were level on one-hot data and on small texts, for 1 to 32 runs.
 const MOST_ENTRIES_PER_COLUMN: f64 = 0.5;
-/// Past this many columns each pass over them comes from memory, and the paths are level later.
+/// Past this many columns a grid's passes over them come from memory, and the paths are level later.
+/// A lone run's stay in the cache, and it would fill only one lane of a leap.
 const MANY_COLUMNS: usize = 1 << 15;
-const MOST_ENTRIES_PER_COLUMN_OF_MANY: f64 = 0.8;
+const MOST_ENTRIES_FOR_A_GRID: f64 = 3.0;
+const MOST_ENTRIES_FOR_ONE_RUN: f64 = 0.2;
 /// Up to this many columns, the vectors of a few runs stay in the cache.
 pub const CACHED_COLUMNS: usize = 2048;
 /// A window's rows have about this many entries for each column, which all leap at its end.
@@ -48,10 +50,11 @@ fn frequencies(data: Rows) -> Vec<u32> {
 
 impl LeapLayout {
     /// Whether batches of this many rows leave so many columns alone that leaping is faster.
-    pub fn pays(data: Rows, batch: usize) -> bool {
+    pub fn pays(data: Rows, batch: usize, is_lone: bool) -> bool {
         let entries = batch as f64 * data.nonzeros() as f64 / data.len() as f64;
         let most = match data.features > MANY_COLUMNS {
-            true => MOST_ENTRIES_PER_COLUMN_OF_MANY,
+            true if is_lone => MOST_ENTRIES_FOR_ONE_RUN,
+            true => MOST_ENTRIES_FOR_A_GRID,
             false => MOST_ENTRIES_PER_COLUMN,
         };
         entries < most * data.features as f64

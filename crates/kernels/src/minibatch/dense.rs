@@ -16,7 +16,7 @@ const TILE: usize = 64;
 
 /// Fewer rows than this have too few margins to keep the CPU busy, so each is summed in several chains.
 const FEW_ROWS: usize = 4;
-const CHAINS: usize = 4;
+const CHAINS: usize = 8;
 /// A row is fetched this many ahead of its margin, so that the wait for memory overlaps the arithmetic.
 const ROWS_AHEAD: usize = 8;
 
@@ -63,12 +63,21 @@ pub fn sum_rows<W: Width>(
 fn in_chains<W: Width>(width: W, row: &[f64], weights: &[W::Cell]) -> W::Cell {
     let ((row, last), (weights, rest)) = (row.as_chunks::<CHAINS>(), weights.as_chunks::<CHAINS>());
     let mut sums = [W::Cell::zeroed(); CHAINS];
-    for (values, weights) in row.iter().zip(weights) {
-        for chain in 0..CHAINS {
-            sums[chain] = width.mul_add(values[chain], weights[chain], sums[chain]);
+    // A wide cell's sums would not all fit the registers.
+    let at_once = if const { fits::<W>(CHAINS) } { CHAINS } else { CHAINS / 2 };
+    for first in (0..CHAINS).step_by(at_once) {
+        for (values, weights) in row.iter().zip(weights) {
+            for chain in first..first + at_once {
+                sums[chain] = width.mul_add(values[chain], weights[chain], sums[chain]);
+            }
         }
     }
-    let sum = width.add(width.add(sums[0], sums[2]), width.add(sums[1], sums[3]));
+    for half in [4, 2, 1] {
+        for chain in 0..half {
+            sums[chain] = width.add(sums[chain], sums[chain + half]);
+        }
+    }
+    let sum = sums[0];
     add_to_cells(width, [last], rest, [sum])[0]
 }
 

@@ -1,6 +1,6 @@
 use std::sync::{Arc, OnceLock};
 
-use ahb_core::{Draw, Interleaved, LANES, NoisyObjective, Points, Rows, dot};
+use ahb_core::{Draw, Interleaved, NoisyObjective, Points, Rows, dot};
 use ahb_kernels::SampleLayout;
 use ahb_kernels::leap::LeapLayout;
 
@@ -33,8 +33,6 @@ pub struct Minibatch {
     rows: usize,
     sampling: Sampling,
 }
-
-const WIDE: usize = 1 << 14;
 
 type Kernel = fn(&SampleLayout, Rows, &[usize], f64, &[f64], &mut [f64]);
 
@@ -110,9 +108,9 @@ impl NoisyObjective for Minibatch {
         Some(self.data.rows.features())
     }
 
-    /// The rows are drawn and fetched once for a batch. But on wide data the vectors of more runs would outgrow the cache.
+    /// The rows are drawn and fetched once for a batch.
     fn batch_size(&self) -> usize {
-        if self.data.rows.features() > WIDE { LANES } else { 32 }
+        32
     }
 
     fn noisy_gradients(&self, draw: Draw, points: &Points, gradients: &mut Points) {

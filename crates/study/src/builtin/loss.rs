@@ -67,7 +67,9 @@ impl<K: Kind> Loss for Regression<K> {
         sampling: Sampling,
     ) -> Result<Instance, Error> {
         let minibatch = self.minibatch(rows, sampling)?;
-        to.sparse_noise = LeapLayout::pays(minibatch.data(), rows).then(|| minibatch.clone());
+        to.sparse_noise =
+            LeapLayout::pays(minibatch.data(), rows, false).then(|| minibatch.clone());
+        to.facts.leaps_alone = LeapLayout::pays(minibatch.data(), rows, true);
         Ok(to.with_noise(minibatch))
     }
 }

@@ -163,6 +163,11 @@ impl Trajectories {
                     *runs = leader.lead(Followers(std::mem::take(runs)), iterations)?.0;
                     break;
                 }
+                // With nobody to keep step with, a run need not copy its query into a batch.
+                (Self::Apart(runs, _), Some((noise, seed))) if runs.len() == 1 => {
+                    runs[0].minimize_noisy(noise, seed, iterations.end)?;
+                    break;
+                }
                 (Self::Apart(runs, Driver::Lockstep(lockstep)), None) => {
                     lockstep.step(&*built.instance.problem, runs)?;
                 }

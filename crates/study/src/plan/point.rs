@@ -46,11 +46,11 @@ pub struct Point {
     pub is_led: bool,
     /// Whether it can run abreast of others.
     pub is_plain: bool,
-    /// Whether it pays only for the columns of its batches. That rests on nothing but itself and its data.
+    /// Whether it pays only for the columns of its batches. That rests on its data and its sweep.
     pub leaps: bool,
     /// Whether it leaps by powers of one step.
     pub is_steady: bool,
-    /// Whether it steps in the eigenbasis of its problem, which likewise rests on no other run.
+    /// Whether it steps in the eigenbasis of its problem, which rests on no other run.
     pub turns: bool,
     pub stored_vectors: usize,
 }

@@ -66,6 +66,10 @@ impl Sweep {
             return Err(asking.choice.settings.error("record_control", message));
         }
         points.dedup_by(|a, b| (a.scheme(), a.step) == (b.scheme(), b.step));
+        // Decided by the sweep, which threads, shards and resuming never split.
+        if !case.facts.leaps_alone && points.iter().all(|point| point.step == points[0].step) {
+            points.iter_mut().for_each(|point| (point.leaps, point.is_steady) = (false, false));
+        }
 
         if points.len() > MAX_RUNS {
             let message =
