@@ -166,7 +166,10 @@ impl Curves {
             let has_diverged = seeds.iter().any(|run| run.score.is_none());
             let label =
                 label(&seeds[0], &firsts, pen) + if has_diverged { ", diverged" } else { "" };
-            let style = style(&seeds[0], pen.palette, &series);
+            let style = match pen.is_for_paper {
+                true => style(&seeds[0], pen.palette, &series),
+                false => lasting_style(&seeds[0], pen.palette, &series),
+            };
             series.push(self.median(Series::new(&label, style, []), seeds, pen.time, measure));
         }
         series
@@ -217,8 +220,13 @@ pub fn floor(run: &RunRow) -> f64 {
     run.gap_floor.unwrap_or(GAP_FLOOR)
 }
 
-/// What tells `run` from the `others`.
+/// Its label, and what else tells it from the `others`.
 pub fn name(run: &RunRow, others: &[&RunRow]) -> String {
+    run.label.clone() + &distinction(run, others)
+}
+
+/// The same without a β that all have.
+fn short_name(run: &RunRow, others: &[&RunRow]) -> String {
     let has_one_beta = others.iter().all(|other| other.beta_rule == run.beta_rule);
     let name = if has_one_beta && !is_optimal(run) { run.family() } else { run.label.clone() };
     name + &distinction(run, others)
@@ -242,7 +250,8 @@ pub fn distinction(run: &RunRow, others: &[&RunRow]) -> String {
 
 /// Its name and its step.
 fn label(run: &RunRow, others: &[&RunRow], pen: &Pen) -> String {
-    let (name, mark) = (name(run, others), if run.at_edge { "†" } else { "" });
+    let name = if pen.is_for_paper { short_name(run, others) } else { name(run, others) };
+    let mark = if run.at_edge { "†" } else { "" };
     if is_optimal(run) || run.step_size().is_none() {
         name
     } else if pen.is_for_paper {
@@ -252,8 +261,24 @@ fn label(run: &RunRow, others: &[&RunRow], pen: &Pen) -> String {
     }
 }
 
+/// The style that the method has had in other panels, unless one of the `earlier` curves has that.
+pub fn lasting_style(run: &RunRow, palette: &mut Palette, earlier: &[Series]) -> Style {
+    let key = [run.label.clone(), run.options.clone()];
+    let is_free = |own: &Style| earlier.iter().all(|curve| curve.style != *own);
+    let mut found = match palette.given.get(&key) {
+        Some(&known) if is_free(&known) => return known,
+        _ => style(run, palette, earlier),
+    };
+    let dashed =
+        (0..Line::PATTERNS).map(|line| Style { line: Line(line), is_wide: false, ..found });
+    let is_new = |own: &Style| is_free(own) && palette.given.values().all(|given| given != own);
+    found = dashed.clone().find(is_new).or(dashed.clone().find(is_free)).unwrap_or(found);
+    palette.given.entry(key).or_insert(found);
+    found
+}
+
 /// The method's colour, with other dashes than the `earlier` curves of that colour.
-pub fn style(run: &RunRow, palette: &mut Palette, earlier: &[Series]) -> Style {
+fn style(run: &RunRow, palette: &mut Palette, earlier: &[Series]) -> Style {
     let method =
         if is_optimal(run) && run.family() == "HB" { run.label.clone() } else { run.family() };
     let uses = |colour| earlier.iter().filter(|earlier| earlier.style.colour == colour).count();

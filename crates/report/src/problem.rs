@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use ahb_study::RunRow;
 use ahb_study::ranking::{Standing, standings};
 
-use crate::curves::distinction;
+use crate::curves::name;
 use crate::text::{digits_to_part, number, rounded};
 use crate::title::problem_title;
 
@@ -43,7 +43,7 @@ impl<'a> Problem<'a> {
 pub fn full_name(method: Standing, all: &[Standing]) -> String {
     let run = method.first();
     let others: Vec<&RunRow> = all.iter().map(|other| other.first()).collect();
-    run.label.clone() + &distinction(run, &others)
+    name(run, &others)
 }
 
 /// For a run of each of some problems, the plainest thing that tells them all apart.

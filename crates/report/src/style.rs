@@ -64,6 +64,8 @@ pub struct Palette {
     /// By study, and then by `alpha_rule`.
     spellings: BTreeMap<String, BTreeMap<String, String>>,
     others: Vec<String>,
+    /// By a method's label and options.
+    pub(crate) given: BTreeMap<[String; 2], Style>,
 }
 
 impl Palette {

@@ -4,7 +4,7 @@ use ahb_study::ranking::Standing;
 use ahb_study::{Measure, RunRow};
 
 use crate::axis::Axis;
-use crate::curves::{name, style};
+use crate::curves::{lasting_style, name};
 use crate::figure::{Panel, Series};
 use crate::style::Palette;
 use crate::winner::measure_name;
@@ -18,7 +18,11 @@ pub fn panel(title: String, methods: &[Standing], palette: &mut Palette) -> Pane
     for (method, first) in methods.iter().zip(&firsts) {
         let steps = method.steps().into_iter();
         let points = steps.map(|seeds| (seeds[0].alpha, shown(method.level(seeds))));
-        series.push(Series::new(&name(first, &firsts), style(first, palette, &series), points));
+        series.push(Series::new(
+            &name(first, &firsts),
+            lasting_style(first, palette, &series),
+            points,
+        ));
     }
     let mut y = match is_gap {
         true => Axis::logarithmic(measure_name(methods[0])),

@@ -79,7 +79,7 @@ impl Frame {
         let mut svg = String::new();
         for index in (0..BAR_STEPS).map(f64::from) {
             let fill = colour((index + 0.5) / f64::from(BAR_STEPS));
-            svg += &rectangle([LEFT + index * step, top, step, 9.0], &fill);
+            svg += &rectangle([LEFT + index * step, top, step + 0.5, 9.0], &fill);
         }
         let axis = Axis::linear("");
         for (share, tick) in axis.fit(map.range.into_iter(), 0.0).ticks() {
