@@ -30,7 +30,7 @@ fn of_curves<'py>(py: Python<'py>, panel: &Panel) -> PyResult<Bound<'py, PyDict>
 fn of_map<'py>(py: Python<'py>, map: &Map) -> PyResult<Bound<'py, PyDict>> {
     let found = PyDict::new(py);
     found.set_item("title", &map.title)?;
-    found.set_item("measure", &map.measure)?;
+    found.set_item("measure", format!("{}: {}", map.method, map.measure))?;
     found.set_item("range", map.range)?;
     found.set_item("best", map.best)?;
     let rows = map.rows.iter().map(|row| {

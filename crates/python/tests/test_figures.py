@@ -82,7 +82,9 @@ def test_a_map_shows_where_heavy_ball_is_stable_and_marks_the_best(ax):
     levels = ax.collections[0].get_array().reshape(3, 5)
     assert (levels.mask == (np.array(alphas) * 10 > 2 * (1 + np.c_[betas]))).all()
     assert levels.min() == found.winner.median
-    assert ax.lines[0].get_xydata().tolist() == [[found.winner.alpha, betas.index(found.winner.beta)]]
+    assert ax.lines[0].get_xydata().tolist() == [
+        [found.winner.alpha, betas.index(found.winner.beta)]
+    ]
     assert [label.get_text() for label in ax.get_yticklabels()] == ["0", "0.5", "0.9"]
     assert found.plot("alpha-beta").svg in found.html()
     assert found.plot("alpha-beta").svg.count('fill="#ccc"') == levels.mask.sum()
@@ -107,7 +109,11 @@ def test_problems_that_differ_in_their_start_have_their_own_headings_and_a_summa
 
 
 def test_the_first_figure_has_the_leaders_together_with_alpha_as_a_number():
-    method = HB | {"alpha": "search", "beta": [0, 0.3, 0.6], "averaging": ["none", "tail:5", "uniform"]}
+    method = HB | {
+        "alpha": "search",
+        "beta": [0, 0.3, 0.6],
+        "averaging": ["none", "tail:5", "uniform"],
+    }
     found = ahb.study(iterations=60, problem=BOWL, method=method)
     first, rest = re.findall(r"<figure>(.*?)</figure>", found.html(), re.S)[:2]
     legend = re.findall(r">([^<]*), α=([\d.e-]+)†?<", html.unescape(first))
@@ -146,5 +152,35 @@ def test_without_matplotlib_svg_works_and_the_rest_says_what_to_install(tmp_path
         import ahb
         figure = ahb.study(iterations=5, problem={BOWL}, method={HB}).plot()
         figure.save("a.svg"); figure.save("a.pdf")"""
-    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+    )
     assert "pip install matplotlib" in done.stderr and (tmp_path / "a.svg").exists()
+
+
+def test_with_folds_a_line_ends_at_the_measure_that_chose_alpha(ax):
+    problem = LOGREG | {"validation": "25%"}
+    found = ahb.study(epochs=3, seeds=3, problem=problem, method=HB | {"beta": 0.5})
+    best = pandas.DataFrame(found.runs).query("best")
+    expected = best.groupby("seed").validation_loss.mean().median()
+    assert found.plot(ax=ax).lines[0].get_ydata()[-1] == pytest.approx(expected)
+
+
+def test_a_run_that_blows_up_neither_flattens_the_curves_nor_colours_a_map():
+    wild = {"kind": "gradient-descent", "alpha": "2.1/L"}
+    both, alone = (ahb.study(iterations=200, problem=BOWL, method=m) for m in ([HB, wild], HB))
+    curves, *maps = Figure().subplots(3)
+    assert (
+        both.plot(ax=curves).get_ylim()[1] < 1e6 < max(both.runs["final_gap"], key=lambda g: g or 0)
+    )
+    for found, ax in zip((both, alone), maps, strict=True):
+        found.plot("alpha-beta", ax=ax)
+    assert maps[0].collections[0].get_clim() == maps[1].collections[0].get_clim()
+
+
+def test_a_method_keeps_its_colour_on_all_axes_of_a_figure(noisy):
+    first, second = Figure().subplots(2)
+    noisy.plot(ax=first, labels=["HB, β=0.5", "HB, β=0.9"])
+    noisy.plot("alpha", ax=second, labels=["AHB, β=0.5", "HB, β=0.9"])
+    (a, b), (c, same) = ([line.get_color() for line in ax.lines] for ax in (first, second))
+    assert same == b and len({a, b, c}) == 3

@@ -143,13 +143,16 @@ def test_on_very_wide_rows_an_alpha_by_itself_agrees_with_the_same_in_a_grid():
 
     def gradient(x):
         chosen = np.arange(100) + next(steps) % 4 * 100
-        return 0.01 * x + rows[chosen].T @ (1 / (1 + np.exp(-rows[chosen] @ x)) - labels[chosen]) / 100
+        return (
+            0.01 * x + rows[chosen].T @ (1 / (1 + np.exp(-rows[chosen] @ x)) - labels[chosen]) / 100
+        )
 
     expected = looped(gradient, np.zeros(40_000), 0.5, 40)[-1]
     for alphas in ([0.5], [0.1, 0.5, 1]):
         method = METHOD | {"alpha": alphas}
         points = [
-            ahb.study(iterations=40, problem=problem, method=method, threads=count) for count in (1, 2)
+            ahb.study(iterations=40, problem=problem, method=method, threads=count)
+            for count in (1, 2)
         ]
         run = points[0].runs["run"][alphas.index(0.5)]
         assert np.array_equal(points[0].points[run], points[1].points[run])

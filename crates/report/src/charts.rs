@@ -50,7 +50,7 @@ impl<'a> Group<'a> {
         let by_beta = self.methods.chunk_by(|a, b| a.first().beta == b.first().beta);
         let part = |methods: &[Standing<'a>]| {
             let beta = methods[0].first().beta.map(|beta| format!(", β = {}", number(beta)));
-            let title = self.title.clone() + &beta.unwrap_or_default();
+            let title = self.title.clone() + beta.as_deref().unwrap_or(", without β");
             Self { title, methods: methods.to_vec(), problem: self.problem }
         };
         by_beta.flat_map(|same| same.chunks(MAX_SERIES)).map(part).collect()
@@ -86,7 +86,7 @@ pub fn best_runs(
         (any(|method| method.first().at_edge), "† marks an α at the edge of those tried.".into()),
         (
             any(|method| method.tuned.len() > 1),
-            "A line is the median over the seeds and folds that chose α, and its band runs from the 10th to the 90th percentile.".into(),
+            "A line is the median over the seeds that chose α, each with its mean over any folds. Its band runs from the 10th to the 90th percentile.".into(),
         ),
         (
             any(|method| !method.trials.is_empty()),
@@ -106,7 +106,7 @@ pub fn best_runs(
 
 /// The measure against α.
 pub fn steps(study: &str, groups: &[Group], palette: &mut Palette) -> Figure {
-    let caption = "The measure that chose α, over its seeds and folds; lower is better. A curve covers the α that were \
+    let caption = "The measure that chose α; lower is better. A curve covers the α that were \
         tried, except those with which a run diverged. Values far above the others leave the panel.";
     let title =
         format!("{study}: {} against α", measure_of(groups.iter().map(|group| group.methods[0])));
@@ -117,8 +117,8 @@ pub fn steps(study: &str, groups: &[Group], palette: &mut Palette) -> Figure {
 
 /// The measure over α and β, for each family of methods on its problem.
 pub fn maps(study: &str, families: &[(&Problem, Vec<Standing>)]) -> Figure {
-    let caption = "The measure that chose α, for each α and β that was tried; darker is better, and the ring marks the \
-        first in the ranking. A grey cell diverged, and a blank one was not tried. The maps of a problem share their colours.";
+    let caption = "The measure that chose α, for each α and β that was tried; darker is better, and each map has its own scale. \
+        A ring marks the method's highest place in the ranking, which under noise comes from new seeds. A grey cell diverged, and a blank one was not tried.";
     let measure = measure_of(families.iter().map(|(_, family)| family[0]));
     let title = format!("{study}: {measure} over α and β");
     let maps = families.iter().take(MAX_PANELS).map(|(problem, family)| map::of(problem, family));

@@ -71,7 +71,7 @@ impl Choice {
                 let all = Problem::all(&tables.runs, &tables.trials);
                 let mut chosen = Vec::new();
                 for problem in &problems {
-                    // A map has each β of its method, and the colours of its whole problem.
+                    // A map has each β of its method, also those that were not named.
                     let is_same =
                         |whole: &&Problem| whole.first().instance == problem.first().instance;
                     let Some(whole) = all.iter().find(is_same) else { continue };

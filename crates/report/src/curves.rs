@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use ahb_study::names::Notes;
-use ahb_study::seeds::spread;
+use ahb_study::seeds::{mean_by_seed, spread};
 use ahb_study::{GAP_FLOOR, Measure, RunRow, Sample, Tables};
 
 use crate::axis::Axis;
@@ -122,7 +122,9 @@ impl Curves {
         let runs: Vec<&RunRow> = methods.iter().copied().flatten().collect();
         let first = runs.first().and_then(|run| self.of(run).first()).copied().unwrap_or_default();
         let measure = |sample: &Sample| if first.gap.is_some() { sample.gap } else { sample.value };
-        let settled = runs.iter().filter(|run| run.score.is_some()).flat_map(|run| self.of(run));
+        let may_blow_up = !pen.is_for_paper && !runs.iter().all(|run| has_blown_up(run));
+        let is_lost = |run: &RunRow| run.score.is_none() || (may_blow_up && has_blown_up(run));
+        let settled = runs.iter().filter(|run| !is_lost(run)).flat_map(|run| self.of(run));
         let highest = settled.filter_map(measure).reduce(f64::max);
         let (x, series) = (pen.time.axis(), self.seeded_series(methods, pen, &measure));
         let Some(first_gap) = first.gap else {
@@ -134,7 +136,7 @@ impl Curves {
             };
         };
         // Runs that diverge leave the panel, and do not flatten the others.
-        let has_diverged = runs.iter().any(|run| run.score.is_none());
+        let has_diverged = runs.iter().any(|run| is_lost(run));
         let ceiling = highest.unwrap_or(1e6 * first_gap) * if has_diverged { 1e3 } else { 1.0 };
         let floor = floor(runs[0]);
         let y = Axis::logarithmic("f − f*").from(floor).up_to(ceiling.max(floor));
@@ -175,7 +177,7 @@ impl Curves {
         series
     }
 
-    /// Gives `series` the median over the seeds, and if they are several, a band.
+    /// Gives `series` the median over the seeds of their means over the folds, as the ranking has it, and a band.
     fn median(
         &self,
         mut series: Series,
@@ -195,11 +197,8 @@ impl Curves {
                 series.points.push((k, measure(sample).unwrap_or(f64::NAN)));
                 continue;
             }
-            let [low, median, high] = spread(
-                curves
-                    .iter()
-                    .map(|samples| samples.get(index).and_then(measure).unwrap_or(f64::NAN)),
-            );
+            let at = |run: &RunRow| self.of(run).get(index).and_then(measure);
+            let [low, median, high] = spread(mean_by_seed(seeds, at).into_iter());
             series.points.push((k, median));
             series.band.push((k, low, high));
         }
@@ -209,6 +208,11 @@ impl Curves {
 
 fn alone<'a>(runs: &[&'a RunRow]) -> Vec<Seeds<'a>> {
     runs.iter().map(|run| std::slice::from_ref(*run)).collect()
+}
+
+/// Whether it ended far above its start, though short of having diverged.
+pub fn has_blown_up(run: &RunRow) -> bool {
+    run.final_gap.zip(run.start_gap).is_some_and(|(last, first)| last > 1e3 * first)
 }
 
 fn is_optimal(run: &RunRow) -> bool {

@@ -18,6 +18,8 @@ const MOST_REACH: f64 = 4.0;
 pub struct Map {
     /// The heading.
     pub title: String,
+    /// The method and its averaging.
+    pub method: String,
     /// What the colour shows.
     pub measure: String,
     /// The levels at the two ends of the colours. Higher ones get the last colour.
@@ -61,7 +63,7 @@ pub fn families<'a>(methods: &[Standing<'a>]) -> Vec<Vec<Standing<'a>>> {
     families.into_iter().map(|(_, own)| own).collect()
 }
 
-/// All maps of a `problem` have the same colours. `family` is in the order of the ranking.
+/// `family` is in the order of the ranking.
 pub fn of(problem: &Problem, family: &[Standing]) -> Map {
     let beta = |method: &Standing| method.first().beta.unwrap_or(0.0);
     let mut rising = family.to_vec();
@@ -78,8 +80,9 @@ pub fn of(problem: &Problem, family: &[Standing]) -> Map {
     let name = first.first().family() + &crate::curves::distinction(first.first(), &others);
     Map {
         title: format!("{name} on {}", problem.title),
+        method: name,
         measure: level_name(first).to_owned(),
-        range: ceiling(&problem.methods).map_or([0.0, 1.0], |(lowest, highest)| [lowest, highest]),
+        range: ceiling(family).map_or([0.0, 1.0], |(lowest, highest)| [lowest, highest]),
         rows: rising.iter().map(row).collect(),
         best: place.filter(|_| first.has_best()).map(|place| (first.first().alpha, place)),
     }

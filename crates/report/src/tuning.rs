@@ -4,7 +4,7 @@ use ahb_study::ranking::Standing;
 use ahb_study::{Measure, RunRow};
 
 use crate::axis::Axis;
-use crate::curves::{lasting_style, name};
+use crate::curves::{has_blown_up, lasting_style, name};
 use crate::figure::{Panel, Series};
 use crate::style::Palette;
 use crate::winner::measure_name;
@@ -39,7 +39,8 @@ pub fn ceiling(methods: &[Standing]) -> Option<(f64, f64)> {
     let finite = |level: &f64| level.is_finite();
     let tuned = || methods.iter().map(|method| method.level(method.tuned)).filter(finite);
     let lowest = tuned().reduce(f64::min)?;
-    let shortest = methods.iter().map(|method| method.level(method.steps()[0]));
+    let sound = methods.iter().filter(|method| !has_blown_up(&method.steps()[0][0]));
+    let shortest = sound.map(|method| method.level(method.steps()[0]));
     let highest = shortest.filter(finite).fold(lowest, f64::max);
     let least_room = if is_in_decades(methods[0]) { 1.0 } else { 0.0 };
     let ceiling = highest + (0.3 * (highest - lowest)).max(least_room);

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::RunRow;
 
 /// For each seed of `runs`, the mean of a `column` over its folds. A null counts as infinite.
-pub(crate) fn mean_by_seed<'a>(
+pub fn mean_by_seed<'a>(
     runs: impl IntoIterator<Item = &'a RunRow>,
     column: impl Fn(&RunRow) -> Option<f64>,
 ) -> Vec<f64> {

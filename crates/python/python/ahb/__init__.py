@@ -7,10 +7,11 @@ and `ahb.torch` averages the weights of a network.
 
 from ._advice import deviation, risk, tune
 from ._average import Average
+from ._figure import Figure
 from ._minimize import minimize
 from ._native import VERSION as _VERSION
 from ._record import Record
-from ._results import Figure, Study
+from ._results import Study
 from ._study import study
 
 __version__ = _VERSION

@@ -4,12 +4,14 @@ import math
 import os
 import re
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from ._arguments import Floats
@@ -19,6 +21,9 @@ _PANEL_INCHES = (5.5, 4.0)
 # More rows of a map than this share their labels.
 _LABELLED_ROWS = 16
 _DIVERGED = "0.8"
+_FEW_CURVES = 4
+# The method of each line that we drew.
+_METHODS: WeakKeyDictionary[Line2D, str] = WeakKeyDictionary()
 # Few fonts have small digits.
 _DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "01234567890123456789−")
 _MATH = {
@@ -84,15 +89,37 @@ def _draw_curves(panel: dict[str, Any], ax: Axes) -> None:
 
     for label, points, band in panel["curves"]:
         x, y = points.reshape(-1, 2).T
+        line = _plot(ax, label.rsplit(", α=", 1)[0], x, shown(y))
         # A legend leaves out what begins with an underscore.
-        label = " " * label.startswith("_") + _literal(label)
-        (line,) = ax.plot(x, shown(y), label=label)
+        line.set_label(" " * label.startswith("_") + _literal(label))
         if np.isfinite(y).sum() == 1:
             line.set_marker("o")
         if band.size:
             low, high = shown(band).reshape(-1, 2).T
             ax.fill_between(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
-    ax.legend()
+    ax.legend(fontsize="small" if len(panel["curves"]) > _FEW_CURVES else None)
+
+
+def _plot(ax: Axes, method: str, x: Floats, y: Floats) -> Line2D:
+    """In the style that `method` has on the figure's other axes, or else in one that none has."""
+
+    def style(line: Line2D) -> dict[str, Any]:
+        return {"color": line.get_color(), "linestyle": line.get_linestyle()}
+
+    lines = [line for other in ax.figure.axes if other is not ax for line in other.lines]
+    taken = {_METHODS[line]: style(line) for line in lines if line in _METHODS}
+    is_new_here = not taken or all(_METHODS.get(line) != method for line in ax.lines)
+    if method in taken and is_new_here:
+        (line,) = ax.plot(x, y, **taken[method])
+    else:
+        (line,) = ax.plot(x, y)
+        for _ in range(len(matplotlib.rcParams["axes.prop_cycle"])):
+            if style(line) not in taken.values():
+                break
+            line.remove()
+            (line,) = ax.plot(x, y)
+    _METHODS[line] = method
+    return line
 
 
 def _draw_map(panel: dict[str, Any], ax: Axes) -> None:
@@ -102,7 +129,7 @@ def _draw_map(panel: dict[str, Any], ax: Axes) -> None:
         for left, right, level in cells.reshape(-1, 3):
             corners.append([(left, low), (right, low), (right, high), (left, high)])
             levels.append(level)
-    colours = matplotlib.colormaps.get_cmap(None).with_extremes(bad=_DIVERGED)
+    colours = matplotlib.colormaps[matplotlib.rcParams["image.cmap"]].with_extremes(bad=_DIVERGED)
     cells = PolyCollection(corners, cmap=colours, edgecolors="face", linewidths=0.3)
     cells.set_array(np.ma.masked_invalid(levels))
     cells.set_clim(*panel["range"])

@@ -43,7 +43,7 @@ def study(
     else the third. Over `seeds` the median counts, and new seeds then judge each chosen α.
 
     A problem's `data` is a pair (X, y), dense or sparse; a DataFrame with a `label`; or a path.
-    A DataFrame may have text and missing values. `validation` is a share such as "20%", or other data.
+    A table may have text and missing values. `validation` is a share such as "20%", or other data.
 
     Your own function is `dict(kind="function", function=f, start=x0)`, where `f(x)` returns
     (value, gradient). It may have:
