@@ -4,7 +4,7 @@ use ahb_data::market::Entry;
 use faer::linalg::solvers::Solve;
 use faer::sparse::linalg::solvers::{Llt, SymbolicLlt};
 use faer::sparse::{SparseColMat, Triplet};
-use faer::{Mat, Side};
+use faer::{Mat, MatRef, Side};
 
 use super::band;
 use super::matrix::Matrix;
@@ -23,7 +23,14 @@ pub struct Eigenpairs {
 
 impl Eigenpairs {
     pub(super) fn of(matrix: &Matrix) -> Result<Self, Error> {
-        let eigen = dense_lower(matrix).self_adjoint_eigen(Side::Lower).map_err(failed)?;
+        let eigen = match *matrix {
+            Matrix::Dense { order, ref entries } => {
+                MatRef::from_column_major_slice(entries, order, order)
+                    .self_adjoint_eigen(Side::Lower)
+            }
+            _ => dense_lower(matrix).self_adjoint_eigen(Side::Lower),
+        };
+        let eigen = eigen.map_err(failed)?;
         let values = eigen.S().column_vector().iter().copied().collect();
         Ok(Self { values, vectors: eigen.U().to_owned() })
     }

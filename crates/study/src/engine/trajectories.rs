@@ -14,7 +14,7 @@ use crate::registry::Average;
 use crate::rule::Rule;
 use crate::spec::Schedule;
 
-/// While all their vectors fit the cache, in this many numbers, runs abreast may hold much that is not asked for.
+/// Runs go abreast only while all their vectors fit the cache, in this many numbers.
 const CACHED: usize = 1 << 20;
 /// Fewer runs would leave too many lanes empty.
 const FEWEST_ABREAST: usize = 3;
@@ -76,12 +76,10 @@ impl Trajectories {
             vectors.saturating_mul(built.start.len() * groups.len().next_multiple_of(LANES));
         let is_served =
             built.instance.noise.as_ref().is_some_and(|noise| noise.interleaved().is_some());
-        // Every run then has every averaging, and so have the spare lanes.
-        let asked = groups.concat().len();
-        let is_worthwhile = match numbers <= CACHED {
-            true => groups.len() >= FEWEST_ABREAST && schemes.len() * groups.len() <= 8 * asked,
-            false => 4 * schemes.len() * groups.len().next_multiple_of(LANES) <= 5 * asked,
-        };
+        // Every run then has every averaging, which must not be much more than was asked for.
+        let is_worthwhile = groups.len() >= FEWEST_ABREAST
+            && numbers <= CACHED
+            && schemes.len() * groups.len() <= 8 * groups.concat().len();
         if is_plain && is_served && is_worthwhile {
             Self::abreast(built, schedule, groups, &schemes)
         } else {
