@@ -32,44 +32,36 @@ impl Known<'_> {
 
 /// The top of a table, as far as its first lines tell.
 pub struct Top<'a> {
-    pub header: Header<'a>,
-    /// What may be rows above those that are sure to be, if there is no header.
+    /// The line that is the header, or may be.
+    pub header: Option<&'a Line>,
+    /// What may be rows above those that are sure to be. If there are any, the last is the `header`,
+    /// and the whole table decides whether it is one.
     pub doubtful: &'a [Line],
     /// The lines above the sure rows.
     pub skipped: u64,
-    pub width: usize,
+    /// One for each column. It is empty where the `header` has none.
+    pub names: Vec<String>,
     /// Columns after these have no name and no content, and may be cut off.
     pub needed: usize,
-}
-
-#[derive(Clone, Copy)]
-pub enum Header<'a> {
-    Absent,
-    Sure(&'a Line),
-    /// The whole table decides.
-    Possible(&'a Line),
 }
 
 impl<'a> Top<'a> {
     /// `stated` is the line of the header, or 0 for none.
     pub fn find(lines: &'a [Line], stated: Option<u64>, known: &Known) -> Result<Self, Fault> {
         let width = usual_width(lines);
-        let titles = if stated.is_none() {
-            lines.iter().take_while(|line| is_title(line, width)).count()
-        } else {
-            0
-        };
-        let no_such_line =
-            |line| (line, "there is no such header line among the first lines".to_owned());
+        let titles =
+            lines.iter().take_while(|line| stated.is_none() && is_title(line, width)).count();
         let found = match stated {
             Some(0) => None,
-            Some(line) => Some((
-                lines
-                    .iter()
-                    .position(|found| found.number >= line)
-                    .ok_or_else(|| no_such_line(line))?,
-                true,
-            )),
+            Some(line) => match lines.iter().position(|found| found.number >= line) {
+                Some(at) => Some((at, true)),
+                None => {
+                    return Err((
+                        line,
+                        "there is no such header line among the first lines".into(),
+                    ));
+                }
+            },
             None => first_full(lines, width).and_then(|full| {
                 // A header may leave many names empty.
                 let is_named = |line: &Line| {
@@ -80,31 +72,28 @@ impl<'a> Top<'a> {
             }),
         };
         let (header, first_sure, doubtful) = match found {
-            None => (Header::Absent, titles, &lines[..0]),
-            Some((at, true)) => (Header::Sure(&lines[at]), at + 1, &lines[..0]),
-            Some((at, false)) => {
-                (Header::Possible(&lines[at]), at + 1, &lines[titles.min(at)..=at])
-            }
+            None => (None, titles, &lines[..0]),
+            Some((at, true)) => (Some(&lines[at]), at + 1, &lines[..0]),
+            Some((at, false)) => (Some(&lines[at]), at + 1, &lines[titles.min(at)..=at]),
         };
-        let rows = &lines[first_sure..];
+        let (above, rows) = lines.split_at(first_sure);
         let names = match header {
-            Header::Absent => vec![String::new(); width],
-            Header::Sure(line) | Header::Possible(line) => names(line, rows),
+            Some(line) => names(line, rows),
+            None => vec![String::new(); width],
         };
-        let is_filled = |column: &usize| {
-            !names[*column].is_empty()
-                || rows
-                    .iter()
-                    .any(|row| row.fields.get(*column).is_some_and(|field| !field.is_empty()))
+        let is_filled = |&column: &usize| {
+            let fills = |row: &Line| row.fields.get(column).is_some_and(|field| !field.is_empty());
+            !names[column].is_empty() || rows.iter().any(fills)
         };
-        Ok(Self {
-            header,
-            doubtful,
-            skipped: lines[..first_sure].last().map_or(0, |line| line.number),
-            width: names.len(),
-            needed: (0..names.len()).rfind(is_filled).map_or(0, |last| last + 1),
-        })
+        let needed = (0..names.len()).rfind(is_filled).map_or(0, |last| last + 1);
+        let skipped = above.last().map_or(0, |line| line.number);
+        Ok(Self { header, doubtful, skipped, names, needed })
     }
+}
+
+/// What a column is called: without a name, its number from 1.
+pub fn name_or_number(names: &[String], column: usize) -> String {
+    if names[column].is_empty() { (column + 1).to_string() } else { names[column].clone() }
 }
 
 /// Only what has no number at all is taken for a title, so that no row is lost.
@@ -113,7 +102,7 @@ fn is_title(line: &Line, width: usize) -> bool {
 }
 
 /// The names in a header above `rows`. One that it lacks is empty.
-pub fn names(header: &Line, rows: &[Line]) -> Vec<String> {
+fn names(header: &Line, rows: &[Line]) -> Vec<String> {
     let mut names = header.fields.clone();
     // NumPy writes its header as a comment.
     if names[0] == "#" && names.len() == usual_width(rows) + 1 {

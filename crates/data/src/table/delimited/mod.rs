@@ -13,7 +13,7 @@ mod survey;
 use ahb_core::{Setting, message};
 
 use self::draft::{Draft, Holding};
-use self::header::{Header, Known, Top};
+use self::header::{Known, Top, name_or_number};
 use self::parse::Body;
 use self::pieces::Halt;
 use self::records::Syntax;
@@ -106,25 +106,17 @@ impl<'a> Delimited<'a> {
             Top::find(&lines, options.header, &known_names(request)).map_err(Halt::Fault)?;
         top.skipped = top.skipped.max(declared);
 
-        let rows = &lines[lines.partition_point(|line| line.number <= top.skipped)..];
-        let names_in = |header: Option<&Line>| {
-            header.map_or(vec![String::new(); top.width], |line| header::names(line, rows))
-        };
-        let candidate = match top.header {
-            Header::Absent => None,
-            Header::Sure(line) | Header::Possible(line) => Some(line),
-        };
-        let shown: Vec<String> =
-            names_in(candidate).iter().enumerate().map(name_or_number).collect();
-        let surveyor = Surveyor { syntax, top: &top, names: &shown, lexicon };
+        let surveyor = Surveyor { syntax, top: &top, lexicon };
         let draft = options.keep.is_empty().then(Draft::default);
         // A class is a name, so the spellings of its numbers count.
         let has_classes = !options.label_is_number && purpose.schema().is_none();
-        let empty = |(number, name): (usize, &String)| {
-            let is_thorough = has_classes && roles::may_be_label(number, name, options);
+        let width = top.names.len();
+        let empty = |column: usize| {
+            let name = name_or_number(&top.names, column);
+            let is_thorough = has_classes && roles::may_be_label(column + 1, &name, options);
             if is_thorough { Tally::thorough() } else { Tally::default() }
         };
-        let tallies = (1..).zip(&shown).map(empty).collect();
+        let tallies = (0..width).map(empty).collect();
         let mut survey = surveyor.survey(&mut self.text, tallies, draft)?;
         if survey.tallies.iter().any(Tally::needs_a_thorough_count) {
             let tallies = survey.tallies.iter().map(Tally::afresh).collect();
@@ -133,12 +125,12 @@ impl<'a> Delimited<'a> {
         }
 
         let is_header = match top.header {
-            Header::Absent => Some(false),
-            Header::Sure(_) => Some(true),
-            Header::Possible(_) if was_headerless(*purpose) => Some(false),
-            Header::Possible(line) => header::is_header(line, &survey.tallies, lexicon),
+            None => Some(false),
+            Some(_) if top.doubtful.is_empty() => Some(true),
+            Some(_) if was_headerless(*purpose) => Some(false),
+            Some(line) => header::is_header(line, &survey.tallies, lexicon),
         };
-        let header = candidate.filter(|_| is_header == Some(true));
+        let header = top.header.filter(|_| is_header == Some(true));
         let mut skipped = top.skipped;
         if header.is_none()
             && let Some(first) = top.doubtful.first()
@@ -162,9 +154,9 @@ impl<'a> Delimited<'a> {
         Ok(Fitting {
             syntax,
             survey,
-            names: names_in(header),
+            names: if header.is_some() { top.names.clone() } else { vec![String::new(); width] },
             header: header.map(|line| line.number),
-            doubt: candidate.filter(|_| is_header.is_none()).map(|line| line.number),
+            doubt: top.header.filter(|_| is_header.is_none()).map(|line| line.number),
             skipped,
         })
     }
@@ -289,10 +281,6 @@ fn known_names<'a>(request: &Request<'a>) -> Known<'a> {
     }
 }
 
-fn name_or_number((column, name): (usize, &String)) -> String {
-    if name.is_empty() { (column + 1).to_string() } else { name.clone() }
-}
-
 fn headings(names: &[String], has_header: bool, tallies: &[Tally]) -> Vec<Heading> {
     let first =
         (0..names.len()).find(|&column| !names[column].is_empty() || tallies[column].present() > 0);
@@ -301,7 +289,7 @@ fn headings(names: &[String], has_header: bool, tallies: &[Tally]) -> Vec<Headin
         // pandas makes `Unnamed: 0` of an index that it read back and saved again.
         let is_index = name.starts_with("Unnamed: 0")
             || (is_first && ["", "rownames"].contains(&name.as_str()));
-        let heading = Heading::new(name_or_number((column, name)), is_index.then_some(Kind::Index));
+        let heading = Heading::new(name_or_number(names, column), is_index.then_some(Kind::Index));
         Heading { is_nameless: name.is_empty(), ..heading }
     };
     names.iter().enumerate().map(heading).collect()

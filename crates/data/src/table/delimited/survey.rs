@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::draft::Draft;
-use super::header::Top;
+use super::header::{Top, name_or_number};
 use super::pieces::{self, Halt, Piece};
 use super::records::{Record, Syntax};
 use crate::table::lexicon::Lexicon;
@@ -61,8 +61,6 @@ impl Quotes {
 pub struct Surveyor<'a> {
     pub syntax: Syntax,
     pub top: &'a Top<'a>,
-    /// What a message calls each column.
-    pub names: &'a [String],
     pub lexicon: &'a Lexicon,
 }
 
@@ -83,7 +81,7 @@ impl Surveyor<'_> {
             draft.take_if(|draft| !draft.is_worth_keeping());
         };
         pieces::pass(text, self.syntax, self.top.skipped, |pieces| {
-            let most = (MAX_TALLIES / self.top.width.max(1)).max(1);
+            let most = (MAX_TALLIES / self.top.names.len().max(1)).max(1);
             parts.resize_with(pieces.len().min(most).max(parts.len()), || empty.clone());
             // A small file starts no threads.
             let taken = if pieces.len() <= 1 {
@@ -166,9 +164,9 @@ impl Surveyor<'_> {
         found: usize,
         field: impl Fn(usize) -> &'a [u8],
     ) -> Result<(), String> {
-        let Top { width, needed, .. } = *self.top;
+        let (width, needed) = (self.top.names.len(), self.top.needed);
         if found < needed {
-            let name = quoted(self.names[found].as_bytes());
+            let name = quoted(name_or_number(&self.top.names, found).as_bytes());
             return Err(format!(
                 "the row is short: it has {found} fields and not {needed}, so column {name} gets none"
             ));
@@ -196,7 +194,7 @@ impl Surveyor<'_> {
                 && line.fields().any(|field| field[..] == *self.syntax.quote.as_slice());
             self.require_shape(line.len(), |index| line.field(index))
         });
-        if are_rows.is_ok() && self.top.width > 1 {
+        if are_rows.is_ok() && self.top.names.len() > 1 {
             quotes.swallowing += 1;
             quotes.first_swallowing.get_or_insert(record.line - text::count_line_ends(lines));
             quotes.has_ditto |= has_ditto;
