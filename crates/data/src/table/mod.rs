@@ -84,7 +84,12 @@ impl<'a> Request<'a> {
 /// A source of rows that can be surveyed, and then read.
 trait Table {
     fn survey(&mut self, request: &Request) -> Result<Findings, Error>;
-    fn sheet(self, reading: &Reading, request: &Request) -> Result<Sheet, Error>;
+    fn sheet(
+        self,
+        reading: &Reading,
+        tallies: Vec<Tally>,
+        request: &Request,
+    ) -> Result<Sheet, Error>;
 }
 
 pub(crate) fn read_text(text: Text, options: &Options, purpose: Purpose) -> Result<Survey, Error> {
@@ -138,10 +143,10 @@ fn read(mut table: impl Table, request: &Request) -> Result<Survey, Error> {
     let Decision { mut reading, mut repairs, faults } =
         decide::decide(&findings, &request.lexicon, request.options, request.purpose);
     let Findings { headings, tallies, .. } = findings;
-    let spellings = spellings_of_labels(&reading, tallies, &request.lexicon);
+    let spellings = spellings_of_labels(&reading, &tallies, &request.lexicon);
 
     let data = request.place.refuse(&faults).and_then(|()| {
-        let mut sheet = table.sheet(&reading, request)?;
+        let mut sheet = table.sheet(&reading, tallies, request)?;
         if request.purpose.schema().is_some() {
             disguised::follow(&mut reading, &headings, &mut sheet);
         } else {
@@ -158,20 +163,14 @@ fn read(mut table: impl Table, request: &Request) -> Result<Survey, Error> {
 }
 
 /// How labels that are numbers are written.
-fn spellings_of_labels(reading: &Reading, tallies: Vec<Tally>, lexicon: &Lexicon) -> Spelled {
-    let is_label =
-        |column: &ColumnReading| column.role == Role::Label && column.kind == Kind::Number;
-    let Some((column, tally)) = reading.columns.iter().zip(tallies).find(|(own, _)| is_label(own))
-    else {
-        return Spelled::new();
-    };
-    let with_number = |text: String| Some((column.number(&text, lexicon)?, text));
-    tally
-        .numerals
-        .into_iter()
-        .filter_map(with_number)
-        .map(|(number, text)| (text, number))
-        .collect()
+fn spellings_of_labels(reading: &Reading, tallies: &[Tally], lexicon: &Lexicon) -> Spelled {
+    for (column, tally) in reading.columns.iter().zip(tallies) {
+        if column.role == Role::Label && column.kind == Kind::Number {
+            let with_number = |text: &String| Some((text.clone(), column.number(text, lexicon)?));
+            return tally.numerals.iter().filter_map(with_number).collect();
+        }
+    }
+    Spelled::new()
 }
 
 fn apply(

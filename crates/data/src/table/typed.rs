@@ -161,7 +161,12 @@ impl<C: Columns> Table for Typed<'_, C> {
         self.try_survey(request).map_err(|cause| request.place.error(None, cause))
     }
 
-    fn sheet(mut self, reading: &Reading, request: &Request) -> Result<Sheet, Error> {
+    fn sheet(
+        mut self,
+        reading: &Reading,
+        _: Vec<Tally>,
+        request: &Request,
+    ) -> Result<Sheet, Error> {
         let width = self.loaded.len();
         let mut staying = Vec::new();
         for (place, &(column, is_spelled)) in self.loaded.iter().enumerate() {

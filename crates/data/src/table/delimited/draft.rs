@@ -62,12 +62,13 @@ impl Draft {
     pub fn into_sheet(
         self,
         columns: &[ColumnReading],
-        holdings: &[Holding],
+        tallies: &[Tally],
         lexicon: &Lexicon,
     ) -> Option<Sheet> {
         let Self { mut cells, lines, bytes, others } = self;
         let used: Vec<usize> = (0..columns.len()).filter(|&at| columns[at].is_used()).collect();
-        if !(lexicon.trusts_numerals() && used.iter().all(|&at| holdings[at].suits(&columns[at]))) {
+        if !(lexicon.trusts_numerals() && used.iter().all(|&at| suits(&columns[at], &tallies[at])))
+        {
             return None;
         }
 
@@ -89,27 +90,11 @@ impl Draft {
     }
 }
 
-/// Which sorts of number a column has.
-pub struct Holding {
-    numbers: bool,
-    points: bool,
-    commas: bool,
-}
-
-impl Holding {
-    pub fn of(tally: &Tally) -> Self {
-        Self {
-            numbers: tally.numbers > 0,
-            points: tally.points.count + tally.doubtful_points.count > 0,
-            commas: tally.commas.count + tally.doubtful_commas.count > 0,
-        }
-    }
-
-    fn suits(&self, column: &ColumnReading) -> bool {
-        match (column.kind, column.mark()) {
-            (Kind::Text, _) => !self.numbers,
-            (_, ',') => !self.points,
-            _ => !self.commas,
-        }
+/// Whether a column's reading takes each number in its `tally` as the draft did.
+fn suits(column: &ColumnReading, tally: &Tally) -> bool {
+    match (column.kind, column.mark()) {
+        (Kind::Text, _) => tally.numbers == 0,
+        (_, ',') => tally.points.count + tally.doubtful_points.count == 0,
+        _ => tally.commas.count + tally.doubtful_commas.count == 0,
     }
 }

@@ -12,7 +12,7 @@ mod survey;
 
 use ahb_core::{Setting, message};
 
-use self::draft::{Draft, Holding};
+use self::draft::Draft;
 use self::header::{Known, Top, name_or_number};
 use self::parse::Body;
 use self::pieces::Halt;
@@ -39,7 +39,7 @@ pub struct Delimited<'a> {
     charset: Charset,
     /// Known after the survey.
     body: Option<Body>,
-    draft: Option<(Draft, Vec<Holding>)>,
+    draft: Option<Draft>,
 }
 
 /// The text under a syntax that all its rows fit.
@@ -225,9 +225,8 @@ impl Table for Delimited<'_> {
             repairs.push(Repair::of_rows(Action::Unquoted, "they enclose no fields".to_owned()));
         }
         let may_have_blanks = keeps_blanks && headings.len() == 1;
-        let draft =
+        self.draft =
             survey.draft.take().filter(|draft| draft.rows() == survey.rows && !may_have_blanks);
-        self.draft = draft.map(|draft| (draft, survey.tallies.iter().map(Holding::of).collect()));
         let Survey { rows, last_line, .. } = survey;
         self.body = Some(Body { syntax, skipped, rows, keeps_blanks, last_line, kept });
         let dialect = Dialect {
@@ -246,13 +245,19 @@ impl Table for Delimited<'_> {
         })
     }
 
-    fn sheet(mut self, reading: &Reading, request: &Request) -> Result<Sheet, Error> {
-        let drafted = |(draft, holdings): (Draft, Vec<Holding>)| {
-            draft.into_sheet(&reading.columns, &holdings, &request.lexicon)
-        };
-        if let Some(sheet) = self.draft.and_then(drafted) {
+    fn sheet(
+        mut self,
+        reading: &Reading,
+        tallies: Vec<Tally>,
+        request: &Request,
+    ) -> Result<Sheet, Error> {
+        if let Some(draft) = self.draft
+            && let Some(sheet) = draft.into_sheet(&reading.columns, &tallies, &request.lexicon)
+        {
             return Ok(sheet);
         }
+        // Those of ids are large, and the cells need the room.
+        drop(tallies);
         let Some(body) = &self.body else { return Ok(Sheet::default()) };
         parse::sheet(&mut self.text, body, &reading.columns, &request.lexicon).map_err(|halt| {
             match halt {
