@@ -41,7 +41,7 @@ pub fn judge(heading: &Heading, tally: &Tally, label_is_number: bool) -> (Kind, 
         _ if 2 * tally.dates.count > present => plain(Kind::Date),
         _ if are_codes(tally) => (text_or_ids(tally.distinct(), present), Reason::Codes),
         _ if is_measured(tally) => plain(Kind::Number),
-        _ if tally.is_mostly_numeric() && tally.numbers > 0 && has_few_values(tally) => {
+        _ if tally.is_mostly_numeric() && tally.numbers.count > 0 && has_few_values(tally) => {
             (Kind::Text, Reason::Mixed)
         }
         _ => plain(text_or_ids(tally.distinct(), present)),
@@ -50,7 +50,7 @@ pub fn judge(heading: &Heading, tally: &Tally, label_is_number: bool) -> (Kind, 
 
 /// A label is a name, so it is a number only where that keeps all its digits. It is never left out.
 fn of_label(tally: &Tally, is_number: bool) -> Kind {
-    let strays = tally.present() - tally.numbers - tally.amounts();
+    let strays = tally.present() - tally.numbers.count - tally.amounts();
     let has_words = strays as f64 >= CODED_SHARE * tally.present() as f64;
     let are_names = has_words || tally.numerals.iter().any(|numeral| is_code(numeral));
     if is_measured(tally) && (is_number || !are_names) { Kind::Number } else { Kind::Text }
@@ -59,7 +59,7 @@ fn of_label(tally: &Tally, is_number: bool) -> Kind {
 /// Whether it is meant as numbers, though some fields may fail to be.
 fn is_measured(tally: &Tally) -> bool {
     let present = tally.present();
-    if tally.numbers == present {
+    if tally.numbers.count == present {
         present > 0
     } else if tally.units.len() == 1 && tally.amounts() == present {
         let is_in_letters = tally.units.keys().all(|unit| unit.chars().all(char::is_alphabetic));

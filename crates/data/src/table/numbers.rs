@@ -123,7 +123,7 @@ impl Judge<'_> {
                     )
                 }
                 Some(first) if !tally.has_bare_numbers() => first.example(),
-                _ => tally.bare().example(),
+                _ => tally.numbers.example(),
             };
             let cause = format!("has another unit than {unlike}; write them all in one");
             return Err(Fault::of_field(heading, amounts, cause, self.as_text(heading)));
@@ -137,7 +137,7 @@ impl Judge<'_> {
                 ),
                 Setting::Numeric
             ];
-            return Err(Fault::of_field(heading, tally.bare(), cause, None));
+            return Err(Fault::of_field(heading, &tally.numbers, cause, None));
         }
         let Some(amounts) = tally.units.get(unit) else { return Ok(()) };
         if self.is_strict && !heading.is_vouched_for {

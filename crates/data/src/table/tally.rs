@@ -57,7 +57,8 @@ pub struct Tally {
     pub gaps: Group,
     /// Gaps among numbers, but values among text.
     pub dashes: Group,
-    pub numbers: usize,
+    /// Those without a unit.
+    pub numbers: Group,
     /// Whole numbers with a leading zero.
     pub padded: usize,
     /// Numbers and amounts in brackets.
@@ -86,7 +87,6 @@ pub struct Tally {
     /// Hashes of the other values; if it `counts_numbers`, of all.
     distinct: FxHashSet<u64>,
     counts_numbers: bool,
-    bare: Group,
     /// For each mark, zero; or once such numbers tell nothing new, one more than have come since.
     routine: [usize; 5],
     pending: FxHashMap<Box<[u8]>, (usize, u64)>,
@@ -202,8 +202,7 @@ impl Tally {
     #[inline]
     pub fn add_number(&mut self, number: f64, line: u64) {
         if number.is_finite() {
-            self.numbers += 1;
-            self.bare.add(1, line, || number.to_string());
+            self.numbers.add(1, line, || number.to_string());
             self.add_few(|| (number + 0.0).to_bits());
         } else if number.is_nan() {
             self.gaps.add(1, line, String::new);
@@ -215,8 +214,7 @@ impl Tally {
 
     #[inline(always)]
     fn add_numeral(&mut self, field: &[u8], mark: Mark, count: usize, line: u64) {
-        self.numbers += count;
-        self.bare.add(count, line, || String::from_utf8_lossy(field).into());
+        self.numbers.add(count, line, || String::from_utf8_lossy(field).into());
         self.add_mark(field, mark, count, line);
         self.add_few(|| hash(field));
     }
@@ -281,8 +279,7 @@ impl Tally {
         self.booleans.merge(&other.booleans);
         self.dates.merge(&other.dates);
         self.words.merge(&other.words);
-        self.bare.merge(&other.bare);
-        self.numbers += other.numbers;
+        self.numbers.merge(&other.numbers);
         self.padded += other.padded;
         self.is_undecodable |= other.is_undecodable;
         self.bracketed.merge(&other.bracketed);
@@ -295,11 +292,6 @@ impl Tally {
             self.units.entry(unit).or_default().merge(&group);
             self.limit_units();
         }
-    }
-
-    /// The numbers without a unit.
-    pub fn bare(&self) -> &Group {
-        &self.bare
     }
 
     /// The numbers with a unit, unless the units are too many to be any.
@@ -343,12 +335,12 @@ impl Tally {
     /// All but gaps and dashes.
     pub fn present(&self) -> usize {
         let with_units: usize = self.units.values().map(|group| group.count).sum();
-        self.numbers + with_units + self.booleans.count + self.dates.count + self.words.count
+        self.numbers.count + with_units + self.booleans.count + self.dates.count + self.words.count
     }
 
     /// Whether at least half of it is numbers, with a unit or not.
     pub fn is_mostly_numeric(&self) -> bool {
-        self.present() > 0 && 2 * (self.numbers + self.amounts()) >= self.present()
+        self.present() > 0 && 2 * (self.numbers.count + self.amounts()) >= self.present()
     }
 
     pub fn has_many_numbers(&self) -> bool {

@@ -93,7 +93,7 @@ impl Draft {
 /// Whether a column's reading takes each number in its `tally` as the draft did.
 fn suits(column: &ColumnReading, tally: &Tally) -> bool {
     match (column.kind, column.mark()) {
-        (Kind::Text, _) => tally.numbers == 0,
+        (Kind::Text, _) => tally.numbers.count == 0,
         (_, ',') => tally.points.count + tally.doubtful_points.count == 0,
         _ => tally.commas.count + tally.doubtful_commas.count == 0,
     }

@@ -218,7 +218,7 @@ fn vote(first: &str, below: &Tally, lexicon: &Lexicon) -> Vote {
     let mut alone = Tally::default();
     alone.add_text(first, 1, 0, lexicon);
     let has_their_unit = alone.units.keys().any(|unit| below.units.contains_key(unit));
-    match (below.is_mostly_numeric(), alone.numbers > 0 || has_their_unit) {
+    match (below.is_mostly_numeric(), alone.numbers.count > 0 || has_their_unit) {
         _ if alone.present() == 0 => Vote::None,
         (true, true) => Vote::NumberOverNumbers,
         (false, true) if below.present() == 0 => Vote::NumberOverNumbers,
