@@ -5,16 +5,16 @@ use std::ops::RangeInclusive;
 
 use ahb_core::{Setting, message};
 
+use super::Request;
 use super::judge::Judge;
 use super::kind::{self, Reason};
-use super::lexicon::{Lexicon, fold};
+use super::lexicon::fold;
 use super::mark::Marks;
 use super::notice::Repair;
 use super::reading::{ColumnReading, Dialect, Kind, Reading, Role};
 use super::refusal::Fault;
 use super::roles::{DEFAULT_LABELS, Heading, Purpose, listed, typable};
 use super::tally::{FEW, Tally};
-use crate::Options;
 
 /// All that a look at the whole table found.
 pub struct Findings {
@@ -32,17 +32,8 @@ pub struct Decision {
     pub faults: Vec<Fault>,
 }
 
-/// A model that does not say how it read has nothing to repair with.
-fn is_strict(options: &Options, purpose: Purpose) -> bool {
-    options.strict || (purpose.schema().is_some() && purpose.reading().is_none())
-}
-
-pub fn decide(
-    findings: &Findings,
-    lexicon: &Lexicon,
-    options: &Options,
-    purpose: Purpose,
-) -> Decision {
+pub fn decide(findings: &Findings, request: &Request) -> Decision {
+    let Request { options, purpose, ref lexicon, .. } = *request;
     let columns = || findings.headings.iter().zip(&findings.tallies);
     let kinds: Vec<(Kind, Reason)> = columns()
         .map(|(heading, tally)| kind::judge(heading, tally, options.label_is_number))
@@ -65,7 +56,8 @@ pub fn decide(
             findings.dialect.as_ref(),
             purpose.reading().and_then(|trained| trained.dialect.as_ref()),
         ),
-        is_strict: is_strict(options, purpose),
+        // A model that does not say how it read has nothing to repair with.
+        is_strict: options.strict || (purpose.schema().is_some() && purpose.reading().is_none()),
         rows: findings.rows,
         repairs: findings.repairs.clone(),
         faults: Vec::new(),

@@ -42,7 +42,6 @@ pub use self::frame::{Frame, Values};
 use self::lexicon::Lexicon;
 pub use self::notice::{Action, Repair};
 pub use self::reading::{ColumnReading, Dialect, Kind, Reading, Role};
-use self::refusal::Place;
 pub(crate) use self::roles::{Purpose, typable};
 use self::sheet::Sheet;
 use self::tally::Tally;
@@ -53,11 +52,13 @@ use crate::text::Text;
 use crate::{Dataset, Error, MAX_FEATURES, Options, Survey};
 
 /// What every reader is told.
-struct Request<'a> {
+pub(crate) struct Request<'a> {
     options: &'a Options,
     purpose: Purpose<'a>,
     lexicon: Lexicon,
-    place: Place,
+    file: String,
+    /// Otherwise rows have only numbers.
+    has_lines: bool,
 }
 
 impl<'a> Request<'a> {
@@ -76,7 +77,8 @@ impl<'a> Request<'a> {
             options,
             purpose,
             lexicon: Lexicon::new(missing, exact_case, has_nulls),
-            place: Place { file: file.to_owned(), has_lines: is_text },
+            file: file.to_owned(),
+            has_lines: is_text,
         }
     }
 }
@@ -131,21 +133,20 @@ pub(crate) fn read_parquet(
 fn read(mut table: impl Table, request: &Request) -> Result<Survey, Error> {
     let findings = table.survey(request)?;
     if findings.rows == 0 {
-        return Err(request.place.error(None, "the table has no rows"));
+        return Err(request.error(None, "the table has no rows"));
     }
     if let Some(column) = findings.tallies.iter().position(|tally| tally.is_undecodable) {
         let name = crate::text::quoted(findings.headings[column].name.as_bytes());
         let remedy = if findings.dialect.is_some() { "; give the file's --encoding" } else { "" };
-        return Err(request
-            .place
-            .error(None, format!("column {name} has text that is not UTF-8{remedy}")));
+        return Err(
+            request.error(None, format!("column {name} has text that is not UTF-8{remedy}"))
+        );
     }
-    let Decision { mut reading, mut repairs, faults } =
-        decide::decide(&findings, &request.lexicon, request.options, request.purpose);
+    let Decision { mut reading, mut repairs, faults } = decide::decide(&findings, request);
     let Findings { headings, tallies, .. } = findings;
     let spellings = spellings_of_labels(&reading, &tallies, &request.lexicon);
 
-    let data = request.place.refuse(&faults).and_then(|()| {
+    let data = request.refuse(&faults).and_then(|()| {
         let mut sheet = table.sheet(&reading, tallies, request)?;
         if request.purpose.schema().is_some() {
             disguised::follow(&mut reading, &headings, &mut sheet);
@@ -153,7 +154,7 @@ fn read(mut table: impl Table, request: &Request) -> Result<Survey, Error> {
             let is_strict = request.options.strict;
             let faults =
                 disguised::find(&mut reading, &headings, &mut sheet, is_strict, &mut repairs);
-            request.place.refuse(&faults)?;
+            request.refuse(&faults)?;
         }
         apply(&reading, sheet, spellings, repairs, request)
     });
@@ -180,15 +181,10 @@ fn apply(
     mut repairs: Vec<Repair>,
     request: &Request,
 ) -> Result<Dataset, Error> {
-    let Request { options, purpose, lexicon, place } = request;
+    let Request { options, purpose, lexicon, file, .. } = request;
     let columns: Vec<&ColumnReading> =
         reading.columns.iter().filter(|column| column.is_used()).collect();
-    let is_needed = |column: &ColumnReading| match column.role {
-        Role::Label => !purpose.is_prediction(),
-        Role::Weight => true,
-        Role::Feature | Role::LeftOut => options.drop_missing,
-    };
-    let rows = rows::choose(&sheet, &columns, is_needed, place, &mut repairs)?;
+    let rows = rows::choose(&sheet, &columns, request, &mut repairs)?;
     let with_role = |role| columns.iter().position(|column| column.role == role);
     let weights: Option<Arc<[f64]>> = with_role(Role::Weight)
         .map(|column| rows.used.iter().map(|&row| sheet.row(row)[column]).collect());
@@ -204,7 +200,7 @@ fn apply(
     });
     if schema.features() > MAX_FEATURES {
         let cause = format!("the categories make more than the limit of {MAX_FEATURES} features");
-        return Err(place.error(None, cause));
+        return Err(request.error(None, cause));
     }
     let labels = with_role(Role::Label).map(|label| {
         encode::labels(&sheet, &rows.used, (label, columns[label].kind), &schema, lexicon)
@@ -214,17 +210,17 @@ fn apply(
             tracing::warn!("no accuracy: {cause}");
             None
         }
-        labels => labels.map_err(|cause| place.error(None, cause))?,
+        labels => labels.map_err(|cause| request.error(None, cause))?,
     };
     let mut encoder = Encoder::new(&sheet, &columns, &schema, lexicon);
     if purpose.schema().is_some() {
         repairs.extend(encoder.outliers(&sheet, &schema));
     }
-    let mut content = encoder.assemble(&place.file, &mut sheet, &rows.used, labels);
+    let mut content = encoder.assemble(file, &mut sheet, &rows.used, labels);
     content.spellings = spellings;
     repairs.extend(encoder.repairs(&sheet, &columns, rows.used.len()));
     repairs.sort_by_key(|repair| repair.action);
-    notice::log(&place.file, &repairs, options.front);
+    notice::log(file, &repairs, options.front);
 
     for (_, fields) in &mut sheet.kept {
         *fields = rows.used.iter().map(|&row| std::mem::take(&mut fields[row])).collect();

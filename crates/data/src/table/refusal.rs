@@ -2,6 +2,7 @@
 
 use ahb_core::{Message, Remedy, message};
 
+use super::Request;
 use super::roles::Heading;
 use super::tally::Group;
 use crate::{Error, ErrorKind};
@@ -38,15 +39,7 @@ impl Fault {
     }
 }
 
-/// How a table's rows are named.
-#[derive(Clone)]
-pub struct Place {
-    pub file: String,
-    /// Otherwise rows have only numbers.
-    pub has_lines: bool,
-}
-
-impl Place {
+impl Request<'_> {
     pub fn error(&self, line: Option<u64>, cause: impl Into<Message>) -> Error {
         let (line, cause) = match line {
             // A DataFrame's own index counts from 0.

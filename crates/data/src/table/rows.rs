@@ -1,8 +1,8 @@
 //! Which of a sheet's rows are used.
 
+use super::Request;
 use super::notice::{Action, Repair};
 use super::reading::{ColumnReading, Role};
-use super::refusal::Place;
 use super::sheet::{Sheet, is_gap};
 use crate::Error;
 use crate::text::quoted;
@@ -13,17 +13,20 @@ pub struct Rows {
     pub dropped: Vec<u64>,
 }
 
-/// A row goes if it has a gap in a column that `is_needed`. A row of weight 0 is no row.
+/// A row goes if it has a missing value in a column that is needed. A row of weight 0 is no row.
 pub fn choose(
     sheet: &Sheet,
     columns: &[&ColumnReading],
-    is_needed: impl Fn(&ColumnReading) -> bool,
-    place: &Place,
+    request: &Request,
     repairs: &mut Vec<Repair>,
 ) -> Result<Rows, Error> {
     let weight = columns.iter().position(|column| column.role == Role::Weight);
-    let needed: Vec<usize> =
-        (0..columns.len()).filter(|&column| is_needed(columns[column])).collect();
+    let is_needed = |&column: &usize| match columns[column].role {
+        Role::Label => !request.purpose.is_prediction(),
+        Role::Weight => true,
+        Role::Feature | Role::LeftOut => request.options.drop_missing,
+    };
+    let needed: Vec<usize> = (0..columns.len()).filter(is_needed).collect();
     let all = sheet.lines.len();
     let mut rows = Rows { used: Vec::with_capacity(all), dropped: Vec::new() };
     let mut gaps = vec![0usize; columns.len()];
@@ -33,7 +36,7 @@ pub fn choose(
             Some((0.0, _)) => continue,
             Some((weight, name)) if weight < 0.0 => {
                 let name = quoted(name.as_bytes());
-                return Err(place.error(
+                return Err(request.error(
                     Some(line),
                     format!("the weight {weight} in column {name} is negative"),
                 ));
@@ -59,7 +62,7 @@ pub fn choose(
                 "no row is whole: a value is missing in column {name} or another in every one"
             ),
         };
-        return Err(place.error(None, cause));
+        return Err(request.error(None, cause));
     } else if gone > 0 {
         let whose = if gaps[worst] == gone { "in" } else { "most in" };
         let detail = format!("dropped {gone} of {all} rows for a missing value, {whose} {name}");

@@ -158,7 +158,7 @@ impl<'a, C: Columns> Typed<'a, C> {
 
 impl<C: Columns> Table for Typed<'_, C> {
     fn survey(&mut self, request: &Request) -> Result<Findings, Error> {
-        self.try_survey(request).map_err(|cause| request.place.error(None, cause))
+        self.try_survey(request).map_err(|cause| request.error(None, cause))
     }
 
     fn sheet(

@@ -164,7 +164,7 @@ impl<'a> Delimited<'a> {
 
 impl Table for Delimited<'_> {
     fn survey(&mut self, request: &Request) -> Result<Findings, Error> {
-        let Request { options, purpose, place, .. } = request;
+        let Request { options, purpose, file, .. } = request;
         let separator = self.separator(request);
         let first_line = text::split(&self.head, 0)[0];
         // Quotes may hide separators, so then only a count far past the limit is sure.
@@ -176,13 +176,11 @@ impl Table for Delimited<'_> {
         let fields = 1 + memchr::memchr_iter(separator, first_line).count();
         if separator != b' ' && fields > most {
             let cause = format!("{fields} columns are past the limit of {MAX_COLUMNS}");
-            return Err(place.error(Some(1), cause));
+            return Err(request.error(Some(1), cause));
         }
         let quotes = |fitting: &Fitting| fitting.survey.quotes;
         let Fitting { syntax, mut survey, names, header, doubt, skipped } =
-            quoting::choose(&place.file, separator, options, quotes, |syntax| {
-                self.fit(syntax, request)
-            })?;
+            quoting::choose(file, separator, options, quotes, |syntax| self.fit(syntax, request))?;
         if let Some(line) = doubt {
             let cause = message![
                 "this may be the header, or a row with a mistake; give ",
@@ -190,17 +188,17 @@ impl Table for Delimited<'_> {
                 " or ",
                 Setting::Header.set_to("none")
             ];
-            return Err(place.error(doubt, cause));
+            return Err(request.error(doubt, cause));
         }
 
         let mut headings = headings(&names, header.is_some(), &survey.tallies);
         roles::distinguish(&mut headings);
         let at_header = |cause: String| match header.or(options.header) {
-            Some(_) => place.error(header.or(Some(1)), cause),
+            Some(_) => request.error(header.or(Some(1)), cause),
             None => {
                 let hint = ". No header was found; if this line is one, give ";
                 let line = skipped + 1;
-                place.error(Some(line), message![cause, hint, Setting::Header.set_to(line)])
+                request.error(Some(line), message![cause, hint, Setting::Header.set_to(line)])
             }
         };
         let kept = Names::of(&headings).find_all(&options.keep, "to keep").map_err(at_header)?;
@@ -261,7 +259,7 @@ impl Table for Delimited<'_> {
         let Some(body) = &self.body else { return Ok(Sheet::default()) };
         parse::sheet(&mut self.text, body, &reading.columns, &request.lexicon).map_err(|halt| {
             match halt {
-                Halt::Fault((line, cause)) => request.place.error(Some(line), cause),
+                Halt::Fault((line, cause)) => request.error(Some(line), cause),
                 Halt::Unreadable(error) => error,
             }
         })
