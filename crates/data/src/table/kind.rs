@@ -1,7 +1,7 @@
 //! What a column holds, from its tally.
 
 use super::reading::{Kind, Role};
-use super::roles::{Heading, Stated};
+use super::roles::Heading;
 use super::tally::{FEW, MANY_WORDS, MAX_CATEGORIES, Tally};
 use super::token::is_code;
 
@@ -31,9 +31,9 @@ pub fn judge(heading: &Heading, tally: &Tally, label_is_number: bool) -> (Kind, 
     let was_boolean = heading.trained.as_ref().is_some_and(|column| column.kind == Kind::Boolean);
     match (heading.stated, heading.declared) {
         (_, Some(kind @ (Kind::Date | Kind::Other))) => plain(kind),
-        (Some(Stated::Text), _) => plain(Kind::Text),
-        (Some(Stated::Numeric), _) if is_boolean || was_boolean => plain(Kind::Boolean),
-        (Some(Stated::Numeric), _) => plain(Kind::Number),
+        (Some(Kind::Text), _) => plain(Kind::Text),
+        (Some(Kind::Number), _) if is_boolean || was_boolean => plain(Kind::Boolean),
+        (Some(Kind::Number), _) => plain(Kind::Number),
         _ if heading.role == Role::Label => plain(of_label(tally, label_is_number)),
         _ if present == 0 => plain(Kind::Empty),
         (_, Some(kind @ (Kind::Number | Kind::Text))) => plain(kind),

@@ -41,18 +41,12 @@ impl<'a> Purpose<'a> {
     }
 }
 
-/// A type that the user or the model has decided.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Stated {
-    Text,
-    Numeric,
-}
-
 #[derive(Clone, Debug)]
 pub struct Heading {
     pub name: String,
     pub role: Role,
-    pub stated: Option<Stated>,
+    /// `Text` or `Number`, if the user or the model has decided.
+    pub stated: Option<Kind>,
     /// What the file itself says that it holds: `Text` for categories.
     pub declared: Option<Kind>,
     /// Its reading in the model's training.
@@ -218,16 +212,16 @@ pub fn assign(headings: &mut [Heading], options: &Options, purpose: Purpose) -> 
         headings[place].role = Role::LeftOut;
     }
     for place in names.find_all(&options.text, "to read as text")? {
-        headings[place].stated = Some(Stated::Text);
+        headings[place].stated = Some(Kind::Text);
     }
     for place in names.find_all(&options.numeric, "to read as numbers")? {
-        headings[place].stated = Some(Stated::Numeric);
+        headings[place].stated = Some(Kind::Number);
         headings[place].is_vouched_for = true;
     }
     if let Some(name) = &options.weight {
         let weight = &mut headings[names.find_one(name, "of weights")?];
         weight.role = Role::Weight;
-        weight.stated = Some(Stated::Numeric);
+        weight.stated = Some(Kind::Number);
     }
     if let Some(name) = &options.label {
         let label = &mut headings[names.find_one(name, "of labels")?];
@@ -265,8 +259,8 @@ fn follow(headings: &mut [Heading], names: &Names, schema: &Schema) -> Result<()
     headings.iter_mut().for_each(|heading| heading.role = Role::LeftOut);
 
     let mut absent = Vec::new();
-    let numeric = schema.numeric.iter().map(|name| (name.as_str(), Stated::Numeric));
-    let text = schema.text.iter().map(|column| (column.name.as_str(), Stated::Text));
+    let numeric = schema.numeric.iter().map(|name| (name.as_str(), Kind::Number));
+    let text = schema.text.iter().map(|column| (column.name.as_str(), Kind::Text));
     for (name, stated) in numeric.chain(text) {
         // One column cannot stand for both `x` and `X`.
         let found = names.find(name);
@@ -287,7 +281,7 @@ fn follow(headings: &mut [Heading], names: &Names, schema: &Schema) -> Result<()
     }
     if let Some(label) = label.map(|place| &mut headings[place]).filter(|label| !label.is_used()) {
         label.role = Role::Label;
-        label.stated = Some(if schema.classes.is_empty() { Stated::Numeric } else { Stated::Text });
+        label.stated = Some(if schema.classes.is_empty() { Kind::Number } else { Kind::Text });
         label.trained =
             schema.label.as_deref().and_then(|name| trained.get(name).copied().cloned());
     }

@@ -3,7 +3,7 @@
 use super::decide::Findings;
 use super::lexicon::{Lexicon, decode};
 use super::reading::{Kind, Reading, Role};
-use super::roles::{self, Heading, Names, Stated};
+use super::roles::{self, Heading, Names};
 use super::sheet::{Sheet, Spellings};
 use super::tally::Tally;
 use super::token::EXACT;
@@ -129,7 +129,7 @@ impl<'a, C: Columns> Typed<'a, C> {
         let is_spelled = |column: usize, heading: &Heading| {
             let is_class = heading.role == Role::Label && !request.options.label_is_number;
             heading.declared != Some(Kind::Number)
-                || heading.stated == Some(Stated::Text)
+                || heading.stated == Some(Kind::Text)
                 || (is_class && self.has_long_numbers(column))
         };
         let used = headings
