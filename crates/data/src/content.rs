@@ -6,15 +6,16 @@ use crate::classes::Spelled;
 use crate::{Error, MAX_FEATURES};
 
 /// The index of a file's first feature.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum IndexBase {
     /// As scikit-learn writes by default.
     Zero = 0,
     /// As LIBSVM writes.
+    #[default]
     One = 1,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Content {
     pub name: String,
     pub labels: Vec<f64>,
@@ -67,23 +68,7 @@ impl Content {
     }
 
     pub fn empty(name: &str) -> Self {
-        Self {
-            name: name.to_owned(),
-            labels: Vec::new(),
-            offsets: vec![0],
-            columns: Vec::new(),
-            column_starts: Vec::new(),
-            all_columns: None,
-            values: Vec::new(),
-            has_one_value: true,
-            features: 0,
-            base: IndexBase::One,
-            first_labels: Vec::new(),
-            unlabelled: Vec::new(),
-            spellings: Spelled::new(),
-            first_blank: None,
-            is_base_guessed: false,
-        }
+        Self { name: name.to_owned(), offsets: vec![0], has_one_value: true, ..Self::default() }
     }
 
     #[inline(always)]

@@ -38,7 +38,7 @@ pub struct Dialect {
 }
 
 /// How one column is read.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ColumnReading {
     /// Without a header, its number from 1.
@@ -82,11 +82,12 @@ pub struct ColumnReading {
 impl Eq for ColumnReading {}
 
 /// What a column is for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 #[expect(missing_docs)]
 pub enum Role {
+    #[default]
     Feature,
     Label,
     Weight,
@@ -94,11 +95,12 @@ pub enum Role {
 }
 
 /// What a column holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Kind {
     /// Numbers, perhaps with a unit.
+    #[default]
     Number,
     /// True and false, which count as 1 and 0.
     Boolean,
@@ -120,20 +122,7 @@ pub enum Kind {
 
 impl ColumnReading {
     pub(crate) fn new(name: &str, role: Role, kind: Kind) -> Self {
-        Self {
-            name: name.to_owned(),
-            role,
-            kind,
-            decimal: None,
-            unit: None,
-            fill: None,
-            marks_gaps: false,
-            dashes_are_gaps: false,
-            dashes_are_zeros: false,
-            groups_thousands: false,
-            words: Vec::new(),
-            range: None,
-        }
+        Self { name: name.to_owned(), role, kind, ..Self::default() }
     }
 
     pub(crate) fn is_used(&self) -> bool {

@@ -41,7 +41,7 @@ impl<'a> Purpose<'a> {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Heading {
     pub name: String,
     pub role: Role,
@@ -62,16 +62,7 @@ pub struct Heading {
 impl Heading {
     pub fn new(name: String, declared: Option<Kind>) -> Self {
         let role = if declared == Some(Kind::Index) { Role::LeftOut } else { Role::Feature };
-        Self {
-            name,
-            role,
-            stated: None,
-            declared,
-            trained: None,
-            is_nameless: false,
-            is_vouched_for: false,
-            twin: None,
-        }
+        Self { name, role, declared, ..Self::default() }
     }
 
     pub fn is_used(&self) -> bool {
