@@ -1,4 +1,4 @@
-use std::{fmt, io};
+use std::io;
 
 use ahb_core::{Front, Message, Remedy, message};
 
@@ -19,6 +19,7 @@ use ahb_core::{Front, Message, Remedy, message};
 /// # Ok::<(), ahb_data::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}", self.message().spelled(Front::Command))]
 #[non_exhaustive]
 pub struct Error {
     /// The file's name.
@@ -84,19 +85,9 @@ impl Error {
 
     /// The place, the cause and the remedies, to be spelled for any front.
     pub fn message(&self) -> Message {
-        self.around((*self.unspelled).clone())
-    }
-
-    fn around(&self, cause: Message) -> Message {
         let line = self.line.map(|line| format!(", line {line}")).unwrap_or_default();
-        message![format!("{}{line}: ", self.file), cause].ending_with(&self.remedies)
-    }
-}
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // From the field, which a caller may have changed.
-        f.write_str(&self.around(self.cause.as_str().into()).spelled(Front::Command))
+        let place = format!("{}{line}: ", self.file);
+        message![place, (*self.unspelled).clone()].ending_with(&self.remedies)
     }
 }
 
