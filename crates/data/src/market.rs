@@ -1,8 +1,5 @@
 //! The Matrix Market exchange format, for real square matrices.
 
-use nom::Parser;
-use nom::combinator::all_consuming;
-use nom::number::complete::recognize_float;
 use rustc_hash::FxHashSet;
 
 use crate::Error;
@@ -167,10 +164,8 @@ fn index(token: &str, order: usize) -> Result<usize, String> {
 
 fn number(token: &str) -> Result<f64, String> {
     // Fortran writes the exponent of a double with a D.
-    let spelled = token.replace('d', "e");
-    let digits = all_consuming(recognize_float::<_, ()>).parse(spelled.as_str());
-    let fault = match digits.map(|(_, digits)| digits.parse::<f64>()) {
-        Ok(Ok(number)) if number.is_finite() => return Ok(number),
+    let fault = match token.replace('d', "e").parse::<f64>() {
+        Ok(number) if number.is_finite() => return Ok(number),
         _ if token.contains(',') => "has a decimal comma; write a point instead",
         _ => "is not a finite number",
     };
