@@ -55,15 +55,15 @@ fn read(path: &Path, options: &Options, purpose: Purpose) -> Result<Survey, Erro
     }
     let trained = purpose.reading().and_then(|reading| reading.dialect.as_ref());
     let trained = trained.and_then(|dialect| Encoding::for_label(dialect.encoding.as_bytes()));
-    let mut charset = Charset::default();
-    charset.unless_utf8 = trained.filter(|encoding| encoding.output_encoding() != UTF_8);
+    let unless_utf8 = trained.filter(|encoding| encoding.output_encoding() != UTF_8);
+    let charset = Charset { unless_utf8, ..Charset::default() };
     if let Some(name) = &options.encoding {
-        let unknown = || {
+        let Some(encoding) = Encoding::for_label_no_replacement(name.as_bytes()) else {
             let name = quoted(name.as_bytes());
             let cause = format!("{name} is no known encoding; try utf-8, utf-16 or windows-1252");
-            Error::new(&path.display().to_string(), None, cause)
+            return Err(Error::new(&path.display().to_string(), None, cause));
         };
-        charset.set(Encoding::for_label_no_replacement(name.as_bytes()).ok_or_else(unknown)?);
+        charset.known.set(Some(encoding));
     }
     read_text(Text::open_as(path, charset)?, options, purpose)
 }

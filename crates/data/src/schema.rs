@@ -59,7 +59,8 @@ impl Schema {
 
     /// One for each numeric column, or none.
     pub(crate) fn numeric_readings(&self) -> impl Iterator<Item = &ColumnReading> {
-        self.reading.iter().flat_map(Reading::numeric_features).take(self.numeric.len())
+        let columns = self.reading.iter().flat_map(|reading| &reading.columns);
+        columns.filter(|column| column.is_numeric_feature()).take(self.numeric.len())
     }
 
     /// Each feature that marks a gap or a word: its numeric column, and what it marks.

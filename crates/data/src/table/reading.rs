@@ -166,10 +166,3 @@ impl fmt::Display for ColumnReading {
         }
     }
 }
-
-impl Reading {
-    /// In the order of [`Schema::numeric`](crate::Schema::numeric).
-    pub(crate) fn numeric_features(&self) -> impl Iterator<Item = &ColumnReading> {
-        self.columns.iter().filter(|column| column.is_numeric_feature())
-    }
-}

@@ -19,19 +19,9 @@ const FEWEST_WORDS: usize = 4;
 /// What is known of a text's encoding. All passes over the text share it.
 #[derive(Clone, Default)]
 pub struct Charset {
-    known: Rc<Cell<Option<&'static Encoding>>>,
+    pub known: Rc<Cell<Option<&'static Encoding>>>,
     /// That of a model's training file. A few new rows would tell the detector less.
     pub unless_utf8: Option<&'static Encoding>,
-}
-
-impl Charset {
-    pub fn set(&self, encoding: &'static Encoding) {
-        self.known.set(Some(encoding));
-    }
-
-    pub fn known(&self) -> Option<&'static Encoding> {
-        self.known.get()
-    }
 }
 
 /// ASCII is the same in every encoding that can be detected, so the choice waits for another byte.
@@ -44,8 +34,8 @@ pub struct Decoded<'a> {
 
 impl<'a> Decoded<'a> {
     pub fn new(name: &str, stream: Stream<'a>, charset: Charset) -> Self {
-        let is_decoding = charset.known().is_some();
-        let stream = match charset.known() {
+        let is_decoding = charset.known.get().is_some();
+        let stream = match charset.known.get() {
             Some(encoding) => decoder(stream, encoding),
             None => stream,
         };
@@ -87,7 +77,7 @@ impl Read for Decoded<'_> {
         let mut sample = buffer[..read].to_vec();
         let added = self.stream.by_ref().take(SAMPLE_BYTES).read_to_end(&mut sample)?;
         let encoding = self.detect(&sample, (added as u64) < SAMPLE_BYTES);
-        self.charset.set(encoding);
+        self.charset.known.set(Some(encoding));
         self.is_decoding = true;
         let rest = std::mem::replace(&mut self.stream, Box::new(io::empty()));
         self.stream = decoder(Box::new(Cursor::new(sample).chain(rest)), encoding);

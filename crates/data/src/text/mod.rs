@@ -49,7 +49,7 @@ pub struct Text<'a> {
     name: String,
     stream: Stream<'a>,
     compression: Option<&'static str>,
-    charset: Charset,
+    pub(crate) charset: Charset,
     /// The size of the file, or what has come of the stream so far.
     stored_bytes: Rc<Cell<u64>>,
     /// Its path, where it is cheap to open again.
@@ -100,10 +100,10 @@ impl<'a> Text<'a> {
             return Err(Error::new(name, None, cause));
         }
         if let Some((marked, _)) = Encoding::for_bom(&head) {
-            charset.set(marked);
+            charset.known.set(Some(marked));
         } else if head.starts_with(b"PAR") && head.contains(&0) {
             // Parquet is no text, and must pass as it is.
-            charset.set(UTF_8);
+            charset.known.set(Some(UTF_8));
         }
         Ok(Self {
             name: name.to_owned(),
@@ -126,10 +126,6 @@ impl<'a> Text<'a> {
     /// The name that errors use.
     pub fn name(&self) -> &str {
         &self.name
-    }
-
-    pub(crate) fn charset(&self) -> Charset {
-        self.charset.clone()
     }
 
     /// The first whole lines: about `bytes` of them, and at least `lines`. They are still to be read.

@@ -35,7 +35,7 @@ impl<'a> Replay<'a> {
     pub fn rewind(&mut self) -> Result<(), Error> {
         let has_begun = std::mem::take(&mut self.position) > 0;
         if let Some(path) = self.blocks.text.plain_file.as_ref().filter(|_| has_begun) {
-            self.blocks = Blocks::new(Text::open_as(path, self.blocks.text.charset())?);
+            self.blocks = Blocks::new(Text::open_as(path, self.blocks.text.charset.clone())?);
         }
         self.copy.rewind().map_err(|error| no_copy(&self.blocks.text.name, &error))
     }

@@ -74,7 +74,13 @@ impl<'a> Delimited<'a> {
             let cause = "this is Weka's ARFF; save the lines below `@data` as a CSV";
             return Err(Error::new(text.name(), None, cause));
         }
-        Ok(Self { charset: text.charset(), text: Replay::new(text), head, body: None, draft: None })
+        Ok(Self {
+            charset: text.charset.clone(),
+            text: Replay::new(text),
+            head,
+            body: None,
+            draft: None,
+        })
     }
 
     fn separator(&self, request: &Request) -> u8 {
@@ -228,7 +234,7 @@ impl Table for Delimited<'_> {
         let Survey { rows, last_line, .. } = survey;
         self.body = Some(Body { syntax, skipped, rows, keeps_blanks, last_line, kept });
         let dialect = Dialect {
-            encoding: self.charset.known().unwrap_or(encoding_rs::UTF_8).name().to_owned(),
+            encoding: self.charset.known.get().unwrap_or(encoding_rs::UTF_8).name().to_owned(),
             separator: separator.into(),
             quote: syntax.quote.map(char::from),
             backslash: syntax.backslash,
