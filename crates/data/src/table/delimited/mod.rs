@@ -170,7 +170,7 @@ impl<'a> Delimited<'a> {
 
 impl Table for Delimited<'_> {
     fn survey(&mut self, request: &Request) -> Result<Findings, Error> {
-        let Request { options, purpose, file, .. } = request;
+        let Request { options, purpose, .. } = request;
         let separator = self.separator(request);
         let first_line = text::split(&self.head, 0)[0];
         // Quotes may hide separators, so then only a count far past the limit is sure.
@@ -184,9 +184,8 @@ impl Table for Delimited<'_> {
             let cause = format!("{fields} columns are past the limit of {MAX_COLUMNS}");
             return Err(request.error(Some(1), cause));
         }
-        let quotes = |fitting: &Fitting| fitting.survey.quotes;
         let Fitting { syntax, mut survey, names, header, doubt, skipped } =
-            quoting::choose(file, separator, options, quotes, |syntax| self.fit(syntax, request))?;
+            quoting::choose(request, separator, |syntax| self.fit(syntax, request))?;
         if let Some(line) = doubt {
             let cause = message![
                 "this may be the header, or a row with a mistake; give ",

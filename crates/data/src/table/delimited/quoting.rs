@@ -2,22 +2,22 @@
 
 use ahb_core::{Setting, message};
 
+use super::Fitting;
 use super::pieces::Halt;
 use super::records::Syntax;
-use super::survey::Quotes;
-use crate::{Error, ErrorKind, Options};
+use crate::Error;
+use crate::table::Request;
 
 /// `attempt` reads the whole text. Where no syntax suits it, the error is that of the likeliest.
-pub fn choose<A>(
-    file: &str,
+pub(super) fn choose(
+    request: &Request,
     separator: u8,
-    options: &Options,
-    quotes_of: impl Fn(&A) -> Quotes,
-    mut attempt: impl FnMut(Syntax) -> Result<A, Halt>,
-) -> Result<A, Error> {
+    mut attempt: impl FnMut(Syntax) -> Result<Fitting, Halt>,
+) -> Result<Fitting, Error> {
+    let options = request.options;
     let mut read = |quote, backslash| match attempt(Syntax { separator, quote, backslash }) {
         Ok(found) => Ok(Ok(found)),
-        Err(Halt::Fault((line, cause))) => Ok(Err(Error::new(file, Some(line), cause))),
+        Err(Halt::Fault((line, cause))) => Ok(Err(request.error(Some(line), cause))),
         Err(Halt::Unreadable(error)) => Err(error),
     };
     if options.unquoted {
@@ -25,20 +25,20 @@ pub fn choose<A>(
     }
     let is_stated = options.quote.is_some();
     let quote = options.quote.or(Some(b'"'));
-    let is_clean = |found: &A| {
-        let quotes = quotes_of(found);
+    let is_clean = |found: &Fitting| {
+        let quotes = found.survey.quotes;
         quotes.enclosed > 0 && quotes.loose == 0 && (quotes.swallowing == 0 || is_stated)
     };
 
     let mut usual = read(quote, false)?;
-    if usual.as_ref().map_or(true, |found| quotes_of(found).loose > 0) {
+    if usual.as_ref().map_or(true, |found| found.survey.quotes.loose > 0) {
         usual = read(quote, true)?.ok().filter(is_clean).map_or(usual, Ok);
     }
     if is_stated {
         return usual;
     }
-    if usual.as_ref().map_or(true, |found| quotes_of(found).apostrophes > quotes_of(found).enclosed)
-    {
+    let quotes = usual.as_ref().map(|found| found.survey.quotes).unwrap_or_default();
+    if usual.is_err() || quotes.apostrophes > quotes.enclosed {
         for backslash in [false, true] {
             if let Some(found) = read(Some(b'\''), backslash)?.ok().filter(is_clean) {
                 return Ok(found);
@@ -46,7 +46,6 @@ pub fn choose<A>(
         }
     }
 
-    let quotes = usual.as_ref().map(&quotes_of).unwrap_or_default();
     // Among real fields of several lines, a few look like rows by chance.
     let is_suspect =
         quotes.has_ditto || (quotes.swallowing > 0 && quotes.swallowing == quotes.spanning);
@@ -61,8 +60,8 @@ pub fn choose<A>(
         error
     };
     match (unquoted, usual) {
-        (Some(found), Err(_)) if quotes_of(&found).seeming == 0 => Ok(found),
-        (Some(found), Ok(_)) if quotes_of(&found).seeming == 0 && quotes.has_ditto => Ok(found),
+        (Some(found), Err(_)) if found.survey.quotes.seeming == 0 => Ok(found),
+        (Some(found), Ok(_)) if found.survey.quotes.seeming == 0 && quotes.has_ditto => Ok(found),
         (None, Ok(found)) if !quotes.has_ditto => Ok(found),
         (_, Err(error)) => Err(with_remedies(error)),
         (_, Ok(_)) => {
@@ -73,8 +72,7 @@ pub fn choose<A>(
                 "; if it encloses a field, give ",
                 Setting::Quote.set_to('"')
             ];
-            let line = quotes.first_swallowing;
-            Err(with_remedies(Error::of_kind(ErrorKind::Content, file, line, cause)))
+            Err(with_remedies(request.error(quotes.first_swallowing, cause)))
         }
     }
 }
