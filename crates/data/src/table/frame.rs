@@ -2,7 +2,7 @@
 
 use super::reading::Kind;
 use super::roles::{Heading, Purpose};
-use super::typed::{Columns, Datum, Typed};
+use super::typed::{self, Columns, Datum};
 use super::{Request, lexicon};
 use crate::{Dataset, Error, Options, Schema};
 
@@ -82,7 +82,7 @@ impl Frame {
     }
 
     fn read_for(&self, options: &Options, purpose: Purpose) -> Result<Dataset, Error> {
-        super::read(Typed::new(self), &Request::new(&self.name, false, options, purpose))?.data
+        typed::read(self, &Request::new(&self.name, false, options, purpose))?.data
     }
 }
 

@@ -1,6 +1,6 @@
 //! Tables: delimited text, Parquet and frames in memory, read in two steps.
 //!
-//! 1. A [`Table`] is surveyed whole, into a [tally](tally) for each column. From those and the options,
+//! 1. A table is surveyed whole, into a [tally](tally) for each column. From those and the options,
 //!    [`decide`] makes a plain value, the [`Reading`].
 //! 2. The table gives its cells under that reading, as a [sheet](sheet), which shows the numbers that
 //!    are [`disguised`] ids or placeholders. The training rows teach their categories, means and
@@ -83,20 +83,9 @@ impl<'a> Request<'a> {
     }
 }
 
-/// A source of rows that can be surveyed, and then read.
-trait Table {
-    fn survey(&mut self, request: &Request) -> Result<Findings, Error>;
-    fn sheet(
-        self,
-        reading: &Reading,
-        tallies: Vec<Tally>,
-        request: &Request,
-    ) -> Result<Sheet, Error>;
-}
-
 pub(crate) fn read_text(text: Text, options: &Options, purpose: Purpose) -> Result<Survey, Error> {
     let request = Request::new(text.name(), true, options, purpose);
-    read(delimited::Delimited::new(text)?, &request)
+    delimited::read(text, &request)
 }
 
 /// One file's `text`, or else the parts in the folder at `path`.
@@ -112,7 +101,7 @@ pub(crate) fn read_parquet(
     {
         let parts =
             text.map_or_else(|| parquet::Parts::in_folder(path), parquet::Parts::of_file)?;
-        read(typed::Typed::new(&parts), &Request::new(&name, false, options, purpose))
+        typed::read(&parts, &Request::new(&name, false, options, purpose))
     }
     #[cfg(not(feature = "parquet"))]
     {
@@ -129,9 +118,13 @@ pub(crate) fn read_parquet(
     }
 }
 
+/// Goes on from a survey's `findings`. `sheet_under` gives the table's cells under a reading.
 /// What is wrong with a column's content leaves the reading standing.
-fn read(mut table: impl Table, request: &Request) -> Result<Survey, Error> {
-    let findings = table.survey(request)?;
+fn read(
+    findings: Findings,
+    request: &Request,
+    sheet_under: impl FnOnce(&Reading, Vec<Tally>) -> Result<Sheet, Error>,
+) -> Result<Survey, Error> {
     if findings.rows == 0 {
         return Err(request.error(None, "the table has no rows"));
     }
@@ -147,7 +140,7 @@ fn read(mut table: impl Table, request: &Request) -> Result<Survey, Error> {
     let spellings = spellings_of_labels(&reading, &tallies, &request.lexicon);
 
     let data = request.refuse(&faults).and_then(|()| {
-        let mut sheet = table.sheet(&reading, tallies, request)?;
+        let mut sheet = sheet_under(&reading, tallies)?;
         if request.purpose.schema().is_some() {
             disguised::follow(&mut reading, &headings, &mut sheet);
         } else {

@@ -1,5 +1,6 @@
 //! Tables whose columns have types and nulls of their own, and are read one at a time.
 
+use super::Request;
 use super::decide::Findings;
 use super::lexicon::{Lexicon, decode};
 use super::reading::{Kind, Reading, Role};
@@ -7,8 +8,7 @@ use super::roles::{self, Heading, Names};
 use super::sheet::{Sheet, Spellings};
 use super::tally::Tally;
 use super::token::EXACT;
-use super::{Request, Table};
-use crate::Error;
+use crate::{Error, Survey};
 
 /// 16 GiB of numbers, as for text.
 const MAX_CELLS: usize = 1 << 31;
@@ -48,19 +48,21 @@ pub trait Columns {
     fn visit(&self, column: usize, visit: &mut dyn FnMut(Datum)) -> Result<(), String>;
 }
 
+pub fn read(columns: &impl Columns, request: &Request) -> Result<Survey, Error> {
+    let mut table = Typed { columns, loaded: Vec::new(), sheet: Sheet::default() };
+    let findings = table.survey(request).map_err(|cause| request.error(None, cause))?;
+    super::read(findings, request, |reading, _| Ok(table.into_sheet(reading, &request.lexicon)))
+}
+
 /// Decoding is slow, so the survey keeps the cells: numbers as they are, and all else by its spelling.
-pub struct Typed<'a, C> {
+struct Typed<'a, C> {
     columns: &'a C,
     /// The columns that were loaded, and whether each is by its spellings.
     loaded: Vec<(usize, bool)>,
     sheet: Sheet,
 }
 
-impl<'a, C: Columns> Typed<'a, C> {
-    pub fn new(columns: &'a C) -> Self {
-        Self { columns, loaded: Vec::new(), sheet: Sheet::default() }
-    }
-
+impl<C: Columns> Typed<'_, C> {
     /// Fills one place of the sheet.
     fn load(&mut self, place: usize, lexicon: &Lexicon) -> Result<Tally, String> {
         let (column, is_spelled) = self.loaded[place];
@@ -112,7 +114,7 @@ impl<'a, C: Columns> Typed<'a, C> {
         largest as f64 >= EXACT
     }
 
-    fn try_survey(&mut self, request: &Request) -> Result<Findings, String> {
+    fn survey(&mut self, request: &Request) -> Result<Findings, String> {
         let mut headings = self.columns.headings();
         roles::distinguish(&mut headings);
         let names = Names::of(&headings);
@@ -154,19 +156,8 @@ impl<'a, C: Columns> Typed<'a, C> {
         }
         Ok(Findings { dialect: None, headings, tallies, rows, repairs: Vec::new() })
     }
-}
 
-impl<C: Columns> Table for Typed<'_, C> {
-    fn survey(&mut self, request: &Request) -> Result<Findings, Error> {
-        self.try_survey(request).map_err(|cause| request.error(None, cause))
-    }
-
-    fn sheet(
-        mut self,
-        reading: &Reading,
-        _: Vec<Tally>,
-        request: &Request,
-    ) -> Result<Sheet, Error> {
+    fn into_sheet(mut self, reading: &Reading, lexicon: &Lexicon) -> Sheet {
         let width = self.loaded.len();
         let mut staying = Vec::new();
         for (place, &(column, is_spelled)) in self.loaded.iter().enumerate() {
@@ -175,11 +166,11 @@ impl<C: Columns> Table for Typed<'_, C> {
                 continue;
             }
             staying.push(place);
-            let number = |text: &str| column.number(text, &request.lexicon).unwrap_or(f64::NAN);
+            let number = |text: &str| column.number(text, lexicon).unwrap_or(f64::NAN);
             let cells = self.sheet.cells.iter_mut().skip(place).step_by(width);
             if is_spelled {
                 let cell = |(index, text): (usize, &String)| match column.kind {
-                    Kind::Text if column.is_gap(text, &request.lexicon) => f64::NAN,
+                    Kind::Text if column.is_gap(text, lexicon) => f64::NAN,
                     Kind::Text => index as f64,
                     _ => number(text),
                 };
@@ -194,6 +185,6 @@ impl<C: Columns> Table for Typed<'_, C> {
         }
         self.sheet.lines = (1..=self.columns.rows() as u64).collect();
         self.sheet.retain(&staying);
-        Ok(self.sheet)
+        self.sheet
     }
 }

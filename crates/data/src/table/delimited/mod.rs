@@ -19,13 +19,12 @@ use self::pieces::Halt;
 use self::records::Syntax;
 use self::sniff::Line;
 use self::survey::{Survey, Surveyor};
+use super::Request;
 use super::decide::Findings;
 use super::notice::{Action, Repair};
-use super::reading::{Dialect, Kind, Reading};
+use super::reading::{Dialect, Kind};
 use super::roles::{self, Heading, MAX_COLUMNS, Names, Purpose};
-use super::sheet::Sheet;
 use super::tally::Tally;
-use super::{Request, Table};
 use crate::text::{self, Charset, Replay, Text};
 use crate::{Error, Schema};
 
@@ -33,13 +32,29 @@ use crate::{Error, Schema};
 const HEAD_BYTES: usize = 64 << 10;
 const HEAD_LINES: u64 = 30;
 
-pub struct Delimited<'a> {
+pub fn read(text: Text, request: &Request) -> Result<crate::Survey, Error> {
+    let mut table = Delimited::new(text)?;
+    let (findings, body, draft) = table.survey(request)?;
+    let (mut text, lexicon) = (table.text, &request.lexicon);
+    super::read(findings, request, move |reading, tallies| {
+        if let Some(draft) = draft
+            && let Some(sheet) = draft.into_sheet(&reading.columns, &tallies, lexicon)
+        {
+            return Ok(sheet);
+        }
+        // Those of ids are large, and the cells need the room.
+        drop(tallies);
+        parse::sheet(&mut text, &body, &reading.columns, lexicon).map_err(|halt| match halt {
+            Halt::Fault((line, cause)) => request.error(Some(line), cause),
+            Halt::Unreadable(error) => error,
+        })
+    })
+}
+
+struct Delimited<'a> {
     text: Replay<'a>,
     head: Vec<u8>,
     charset: Charset,
-    /// Known after the survey.
-    body: Option<Body>,
-    draft: Option<Draft>,
 }
 
 /// The text under a syntax that all its rows fit.
@@ -56,7 +71,7 @@ struct Fitting {
 }
 
 impl<'a> Delimited<'a> {
-    pub fn new(mut text: Text<'a>) -> Result<Self, Error> {
+    fn new(mut text: Text<'a>) -> Result<Self, Error> {
         let head = text.head(HEAD_BYTES, HEAD_LINES)?;
         if let [b'{', b'"' | b'\n' | b'\r' | b' ', ..] | [b'[', b'{' | b'[' | b'\n' | b'\r', ..] =
             head.trim_ascii_start()
@@ -74,13 +89,7 @@ impl<'a> Delimited<'a> {
             let cause = "this is Weka's ARFF; save the lines below `@data` as a CSV";
             return Err(Error::new(text.name(), None, cause));
         }
-        Ok(Self {
-            charset: text.charset.clone(),
-            text: Replay::new(text),
-            head,
-            body: None,
-            draft: None,
-        })
+        Ok(Self { charset: text.charset.clone(), text: Replay::new(text), head })
     }
 
     fn separator(&self, request: &Request) -> u8 {
@@ -166,10 +175,9 @@ impl<'a> Delimited<'a> {
             skipped,
         })
     }
-}
 
-impl Table for Delimited<'_> {
-    fn survey(&mut self, request: &Request) -> Result<Findings, Error> {
+    /// The draft is there only if it has every row.
+    fn survey(&mut self, request: &Request) -> Result<(Findings, Body, Option<Draft>), Error> {
         let Request { options, purpose, .. } = request;
         let separator = self.separator(request);
         let first_line = text::split(&self.head, 0)[0];
@@ -228,10 +236,9 @@ impl Table for Delimited<'_> {
             repairs.push(Repair::of_rows(Action::Unquoted, "they enclose no fields".to_owned()));
         }
         let may_have_blanks = keeps_blanks && headings.len() == 1;
-        self.draft =
-            survey.draft.take().filter(|draft| draft.rows() == survey.rows && !may_have_blanks);
-        let Survey { rows, last_line, .. } = survey;
-        self.body = Some(Body { syntax, skipped, rows, keeps_blanks, last_line, kept });
+        let Survey { tallies, rows, last_line, draft, .. } = survey;
+        let draft = draft.filter(|draft| draft.rows() == rows && !may_have_blanks);
+        let body = Body { syntax, skipped, rows, keeps_blanks, last_line, kept };
         let dialect = Dialect {
             encoding: self.charset.known.get().unwrap_or(encoding_rs::UTF_8).name().to_owned(),
             separator: separator.into(),
@@ -239,35 +246,7 @@ impl Table for Delimited<'_> {
             backslash: syntax.backslash,
             header,
         };
-        Ok(Findings {
-            dialect: Some(dialect),
-            headings,
-            tallies: survey.tallies,
-            rows: survey.rows,
-            repairs,
-        })
-    }
-
-    fn sheet(
-        mut self,
-        reading: &Reading,
-        tallies: Vec<Tally>,
-        request: &Request,
-    ) -> Result<Sheet, Error> {
-        if let Some(draft) = self.draft
-            && let Some(sheet) = draft.into_sheet(&reading.columns, &tallies, &request.lexicon)
-        {
-            return Ok(sheet);
-        }
-        // Those of ids are large, and the cells need the room.
-        drop(tallies);
-        let Some(body) = &self.body else { return Ok(Sheet::default()) };
-        parse::sheet(&mut self.text, body, &reading.columns, &request.lexicon).map_err(|halt| {
-            match halt {
-                Halt::Fault((line, cause)) => request.error(Some(line), cause),
-                Halt::Unreadable(error) => error,
-            }
-        })
+        Ok((Findings { dialect: Some(dialect), headings, tallies, rows, repairs }, body, draft))
     }
 }
 
