@@ -1,5 +1,5 @@
-//! The means and the ranges of columns with gaps. Sums are in twice the precision, so that the order of
-//! the rows does not show.
+//! The means and the ranges of columns with missing values. Sums are in twice the precision, so that
+//! the order of the rows does not show.
 
 use ahb_core::Exact;
 
@@ -11,7 +11,7 @@ pub struct Means {
     highs: Vec<f64>,
     lows: Vec<f64>,
     weight: Exact,
-    /// That of each column's gaps.
+    /// That of each column's missing values.
     absent: Vec<Exact>,
     pub ranges: Ranges,
 }
@@ -28,7 +28,7 @@ impl Means {
         }
     }
 
-    /// NaN is a gap. The `weight` is positive.
+    /// NaN is a missing value. The `weight` is positive.
     pub fn add(&mut self, row: &[f64], weight: f64) {
         let share = weight / UNIT;
         let has_gap = row.iter().filter(|value| value.is_nan()).count() > 0;
@@ -65,7 +65,7 @@ impl Means {
         self.absent[column].high > 0.0
     }
 
-    /// Zero for a column with nothing but gaps.
+    /// Zero for a column with nothing but missing values.
     pub fn mean(&self, column: usize) -> f64 {
         let mut weight = self.weight;
         weight.add(-self.absent[column].high);
@@ -101,7 +101,7 @@ impl Ranges {
         self
     }
 
-    /// The least and the largest value, unless there are only gaps.
+    /// The least and the largest value, unless all are missing.
     pub fn of(&self, column: usize) -> Option<[f64; 2]> {
         // Adding zero turns −0 into 0.
         let [least, most] = [self.least[column] + 0.0, self.most[column] + 0.0];

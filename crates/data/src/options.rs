@@ -12,9 +12,9 @@ pub struct Options {
     pub weight: Option<String>,
     /// Whether to leave out rows with a missing value, and not fill it.
     pub drop_missing: bool,
-    /// Whether to refuse gaps, ids, dates, units and mixed columns, and not repair them.
+    /// Whether to refuse missing values, ids, dates, units and mixed columns, and not repair them.
     pub strict: bool,
-    /// The only spellings of a gap besides an empty field, in place of the usual ones.
+    /// The only spellings of a missing value besides an empty field, in place of the usual ones.
     pub missing: Option<Vec<String>>,
     /// Whether values that differ only in letter case stay apart.
     pub exact_case: bool,

@@ -2,13 +2,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::{ColumnReading, Reading};
 
-/// The value that a gap is.
+/// The category that a missing value is.
 pub(crate) const MISSING: &str = "(missing)";
 
 /// What the features and the labels of a data set stand for in its table.
 ///
-/// The features are the numeric columns; then a mark for the gaps and for each word that those had in
-/// training; and then one for each value of each text column.
+/// The features are the numeric columns; then a mark for the missing values and for each word that
+/// those had in training; and then one for each value of each text column.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Schema {
@@ -63,7 +63,7 @@ impl Schema {
         columns.filter(|column| column.is_numeric_feature()).take(self.numeric.len())
     }
 
-    /// Each feature that marks a gap or a word: its numeric column, and what it marks.
+    /// Each feature that marks a missing value or a word: its numeric column, and what it marks.
     pub(crate) fn marks(&self) -> impl Iterator<Item = (usize, &str)> {
         let columns = self.numeric_readings().enumerate();
         columns.flat_map(|(place, column)| column.marks().map(move |mark| (place, mark)))

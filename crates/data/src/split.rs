@@ -17,7 +17,8 @@ impl Dataset {
     /// The rows to train on, and a `share` of all that is held out; `by_class`, that share of each label.
     ///
     /// The choice looks random, but depends only on the rows' places and, by class, on their labels.
-    /// A table's categories, its marks of gaps and what fills those come from the training rows alone.
+    /// A table's categories, its marks of missing values and what fills those come from the training
+    /// rows alone.
     pub fn split(&self, share: f64, by_class: bool) -> Result<[Self; 2], Error> {
         Ok(self.folds(share, Some(1), by_class)?.remove(0))
     }
@@ -83,7 +84,7 @@ impl Dataset {
         self.select(0..self.len(), &vec![true; features], &[])
     }
 
-    /// Of a table's numeric columns over some rows, without the values that fill its gaps.
+    /// Of a table's numeric columns over some rows, without what fills its missing values.
     fn means(&self, schema: &Schema, rows: impl Iterator<Item = usize>) -> Means {
         let marked: Vec<usize> = schema.marks().map(|(column, _)| column).collect();
         let mut values = vec![0.0; schema.numeric.len()];

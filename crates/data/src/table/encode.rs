@@ -74,16 +74,17 @@ pub fn labels(
     cells.map(class).collect()
 }
 
-/// A numeric column: its place in the sheet, and what becomes of its gaps and its words.
+/// A numeric column: its place in the sheet, and what becomes of its missing values and its words.
 struct Numeric {
     place: usize,
     fill: f64,
-    /// For a number, a gap, and then each word: the feature that marks it, and how often it came.
+    /// For a number, a missing value, and each word: the feature that marks it, and how often it came.
     marks: Vec<Option<u32>>,
     counts: Vec<usize>,
 }
 
-/// A text column: its place in the sheet, and the feature of each spelling, and last that of a gap.
+/// A text column: its place in the sheet, and the feature of each spelling, and last that of a
+/// missing value.
 struct OneHot {
     place: usize,
     features: Vec<Option<u32>>,
@@ -145,7 +146,7 @@ impl Encoder {
         rows: &[usize],
         labels: Option<Vec<f64>>,
     ) -> Content {
-        // A marked gap is two entries, so the cells move back to stay ahead of them.
+        // A marked missing value is two entries, so the cells move back to stay ahead of them.
         let marked: Vec<usize> = self
             .numeric
             .iter()
@@ -164,7 +165,7 @@ impl Encoder {
         let mut columns = Vec::new();
         let mut values = Vec::new();
         let mut end = 0;
-        // Where all features lie side by side, a row without a zero or a gap moves as it is.
+        // Where all features lie side by side, a row without a zero or a NaN moves as it is.
         let first = self.numeric.first().map_or(0, |column| column.place);
         let are_adjacent = self.numeric.len() == self.features
             && self.numeric.iter().zip(first..).all(|(column, place)| column.place == place);
@@ -195,7 +196,7 @@ impl Encoder {
     }
 
     fn encode(&mut self, cells: &[f64], columns: &mut Vec<u32>, values: &mut Vec<f64>) {
-        // Zeros and gaps come at random, so each entry is written, and then counted or not.
+        // Zeros and missing values come at random, so each entry is written, and then counted or not.
         columns.resize(2 * self.numeric.len(), 0);
         values.resize(self.numeric.len(), 0.0);
         let mut count = 0;
@@ -223,7 +224,7 @@ impl Encoder {
         values.resize(columns.len(), 1.0);
     }
 
-    /// What became of the gaps, the words and the unseen values in these many assembled rows.
+    /// What became of missing values, words and unseen values in these many assembled rows.
     pub fn repairs(&self, sheet: &Sheet, columns: &[&ColumnReading], rows: usize) -> Vec<Repair> {
         let mut repairs = Vec::new();
         let share = |count: usize| format!("{count} of {rows}");

@@ -30,11 +30,11 @@ pub struct Frame {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Values {
-    /// NaN is a gap.
+    /// NaN is a missing value.
     Numbers(Vec<f64>),
-    /// They are judged as a file's fields are, so they may be numbers. An empty one is a gap.
+    /// They are judged as a file's fields are, so they may be numbers. An empty one is missing.
     Strings(Vec<String>),
-    /// Text, whatever it looks like. An empty one is a gap.
+    /// Text, whatever it looks like. An empty one is missing.
     Categories(Vec<String>),
     /// Dates or times, which are left out.
     Dates,

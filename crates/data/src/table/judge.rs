@@ -13,7 +13,7 @@ use super::tally::{Group, MAX_CATEGORIES, Tally};
 use crate::Options;
 use crate::text::quoted;
 
-/// In a label of text, dashes are gaps if they are under this share of the rows. More are a class.
+/// In a label of text, dashes are missing values if under this share of the rows. More are a class.
 const RARE_DASHES: f64 = 0.05;
 
 pub struct Judge<'a> {

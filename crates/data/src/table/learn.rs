@@ -1,4 +1,5 @@
-//! What the training rows teach: each text column's values, and what fills each numeric one's gaps.
+//! What the training rows teach: each text column's values, and what fills each numeric one's missing
+//! values.
 
 use std::collections::BTreeMap;
 
@@ -83,7 +84,7 @@ fn means(sheet: &Sheet, rows: &[usize], weights: Option<&[f64]>) -> Means {
     stripes.into_iter().fold(Means::new(sheet.width()), Means::merge)
 }
 
-/// For each column of text, how many rows have each spelling, and last how many a gap.
+/// For each column of text, how many rows have each spelling, and last how many a missing value.
 fn counts(sheet: &Sheet, rows: &[usize], is_text: impl Iterator<Item = bool>) -> Vec<Vec<usize>> {
     let places: Vec<usize> =
         is_text.enumerate().filter_map(|(place, is)| is.then_some(place)).collect();

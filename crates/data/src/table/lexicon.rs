@@ -1,4 +1,4 @@
-//! What the spellings of one table mean: which are gaps, and which are the same value.
+//! What the spellings of one table mean: which are missing, and which are the same value.
 
 use std::borrow::Cow;
 
@@ -6,7 +6,7 @@ use unicode_normalization::UnicodeNormalization;
 
 /// In any letter case.
 const GAPS: [&str; 8] = ["?", "na", "n/a", "nan", "null", "#n/a", "#nv", "<na>"];
-/// Among numbers these are gaps too, but among text they may be values.
+/// Among numbers these are missing values too, but among text they may be values.
 const DASHES: [&str; 14] = [
     "-", "--", "–", "—", ".", "..", "\\N", "none", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!",
     "#NAME?", "#NULL!",

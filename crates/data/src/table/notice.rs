@@ -15,7 +15,7 @@ pub struct Repair {
     pub action: Action,
     /// `None` for what concerns whole rows.
     pub column: Option<String>,
-    /// Such as how many gaps, or which unit. It may be empty.
+    /// Such as how many missing values, or which unit. It may be empty.
     pub detail: String,
 }
 

@@ -13,7 +13,7 @@ use crate::schema::MISSING;
 pub struct Reading {
     /// How its text is cut into fields. Parquet and frames have none.
     pub dialect: Option<Dialect>,
-    /// The only spellings of a gap besides an empty field, if they were given.
+    /// The only spellings of a missing value besides an empty field, if they were given.
     pub missing: Option<Vec<String>>,
     /// Whether values that differ only in letter case stay apart.
     pub exact_case: bool,
@@ -54,13 +54,13 @@ pub struct ColumnReading {
     /// The unit or currency that is dropped from its numbers.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub unit: Option<String>,
-    /// What stands in a gap of a numeric feature: its mean in training.
+    /// What fills a missing value of a numeric feature: its mean in training.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fill: Option<f64>,
-    /// Whether a numeric feature had gaps in training, and so has a feature `NAME=(missing)` too.
+    /// Whether a numeric feature lacked values in training, and so has a feature `NAME=(missing)` too.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub marks_gaps: bool,
-    /// Whether `-`, `.` and the like are gaps, though it holds text.
+    /// Whether `-`, `.` and the like are missing values, though it holds text.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub dashes_are_gaps: bool,
     /// Whether `-` is 0, as it is where negative numbers are in brackets.
@@ -110,7 +110,7 @@ pub enum Kind {
     Date,
     /// Text or codes of which most rows have their own.
     Id,
-    /// Nothing but gaps.
+    /// Nothing but missing values.
     Empty,
     /// The row numbers of pandas or R.
     Index,

@@ -9,7 +9,7 @@ use crate::text::quoted;
 
 pub struct Rows {
     pub used: Vec<usize>,
-    /// The lines of those that go for a gap.
+    /// The lines of those that go for a missing value.
     pub dropped: Vec<u64>,
 }
 

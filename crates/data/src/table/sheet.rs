@@ -11,8 +11,8 @@ use crate::mean::Ranges;
 /// The rows of one task. It is fixed, so that no bit depends on the threads.
 pub const STRIPE: usize = 8192;
 
-/// The columns in use. A gap is NaN, a word among numbers [another NaN](word_cell), and a cell of
-/// text the index of its spelling.
+/// The columns in use. A missing value is NaN, a word among numbers [another NaN](word_cell), and a
+/// cell of text the index of its spelling.
 #[derive(Default)]
 pub struct Sheet {
     /// Row after row.
@@ -75,7 +75,7 @@ pub fn word_cell(index: usize) -> f64 {
     f64::from_bits(f64::NAN.to_bits() | (index as u64 + 1))
 }
 
-/// What a NaN carries: 0 for a gap, and otherwise the number of its word.
+/// What a NaN carries: 0 for a missing value, and otherwise the number of its word.
 #[inline(always)]
 pub fn word_number(cell: f64) -> usize {
     usize::from(cell.to_bits() as u16)

@@ -55,7 +55,7 @@ impl Group {
 #[derive(Clone, Default)]
 pub struct Tally {
     pub gaps: Group,
-    /// Gaps among numbers, but values among text.
+    /// Missing among numbers, but values among text.
     pub dashes: Group,
     /// Those without a unit.
     pub numbers: Group,
@@ -198,7 +198,7 @@ impl Tally {
         self.add_other(key, text);
     }
 
-    /// Takes a number of a typed column. NaN is a gap.
+    /// Takes a number of a typed column. NaN is a missing value.
     #[inline]
     pub fn add_number(&mut self, number: f64, line: u64) {
         if number.is_finite() {
@@ -324,7 +324,7 @@ impl Tally {
         self.others.len() > FEW || self.units.len() > MAX_UNITS
     }
 
-    /// The fields that are neither numbers, nor amounts, nor gaps.
+    /// The fields that are neither numbers, nor amounts, nor missing values.
     pub fn strays(&self) -> Group {
         let mut strays = self.words.clone();
         strays.merge(&self.dates);
@@ -332,7 +332,7 @@ impl Tally {
         strays
     }
 
-    /// All but gaps and dashes.
+    /// All but missing values and dashes.
     pub fn present(&self) -> usize {
         let with_units: usize = self.units.values().map(|group| group.count).sum();
         self.numbers.count + with_units + self.booleans.count + self.dates.count + self.words.count

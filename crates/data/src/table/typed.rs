@@ -17,7 +17,7 @@ const MAX_CELLS: usize = 1 << 31;
 #[derive(Clone, Copy)]
 pub enum Datum<'a> {
     Null,
-    /// NaN is a gap.
+    /// NaN is a missing value.
     Float(f64),
     /// It keeps all its digits as text.
     #[cfg_attr(

@@ -218,7 +218,7 @@ impl<'a> Delimited<'a> {
         let kept = kept.into_iter().map(|column| (column, headings[column].name.clone())).collect();
         roles::assign(&mut headings, options, *purpose).map_err(at_header)?;
 
-        // Predictions must line up with the records. A model of format version 2 can fill no gaps.
+        // Predictions must line up with the records. A model of format version 2 can fill nothing in.
         let keeps_blanks = purpose.is_prediction() && purpose.reading().is_some();
         let mut repairs = Vec::new();
         if let Some(line) = survey.first_blank.filter(|_| keeps_blanks) {

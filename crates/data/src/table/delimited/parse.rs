@@ -18,7 +18,7 @@ pub struct Body {
     /// The lines above them.
     pub skipped: u64,
     pub rows: usize,
-    /// Whether a record of empty fields is a row of gaps.
+    /// Whether a record of empty fields is a row of missing values.
     pub keeps_blanks: bool,
     /// If so, a blank line of a lone column is one too, above the line of the last other row.
     pub last_line: u64,
