@@ -19,18 +19,6 @@ const BATCH: usize = 1024;
 pub struct Odds<'a>(pub &'a [f64]);
 
 impl Odds<'_> {
-    /// −ln of the probability of the class `own`, from the classes' scores, or from the margin of two.
-    /// The probability itself may round to 0.
-    pub fn log_loss(scores: &[f64], own: usize) -> f64 {
-        if let [margin] = *scores {
-            return log_loss(&[0.0, margin], own);
-        }
-        let top = (0..scores.len()).max_by(|&a, &b| scores[a].total_cmp(&scores[b])).unwrap_or(own);
-        let others = (0..scores.len()).filter(|&class| class != top);
-        let odds: f64 = others.map(|class| (scores[class] - scores[top]).exp()).sum();
-        scores[top] - scores[own] + odds.ln_1p()
-    }
-
     /// Overwrites rows of `classes` scores with their odds.
     pub fn from_scores(scores: &mut [f64], classes: usize) {
         normalise(scores, classes, NEGLIGIBLE_SCORE, |others, share| -(others * share));
