@@ -8,7 +8,7 @@ use faer::{Accum, MatMut, MatRef, Par};
 
 use super::{Power, add, cut};
 
-/// The rows of one product.
+/// How many rows, or other vectors, go into one dense product.
 pub const PANEL: usize = 256;
 /// Where rows are contiguous, fewer do, so that a tile can have whole rows.
 const SHORT_PANEL: usize = 96;

@@ -15,8 +15,8 @@ use ahb_core::Exact;
 use ahb_kernels::vectorised;
 use rayon::prelude::*;
 
-pub use self::dense::{Array, Numbers};
-pub use self::outer::sum_of_outer_products;
+pub use self::dense::{Array, Numbers, PANEL};
+pub use self::outer::{add_outer_products, sum_of_outer_products};
 pub use self::single::{add_row, exact_score, score};
 pub use self::sparse::sparse_scores;
 pub use self::storage::Storage;
@@ -249,7 +249,7 @@ impl<'a> Matrix<'a> {
 
     fn panel_rows(&self, width: usize) -> usize {
         match self.storage {
-            Storage::Set(_) => dense::PANEL,
+            Storage::Set(_) => PANEL,
             Storage::Array(array) => array.panel_rows(width),
         }
     }
@@ -301,7 +301,8 @@ fn halve<T: Send>(
     left
 }
 
-fn cut(range: Range<usize>, length: usize) -> impl Iterator<Item = Range<usize>> {
+/// `range` in parts of this length, of which the last may be shorter.
+pub(crate) fn cut(range: Range<usize>, length: usize) -> impl Iterator<Item = Range<usize>> {
     range.clone().step_by(length).map(move |first| first..range.end.min(first + length))
 }
 

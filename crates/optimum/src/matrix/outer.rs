@@ -1,7 +1,7 @@
 //! Sums of outer products, of which Hessians are made.
 
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 use super::cut;
@@ -9,6 +9,8 @@ use super::dense::PANEL;
 
 /// The threads share out the sum in bands of this many columns, so it is held only once.
 const BAND: usize = 96;
+const LOWER: BlockStructure = BlockStructure::TriangularLower;
+const WHOLE: BlockStructure = BlockStructure::Rectangular;
 
 /// The lower triangle of `Σ vᵢvᵢᵀ`, where `fill` writes `vᵢ` over `width` zeros.
 pub fn sum_of_outer_products(
@@ -41,11 +43,14 @@ pub fn sum_of_outer_products(
         bands.into_par_iter().with_max_len(1).for_each(|(columns, square, below)| {
             let own = panel.subrows(columns.start, columns.len());
             let later = panel.subrows(columns.end, width - columns.end);
-            let lower = BlockStructure::TriangularLower;
-            let whole = BlockStructure::Rectangular;
-            matmul(square, lower, Accum::Add, own, whole, own.transpose(), whole, 1.0, Par::Seq);
-            matmul(below, whole, Accum::Add, later, whole, own.transpose(), whole, 1.0, Par::Seq);
+            add_outer_products(square, own);
+            matmul(below, WHOLE, Accum::Add, later, WHOLE, own.transpose(), WHOLE, 1.0, Par::Seq);
         });
     }
     sum
+}
+
+/// Adds `Σ vᵢvᵢᵀ` to the lower triangle of `sum`, for the columns `vᵢ` of `vectors`.
+pub fn add_outer_products(sum: MatMut<f64>, vectors: MatRef<f64>) {
+    matmul(sum, LOWER, Accum::Add, vectors, WHOLE, vectors.transpose(), WHOLE, 1.0, Par::Seq);
 }

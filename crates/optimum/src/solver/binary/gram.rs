@@ -3,14 +3,12 @@
 use std::ops::Range;
 
 use ahb_data::Row;
-use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Mat, MatRef};
 
 use crate::design::Design;
+use crate::matrix::{PANEL, add_outer_products, cut};
 use crate::solver::root::add;
 
-/// How many rows go into one dense product.
-const PANEL: usize = 256;
 /// A dense product does this many multiplications in the time of one scattered one.
 pub(crate) const DENSE_GAIN: f64 = 12.0;
 /// With an `Option` in its place, the compiler branches for each entry.
@@ -63,30 +61,15 @@ impl Design<'_> {
     ) -> Mat<f64> {
         self.sum_matrices(width, &|rows, sum| {
             let mut panel = vec![0.0; PANEL * width];
-            for first in rows.clone().step_by(PANEL) {
-                let rows = first..rows.end.min(first + PANEL);
+            for rows in cut(rows, PANEL) {
                 for (row, dense) in rows.clone().zip(panel.chunks_exact_mut(width.max(1))) {
                     expand(self.data.row(row), dense);
                     let root = weights[row].sqrt();
                     dense.iter_mut().for_each(|value| *value *= root);
                 }
-                let panel = MatRef::from_column_major_slice(
-                    &panel[..rows.len() * width],
-                    width,
-                    rows.len(),
-                );
-                let (lower, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-                matmul(
-                    &mut *sum,
-                    lower,
-                    Accum::Add,
-                    panel,
-                    whole,
-                    panel.transpose(),
-                    whole,
-                    1.0,
-                    Par::Seq,
-                );
+                let filled = &panel[..rows.len() * width];
+                let vectors = MatRef::from_column_major_slice(filled, width, rows.len());
+                add_outer_products(sum.as_mut(), vectors);
             }
         })
     }

@@ -1,16 +1,13 @@
 //! The Newton step of data with more columns than rows, as spectra and genes have, by Woodbury's identity:
 //! with `S = √W`, `(ℓ2·I + AᵀWA)⁻¹ = (I − AᵀS·(ℓ2·I + S·AAᵀ·S)⁻¹·SA)/ℓ2`.
 
-use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::solvers::{Llt, Solve};
-use faer::{Accum, Mat, Par, Side};
+use faer::{Mat, Side};
 
 use super::gram::DENSE_GAIN;
 use crate::design::Design;
-use crate::matrix::Power;
+use crate::matrix::{PANEL, Power, add_outer_products};
 
-/// How many columns go into one dense product.
-const PANEL: usize = 256;
 /// A smaller `ℓ2` is raised to this share of the trace, so that the difference keeps some digits.
 const LEAST_RIDGE: f64 = 1e-11;
 /// With `ℓ2` raised more than this, the step would miss the columns in small units.
@@ -43,18 +40,7 @@ impl RowSpace {
                     dense[row.columns[entry] as usize - first] = row.values[entry]
                 });
             }
-            let (lower, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-            matmul(
-                &mut products,
-                lower,
-                Accum::Add,
-                panel.transpose(),
-                whole,
-                &panel,
-                whole,
-                1.0,
-                Par::Seq,
-            );
+            add_outer_products(products.as_mut(), panel.transpose());
         }
         Self { products, factors: None }
     }
