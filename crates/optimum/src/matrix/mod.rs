@@ -31,6 +31,8 @@ const STRIPE_ROWS: usize = 256;
 /// A wide array still gets a few stripes, of at least this many rows.
 const FEWEST_ROWS: usize = 16;
 const FEW_STRIPES: usize = 4;
+/// The place of a column that is not chosen. With an `Option`, the compiler branches for each entry.
+pub const ELSEWHERE: u32 = u32::MAX;
 
 /// Whether a product takes the entries, or their squares.
 #[derive(Clone, Copy, PartialEq)]
@@ -240,6 +242,14 @@ impl<'a> Matrix<'a> {
         self.reduce(&of_stripe, &|sums, part| {
             sums.iter_mut().zip(part).for_each(|(sum, part)| sum.join(part));
         })
+    }
+
+    /// For each column, and then one of ones, its place among those `chosen`, or else [`ELSEWHERE`].
+    pub(crate) fn places(&self, chosen: &[usize]) -> Vec<u32> {
+        let mut places = vec![ELSEWHERE; self.columns() + 1];
+        (0..).zip(chosen).for_each(|(place, &column)| places[column] = place);
+        self.muted.iter().for_each(|&column| places[column] = ELSEWHERE);
+        places
     }
 
     /// Clears the `width` numbers of each muted column.

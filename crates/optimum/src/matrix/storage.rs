@@ -55,6 +55,16 @@ impl Storage<'_> {
         }
     }
 
+    /// Writes a row's values to their columns' `places` in `vector`, if it has those.
+    #[inline]
+    pub(crate) fn write_chosen(&self, row: usize, places: &[u32], vector: &mut [f64]) {
+        self.visit(row, |column, value| {
+            if let Some(entry) = vector.get_mut(places[column] as usize) {
+                *entry = value;
+            }
+        });
+    }
+
     /// A copy of the rows that are `wanted`, without labels. It refuses a value that is not finite.
     pub fn to_set(&self, name: &str, wanted: impl Fn(usize) -> bool) -> Result<Dataset, Error> {
         let rows = (0..self.rows()).filter(|&row| wanted(row));

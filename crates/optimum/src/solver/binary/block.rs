@@ -5,7 +5,6 @@
 //! before, and the Hessian is formed there: each round gains about six digits.
 
 use ahb_core::{Exact, dot};
-use ahb_data::Row;
 use ahb_kernels::vectorised;
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::{Mat, Par};
@@ -71,17 +70,17 @@ impl Block {
         if self.is_exact {
             return;
         }
-        let (places, weights) = (training.design.places(&self.columns), weights(training, point));
-        let (ones, width) = (training.design.ones().map(|_| (0, 1.0)), self.columns.len());
+        let design = &training.design;
+        let (places, weights) = (design.matrix.places(&self.columns), weights(training, point));
+        let (ones, width) = (design.ones().map(|_| (0, 1.0)), self.columns.len());
         for _ in 0..MAX_ROUNDS {
-            let expand = |row: Row, dense: &mut [f64]| {
-                let entries = row
-                    .entries()
-                    .map(|(column, value)| (places[column] as usize, value))
-                    .filter(|&(place, _)| place < width);
-                self.transform(ones.into_iter().chain(entries), dense);
+            let expand = |row: usize, dense: &mut [f64]| {
+                let entries = design.data.row(row).entries();
+                let placed = entries.map(|(column, value)| (places[column] as usize, value));
+                let chosen = placed.filter(|&(place, _)| place < width);
+                self.transform(ones.into_iter().chain(chosen), dense);
             };
-            let mut hessian = training.design.gram_of(&weights, width, &expand);
+            let mut hessian = design.gram_of(&weights, width, &expand);
             let scaled = Mat::from_fn(width, width, |i, j| {
                 self.basis[(i, j)] * training.ridge(self.columns[j]).sqrt()
             });

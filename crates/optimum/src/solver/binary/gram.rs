@@ -2,35 +2,28 @@
 
 use std::ops::Range;
 
-use ahb_data::Row;
 use faer::{Mat, MatRef};
 
 use crate::design::Design;
-use crate::matrix::{PANEL, add_outer_products, cut};
+use crate::matrix::{ELSEWHERE, PANEL, Storage, add_outer_products, cut};
 use crate::solver::root::add;
 
 /// A dense product does this many multiplications in the time of one scattered one.
 pub(crate) const DENSE_GAIN: f64 = 12.0;
-/// With an `Option` in its place, the compiler branches for each entry.
-pub(crate) const ELSEWHERE: u32 = u32::MAX;
 
 impl Design<'_> {
     /// For these columns: the ones, if there are any, and then rising ones.
     pub fn gram(&self, weights: &[f64], columns: &[usize]) -> Mat<f64> {
-        let (places, width) = (self.places(columns), columns.len());
+        let (places, width) = (self.matrix.places(columns), columns.len());
         let (ones, is_all) = (usize::from(self.ones().is_some()), width == self.features());
         if self.is_gram_dense(width) {
             return self.gram_of(weights, width, &|row, dense| {
                 dense[..ones].fill(1.0);
-                if is_all && ones + row.columns.len() == width {
-                    return dense[ones..].copy_from_slice(row.values);
+                if is_all {
+                    return self.data.row(row).write_out(&mut dense[ones..]);
                 }
                 dense[ones..].fill(0.0);
-                for (column, value) in row.entries() {
-                    if let Some(entry) = dense.get_mut(places[column] as usize) {
-                        *entry = value;
-                    }
-                }
+                Storage::Set(self.data).write_chosen(row, &places, dense);
             });
         }
         self.sum_matrices(width, &|rows, sum| {
@@ -52,18 +45,18 @@ impl Design<'_> {
         })
     }
 
-    /// For the dense rows of this width that `expand` makes of the data's.
+    /// For the dense rows of this width that `expand` writes, given their indices.
     pub fn gram_of(
         &self,
         weights: &[f64],
         width: usize,
-        expand: &(dyn Fn(Row, &mut [f64]) + Sync),
+        expand: &(dyn Fn(usize, &mut [f64]) + Sync),
     ) -> Mat<f64> {
         self.sum_matrices(width, &|rows, sum| {
             let mut panel = vec![0.0; PANEL * width];
             for rows in cut(rows, PANEL) {
                 for (row, dense) in rows.clone().zip(panel.chunks_exact_mut(width.max(1))) {
-                    expand(self.data.row(row), dense);
+                    expand(row, dense);
                     let root = weights[row].sqrt();
                     dense.iter_mut().for_each(|value| *value *= root);
                 }
@@ -96,13 +89,6 @@ impl Design<'_> {
         });
         sums.truncate(self.features());
         sums
-    }
-
-    /// For each feature, its place among `columns`, or else [`ELSEWHERE`].
-    pub(crate) fn places(&self, columns: &[usize]) -> Vec<u32> {
-        let mut places = vec![ELSEWHERE; self.features()];
-        (0..).zip(columns).for_each(|(place, &column)| places[column] = place);
-        places
     }
 
     /// The time of [`gram`](Self::gram) for all columns and of its factorisation, in visits of an entry.

@@ -6,9 +6,9 @@ use ahb_kernels::without_gathers;
 use faer::Mat;
 use rayon::prelude::*;
 
-use super::gram::{ELSEWHERE, add_outer_product};
+use super::gram::add_outer_product;
 use crate::design::Design;
-use crate::matrix::split;
+use crate::matrix::{ELSEWHERE, split};
 use crate::solver::factor::WIDEST;
 use crate::training::Training;
 
@@ -43,7 +43,8 @@ fn index(place: u16) -> usize {
 impl Heavy {
     pub fn new(training: &Training, columns: &[usize]) -> Self {
         let design = &training.design;
-        let (place_of, ones) = (design.places(columns), usize::from(design.ones().is_some()));
+        let place_of = design.matrix.places(columns);
+        let ones = usize::from(design.ones().is_some());
         let stripe = |rows: &Range<usize>| {
             let (mut ends, mut places, mut values) = (vec![0], Vec::new(), Vec::new());
             let (mut chosen, mut signed) =

@@ -64,8 +64,7 @@ impl Blocks {
         let classes = problem.classes;
         let mut columns = heaviest(&moments.spreads, classes, sharing.width(problem));
         columns.retain(|column| !problem.matrix.muted.contains(column));
-        let mut places = vec![usize::MAX; problem.matrix.columns()];
-        columns.iter().enumerate().for_each(|(place, &column)| places[column] = place);
+        let places = problem.matrix.places(&columns);
 
         let of_group = |group: Range<usize>| {
             let mean =
@@ -81,11 +80,7 @@ impl Blocks {
             let rows = sample(curvatures, total / sharing.sample_size(problem) as f64);
             let mut hessian = sum_of_outer_products(rows.len(), columns.len(), &|index, vector| {
                 let (row, curvature) = rows[index];
-                problem.matrix.storage.visit(row, |column, value| {
-                    if let Some(entry) = vector.get_mut(places[column]) {
-                        *entry = value;
-                    }
-                });
+                problem.matrix.storage.write_chosen(row, &places, vector);
                 let root = curvature.sqrt();
                 vector.iter_mut().zip(&centres).for_each(|(a, centre)| *a = (*a - centre) * root);
             });

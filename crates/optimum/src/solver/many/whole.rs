@@ -38,17 +38,9 @@ impl Whole {
         let centres = problem.has_intercept.then(|| centres(problem, odds, &columns));
         let rows = problem.labels.len();
         let width = columns.len() + usize::from(problem.has_intercept);
-        let mut places = vec![usize::MAX; problem.matrix.columns()];
-        for (place, &column) in columns.iter().enumerate() {
-            places[column] = place;
-        }
-        problem.matrix.muted.iter().for_each(|&column| places[column] = usize::MAX);
+        let places = problem.matrix.places(&columns);
         let write_row = |row: usize, vector: &mut [f64]| {
-            problem.matrix.storage.visit(row, |column, value| {
-                if let Some(entry) = vector.get_mut(places[column]) {
-                    *entry = value;
-                }
-            });
+            problem.matrix.storage.write_chosen(row, &places, vector);
             if let Some(centres) = &centres {
                 vector.iter_mut().zip(centres).for_each(|(value, centre)| *value -= centre);
                 vector[columns.len()] = 1.0;
