@@ -40,19 +40,14 @@ pub fn by_strong_convexity(gradient_norm: f64, l2: f64) -> f64 {
     if l2 > 0.0 { (gradient_norm / l2.sqrt()).powi(2) / 2.0 } else { f64::INFINITY }
 }
 
-/// Why the curvature proves nothing.
-pub enum Obstacle {
-    /// The Newton step is too long. It would raise the margins of these rows by over ½.
-    LongStep(Vec<usize>),
-    Rounding,
-}
-
 /// The two parts of a bound.
 pub struct Bound {
-    /// `λ²`.
+    /// `λ²`. It is infinite if rounding, or a Newton step that is too long, spoils the proof.
     pub decrement: f64,
     /// From the columns that the step does not move.
     pub rest: f64,
+    /// The rows whose margins such a step would raise by over ½.
+    pub receding: Vec<usize>,
 }
 
 /// For a point with fresh margins, and the block and the exact gradient there.
@@ -61,10 +56,11 @@ pub fn by_curvature(
     point: &Point,
     gradient: &Gradient,
     block: &Block,
-) -> Result<Bound, Obstacle> {
+) -> Bound {
+    let unproved = Bound { decrement: f64::INFINITY, rest: 0.0, receding: Vec::new() };
     let (inside, decrement) = block.newton_step(gradient);
     if !(block.is_exact && decrement.is_finite()) {
-        return Err(Obstacle::Rounding);
+        return unproved;
     }
     let mut step = vec![0.0; point.x.len()];
     block.scatter(&inside, &mut step);
@@ -74,13 +70,12 @@ pub fn by_curvature(
             *u = if z.abs() > SATURATED || *curvature == 0.0 { 0.0 } else { *u };
         }
         if !changes.iter().all(|u| u.abs() <= SHORT_STEP) {
-            return Err(Obstacle::LongStep(
-                (0..changes.len()).filter(|&row| changes[row] < -SHORT_STEP).collect(),
-            ));
+            let receding = (0..changes.len()).filter(|&row| changes[row] < -SHORT_STEP).collect();
+            return Bound { receding, ..unproved };
         }
     }
     if block.columns.len() == step.len() && block.dependent.is_empty() {
-        return Ok(Bound { decrement, rest: 0.0 });
+        return Bound { decrement, rest: 0.0, receding: Vec::new() };
     }
     let rows = point.residuals.iter().zip(&point.curvatures).zip(changes);
     let predicted: Vec<f64> =
@@ -89,8 +84,6 @@ pub fn by_curvature(
     let moved = (0..block.columns.len()).filter(|place| !block.dependent.contains(place));
     moved.for_each(|place| rest[block.columns[place]] = 0.0);
     let rest = norm(&rest);
-    Ok(Bound {
-        decrement,
-        rest: if rest > 0.0 { REST_FACTOR * by_strong_convexity(rest, training.l2) } else { 0.0 },
-    })
+    let rest = if rest > 0.0 { REST_FACTOR * by_strong_convexity(rest, training.l2) } else { 0.0 };
+    Bound { decrement, rest, receding: Vec::new() }
 }

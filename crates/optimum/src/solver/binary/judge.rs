@@ -1,7 +1,7 @@
 //! When to try a proof, and what it shows.
 
 use super::block::Block;
-use super::certificate::{self, Obstacle, RESOLUTION};
+use super::certificate::{self, RESOLUTION};
 use super::descent::{Descent, NOISE};
 use crate::solver::goal::Goal;
 use crate::solver::verdict::{DISTRUST, Verdict, WORTH_A_CHECK, is_routine_check};
@@ -68,11 +68,9 @@ impl Judge {
         if bound > target && !is_flat && is_worth_a_hessian {
             descent.renew_exactly();
             let Descent { point, gradient, metric, .. } = &*descent;
-            match certificate::by_curvature(training, point, gradient, &metric.block) {
-                Ok(sharper) => bound = bound.min(sharper.decrement + sharper.rest),
-                Err(Obstacle::LongStep(rows)) => receding = rows,
-                Err(Obstacle::Rounding) => {}
-            }
+            let sharper = certificate::by_curvature(training, point, gradient, &metric.block);
+            bound = bound.min(sharper.decrement + sharper.rest);
+            receding = sharper.receding;
             if bound > target {
                 descent.use_double_precision();
                 is_flat = training.l2 == 0.0
@@ -98,13 +96,9 @@ pub fn by_penalty(descent: &Descent) -> f64 {
     let Some(ones) = training.design.ones().filter(|_| training.l2 > 0.0) else {
         return certificate::by_strong_convexity(descent.gradient_norm, training.l2);
     };
-    let bound = certificate::by_curvature(
-        training,
-        point,
-        gradient,
-        &Block::of_ones(training, point, ones),
-    );
-    bound.map_or(f64::INFINITY, |bound| bound.decrement + bound.rest)
+    let intercept = Block::of_ones(training, point, ones);
+    let bound = certificate::by_curvature(training, point, gradient, &intercept);
+    bound.decrement + bound.rest
 }
 
 /// Without a penalty, where there may be no minimum to prove.
@@ -142,8 +136,7 @@ pub fn is_near_infimum(descent: &mut Descent, tolerance: f64) -> bool {
         .map_or(past, |cost| past.max(cost + 1.0));
     metric.renew_as_after(training, &point, past, Precision::Double);
     let left = match metric.is_whole() {
-        true => certificate::by_curvature(training, &point, &gradient, &metric.block)
-            .map_or(f64::INFINITY, |bound| bound.decrement),
+        true => certificate::by_curvature(training, &point, &gradient, &metric.block).decrement,
         false => metric.estimate(&gradient, training.l2),
     };
     let is_near = lost + left <= tolerance;
