@@ -117,10 +117,12 @@ impl Metric {
             && (precision == Precision::Plain || self.whole_cost().is_none());
         let Choice { columns, is_whole, by_rows, cost } =
             self.columns.choose(&training.design, past, allows_rows);
-        let row_space = by_rows
-            .then(|| self.row_space.take().unwrap_or_else(|| RowSpace::new(&training.design)));
-        self.row_space =
-            row_space.and_then(|space| space.at(&block::weights(training, point), training.l2));
+        self.row_space = if by_rows {
+            let weights = block::weights(training, point);
+            RowSpace::new(&training.design, self.row_space.take(), &weights, training.l2)
+        } else {
+            None
+        };
         self.has_lost_rows |= by_rows && self.row_space.is_none();
         let earlier = self.outside.take().map(|outside| (outside.heavy, outside.variances));
         if !is_whole {
@@ -174,25 +176,15 @@ impl Metric {
         let Some(Outside { heavy, weights, factors, .. }) = &self.outside else {
             return vec![with_margins(x, precision)];
         };
-        let newton = self
-            .row_space
-            .as_ref()
-            .and_then(|space| space.newton_step(&training.design, &gradient.rounded));
-        let mut scaled = newton.unwrap_or_else(|| {
-            gradient.rounded.iter().zip(factors).map(|(slope, factor)| slope * factor).collect()
-        });
+        let slopes = &gradient.rounded;
+        let mut scaled: Vec<f64> = match &self.row_space {
+            Some(space) => space.newton_step(&training.design, slopes),
+            None => slopes.iter().zip(factors).map(|(slope, factor)| slope * factor).collect(),
+        };
         self.block.columns.iter().for_each(|&column| scaled[column] = 0.0);
         let mut rest = with_margins(scaled, Precision::Plain);
-        let answer = self
-            .block
-            .solve(
-                heavy
-                    .transposed_times(weights, &rest.margins)
-                    .into_iter()
-                    .map(|sum| -sum)
-                    .enumerate(),
-            )
-            .0;
+        let coupling = heavy.transposed_times(weights, &rest.margins);
+        let (answer, _) = self.block.solve(coupling.into_iter().map(|sum| -sum).enumerate());
         self.block.scatter(&answer, &mut rest.x);
         if precision == Precision::Double {
             return vec![with_margins(x, precision), with_margins(rest.x, precision)];

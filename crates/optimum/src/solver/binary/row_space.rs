@@ -16,8 +16,12 @@ const MOST_RAISED: f64 = 100.0;
 pub struct RowSpace {
     /// The lower triangle of `AAᵀ`, without the ones.
     products: Mat<f64>,
-    /// `S`, the `ℓ2` that was used, and the factors of the matrix to invert.
-    factors: Option<(Vec<f64>, f64, Llt<f64>)>,
+    /// `S`.
+    roots: Vec<f64>,
+    /// The `ℓ2` that was used.
+    ridge: f64,
+    /// Of the matrix to invert.
+    factor: Llt<f64>,
 }
 
 impl RowSpace {
@@ -27,54 +31,48 @@ impl RowSpace {
         [0.5 * rows * rows * features / DENSE_GAIN, rows.powi(3) / (3.0 * DENSE_GAIN)]
     }
 
-    pub fn new(design: &Design) -> Self {
-        let (data, rows) = (design.data, design.rows());
-        let (mut products, mut panel) = (Mat::zeros(rows, rows), Mat::zeros(PANEL, rows));
-        for first in (0..data.features()).step_by(PANEL) {
-            panel.fill(0.0);
-            for (index, row) in data.rows().enumerate() {
-                let [from, to] = [first, first + PANEL]
-                    .map(|end| row.columns.partition_point(|&column| (column as usize) < end));
-                let dense = panel.col_as_slice_mut(index);
-                (from..to).for_each(|entry| {
-                    dense[row.columns[entry] as usize - first] = row.values[entry]
-                });
-            }
-            add_outer_products(products.as_mut(), panel.transpose());
-        }
-        Self { products, factors: None }
-    }
-
-    /// For the rows' present curvatures, unless rounding would spoil it.
-    pub fn at(self, weights: &[f64], l2: f64) -> Option<Self> {
-        let (roots, mut inner): (Vec<f64>, _) =
-            (weights.iter().map(|weight| weight.sqrt()).collect(), self.products.clone());
+    /// For the rows' present curvatures, unless rounding would spoil it. An `earlier` one has the products.
+    pub fn new(design: &Design, earlier: Option<Self>, weights: &[f64], l2: f64) -> Option<Self> {
+        let products = earlier.map_or_else(|| row_products(design), |earlier| earlier.products);
+        let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
+        let mut inner = products.clone();
         for (j, root) in roots.iter().enumerate() {
-            inner
-                .col_as_slice_mut(j)
-                .iter_mut()
-                .zip(&roots)
-                .for_each(|(entry, other)| *entry *= root * other);
+            for (entry, other) in inner.col_as_slice_mut(j).iter_mut().zip(&roots) {
+                *entry *= root * other;
+            }
         }
         let ridge = l2.max(LEAST_RIDGE * (0..roots.len()).map(|j| inner[(j, j)]).sum::<f64>());
         (0..roots.len()).for_each(|j| inner[(j, j)] += ridge);
         let factor = inner.llt(Side::Lower).ok().filter(|_| ridge <= MOST_RAISED * l2)?;
-        Some(Self { factors: Some((roots, ridge, factor)), ..self })
+        Some(Self { products, roots, ridge, factor })
     }
 
     /// For the columns that are penalised.
-    pub fn newton_step(&self, design: &Design, gradient: &[f64]) -> Option<Vec<f64>> {
-        let ((roots, ridge, factor), penalised) = (self.factors.as_ref()?, design.data.features());
-        let margins = design.times(&gradient[..penalised]);
+    pub fn newton_step(&self, design: &Design, gradient: &[f64]) -> Vec<f64> {
+        let Self { roots, ridge, factor, .. } = self;
+        let margins = design.times(&gradient[..design.data.features()]);
         let solved = factor.solve(Mat::from_fn(roots.len(), 1, |row, _| roots[row] * margins[row]));
         let shares: Vec<f64> =
             roots.iter().zip(solved.col_as_slice(0)).map(|(root, share)| root * share).collect();
-        Some(
-            gradient
-                .iter()
-                .zip(design.transposed_times(Power::First, &shares))
-                .map(|(slope, explained)| (slope - explained) / ridge)
-                .collect(),
-        )
+        let explained = design.transposed_times(Power::First, &shares);
+        gradient.iter().zip(explained).map(|(slope, part)| (slope - part) / ridge).collect()
     }
+}
+
+fn row_products(design: &Design) -> Mat<f64> {
+    let (data, rows) = (design.data, design.rows());
+    let mut products: Mat<f64> = Mat::zeros(rows, rows);
+    let mut panel: Mat<f64> = Mat::zeros(PANEL, rows);
+    for first in (0..data.features()).step_by(PANEL) {
+        panel.fill(0.0);
+        for (index, row) in data.rows().enumerate() {
+            let [from, to] = [first, first + PANEL]
+                .map(|end| row.columns.partition_point(|&column| (column as usize) < end));
+            let dense = panel.col_as_slice_mut(index);
+            (from..to)
+                .for_each(|entry| dense[row.columns[entry] as usize - first] = row.values[entry]);
+        }
+        add_outer_products(products.as_mut(), panel.transpose());
+    }
+    products
 }
