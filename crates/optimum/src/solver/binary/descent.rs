@@ -17,7 +17,7 @@ pub struct Descent<'a> {
     pub point: Point,
     pub gradient: Gradient,
     pub gradient_norm: f64,
-    pub metric: Metric,
+    pub metric: Metric<'a>,
     /// The last step's direction; empty where there is no momentum.
     last: Direction,
     last_length: f64,
@@ -78,11 +78,11 @@ impl<'a> Descent<'a> {
             self.renew_exactly();
             self.differentiate(Precision::Double);
         }
-        self.metric.estimate(&self.gradient, self.training.l2)
+        self.metric.estimate(&self.gradient)
     }
 
     fn renew(&mut self) {
-        self.metric.renew(self.training, &self.point, self.iterations, self.precision);
+        self.metric.renew(&self.point, self.iterations, self.precision);
     }
 
     /// Makes the block that of the present point. Where that takes double precision, so do all
@@ -101,7 +101,7 @@ impl<'a> Descent<'a> {
     }
 
     pub fn step(&mut self) {
-        let directions = self.metric.directions(self.training, &self.gradient, self.precision);
+        let directions = self.metric.directions(&self.gradient, self.precision);
         let slope = dot(&self.gradient.rounded, &directions[0].x);
         let is_newton = self.metric.is_whole()
             || slope > DOMINANT * dot(&self.gradient.rounded, &directions[1].x);
@@ -162,7 +162,7 @@ impl<'a> Descent<'a> {
         self.differentiate(self.precision);
         self.renew();
         self.last = Direction::default();
-        self.advance(&self.metric.directions(training, &self.gradient, self.precision));
+        self.advance(&self.metric.directions(&self.gradient, self.precision));
         training.refresh(&mut self.point);
         match value - training.value(&self.point) {
             gained if gained > enough => self.gain += gained,

@@ -129,15 +129,14 @@ pub fn is_near_infimum(descent: &mut Descent, tolerance: f64) -> bool {
     }
     let gradient = training.gradient_of(&point.x, &point.residuals, Precision::Double);
     let metric = &mut descent.metric;
-    let past = descent.iterations as f64;
-    let past = metric
-        .whole_cost()
-        .filter(|&cost| cost <= WORTH_A_CHECK)
-        .map_or(past, |cost| past.max(cost + 1.0));
-    metric.renew_as_after(training, &point, past, Precision::Double);
+    let mut past = descent.iterations as f64;
+    if let Some(cost) = metric.columns.whole_cost().filter(|&cost| cost <= WORTH_A_CHECK) {
+        past = past.max(cost + 1.0);
+    }
+    metric.renew_as_after(&point, past, Precision::Double);
     let left = match metric.is_whole() {
         true => certificate::by_curvature(training, &point, &gradient, &metric.block).decrement,
-        false => metric.estimate(&gradient, training.l2),
+        false => metric.estimate(&gradient),
     };
     let is_near = lost + left <= tolerance;
     // The rows that were left out are needed again: for the next step, or to count the separable ones.

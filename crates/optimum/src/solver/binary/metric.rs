@@ -32,8 +32,9 @@ pub struct Direction {
     pub margins: Vec<f64>,
 }
 
-pub struct Metric {
-    columns: Columns,
+pub struct Metric<'a> {
+    training: &'a Training<'a>,
+    pub columns: Columns,
     pub block: Block,
     outside: Option<Outside>,
     row_space: Option<RowSpace>,
@@ -57,9 +58,10 @@ struct Outside {
     undamped: Vec<f64>,
 }
 
-impl Metric {
-    pub fn new(training: &Training, point: &Point) -> Self {
+impl<'a> Metric<'a> {
+    pub fn new(training: &'a Training<'a>, point: &Point) -> Self {
         let mut metric = Self {
+            training,
             columns: Columns::new(&training.design),
             block: Block::empty(),
             outside: None,
@@ -68,7 +70,7 @@ impl Metric {
             cost: 0.0,
             renewed_at: 0,
         };
-        metric.renew(training, point, 0, Precision::Plain);
+        metric.renew(point, 0, Precision::Plain);
         metric
     }
 
@@ -77,44 +79,24 @@ impl Metric {
         self.outside.is_none()
     }
 
-    pub fn whole_cost(&self) -> Option<f64> {
-        self.columns.whole_cost()
-    }
-
     /// The Hessian changes fast at first, and the time spent on it stays under that of the steps.
     pub fn is_due(&self, iteration: u64) -> bool {
-        let waited = (iteration - self.renewed_at) as f64;
-        waited
-            >= self.cost.max(if self.is_whole() {
-                0.0
-            } else {
-                (self.renewed_at as f64).min(LONGEST_WAIT)
-            })
+        let wait = if self.is_whole() { 0.0 } else { (self.renewed_at as f64).min(LONGEST_WAIT) };
+        (iteration - self.renewed_at) as f64 >= self.cost.max(wait)
     }
 
-    pub fn renew(
-        &mut self,
-        training: &Training,
-        point: &Point,
-        iteration: u64,
-        precision: Precision,
-    ) {
-        self.renew_as_after(training, point, iteration as f64, precision);
+    pub fn renew(&mut self, point: &Point, iteration: u64, precision: Precision) {
+        self.renew_as_after(point, iteration as f64, precision);
         self.renewed_at = iteration;
     }
 
     /// With as many columns as `past` iterations pay for.
-    pub fn renew_as_after(
-        &mut self,
-        training: &Training,
-        point: &Point,
-        past: f64,
-        precision: Precision,
-    ) {
+    pub fn renew_as_after(&mut self, point: &Point, past: f64, precision: Precision) {
+        let training = self.training;
         // Only the block can be made exact.
         let allows_rows = training.l2 > 0.0
             && !self.has_lost_rows
-            && (precision == Precision::Plain || self.whole_cost().is_none());
+            && (precision == Precision::Plain || self.columns.whole_cost().is_none());
         let Choice { columns, is_whole, by_rows, cost } =
             self.columns.choose(&training.design, past, allows_rows);
         self.row_space = if by_rows {
@@ -148,26 +130,22 @@ impl Metric {
     }
 
     /// An estimate of what a proof would give. With `ℓ2 = 0` it is one of the gap.
-    pub fn estimate(&self, gradient: &Gradient, l2: f64) -> f64 {
+    pub fn estimate(&self, gradient: &Gradient) -> f64 {
         let (_, inside) = self.block.newton_step(gradient);
         let slopes = &gradient.rounded;
         let Some(Outside { undamped, .. }) = &self.outside else { return inside };
-        if l2 == 0.0 {
+        if self.training.l2 == 0.0 {
             return inside + weighted_dot(undamped, slopes, slopes);
         }
         let mut rest = slopes.clone();
         self.block.columns.iter().for_each(|&column| rest[column] = 0.0);
-        inside + REST_FACTOR / 2.0 * dot(&rest, &rest) / l2
+        inside + REST_FACTOR / 2.0 * dot(&rest, &rest) / self.training.l2
     }
 
     /// The block's Newton step, and the scaled gradient of the other columns with the block's answer
     /// to it. Both lead uphill.
-    pub fn directions(
-        &self,
-        training: &Training,
-        gradient: &Gradient,
-        precision: Precision,
-    ) -> Vec<Direction> {
+    pub fn directions(&self, gradient: &Gradient, precision: Precision) -> Vec<Direction> {
+        let training = self.training;
         let (inside, _) = self.block.newton_step(gradient);
         let mut x = vec![0.0; gradient.rounded.len()];
         self.block.scatter(&inside, &mut x);
@@ -195,7 +173,7 @@ impl Metric {
     }
 }
 
-impl fmt::Display for Metric {
+impl fmt::Display for Metric<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let width = self.block.columns.len();
         match (&self.outside, &self.row_space) {

@@ -75,8 +75,8 @@ impl<'a> Binary<'a> {
 
     /// The rows that are far on the right side, and that a Newton step would take further.
     fn runaway_rows(&self) -> usize {
-        let Descent { training, metric, gradient, point, .. } = &self.descent;
-        let preconditioned = &metric.directions(training, gradient, Precision::Plain)[0];
+        let Descent { metric, gradient, point, .. } = &self.descent;
+        let preconditioned = &metric.directions(gradient, Precision::Plain)[0];
         let rows = preconditioned.margins.iter().zip(&point.margins);
         rows.filter(|&(&change, &margin)| change < -SHORT_STEP && margin > FAR_MARGIN).count()
     }
