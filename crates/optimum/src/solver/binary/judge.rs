@@ -3,7 +3,6 @@
 use super::block::Block;
 use super::certificate::{self, RESOLUTION};
 use super::descent::{Descent, NOISE};
-use crate::solver::goal::Goal;
 use crate::solver::verdict::{DISTRUST, Verdict, WORTH_A_CHECK, is_routine_check};
 use crate::training::Precision;
 
@@ -16,77 +15,64 @@ const NEWTON_REACH: i32 = 4;
 /// The share of the tolerance that the rows which are left out may have as their loss.
 const LEFT_OUT: f64 = 0.5;
 
-pub struct Judge {
-    goal: Goal,
-    last_proof: Option<u64>,
+pub fn is_due(descent: &Descent, estimate: f64) -> bool {
+    let waited = |since: u64| (descent.iterations - since) as f64;
+    let has_waited = descent.last_proof.is_none_or(|at| waited(at) >= descent.metric.cost);
+    let is_promising = is_near(descent, estimate) || estimate < NOISE * descent.scale;
+    descent.is_stuck || is_routine_check(descent.iterations) || (has_waited && is_promising)
 }
 
-impl Judge {
-    pub fn new(goal: Goal) -> Self {
-        Self { goal, last_proof: None }
+fn is_near(descent: &Descent, estimate: f64) -> bool {
+    let target = descent.goal.target(descent.gain);
+    let l2 = descent.training.l2;
+    if l2 == 0.0 {
+        // With a large gradient, only a far smaller estimate means anything. A whole Hessian can
+        // check it sooner, before separable rows recede into rounding.
+        let is_level = descent.gradient_norm <= descent.goal.tolerance;
+        let share = if descent.metric.is_whole() { DISTRUST } else { DISTRUST * target };
+        return estimate <= target * if is_level { 1.0 } else { share };
     }
+    // A proof by curvature costs a Hessian, so it waits while a few steps may do without it.
+    let plain = certificate::by_strong_convexity(descent.gradient_norm, l2);
+    let reach = if descent.metric.is_whole() { NEWTON_REACH } else { 1 };
+    let is_out_of_reach = plain > target * (1.0 + descent.metric.cost).powi(reach);
+    plain <= PLAIN_ROOM * target || (estimate <= ESTIMATE_ROOM * target && is_out_of_reach)
+}
 
-    pub fn is_due(&self, descent: &Descent, estimate: f64) -> bool {
-        let waited = |since: u64| (descent.iterations - since) as f64;
-        let has_waited = self.last_proof.is_none_or(|at| waited(at) >= descent.metric.cost);
-        let is_promising = self.is_near(descent, estimate) || estimate < NOISE * descent.scale;
-        descent.is_stuck || is_routine_check(descent.iterations) || (has_waited && is_promising)
+/// Bounds the gap from fresh margins and an exact gradient.
+pub fn prove(descent: &mut Descent, estimate: f64, is_last: bool) -> Verdict {
+    let training = descent.training;
+    let tolerance = descent.goal.tolerance;
+    let target = descent.goal.target(descent.gain);
+    training.refresh(&mut descent.point);
+    descent.differentiate(Precision::Double);
+    descent.last_proof = Some(descent.iterations);
+
+    let mut bound = by_penalty(descent);
+    let mut receding = Vec::new();
+    let mut is_flat =
+        training.l2 == 0.0 && descent.gradient_norm <= tolerance && estimate <= target;
+    let is_worth_a_hessian =
+        is_last || descent.is_stuck || estimate <= tolerance.max(NOISE * descent.scale);
+    if bound > target && !is_flat && is_worth_a_hessian {
+        descent.renew_exactly();
+        let Descent { point, gradient, metric, .. } = &*descent;
+        let sharper = certificate::by_curvature(training, point, gradient, &metric.block);
+        bound = bound.min(sharper.decrement + sharper.rest);
+        receding = sharper.receding;
+        if bound > target {
+            descent.precision = Precision::Double;
+            is_flat =
+                training.l2 == 0.0 && descent.metric.is_whole() && is_near_infimum(descent, target);
+        }
     }
-
-    fn is_near(&self, descent: &Descent, estimate: f64) -> bool {
-        let target = self.goal.target(descent.gain);
-        let l2 = descent.training.l2;
-        if l2 == 0.0 {
-            // With a large gradient, only a far smaller estimate means anything. A whole Hessian can
-            // check it sooner, before separable rows recede into rounding.
-            let is_level = descent.gradient_norm <= self.goal.tolerance;
-            let share = if descent.metric.is_whole() { DISTRUST } else { DISTRUST * target };
-            return estimate <= target * if is_level { 1.0 } else { share };
-        }
-        // A proof by curvature costs a Hessian, so it waits while a few steps may do without it.
-        let plain = certificate::by_strong_convexity(descent.gradient_norm, l2);
-        let reach = if descent.metric.is_whole() { NEWTON_REACH } else { 1 };
-        let is_out_of_reach = plain > target * (1.0 + descent.metric.cost).powi(reach);
-        plain <= PLAIN_ROOM * target || (estimate <= ESTIMATE_ROOM * target && is_out_of_reach)
-    }
-
-    /// Bounds the gap from fresh margins and an exact gradient.
-    pub fn prove(&mut self, descent: &mut Descent, estimate: f64, is_last: bool) -> Verdict {
-        let training = descent.training;
-        let tolerance = self.goal.tolerance;
-        let target = self.goal.target(descent.gain);
-        training.refresh(&mut descent.point);
-        descent.differentiate(Precision::Double);
-        self.last_proof = Some(descent.iterations);
-
-        let mut bound = by_penalty(descent);
-        let mut receding = Vec::new();
-        let mut is_flat =
-            training.l2 == 0.0 && descent.gradient_norm <= tolerance && estimate <= target;
-        let is_worth_a_hessian =
-            is_last || descent.is_stuck || estimate <= tolerance.max(NOISE * descent.scale);
-        if bound > target && !is_flat && is_worth_a_hessian {
-            descent.renew_exactly();
-            let Descent { point, gradient, metric, .. } = &*descent;
-            let sharper = certificate::by_curvature(training, point, gradient, &metric.block);
-            bound = bound.min(sharper.decrement + sharper.rest);
-            receding = sharper.receding;
-            if bound > target {
-                descent.use_double_precision();
-                is_flat = training.l2 == 0.0
-                    && descent.metric.is_whole()
-                    && is_near_infimum(descent, target);
-            }
-        }
-        let proved = bound + RESOLUTION * descent.scale;
-        let suffices = proved <= tolerance || is_flat;
-        Verdict {
-            bound: Some(proved)
-                .filter(|&proved| proved <= if is_flat { tolerance } else { f64::MAX }),
-            is_sharp: suffices && (is_flat || bound <= target),
-            suffices,
-            receding,
-        }
+    let proved = bound + RESOLUTION * descent.scale;
+    let suffices = proved <= tolerance || is_flat;
+    Verdict {
+        bound: Some(proved).filter(|&proved| proved <= if is_flat { tolerance } else { f64::MAX }),
+        is_sharp: suffices && (is_flat || bound <= target),
+        suffices,
+        receding,
     }
 }
 
