@@ -49,7 +49,7 @@ impl<'a> Descent<'a> {
         if let Some(start) = start.map(|start| problem.point(start)) {
             let gained = problem.value_at(&point) - problem.value_at(&start);
             if gained > 0.0 || !may_refuse {
-                diagonal = Some(Diagonal::new(problem, &start.odds, &Ridge::exact(problem)));
+                diagonal = Some(Diagonal::new(problem, &start.odds, &Ridge::exact(problem), None));
                 gain = gained.max(0.0);
                 point = start;
             }

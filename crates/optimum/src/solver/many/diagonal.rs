@@ -1,7 +1,7 @@
 //! A diagonal for the centred columns of each class. Their [mean](Moments) is what couples all columns
 //! most, and it is dealt with exactly.
 
-use super::blocks::Blocks;
+use super::blocks::{Blocks, Sharing};
 use super::moments::Moments;
 use super::ridge::Ridge;
 use super::survey::Survey;
@@ -26,7 +26,8 @@ pub struct Diagonal {
 }
 
 impl Diagonal {
-    pub fn new(problem: &Softmax, odds: &[f64], ridge: &Ridge) -> Self {
+    /// With a `sharing`, some columns get [`Blocks`], which have more than the diagonal of `C`.
+    pub fn new(problem: &Softmax, odds: &[f64], ridge: &Ridge, sharing: Option<Sharing>) -> Self {
         let [sums, squares] = problem.sum_rows(
             [Power::First, Power::Second],
             1.0,
@@ -38,7 +39,9 @@ impl Diagonal {
                 }
             },
         );
-        Self::of(problem, Moments::new(problem, sums, squares), ridge)
+        let moments = Moments::new(problem, sums, squares);
+        let blocks = sharing.map(|sharing| Blocks::new(problem, odds, &moments, ridge, sharing));
+        Self::of(problem, moments, blocks, ridge)
     }
 
     /// Where all rows have the same `odds`, it takes no pass.
@@ -53,10 +56,10 @@ impl Diagonal {
         let ridge = Ridge::exact(problem);
         let moments =
             Moments::new(problem, for_classes(&survey.means), for_classes(&survey.squares));
-        Self::of(problem, moments, &ridge)
+        Self::of(problem, moments, None, &ridge)
     }
 
-    fn of(problem: &Softmax, moments: Moments, ridge: &Ridge) -> Self {
+    fn of(problem: &Softmax, moments: Moments, blocks: Option<Blocks>, ridge: &Ridge) -> Self {
         let columns = problem.matrix.columns();
         let are_rare = problem.matrix.entries() < CROWDED * columns * columns;
         let inverse = |l2: f64, spread: f64| {
@@ -69,13 +72,8 @@ impl Diagonal {
         for (spreads, &l2) in moments.spreads.chunks_exact(problem.classes).zip(&ridge.columns) {
             inverses.extend(spreads.iter().map(|&spread| inverse(l2, spread)));
         }
-        Self { moments, inverses, damping: ridge.intercepts, blocks: None, correction: None }
+        Self { moments, inverses, damping: ridge.intercepts, blocks, correction: None }
             .corrected(problem)
-    }
-
-    /// With more than the diagonal of `C` for some columns.
-    pub fn with_blocks(self, problem: &Softmax, blocks: Blocks) -> Self {
-        Self { blocks: Some(blocks), ..self }.corrected(problem)
     }
 
     fn corrected(self, problem: &Softmax) -> Self {

@@ -241,7 +241,7 @@ impl Forgetful {
         let metric = if descent.metric.whole_cost <= WORTH_A_CHECK {
             Kind::Whole(Whole::new(problem, &odds, &Ridge::exact(problem)))
         } else {
-            Kind::Diagonal(Diagonal::new(problem, &odds, &Ridge::exact(problem)))
+            Kind::Diagonal(Diagonal::new(problem, &odds, &Ridge::exact(problem), None))
         };
         Self { gradient: problem.exact_gradient(&descent.point.x, &odds), odds, metric, lost }
     }

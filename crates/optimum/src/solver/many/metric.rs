@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::blocks::{Blocks, Sharing};
+use super::blocks::Sharing;
 use super::diagonal::Diagonal;
 use super::ridge::Ridge;
 use super::whole::Whole;
@@ -119,12 +119,8 @@ impl Metric {
         let savings = ahead - FEWEST_AHEAD;
         let earned = savings.min(iteration as f64);
         let waited = savings.min((iteration - self.built) as f64);
-        let blocks = |sharing| {
-            let ridge = ridge();
-            let diagonal = Diagonal::new(problem, odds, &ridge);
-            let blocks = Blocks::new(problem, odds, &diagonal.moments, &ridge, sharing);
-            Kind::Blocks(diagonal.with_blocks(problem, blocks), sharing)
-        };
+        let diagonal = |sharing| Diagonal::new(problem, odds, &ridge(), sharing);
+        let blocks = |sharing| Kind::Blocks(diagonal(Some(sharing)), sharing);
         self.kind = match &self.kind {
             // A Hessian that is never stale needs no damping beside a penalty.
             _ if self.whole_cost == 0.0 && problem.l2 > 0.0 => {
@@ -139,7 +135,7 @@ impl Metric {
             Kind::Diagonal(old)
                 if waited >= LONGEST_WAIT || (waited >= 1.0 && has_changed(problem, odds, old)) =>
             {
-                Kind::Diagonal(Diagonal::new(problem, odds, &ridge()))
+                Kind::Diagonal(diagonal(None))
             }
             _ => return,
         };
