@@ -147,10 +147,7 @@ impl<'a> Classification<'a> {
     ) -> T {
         if self.classes > 2 {
             let softmax = self.softmax();
-            let assess = |x: &[f64], status| softmax.assess(goal, x, status);
-            return work(&softmax, &|x, status| {
-                assess(x, status).expect("the values are moderate")
-            });
+            return work(&softmax, &|x, status| softmax.assess(goal, x, status));
         }
         let training = self.training(data);
         work(&training, &|x, status| binary::assess(&training, goal, x, status))

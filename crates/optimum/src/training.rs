@@ -15,7 +15,7 @@ pub struct Training<'a> {
     /// What is subtracted from the margins: for squares the labels, and otherwise nothing.
     targets: &'a [f64],
     /// For the logistic loss the labels as ±1, and otherwise ones.
-    signs: Vec<f64>,
+    pub(crate) signs: Vec<f64>,
     weights: Option<Vec<f64>>,
     pub(crate) l2: f64,
 }
@@ -66,10 +66,6 @@ impl<'a> Training<'a> {
 
     pub(crate) fn rows(&self) -> f64 {
         self.signs.len() as f64
-    }
-
-    pub(crate) fn signs(&self) -> &[f64] {
-        &self.signs
     }
 
     pub(crate) fn weight(&self, row: usize) -> f64 {

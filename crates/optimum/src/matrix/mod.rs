@@ -47,7 +47,7 @@ pub struct Matrix<'a> {
     pub(crate) storage: Storage<'a>,
     /// Columns that count as zeros in the transposed products. Their weights must be zero.
     pub(crate) muted: Vec<usize>,
-    stripes: Vec<Range<usize>>,
+    pub(crate) stripes: Vec<Range<usize>>,
 }
 
 impl<'a> Matrix<'a> {
@@ -77,10 +77,6 @@ impl<'a> Matrix<'a> {
             }
         };
         Self { storage, muted: Vec::new(), stripes }
-    }
-
-    pub(crate) fn stripes(&self) -> &[Range<usize>] {
-        &self.stripes
     }
 
     /// Joins the stripes' results two by two, so that few are in memory at once.

@@ -10,7 +10,6 @@ mod goal;
 mod log;
 pub mod many;
 mod root;
-mod scaling;
 mod verdict;
 
 use std::ops::ControlFlow;
@@ -21,8 +20,13 @@ pub use self::factor::WIDEST;
 pub use self::goal::{Goal, Progress, Solution};
 pub use self::log::ITERATIONS;
 use self::log::Report;
-use self::scaling::LEAST_CURVATURE;
 use self::verdict::{Patience, Verdict};
+
+/// A curvature is raised to this, so that its inverse is finite.
+const LEAST_CURVATURE: f64 = 1e-280;
+/// A new preconditioner disturbs the momentum, but an old one holds back the columns whose rows
+/// have lost their curvature since. So a cheap one is kept for at most this many iterations.
+const LONGEST_WAIT: f64 = 10.0;
 
 /// It is told of each iteration, and may interrupt.
 pub type Watch<'a> = dyn FnMut(Progress) -> ControlFlow<()> + Send + 'a;

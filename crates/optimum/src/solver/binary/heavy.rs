@@ -49,7 +49,7 @@ impl Heavy {
             let (mut ends, mut places, mut values) = (vec![0], Vec::new(), Vec::new());
             let (mut chosen, mut signed) =
                 (vec![0; columns.len() + 1], vec![0.0; columns.len() + 1]);
-            for (row, &sign) in rows.clone().zip(&training.signs()[rows.clone()]) {
+            for (row, &sign) in rows.clone().zip(&training.signs[rows.clone()]) {
                 let mut count = ones;
                 signed[0] = sign;
                 for (column, value) in design.data.row(row).entries() {
@@ -63,7 +63,7 @@ impl Heavy {
             Stripe { rows: rows.clone(), ends, places, values }
         };
         Self {
-            stripes: design.matrix.stripes().par_iter().map(stripe).collect(),
+            stripes: design.matrix.stripes.par_iter().map(stripe).collect(),
             width: columns.len(),
         }
     }

@@ -15,7 +15,7 @@ use super::columns::{Choice, Columns};
 use super::heavy::Heavy;
 use super::row_space::RowSpace;
 use crate::matrix::Power;
-use crate::solver::scaling::{LEAST_CURVATURE, LONGEST_WAIT};
+use crate::solver::{LEAST_CURVATURE, LONGEST_WAIT};
 use crate::training::{Gradient, Point, Precision, Training};
 
 /// A column's own curvature is at least this share of its whole one; less would be rounding.

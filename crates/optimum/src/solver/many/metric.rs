@@ -7,8 +7,8 @@ use super::diagonal::Diagonal;
 use super::ridge::Ridge;
 use super::whole::Whole;
 use crate::softmax::Softmax;
+use crate::solver::LONGEST_WAIT;
 use crate::solver::factor::WIDEST;
-use crate::solver::scaling::LONGEST_WAIT;
 
 // Times, in multiplications of a large dense product.
 /// Of one multiplication with a sparse entry.

@@ -90,10 +90,11 @@ impl Softmax<'_> {
         super::run(Many { descent, judge: Judge::new(goal), goal }, goal, watch)
     }
 
-    /// The value and the certificate at `point`, with no step.
-    pub(crate) fn assess(&self, goal: Goal, point: &[f64], otherwise: Status) -> Option<Solution> {
-        let descent = Descent::new(self, Survey::new(self)?, Some(self.inner(point)), false);
-        Some(super::judge_in_place(Many { descent, judge: Judge::new(goal), goal }, otherwise))
+    /// The value and the certificate at `point`, with no step. The data's values must be moderate.
+    pub(crate) fn assess(&self, goal: Goal, point: &[f64], otherwise: Status) -> Solution {
+        let survey = Survey::new(self).expect("the values are moderate");
+        let descent = Descent::new(self, survey, Some(self.inner(point)), false);
+        super::judge_in_place(Many { descent, judge: Judge::new(goal), goal }, otherwise)
     }
 }
 

@@ -31,7 +31,9 @@ impl Rotation {
     pub fn new(problem: &Softmax, survey: &Survey) -> Option<Self> {
         let mut columns = survey.large_columns(problem);
         // The intercepts take over a constant one.
-        columns.retain(|&column| !(problem.has_intercept && survey.is_constant(problem, column)));
+        if problem.has_intercept {
+            columns.retain(|&column| survey.constant(problem, column).is_none());
+        }
         if columns.len() < 2 {
             return None;
         }

@@ -33,22 +33,23 @@ impl Survey {
         is_moderate.then_some(Self { means, squares })
     }
 
-    /// Whether a column has one value, other than 0, in all rows that count.
-    pub fn is_constant(&self, problem: &Softmax, column: usize) -> bool {
+    /// The one value, other than 0, that a column has in all rows that count.
+    pub fn constant(&self, problem: &Softmax, column: usize) -> Option<f64> {
         if self.means[column] == 0.0 || self.variance(column) > LEVEL * self.squares[column] {
-            return false;
+            return None;
         }
-        let mut values = counted_values(problem, column);
-        values.next().is_some_and(|first| values.all(|value| value == first))
+        let rows = (0..problem.labels.len()).filter(|&row| problem.share(row) > 0.0);
+        let mut values = rows.map(|row| problem.matrix.storage.entry(row, column));
+        let first = values.next()?;
+        values.all(|value| value == first).then_some(first)
     }
 
     /// Such columns, each with its value. They are cleared.
     pub fn take_constants(&mut self, problem: &Softmax) -> Vec<(usize, f64)> {
         let mut constants = Vec::new();
         for column in 0..problem.matrix.columns() {
-            if self.is_constant(problem, column) {
-                constants
-                    .extend(counted_values(problem, column).next().map(|value| (column, value)));
+            if let Some(value) = self.constant(problem, column) {
+                constants.push((column, value));
                 (self.means[column], self.squares[column]) = (0.0, 0.0);
             }
         }
@@ -109,9 +110,4 @@ impl Survey {
         };
         groups.zip(&self.squares).map(size).sum()
     }
-}
-
-fn counted_values(problem: &Softmax, column: usize) -> impl Iterator<Item = f64> {
-    let rows = (0..problem.labels.len()).filter(|&row| problem.share(row) > 0.0);
-    rows.map(move |row| problem.matrix.storage.entry(row, column))
 }
