@@ -103,7 +103,7 @@ impl Array<'_> {
         for (rows, scores) in cut(rows, length).zip(scores.chunks_mut(length * width)) {
             scores.fill(0.0);
             if width == 1 {
-                self.add_product(rows, Power::First, self.is_by_rows, weights, scores);
+                self.add_times_vector(rows, Power::First, self.is_by_rows, weights, scores);
             } else {
                 let mut sums = MatMut::from_column_major_slice_mut(scores, width, rows.len());
                 self.for_each_tile(rows, Power::First, &mut scratch, |columns, tile| {
@@ -126,7 +126,7 @@ impl Array<'_> {
     ) {
         let width = factors.len() / rows.len();
         if width == 1 {
-            return self.add_product(rows, power, !self.is_by_rows, factors, sums);
+            return self.add_times_vector(rows, power, !self.is_by_rows, factors, sums);
         }
         let factors = MatRef::from_column_major_slice(factors, width, rows.len());
         self.for_each_tile(rows, power, scratch, |columns, tile| {
@@ -137,7 +137,7 @@ impl Array<'_> {
     }
 
     /// With one vector, which runs along the lines or across them.
-    fn add_product(
+    fn add_times_vector(
         &self,
         rows: Range<usize>,
         power: Power,
