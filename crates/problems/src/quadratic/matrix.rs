@@ -182,7 +182,11 @@ fn asymmetry(entries: &[Entry]) -> Result<f64, Error> {
         let scale = || at(row, row).abs().sqrt() * at(column, column).abs().sqrt();
         let share = if value == mirrored { 0.0 } else { (value - mirrored).abs() / scale() };
         if share > SINGLE_ROUNDING {
-            return Err(Error::NotSymmetric { row: row + 1, column: column + 1, value, mirrored });
+            let (row, column) = (row + 1, column + 1);
+            return Err(Error::Invalid(format!(
+                "the matrix is not symmetric: entry ({row}, {column}) is {value}, but ({column}, \
+                 {row}) is {mirrored}, counting from 1"
+            )));
         }
         Ok(largest.max(share))
     })

@@ -93,7 +93,11 @@ fn require_positive(matrix: &Matrix, (smallest, largest): (f64, f64)) -> Result<
     if smallest > rounding {
         return Ok(());
     } else if smallest < -rounding || is_diagonal {
-        return Err(Error::NotPositiveDefinite { smallest, largest });
+        let [smallest, largest] = [smallest, largest].map(five_digits);
+        return Err(Error::Invalid(format!(
+            "the matrix is not positive definite, so f has no unique minimum: its smallest \
+             eigenvalue is {smallest} and its largest {largest}"
+        )));
     }
     // Cholesky's method is blind to the scales of the rows, so it can still tell.
     let mut lower = matrix.lower_triangle();
@@ -109,6 +113,10 @@ fn require_positive(matrix: &Matrix, (smallest, largest): (f64, f64)) -> Result<
         "the matrix {cause}: an eigenvalue is lost in rounding, under {RESOLUTION:e} of the \
          largest, {largest:.4e}"
     )))
+}
+
+fn five_digits(x: f64) -> String {
+    if (0.01..1e5).contains(&x.abs()) { format!("{x:.5}") } else { format!("{x:.4e}") }
 }
 
 /// `A − σI` has a Cholesky factor exactly when `σ` is below the smallest eigenvalue. Unlike a
