@@ -8,7 +8,7 @@ use ahb_optimum::{Design, log_loss, sparse_scores, transposed};
 use super::classified::Classified;
 use super::kinds::{Kind, Squared};
 use super::prepared::Prepared;
-use super::require_moderate;
+use super::{Regression, SoftmaxRegression, require_moderate};
 use crate::Error;
 
 /// The loss and the accuracy of a regression's points on other rows.
@@ -46,41 +46,43 @@ fn require_alike(data: &Dataset, features: usize) -> Result<(), Error> {
     Ok(())
 }
 
-impl HeldOut {
-    fn of(rows: Rows, data: &Dataset) -> Self {
-        let mut shuffled: Vec<usize> = (0..data.len()).collect();
-        shuffled.sort_by_cached_key(|&row| Draw::new(0, row as u64).bits());
-        Self { rows, shuffled }
-    }
-
-    pub(super) fn of_classes(training: &Classified, data: &Dataset) -> Result<Self, Error> {
-        require_alike(data, training.data.features())?;
-        require_moderate(data)?;
-        match Classified::new(data, training.labels.clone()) {
-            Ok(rows) => Ok(Self::of(Rows::Scores(rows), data)),
-            Err(label) => refuse(data, format!("the label {label} is none of the training data's")),
-        }
-    }
-
-    pub(super) fn new(training: &Prepared, data: &Dataset) -> Result<Self, Error> {
-        require_alike(data, training.rows.features())?;
-        if training.loss == Loss::Squared {
+impl<K: Kind> Regression<K> {
+    /// Its loss on other rows, which must have as many features, and no label of another class.
+    pub fn held_out(&self, data: &Dataset) -> Result<HeldOut, Error> {
+        require_alike(data, self.data.rows.features())?;
+        if self.data.loss == Loss::Squared {
             Squared::loss(data)?;
         } else {
-            let classes = training.rows.classes()?;
-            if let Some(row) = data.rows().find(|row| !classes.contains(&row.label)) {
-                let [negative, positive] = classes;
-                return refuse(
-                    data,
-                    format!(
-                        "the label {} is neither of the training data's, {negative} and {positive}",
-                        row.label
-                    ),
+            let classes @ [negative, positive] = self.data.rows.classes()?;
+            if let Some(label) = data.view().labels.iter().find(|&label| !classes.contains(label)) {
+                let cause = format!(
+                    "the label {label} is neither of the training data's, {negative} and {positive}"
                 );
+                return refuse(data, cause);
             }
         }
         require_moderate(data)?;
-        Ok(Self::of(Rows::Margins(Box::new(Prepared::new(data, training.loss))), data))
+        Ok(HeldOut::new(Rows::Margins(Box::new(Prepared::new(data, self.data.loss))), data))
+    }
+}
+
+impl SoftmaxRegression {
+    /// Its loss on other rows, which must have as many features, and no label of another class.
+    pub fn held_out(&self, data: &Dataset) -> Result<HeldOut, Error> {
+        require_alike(data, self.rows.data.features())?;
+        require_moderate(data)?;
+        match Classified::new(data, self.rows.labels.clone()) {
+            Ok(rows) => Ok(HeldOut::new(Rows::Scores(rows), data)),
+            Err(label) => refuse(data, format!("the label {label} is none of the training data's")),
+        }
+    }
+}
+
+impl HeldOut {
+    fn new(rows: Rows, data: &Dataset) -> Self {
+        let mut shuffled: Vec<usize> = (0..data.len()).collect();
+        shuffled.sort_by_cached_key(|&row| Draw::new(0, row as u64).bits());
+        Self { rows, shuffled }
     }
 
     /// The mean loss of a row at each of `points`, with no penalty.

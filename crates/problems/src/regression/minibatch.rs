@@ -3,13 +3,13 @@ use std::sync::{Arc, OnceLock};
 use ahb_core::{Draw, Interleaved, NoisyObjective, Points, Rows, dot};
 use ahb_kernels::SampleLayout;
 use ahb_kernels::leap::LeapLayout;
-
 use ahb_optimum::score;
 
 use super::prepared::Prepared;
+use super::{Kind, Regression, require_batch};
 use crate::{Error, Sampling};
 
-/// Gradients of a [`Regression`](crate::Regression) from some of its rows: the mean over them, plus `ℓ2·x`.
+/// Gradients of a [`Regression`] from some of its rows: the mean over them, plus `ℓ2·x`.
 ///
 /// ```
 /// use ahb_methods::{HeavyBall, Momentum, Objective, Problem, Suffix};
@@ -36,24 +36,22 @@ pub struct Minibatch {
 
 type Kernel = fn(&SampleLayout, Rows, &[usize], f64, &[f64], &mut [f64]);
 
-impl Minibatch {
-    pub(super) fn new(
-        data: &Arc<Prepared>,
-        l2: f64,
-        rows: usize,
-        sampling: Sampling,
-    ) -> Result<Self, Error> {
-        super::require_batch(rows, data.rows.len())?;
-        Ok(Self {
-            data: Arc::clone(data),
+impl<K: Kind> Regression<K> {
+    /// Its gradients from `rows` rows at a time. It shares the prepared data.
+    pub fn minibatch(&self, rows: usize, sampling: Sampling) -> Result<Minibatch, Error> {
+        require_batch(rows, self.data.rows.len())?;
+        Ok(Minibatch {
+            data: Arc::clone(&self.data),
             layout: Arc::default(),
             leap_layout: Arc::default(),
-            l2,
+            l2: self.l2,
             rows,
             sampling,
         })
     }
+}
 
+impl Minibatch {
     fn gradients(&self, kernel: Kernel, draw: Draw, points: &[f64], gradients: &mut [f64]) {
         let data = self.data();
         let layout =

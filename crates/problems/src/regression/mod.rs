@@ -91,16 +91,6 @@ impl<K: Kind> Regression<K> {
         Ok(Self { data: Arc::clone(&self.data), l2, optimum: OnceLock::new(), kind: PhantomData })
     }
 
-    /// Its gradients from `rows` rows at a time. It shares the prepared data.
-    pub fn minibatch(&self, rows: usize, sampling: Sampling) -> Result<Minibatch, Error> {
-        Minibatch::new(&self.data, self.l2, rows, sampling)
-    }
-
-    /// Its loss on other rows, which must have as many features, and no label of another class.
-    pub fn held_out(&self, data: &Dataset) -> Result<HeldOut, Error> {
-        HeldOut::new(&self.data, data)
-    }
-
     /// The smoothness constant without `ℓ2`: `σ²max(A)/4m`, or for least squares `σ²max(A)/m`.
     pub fn data_smoothness(&self) -> f64 {
         self.data.smoothness()

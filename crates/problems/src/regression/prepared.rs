@@ -36,15 +36,6 @@ impl Prepared {
         if self.hessian.is_some() { 16 } else { self.layout.batch_size() }
     }
 
-    /// The most that a row's term of `f` can curve along its margin.
-    pub fn row_curvature(&self) -> f64 {
-        let most = match self.loss {
-            Loss::Logistic { .. } => 0.25,
-            Loss::Squared => 1.0,
-        };
-        most / self.rows.len() as f64
-    }
-
     pub fn row_loss(&self, label: f64, margin: f64) -> f64 {
         match self.loss {
             Loss::Logistic { positive } => log_loss(&[margin], usize::from(label == positive)),
@@ -53,7 +44,12 @@ impl Prepared {
     }
 
     pub fn smoothness(&self) -> f64 {
-        *cached(&self.smoothness, || largest_eigenvalue(&self.rows, self.row_curvature()))
+        // The most that a row's loss can curve along its margin.
+        let most = match self.loss {
+            Loss::Logistic { .. } => 0.25,
+            Loss::Squared => 1.0,
+        };
+        *cached(&self.smoothness, || largest_eigenvalue(&self.rows, most / self.rows.len() as f64))
     }
 
     /// `(1/m)·Σ lossᵢ + (ℓ2/2)·‖x‖²`.

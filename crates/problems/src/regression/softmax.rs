@@ -8,7 +8,7 @@ use ahb_data::{Dataset, MAX_CLASSES, memory};
 
 use super::classified::Classified;
 use super::prepared::searched;
-use super::{HeldOut, require_batch, require_l2, require_studiable};
+use super::{require_batch, require_l2, require_studiable};
 use crate::error::require;
 use crate::{Error, Sampling};
 
@@ -31,7 +31,7 @@ const MOST_SCORES: usize = 250_000_000;
 /// ```
 #[derive(Clone, Debug)]
 pub struct SoftmaxRegression {
-    rows: Arc<Classified>,
+    pub(super) rows: Arc<Classified>,
     l2: f64,
     optimum: OnceLock<Option<Optimum>>,
 }
@@ -86,11 +86,6 @@ impl SoftmaxRegression {
     pub fn minibatch(&self, rows: usize, sampling: Sampling) -> Result<SoftmaxMinibatch, Error> {
         require_batch(rows, self.rows.data.len())?;
         Ok(SoftmaxMinibatch { rows: Arc::clone(&self.rows), l2: self.l2, size: rows, sampling })
-    }
-
-    /// Its loss on other rows, which must have as many features, and no label of another class.
-    pub fn held_out(&self, data: &Dataset) -> Result<HeldOut, Error> {
-        HeldOut::of_classes(&self.rows, data)
     }
 
     /// The smoothness constant without `ℓ2`: `σ²max(A)/2m`.
