@@ -153,29 +153,31 @@ impl<K: Kind> Problem for Regression<K> {
     }
 
     fn values_and_gaps(&self, points: &Points, values: &mut [f64], gaps: &mut [Option<f64>]) {
-        gaps.fill(None);
-        if let Some((optimum, hessian)) = self.optimum().zip(self.data.hessian()) {
-            hessian.gaps(self.l2, points, &optimum.point, gaps);
-            for (value, gap) in values.iter_mut().zip(&*gaps) {
-                *value = optimum.value + gap.unwrap_or(f64::NAN);
+        let Some((optimum, hessian)) = self.optimum().zip(self.data.hessian()) else {
+            self.values(points, values);
+            for (index, x) in points.iter().enumerate() {
+                gaps[index] = self.gap(x, values[index]);
+            }
+            return;
+        };
+        hessian.gaps(self.l2, points, &optimum.point, gaps);
+
+        // The rows give the gaps that the Hessian is not sure of, all in one pass.
+        let mut unsure = Points::zeros(points.dimension(), 0);
+        let mut indices = Vec::new();
+        for (index, x) in points.iter().enumerate() {
+            if let Some(gap) = gaps[index] {
+                values[index] = optimum.value + gap;
+            } else {
+                unsure.push(x);
+                indices.push(index);
             }
         }
-        // The rows give the others.
-        let mut others = Vec::new();
-        if gaps.iter().any(Option::is_some) {
-            let wanted = points.iter().zip(&*gaps).filter(|(_, gap)| gap.is_none());
-            others.extend(wanted.flat_map(|(x, _)| x));
-        }
-        let mut found = vec![0.0; gaps.iter().filter(|gap| gap.is_none()).count()];
-        let all = points.as_slice();
-        self.data.values(
-            self.l2,
-            if found.len() == gaps.len() { all } else { &others },
-            &mut found,
-        );
-        let wanted = points.iter().zip(values).zip(gaps).filter(|(_, gap)| gap.is_none());
-        for (((x, value), gap), found) in wanted.zip(found) {
-            (*value, *gap) = (found, self.gap(x, found));
+        let mut found = vec![0.0; unsure.len()];
+        self.values(&unsure, &mut found);
+        for ((index, x), value) in indices.into_iter().zip(unsure.iter()).zip(found) {
+            values[index] = value;
+            gaps[index] = self.gap(x, value);
         }
     }
 }
