@@ -25,7 +25,7 @@ pub fn finished(
     gap_floor: Option<f64>,
 ) -> Finished {
     let mut row = row(sweep, built, point, &trace, gap_floor);
-    let Recording { iterations, all_runs, tolerance, .. } = sweep.recording;
+    let Recording { iterations, all_runs, tolerance, .. } = sweep.case.recording;
     let is_stored = |k: u64| all_runs.keeps(k, iterations) || k == row.iterations;
     trace.samples.retain(|sample| is_stored(sample.iteration));
     trace.samples.shrink_to_fit();
@@ -55,9 +55,8 @@ fn row(
     });
     let has_diverged = trace.has_diverged || last.value.is_none() || runs_away;
     let at_end = |number: Option<f64>| number.filter(|_| !has_diverged);
-    let record = sweep.recording.for_the_score();
-    let is_scored =
-        |k: u64| record.is_none_or(|record| record.keeps(k, sweep.recording.iterations));
+    let record = case.recording.for_the_score();
+    let is_scored = |k: u64| record.is_none_or(|record| record.keeps(k, case.recording.iterations));
     let scored = samples
         .iter()
         .filter(|sample| is_scored(sample.iteration) || sample.iteration == last.iteration);

@@ -109,20 +109,22 @@ impl Wave<'_> {
         }
         for (sweep, Gathered { runs, .. }) in self.sweeps.iter().zip(&mut all) {
             summary::mark_best(runs);
-            let is_dropped =
-                |run: &&mut Finished| sweep.recording.keep_points == Keep::Best && !run.row.best;
-            runs.iter_mut().filter(is_dropped).for_each(|run| run.point = None);
+            if sweep.case.recording.keep_points == Keep::Best {
+                runs.iter_mut().filter(|run| !run.row.best).for_each(|run| run.point = None);
+            }
         }
 
         let is_repeated = |&Request { sweep, point }: &Request| {
             let runs = &all[sweep].runs;
-            let is_control = self.sweeps[sweep].records_controls && is_control(&runs[point], runs);
-            self.sweeps[sweep].recording.best_runs.is_some() && (runs[point].row.best || is_control)
+            let sweep = self.sweeps[sweep];
+            let is_control = sweep.records_controls && is_control(&runs[point], runs);
+            sweep.case.recording.best_runs.is_some() && (runs[point].row.best || is_control)
         };
         let points: Vec<&[Point]> = all.iter().map(|so_far| &so_far.points[..]).collect();
         for (Request { sweep, point }, trace) in self.trace(Pass::Winners, &points, is_repeated)? {
             let Finished { row, samples, .. } = &mut all[sweep].runs[point];
-            summary::describe_shape(row, &trace.samples, self.sweeps[sweep].recording.tolerance);
+            let tolerance = self.sweeps[sweep].case.recording.tolerance;
+            summary::describe_shape(row, &trace.samples, tolerance);
             *samples = trace.samples;
         }
 
@@ -181,7 +183,7 @@ impl Wave<'_> {
             }));
         }
         let problem = |member: &Member| &self.problems[member.request.sweep];
-        let recording = |member: &Member| self.sweeps[member.request.sweep].recording;
+        let recording = |member: &Member| self.sweeps[member.request.sweep].case.recording;
         let go_together = |a: &Member, b: &Member| {
             Arc::ptr_eq(problem(a), problem(b)) && recording(a) == recording(b)
         };

@@ -71,9 +71,9 @@ impl Plan {
         let mut sweeps = Vec::new();
         let mut is_used = vec![false; choices.len()];
         for recipe in problem::recipes(spec, registry, data_folder)? {
-            let case = Arc::new(Case::new(recipe, spec.tune_by, &mut spare)?);
+            let case = Arc::new(Case::new(recipe, spec, &mut spare)?);
             if seen.insert(case.id.clone()) {
-                for points in families(spec, &choices, &case, &mut is_used)? {
+                for points in families(&choices, &case, &mut is_used)? {
                     let sweep = Sweep::new(spec, &case, points, room)?;
                     runs += sweep.expected_runs();
                     if runs > MAX_RUNS {
@@ -136,7 +136,6 @@ fn require_few_runs(spec: &Spec, registry: &Registry) -> Result<(), Error> {
 
 /// The runs on `case`, by method, options and β. Marks the choices that apply to it.
 fn families(
-    spec: &Spec,
     choices: &[Arc<Choice>],
     case: &Case,
     is_used: &mut [bool],
@@ -144,10 +143,8 @@ fn families(
     let mut families = BTreeMap::<_, Vec<Point>>::new();
     for (choice, is_used) in choices.iter().zip(is_used) {
         let points = match choice.steps {
-            Steps::Search => first_steps(choice, case, spec)?,
-            Steps::One(alpha) => {
-                Point::new(choice, alpha, case, case.recording(spec))?.into_iter().collect()
-            }
+            Steps::Search => first_steps(choice, case)?,
+            Steps::One(alpha) => Point::new(choice, alpha, case)?.into_iter().collect(),
         };
         for point in points {
             families.entry(point.family_key()).or_default().push(point);
@@ -158,11 +155,10 @@ fn families(
 }
 
 /// A search passes over the steps that its method or averaging refuses, unless that is all.
-fn first_steps(choice: &Arc<Choice>, case: &Case, spec: &Spec) -> Result<Vec<Point>, Error> {
+fn first_steps(choice: &Arc<Choice>, case: &Case) -> Result<Vec<Point>, Error> {
     let steps = search::first_wave(case.is_noisy).into_iter();
-    let (built, refused): (Vec<_>, Vec<_>) = steps
-        .map(|step| Point::searched(choice, step, case, case.recording(spec)))
-        .partition(Result::is_ok);
+    let (built, refused): (Vec<_>, Vec<_>) =
+        steps.map(|step| Point::searched(choice, step, case)).partition(Result::is_ok);
     if built.is_empty() { refused } else { built }
         .into_iter()
         .filter_map(Result::transpose)

@@ -14,7 +14,7 @@ use super::tail::ScheduledTail;
 use crate::names::digest;
 use crate::registry::Average;
 use crate::rule::Rule;
-use crate::spec::{Notes, Recording, Schedule};
+use crate::spec::{Notes, Schedule};
 use crate::{Error, RunSettings};
 
 /// A run holds its iterates, and has a row in each batch of queries, gradients and outputs.
@@ -62,10 +62,10 @@ impl Point {
         choice: &Arc<Choice>,
         alpha_rule: Alpha,
         case: &Case,
-        recording: Recording,
     ) -> Result<Option<Self>, Error> {
         let settings = &choice.settings;
-        let Some(run) = resolve(choice, alpha_rule, case, 0, recording.iterations)? else {
+        let recording = case.recording;
+        let Some(run) = resolve(choice, alpha_rule, case, 0)? else {
             return Ok(None);
         };
         let rule = choice.rule(&run);
@@ -126,12 +126,7 @@ impl Point {
 
     /// A step of a search: `α = 2^(step/1000)/L`, with a guess where `L` is not given, or else the
     /// power alone. All folds get one α, since one is to be chosen.
-    pub fn searched(
-        choice: &Arc<Choice>,
-        step: i32,
-        case: &Case,
-        recording: Recording,
-    ) -> Result<Option<Self>, Error> {
+    pub fn searched(choice: &Arc<Choice>, step: i32, case: &Case) -> Result<Option<Self>, Error> {
         let exponent = f64::from(step) / f64::from(OCTAVE);
         let over = |smoothness: f64| Alpha::rounded(exponent, smoothness, step % QUARTER == 0);
         // A step of Adam has about the length α, so that is searched around the length of a gradient step.
@@ -148,7 +143,7 @@ impl Point {
             Some(guess) => over(guess),
             None => Alpha::Power(exponent),
         };
-        Self::new(choice, alpha, case, recording)
+        Self::new(choice, alpha, case)
     }
 
     /// The `averaging` column, by which points sort.
@@ -160,7 +155,7 @@ impl Point {
     pub fn repeated(&self, case: &Case, seeds: &[u64]) -> Result<Vec<Self>, Error> {
         let mut points = Vec::new();
         for fold in 0..case.folds() {
-            let run = resolve(&self.choice, self.alpha_rule, case, fold, self.run.iterations)?;
+            let run = resolve(&self.choice, self.alpha_rule, case, fold)?;
             let run = run.unwrap_or_else(|| self.run.clone());
             let point = Self { fold: (case.folds() > 1).then_some(fold), run, ..self.clone() };
             points.extend(seeds.iter().map(|&seed| Self { seed: Some(seed), ..point.clone() }));
@@ -217,7 +212,6 @@ fn resolve(
     alpha_rule: Alpha,
     case: &Case,
     fold: usize,
-    iterations: u64,
 ) -> Result<Option<RunSettings>, Error> {
     let settings = &choice.settings;
     let Curvature { smoothness, mu } = case.curvatures[fold];
@@ -252,7 +246,7 @@ fn resolve(
         beta,
         smoothness,
         mu,
-        iterations,
+        iterations: case.recording.iterations,
         is_beta_growing: choice.beta == Some(Beta::Growing),
         is_noisy: case.is_noisy,
         asked: Arc::default(),

@@ -66,6 +66,8 @@ pub struct Case {
     pub id: String,
     pub name: String,
     pub facts: Facts,
+    /// How long its runs are, and what is kept of them.
+    pub recording: Recording,
     /// Of each fold.
     pub curvatures: Vec<Curvature>,
     /// The largest of any fold.
@@ -125,11 +127,11 @@ impl Recipe {
 
 impl Case {
     /// Keeps the problem if it fits into `spare` bytes, and takes them off.
-    pub fn new(recipe: Recipe, tune_by: Option<Measure>, spare: &mut f64) -> Result<Self, Error> {
+    pub fn new(recipe: Recipe, spec: &Spec, spare: &mut f64) -> Result<Self, Error> {
         let (id, folds) = recipe.build()?;
         let built = &folds[0];
         let has_validation = built.instance.validation.is_some();
-        if tune_by == Some(Measure::Validation) && !has_validation {
+        if spec.tune_by == Some(Measure::Validation) && !has_validation {
             let name = &built.instance.name;
             let message = format!("`tune_by` is \"validation\", but {name} has no `validation`");
             return Err(recipe.settings.error("validation", message));
@@ -145,9 +147,10 @@ impl Case {
         facts.ignores_seed = folds.iter().all(|fold| fold.instance.facts.ignores_seed);
         let is_kept = facts.bytes <= *spare;
         *spare -= if is_kept { facts.bytes } else { 0.0 };
-        Ok(Self {
+        let mut case = Self {
             id,
             name: built.instance.name.clone(),
+            recording: spec.recording_at(facts.batch_share.map(f64::recip)),
             facts,
             smoothness: curvatures.iter().map(|fold| fold.smoothness).fold(f64::NAN, f64::max),
             curvatures,
@@ -157,12 +160,14 @@ impl Case {
             is_sparse: built.instance.sparse_noise.is_some(),
             is_turnable: built.instance.turnable.is_some(),
             has_validation,
-            tune_by,
+            tune_by: spec.tune_by,
             guessed_smoothness: OnceLock::new(),
             first_slope: OnceLock::new(),
             recipe,
             kept: is_kept.then_some(folds),
-        })
+        };
+        case.recording.is_scored = case.measure(true) == Measure::Curve;
+        Ok(case)
     }
 
     /// What it is tuned by. Whether it `has_optimum` shows only once it is solved.
@@ -192,11 +197,6 @@ impl Case {
             instance.problem.gradient(start, &mut gradient);
             gradient.into_iter().map(f64::abs).reduce(f64::max).filter(|slope| slope.is_normal())
         })
-    }
-
-    /// How long its runs are, and what is kept of them.
-    pub fn recording(&self, spec: &Spec) -> Recording {
-        spec.recording_at(self.facts.batch_share.map(f64::recip))
     }
 
     pub fn is_plugin(&self) -> bool {

@@ -51,7 +51,7 @@ impl Sweep {
     }
 
     fn recorded_bytes(&self) -> f64 {
-        let Recording { iterations, all_runs, best_runs, .. } = self.recording;
+        let Recording { iterations, all_runs, best_runs, .. } = self.case.recording;
         let again = best_runs.map_or(0, |record| record.count(iterations));
         let samples = self.expected_runs() as f64 * all_runs.count(iterations) as f64;
         BYTES_PER_SAMPLE * (samples + self.winners() as f64 * again as f64)
@@ -60,7 +60,7 @@ impl Sweep {
     fn point_bytes(&self) -> f64 {
         let runs = self.expected_runs() as f64;
         let dimension = self.case.dimension as f64;
-        match self.recording.keep_points {
+        match self.case.recording.keep_points {
             Keep::None => 0.0,
             Keep::Best => {
                 (size_of::<f64>() as f64 * runs + BYTES_PER_KEPT * self.winners() as f64)

@@ -26,7 +26,6 @@ const TRIALS: usize = 5;
 /// never waits for another.
 pub struct Sweep {
     pub(crate) study: String,
-    pub(crate) recording: Recording,
     pub(crate) case: Arc<Case>,
     /// By averaging, then by rising α, then by fold and seed. Of a search, these are its first wave.
     pub(crate) points: Vec<Point>,
@@ -90,7 +89,7 @@ impl Sweep {
         let new_seeds = unused.take(if is_random { seeds.len().max(TRIALS) } else { 0 }).collect();
 
         let Recording { iterations, all_runs, best_runs, tolerance, keep_points, .. } =
-            case.recording(spec);
+            case.recording;
         let recording = [
             iterations.canonical(),
             all_runs.canonical(),
@@ -120,10 +119,6 @@ impl Sweep {
         );
         let sweep = Self {
             study: spec.name.clone(),
-            recording: Recording {
-                is_scored: case.measure(true) == Measure::Curve,
-                ..case.recording(spec)
-            },
             case: Arc::clone(case),
             points,
             searchers,
@@ -139,7 +134,7 @@ impl Sweep {
 
     /// Equal for sweeps that share their trajectories, if they run together.
     pub(crate) fn trajectories_key(&self) -> impl Ord {
-        (&self.case.id, self.recording.iterations, self.points[0].trajectory_key())
+        (&self.case.id, self.case.recording.iterations, self.points[0].trajectory_key())
     }
 
     /// The name of its study.
@@ -181,7 +176,7 @@ impl Sweep {
 
     /// Whether final points are kept of it.
     pub fn keeps_points(&self) -> bool {
-        self.recording.keep_points != Keep::None
+        self.case.recording.keep_points != Keep::None
     }
 
     /// What its searches try next, given the runs so far, in the order of `points`. `tried` has the
@@ -195,9 +190,8 @@ impl Sweep {
             return Ok(Vec::new());
         }
         tried.extend(search::first_wave(self.case.is_noisy));
-        let at = |searcher: &Point, step| {
-            Point::searched(&searcher.choice, step, &self.case, self.recording).ok()?
-        };
+        let at =
+            |searcher: &Point, step| Point::searched(&searcher.choice, step, &self.case).ok()?;
         let steps = runs.chunk_by(|a, b| a.row.repeats(&b.row));
         let measure = runs[0].row.measure();
         let repeats = &runs[..self.repeats()];

@@ -21,7 +21,7 @@ impl Sweep {
     /// its trials.
     /// It pays for no gradients if it `is_shared` with an earlier sweep on the same trajectories.
     pub(crate) fn work(&self, is_shared: bool) -> [f64; 4] {
-        let Recording { all_runs, best_runs, .. } = self.recording;
+        let Recording { all_runs, best_runs, .. } = self.case.recording;
         let pass = |trajectories: usize, outputs: usize, record: Record| {
             self.step_work(if is_shared { 0 } else { trajectories }, outputs)
                 + self.record_work(outputs, record)
@@ -45,19 +45,19 @@ impl Sweep {
             false => (gradient, self.case.dimension as f64),
         };
         let step = trajectories as f64 * trajectory + outputs as f64 * (output + OUTPUT_COST);
-        self.recording.iterations as f64 * step
+        self.case.recording.iterations as f64 * step
     }
 
     fn record_work(&self, outputs: usize, record: Record) -> f64 {
         let sample =
             self.case.facts.value_cost + MEASURE_COST * self.case.dimension as f64 + SAMPLE_COST;
-        record.count(self.recording.iterations) as f64 * outputs as f64 * sample
+        record.count(self.case.recording.iterations) as f64 * outputs as f64 * sample
     }
 
     /// Says what makes a noisy sweep long, where a setting could spare most of it.
     pub(super) fn warn_of_waste(&self) {
-        let Self { case, recording, .. } = self;
-        let sweeping = recording.iterations as f64 * case.dimension as f64 * UNCACHED_COST;
+        let case = &self.case;
+        let sweeping = case.recording.iterations as f64 * case.dimension as f64 * UNCACHED_COST;
         let is_wasteful = case.dimension as f64 > LEAP_COST * case.facts.gradient_cost;
         let slow: Vec<_> =
             self.points.iter().filter(|point| case.is_sparse && !point.leaps).collect();
