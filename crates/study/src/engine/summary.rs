@@ -70,7 +70,7 @@ fn row(
         l2: facts.l2,
         run: point.id(&sweep.study, case),
         method: point.choice.method.clone(),
-        averaging: point.averaging.to_string(),
+        averaging: point.scheme().to_owned(),
         alpha: point.run.alpha,
         beta: point.run.beta,
         label: label(point),
@@ -113,7 +113,7 @@ fn label(point: &Point) -> String {
     let Choice { method, name, beta, .. } = &*point.choice;
     let family = match name {
         Some(name) if !name.shows_averaging => name.text.clone(),
-        _ => family(method, point.averaging.as_str(), &point.options),
+        _ => family(method, point.scheme(), &point.options),
     };
     let beta = beta.filter(|_| name.as_ref().is_none_or(|name| name.shows_beta));
     match (point.alpha_rule, beta) {

@@ -1,18 +1,16 @@
 //! An averaging as a spec names it.
 
-use std::fmt;
-
 use ahb_methods::Scheme;
 
 use crate::registry::{Average, AveragingKind};
 use crate::spec::unknown;
 use crate::{Error, Registry, RunSettings, Settings};
 
-/// It prints as the `averaging` column, on which stored ids rest.
 pub struct Averaged {
-    text: String,
+    /// The `averaging` column, on which stored ids rest.
+    pub text: String,
     argument: String,
-    kind: AveragingKind,
+    pub kind: AveragingKind,
     /// The built-in scheme of this spelling, if there is one.
     pub builtin: Option<Scheme>,
 }
@@ -33,20 +31,8 @@ impl Averaged {
         Ok(Self { text, argument, kind: kind.clone(), builtin })
     }
 
-    pub fn as_str(&self) -> &str {
-        &self.text
-    }
-
     pub fn is_none(&self) -> bool {
         self.builtin == Some(Scheme::None)
-    }
-
-    pub fn is_plugin(&self) -> bool {
-        self.kind.is_plugin
-    }
-
-    pub fn is_plain(&self) -> bool {
-        self.kind.is_plain
     }
 
     pub fn build(&self, run: &RunSettings) -> Result<Option<Average>, Error> {
@@ -59,10 +45,4 @@ fn one_spelling(argument: &str) -> String {
     let (digits, unit) =
         argument.strip_suffix('%').map_or((argument, ""), |digits| (digits.trim(), "%"));
     digits.parse::<f64>().map_or(argument.to_owned(), |number| format!("{number}{unit}"))
-}
-
-impl fmt::Display for Averaged {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.text)
-    }
 }

@@ -75,7 +75,7 @@ fn tell_namesakes_apart(choices: &mut [Choice]) {
     for choice in choices.iter() {
         if let Some(name) = &choice.name {
             let [averagings, betas] = seen.entry(name.text.clone()).or_default();
-            averagings.insert(choice.averaging.to_string());
+            averagings.insert(choice.averaging.text.clone());
             betas.extend(choice.beta.map(|beta| beta.to_string()));
         }
     }

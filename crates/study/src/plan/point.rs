@@ -107,7 +107,7 @@ impl Point {
             is_plain: is_read_on_schedule
                 && is_coordinatewise
                 && choice.kind.is_plain
-                && averaging.is_plain(),
+                && averaging.kind.is_plain,
             leaps: false,
             is_steady: false,
             turns: false,
@@ -116,7 +116,7 @@ impl Point {
         let average = point.average(recording.schedule(true))?;
         let has_linear_output = is_linear && average.as_ref().is_none_or(has_weights);
         point.leaps = has_linear_output && point.is_plain && case.is_sparse;
-        point.turns = has_linear_output && averaging.is_plain() && case.is_turnable;
+        point.turns = has_linear_output && averaging.kind.is_plain && case.is_turnable;
         point.is_steady = point.leaps && rule.as_momentum().is_some_and(Momentum::is_steady);
         point.stored_vectors = point
             .stored_vectors
@@ -148,7 +148,7 @@ impl Point {
 
     /// The `averaging` column, by which points sort.
     pub fn scheme(&self) -> &str {
-        self.averaging.as_str()
+        &self.averaging.text
     }
 
     /// It once for each fold of its `case`, and within that for each of `seeds`, if there are any.
@@ -172,7 +172,7 @@ impl Point {
     pub fn average(&self, schedule: Schedule) -> Result<Option<Average>, Error> {
         let built = self.averaging.build(&self.run);
         let average = built.map_err(|error| self.choice.settings.locate("averaging", error))?;
-        let may_be_lean = self.is_read_on_schedule && self.averaging.is_plain();
+        let may_be_lean = self.is_read_on_schedule && self.averaging.kind.is_plain;
         let length = average.as_ref().and_then(Averaging::tail_length).filter(|_| may_be_lean);
         let lean = length.and_then(|length| ScheduledTail::new(length, schedule));
         Ok(lean.map(|tail| Box::new(tail) as Average).or(average))
@@ -195,7 +195,7 @@ impl Point {
         let [method, options, beta] = self.family_key();
         let alpha = self.alpha_rule.to_string();
         let seed = self.seed.map(|seed| seed.to_string());
-        let parts = [study, &case.id, &method, &options, &beta, &alpha, self.averaging.as_str()];
+        let parts = [study, &case.id, &method, &options, &beta, &alpha, self.scheme()];
         let fold = self.fold.map(|fold| format!("fold {fold}"));
         digest(parts.into_iter().chain(seed.as_deref()).chain(fold.as_deref()))
     }

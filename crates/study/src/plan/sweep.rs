@@ -97,14 +97,15 @@ impl Sweep {
             tolerance.canonical(),
             REVISION.to_owned(),
         ];
-        let searches = searchers.iter().map(|point| format!("search {}", point.averaging));
+        let searches = searchers.iter().map(|point| format!("search {}", point.scheme()));
         let kept = match keep_points {
             Keep::None => None,
             Keep::Best => Some("keep Best".to_owned()),
             Keep::All => Some("keep All".to_owned()),
         };
         let controls = records_controls.then(|| "controls".to_owned());
-        let is_plugin = |point: &Point| point.choice.kind.is_plugin || point.averaging.is_plugin();
+        let is_plugin =
+            |point: &Point| point.choice.kind.is_plugin || point.averaging.kind.is_plugin;
         let program = (case.is_plugin() || points.iter().any(is_plugin)).then(|| PROGRAM.clone());
         let key = digest(
             points

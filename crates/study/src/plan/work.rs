@@ -68,7 +68,7 @@ impl Sweep {
             point.choice.settings.warn("kind", format!(
                 "{} with the averaging {} passes over all {} columns of {} at each step, which is slow. \
                  Restarts, `theory` and methods that see their gradients do that; a larger `batch` makes up for it",
-                point.choice.method, point.averaging, case.dimension, case.name
+                point.choice.method, point.scheme(), case.dimension, case.name
             ));
         }
     }
