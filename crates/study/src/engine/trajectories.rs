@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use ahb_methods::{Abreast, Draw, LANES, Lockstep, Method, Run, Status};
-use ahb_problems::Minibatch;
 
 use super::leaping::Leaping;
 use crate::Error;
@@ -68,7 +67,11 @@ impl Trajectories {
         let is_plain = schemes.iter().all(|point| point.is_plain);
         schemes.dedup_by_key(|point| point.scheme());
         if let Some(minibatch) = built.instance.sparse_noise.as_ref().filter(|_| schemes[0].leaps) {
-            return Self::leaping(built, minibatch, schedule, groups, &schemes);
+            let (averages, places) = shared_averages(groups, &schemes, schedule)?;
+            let rules =
+                rules(groups)?.into_iter().map(Rule::into_momentum).collect::<Result<_, _>>()?;
+            let runs = Leaping::new(minibatch, rules, averages, schedule, &built.start);
+            return Ok((Self::Leaping(Box::new(runs)), places));
         }
         let vectors: usize =
             schemes.iter().fold(0, |sum, point| sum.saturating_add(point.stored_vectors));
@@ -81,7 +84,9 @@ impl Trajectories {
             && numbers <= CACHED
             && schemes.len() * groups.len() <= 8 * groups.concat().len();
         if is_plain && is_served && is_worthwhile {
-            Self::abreast(built, schedule, groups, &schemes)
+            let (averages, places) = shared_averages(groups, &schemes, schedule)?;
+            let runs = Abreast::new(rules(groups)?, averages, &built.start)?;
+            Ok((Self::Abreast(runs, groups.len()), places))
         } else {
             Self::apart(built, schedule, groups)
         }
@@ -109,31 +114,6 @@ impl Trajectories {
             runs.push(run);
         }
         Ok((Self::Apart(runs, Driver::new(built, groups)?), places))
-    }
-
-    fn abreast(
-        built: &Built,
-        schedule: Schedule,
-        groups: &[Vec<&Point>],
-        schemes: &[&Point],
-    ) -> Result<(Self, Vec<Place>), Error> {
-        let (names, averages) = averages(schemes, schedule)?;
-        let runs = Abreast::new(rules(groups)?, averages, &built.start)?;
-        Ok((Self::Abreast(runs, groups.len()), places(groups, &names)))
-    }
-
-    fn leaping(
-        built: &Built,
-        minibatch: &Minibatch,
-        schedule: Schedule,
-        groups: &[Vec<&Point>],
-        schemes: &[&Point],
-    ) -> Result<(Self, Vec<Place>), Error> {
-        let (names, averages) = averages(schemes, schedule)?;
-        let rules =
-            rules(groups)?.into_iter().map(Rule::into_momentum).collect::<Result<_, _>>()?;
-        let runs = Leaping::new(minibatch, rules, averages, schedule, &built.start);
-        Ok((Self::Leaping(Box::new(runs)), places(groups, &names)))
     }
 
     pub fn is_any_going(&self) -> bool {
@@ -235,24 +215,25 @@ fn rules(groups: &[Vec<&Point>]) -> Result<Vec<Rule>, Error> {
     groups.iter().map(|group| group[0].rule()).collect()
 }
 
-/// The average of each of `points` that is not the plain iterate, and beside them their names.
-fn averages<'a>(
-    points: &[&'a Point],
+/// Where every run has all `schemes`: their averages, and the place of each point's output.
+fn shared_averages(
+    groups: &[Vec<&Point>],
+    schemes: &[&Point],
     schedule: Schedule,
-) -> Result<(Vec<&'a str>, Vec<Average>), Error> {
-    let mut named = Vec::new();
-    for point in points {
-        named.extend(point.average(schedule)?.map(|average| (point.scheme(), average)));
+) -> Result<(Vec<Average>, Vec<Place>), Error> {
+    let mut averages = Vec::new();
+    let mut indices = BTreeMap::new();
+    for point in schemes {
+        if let Some(average) = point.average(schedule)? {
+            indices.insert(point.scheme(), averages.len());
+            averages.push(average);
+        }
     }
-    Ok(named.into_iter().unzip())
-}
-
-/// Where every run has the averages of these `names`.
-fn places(groups: &[Vec<&Point>], names: &[&str]) -> Vec<Place> {
-    let index = |point: &Point| names.iter().position(|name| *name == point.scheme());
-    let runs = groups.iter().enumerate();
-    runs.flat_map(|(run, group)| {
-        group.iter().map(move |point| Place { run, average: index(point) })
-    })
-    .collect()
+    let mut places = Vec::new();
+    for (run, group) in groups.iter().enumerate() {
+        for point in group {
+            places.push(Place { run, average: indices.get(point.scheme()).copied() });
+        }
+    }
+    Ok((averages, places))
 }
