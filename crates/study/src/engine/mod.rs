@@ -19,22 +19,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 pub use self::floor::GAP_FLOOR;
 use self::watch::Meter;
 pub use self::watch::{Progress, Watch};
-use self::wave::{Outcome, Wave};
+pub use self::wave::Done;
+use self::wave::Wave;
 use crate::plan::{Built, Case, Folds, MAX_BYTES, Sweep};
-use crate::{Error, Finished, Legend, RunRow, memory};
-
-/// A sweep that has ended.
-#[non_exhaustive]
-pub struct Done<'a> {
-    /// Which one.
-    pub sweep: &'a Sweep,
-    /// By averaging, then by rising α, then by fold and seed.
-    pub runs: Vec<Finished>,
-    /// Its rows of `trials.parquet`, in the same order.
-    pub trials: Vec<RunRow>,
-    /// For each fold, what the coordinates of its points stand for.
-    pub legends: Vec<Arc<Legend>>,
-}
+use crate::{Error, memory};
 
 /// Works through sweeps a wave at a time, with only that wave's problems in memory.
 pub struct Engine<'a> {
@@ -66,17 +54,7 @@ impl<'a> Engine<'a> {
         (sweeps, self.rest) = self.rest.split_at(self.wave_length());
         let work = self.work.drain(..sweeps.len()).collect();
         let wave = Wave { sweeps, work, problems: self.open_problems(sweeps)?, meter: &self.meter };
-        let finished = sweeps.iter().zip(wave.run()?).zip(&wave.problems);
-        Ok(Some(
-            finished
-                .map(|((sweep, Outcome { runs, trials }), folds)| Done {
-                    sweep,
-                    runs,
-                    trials,
-                    legends: folds.iter().map(|built| Arc::clone(&built.instance.legend)).collect(),
-                })
-                .collect(),
-        ))
+        wave.run().map(Some)
     }
 
     /// Enough sweeps to fill the threads, and few enough that a kill loses little. A wave ends

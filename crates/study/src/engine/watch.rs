@@ -1,7 +1,6 @@
 //! How far a study is, for a caller who may cancel it.
 
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use crate::Error;
@@ -23,12 +22,11 @@ pub struct Meter<'a> {
     watch: &'a Watch<'a>,
     total: f64,
     done: Mutex<f64>,
-    is_stopped: AtomicBool,
 }
 
 impl<'a> Meter<'a> {
     pub fn new(watch: &'a Watch<'a>, total: f64) -> Self {
-        Self { watch, total, done: Mutex::new(0.0), is_stopped: AtomicBool::new(false) }
+        Self { watch, total, done: Mutex::new(0.0) }
     }
 
     pub fn advance(&self, work: f64, problem: &str) -> Result<(), Error> {
@@ -38,14 +36,5 @@ impl<'a> Meter<'a> {
             ControlFlow::Continue(()) => Ok(()),
             ControlFlow::Break(()) => Err(Error::Cancelled),
         }
-    }
-
-    /// Tells the other threads that one has met an error.
-    pub fn stop(&self) {
-        self.is_stopped.store(true, Ordering::Relaxed);
-    }
-
-    pub fn is_stopped(&self) -> bool {
-        self.is_stopped.load(Ordering::Relaxed)
     }
 }

@@ -2,6 +2,7 @@
 //! again: to be recorded more densely, and on new seeds.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
@@ -13,19 +14,27 @@ use super::summary;
 use super::watch::Meter;
 use crate::plan::{Folds, Point, Sweep};
 use crate::spec::Keep;
-use crate::{Error, Finished, RunRow};
+use crate::{Error, Finished, Legend, RunRow};
 
-pub struct Wave<'a> {
+pub struct Wave<'a, 'b> {
     pub sweeps: &'a [&'a Sweep],
     /// One for each sweep, and so is `work`.
     pub problems: Vec<Folds>,
     pub work: Vec<[f64; 4]>,
-    pub meter: &'a Meter<'a>,
+    pub meter: &'b Meter<'a>,
 }
 
-pub struct Outcome {
+/// A sweep that has ended.
+#[non_exhaustive]
+pub struct Done<'a> {
+    /// Which one.
+    pub sweep: &'a Sweep,
+    /// By averaging, then by rising α, then by fold and seed.
     pub runs: Vec<Finished>,
+    /// Its rows of `trials.parquet`, in the same order.
     pub trials: Vec<RunRow>,
+    /// For each fold, what the coordinates of its points stand for.
+    pub legends: Vec<Arc<Legend>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -86,9 +95,8 @@ fn rounds(packed: Vec<Packed>) -> Vec<Vec<Packed>> {
     rounds
 }
 
-impl Wave<'_> {
-    /// For each sweep, its runs and its trials.
-    pub fn run(&self) -> Result<Vec<Outcome>, Error> {
+impl<'a> Wave<'a, '_> {
+    pub fn run(&self) -> Result<Vec<Done<'a>>, Error> {
         let mut all: Vec<Gathered> = self.sweeps.iter().map(|_| Gathered::default()).collect();
         self.gather(
             Pass::First,
@@ -132,11 +140,17 @@ impl Wave<'_> {
             self.sweeps.iter().zip(&all).map(|(sweep, own)| sweep.trials(&own.points, &own.runs));
         let mut trials: Vec<Gathered> = self.sweeps.iter().map(|_| Gathered::default()).collect();
         self.gather(Pass::Trials, chosen.collect::<Result<_, _>>()?, &mut trials)?;
-        let outcome = |(own, trials): (Gathered, Gathered)| Outcome {
-            runs: own.runs,
-            trials: trials.runs.into_iter().map(summary::trial).collect(),
-        };
-        Ok(all.into_iter().zip(trials).map(outcome).collect())
+        let mut done = Vec::new();
+        for (index, (own, trials)) in all.into_iter().zip(trials).enumerate() {
+            let folds = self.problems[index].iter();
+            done.push(Done {
+                sweep: self.sweeps[index],
+                runs: own.runs,
+                trials: trials.runs.into_iter().map(summary::trial).collect(),
+                legends: folds.map(|built| Arc::clone(&built.instance.legend)).collect(),
+            });
+        }
+        Ok(done)
     }
 
     /// Runs the `points` of each sweep.
@@ -225,9 +239,11 @@ impl Wave<'_> {
         let workers = batches.len().min(rayon::current_num_threads());
         let queue = Mutex::new(batches);
         let waiting = || queue.lock().unwrap_or_else(PoisonError::into_inner);
+        // An error in one thread stops the others.
+        let has_failed = AtomicBool::new(false);
         let work = || {
             let mut finished = Vec::new();
-            while !self.meter.is_stopped() {
+            while !has_failed.load(Ordering::Relaxed) {
                 let Some(batch) = waiting().pop_front() else { break };
                 let (batch, work) = batch.take_turn()?;
                 self.meter.advance(work, batch.problem_name())?;
@@ -236,7 +252,8 @@ impl Wave<'_> {
             Ok(finished)
         };
         let workers = (0..workers).into_par_iter().with_max_len(1);
-        let finished = workers.map(|_| work().inspect_err(|_| self.meter.stop()));
+        let finished =
+            workers.map(|_| work().inspect_err(|_| has_failed.store(true, Ordering::Relaxed)));
         Ok(finished.collect::<Result<Vec<_>, Error>>()?.into_iter().flatten().collect())
     }
 }
