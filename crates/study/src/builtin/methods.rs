@@ -1,5 +1,3 @@
-use std::sync::Arc;
-
 use ahb_methods::rules::{self, Parameters};
 use ahb_methods::{
     Accelerated, Adagrad, Adam, Adaptive, Decaying, Direction, GradientRestart, HandOver,
@@ -120,11 +118,10 @@ pub fn register(registry: &mut Registry) {
 
     registry.add_rule("restarted", &[Grid("stage_iterations"), Grid("restart")], restarted);
     register_adaptive(registry);
-    let automatic = registry.add_rule("automatic", &[], |settings, run| match run.is_noisy {
+    registry.add_leader("automatic", &[], |settings, run| match run.is_noisy {
         true => Err(settings.error("kind", "automatic is for problems without `batch` or `noise`")),
-        false => Ok(Rule::Led(Arc::new(automatic::begin))),
+        false => Ok(automatic::begin),
     });
-    automatic.needs_alpha = false;
 
     let keys = [Grid("stage_iterations"), Grid("then_alpha"), Grid("then_beta")];
     registry.add_method("hand-over", &keys, |settings, run| {

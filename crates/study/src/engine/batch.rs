@@ -169,7 +169,7 @@ impl Batch {
         let mut traces = Vec::new();
         self.requests.sort_by_key(|&(_, place)| place);
         for (requests, output) in
-            self.requests.chunk_by(|(_, a), (_, b)| a == b).zip(self.gauge.into_outputs())
+            self.requests.chunk_by(|(_, a), (_, b)| a == b).zip(self.gauge.outputs)
         {
             let (_, gradients, has_diverged) = self.trajectories.state(output.place.run);
             let copies = std::iter::repeat_n(output.samples, requests.len());

@@ -18,7 +18,7 @@ pub struct Output {
 /// The outputs of a batch. Their values are found many at a time, so a sample may wait for its own.
 pub struct Gauge {
     built: Arc<Built>,
-    outputs: Vec<Output>,
+    pub outputs: Vec<Output>,
     /// The points whose values are due, and for each its output and the index of its sample.
     points: Points,
     waiting: Vec<(usize, usize)>,
@@ -117,10 +117,6 @@ impl Gauge {
         }
         points.resize(0);
         Ok(())
-    }
-
-    pub fn into_outputs(self) -> Vec<Output> {
-        self.outputs
     }
 }
 

@@ -151,19 +151,6 @@ impl Point {
         &self.averaging.text
     }
 
-    /// It once for each fold of its `case`, and within that for each of `seeds`, if there are any.
-    pub fn repeated(&self, case: &Case, seeds: &[u64]) -> Result<Vec<Self>, Error> {
-        let mut points = Vec::new();
-        for fold in 0..case.folds() {
-            let run = resolve(&self.choice, self.alpha_rule, case, fold)?;
-            let run = run.unwrap_or_else(|| self.run.clone());
-            let point = Self { fold: (case.folds() > 1).then_some(fold), run, ..self.clone() };
-            points.extend(seeds.iter().map(|&seed| Self { seed: Some(seed), ..point.clone() }));
-            points.extend(seeds.is_empty().then_some(point));
-        }
-        Ok(points)
-    }
-
     pub fn rule(&self) -> Result<Rule, Error> {
         self.choice.rule(&self.run)
     }
@@ -199,6 +186,21 @@ impl Point {
         let fold = self.fold.map(|fold| format!("fold {fold}"));
         digest(parts.into_iter().chain(seed.as_deref()).chain(fold.as_deref()))
     }
+}
+
+/// Each of `points` once for each fold of its `case`, and within that for each of `seeds`, if there are any.
+pub fn repeated(points: &[Point], case: &Case, seeds: &[u64]) -> Result<Vec<Point>, Error> {
+    let mut all = Vec::new();
+    for first in points {
+        for fold in 0..case.folds() {
+            let run = resolve(&first.choice, first.alpha_rule, case, fold)?;
+            let run = run.unwrap_or_else(|| first.run.clone());
+            let point = Point { fold: (case.folds() > 1).then_some(fold), run, ..first.clone() };
+            all.extend(seeds.iter().map(|&seed| Point { seed: Some(seed), ..point.clone() }));
+            all.extend(seeds.is_empty().then_some(point));
+        }
+    }
+    Ok(all)
 }
 
 /// A leap sums the average afterwards, so it must know the weights.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use ahb_problems::Sampling;
 
-use super::point::Point;
+use super::point::{Point, repeated};
 use super::problem::Case;
 use super::program::PROGRAM;
 use super::rule::Steps;
@@ -259,12 +259,4 @@ fn seeds_for(spec: &Spec, case: &Case) -> Vec<u64> {
         seeds.truncate(1);
     }
     if case.is_noisy { seeds } else { Vec::new() }
-}
-
-fn repeated(points: &[Point], case: &Case, seeds: &[u64]) -> Result<Vec<Point>, Error> {
-    let mut all = Vec::new();
-    for point in points {
-        all.extend(point.repeated(case, seeds)?);
-    }
-    Ok(all)
 }

@@ -31,7 +31,7 @@ pub(crate) type Shared = Mutex<BTreeMap<TypeId, (String, Box<dyn Any + Send>)>>;
 impl Settings {
     /// The value of a key that must be there.
     pub fn get<T: Setting>(&self, key: &str) -> Result<T, Error> {
-        self.optional(key)?.ok_or_else(|| self.missing::<T>(key))
+        self.optional(key)?.ok_or_else(|| self.lacks(key, T::EXPECTED))
     }
 
     /// The value of a key, or `default` if it is not there.
@@ -61,7 +61,7 @@ impl Settings {
     }
 
     pub(crate) fn beside_spec(&self, key: &str) -> Result<PathBuf, Error> {
-        let path: String = self.peek(key)?.ok_or_else(|| self.missing::<String>(key))?;
+        let path: String = self.peek(key)?.ok_or_else(|| self.lacks(key, String::EXPECTED))?;
         Ok(self.source.folder.clone().unwrap_or_default().join(path))
     }
 
@@ -206,10 +206,6 @@ impl Settings {
         found
             .map(|word| Some(*word))
             .ok_or_else(|| self.error(key, unknown(key, &given, allowed.iter().copied())))
-    }
-
-    pub(crate) fn missing<T: Setting>(&self, key: &str) -> Error {
-        self.lacks(key, T::EXPECTED)
     }
 
     pub(crate) fn lacks(&self, key: &str, allowed: &str) -> Error {
