@@ -1,7 +1,7 @@
 //! A progress bar on a terminal, and log lines elsewhere. Both say how long it will take.
 
 use std::io::{IsTerminal, stderr};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use ahb_study::Progress;
@@ -16,13 +16,11 @@ const BAR_LENGTH: u64 = 1 << 30;
 
 pub struct Display {
     bar: Option<ProgressBar>,
-    sweeps: usize,
     started: Instant,
     state: Mutex<State>,
 }
 
 struct State {
-    sweeps: usize,
     /// When the log last spoke, and of what share.
     logged: (Duration, f64),
     /// When the first step was taken. Before it, problems were opened and solved.
@@ -38,13 +36,13 @@ impl Display {
                 .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
                 .with_finish(ProgressFinish::AndClear)
         });
-        let state =
-            Mutex::new(State { sweeps: 0, logged: (Duration::ZERO, 0.0), first_step: None });
-        Self { bar, sweeps, started: Instant::now(), state }
+        let state = Mutex::new(State { logged: (Duration::ZERO, 0.0), first_step: None });
+        Self { bar, started: Instant::now(), state }
     }
 
     pub fn advance(&self, Progress { share, problem, .. }: Progress) {
-        let (mut state, elapsed) = (self.state(), self.started.elapsed());
+        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let elapsed = self.started.elapsed();
         if share > 0.0 {
             state.first_step.get_or_insert((Instant::now(), share));
         }
@@ -61,16 +59,6 @@ impl Display {
             let digits = usize::from(share < 0.01);
             tracing::info!("{:.digits$}% done{}", 100.0 * share, left.unwrap_or_default());
         }
-    }
-
-    pub fn note_stored(&self, sweeps: usize) {
-        let mut state = self.state();
-        state.sweeps += sweeps;
-        tracing::debug!("stored {} of {} sweeps", state.sweeps, self.sweeps);
-    }
-
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -27,6 +27,7 @@ impl Folder {
             ControlFlow::Continue(())
         };
         let (mut engine, mut replaced) = (Engine::new(&pending, &watch), Vec::new());
+        let mut stored = 0;
         while let Some(wave) = engine.next_wave()? {
             wave.par_iter().try_for_each(|done| {
                 manifest_of(done.sweep).map_or(Ok(()), |m| self.store(&m.study, done))
@@ -42,7 +43,8 @@ impl Folder {
                     replaced.push(study);
                 }
             }
-            display.note_stored(wave.len());
+            stored += wave.len();
+            tracing::debug!("stored {stored} of {} sweeps", pending.len());
         }
         Ok(pending.len())
     }

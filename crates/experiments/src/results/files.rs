@@ -5,7 +5,6 @@ use std::path::Path;
 
 use ahb_files::unless_absent;
 use ahb_study::table::Table;
-use serde::Serialize;
 
 use super::parquet::{self, Metadata, Parquet, Stored};
 use super::{Folder, POINTS, STAGING, SUPERSEDED, TRAJECTORIES};
@@ -23,12 +22,8 @@ pub fn describe(studies: &[Study]) -> Metadata {
     let specs: Vec<&str> = studies.iter().map(|study| study.spec.as_str()).collect();
     Metadata::from([
         ("ahb.spec".to_owned(), specs.join("\n")),
-        (STUDIES_KEY.to_owned(), to_json(&studies)),
+        (STUDIES_KEY.to_owned(), serde_json::to_string(studies).unwrap_or_default()),
     ])
-}
-
-fn to_json(value: &impl Serialize) -> String {
-    serde_json::to_string(value).unwrap_or_default()
 }
 
 impl Parquet {
