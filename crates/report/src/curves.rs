@@ -1,6 +1,7 @@
 //! Panels of trajectories.
 
 use std::collections::BTreeMap;
+use std::slice::from_ref;
 
 use ahb_study::names::Notes;
 use ahb_study::seeds::{mean_by_seed, spread};
@@ -16,6 +17,8 @@ const ZOOM: f64 = 8.0;
 
 /// The runs that differ only in their seed. Without noise it is one run.
 pub type Seeds<'a> = &'a [RunRow];
+
+type Column = fn(&Sample) -> Option<f64>;
 
 /// What the horizontal axis counts.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -47,20 +50,6 @@ impl Time {
     }
 }
 
-/// How curves are drawn.
-struct Pen<'a> {
-    palette: &'a mut Palette,
-    time: Time,
-    /// The paper's figures give α as the paper does, in units of `1/L`.
-    is_for_paper: bool,
-}
-
-impl<'a> Pen<'a> {
-    fn for_paper(palette: &'a mut Palette) -> Self {
-        Self { palette, time: Time::Iteration, is_for_paper: true }
-    }
-}
-
 /// The recorded iterations of some runs, by their ids.
 #[derive(Debug, Default)]
 pub struct Curves(pub BTreeMap<String, Vec<Sample>>);
@@ -76,19 +65,29 @@ impl Curves {
         self.0.get(&run.run).map_or(&[], Vec::as_slice)
     }
 
-    /// A curve of `measure` for each run, labelled with what tells it from the others.
+    /// A curve of `measure` for each run, labelled with what tells it from the others, and with α as
+    /// the paper gives it, in units of `1/L`.
     pub fn series(
         &self,
         runs: &[&RunRow],
         palette: &mut Palette,
         measure: impl Fn(&Sample) -> Option<f64>,
     ) -> Vec<Series> {
-        self.seeded_series(&alone(runs), &mut Pen::for_paper(palette), &measure)
+        let mut series: Vec<Series> = Vec::new();
+        for &run in runs {
+            let label = label(from_ref(run), short_name(run, runs), &palette.step(run));
+            let point =
+                |sample: &Sample| (sample.iteration as f64, measure(sample).unwrap_or(f64::NAN));
+            let style = style(run, palette, &series);
+            series.push(Series::new(&label, style, self.of(run).iter().map(point)));
+        }
+        series
     }
 
     /// The gaps of `runs` on one problem, or their values where it has no known optimum.
     pub fn gap_panel(&self, title: String, runs: &[&RunRow], palette: &mut Palette) -> Panel {
-        self.seeded_panel(title, &alone(runs), &mut Pen::for_paper(palette))
+        let (measure, [x, y]) = self.gap_axes(runs, Time::Iteration, |run| run.score.is_none());
+        Panel { title, x, y, series: self.series(runs, palette, measure) }
     }
 
     /// What `methods` are tuned by, along their runs.
@@ -99,11 +98,14 @@ impl Curves {
         time: Time,
         palette: &mut Palette,
     ) -> Panel {
-        let pen = &mut Pen { palette, time, is_for_paper: false };
         if methods[0][0].measure() != Measure::Validation {
-            return self.seeded_panel(title, methods, pen);
+            let runs: Vec<&RunRow> = methods.iter().copied().flatten().collect();
+            let may_blow_up = !runs.iter().all(|run| has_blown_up(run));
+            let is_lost = |run: &RunRow| run.score.is_none() || (may_blow_up && has_blown_up(run));
+            let (measure, [x, y]) = self.gap_axes(&runs, time, is_lost);
+            return Panel { title, x, y, series: self.medians(methods, time, palette, measure) };
         }
-        let series = self.seeded_series(methods, pen, &|sample| sample.validation_loss);
+        let series = self.medians(methods, time, palette, |sample| sample.validation_loss);
         let losses = || series.iter().flat_map(|curve| &curve.points).map(|point| point.1);
         let lowest = losses().fold(f64::MAX, f64::min);
         let highest_end =
@@ -118,29 +120,31 @@ impl Curves {
         Panel { title, x: time.axis(), y, series }
     }
 
-    fn seeded_panel(&self, title: String, methods: &[Seeds], pen: &mut Pen) -> Panel {
-        let runs: Vec<&RunRow> = methods.iter().copied().flatten().collect();
-        let first = runs.first().and_then(|run| self.of(run).first()).copied().unwrap_or_default();
-        let measure = |sample: &Sample| if first.gap.is_some() { sample.gap } else { sample.value };
-        let may_blow_up = !pen.is_for_paper && !runs.iter().all(|run| has_blown_up(run));
-        let is_lost = |run: &RunRow| run.score.is_none() || (may_blow_up && has_blown_up(run));
-        let settled = runs.iter().filter(|run| !is_lost(run)).flat_map(|run| self.of(run));
-        let highest = settled.filter_map(measure).reduce(f64::max);
-        let (x, series) = (pen.time.axis(), self.seeded_series(methods, pen, &measure));
-        let Some(first_gap) = first.gap else {
-            return Panel {
-                title,
-                x,
-                y: Axis::linear("f").up_to(highest.unwrap_or(f64::MAX)),
-                series,
-            };
+    /// The gap, or the value where there is no known optimum, and the axes on which `runs` show it.
+    fn gap_axes(
+        &self,
+        runs: &[&RunRow],
+        time: Time,
+        is_lost: impl Fn(&RunRow) -> bool,
+    ) -> (Column, [Axis; 2]) {
+        let highest = |measure: Column| {
+            let settled = runs.iter().filter(|run| !is_lost(run)).flat_map(|run| self.of(run));
+            settled.filter_map(measure).reduce(f64::max)
         };
+        let Some(first_gap) = runs.first().and_then(|run| self.of(run).first()?.gap) else {
+            let value: Column = |sample| sample.value;
+            let y = Axis::linear("f").up_to(highest(value).unwrap_or(f64::MAX));
+            return (value, [time.axis(), y]);
+        };
+        let gap: Column = |sample| sample.gap;
         // Runs that diverge leave the panel, and do not flatten the others.
         let has_diverged = runs.iter().any(|run| is_lost(run));
-        let ceiling = highest.unwrap_or(1e6 * first_gap) * if has_diverged { 1e3 } else { 1.0 };
-        let floor = floor(runs[0]);
+        let ceiling =
+            highest(gap).unwrap_or(1e6 * first_gap) * if has_diverged { 1e3 } else { 1.0 };
+        let floor = runs[0].gap_floor.unwrap_or(GAP_FLOOR);
+        let x = time.axis().up_to(self.last_of_interest(runs, floor, time));
         let y = Axis::logarithmic("f − f*").from(floor).up_to(ceiling.max(floor));
-        Panel { title, x: x.up_to(self.last_of_interest(&runs, floor, pen.time)), y, series }
+        (gap, [x, y])
     }
 
     /// Shows no long flat end. A uniform average falls as 1/k² and never arrives, so it has no say.
@@ -156,35 +160,25 @@ impl Curves {
         deciding.map(arrival).reduce(f64::max).unwrap_or(f64::MAX)
     }
 
-    fn seeded_series(
+    fn medians(
         &self,
         methods: &[Seeds],
-        pen: &mut Pen,
-        measure: &dyn Fn(&Sample) -> Option<f64>,
+        time: Time,
+        palette: &mut Palette,
+        measure: Column,
     ) -> Vec<Series> {
         let firsts: Vec<&RunRow> = methods.iter().map(|seeds| &seeds[0]).collect();
         let mut series: Vec<Series> = Vec::new();
         for seeds in methods {
-            let has_diverged = seeds.iter().any(|run| run.score.is_none());
-            let label =
-                label(&seeds[0], &firsts, pen) + if has_diverged { ", diverged" } else { "" };
-            let style = match pen.is_for_paper {
-                true => style(&seeds[0], pen.palette, &series),
-                false => lasting_style(&seeds[0], pen.palette, &series),
-            };
-            series.push(self.median(Series::new(&label, style, []), seeds, pen.time, measure));
+            let label = label(seeds, name(&seeds[0], &firsts), &rounded(seeds[0].alpha, 3));
+            let style = lasting_style(&seeds[0], palette, &series);
+            series.push(self.median(Series::new(&label, style, []), seeds, time, measure));
         }
         series
     }
 
     /// Gives `series` the median over the seeds of their means over the folds, as the ranking has it, and a band.
-    fn median(
-        &self,
-        mut series: Series,
-        seeds: Seeds,
-        time: Time,
-        measure: &dyn Fn(&Sample) -> Option<f64>,
-    ) -> Series {
+    fn median(&self, mut series: Series, seeds: Seeds, time: Time, measure: Column) -> Series {
         let curves: Vec<&[Sample]> = seeds.iter().map(|run| self.of(run)).collect();
         let longest =
             curves.iter().copied().max_by_key(|samples| samples.len()).unwrap_or_default();
@@ -206,10 +200,6 @@ impl Curves {
     }
 }
 
-fn alone<'a>(runs: &[&'a RunRow]) -> Vec<Seeds<'a>> {
-    runs.iter().map(|run| std::slice::from_ref(*run)).collect()
-}
-
 /// Whether it ended far above its start, though short of having diverged.
 pub fn has_blown_up(run: &RunRow) -> bool {
     run.final_gap.zip(run.start_gap).is_some_and(|(last, first)| last > 1e3 * first)
@@ -217,11 +207,6 @@ pub fn has_blown_up(run: &RunRow) -> bool {
 
 fn is_optimal(run: &RunRow) -> bool {
     run.alpha_rule == "optimal" && run.beta_rule.as_deref() == Some("optimal")
-}
-
-/// Gaps below it are rounding.
-pub fn floor(run: &RunRow) -> f64 {
-    run.gap_floor.unwrap_or(GAP_FLOOR)
 }
 
 /// Its label, and what else tells it from the `others`.
@@ -252,17 +237,18 @@ pub fn distinction(run: &RunRow, others: &[&RunRow]) -> String {
     format!(" ({})", if parts.is_empty() { "defaults".to_owned() } else { parts.join("; ") })
 }
 
-/// Its name and its step.
-fn label(run: &RunRow, others: &[&RunRow], pen: &Pen) -> String {
-    let name = if pen.is_for_paper { short_name(run, others) } else { name(run, others) };
-    let mark = if run.at_edge { "†" } else { "" };
-    if is_optimal(run) || run.step_size().is_none() {
-        name
-    } else if pen.is_for_paper {
-        format!("{name}, α={}{mark}", pen.palette.step(run))
-    } else {
-        format!("{name}, α={}{mark}", rounded(run.alpha, 3))
+/// Its `name` and its `step`, and whether a seed diverged.
+fn label(seeds: Seeds, name: String, step: &str) -> String {
+    let run = &seeds[0];
+    let mut label = name;
+    if !is_optimal(run) && run.step_size().is_some() {
+        let mark = if run.at_edge { "†" } else { "" };
+        label += &format!(", α={step}{mark}");
     }
+    if seeds.iter().any(|run| run.score.is_none()) {
+        label += ", diverged";
+    }
+    label
 }
 
 /// The style that the method has had in other panels, unless one of the `earlier` curves has that.
