@@ -56,10 +56,14 @@ impl<'a> Group<'a> {
         by_beta.flat_map(|same| same.chunks(MAX_SERIES)).map(part).collect()
     }
 
-    /// The runs whose curves the first panels of `groups` draw.
+    /// The methods that the first panels of `groups` draw.
+    fn drawn(groups: &[Self]) -> impl Iterator<Item = Standing<'a>> {
+        groups.iter().take(MAX_PANELS).flat_map(|group| group.methods.iter().copied())
+    }
+
+    /// The runs of their curves.
     pub fn runs(groups: &[Self]) -> impl Iterator<Item = &'a RunRow> {
-        let methods = groups.iter().take(MAX_PANELS).flat_map(|group| &group.methods);
-        methods.flat_map(|method| method.tuned)
+        Self::drawn(groups).flat_map(|method| method.tuned)
     }
 }
 
@@ -74,8 +78,7 @@ pub fn best_runs(
     (curves, time): (&Curves, Time),
     palette: &mut Palette,
 ) -> Figure {
-    let methods = || groups.iter().take(MAX_PANELS).flat_map(|group| &group.methods);
-    let any = |holds: fn(&Standing) -> bool| methods().any(holds);
+    let any = |holds: fn(Standing) -> bool| Group::drawn(groups).any(holds);
     let panels = panels(groups, |Group { title, methods, .. }| {
         let tuned: Vec<Seeds> = methods.iter().map(|method| method.tuned).collect();
         curves.measure_panel(title.clone(), &tuned, time, palette)

@@ -1,5 +1,7 @@
 //! One figure of a study, with the problem and the curves that a user chose.
 
+use std::collections::BTreeSet;
+
 use ahb_study::ranking::Standing;
 use ahb_study::{Error, Tables};
 
@@ -40,7 +42,8 @@ pub struct Choice {
 impl Choice {
     /// The figure, or what there is to choose from.
     pub fn figure(&self, tables: &Tables) -> Result<Figure, Error> {
-        let problems = self.problems(tables)?;
+        let all = Problem::all(&tables.runs, &tables.trials);
+        let problems = self.narrowed(all.clone())?;
         let (study, mut palette) = (&tables.study.name, Palette::default());
         let most = if self.labels.is_some() { usize::MAX } else { MAX_SERIES };
         let needs =
@@ -68,21 +71,12 @@ impl Choice {
                 Ok(charts::steps(study, &groups, &mut palette))
             }
             Chart::AlphaBeta => {
-                let all = Problem::all(&tables.runs, &tables.trials);
-                let mut chosen = Vec::new();
-                for problem in &problems {
-                    // A map has each β of its method, also those that were not named.
-                    let is_same =
-                        |whole: &&Problem| whole.first().instance == problem.first().instance;
-                    let Some(whole) = all.iter().find(is_same) else { continue };
-                    let is_chosen = |method: &Standing| {
-                        problem.methods.iter().any(|own| own.first().run == method.first().run)
-                    };
-                    let own = families(&whole.methods).into_iter();
-                    chosen.extend(
-                        own.filter(|family| family.iter().any(is_chosen)).map(|own| (whole, own)),
-                    );
-                }
+                let methods = problems.iter().flat_map(|problem| &problem.methods);
+                let ids: BTreeSet<&String> = methods.map(|method| &method.first().run).collect();
+                let is_chosen = |method: &Standing| ids.contains(&method.first().run);
+                // A map has each β of its method, also those that were not named.
+                let mut chosen = families(&all);
+                chosen.retain(|(_, family)| family.iter().any(is_chosen));
                 if chosen.is_empty() {
                     return Err(needs("β"));
                 } else if self.is_one_panel && self.labels.is_some() && chosen.len() > 1 {
@@ -96,9 +90,8 @@ impl Choice {
         }
     }
 
-    /// With only the methods that were chosen.
-    fn problems<'a>(&self, tables: &'a Tables) -> Result<Vec<Problem<'a>>, Error> {
-        let mut problems = Problem::all(&tables.runs, &tables.trials);
+    /// Only the problems and the methods that were chosen.
+    fn narrowed<'a>(&self, mut problems: Vec<Problem<'a>>) -> Result<Vec<Problem<'a>>, Error> {
         let titles =
             |problems: &[Problem]| listed(problems.iter().map(|problem| problem.title.clone()));
         if let Some(name) = &self.problem {

@@ -26,7 +26,7 @@ pub struct Map {
     pub range: [f64; 2],
     /// By rising β.
     pub rows: Vec<MapRow>,
-    /// The α of the first in the ranking, and the index of its row; unless all diverged.
+    /// The α and the row of this method's highest place in the ranking, unless all its runs diverged.
     pub best: Option<(f64, usize)>,
 }
 
@@ -48,19 +48,26 @@ pub struct MapCell {
     pub level: f64,
 }
 
-/// Of `methods`, those that differ only in β, for each such family that has several. The best is first.
-pub fn families<'a>(methods: &[Standing<'a>]) -> Vec<Vec<Standing<'a>>> {
-    let mut families = BTreeMap::<_, (usize, Vec<Standing>)>::new();
-    for (rank, &method) in methods.iter().enumerate() {
-        let run = method.first();
-        if run.beta.is_some() && run.step_size().is_some() {
-            let key = (&run.method, &run.options, &run.averaging);
-            families.entry(key).or_insert((rank, Vec::new())).1.push(method);
+/// On each problem, the methods that differ only in β, for each such family that has several.
+/// Families and their methods are in the order of the ranking.
+pub fn families<'a, 'b>(problems: &'b [Problem<'a>]) -> Vec<(&'b Problem<'a>, Vec<Standing<'a>>)> {
+    let mut families: Vec<(&Problem, Vec<Standing>)> = Vec::new();
+    for problem in problems {
+        let mut places = BTreeMap::new();
+        for &method in &problem.methods {
+            let run = method.first();
+            if run.beta.is_some() && run.step_size().is_some() {
+                let key = (&run.method, &run.options, &run.averaging);
+                let place = *places.entry(key).or_insert(families.len());
+                if place == families.len() {
+                    families.push((problem, Vec::new()));
+                }
+                families[place].1.push(method);
+            }
         }
     }
-    let mut families: Vec<_> = families.into_values().filter(|(_, own)| own.len() > 1).collect();
-    families.sort_by_key(|(rank, _)| *rank);
-    families.into_iter().map(|(_, own)| own).collect()
+    families.retain(|(_, family)| family.len() > 1);
+    families
 }
 
 /// `family` is in the order of the ranking.

@@ -9,6 +9,7 @@ use crate::curves::name;
 use crate::text::{digits_to_part, number, rounded};
 use crate::title::problem_title;
 
+#[derive(Clone)]
 pub struct Problem<'a> {
     pub title: String,
     /// From the winner down.

@@ -95,12 +95,8 @@ fn add_figures(
         let figure = charts::steps(study, &tuned, &mut page.palette);
         page.figure(&figure);
     }
-    let mut families = Vec::new();
-    for problem in problems {
-        let own = map::families(&problem.methods).into_iter();
-        families
-            .extend(own.filter(|family| family.iter().any(has_steps)).map(|own| (problem, own)));
-    }
+    let mut families = map::families(problems);
+    families.retain(|(_, family)| family.iter().any(has_steps));
     if !families.is_empty() {
         page.figure(&charts::maps(study, &families));
     }
