@@ -1,12 +1,10 @@
 //! Scales and their ticks.
 
-use crate::text::number;
-
 /// An axis. Its range follows the data, within `floor` and `ceiling`.
 #[derive(Clone, Debug)]
 pub struct Axis {
     pub(crate) label: String,
-    is_logarithmic: bool,
+    pub(crate) is_logarithmic: bool,
     floor: f64,
     ceiling: f64,
     /// Values that it spans besides its own data.
@@ -103,12 +101,6 @@ pub struct Scale<'a> {
     high: f64,
 }
 
-/// A tick's text; on a logarithmic axis, an exponent of ten.
-pub enum Tick {
-    Plain(String),
-    Power(String),
-}
-
 impl Scale<'_> {
     /// Given all the `values` that are drawn on it.
     pub fn extent(&self, mut values: impl Iterator<Item = f64>) -> Extent {
@@ -136,8 +128,8 @@ impl Scale<'_> {
             .filter(|share| (0.0..=1.0).contains(share))
     }
 
-    /// At most seven ticks at round values, each with its share.
-    pub fn ticks(&self) -> Vec<(f64, Tick)> {
+    /// At most seven ticks at round values, each after its share. A logarithmic axis has exponents of ten.
+    pub fn ticks(&self) -> Vec<(f64, f64)> {
         let span = self.high - self.low;
         let unit = 10f64.powf((span / 6.0).log10().floor());
         let steps = if self.axis.is_logarithmic {
@@ -148,11 +140,7 @@ impl Scale<'_> {
         let step = steps.into_iter().find(|step| span / step <= 6.5).unwrap_or(span);
         let first = (self.low / step - 1e-9).ceil();
         let places = (0..8).map(|index| (first + f64::from(index)) * step);
-        let tick = |place: f64| match self.axis.is_logarithmic {
-            true => Tick::Power(number(place)),
-            false => Tick::Plain(number(place)),
-        };
         let inside = places.filter(|&place| place <= self.high + 1e-9 * span);
-        inside.map(|place| ((place - self.low) / span, tick(place))).collect()
+        inside.map(|place| ((place - self.low) / span, place)).collect()
     }
 }

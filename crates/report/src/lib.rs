@@ -62,7 +62,7 @@ pub mod draw {
 
 /// The report of a study in memory.
 pub fn page(tables: &Tables) -> Result<draw::Page, Error> {
-    let load = |runs: &[&RunRow]| Ok(draw::Curves::of_tables(tables, runs.iter().copied()).0);
+    let load = |runs: &[&RunRow]| Ok(draw::Curves::of_tables(tables, runs.iter().copied()));
     let mut page = draw::Page::new("Results");
     study::add_section(&mut page, &tables.study, &tables.runs, &tables.trials, load)?;
     Ok(page)

@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use ahb_experiments::{Error, Folder, Results, Study};
+use ahb_experiments::{Error, Folder, Results, RunRow, Study};
 
+use crate::curves::Curves;
 use crate::page::Page;
 use crate::study::add_section;
 
@@ -37,9 +38,8 @@ pub fn add_study(
     results: &Results,
     study: &Study,
 ) -> Result<(), Error> {
-    add_section(page, study, &results.runs, &results.trials, |runs: &[&_]| {
-        folder.trajectories(runs)
-    })
+    let load = |runs: &[&RunRow]| folder.trajectories(runs).map(Curves);
+    add_section(page, study, &results.runs, &results.trials, load)
 }
 
 impl Page {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use ahb_study::names::file_stem;
 use ahb_study::ranking::Standing;
-use ahb_study::{Error, RunRow, Sample, Study};
+use ahb_study::{Error, RunRow, Study};
 
 use crate::charts::{self, Group, MAX_PANELS, MAX_SERIES, has_steps};
 use crate::curves::{Curves, Time};
@@ -15,17 +15,14 @@ use crate::{map, overall, ranking, winner};
 
 const MAX_TABLE_ROWS: usize = 300;
 
-pub trait Load: FnOnce(&[&RunRow]) -> Result<BTreeMap<String, Vec<Sample>>, Error> {}
-impl<F: FnOnce(&[&RunRow]) -> Result<BTreeMap<String, Vec<Sample>>, Error>> Load for F {}
-
 /// Adds a section with the study's winners, and its best runs as figures and as tables.
-/// `load` gives the samples of some of `all`, by their ids.
+/// `load` gives the curves of some of `all`.
 pub fn add_section(
     page: &mut Page,
     study: &Study,
     all: &[RunRow],
     trials: &[RunRow],
-    load: impl Load,
+    load: impl FnOnce(&[&RunRow]) -> Result<Curves, Error>,
 ) -> Result<(), Error> {
     let runs = || all.iter().filter(|run| run.study == study.name);
     let diverged = runs().filter(|run| run.has_diverged()).count();
@@ -63,7 +60,7 @@ pub fn add_section(
 
 fn add_figures(
     page: &mut Page,
-    load: impl Load,
+    load: impl FnOnce(&[&RunRow]) -> Result<Curves, Error>,
     study: &str,
     problems: &[Problem],
 ) -> Result<(), Error> {
@@ -71,7 +68,7 @@ fn add_figures(
     let all = Group::all(problems, |_| true);
     let drawn: BTreeMap<_, _> =
         Group::runs(&leading).chain(Group::runs(&all)).map(|run| (&run.run, run)).collect();
-    let curves = Curves(load(&drawn.into_values().collect::<Vec<_>>())?);
+    let curves = load(&drawn.into_values().collect::<Vec<_>>())?;
     let has_more = all.len() > leading.len();
     let name = file_stem(study);
     let mut add = |names: (&str, &str, &str), groups: &[Group]| {

@@ -3,7 +3,7 @@
 use super::{Frame, LEFT, TOP, text, tick_markup};
 use crate::axis::Axis;
 use crate::map::Map;
-use crate::text::escape;
+use crate::text::{escape, number};
 
 /// Five colours of viridis, by Smith and van der Walt, from its dark end.
 const COLOURS: [[f64; 3]; 5] = [
@@ -69,7 +69,8 @@ impl Frame {
             }
         }
         for (share, tick) in x.ticks() {
-            svg += &tick_below(LEFT + share * self.width, TOP + self.height, &tick_markup(tick));
+            svg +=
+                &tick_below(LEFT + share * self.width, TOP + self.height, &tick_markup(&x, tick));
         }
         svg + &self.draw_border() + &self.draw_key(map)
     }
@@ -83,7 +84,7 @@ impl Frame {
         }
         let axis = Axis::linear("");
         for (share, tick) in axis.fit(map.range.into_iter(), 0.0).ticks() {
-            svg += &tick_below(LEFT + share * self.width, top + 9.0, &tick_markup(tick));
+            svg += &tick_below(LEFT + share * self.width, top + 9.0, &number(tick));
         }
         svg + &text(
             LEFT + self.width / 2.0,

@@ -2,10 +2,10 @@
 
 mod map;
 
-use crate::axis::{Scale, Tick};
+use crate::axis::Scale;
 use crate::figure::{Figure, Panel, Series, thin};
 use crate::style::{Line, Style};
-use crate::text::{escape, shorten, shorten_within};
+use crate::text::{escape, number, shorten, shorten_within};
 
 const LEFT: f64 = 62.0;
 const TOP: f64 = 28.0;
@@ -57,12 +57,11 @@ fn text(x: f64, y: f64, attributes: &str, markup: &str) -> String {
     format!("<text x=\"{x:.1}\" y=\"{y:.1}\" {attributes}>{markup}</text>\n")
 }
 
-fn tick_markup(tick: Tick) -> String {
-    match tick {
-        Tick::Plain(text) => text,
-        Tick::Power(exponent) => {
-            format!("10<tspan dy=\"-4.5\" font-size=\"8.5\">{exponent}</tspan>")
-        }
+fn tick_markup(scale: &Scale, tick: f64) -> String {
+    if scale.axis.is_logarithmic {
+        format!("10<tspan dy=\"-4.5\" font-size=\"8.5\">{}</tspan>", number(tick))
+    } else {
+        number(tick)
     }
 }
 
@@ -127,13 +126,17 @@ impl Frame {
         for (share, tick) in x.ticks() {
             let at = LEFT + share * self.width;
             grid += &format!("M{at:.1} {TOP}v{height}");
-            labels +=
-                &text(at, TOP + self.height + 16.0, "text-anchor=\"middle\"", &tick_markup(tick));
+            labels += &text(
+                at,
+                TOP + self.height + 16.0,
+                "text-anchor=\"middle\"",
+                &tick_markup(x, tick),
+            );
         }
         for (share, tick) in y.ticks() {
             let at = TOP + (1.0 - share) * self.height;
             grid += &format!("M{LEFT} {at:.1}h{width}");
-            labels += &text(LEFT - 5.0, at + 4.0, "text-anchor=\"end\"", &tick_markup(tick));
+            labels += &text(LEFT - 5.0, at + 4.0, "text-anchor=\"end\"", &tick_markup(y, tick));
         }
         let bottom = x
             .minor_ticks()
