@@ -40,51 +40,28 @@ fn peak_effect(evidence: &Evidence, palette: &mut Palette) -> Figure {
         });
         panels.push(log_log(problem.title(), "iteration", "‖x − x*‖∞", series));
     }
-    let sweep = |claim: &'static str, value: fn(&BoundRow) -> f64| {
-        let rows = evidence
-            .bounds
-            .iter()
-            .filter(move |row| row.claim == claim && !row.instance.ends_with("least β"));
-        rows.filter_map(move |row| Some((row.kappa?, value(row))))
+    let sweep = |claim: &str, value: fn(&BoundRow) -> f64, label: &str, style: Style| {
+        let is_wanted = |row: &&BoundRow| row.claim == claim && !row.instance.ends_with("least β");
+        let rows = evidence.bounds.iter().filter(is_wanted);
+        Series::new(label, style, rows.filter_map(|row| Some((row.kappa?, value(row)))))
+    };
+    let mut runs = |claim: &str, label: &str, method: &str, line: Line| {
+        sweep(claim, |row| row.measured, label, palette.style(method, line))
+    };
+    let bound = |claim: &str, label: &str, line: Line| {
+        sweep(claim, |row| row.bound, label, Style::bound(line))
     };
     let series = vec![
-        Series::new(
-            OPTIMAL,
-            palette.style(OPTIMAL, Line::SOLID),
-            sweep("theorem-2.1", |row| row.measured),
-        ),
-        Series::new(
-            "√κ/2e (Theorem 2.1)",
-            Style::bound(Line::DASHED),
-            sweep("theorem-2.1", |row| row.bound),
-        ),
-        Series::new(
-            "AHB, β=(1 − 2/√κ)², α=1/L",
-            palette.style("AHB", Line::SOLID),
-            sweep("theorem-2.2", |row| row.measured),
-        ),
-        Series::new(
-            "HB, the same α and β",
-            palette.style("HB", Line::DOTTED),
-            sweep(CONTROL, |row| row.measured),
-        ),
-        Series::new(
-            "2 (Theorem 2.2)",
-            Style::bound(Line::DOTTED),
-            sweep("theorem-2.2", |row| row.bound),
-        ),
+        runs("theorem-2.1", OPTIMAL, OPTIMAL, Line::SOLID),
+        bound("theorem-2.1", "√κ/2e (Theorem 2.1)", Line::DASHED),
+        runs("theorem-2.2", "AHB, β=(1 − 2/√κ)², α=1/L", "AHB", Line::SOLID),
+        runs(CONTROL, "HB, the same α and β", "HB", Line::DOTTED),
+        bound("theorem-2.2", "2 (Theorem 2.2)", Line::DOTTED),
     ];
     panels.push(log_log("The peak against κ".into(), "κ", "largest ‖x − x*‖∞", series));
     let caption = "Diagonal quadratics from x₀ = x₁ = (1, …, 1). With α*, β* the distance first grows in proportion \
                    to √κ; with Theorem 2.2's α and β it does not, even before averaging.";
-    Figure {
-        name: "peak-effect".into(),
-        maps: Vec::new(),
-        title: "The peak effect".into(),
-        caption: caption.into(),
-        columns: 2,
-        panels,
-    }
+    Figure::new("peak-effect", "The peak effect", caption, 2, panels)
 }
 
 fn against_kappa(evidence: &Evidence, palette: &mut Palette) -> Figure {
@@ -129,20 +106,13 @@ fn against_kappa(evidence: &Evidence, palette: &mut Palette) -> Figure {
     }
     let caption = "The worst deviation from any start, on the spectrum {1, 1.01·F², κ} with F = 15. Nearly all the gain \
                    of Theorem 2.3 comes from its α and β, and little from averaging.";
-    Figure {
-        name: "deviation".into(),
-        maps: Vec::new(),
-        title: "Deviation against κ".into(),
-        caption: caption.into(),
-        columns: 3,
-        panels,
-    }
+    Figure::new("deviation", "Deviation against κ", caption, 3, panels)
 }
 
 fn trade_off(evidence: &Evidence, palette: &mut Palette) -> Figure {
     let rows: Vec<&DeviationRow> =
         evidence.deviations.iter().filter(|row| row.study == "trade-off").collect();
-    let mut panel = |rows: &[&DeviationRow]| {
+    let panel = |rows: &[&DeviationRow]| {
         let front = |&(averaging, family): &(&str, &str)| {
             let rows = rows.iter().filter(|row| row.averaging == averaging);
             Series::new(
@@ -159,17 +129,10 @@ fn trade_off(evidence: &Evidence, palette: &mut Palette) -> Figure {
             FAMILIES.iter().map(front).collect(),
         )
     };
-    let panels = rows.chunk_by(|a, b| a.kappa == b.kappa).map(&mut panel).collect();
+    let panels = rows.chunk_by(|a, b| a.kappa == b.kappa).map(panel);
     let caption = "What ahb tune finds: the best asymptotic rate of the iterates under each cap on the output's deviation, \
                    from gradient descent at the left to α*, β* at the right. The spectrum is {1, κ}.";
-    Figure {
-        name: "trade-off".into(),
-        maps: Vec::new(),
-        title: "Rate against deviation".into(),
-        caption: caption.into(),
-        columns: 2,
-        panels,
-    }
+    Figure::new("trade-off", "Rate against deviation", caption, 2, panels)
 }
 
 fn along_runs(evidence: &Evidence, palette: &mut Palette) -> Figure {
@@ -219,12 +182,5 @@ fn along_runs(evidence: &Evidence, palette: &mut Palette) -> Figure {
     }
     let caption = "The largest α that the theorems allow, from zero, on Nesterov's function (n = 100, L = 100) and on logistic \
                    regression (where μ > 0 and no ℓ2 is named, it is L/4, so κ = 5). R-AHB is shown at the end of each stage. Gaps are drawn down to 10⁻¹⁴.";
-    Figure {
-        name: "bounds".into(),
-        maps: Vec::new(),
-        title: "The bounds against the runs".into(),
-        caption: caption.into(),
-        columns: 3,
-        panels,
-    }
+    Figure::new("bounds", "The bounds against the runs", caption, 3, panels)
 }
