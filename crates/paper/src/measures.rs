@@ -63,8 +63,7 @@ impl Lens {
 /// A run's gaps as shares of its first, up to a lens's horizon and down to its tolerance.
 pub struct Curve {
     points: Vec<(u64, f64)>,
-    floor: f64,
-    sums_rises: bool,
+    lens: Lens,
 }
 
 impl Curve {
@@ -75,11 +74,7 @@ impl Curve {
             samples.iter().step_by(lens.stride).take_while(|sample| sample.iteration as f64 <= end);
         let points =
             seen.map(|sample| Some((sample.iteration, (sample.gap? / first).max(lens.tolerance))));
-        Some(Self {
-            points: points.collect::<Option<_>>()?,
-            floor: lens.tolerance,
-            sums_rises: lens.sums_rises,
-        })
+        Some(Self { points: points.collect::<Option<_>>()?, lens })
     }
 
     pub fn len(&self) -> usize {
@@ -96,7 +91,7 @@ impl Curve {
     /// By what factor the gap keeps climbing: the descent is cut into five equal parts, and this is
     /// the median of their largest climbs. A gap that only falls has 1.
     pub fn swing(&self) -> f64 {
-        let descent = &self.points[..self.above(self.floor)];
+        let descent = &self.points[..self.above(self.lens.tolerance)];
         let part = |index: usize| {
             &descent[index * descent.len() / PARTS..(index + 1) * descent.len() / PARTS]
         };
@@ -108,7 +103,7 @@ impl Curve {
     /// What oscillations are compared by: the swing, or 1 more than the decades by which the gap rose in all.
     pub fn unrest(&self) -> f64 {
         let rises = self.points.windows(2).map(|pair| (pair[1].1 / pair[0].1).max(1.0).log10());
-        if self.sums_rises { 1.0 + rises.sum::<f64>() } else { self.swing() }
+        if self.lens.sums_rises { 1.0 + rises.sum::<f64>() } else { self.swing() }
     }
 
     /// Its iterations over those of `other`, to stay under the lowest gap that both reach.

@@ -4,7 +4,7 @@ use ahb_experiments::RunRow;
 
 use super::Kind::Experiment;
 use super::Threshold::{Above, AtMost, Below};
-use super::{Claim, Evidence, Finding, Problem, on_real_data};
+use super::{Claim, Evidence, Finding, Problem, on_real_data, with_controls};
 use crate::measures::{COMPARABLE_LAG, Lens, SIGNIFICANT_SWING};
 use crate::studies::{GRIDS, SYNTHETIC};
 
@@ -96,11 +96,7 @@ pub const CLAIMS: &[Claim] = &[
                     })
                 })
             });
-            let join = |(finding, control): (Finding, Finding)| Finding {
-                control: control.measured,
-                ..finding
-            };
-            measured.into_iter().zip(controls).map(join).collect()
+            with_controls(measured, &controls)
         },
     },
     Claim {
@@ -194,21 +190,14 @@ pub const CLAIMS: &[Claim] = &[
             let against_optimal = |problem: &Problem, run: Option<&RunRow>| {
                 problem.swing_ratio(run?, problem.heavy_ball("optimal")?)
             };
-            let mut findings = best(evidence, lens, ILL_CONDITIONED, |problem| {
+            let findings = best(evidence, lens, ILL_CONDITIONED, |problem| {
                 against_optimal(problem, problem.run("0.99", TAHB))
             });
             // Figure 6 has no plain HB with β = 0.99, so the control comes from the grids.
-            for problem in grids(evidence).iter().map(|problem| problem.through(lens)) {
-                if let Some(finding) =
-                    findings.iter_mut().find(|finding| finding.instance == problem.title())
-                {
-                    finding.control = against_optimal(
-                        &problem,
-                        problem.run("0.99", TAHB).and_then(|run| problem.control(run)),
-                    );
-                }
-            }
-            findings
+            let controls = with_l2(grids(evidence), lens, ILL_CONDITIONED, |problem| {
+                against_optimal(problem, problem.control(problem.run("0.99", TAHB)?))
+            });
+            with_controls(findings, &controls)
         },
     },
     Claim {
@@ -318,11 +307,16 @@ fn best(
     l2: &str,
     measure: impl Fn(&Problem) -> Option<f64>,
 ) -> Vec<Finding> {
-    let problems =
-        evidence.problems("figure-6").into_iter().filter(|problem| problem.title().ends_with(l2));
-    on_real_data(
-        problems
-            .map(|problem| Finding::new(problem.title(), measure(&problem.through(lens))))
-            .collect(),
-    )
+    on_real_data(with_l2(evidence.problems("figure-6"), lens, l2, measure))
+}
+
+/// On those of `problems` whose titles end in `l2`.
+fn with_l2(
+    problems: Vec<Problem>,
+    lens: Lens,
+    l2: &str,
+    measure: impl Fn(&Problem) -> Option<f64>,
+) -> Vec<Finding> {
+    let chosen = problems.iter().filter(|problem| problem.title().ends_with(l2));
+    chosen.map(|problem| Finding::new(problem.title(), measure(&problem.through(lens)))).collect()
 }

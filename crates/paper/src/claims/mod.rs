@@ -73,6 +73,15 @@ impl Finding {
     }
 }
 
+/// Gives each finding what `controls` measured on the same instance.
+fn with_controls(mut findings: Vec<Finding>, controls: &[Finding]) -> Vec<Finding> {
+    for finding in &mut findings {
+        let control = controls.iter().find(|control| control.instance == finding.instance);
+        finding.control = control.and_then(|control| control.measured);
+    }
+    findings
+}
+
 /// Adds an absence for each real data set that no finding is about.
 fn on_real_data(mut findings: Vec<Finding>) -> Vec<Finding> {
     for (data, _) in GRIDS {

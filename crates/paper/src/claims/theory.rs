@@ -5,7 +5,7 @@ use ahb_report::draw::scientific;
 
 use super::Kind::{Consistency, Theorem};
 use super::Threshold::{AtLeast, AtMost, RoundsTo};
-use super::{Claim, Evidence, Finding, on_real_data};
+use super::{Claim, Evidence, Finding, on_real_data, with_controls};
 use crate::measures::Lens;
 use crate::theory::{BoundRow, CONTROL, DeviationRow};
 
@@ -31,12 +31,7 @@ pub const CLAIMS: &[Claim] = &[
         find: |evidence, _| {
             let [averaged, plain] =
                 ["theorem-2.2", CONTROL].map(|claim| worst(evidence, claim, |row| row.measured));
-            let control =
-                |instance: &str| plain.iter().find(|plain| plain.instance == instance)?.measured;
-            averaged
-                .into_iter()
-                .map(|finding| Finding { control: control(&finding.instance), ..finding })
-                .collect()
+            with_controls(averaged, &plain)
         },
     },
     Claim {
@@ -110,11 +105,7 @@ pub const CLAIMS: &[Claim] = &[
                     Some(row.deviation / bounds::table_1_deviation(row.kappa, row.separation?))
                 })
             });
-            averaged
-                .into_iter()
-                .zip(plain)
-                .map(|(finding, plain)| Finding { control: plain.measured, ..finding })
-                .collect()
+            with_controls(averaged, &plain)
         },
     },
     along_runs(
