@@ -92,7 +92,7 @@ fn on_real_data(mut findings: Vec<Finding>) -> Vec<Finding> {
     findings
 }
 
-pub fn catalogue() -> impl Iterator<Item = &'static Claim> {
+fn catalogue() -> impl Iterator<Item = &'static Claim> {
     theory::CLAIMS.iter().chain(quadratic::CLAIMS).chain(logistic::CLAIMS)
 }
 

@@ -30,18 +30,13 @@ pub struct Summary {
     pub runs: usize,
     /// The path of `report.html`.
     pub page: PathBuf,
-    is_quick: bool,
+    /// The lines on the claims, if there are any.
+    verdicts: String,
 }
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if !self.claims.is_empty() {
-            f.write_str(&verdicts::for_terminal(&self.claims))?;
-        }
-        if self.is_quick {
-            writeln!(f, "{}", verdicts::QUICK_NOTE)?;
-        }
-        write!(f, "{} runs. Report: {}", self.runs, self.page.display())
+        write!(f, "{}{} runs. Report: {}", self.verdicts, self.runs, self.page.display())
     }
 }
 
@@ -61,10 +56,11 @@ pub fn report(folder: &Path) -> Result<Summary, Error> {
     let (ours, others): (Vec<&Study>, Vec<&Study>) =
         results.studies.iter().partition(|study| studies::is_ours(study));
     let is_quick = ours.iter().any(|study| study.origin.as_deref() == Some(QUICK));
-    let summary = |claims, page| Summary { claims, runs: results.runs.len(), page, is_quick };
+    let runs = results.runs.len();
     if ours.is_empty() {
         folder.supersede(claims::FILE)?;
-        return Ok(summary(Vec::new(), ahb_report::write(&folder, &results)?));
+        let page = ahb_report::write(&folder, &results)?;
+        return Ok(Summary { claims: Vec::new(), runs, page, verdicts: String::new() });
     }
 
     evidence.add_runs(&folder, &results, &ours)?;
@@ -84,19 +80,23 @@ pub fn report(folder: &Path) -> Result<Summary, Error> {
     // The verdicts come first, but link only to the figures that there are.
     page.prepend(|page, figures| {
         findings::add(page, &evidence, &judged);
-        verdicts::add(page, &judged, &claims, figures);
+        verdicts::add(page, &judged, figures);
     });
     page.lead("figure-2");
     page.prepend(|page, _| {
         if is_quick {
             page.paragraph(verdicts::QUICK_NOTE);
         }
-        opening::add(page, &evidence, &judged, &claims);
+        opening::add(page, &evidence, &judged);
     });
     verdicts::add_instances(&mut page, &judged);
     others.into_iter().try_for_each(|study| add_study(&mut page, &folder, &results, study))?;
     departures::add(&mut page);
-    Ok(summary(claims, page.write(&folder)?))
+    let mut verdicts = verdicts::for_terminal(&judged);
+    if is_quick {
+        verdicts += &format!("{}\n", verdicts::QUICK_NOTE);
+    }
+    Ok(Summary { claims, runs, page: page.write(&folder)?, verdicts })
 }
 
 /// A table of the theory's studies. If it is absent or damaged, `results` lack it.

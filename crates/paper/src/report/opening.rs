@@ -6,7 +6,7 @@ use ahb_report::draw::Page;
 
 use super::tally::{Outcome, Tally};
 use super::verdicts::{KINDS, headline};
-use crate::claims::{ClaimRow, Evidence, Judged};
+use crate::claims::{Evidence, Judged};
 use crate::studies::{GRIDS, SYNTHETIC};
 
 const METHODS: &str = "Heavy ball (HB) steps by xₖ₊₁ = xₖ − α∇f(xₖ) + β(xₖ − xₖ₋₁), with a step size α and a momentum β. \
@@ -16,10 +16,10 @@ const METHODS: &str = "Heavy ball (HB) steps by xₖ₊₁ = xₖ − α∇f(x�
 const TERMS: &str = "The gap f − f* is how far a value is above the least. L and μ are the largest and the smallest curvature, \
     κ = L/μ, and α*, β* are the fastest choice for HB on a quadratic.";
 
-pub fn add(page: &mut Page, evidence: &Evidence, judged: &[Judged], claims: &[ClaimRow]) {
+pub fn add(page: &mut Page, evidence: &Evidence, judged: &[Judged]) {
     page.paragraph(METHODS);
     page.paragraph(&format!("{} {TERMS}", data_used(evidence)));
-    page.paragraph(&KINDS.map(|kind| headline(claims, kind)).join(" "));
+    page.paragraph(&KINDS.map(|kind| headline(judged, kind)).join(" "));
     let groups = [
         (Outcome::None, "Fails on every instance:"),
         (Outcome::Some, "Fails on half or more:"),

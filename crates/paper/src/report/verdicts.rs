@@ -3,7 +3,7 @@
 use ahb_report::draw::{Content, Page, number};
 
 use super::tally::{Outcome, Tally};
-use crate::claims::{ClaimRow, Judged, Kind, Verdict, catalogue};
+use crate::claims::{ClaimRow, Judged, Kind, Verdict};
 
 pub const QUICK_NOTE: &str =
     "Quick run: the studies are a tenth as long, so these are not the paper's verdicts.";
@@ -14,11 +14,9 @@ pub const KINDS: [(Kind, &str); 3] = [
 ];
 
 /// One sentence on the claims of one kind.
-pub fn headline(rows: &[ClaimRow], (kind, title): (Kind, &str)) -> String {
-    let claims = rows
-        .chunk_by(|a, b| a.claim == b.claim)
-        .filter(|rows| rows[0].kind.as_deref() == Some(kind.name()));
-    let tallies: Vec<Tally> = claims.map(Tally::of).collect();
+pub fn headline(judged: &[Judged], (kind, title): (Kind, &str)) -> String {
+    let claims = judged.iter().filter(|judged| judged.claim.kind == kind);
+    let tallies: Vec<Tally> = claims.map(|judged| Tally::of(&judged.rows)).collect();
     let part = |(outcome, words): (Outcome, &str)| {
         let count = tallies.iter().filter(|tally| tally.outcome() == outcome).count();
         (count > 0).then(|| format!("{count} {words}"))
@@ -44,20 +42,20 @@ pub fn headline(rows: &[ClaimRow], (kind, title): (Kind, &str)) -> String {
     )
 }
 
-pub fn for_terminal(rows: &[ClaimRow]) -> String {
-    let mixed = rows.chunk_by(|a, b| a.claim == b.claim).filter_map(|rows| {
+pub fn for_terminal(judged: &[Judged]) -> String {
+    let mut text = String::new();
+    for Judged { claim, rows, .. } in judged {
         let tally = Tally::of(rows);
-        (tally.fails > 0).then(|| {
-            let statement = catalogue()
-                .find(|claim| claim.id == rows[0].claim)
-                .map_or("", |claim| claim.statement);
-            format!("  holds on {:>2} of {:2}: {statement}", tally.holds, tally.tried())
-        })
-    });
-    mixed.chain(KINDS.map(|kind| headline(rows, kind))).map(|line| line + "\n").collect()
+        if tally.fails > 0 {
+            let (holds, tried) = (tally.holds, tally.tried());
+            text += &format!("  holds on {holds:>2} of {tried:2}: {}\n", claim.statement);
+        }
+    }
+    text.extend(KINDS.map(|kind| headline(judged, kind) + "\n"));
+    text
 }
 
-pub fn add(page: &mut Page, judged: &[Judged], rows: &[ClaimRow], figures: &[&str]) {
+pub fn add(page: &mut Page, judged: &[Judged], figures: &[&str]) {
     page.heading("Verdicts");
     page.paragraph(
         "The lag of one run behind another is the ratio of the iterations that they need to stay under the lowest gap \
@@ -68,7 +66,7 @@ pub fn add(page: &mut Page, judged: &[Judged], rows: &[ClaimRow], figures: &[&st
     );
     for (kind, title) in KINDS {
         page.subheading(title);
-        page.paragraph(&headline(rows, (kind, title)));
+        page.paragraph(&headline(judged, (kind, title)));
         let claims = judged.iter().filter(|judged| judged.claim.kind == kind);
         page.table(
             ["Verdict", "Claim", "Holds if", "Notes", "See"],
