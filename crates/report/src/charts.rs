@@ -86,9 +86,17 @@ pub fn best_runs(
     let is_cut = |axis: usize| panels.iter().any(|panel| panel.extents()[axis].limits.is_some());
     let sentences = [
         (true, format!("{which}, each at its best α.")),
+        (
+            any(|method| !method.has_best()),
+            "One that diverged with every α is drawn at its smallest.".into(),
+        ),
         (any(|method| method.first().at_edge), "† marks an α at the edge of those tried.".into()),
         (
-            any(|method| method.tuned.len() > 1),
+            any(|method| method.folds() > 1 && method.tuned.len() == method.folds()),
+            "With one seed or none, a line is the mean over the folds.".into(),
+        ),
+        (
+            any(|method| method.tuned.len() > method.folds()),
             "A line is the median over the seeds that chose α, each with its mean over any folds. Its band runs from the 10th to the 90th percentile.".into(),
         ),
         (
@@ -100,7 +108,7 @@ pub fn best_runs(
             "The ranking is by the whole curve, and not by its end.".into(),
         ),
         (panels.iter().any(Panel::has_floor), "Gaps that are only rounding are drawn level.".into()),
-        (is_cut(0), "Where all but the uniform averages have come down to rounding, the rest of the run is left out.".into()),
+        (is_cut(0), "Soon after all methods but AHB have come down to rounding or diverged, the rest of the run is left out.".into()),
         (is_cut(1), "Values far above the others leave the panel.".into()),
     ];
     let caption = sentences.into_iter().filter(|(applies, _)| *applies).map(|(_, text)| text);

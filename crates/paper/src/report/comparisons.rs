@@ -116,8 +116,8 @@ fn controls(page: &mut Page, evidence: &Evidence, problems: &[Problem]) {
             &mut page.palette,
         ));
     }
-    let caption = "Tuned TAHB with β = 0.99 and 0.999, each beside the very trajectory that it averages. Where that α is \
-                   not HB's own best, HB is seen every 20 iterations.";
+    let caption = "Tuned TAHB with β = 0.99 and 0.999, each beside the very trajectory that it averages. Both \
+                   are drawn at every iteration.";
     page.figure(&Figure::new("controls", "What the average itself does", caption, 3, panels));
 }
 

@@ -8,7 +8,7 @@ use crate::claims::{Evidence, Problem};
 use crate::studies::{GRIDS, SYNTHETIC};
 
 const QUADRATIC: &str = "Gaps are drawn down to 10⁻¹⁴. x₁ = x₀ for every method.";
-const TUNED: &str = "α is tuned for each curve over 2⁻⁴/L … 2⁸/L, and † marks a winner at the edge of that \
+const TUNED: &str = "Each α in a legend is tuned over 2⁻⁴/L … 2⁸/L, and † marks a winner at the edge of that \
                      grid. Every iteration is drawn, from x₀ = x₁ = 0. A panel ends soon after all methods \
                      but AHB have reached 10⁻¹⁴. Where fewer curves show than the legend lists, they coincide.";
 

@@ -60,7 +60,8 @@ fn peak_effect(evidence: &Evidence, palette: &mut Palette) -> Figure {
     ];
     panels.push(log_log("The peak against κ".into(), "κ", "largest ‖x − x*‖∞", series));
     let caption = "Diagonal quadratics from x₀ = x₁ = (1, …, 1). With α*, β* the distance first grows in proportion \
-                   to √κ; with Theorem 2.2's α and β it does not, even before averaging.";
+                   to √κ; with Theorem 2.2's α and β it does not, even before averaging. Along the iterations, distances \
+                   under 10⁻³ are left out.";
     Figure::new("peak-effect", "The peak effect", caption, 2, panels)
 }
 
@@ -124,14 +125,14 @@ fn trade_off(evidence: &Evidence, palette: &mut Palette) -> Figure {
         let title = format!("κ = {}", scientific(rows[0].kappa));
         log_log(
             title,
-            "deviation allowed",
+            "deviation reached",
             "iterations per decade of distance",
             FAMILIES.iter().map(front).collect(),
         )
     };
     let panels = rows.chunk_by(|a, b| a.kappa == b.kappa).map(panel);
     let caption = "What ahb tune finds: the best asymptotic rate of the iterates under each cap on the output's deviation, \
-                   from gradient descent at the left to α*, β* at the right. The spectrum is {1, κ}.";
+                   from gradient descent, or little more, at the left to α*, β* at the right. The spectrum is {1, κ}.";
     Figure::new("trade-off", "Rate against deviation", caption, 2, panels)
 }
 
