@@ -146,6 +146,15 @@ def test_a_pickle_draws_the_same_and_an_old_one_says_what_it_lacks(noisy, ax, tm
         old.plot(x="epoch")
 
 
+def test_a_figure_that_was_pickled_with_only_its_svg_shows_and_saves(tmp_path):
+    old = pickle.loads(b"\x80\x02cahb._results\nFigure\n)\x81}Vsvg\nV<svg/>\nsb.")
+    assert isinstance(old, ahb.Figure) and old._repr_svg_() == ahb.Figure("<svg/>").svg
+    old.save(tmp_path / "old.svg")
+    assert (tmp_path / "old.svg").read_text() == "<svg/>"
+    with pytest.raises(ValueError, match="only its SVG; for .pdf, plot the study again"):
+        old.save(tmp_path / "old.pdf")
+
+
 def test_without_matplotlib_svg_works_and_the_rest_says_what_to_install(tmp_path):
     code = f"""if True:
         import sys; sys.modules["matplotlib"] = None

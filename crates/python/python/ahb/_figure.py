@@ -20,7 +20,10 @@ def drawing() -> ModuleType:
 class Figure:
     """It shows in a notebook, and `svg` is its text."""
 
-    def __init__(self, svg: str, panels: list[dict[str, Any]]) -> None:
+    # The pickle of an earlier release has only the SVG.
+    _panels: list[dict[str, Any]] | None = None
+
+    def __init__(self, svg: str, panels: list[dict[str, Any]] | None = None) -> None:
         self.svg = svg
         self._panels = panels
 
@@ -30,6 +33,10 @@ class Figure:
         if not suffix:
             raise ValueError(f"path must end in a format such as .svg, but it is {path!r}")
         if suffix != ".svg":
+            if self._panels is None:
+                raise ValueError(
+                    f"this figure has only its SVG; for {suffix}, plot the study again"
+                )
             drawing().save(self._panels, path)
             return
         with open(path, "w", encoding="utf-8") as file:

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import _native
 from ._arguments import Floats, text
-from ._figure import Figure, drawing
+from ._figure import Figure, drawing  # Earlier pickles look for `Figure` in this module.
 from ._messages import warn
 from ._record import Record
 
