@@ -115,15 +115,15 @@ impl Results {
         ahb_report::summary(&self.0.runs, &self.0.trials)
     }
 
-    /// Its SVG, and its panels as data.
+    /// Its SVG, unless it is for the caller's axes, and its panels as data.
     fn figure<'py>(
         &self,
         py: Python<'py>,
         names: [String; 2],
         problem: Option<String>,
         labels: Option<Vec<String>>,
-        is_one_panel: bool,
-    ) -> PyResult<(String, Vec<Bound<'py, PyDict>>)> {
+        is_for_axes: bool,
+    ) -> PyResult<(Option<String>, Vec<Bound<'py, PyDict>>)> {
         let [name, x] = names;
         let time = named("x", &x, &Time::NAMED)?;
         let charts = [
@@ -137,9 +137,10 @@ impl Results {
                 "the figure {name:?} has α on its x-axis, so it takes no `x`"
             )));
         }
-        let choice = Choice { chart, problem, labels, is_one_panel };
+        let choice = Choice { chart, problem, labels, is_one_panel: is_for_axes };
         let found = py.detach(|| choice.figure(&self.0)).map_err(failed)?;
-        Ok((found.svg(), figure::panels(py, &found)?))
+        let svg = if is_for_axes { None } else { Some(found.svg()) };
+        Ok((svg, figure::panels(py, &found)?))
     }
 
     fn runs<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {

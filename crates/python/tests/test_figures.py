@@ -155,6 +155,11 @@ def test_a_figure_that_was_pickled_with_only_its_svg_shows_and_saves(tmp_path):
         old.save(tmp_path / "old.pdf")
 
 
+def test_no_svg_is_drawn_for_the_callers_axes(noisy):
+    svg, panels = noisy._results.figure(("best", "iteration"), None, None, True)
+    assert svg is None and len(panels) == 1
+
+
 def test_without_matplotlib_svg_works_and_the_rest_says_what_to_install(tmp_path):
     code = f"""if True:
         import sys; sys.modules["matplotlib"] = None

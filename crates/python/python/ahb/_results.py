@@ -158,16 +158,15 @@ class Study:
         `x` is "iteration", "epoch" or "gradients". `problem` is a problem's name or heading.
         `labels` are those of `ranking`, with or without their β; the default is the first eight.
         """
-        painter = None if ax is None else drawing()
         if labels is not None:
             labels = [labels] if isinstance(labels, str) else labels
             labels = [text("each of labels", label) for label in labels]
         problem = None if problem is None else text("problem", problem)
         names = text("figure", figure), text("x", x)
         svg, panels = self._results.figure(names, problem, labels, ax is not None)
-        if painter is None:
+        if svg is not None:
             return Figure(svg, panels)
-        painter.draw(panels[0], ax)
+        drawing().draw(panels[0], ax)
         return ax
 
     def html(self) -> str:
