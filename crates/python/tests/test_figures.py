@@ -160,6 +160,14 @@ def test_no_svg_is_drawn_for_the_callers_axes(noisy):
     assert svg is None and len(panels) == 1
 
 
+def test_a_pickle_is_printed_and_ranked_without_its_trajectories(noisy):
+    copy = pickle.loads(pickle.dumps(noisy))
+    copy.trajectories = None
+    assert repr(copy) == repr(noisy) and copy._repr_html_() == noisy._repr_html_()
+    assert copy.ranking["run"] == noisy.ranking["run"]
+    assert copy.summary["label"] == noisy.summary["label"]
+
+
 def test_without_matplotlib_svg_works_and_the_rest_says_what_to_install(tmp_path):
     code = f"""if True:
         import sys; sys.modules["matplotlib"] = None

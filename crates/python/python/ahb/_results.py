@@ -39,7 +39,7 @@ class Study:
     """
 
     def __init__(self, results: _native.Results) -> None:
-        self._results = results
+        self._results = self._ranked = results
 
     @cached_property
     def runs(self) -> dict[str, Any]:
@@ -72,20 +72,28 @@ class Study:
     @cached_property
     def _results(self) -> _native.Results:
         """Those of a pickle, which has only the columns."""
+        return self._restored(self.trajectories)
+
+    @cached_property
+    def _ranked(self) -> _native.Results:
+        """The same for a ranking, which needs none of the many rows of `trajectories`."""
+        return self._restored({"run": []})
+
+    def _restored(self, trajectories: dict[str, Any]) -> _native.Results:
         runs, trials = _as_lists(self.runs), _as_lists(self.trials)
         for table in (runs, trials):
             table["L"] = [math.nan if given is None else given for given in table["L"]]
-        return _native.Results(runs, trials, _as_lists(self.trajectories))
+        return _native.Results(runs, trials, _as_lists(trajectories))
 
     @cached_property
     def ranking(self) -> dict[str, Any]:
         """A row for each problem, method, β and averaging at its best α, from the winner down."""
-        return self._results.ranking()
+        return self._ranked.ranking()
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         """A row for each method over all problems, the best first: its `wins` and `mean_rank`."""
-        return self._results.overall()
+        return self._ranked.overall()
 
     @cached_property
     def winner(self) -> Record:
@@ -175,10 +183,10 @@ class Study:
 
     def _repr_html_(self) -> str:
         figures = "".join(f"<div>{svg}</div>" for svg in self._report[1])
-        return f"<pre>{html.escape(self._results.text())}</pre>{figures}"
+        return f"<pre>{html.escape(self._ranked.text())}</pre>{figures}"
 
     def __repr__(self) -> str:
-        return f"<Study of {len(self.runs['run'])} runs>\n{self._results.text()}"
+        return f"<Study of {len(self.runs['run'])} runs>\n{self._ranked.text()}"
 
     def __getstate__(self) -> dict[str, Any]:
         stored = ("runs", "trials", "trajectories", "points", "_report")
