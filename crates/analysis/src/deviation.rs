@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use ahb_methods::{Averaging, HeavyBall, Shape, Weighted, Weights};
+use ahb_methods::{Averaging, HeavyBall, Weighted, Weights};
 
 use crate::mode::{Mode, Row, length};
 use crate::{Advice, Dynamics, Error, Parameters, Scheme, Spectrum, hump, weighting};
@@ -53,12 +53,6 @@ pub trait Average {
         mu: f64,
     ) -> Result<Option<Box<dyn Averaging + Send>>, Error>;
 
-    /// For how many iterations an iterate stays in a window. It is 0 where each average lies
-    /// between the one before and the new iterate.
-    fn window(&self) -> u64 {
-        0
-    }
-
     /// The built-in scheme that this is, if it is one.
     #[doc(hidden)]
     fn scheme(&self) -> Option<Scheme> {
@@ -73,17 +67,6 @@ impl Average for Scheme {
         mu: f64,
     ) -> Result<Option<Box<dyn Averaging + Send>>, Error> {
         Ok(self.build(parameters.alpha, parameters.beta, mu)?)
-    }
-
-    fn window(&self) -> u64 {
-        match self.shape() {
-            Shape::Window(length) => length as u64,
-            Shape::Last
-            | Shape::Since(_)
-            | Shape::Fading { .. }
-            | Shape::Growing { .. }
-            | Shape::Unknown => 0,
-        }
     }
 
     fn scheme(&self) -> Option<Scheme> {
@@ -186,6 +169,8 @@ pub(crate) fn require_stable(spectrum: &Spectrum, method: Dynamics) -> Result<()
 struct Search {
     method: Dynamics,
     averaging: Option<Box<dyn Averaging + Send>>,
+    /// For how many iterations an iterate stays in a window. It is 0 where each average lies
+    /// between the one before and the new iterate.
     window: u64,
     /// The same averaging, if it can be followed by leaps.
     leaping: Option<Scheme>,
@@ -210,11 +195,13 @@ impl Search {
         let leaping =
             scheme.map(|scheme| weighting::resolve(scheme, parameters, eigenvalue)).transpose()?;
         let output_rate = leaping.and_then(|scheme| weighting::output_rate(scheme, rate));
+        let averaging = average.begin(parameters, spectrum.smallest())?;
+        let window = averaging.as_ref().and_then(Averaging::tail_length).unwrap_or(0) as u64;
         Ok(Self {
             method,
             leaping,
-            averaging: average.begin(parameters, spectrum.smallest())?,
-            window: average.window(),
+            averaging,
+            window,
             ceiling,
             budget: BUDGET + BUDGET_PER_EIGENVALUE * spectrum.points.len() as u64,
             worst: Deviation {
