@@ -6,7 +6,7 @@
 use crate::leap;
 use crate::mode::{Row, length};
 use crate::weighting::Weighting;
-use crate::{Error, Parameters, Scheme};
+use crate::{Dynamics, Error, Parameters, Scheme};
 
 const SPACING: f64 = 1.25;
 
@@ -17,8 +17,9 @@ pub fn highest(
     scheme: Scheme,
     [first, last]: [u64; 2],
 ) -> Result<(u64, Row), Error> {
+    let method = Dynamics::HeavyBall(parameters);
     let row_at = |k: u64| {
-        Ok::<_, Error>((k, leap::output(parameters, eigenvalue, &Weighting::new(scheme, k)?).row))
+        Ok::<_, Error>((k, leap::output(method, eigenvalue, &Weighting::new(scheme, k)?).row))
     };
     let higher = |a: (u64, Row), b: (u64, Row)| if length(b.1) > length(a.1) { b } else { a };
     // The average of an alternating mode differs between odd and even iterations.
@@ -35,5 +36,5 @@ pub fn highest(
         let centre = best.0;
         best = higher(higher(best, near((centre - stride).max(first))?), near(centre + stride)?);
     }
-    Ok((best.0, leap::output(parameters, eigenvalue, &Weighting::fine(scheme, best.0)?).row))
+    Ok((best.0, leap::output(method, eigenvalue, &Weighting::fine(scheme, best.0)?).row))
 }

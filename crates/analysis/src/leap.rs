@@ -5,7 +5,7 @@
 
 use std::array::from_fn;
 
-use crate::Parameters;
+use crate::Dynamics;
 use crate::mode::{Row, reflected};
 use crate::weighting::Weighting;
 
@@ -19,24 +19,15 @@ pub struct Output {
     pub variance: f64,
 }
 
-/// From the two starts `x₀` and `x₁`.
-pub fn output(parameters: Parameters, eigenvalue: f64, weighting: &Weighting) -> Output {
-    after(None, weighting.first, parameters, eigenvalue, weighting)
-}
-
-/// For a method that moves at once from `x₋₁ = x₀`. The row has the weights of `x₀` and `x₋₁`.
-pub fn output_from_rest(parameters: Parameters, eigenvalue: f64, weighting: &Weighting) -> Output {
-    after(Some((1, 1.0 - weighting.first)), 0.0, parameters, eigenvalue, weighting)
-}
-
-/// `lead` is a stretch before those of `weighting`, and `first` the weight of the earlier start.
-fn after(
-    lead: Option<(u64, f64)>,
-    first: f64,
-    parameters: Parameters,
-    eigenvalue: f64,
-    weighting: &Weighting,
-) -> Output {
+/// From the two starts `x₀` and `x₁`. For a method that moves at once from `x₋₁ = x₀`, the row has the
+/// weights of `x₀` and `x₋₁`.
+pub fn output(method: Dynamics, eigenvalue: f64, weighting: &Weighting) -> Output {
+    // `lead` is a stretch before those of `weighting`, and `first` the weight of the earlier start.
+    let (lead, first) = match method.idle() {
+        0 => (Some((1, 1.0 - weighting.first)), 0.0),
+        _ => (None, weighting.first),
+    };
+    let parameters = method.along(eigenvalue);
     let ((sign, step), beta) = (reflected(parameters, eigenvalue), parameters.beta);
     let (mut leap, mut parity) = (Leap::NONE, sign);
     for &(length, forgotten) in lead.iter().chain(&weighting.stretches) {

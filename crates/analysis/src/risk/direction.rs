@@ -67,13 +67,12 @@ pub fn by_leaps(
     weighting: &Weighting,
 ) -> Risk {
     let method = method.into();
-    let output = if method.idle() == 0 { leap::output_from_rest } else { leap::output };
+    let alpha = method.parameters().alpha;
     let mut risk = Risk::default();
     for &Direction { eigenvalue, start, noise } in directions {
-        let parameters = method.along(eigenvalue);
-        let leap::Output { row, variance } = output(parameters, eigenvalue, weighting);
+        let leap::Output { row, variance } = leap::output(method, eigenvalue, weighting);
         risk.bias += start * (row[0] + row[1]).powi(2);
-        risk.variance += noise * parameters.alpha * (parameters.alpha * variance);
+        risk.variance += noise * alpha * (alpha * variance);
     }
     risk
 }
