@@ -1,5 +1,4 @@
 use ahb_analysis::Advice;
-use ahb_core::Error;
 use serde_json::Value;
 
 /// Named results, in the order in which they are shown.
@@ -17,10 +16,6 @@ impl<T: Into<Value>> From<T> for Field {
     fn from(value: T) -> Self {
         Self::Value(value.into())
     }
-}
-
-pub fn refused(error: ahb_analysis::Error) -> Error {
-    Error::Input(error.to_string())
 }
 
 /// `more` are further sentences, each after a space.

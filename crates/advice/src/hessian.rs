@@ -1,8 +1,5 @@
-use ahb_analysis::{Spectrum, USUAL_MARGIN};
-use ahb_core::Error;
+use ahb_analysis::{Error, Spectrum, USUAL_MARGIN};
 use ahb_problems::Eigenpairs;
-
-use crate::answer::refused;
 
 /// What is known of a quadratic.
 #[derive(Clone, Debug)]
@@ -27,6 +24,5 @@ impl Hessian {
             &Self::Interval([mu, smoothness]) => Spectrum::interval(mu, smoothness),
             Self::Matrix(eigenpairs) => Spectrum::eigenvalues(eigenpairs.values()),
         }
-        .map_err(refused)
     }
 }

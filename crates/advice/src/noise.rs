@@ -3,7 +3,7 @@ use std::sync::Arc;
 use ahb_analysis::{NoisyChoice, NoisyQuadratic, NoisyTuned, Risk, Scheme};
 use ahb_core::{Error, Front, Setting, message};
 
-use crate::answer::{advice_fields, refused};
+use crate::answer::advice_fields;
 use crate::{Answer, Field, Hessian, Method};
 
 const SCOPE: &str = "Exact only for a quadratic with additive noise. For real data, run a study.";
@@ -55,11 +55,7 @@ impl Noisy {
                 return Err(Error::Input(cause.spelled(front)));
             }
         };
-        Ok(Self {
-            problem: problem.map_err(refused)?,
-            iterations,
-            usual_margin: hessian.margin(None),
-        })
+        Ok(Self { problem: problem?, iterations, usual_margin: hessian.margin(None) })
     }
 
     /// The expected gap of a method.
@@ -68,14 +64,12 @@ impl Noisy {
         let method = method.resolve(problem.spectrum())?;
         let parameters = method.parameters();
         self.remark_on(scheme);
-        let curve = with_curve
-            .then(|| problem.curve(method, scheme, *iterations))
-            .transpose()
-            .map_err(refused)?;
+        let curve = with_curve.then(|| problem.curve(method, scheme, *iterations)).transpose()?;
         // With a curve, its last point is the answer to the last digit.
-        let end = curve.as_ref().and_then(|curve| curve.last().copied());
-        let risk =
-            end.map_or_else(|| problem.risk(method, scheme, *iterations), Ok).map_err(refused)?;
+        let risk = match curve.as_ref().and_then(|curve| curve.last()) {
+            Some(&last) => last,
+            None => problem.risk(method, scheme, *iterations)?,
+        };
 
         let mut answer = vec![("alpha", parameters.alpha.into()), ("beta", parameters.beta.into())];
         answer.extend(PARTS.map(|(name, _, part)| (name, part(risk).into())));
@@ -98,14 +92,11 @@ impl Noisy {
     ) -> Result<Answer, Error> {
         let tune = if is_safe { NoisyQuadratic::tune_safe } else { NoisyQuadratic::tune };
         let share = margin.unwrap_or(self.usual_margin);
-        let problem = self.problem.clone().with_margin(share).map_err(refused)?;
+        let problem = self.problem.clone().with_margin(share)?;
         scheme.inspect(|&scheme| self.remark_on(scheme));
-        let NoisyTuned { best, last_iterate, .. } =
-            tune(&problem, self.iterations, scheme).map_err(refused)?;
+        let NoisyTuned { best, last_iterate, .. } = tune(&problem, self.iterations, scheme)?;
         let worst = |choice: NoisyChoice| {
-            problem
-                .worst_gap(choice.parameters, choice.scheme, self.iterations, share)
-                .map_err(refused)
+            problem.worst_gap(choice.parameters, choice.scheme, self.iterations, share)
         };
         let worst_gap = worst(best)?;
         let mut warning = String::new();

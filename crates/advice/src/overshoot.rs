@@ -1,7 +1,7 @@
 use ahb_analysis::{Deviation, Parameters, Scheme, Tuned};
 use ahb_core::Error;
 
-use crate::answer::{advice_fields, refused};
+use crate::answer::advice_fields;
 use crate::{Answer, Field, Hessian, Method};
 
 /// How far a method can overshoot, and from which start.
@@ -13,7 +13,7 @@ pub fn deviation(
 ) -> Result<Answer, Error> {
     let spectrum = hessian.spectrum()?;
     let method = method.resolve(&spectrum)?;
-    let found = ahb_analysis::deviation(&spectrum, method, &scheme).map_err(refused)?;
+    let found = ahb_analysis::deviation(&spectrum, method, &scheme)?;
 
     let mut answer = fields(method.parameters(), &found);
     answer.extend([("x0", found.start[0].into()), ("x1", found.start[1].into())]);
@@ -22,8 +22,7 @@ pub fn deviation(
         answer.push(("eigenvector", index.map(|index| eigenpairs.vector(index)).into()));
     }
     if with_curve {
-        let curve =
-            ahb_analysis::curve(&spectrum, method, &scheme, found.horizon).map_err(refused)?;
+        let curve = ahb_analysis::curve(&spectrum, method, &scheme, found.horizon)?;
         answer.push(("curve", Field::Curve(curve.len(), Box::new(move |k| curve[k]))));
     }
     answer.extend(advice(&found));
@@ -40,11 +39,10 @@ pub fn tune(
 ) -> Result<Answer, Error> {
     let tune = if is_safe { ahb_analysis::tune_safe } else { ahb_analysis::tune };
     let (spectrum, margin) = (hessian.spectrum()?, hessian.margin(margin));
-    let widened = spectrum.widened(margin).map_err(refused)?;
-    let Tuned { parameters, deviation: worst, .. } =
-        tune(&widened, cap, scheme).map_err(refused)?;
+    let widened = spectrum.widened(margin)?;
+    let Tuned { parameters, deviation: worst, .. } = tune(&widened, cap, scheme)?;
     let found = match margin > 0.0 {
-        true => ahb_analysis::deviation(&spectrum, parameters, &scheme).map_err(refused)?,
+        true => ahb_analysis::deviation(&spectrum, parameters, &scheme)?,
         false => worst.clone(),
     };
     let mut answer = fields(parameters, &found);

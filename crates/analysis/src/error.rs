@@ -45,3 +45,9 @@ pub enum Error {
         at_least: f64,
     },
 }
+
+impl From<Error> for ahb_core::Error {
+    fn from(error: Error) -> Self {
+        Self::Input(error.to_string())
+    }
+}
