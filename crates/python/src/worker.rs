@@ -19,8 +19,6 @@ type Errand = Box<dyn FnOnce(Python, &[Py<PyAny>]) -> PyResult<()> + Send>;
 
 enum Message {
     Errand(Errand),
-    Warning(String),
-    Line(String),
     Ended,
 }
 
@@ -50,19 +48,22 @@ impl Caller {
             return self.run_here(errand);
         }
         let (reply, answer) = mpsc::channel();
-        self.line
-            .send(Message::Errand(Box::new(move |py, functions| {
-                errand(py, functions).map(|result| drop(reply.send(result)))
-            })))
-            .ok()?;
+        self.send(move |py, functions| {
+            errand(py, functions).map(|result| drop(reply.send(result)))
+        });
         answer.recv().ok()
+    }
+
+    /// Does not wait. If the caller is gone, `errand` is dropped.
+    fn send(&self, errand: impl FnOnce(Python, &[Py<PyAny>]) -> PyResult<()> + Send + 'static) {
+        let _ = self.line.send(Message::Errand(Box::new(errand)));
     }
 
     /// For an errand within an errand. Its exception waits at the desk until the outer one ends.
     fn run_here<T>(&self, errand: impl FnOnce(Python, &[Py<PyAny>]) -> PyResult<T>) -> Option<T> {
         let functions = self.functions.upgrade().filter(|_| !self.has_left())?;
-        let leave = |error| {
-            let _ = self.line.send(Message::Errand(Box::new(|_, _| Err(error))));
+        let leave = |error: PyErr| {
+            self.send(move |_, _| Err(error));
             self.has_left.store(true, Ordering::Relaxed);
         };
         Python::attach(|py| errand(py, &functions)).map_err(leave).ok()
@@ -157,12 +158,6 @@ impl Desk {
             py.check_signals()?;
             match message {
                 Ok(Message::Errand(errand)) => errand(py, &self.functions)?,
-                Ok(Message::Warning(text)) => {
-                    drop(py.import("ahb._messages")?.call_method1("warn", (text,))?)
-                }
-                Ok(Message::Line(text)) => {
-                    drop(py.import("builtins")?.call_method1("print", (text,))?)
-                }
                 Ok(Message::Ended) => return PyResult::Ok(()),
                 Err(_) => {}
             }
@@ -209,10 +204,12 @@ impl tracing::Subscriber for Caller {
 
     fn event(&self, event: &Event) {
         let is_line = event.metadata().target() == ITERATIONS;
-        let message = if is_line { Message::Line } else { Message::Warning };
+        let (module, show) =
+            if is_line { ("builtins", "print") } else { ("ahb._messages", "warn") };
         event.record(&mut |field: &field::Field, value: &dyn std::fmt::Debug| {
             if field.name() == "message" {
-                let _ = self.line.send(message(format!("{value:?}")));
+                let text = format!("{value:?}");
+                self.send(move |py, _| py.import(module)?.call_method1(show, (text,)).map(drop));
             }
         });
     }
