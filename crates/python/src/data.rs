@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use ahb_data::{Builder, Dataset, Frame, Front, Options, Values};
-use numpy::{Element, PyReadonlyArray1};
+use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
 use crate::invalid;
@@ -28,25 +28,18 @@ impl Data {
         values: PyReadonlyArray1<f64>,
         labels: PyReadonlyArray1<f64>,
     ) -> PyResult<Self> {
-        fn build<I: Element + Copy + TryInto<usize>>(
-            (name, features, values, labels): (&str, usize, &[f64], &[f64]),
-            [offsets, columns]: [PyReadonlyArray1<I>; 2],
-        ) -> PyResult<Dataset> {
-            Dataset::from_csr(
-                name,
-                features,
-                offsets.as_slice()?,
-                columns.as_slice()?,
-                values,
-                labels,
-            )
-            .map_err(invalid)
-        }
-        let rest = (name, features, values.as_slice()?, labels.as_slice()?);
-        Ok(Self(match indices {
-            Indices::Short(indices) => build(rest, indices)?,
-            Indices::Long(indices) => build(rest, indices)?,
-        }))
+        let (values, labels) = (values.as_slice()?, labels.as_slice()?);
+        let data = match &indices {
+            Indices::Short([offsets, columns]) => {
+                let (offsets, columns) = (offsets.as_slice()?, columns.as_slice()?);
+                Dataset::from_csr(name, features, offsets, columns, values, labels)
+            }
+            Indices::Long([offsets, columns]) => {
+                let (offsets, columns) = (offsets.as_slice()?, columns.as_slice()?);
+                Dataset::from_csr(name, features, offsets, columns, values, labels)
+            }
+        };
+        data.map(Self).map_err(invalid)
     }
 }
 
