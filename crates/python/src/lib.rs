@@ -28,27 +28,19 @@ fn invalid(error: impl std::fmt::Display) -> PyErr {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::advice::Quadratic;
-    #[pymodule_export]
-    use super::average::Mean;
-    #[pymodule_export]
-    use super::checkpoint::move_towards_file;
-    #[pymodule_export]
-    use super::data::{Data, Rows, Table, class_codes};
-    #[pymodule_export]
-    use super::fit::fit;
-    #[pymodule_export]
-    use super::function::Function;
-    #[pymodule_export]
-    use super::generator::Oracle;
-    #[pymodule_export]
-    use super::minimize::minimize;
-    #[pymodule_export]
-    use super::predict::{fill_scores, logistic, softmax};
-    #[pymodule_export]
-    use super::shares::Shares;
-    #[pymodule_export]
-    use super::study::{Results, study};
+    use super::{
+        advice::Quadratic,
+        average::Mean,
+        checkpoint::move_towards_file,
+        data::{Data, Rows, Table, class_codes},
+        fit::fit,
+        function::Function,
+        generator::Oracle,
+        minimize::minimize,
+        predict::{fill_scores, logistic, softmax},
+        shares::Shares,
+        study::{Results, study},
+    };
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 }
