@@ -11,6 +11,8 @@ use crate::invalid;
 
 /// A function in C never lets other threads run, so they get a turn after this many calls.
 const TURN: u64 = 1024;
+/// Converts or refuses what a function returned, where it is not plainly of the right type.
+const RETURNED: &str = "ahb._returned";
 
 /// Where the gradient comes from.
 pub enum Gradient<'py> {
@@ -40,13 +42,8 @@ struct State {
     error: Option<PyErr>,
 }
 
-/// Converts or refuses what a function returned, where it is not plainly of the right type.
-fn convert<'py>(
-    name: &str,
-    found: &Bound<'py, PyAny>,
-    length: usize,
-) -> PyResult<Bound<'py, PyAny>> {
-    found.py().import("ahb._returned")?.call_method1(name, (found, length))
+fn convert<'py>(name: &str, found: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    found.py().import(RETURNED)?.call_method1(name, (found,))
 }
 
 fn copy_gradient(found: Bound<PyAny>, gradient: &mut [f64]) -> PyResult<()> {
@@ -54,7 +51,11 @@ fn copy_gradient(found: Bound<PyAny>, gradient: &mut [f64]) -> PyResult<()> {
         array.len() == gradient.len() && array.is_c_contiguous() && array.data().is_aligned()
     };
     let is_plain = found.cast().is_ok_and(is_plain);
-    let array = if is_plain { found } else { convert("gradient", &found, gradient.len())? };
+    let array = if is_plain {
+        found
+    } else {
+        found.py().import(RETURNED)?.call_method1("gradient", (&found, gradient.len()))?
+    };
     gradient.copy_from_slice(array.cast::<PyArray1<f64>>()?.try_readonly()?.as_slice()?);
     Ok(())
 }
@@ -72,7 +73,7 @@ impl State {
 
     fn take_value(&mut self, found: &Bound<PyAny>) -> PyResult<f64> {
         let plain = found.cast::<PyFloat>().map(|value| value.value());
-        let value: f64 = plain.or_else(|_| convert("value", found, 1)?.extract())?;
+        let value: f64 = plain.or_else(|_| convert("value", found)?.extract())?;
         self.calls.values += 1;
         if self.calls.values == 1 && !value.is_finite() {
             return Err(invalid(format!("the value at x0 is {value}; start where it is finite")));
@@ -109,7 +110,7 @@ impl<'py> Function<'py> {
     fn try_value(&self, x: &[f64], state: &mut State) -> PyResult<f64> {
         let found = state.call(&self.fun, x)?;
         if state.calls.values == 0 {
-            convert("alone", &found, x.len())?;
+            convert("alone", &found)?;
         }
         state.take_value(&found)
     }
@@ -117,7 +118,7 @@ impl<'py> Function<'py> {
     fn try_both(&self, x: &[f64], gradient: &mut [f64], state: &mut State) -> PyResult<f64> {
         let found = state.call(&self.fun, x)?;
         let (value, slopes): (Bound<PyAny>, Bound<PyAny>) =
-            found.extract().or_else(|_| convert("pair", &found, x.len())?.extract())?;
+            found.extract().or_else(|_| convert("pair", &found)?.extract())?;
         let value = state.take_value(&value)?;
         match state.take_gradient(slopes, gradient) {
             // Outside its domain a function need not make up a gradient.

@@ -83,5 +83,5 @@ class Function:
         if draw is not None:
             found = self.problem["noisy_gradient"](x, np.random.default_rng(draw))
             return np.empty(0), shaped("gradient", found, shape)
-        value, gradient = pair(self.problem["function"](x), 0)
+        value, gradient = pair(self.problem["function"](x))
         return shaped("value", value, shape[:-1]), shaped("gradient", gradient, shape)

@@ -1,5 +1,6 @@
 """One run on the caller's function."""
 
+import inspect
 import math
 import sys
 from collections.abc import Callable
@@ -205,28 +206,19 @@ class _Observer:
     def __init__(
         self, callback: Callable[..., Any], function: Callable[..., Any], returns_both: bool
     ) -> None:
-        import inspect
-
+        self.callback, self.function, self.returns_both = callback, function, returns_both
+        self.calls = 0
         try:
-            self.takes_result = set(inspect.signature(callback).parameters) == {
-                "intermediate_result"
-            }
+            parameters = set(inspect.signature(callback).parameters)
         except (TypeError, ValueError):
-            self.takes_result = False
-        self.callback, self.function, self.returns_both, self.calls = (
-            callback,
-            function,
-            returns_both,
-            0,
-        )
+            parameters = set()
+        self.takes_result = parameters == {"intermediate_result"}
 
     def __call__(self, x: Floats) -> bool:
         if self.takes_result:
             self.calls += 1
             found = self.function(x.copy())
-            value = _returned.value(
-                _returned.pair(found, len(x))[0] if self.returns_both else found, 1
-            )
+            value = _returned.value(_returned.pair(found)[0] if self.returns_both else found)
         try:
             if self.takes_result:
                 self.callback(intermediate_result=_result({"x": x, "fun": value}))

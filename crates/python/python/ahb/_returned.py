@@ -5,7 +5,7 @@ from typing import Any
 from ._arguments import Floats, flat, real
 
 
-def pair(found: Any, _length: int) -> tuple[Any, Any]:
+def pair(found: Any) -> tuple[Any, Any]:
     """The value and the gradient."""
     if not isinstance(found, tuple | list) or len(found) != 2:
         raise TypeError(
@@ -14,7 +14,7 @@ def pair(found: Any, _length: int) -> tuple[Any, Any]:
     return found[0], found[1]
 
 
-def alone(found: Any, _length: int) -> None:
+def alone(found: Any) -> None:
     """Refuse a value that came with its gradient, where none was announced."""
     if isinstance(found, tuple) and len(found) == 2:
         raise TypeError("the function returned a pair; if that is (value, gradient), give jac=True")
@@ -32,7 +32,7 @@ def shaped(what: str, found: object, shape: tuple[int, ...]) -> Floats:
     return flat(array)
 
 
-def value(found: object, _length: int) -> float:
+def value(found: object) -> float:
     """One number."""
     return float(shaped("value", found, ())[0])
 
