@@ -19,11 +19,6 @@ def is_frame(given: object) -> bool:
     return any(isinstance(given, library.DataFrame) for library in libraries)
 
 
-def names(frame: Any) -> list[str]:
-    """Of its columns."""
-    return [name for name, _ in columns(frame)]
-
-
 def columns(frame: Any) -> list[tuple[str, Any]]:
     """With their names. An index of pandas that has a name is one too, as in its CSV."""
     if not hasattr(frame, "iloc"):

@@ -87,7 +87,7 @@ class Spec:
                 raise TypeError(
                     "beside a pair (X, y) in validation, name data's label with `label`"
                 )
-            taken = {title.lower() for rows in frames for title in _frame.names(rows)}
+            taken = {title.lower() for rows in frames for title, _ in _frame.columns(rows)}
             named["label"] = "y"
             while named["label"] in taken:
                 named["label"] += "_"
@@ -162,11 +162,10 @@ def _texts(given: object) -> list[str] | None:
     """The labels, if they are text or ids. One that is missing is empty."""
     labels = np.asarray(given)
     is_column = labels.size == len(np.atleast_1d(labels)) and labels.dtype.kind in "OUT"
-    if _frame.has_long_numbers(labels):
+    has_text = is_column and any(isinstance(label, str) for label in labels.flat)
+    if has_text or _frame.has_long_numbers(labels):
         return _frame.texts(labels.reshape(-1))
-    if not (is_column and any(isinstance(label, str) for label in labels.flat)):
-        return None
-    return _frame.texts(labels.reshape(-1))
+    return None
 
 
 def _labels(problem: dict[str, Any], training: object, held_out: object = None) -> Floats:
