@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use ahb_core::{Message, Setting, message};
 
-use crate::table::{EXACT, typable};
+use crate::table::{EXACT, is_code, typable};
 use crate::text::quoted;
 use crate::{Dataset, Error, ErrorKind};
 
@@ -85,13 +85,14 @@ impl Dataset {
     }
 
     /// Refuses labels that are written differently and are one number, such as `250.1` and `250.10`.
-    /// Whole numbers such as `1` and `1.0` are one class, if an f64 keeps all their digits.
+    /// Whole numbers such as `1` and `1.0` are one class, unless one is a code, such as `01067`.
     pub fn require_labels_apart(&self) -> Result<(), Error> {
         let mut seen = BTreeMap::new();
         for (text, label) in &self.content.spellings {
             let text = text.trim_start_matches('+');
             let first = *seen.entry(label.to_bits()).or_insert(text);
-            if first == text || (label.fract() == 0.0 && label.abs() < EXACT) {
+            let is_whole = label.fract() == 0.0 && label.abs() < EXACT;
+            if first == text || (is_whole && !is_code(first) && !is_code(text)) {
                 continue;
             }
             let [first, text] = [first, text].map(|text| quoted(text.as_bytes()));

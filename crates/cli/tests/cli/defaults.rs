@@ -108,9 +108,11 @@ fn a_label_is_a_name() {
 
     sandbox.write("ones.csv", "x,y\n1,1\n2,1.0\n3,0\n4,0.0\n");
     assert_eq!(sandbox.json("inspect ones.csv")["classes"], 2);
-    for merging in
-        ["250.1 1:1\n250.10 1:2\n7 1:3\n", "9007199254740992 1:1\n9007199254740993 1:2\n"]
-    {
+    for merging in [
+        "250.1 1:1\n250.10 1:2\n7 1:3\n",
+        "9007199254740992 1:1\n9007199254740993 1:2\n",
+        "01067 1:1\n1067 1:2\n7 1:3\n",
+    ] {
         sandbox.write("merging.txt", merging);
         sandbox.refuses("fit merging.txt", "are one number");
     }

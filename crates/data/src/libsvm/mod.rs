@@ -146,15 +146,19 @@ impl Reader {
     }
 }
 
-/// Keeps the label that `line` begins with, if its number may not tell how it is written.
+/// Keeps the label that `line` begins with, unless it is a whole number with a sign, as in most files.
 #[inline]
 fn note_spelling(data: &mut Content, label: f64, line: &[u8]) {
     let line = line.trim_ascii_start();
     let is_whole = label as i64 as f64 == label && label.abs() < EXACT;
-    if is_whole && !matches!(line, [b'0', b'0'..=b'9', ..]) {
+    if is_whole && matches!(line, [b'+' | b'-', ..]) {
         return;
     }
     let token = line.split(|&byte| grammar::is_space(byte) || byte == b'#').next().unwrap_or(line);
+    // `1.0` is printed as 1.
+    if is_whole && !token.iter().all(u8::is_ascii_digit) {
+        return;
+    }
     let token = String::from_utf8_lossy(token);
     if !data.spellings.contains_key(token.as_ref()) {
         data.spellings.insert(token.into_owned(), label);
