@@ -1,5 +1,6 @@
 """The average of a network's weights in Lightning's `Trainer`."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
 from importlib import import_module
@@ -10,11 +11,12 @@ from ._messages import needing
 
 with needing("lightning"):
     import torch
+    from fsspec.core import url_to_fs
 
     from .torch import _lightning_passes, _resuming
-    from .torch._hooks import replaced
+    from .torch._hooks import ignore, replaced
     from .torch._loan import is_in
-    from .torch._trainer import Callback
+    from .torch._trainer import Callback, TrainersAverage
 
     if TYPE_CHECKING:
         from lightning.pytorch import Callback as _LightningCallback
@@ -43,12 +45,37 @@ def _unshare(entries: Any, memory: set[int], copies: dict[object, torch.Tensor])
             entries[key] = copies[view]
 
 
+def _replace_model(io: Any, path: str, model: Mapping[str, Any], kept: set[str]) -> None:
+    """Give a saved checkpoint this model. Its `kept` entries, and all else in it, stay as saved."""
+    if executor := getattr(io, "_executor", None):
+        # `AsyncCheckpointIO` works through its saves in their order.
+        executor.submit(ignore).result()
+    io = getattr(io, "checkpoint_io", io)
+    system, file = url_to_fs(path)
+    if not system.exists(file):
+        return
+    # This run has written the file. Lightning 2.5 trusts every file, and has no such keyword.
+    takes_trust = "weights_only" in inspect.signature(io.load_checkpoint).parameters
+    checkpoint = io.load_checkpoint(path, **({"weights_only": False} if takes_trust else {}))
+    saved = checkpoint["state_dict"]
+    saved.update({key: model[key] for key in saved if key in model and key not in kept})
+    unfinished = f"{file}.part"
+    try:
+        io.save_checkpoint(checkpoint, f"{path}.part")
+        system.mv(unfinished, file)
+    finally:
+        if system.exists(unfinished):
+            system.rm(unfinished)
+
+
 class AverageCallback(Callback, _LightningCallback):
     """Validates, saves and resumes the average of the weights, and ends with it if it is better.
 
     The arguments are those of `ahb.torch.Average`, and `iterations` is the Trainer's by default.
     A checkpoint's `state_dict` is the average that was validated, and this callback's state has
-    the last iterate, from which training resumes. A batch in which any optimizer steps is one step.
+    the last iterate, from which training resumes. If the last iterate wins in the end, it becomes
+    the `state_dict` of the last step's checkpoints. A batch in which any optimizer steps is one
+    step.
     """
 
     #: Until training begins: the state to resume, and the model of its checkpoint.
@@ -56,6 +83,8 @@ class AverageCallback(Callback, _LightningCallback):
     _saved_model: Mapping[str, Any] | None = None
     _is_training = False
     _is_saver = True
+    #: The files that this run has saved, each with its step and whether it has the weights only.
+    _files: dict[str, tuple[int, bool]]
 
     def setup(self, trainer: "Trainer", pl_module: "LightningModule", stage: str) -> None:
         # First in line, we step aside before another callback edits the model, and have made our
@@ -94,6 +123,9 @@ class AverageCallback(Callback, _LightningCallback):
         # No callback is asked before a checkpoint is made, nor at all for one of the weights alone.
         maker = trainer._checkpoint_connector
         self._attach(maker, dump_checkpoint=partial(self._dump, maker.dump_checkpoint))
+        self._files = {}
+        strategy = trainer.strategy
+        self._attach(strategy, save_checkpoint=partial(self._save, strategy.save_checkpoint))
         loop = trainer.fit_loop.epoch_loop.val_loop
         self._attach(loop, run=partial(self._validate, trainer, loop.run))
 
@@ -123,6 +155,12 @@ class AverageCallback(Callback, _LightningCallback):
             checkpoint = work()
             _unshare(checkpoint, self._average.lent_memory(), {})
         return checkpoint
+
+    def _save(
+        self, save: Callable[..., None], checkpoint: Any, filepath: Any, *given: Any, **keys: Any
+    ) -> None:
+        self._files[str(filepath)] = checkpoint.get("global_step"), "callbacks" not in checkpoint
+        save(checkpoint, filepath, *given, **keys)
 
     def on_train_batch_start(self, *_: Any, **__: Any) -> None:
         if self._average:
@@ -159,6 +197,21 @@ class AverageCallback(Callback, _LightningCallback):
             trainer.callback_metrics.update({name: torch.tensor(logs[name]) for name in logs})
             for logger in trainer.loggers:
                 logger.log_metrics(logs, step=trainer.global_step)
+        if self._average.has_lost:
+            self._save_last_iterate(trainer, self._average)
+
+    def _save_last_iterate(self, trainer: "Trainer", average: TrainersAverage) -> None:
+        kept = average.live_buffers()
+        # A new checkpoint would resume at another place in the loop, so only the model is new.
+        for path, (step, is_weights_only) in self._files.items():
+            if step != trainer.global_step:
+                continue
+            with average.rewriting(path):
+                model = trainer._checkpoint_connector.dump_checkpoint(is_weights_only)["state_dict"]
+                if trainer.is_global_zero:
+                    _replace_model(trainer.strategy.checkpoint_io, path, model, kept)
+        # No rank may load a file before it is replaced.
+        trainer.strategy.barrier()
 
     def on_fit_end(self, trainer: "Trainer", pl_module: "LightningModule") -> None:
         if self._saved_model:

@@ -7,6 +7,7 @@ So for the time of a run, the callback wraps the methods of that one trainer tha
 import inspect
 import os
 import pickle
+import shutil
 from collections.abc import Callable
 from functools import partial
 from itertools import islice
@@ -88,13 +89,39 @@ def _run_batches(trainer: Any) -> None:
             trainer.compute_loss(trainer.model, trainer._prepare_inputs(batch))
 
 
+def _replace_model(trainer: Any, folder: Path) -> None:
+    """Save the last iterate over a checkpoint's model, one whole file at a time."""
+    # `save_total_limit` may have deleted it.
+    if not _on_any_rank(trainer, folder.exists()):
+        return
+    trainer._finish_current_push()
+    # Hooks and `load_best_model_at_end` may have changed the model since. So it is saved as
+    # resuming would make it, and resuming then makes it the same again.
+    if state := _read(folder / _FILE):
+        trainer._load_from_checkpoint(str(folder))
+        _resuming.give_last_iterate(state, trainer.model)
+    scratch = folder.with_name(f".ahb-{folder.name}")
+    try:
+        trainer.save_model(str(scratch), _internal_call=True)
+        if trainer.args.should_save:
+            for file in [file for file in scratch.rglob("*") if file.is_file()]:
+                file.replace(folder / file.relative_to(scratch))
+    finally:
+        if trainer.args.should_save:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
 class AverageCallback(Callback, TrainerCallback):
     """Evaluates, saves and resumes the average of the weights, and ends with it if it is better.
 
     The arguments are those of `ahb.torch.Average`, and `iterations` is the Trainer's by default.
     A checkpoint's model is the average that was evaluated, and its `ahb_average.pt` has the last
-    iterate, from which training resumes.
+    iterate, from which training resumes. If the last iterate wins in the end, it becomes the model
+    of the last step's checkpoint.
     """
+
+    #: The folders that this run has saved, by their steps.
+    _folders: dict[int, Path]
 
     def on_init_end(self, *_: Any, **__: Any) -> None:
         # First in line, a resumed run has its last iterate before another callback sees the model.
@@ -119,6 +146,7 @@ class AverageCallback(Callback, TrainerCallback):
         self._begin(model, [given["optimizer"]], state.max_steps, state.global_step, saved)
         if saved:
             _resuming.give_last_iterate(saved, model)
+        self._folders = {}
         handler = trainer.callback_handler
         self._attach(handler, call_event=partial(self._call_event, trainer, handler.call_event))
         self._attach(
@@ -184,6 +212,7 @@ class AverageCallback(Callback, TrainerCallback):
             file.unlink(missing_ok=True)
         del state
         self._with_average(save, model, trial, **keywords)
+        self._folders[trainer.state.global_step] = file.parent
 
     def _load_best_model(self, load: Callable[[], None]) -> None:
         if self._average:
@@ -198,3 +227,7 @@ class AverageCallback(Callback, TrainerCallback):
             # Programs read the summary of the run from the end of the history.
             history = trainer.state.log_history
             history[-2:] = reversed(history[-2:])
+        folder = self._folders.get(trainer.state.global_step)
+        if self._average and self._average.has_lost and folder:
+            with self._average.rewriting(folder):
+                _replace_model(trainer, folder)

@@ -1,4 +1,6 @@
+import argparse
 import copy
+from pathlib import Path
 
 import lightning
 import pytest
@@ -39,13 +41,14 @@ def module_of(library, seed=0):
     return Module()
 
 
-def fit(module, *callbacks, library=lightning, epochs=3, accumulated=2, **options):
+def fit(module, *callbacks, library=lightning, epochs=3, accumulated=2, io=None, **options):
     saves = any(isinstance(each, lightning.pytorch.callbacks.Checkpoint) for each in callbacks)
     trainer = library.Trainer(
         accelerator="cpu",
         max_epochs=epochs,
         accumulate_grad_batches=accumulated,
         callbacks=list(callbacks),
+        plugins=io,
         num_sanity_val_steps=0,
         logger=False,
         enable_checkpointing=saves,
@@ -241,3 +244,73 @@ def test_without_a_known_metric_the_training_loss_judges_the_validation_data():
     ]
     assert list(callback.average.scores.values()) == pytest.approx(losses)
     assert loss_of(module.net, 0).item() == min(losses) == losses[1]
+
+
+# It is still nearly x₀ at the end, and so loses.
+SLOW = "ema:0.999"
+
+
+def saved_model(path):
+    return torch.load(path, weights_only=False)["state_dict"]
+
+
+@pytest.mark.parametrize("io", [None, lightning.pytorch.plugins.AsyncCheckpointIO])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"save_last": True},
+        {"save_last": "link", "monitor": "loss"},
+        {"save_last": True, "save_weights_only": True, "every_n_train_steps": 2},
+    ],
+)
+def test_a_last_iterate_that_wins_is_the_model_of_the_last_checkpoints(tmp_path, options, io):
+    def run(name, *ours):
+        module = module_of(lightning)
+        # No weights-only load takes this.
+        module.on_save_checkpoint = lambda saved: saved.update(settings=argparse.Namespace())
+        fit(module, *ours, saver(tmp_path / name, **options), io=io and io())
+        return module, sorted(file.name for file in (tmp_path / name).iterdir())
+
+    (plain, expected), (_, files) = run("plain"), run("ours", AverageCallback(SLOW))
+    assert files == expected
+    for name in ("step=12.ckpt", "last.ckpt"):
+        assert_same(saved_model(tmp_path / "ours" / name), saved_model(tmp_path / "plain" / name))
+    assert_near(saved_model(tmp_path / "ours/step=8.ckpt"), defined(SLOW, plain.iterates[:9]))
+
+
+def test_a_checkpoint_that_got_the_last_iterate_resumes_to_the_same_bits(tmp_path):
+    def run(*callbacks, **options):
+        module, callback = module_of(lightning), AverageCallback(SLOW)
+        module.net.train()
+        # It changes after the save.
+        module.register_buffer("stage", torch.tensor(0))
+        module.on_train_epoch_end = lambda: module.stage.add_(1)
+        fit(module, callback, *callbacks, **options)
+        return module
+
+    whole = run()
+    stopped = run(saver(tmp_path, save_on_train_epoch_end=False), epochs=2)
+    assert_same(
+        saved_model(tmp_path / "step=8.ckpt"), stopped.validated[-1] | {"stage": whole.stage - 2}
+    )
+    resumed = run(ckpt_path=tmp_path / "step=8.ckpt")
+    # The third from the end is the last epoch's average, with the average of its statistics.
+    for found, expected in zip(resumed.validated[-3:], whole.validated[-3:], strict=True):
+        assert_same(found, expected)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:.*(workers|eval mode)")
+def test_a_failure_to_write_the_last_iterate_loses_no_checkpoint(tmp_path):
+    class Full(lightning.pytorch.plugins.TorchCheckpointIO):
+        def save_checkpoint(self, checkpoint, path, storage_options=None):
+            if (tmp_path / "step=12.ckpt").exists():
+                Path(path).write_bytes(b"half")
+                raise OSError("the disk is full")
+            super().save_checkpoint(checkpoint, path)
+
+    module = module_of(lightning)
+    with pytest.warns(UserWarning, match="step=12.ckpt could not be given the last iterate"):
+        fit(module, AverageCallback(SLOW), saver(tmp_path), io=Full())
+    assert_same(module.state_dict(), module.iterates[-1])
+    assert_near(saved_model(tmp_path / "step=12.ckpt"), defined(SLOW, module.iterates))
+    assert len(list(tmp_path.iterdir())) == 3

@@ -123,6 +123,11 @@ def hooked(base, event, action):
     return type(f"On_{event}", (base,), {event: hook})()
 
 
+def last_iterate_has_won(callback):
+    scores = callback.average.scores
+    return min(scores, key=scores.get, default=None) == "none"
+
+
 class Wrapped(nn.Module):
     def __init__(self, net):
         super().__init__()
@@ -186,7 +191,9 @@ def test_hugging_face(tmp_path, seed):
         return trainer, starts, copies
 
     plain, expected, _ = train("plain")
-    trainer, starts, copies = train("ours", ahb.transformers.AverageCallback(mix.averaging))
+    callback = ahb.transformers.AverageCallback(mix.averaging)
+    trainer, starts, copies = train("ours", callback)
+    has_lost = last_iterate_has_won(callback)
     for start, other in zip(starts, expected, strict=True):
         assert_same(start, other)
     assert mix.loss(trainer.model.state_dict()) <= mix.loss(plain.model.state_dict())
@@ -196,7 +203,10 @@ def test_hugging_face(tmp_path, seed):
     if event not in inside:
         for log, copy in zip(logged, copies, strict=True):
             saved = load_file(tmp_path / f"ours/checkpoint-{log['step']}/model.safetensors")
-            assert mix.loss(saved) == mix.loss(copy) == pytest.approx(log["eval_loss"], rel=1e-5)
+            assert mix.loss(copy) == pytest.approx(log["eval_loss"], rel=1e-5)
+            if log["step"] == 12 and has_lost:
+                copy = load_file(tmp_path / "plain/checkpoint-12/model.safetensors")
+            assert mix.loss(saved) == mix.loss(copy)
     if not is_schedule_free:
         # The Trainer's own resuming need not repeat its run, so it is the measure.
         _, expected, _ = train("on", resumed=str(tmp_path / "plain/checkpoint-6"))
@@ -275,7 +285,8 @@ def test_lightning(tmp_path, seed, recwarn):
         return module, starts, saver
 
     plain, expected, _ = fit("plain")
-    module, starts, saver = fit("ours", ahb.lightning.AverageCallback(mix.averaging))
+    callback = ahb.lightning.AverageCallback(mix.averaging)
+    module, starts, saver = fit("ours", callback)
     for start, other in zip(starts, expected, strict=True):
         assert_same(start, other)
     assert [str(each.message) for each in recwarn if each.filename == __file__] == []
@@ -283,8 +294,10 @@ def test_lightning(tmp_path, seed, recwarn):
     assert len(saver.best_k_models) == 3 / interval
     if "_end" not in event.removeprefix("on_train_batch_end") and prunes != "after validation":
         for file, score in saver.best_k_models.items():
-            saved = torch.load(file, weights_only=True)["state_dict"]
-            assert mix.loss(saved) == pytest.approx(score.item(), rel=1e-5)
+            saved = torch.load(file, weights_only=True)
+            if saved["global_step"] == 12 and last_iterate_has_won(callback):
+                score = callback.average.scores["none"]
+            assert mix.loss(saved["state_dict"]) == pytest.approx(float(score), rel=1e-5)
 
 
 class Pickling(pl.Callback):

@@ -1,6 +1,7 @@
 import shutil
 import signal
 import time
+from pathlib import Path
 
 import pytest
 import torch
@@ -60,7 +61,8 @@ def test_it_evaluates_saves_and_ends_with_the_average_and_leaves_the_training_al
     for step in (4, 8, 12):
         expected = defined("from:3", plain.iterates[: step + 1])
         saved = GPT2LMHeadModel.from_pretrained(tmp_path / f"checkpoint-{step}")
-        assert_near(saved.state_dict(), expected)
+        has_lost = step == 12 and not has_won
+        assert_near(saved.state_dict(), plain.iterates[-1] if has_lost else expected)
         judge.model.load_state_dict(expected)
         logs = [log for log in trainer.state.log_history if log["step"] == step]
         logged = {key: value for log in logs for key, value in log.items()}
@@ -195,3 +197,79 @@ def test_a_run_that_diverges_still_ends_with_its_best_checkpoint(tmp_path):
         trainer.train()
     assert_near(trainer.model.state_dict(), defined("uniform", history.iterates[:5]))
     assert not (tmp_path / "checkpoint-8/ahb_average.pt").exists()
+
+
+def losing(folder, *callbacks, **options):
+    """With an EMA that is still nearly x₀ at the end, and data on which that loses."""
+    trainer = trainer_of(folder, *callbacks, lr_scheduler_type="constant", **options)
+    trainer.eval_dataset = ROWS[:40]
+    return trainer
+
+
+SLOW = "ema:0.999"
+
+
+def saved_model(folder):
+    return GPT2LMHeadModel.from_pretrained(folder).state_dict()
+
+
+def files_in(folder):
+    return {file.relative_to(folder) for file in folder.rglob("*") if file.name != "ahb_average.pt"}
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"save_only_model": True}, {"load_best_model_at_end": True}]
+)
+def test_a_last_iterate_that_wins_is_the_model_of_the_last_checkpoint(tmp_path, options):
+    plain, ours, history = tmp_path / "plain", tmp_path / "ours", History()
+    losing(plain, history, **options).train()
+    trainer = losing(ours, AverageCallback(SLOW), **options)
+    trainer.train()
+    assert files_in(ours) == files_in(plain)
+    assert_same(trainer.model.state_dict(), history.iterates[-1])
+    assert_same(saved_model(ours / "checkpoint-12"), saved_model(plain / "checkpoint-12"))
+    assert_near(saved_model(ours / "checkpoint-8"), defined(SLOW, history.iterates[:9]))
+
+
+def test_a_checkpoint_that_got_the_last_iterate_resumes_to_the_same_bits(tmp_path):
+    class Shrinking(TrainerCallback):
+        """It changes the model after the last save."""
+
+        def on_save(self, args, state, control, model, **_):
+            for weight in model.parameters() if state.global_step == state.max_steps == 8 else ():
+                weight.data.mul_(0.99)
+
+    whole, resumed, plain = AverageCallback(SLOW), AverageCallback(SLOW), History()
+    losing(tmp_path / "whole", whole).train()
+    stopped = losing(tmp_path / "ours", Shrinking(), AverageCallback(SLOW), max_steps=8)
+    stopped.train()
+    alone = losing(tmp_path / "plain", Shrinking(), max_steps=8)
+    alone.train()
+    assert_same(stopped.model.state_dict(), alone.model.state_dict())
+    folder = tmp_path / "ours/checkpoint-8"
+    assert_same(saved_model(folder), saved_model(tmp_path / "plain/checkpoint-8"))
+    losing(tmp_path / "plain", plain).train()
+    trainer = losing(tmp_path / "ours", resumed)
+    trainer.train(str(folder))
+    assert_same(trainer.model.state_dict(), plain.iterates[-1])
+    assert_same(resumed.average.weights, whole.average.weights)
+
+
+def test_a_failure_to_write_the_last_iterate_loses_no_checkpoint(tmp_path):
+    history = History()
+    trainer = losing(tmp_path, history, AverageCallback(SLOW))
+    save = trainer._save
+
+    def save_until_full(folder, **keywords):
+        is_full = (tmp_path / "checkpoint-12/model.safetensors").exists()
+        save(folder, **keywords)
+        if is_full:
+            Path(folder, "model.safetensors").write_bytes(b"half")
+            raise OSError("the disk is full")
+
+    trainer._save = save_until_full
+    with pytest.warns(UserWarning, match="checkpoint-12 could not be given the last iterate"):
+        trainer.train()
+    assert_same(trainer.model.state_dict(), history.iterates[-1])
+    assert_near(saved_model(tmp_path / "checkpoint-12"), defined(SLOW, history.iterates))
+    assert len(list(tmp_path.iterdir())) == 3

@@ -52,6 +52,8 @@ def _whole_copy(tensor: Tensor) -> Tensor:
 class TrainersAverage(Average):
     """An average that goes into the model in one of a trainer's events, and out in another."""
 
+    #: Whether the run has ended with the last iterate in place of this average.
+    has_lost = False
     _shown: Loan | None = None
     _offer: Offer | None = None
     _is_over = False
@@ -235,6 +237,10 @@ class TrainersAverage(Average):
         last = {name: copy(spread(own[name], tensors[name])) for name in self._store.lent}
         return {**state, "last_iterate": last} if is_saver else {}
 
+    def live_buffers(self) -> set[str]:
+        """The names of those that no average replaces."""
+        return self._store.survey.buffers.difference(self._store.lent)
+
     def resume(self, state: Mapping[str, Any]) -> None:
         """The model must have the state's last iterate, or get it next."""
         self.load_state_dict(state)
@@ -281,6 +287,7 @@ class TrainersAverage(Average):
                 )
         if is_better:
             self._track.lend(self._default_parts())
+        self.has_lost = not is_better
         return _logged(scores)
 
     def _judge_loaded(self, name: str, judge: Judge | None) -> dict[str, float]:
@@ -288,6 +295,7 @@ class TrainersAverage(Average):
         scores = self._compare(name, judge) if self._store.means else None
         if scores and scores[1].loss < scores[0].loss:
             self.copy_to(self._store.model, LAST_ITERATE)
+            self.has_lost = True
         return _logged(scores)
 
     def _compare(self, name: str, judge: Judge | None) -> tuple[Score, Score] | None:
@@ -310,6 +318,16 @@ class TrainersAverage(Average):
             return None
         self._scores = {self._averagings.spellings[name]: average.value, LAST_ITERATE: last.value}
         return average, last
+
+    @contextmanager
+    def rewriting(self, checkpoint: object) -> Iterator[None]:
+        """Around giving it the last iterate as its model. After that the model is as before."""
+        try:
+            with intact(self._store.model), self.applied(LAST_ITERATE):
+                yield
+        except Exception as error:
+            # The run must not be lost to a full disk.
+            warn(f"{checkpoint} could not be given the last iterate, which has won: {error!r}")
 
     def _refresh_layers(self, name: str, run_batches: Callable[[], None]) -> None:
         model = self._store.model
