@@ -140,11 +140,9 @@ class AverageCallback(Callback, _LightningCallback):
                 return run()
 
     def _unwatched(self, step: Callable[..., Any], *given: Any, **keywords: Any) -> Any:
-        if not self._average:
-            return step(*given, **keywords)
-        self._average.show()
-        with self._average.switched(self._average.show):
-            return step(*given, **keywords)
+        if self._average:
+            self._average.show()
+        return self._with_average(step, *given, **keywords)
 
     def _dump(self, dump: Callable[..., Any], *given: Any, **keywords: Any) -> Any:
         if not self._average:

@@ -29,6 +29,7 @@ with needing("transformers"):
     from transformers.trainer_utils import PREFIX_CHECKPOINT_DIR
 
 from .torch import _resuming
+from .torch._files import move_files
 from .torch._hooks import ignore, replaced
 from .torch._trainer import MOST_BATCHES, Callback, Score
 
@@ -104,8 +105,7 @@ def _replace_model(trainer: Any, folder: Path) -> None:
     try:
         trainer.save_model(str(scratch), _internal_call=True)
         if trainer.args.should_save:
-            for file in [file for file in scratch.rglob("*") if file.is_file()]:
-                file.replace(folder / file.relative_to(scratch))
+            move_files(scratch, folder)
     finally:
         if trainer.args.should_save:
             shutil.rmtree(scratch, ignore_errors=True)
@@ -157,12 +157,6 @@ class AverageCallback(Callback, TrainerCallback):
             _save_checkpoint=partial(self._save_checkpoint, trainer, trainer._save_checkpoint),
             _load_best_model=partial(self._load_best_model, trainer._load_best_model),
         )
-
-    def _with_average(self, method: Callable[..., Any], *given: Any, **keywords: Any) -> Any:
-        if not self._average:
-            return method(*given, **keywords)
-        with self._average.switched(self._average.show):
-            return method(*given, **keywords)
 
     def _evaluate(self, trainer: Any, method: Callable[..., Any], *given: Any, **keys: Any) -> Any:
         work = partial(method, *given, **keys)
@@ -220,7 +214,7 @@ class AverageCallback(Callback, TrainerCallback):
         load()
 
     def _finish(self, trainer: Any) -> None:
-        self._detach()
+        self._attached.close()
         judge = None if trainer.eval_dataset is None else partial(_score, trainer)
         if self._average and (logs := self._average.finish(partial(_run_batches, trainer), judge)):
             trainer.log(logs)

@@ -39,11 +39,3 @@ def set_merged(layer: Any, merged: bool) -> None:
     layer.train(not merged)
     for module, mode in modes.items():
         module.training = mode
-
-
-def require_unmerged(model: nn.Module) -> None:
-    if merged_adapters(model):
-        raise RuntimeError(
-            "the model's adapters are merged into its frozen weights, so their average would "
-            "change nothing. Unmerge them first, and merge them after copy_to or within applied"
-        )

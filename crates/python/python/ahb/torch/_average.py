@@ -13,7 +13,7 @@ from torch.optim import Optimizer
 from .._arguments import whole
 from .._messages import warn
 from . import _batch_norm, _state, _steps
-from ._adapters import require_unmerged
+from ._adapters import merged_adapters
 from ._averagings import LAST_ITERATE, Averagings
 from ._loan import write
 from ._shards import is_sharded, part_for, spread
@@ -115,9 +115,7 @@ class Average:
                 "none, and call update() after each step"
             )
         self._track.catch_up()
-        _steps.require_training(family, self._store.survey)
-        self._track.give_way_to(family)
-        self._track.steps.follow(family)
+        self._track.follow(family)
 
     def remove(self) -> None:
         """Stop following the optimizer. The average stays, and `update` goes on with it."""
@@ -133,7 +131,11 @@ class Average:
             )
 
     def _require_unmerged(self) -> None:
-        require_unmerged(self._store.model)
+        if merged_adapters(self._store.model):
+            raise RuntimeError(
+                "the model's adapters are merged into its frozen weights, so their average would "
+                "change nothing. Unmerge them first, and merge them after copy_to or within applied"
+            )
 
     def _parts(self, name: str) -> Iterator[tuple[str, Tensor]]:
         """This rank's values of an averaging, once they are known to be fit for use."""
@@ -165,8 +167,10 @@ class Average:
 
         They are new tensors in the average's type, except that a frozen weight is the model's own.
         """
-        values = self._values(self._averagings.find(None))
-        survey = self._store.survey
+        with lasting():
+            parts = self._parts(self._averagings.find(None))
+            survey = self._store.survey
+            values = {key: spread(part.clone(), survey.tensors[key]) for key, part in parts}
         # They may be on their way into the model, by other means than `load_state_dict`.
         self._track.loads.note_stop(self._store.weights, self._track.own_parts())
         values = {name: survey.tensors[name].detach().clone() for name in survey.buffers} | values
@@ -178,12 +182,6 @@ class Average:
             )
             for key, value in entries.items()
         }
-
-    @lasting()
-    def _values(self, name: str) -> dict[str, Tensor]:
-        parts = self._parts(name)
-        tensors = self._store.survey.tensors
-        return {key: spread(part.clone(), tensors[key]) for key, part in parts}
 
     @property
     def module(self) -> nn.Module:
@@ -265,26 +263,24 @@ class Average:
             return
         if len(names) > 1 and isinstance(batches, Iterator):
             batches = list(batches)
-        run = partial(_batch_norm.run, model, batches)
-        self._refresh(names, partial(_batch_norm.measure, model, layers, run))
+        self._refresh(names, layers, partial(_batch_norm.run, model, batches))
 
-    def _refresh(self, names: list[str], measure: Callable[[], dict[int, Tensor]]) -> None:
-        measured = {}
+    def _refresh(
+        self,
+        names: list[str],
+        layers: list[Any],
+        run: Callable[[], None],
+        as_in_training: bool = False,
+    ) -> None:
+        statistics: dict[str, dict[str, Tensor]] = {}
         for name in names:
-            with self.applied(name):
-                measured[name] = measure()
-        tensors = self._store.survey.tensors
-        statistics = {
-            name: {
-                key: found[id(tensors[key])]
-                for key in self._store.statistics
-                if id(tensors[key]) in found
-            }
-            for name, found in measured.items()
-        }
-        for key, value in (pair for values in statistics.values() for pair in values.items()):
-            if not value.isfinite().all():
-                raise ValueError(f"these batches give {key} a NaN or an infinity")
+            with self.applied(name) as model:
+                found = _batch_norm.measure(model, layers, run, as_in_training)
+            buffers = ((key, self._store.survey.tensors[key]) for key in self._store.statistics)
+            statistics[name] = {key: found[buffer] for key, buffer in buffers if buffer in found}
+            for key, value in statistics[name].items():
+                if not value.isfinite().all():
+                    raise ValueError(f"these batches give {key} a NaN or an infinity")
         for name, values in statistics.items():
             self._store.overwrite(values, self._averagings.slots[name])
         self._track.on_change()

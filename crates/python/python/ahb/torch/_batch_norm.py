@@ -30,12 +30,9 @@ def run(model: nn.Module, batches: Iterable[Any]) -> None:
 
 
 def measure(
-    model: nn.Module,
-    layers: list[_BatchNorm],
-    run: Callable[[], None],
-    as_in_training: bool = False,
-) -> dict[int, Tensor]:
-    """The means of the layers' statistics over the passes of `run`, by the id of their buffers.
+    model: nn.Module, layers: list[_BatchNorm], run: Callable[[], None], as_in_training: bool
+) -> dict[Tensor, Tensor]:
+    """The means of the layers' statistics over the passes of `run`, by their buffers.
 
     All other layers run as in evaluation, since dropout would widen the variances. Some steps of
     training only work `as_in_training`: in that mode, and with gradients.
@@ -57,7 +54,7 @@ def measure(
                 layer.momentum = momentum
         reached = [layer for layer in layers if layer.num_batches_tracked]
         buffers = (value for layer in reached for value in (layer.running_mean, layer.running_var))
-        measured = {id(value): value.clone() for value in buffers if value is not None}
+        measured = {value: value.clone() for value in buffers if value is not None}
     if not measured:
         raise ValueError("batches is empty, or reaches no BatchNorm. An iterator serves only once")
     return measured

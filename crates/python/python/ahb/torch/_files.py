@@ -200,10 +200,15 @@ class Output:
                 copy = scratch / file.relative_to(self._last.path)
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(file, copy)
-            for file in [file for file in scratch.rglob("*") if file.is_file()]:
-                target = folder / file.relative_to(scratch)
-                target.parent.mkdir(parents=True, exist_ok=True)
-                file.replace(target)
+            move_files(scratch, folder)
+
+
+def move_files(source: Path, folder: Path) -> None:
+    """Each takes the place of the folder's file of its name in one step."""
+    for file in [file for file in source.rglob("*") if file.is_file()]:
+        target = folder / file.relative_to(source)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        file.replace(target)
 
 
 def _save(weights: Mapping[str, Any], file: Path) -> None:

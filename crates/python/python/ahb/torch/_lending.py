@@ -5,54 +5,43 @@ what it does first: a save or a forward pass wants the average, and an edit the 
 """
 
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import cache, partial
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.utils.hooks import RemovableHandle
 
-from ._hooks import attach, detach
+from ._hooks import attach
 from ._survey import Survey
 
 
-class Offer:
+def offer(
+    survey: Survey, get_values: Callable[[], Mapping[str, Tensor]], show: Callable[[], None]
+) -> list[RemovableHandle]:
     """The model has its own weights, but `state_dict` gives the average, and a pass shows it."""
+    values = cache(get_values)
 
-    def __init__(
-        self, survey: Survey, values: Callable[[], Mapping[str, Tensor]], show: Callable[[], None]
-    ) -> None:
-        self._survey = survey
-        self._get_values = values
-        self._show = show
-        self._handles: list[RemovableHandle] = []
-        names: dict[nn.Module, dict[str, str]] = {}
-        for name, (module, key) in survey.places.items():
-            names.setdefault(module, {})[key] = survey.first_names[name]
-        for module in survey.modules.values():
-            self._handles += (
-                attach(module._forward_pre_hooks, self._before_pass),
-                attach(module._state_dict_hooks, partial(self._swap, names.get(module, {}))),
-            )
-
-    @cached_property
-    def _values(self) -> Mapping[str, Tensor]:
-        return self._get_values()
-
-    def _before_pass(self, module: nn.Module, *_: object) -> None:
+    def before_pass(module: nn.Module, *_: object) -> None:
         if not (module.training and torch.is_grad_enabled()):
-            self._show()
+            show()
 
-    def _swap(
-        self, names: dict[str, str], _: object, entries: dict[str, Any], prefix: str, __: object
+    def swap(
+        module: nn.Module, _: object, entries: dict[str, Any], prefix: str, __: object
     ) -> None:
-        for key, name in names.items():
+        for key, name in names.get(module, {}).items():
             entry = entries.get(prefix + key)
-            if entry is self._survey.tensors[name]:
+            if entry is survey.tensors[name]:
                 # With `keep_vars`, as for an export, the caller wants the tensors themselves.
-                return self._show()
-            if entry is not None and name in self._values:
-                entries[prefix + key] = self._values[name]
+                return show()
+            if entry is not None and name in values():
+                entries[prefix + key] = values()[name]
 
-    def withdraw(self) -> None:
-        detach(self._handles)
+    names: dict[nn.Module, dict[str, str]] = {}
+    for name, (module, key) in survey.places.items():
+        names.setdefault(module, {})[key] = survey.first_names[name]
+    handles = []
+    for module in survey.modules.values():
+        handles.append(attach(module._forward_pre_hooks, before_pass))
+        handles.append(attach(module._state_dict_hooks, partial(swap, module)))
+    return handles

@@ -24,8 +24,9 @@ def _only_the_closure(closure: Callable[[], object] | None = None, **_: object) 
 
 def _loss_in(output: object) -> list[float]:
     loss = output.get("loss") if isinstance(output, Mapping) else output
-    is_loss = isinstance(loss, Tensor) and loss.is_floating_point() and loss.ndim == 0
-    return [float(loss.detach())] if isinstance(loss, Tensor) and is_loss else []
+    if isinstance(loss, Tensor) and loss.is_floating_point() and loss.ndim == 0:
+        return [float(loss.detach())]
+    return []
 
 
 def run_batches(trainer: Any) -> None:

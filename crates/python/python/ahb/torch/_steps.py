@@ -13,7 +13,7 @@ from torch.optim.optimizer import (
     register_optimizer_step_pre_hook,
 )
 
-from ._survey import Survey
+from ._survey import Survey, is_a
 
 # The steps of a model's other optimizers, as of a GAN's critic, may come this many in a row.
 _USUAL_GAP = 10
@@ -88,17 +88,9 @@ def has_own_average(optimizer: object) -> bool:
     callback that keeps one too."""
     kind = type(optimizer)
     is_wrapper = kind.__module__.startswith(("accelerate.", "lightning.", "pytorch_lightning."))
-    if any(ancestor.__name__ == "WeightAveraging" for ancestor in kind.__mro__):
+    if is_a(optimizer, "WeightAveraging"):
         return True
     return hasattr(kind, "train") and hasattr(kind, "eval") and not is_wrapper
-
-
-def require_training(family: list[Any], survey: Survey) -> None:
-    if not trains(family, survey):
-        raise ValueError(
-            "optimizer has none of this model's weights. If it steps copies of them, as "
-            "DeepSpeed's does, give no optimizer, and call update() after each step"
-        )
 
 
 class Steps:

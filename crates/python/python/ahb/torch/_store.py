@@ -209,15 +209,8 @@ class Store:
             if self.slot_count and name not in means and name not in survey.buffers
         }
         self._frozen_weights = [tensors[name] for name in self._frozen_versions]
-        self._weights = Blend([(tensors[name], means[name]) for name in self.weights])
-        self._statistics = Blend([(tensors[name], means[name]) for name in self.statistics])
-
-    def move_weights(self, moves: Sequence[Move]) -> None:
-        self.departed.clear()
-        self._weights.move(moves)
-
-    def move_statistics(self, moves: Sequence[Move]) -> None:
-        self._statistics.move(moves)
+        self.weights_blend = Blend([(tensors[name], means[name]) for name in self.weights])
+        self.statistics_blend = Blend([(tensors[name], means[name]) for name in self.statistics])
 
     @lasting()
     def overwrite(self, values: Mapping[str, Tensor], slots: Iterable[int] | None = None) -> None:

@@ -35,7 +35,7 @@ def _ancestors(kind: type) -> frozenset[str]:
     return frozenset(ancestor.__name__ for ancestor in kind.__mro__)
 
 
-def _is_a(module: object, name: str) -> bool:
+def is_a(module: object, name: str) -> bool:
     """By the name of a class, whose library may be slow to import or not installed."""
     kind: type = type(module)
     return name in _ancestors(kind)
@@ -43,12 +43,12 @@ def _is_a(module: object, name: str) -> bool:
 
 def _keeps_statistics(module: nn.Module) -> bool:
     """BatchNorm and InstanceNorm, of whose classes TorchScript keeps only the names."""
-    scripted = module.original_name if _is_a(module, "ScriptModule") else ""
+    scripted = module.original_name if is_a(module, "ScriptModule") else ""
     return isinstance(module, _NormBase) or str(scripted).startswith(("BatchNorm", "InstanceNorm"))
 
 
 def _wrapped_child(module: nn.Module) -> str | None:
-    return next((child for name, child in _WRAPPED.items() if _is_a(module, name)), None)
+    return next((child for name, child in _WRAPPED.items() if is_a(module, name)), None)
 
 
 def joined(path: str, name: str) -> str:
@@ -65,7 +65,7 @@ def reshard(model: nn.Module) -> None:
     """After a forward pass FSDP2 may hold gathered copies, which hide the shards and outlive a
     change to them."""
     for module in model.modules():
-        if _is_a(module, "FSDPModule"):
+        if is_a(module, "FSDPModule"):
             module.reshard()  # type: ignore[operator]
 
 
@@ -124,7 +124,7 @@ class Survey:
         self._structure, self._buffers = _Members(self._holders), _Members(self._buffer_holders)
 
     def _visit(self, module: nn.Module, path: str, plain_path: str) -> None:
-        if _is_a(module, "FullyShardedDataParallel"):
+        if is_a(module, "FullyShardedDataParallel"):
             raise ValueError(_NO_FSDP1)
         self._plain_paths[path] = plain_path
         self.modules[plain_path] = module

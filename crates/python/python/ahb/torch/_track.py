@@ -61,6 +61,18 @@ class Track:
                 "Give the Average no optimizer, and call update() after each replay"
             )
 
+    def follow(
+        self, family: list[Optimizer], others: Sequence[object] = (), follows_all: bool = False
+    ) -> None:
+        """`others` may keep an average of their own, as the optimizers may."""
+        if not _steps.trains(family, self.store.survey):
+            raise ValueError(
+                "optimizer has none of this model's weights. If it steps copies of them, as "
+                "DeepSpeed's does, give no optimizer, and call update() after each step"
+            )
+        self._give_way_to([*family, *others])
+        self.steps.follow(family, follows_all)
+
     def _is_followed(self, optimizer: Optimizer) -> bool:
         if self.own and self.own.heeds_edits:
             # A step within a trainer's evaluation, as of a calibration, is an edit.
@@ -74,7 +86,7 @@ class Track:
             self.require_steppable()
         elif self.own or not _steps.trains([optimizer], self.store.survey) or _steps.is_capturing():
             return
-        self.give_way_to([optimizer])
+        self._give_way_to([optimizer])
         self.store.thaw()
         is_first = not (self.count or self.steps.uncounted)
         if not self.steps.begins(optimizer):
@@ -96,7 +108,7 @@ class Track:
         if self.steps.follows_all:
             self.measuring.update(layer for layer in self.store.layers if layer.training)
 
-    def give_way_to(self, optimizers: Sequence[object]) -> None:
+    def _give_way_to(self, optimizers: Sequence[object]) -> None:
         for optimizer in optimizers:
             if self.store.slot_count and _steps.has_own_average(optimizer):
                 self.store.release()
@@ -127,7 +139,7 @@ class Track:
         self.averaged = self.count
         self._due = self.store.archive.rescaled(moves, self.count, self.store.means)
         if self.store.statistics:
-            self.store.move_statistics(self._due)
+            self.store.statistics_blend.move(self._due)
         self.on_change()
 
     def update(self) -> None:
@@ -163,7 +175,8 @@ class Track:
     def _move_weights(self) -> None:
         due, self._due = self._due, ()
         if due:
-            self.store.move_weights(due)
+            self.store.departed.clear()
+            self.store.weights_blend.move(due)
 
     def catch_up(self) -> None:
         """Before the means are read."""

@@ -9,6 +9,7 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.utils.hooks import RemovableHandle
 
 from .._arguments import whole
 from .._messages import warn
@@ -19,7 +20,7 @@ from ._averagings import LAST_ITERATE, Averagings
 from ._edits import EditWatch
 from ._hooks import replaced
 from ._intact import intact
-from ._lending import Offer
+from ._lending import offer
 from ._loan import Loan
 from ._shards import gathered, local, spread
 from ._store import lasting
@@ -55,7 +56,8 @@ class TrainersAverage(Average):
     #: Whether the run has ended with the last iterate in place of this average.
     has_lost = False
     _shown: Loan | None = None
-    _offer: Offer | None = None
+    #: The hooks of an offer that stands.
+    _offer: Sequence[RemovableHandle] = ()
     _is_over = False
     #: The weights that were overwritten in the average, where no watch saw it.
     _edited: frozenset[Tensor] = frozenset()
@@ -65,9 +67,7 @@ class TrainersAverage(Average):
     def follow_trainer(self, optimizers: Sequence[object], others: Sequence[object]) -> None:
         """`others` are the trainer's callbacks."""
         family = [member for each in optimizers for member in _steps.family_of(each)]
-        _steps.require_training(family, self._store.survey)
-        self._track.give_way_to([*family, *others])
-        self._track.steps.follow(family, follows_all=True)
+        self._track.follow(family, others, follows_all=True)
 
     @property
     def keeps_any(self) -> bool:
@@ -129,12 +129,12 @@ class TrainersAverage(Average):
         self.hide()
         if not (self._track.own or self._is_over):
             self._track.catch_up()
-            self._offer = Offer(self._store.survey, self._offered, self._lend)
+            self._offer = offer(self._store.survey, self._offered, self._lend)
 
     def _withdraw(self) -> None:
-        if self._offer:
-            self._offer.withdraw()
-        self._offer = None
+        for handle in self._offer:
+            handle.remove()
+        self._offer = ()
 
     def _offered(self) -> dict[str, Tensor]:
         if merged_adapters(self._store.model):
@@ -265,7 +265,11 @@ class TrainersAverage(Average):
         """End with the better of the average and the last iterate. Returns the scores to log."""
         name = self._averagings.find(None)
         if self._is_over:
-            return self._judge_loaded(name, judge)
+            # The trainer has loaded its best checkpoint, which is an earlier average.
+            logs = self._compare(name, judge) if self._store.means else {}
+            if self.has_lost:
+                self.copy_to(self._store.model, LAST_ITERATE)
+            return logs
         self.stop_following()
         is_usable = self._is_usable() and bool(self._track.averaged)
         self.remove()
@@ -274,50 +278,42 @@ class TrainersAverage(Average):
             return {}
         self._refresh_layers(name, run_batches)
         with self.applied():
-            scores = self._compare(name, judge)
-        if scores:
-            is_better = scores[0].loss <= scores[1].loss
-        else:
-            start = self._averagings.start_weight(name)
-            is_better = start <= _MOST_OF_START
-            if not is_better:
-                warn(
-                    f"{start:.0%} of the average {name} is still the weights that training began "
-                    "with, so the model keeps its last iterate. Take a faster one, or the default"
-                )
-        if is_better:
-            self._track.lend(self._default_parts())
-        self.has_lost = not is_better
-        return _logged(scores)
-
-    def _judge_loaded(self, name: str, judge: Judge | None) -> dict[str, float]:
-        """The trainer has loaded its best checkpoint, which is an earlier average."""
-        scores = self._compare(name, judge) if self._store.means else None
-        if scores and scores[1].loss < scores[0].loss:
-            self.copy_to(self._store.model, LAST_ITERATE)
+            logs = self._compare(name, judge)
+        start = self._averagings.start_weight(name)
+        if not logs and start > _MOST_OF_START:
             self.has_lost = True
-        return _logged(scores)
+            warn(
+                f"{start:.0%} of the average {name} is still the weights that training began "
+                "with, so the model keeps its last iterate. Take a faster one, or the default"
+            )
+        if not self.has_lost:
+            self._track.lend(self._default_parts())
+        return logs
 
-    def _compare(self, name: str, judge: Judge | None) -> tuple[Score, Score] | None:
-        """The scores of the model as it stands and of the last iterate, on the same draws."""
+    def _compare(self, name: str, judge: Judge | None) -> dict[str, float]:
+        """Judge the model as it stands and the last iterate, on the same draws. Gives the logs."""
         if judge is None:
-            return None
+            return {}
         model = self._store.model
         try:
             with intact(model):
                 average = judge()
             if average is None:
-                return None
+                return {}
             with self.applied(LAST_ITERATE), intact(model):
                 last = judge()
         except Exception as error:
             # The user has not asked for this evaluation, and must not lose the run to it.
             warn(f"the average could not be compared with the last iterate: {error!r}")
-            return None
+            return {}
         if last is None:
-            return None
+            return {}
+        self.has_lost = last.loss < average.loss
         self._scores = {self._averagings.spellings[name]: average.value, LAST_ITERATE: last.value}
-        return average, last
+        return {
+            f"{average.metric}_average": average.value,
+            f"{last.metric}_last_iterate": last.value,
+        }
 
     @contextmanager
     def rewriting(self, checkpoint: object) -> Iterator[None]:
@@ -334,21 +330,13 @@ class TrainersAverage(Average):
         layers = [layer for layer in _batch_norm.layers_of(model) if layer in self._track.measuring]
         if not layers:
             return
-        measure = partial(_batch_norm.measure, model, layers, run_batches)
         try:
             try:
-                self._refresh([name], measure)
+                self._refresh([name], layers, run_batches)
             except Exception:
-                self._refresh([name], partial(measure, as_in_training=True))
+                self._refresh([name], layers, run_batches, as_in_training=True)
         except Exception as error:
             warn(f"BatchNorm keeps the average of its statistics, for want of new ones: {error!r}")
-
-
-def _logged(scores: tuple[Score, Score] | None) -> dict[str, float]:
-    if scores is None:
-        return {}
-    average, last = scores
-    return {f"{average.metric}_average": average.value, f"{last.metric}_last_iterate": last.value}
 
 
 class Callback:
@@ -367,14 +355,14 @@ class Callback:
         # A mistake shows at once, and not after the model and the data have loaded.
         Averagings(averaging, 1)
         least_type(dtype)
-        self._averaging = averaging
-        self._every = whole("every", every, least=1)
+        every = whole("every", every, least=1)
         self._iterations = None if iterations is None else whole("iterations", iterations)
-        self._dtype = dtype
-        self._device = device
+        self._new_average = partial(
+            TrainersAverage, averaging=averaging, every=every, dtype=dtype, device=device
+        )
         self._average: TrainersAverage | None = None
         #: Undoes what this run has attached to its trainer.
-        self._attached: ExitStack | None = None
+        self._attached = ExitStack()
 
     @property
     def average(self) -> Average:
@@ -393,14 +381,8 @@ class Callback:
         others: Sequence[object] = (),
     ) -> None:
         self._let_go()
-        average = TrainersAverage(
-            model,
-            self._averaging,
-            every=self._every,
-            iterations=planned_steps if self._iterations is None else self._iterations,
-            dtype=self._dtype,
-            device=self._device,
-        )
+        iterations = planned_steps if self._iterations is None else self._iterations
+        average = self._new_average(model, iterations=iterations)
         if state:
             average.resume(state)
         average.follow_trainer(optimizers, others)
@@ -412,21 +394,22 @@ class Callback:
         self._average = average
 
     def _attach(self, owner: object, **methods: object) -> None:
-        self._attached = self._attached or ExitStack()
         self._attached.enter_context(replaced(owner, **methods))
 
-    def _detach(self) -> None:
-        if self._attached:
-            self._attached.close()
-        self._attached = None
+    def _with_average(self, method: Callable[..., Any], *given: Any, **keywords: Any) -> Any:
+        """Call a trainer's method while the model has the average, and no edit is watched for."""
+        if not self._average:
+            return method(*given, **keywords)
+        with self._average.switched(self._average.show):
+            return method(*given, **keywords)
 
     def _let_go(self) -> None:
         """Forget an earlier run, and leave the model as it is."""
-        self._detach()
+        self._attached.close()
         if self._average:
             self._average.stop_following()
         self._average = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Trainers pickle their callbacks to start processes, each of which has its own average."""
-        return {**self.__dict__, "_average": None, "_attached": None}
+        return {**self.__dict__, "_average": None, "_attached": ExitStack()}
