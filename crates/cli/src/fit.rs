@@ -76,7 +76,7 @@ pub struct Fit {
     pub verbose: bool,
     #[command(flatten)]
     format: Format,
-    /// Penalise each weight as it is, though its column's range is under 1
+    /// Penalise each weight as it is, whatever its column's range
     #[arg(long, help_heading = TABLES)]
     no_scale: bool,
     /// The column of the rows' weights
@@ -140,9 +140,10 @@ impl Fit {
             .with_balanced_classes(self.class_weight.is_some())
             .with_max_iterations(self.max_iterations)
             .with_tolerance(self.tol)?;
-        match self.l2.map(|l2| l2.resolve(|| fit.data_smoothness())) {
-            Some(l2) => fit.with_l2(l2),
-            None => fit.with_c(self.c.unwrap_or(1.0)),
+        match (self.l2.map(|l2| l2.resolve(|| fit.data_smoothness())), self.c) {
+            (Some(l2), _) => fit.with_l2(l2),
+            (None, Some(c)) => fit.with_c(c),
+            (None, None) => Ok(fit),
         }
     }
 
@@ -157,6 +158,9 @@ impl Fit {
             ("gap_bound", json!(fitted.gap_bound).into()),
             ("l2", json!(l2).into()),
         ];
+        if fitted.is_standardised {
+            fields.push(("standardised", json!(true).into()));
+        }
         if self.positive.is_some() || fitted.model.classes().len() > 2 {
             fields.push(("classes", classes(&fitted.model, self.format.json).into()));
         }

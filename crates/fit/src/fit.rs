@@ -29,8 +29,10 @@ pub struct Fit {
     pub(crate) is_balanced: bool,
     /// Whether `data` is yet to be stretched.
     awaits_scaling: bool,
-    /// What was done to it.
-    pub(crate) scaling: Option<Scaling>,
+    /// Whether the penalty was left to us, so that it may act on standardised columns.
+    pub(crate) may_standardise: bool,
+    /// What was done to `data`. None of them centres.
+    pub(crate) scalings: Vec<Scaling>,
     /// `Σ wᵢ`.
     pub(crate) total_weight: f64,
     pub(crate) l2: f64,
@@ -83,7 +85,8 @@ impl Fit {
             bias,
             has_intercept,
             awaits_scaling: true,
-            scaling: None,
+            may_standardise: true,
+            scalings: Vec::new(),
             is_balanced: false,
             total_weight,
             l2: total_weight.recip(),
@@ -99,19 +102,30 @@ impl Fit {
     }
 
     /// Whether a table's numeric column whose range is under 1 is penalised as if stretched to that
-    /// range, so that a small unit does not hide it. The weights are in the table's own units either way.
+    /// range, so that a small unit does not hide it. Unless a penalty is set, [`solve`](Self::solve) then also
+    /// standardises the columns of a small table that would be overfitted. The weights are in the table's
+    /// own units either way.
     pub fn with_scaling(self, is_scaled: bool) -> Self {
-        Self { awaits_scaling: is_scaled && self.scaling.is_none(), ..self }
+        Self {
+            awaits_scaling: is_scaled && self.scalings.is_empty(),
+            may_standardise: is_scaled && self.may_standardise,
+            ..self
+        }
     }
 
     /// Scales the columns now and for good, which [`solve`](Self::solve) would do on a copy. That
     /// takes no memory once the data set that it was made from has been dropped.
     pub fn prepared(mut self) -> Self {
         if let Some(scaling) = self.due_scaling() {
-            self.data = scaling.apply(self.data);
-            self.scaling = Some(scaling);
+            self = self.scaled_by(scaling);
         }
         Self { awaits_scaling: false, ..self }
+    }
+
+    pub(crate) fn scaled_by(mut self, scaling: Scaling) -> Self {
+        self.data = scaling.apply(self.data);
+        self.scalings.push(scaling);
+        self
     }
 
     pub(crate) fn ready(&self) -> Cow<'_, Self> {
@@ -139,13 +153,13 @@ impl Fit {
     /// Sets `ℓ2 ≥ 0`.
     pub fn with_l2(self, l2: f64) -> Result<Self, Error> {
         require(l2 >= 0.0 && l2.is_finite(), Setting::L2, "0 or more, and finite", l2)?;
-        Ok(Self { l2, ..self })
+        Ok(Self { l2, may_standardise: false, ..self })
     }
 
     /// Sets `ℓ2 = 1/(C·Σ wᵢ)`, for the `C` of liblinear and scikit-learn.
     pub fn with_c(self, c: f64) -> Result<Self, Error> {
         let l2 = l2_of(c, self.total_weight)?;
-        Ok(Self { l2, ..self })
+        self.with_l2(l2)
     }
 
     /// Stops once `f − f*` is proved to be within this; with `ℓ2 = 0`, once `f` is that flat. Where

@@ -25,6 +25,8 @@ pub struct Fitted {
     pub gap_bound: Option<f64>,
     /// If the fit did not converge, the value in the data that is most likely to blame.
     pub suspect: Option<String>,
+    /// Whether the penalty acts on [standardised](crate::Fit::with_scaling) columns.
+    pub is_standardised: bool,
     /// The weights, and what is needed to apply them.
     pub model: Model,
 }

@@ -22,6 +22,7 @@ mod fit;
 mod fitted;
 mod log;
 mod model;
+mod overfit;
 mod predict;
 mod solve;
 mod suspect;

@@ -46,13 +46,16 @@ impl Fit {
             return Err(Error::Start { dimension });
         }
         let fit = self.ready();
-        if let (Some(scaling), Some(start)) = (&fit.scaling, &mut start) {
-            start
-                .chunks_exact_mut(fit.width())
-                .for_each(|vector| scaling.to_scaled_units(vector, 1.0));
+        let standardised = fit.standardised_if_better();
+        let fit = standardised.as_ref().unwrap_or(&fit);
+        for vector in start.iter_mut().flat_map(|start| start.chunks_exact_mut(fit.width())) {
+            for scaling in &fit.scalings {
+                scaling.to_scaled_units(vector, 1.0);
+            }
         }
         let solution = fit.problem().solve(fit.goal(), start.as_deref(), &mut watch);
-        fit.fitted(solution.expect("`Fit::new` refuses values that are too large"))
+        let fitted = fit.fitted(solution.expect("`Fit::new` refuses values that are too large"))?;
+        Ok(Fitted { is_standardised: standardised.is_some(), ..fitted })
     }
 
     /// Fits by a method of your choice, from zero.
@@ -132,11 +135,11 @@ impl Fit {
         self.width() * self.classes.vectors()
     }
 
-    fn goal(&self) -> Goal {
+    pub(crate) fn goal(&self) -> Goal {
         Goal::of_fit(self.tolerance, self.max_iterations, true)
     }
 
-    fn problem(&self) -> Classification<'_> {
+    pub(crate) fn problem(&self) -> Classification<'_> {
         Classification {
             storage: Storage::Set(&self.data),
             codes: &self.codes,
@@ -174,7 +177,7 @@ impl Fit {
         };
         let mut model = Model { outline, weights: Vec::new(), intercepts: Vec::new() };
         for vector in weights.chunks_exact_mut(self.width()) {
-            if let Some(scaling) = &self.scaling {
+            for scaling in &self.scalings {
                 scaling.to_own_units(vector, 1.0);
             }
             let (weights, intercept) = vector.split_at(self.data.features());
@@ -191,6 +194,7 @@ impl Fit {
             gradient_norm,
             gap_bound,
             suspect,
+            is_standardised: false,
             model,
         })
     }

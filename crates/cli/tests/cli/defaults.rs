@@ -43,6 +43,38 @@ fn the_models_are_those_of_well_made_features() {
     assert_eq!(sandbox.json("fit classes-nanoseconds.csv")["status"], "converged");
 }
 
+/// Forty columns of noise in large units could fit 60 rows perfectly.
+#[test]
+fn a_small_table_in_large_units_is_not_overfitted() {
+    let sandbox = Sandbox::new();
+    let uniform =
+        |index: u64| (ahb_methods::Draw::new(1, index).bits() >> 11) as f64 / 2f64.powi(53);
+    let table = |rows: std::ops::Range<u64>, unit: f64| {
+        let header: String = (0..40).map(|column| format!("x{column},")).collect();
+        let line = |row: u64| {
+            let cells = (0..40).map(|column| format!("{:.4},", unit * uniform(41 * row + column)));
+            let label = u8::from(uniform(41 * row) > uniform(41 * row + 40));
+            format!("{}{label}\n", cells.collect::<String>())
+        };
+        format!("{header}y\n{}", rows.map(line).collect::<String>())
+    };
+    let held_out_loss = |unit: f64, flags: &str| {
+        sandbox.write("few.csv", table(0..60, unit));
+        sandbox.write("new.csv", table(60..1060, unit));
+        sandbox.predicted(format!("few.csv {flags}").trim(), "new.csv")["log_loss"]
+            .as_f64()
+            .unwrap()
+    };
+    // Standardised columns give one model in any units.
+    let loss = held_out_loss(1e3, "");
+    assert_near(&json!(held_out_loss(1e6, "")), loss, 1e-4);
+    assert_eq!(sandbox.json("fit few.csv")["standardised"], true);
+    for flags in ["-c 1", "--no-scale"] {
+        assert!(held_out_loss(1e6, flags) > 3.0 * loss);
+        assert_eq!(sandbox.json(&format!("fit few.csv {flags}"))["standardised"], Value::Null);
+    }
+}
+
 #[test]
 fn the_flags_of_the_changelog_bring_back_the_earlier_models() {
     let sandbox = with_tables();
