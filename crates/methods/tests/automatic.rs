@@ -121,6 +121,33 @@ fn differences_know_a_start_at_a_minimum_of_zero() {
     assert_eq!((outcome.status, outcome.value), (Status::Converged, 0.0));
 }
 
+/// A line through times far from zero. The errors ±1 are orthogonal to both columns, so the least
+/// mean square is 1, and a flat line has 22.25.
+#[test]
+fn rounding_does_not_hide_the_floor_of_a_narrow_valley() {
+    let in_f32: fn(f64) -> f64 = |number| f64::from(number as f32);
+    for (round, offset) in [(in_f32, 1e3), (in_f32, 3e4), (std::convert::identity, 1.7e9)] {
+        let both = |w: &[f64], gradient: &mut [f64]| {
+            gradient.fill(0.0);
+            let mut value = 0.0;
+            for (row, noise) in (0..16).map(f64::from).zip([1.0, -1.0, -1.0, 1.0].iter().cycle()) {
+                let time = offset + row;
+                let error = round(round(round(w[0]) + round(round(w[1]) * time)) - (row + noise));
+                gradient[0] = round(gradient[0] + error / 8.0);
+                gradient[1] = round(gradient[1] + error * time / 8.0);
+                value = round(value + error * error / 16.0);
+            }
+            value
+        };
+        let differenced = Differenced::new(|w: &[f64]| both.value(w));
+        for outcome in [settle(&both, &[0.0; 2]), settle(&differenced, &[0.0; 2])] {
+            let is_right = (outcome.value - 1.0).abs() < 0.01;
+            assert!(is_right || outcome.status != Status::Converged, "{offset}: {outcome:?}");
+        }
+        assert!(settle(&both, &[0.0; 2]).value < 1.01, "{offset}");
+    }
+}
+
 #[test]
 fn a_function_in_f32_settles_at_its_own_accuracy() {
     // Least at (ln 3)/scale in each coordinate.

@@ -8,6 +8,7 @@ use super::Automatic;
 use super::line::{Care, Line, Trial, Verdict};
 use super::metric::Metric;
 use super::site::Site;
+use super::valley::{MOST_COORDINATES, Survey};
 use crate::Objective;
 use crate::rounding::{Probe, precision_of, size};
 
@@ -25,6 +26,12 @@ const DEVIATIONS: f64 = 10.0;
 const AT_REST: f64 = 1e-4;
 /// A step fits a parabola if its value is off by at most this share of all that was gained.
 const PARABOLIC: f64 = 1e-10;
+/// The probes for a valley rise by at least this many roundings.
+const CLEAR: f64 = 100.0;
+/// A valley is followed if it falls by this many roundings,
+const WORTH_FOLLOWING: f64 = 3.0;
+/// and by this share of what was gained, since one that leads to infinity falls for ever.
+const LEAST_FALL: f64 = 1e-12;
 
 #[derive(Clone, Copy, Default)]
 pub struct LastStep {
@@ -124,6 +131,29 @@ impl<'a, F: Objective + ?Sized> Descent<'a, F> {
             self.metric.forget();
             self.plain_length = None;
         }
+        self.iterations += 1;
+        true
+    }
+
+    /// Takes a step along a valley that rounding hid, if there is one. Tells whether it did.
+    pub fn follow_a_valley(&mut self) -> bool {
+        let rounding = self.rounding().max(self.rounding_that_explains(f64::INFINITY));
+        if self.start.len() > MOST_COORDINATES || rounding == 0.0 {
+            return false;
+        }
+        // Midway between the rounding and the value's own scale, it is clear and still on a parabola.
+        let scale = self.here.value.abs().min(self.gain());
+        let aim = (DEVIATIONS * rounding * scale).sqrt().max(CLEAR * rounding);
+        let Survey { lowest, gradients, .. } =
+            Survey::around(self.objective, &self.here, self.sizes(), aim);
+        self.gradients += gradients;
+        let fall = self.here.value - lowest.value;
+        if fall <= (WORTH_FOLLOWING * rounding).max(LEAST_FALL * self.gain()) {
+            return false;
+        }
+        self.here = lowest;
+        self.last_size = None;
+        self.last_step = LastStep::default();
         self.iterations += 1;
         true
     }
@@ -267,12 +297,16 @@ impl<'a, F: Objective + ?Sized> Descent<'a, F> {
 
     /// Measures the rounding of the values, until it explains an `excess`.
     pub fn measure_rounding(&mut self, excess: f64) {
+        self.measured_rounding = self.rounding_that_explains(excess);
+    }
+
+    fn rounding_that_explains(&mut self, excess: f64) -> f64 {
         let evaluate = |x: &[f64], value: &mut [f64]| {
             value[0] = self.objective.value_with_scratch(x, &mut self.scaled_gradient);
         };
         let explains = |errors: &[f64]| DEVIATIONS * errors[0] >= excess;
         let errors = self.probe.measure((self.start, &self.here.x), 1, evaluate, explains);
-        self.measured_rounding = DEVIATIONS * errors[0];
+        DEVIATIONS * errors[0]
     }
 
     pub fn return_to_start(&mut self) {

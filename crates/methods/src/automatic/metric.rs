@@ -102,6 +102,6 @@ impl Metric {
     }
 }
 
-fn add(sum: &mut [f64], factor: f64, term: &[f64]) {
+pub fn add(sum: &mut [f64], factor: f64, term: &[f64]) {
     sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += factor * term);
 }

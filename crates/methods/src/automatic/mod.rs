@@ -1,7 +1,8 @@
 //! Heavy ball that chooses its own α and β.
 //!
 //! [`descent`] takes the steps, [`line`] finds their lengths, [`metric`] is the preconditioner,
-//! [`progress`] notices when they lead nowhere, and [`arrival`] tells whether that is a minimum.
+//! [`progress`] notices when they lead nowhere, [`valley`] looks for a way on that rounding hides, and
+//! [`arrival`] tells whether that is a minimum.
 
 mod arrival;
 mod descent;
@@ -9,6 +10,7 @@ mod line;
 mod metric;
 mod progress;
 mod site;
+mod valley;
 
 use std::ops::ControlFlow;
 use std::time::Instant;
@@ -23,6 +25,8 @@ use crate::{Error, Objective, Outcome, Status, Stop};
 
 /// Another attempt follows one that gained this many times the rounding of the value.
 const WORTH_AN_ATTEMPT: f64 = 10.0;
+/// A descent that keeps finding hidden valleys is at a kink, or on its way to infinity.
+const MOST_VALLEYS: u32 = 20;
 
 /// Heavy ball, `xₖ₊₁ = xₖ − αₖ·Mₖ⁻¹∇f(xₖ) + βₖ(xₖ − xₖ₋₁)`, with `αₖ` and `βₖ` chosen anew at
 /// each iteration, for any smooth objective. It finds a local minimum, and never ends above its start.
@@ -70,7 +74,8 @@ impl Automatic {
     }
 
     /// For an objective whose scale and accuracy are not known, such as one in f32. The run has also
-    /// converged where the gradient is lost in the objective's own rounding, which it measures. And a
+    /// converged where the gradient is lost in the objective's own rounding, which it measures,
+    /// unless longer probes find a valley that this hides. And a
     /// gradient within the stop's tolerance counts only if it is also small beside what was gained,
     /// the steps have come to rest, and the point is not on a plateau.
     #[must_use]
@@ -155,6 +160,7 @@ impl Automatic {
         let fresh = Progress::new(descent.here.x.len(), self.settles);
         let mut progress = fresh;
         let mut value_before_attempt = f64::INFINITY;
+        let mut valleys = 0;
         loop {
             let value = descent.here.value;
             let slope = stop.size_of(&descent.here.gradient);
@@ -167,18 +173,26 @@ impl Automatic {
 
             let pace = progress.note(value, descent.rounding(), slope);
             let is_settled = pace == Pace::Slow && descent.is_settled();
-            if !is_settled && pace != Pace::Stopped && descent.step() {
-                if observer(descent.iterations, &descent.here.x).is_break() {
-                    return Status::Interrupted;
-                }
-            } else if value < value_before_attempt - WORTH_AN_ATTEMPT * descent.rounding() {
-                value_before_attempt = value;
-                descent.rescale();
+            let has_stepped = !is_settled && pace != Pace::Stopped && descent.step();
+            if !has_stepped {
                 progress = fresh;
-            } else if self.settles {
+                if value < value_before_attempt - WORTH_AN_ATTEMPT * descent.rounding() {
+                    value_before_attempt = value;
+                    descent.rescale();
+                    continue;
+                } else if !self.settles {
+                    return Status::Stalled;
+                }
                 let is_settled = is_settled || descent.is_settled();
-                return descent.conclude(is_settled, is_tolerated(descent));
-            } else {
+                let is_tolerated = is_tolerated(descent);
+                if !((is_settled || is_tolerated) && descent.follow_a_valley()) {
+                    return descent.conclude(is_settled, is_tolerated);
+                }
+                valleys += 1;
+            }
+            if observer(descent.iterations, &descent.here.x).is_break() {
+                return Status::Interrupted;
+            } else if valleys > MOST_VALLEYS {
                 return Status::Stalled;
             }
         }

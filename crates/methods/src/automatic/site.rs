@@ -4,6 +4,7 @@ use ahb_core::norm;
 
 use crate::Objective;
 
+#[derive(Clone)]
 pub struct Site {
     pub x: Vec<f64>,
     pub value: f64,
