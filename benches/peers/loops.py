@@ -205,7 +205,7 @@ def ratios(title: str, shape: str, work: Work, must: float | None, rounds: int) 
     times = in_turns([partial(run, int(n)) for run, long in pairs for n in (SHORT, long)], rounds)
     steps = np.diff(np.reshape(times, (-1, 2)))[:, 0] / (lengths - SHORT)
     # On a busy machine the long run can even be the faster.
-    ours, *theirs = np.where(steps > 0, steps, np.inf)
+    ours, *theirs = np.where(steps > 0, steps, np.nan)
     title = f"a step of {title}, runs: {work.runs}"
     yield Ratio(title, shape, "batched NumPy", min(theirs[:2]), ours, must)
     if min(theirs) < min(theirs[:2]):

@@ -26,7 +26,7 @@ BETAS = [0.0, 0.5, 0.9, 0.95]
 LONG = 1.0
 TEXTS = ["counts", "newsgroups"]
 MUSTS = {"counts": 1.5, "newsgroups": 1.5, "a9a": 3}
-# Batches, runs and floors where our lead is least: a lone run, and batches just too large to leap.
+# Batches, runs and floors where our lead is least: a lone run, and large batches of wide rows.
 EDGES = {"dense": [(1, 1, 1.0)], "counts": [(512, 1, 1.5), (512, 52, 1.5)]}
 PEER = "SGDClassifier(average=True), a run each"
 

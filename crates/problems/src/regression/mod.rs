@@ -22,7 +22,6 @@ pub use self::minibatch::Minibatch;
 use self::prepared::{Prepared, largest_eigenvalue, searched};
 pub use self::softmax::{SoftmaxMinibatch, SoftmaxRegression, require_room};
 use crate::Error;
-use crate::Sampling;
 use crate::error::require;
 
 /// `f(x) = (1/m)·Σ log(1 + exp(−yᵢ·aᵢᵀx)) + (ℓ2/2)·‖x‖²`, where the larger label is `y = +1`.
