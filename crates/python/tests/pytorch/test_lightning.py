@@ -248,19 +248,22 @@ def test_without_a_known_metric_the_training_loss_judges_the_validation_data():
 
 # It is still nearly x₀ at the end, and so loses.
 SLOW = "ema:0.999"
+WEIGHTS_ONLY = {"save_last": True, "save_weights_only": True, "every_n_train_steps": 2}
 
 
 def saved_model(path):
     return torch.load(path, weights_only=False)["state_dict"]
 
 
-@pytest.mark.parametrize("io", [None, lightning.pytorch.plugins.AsyncCheckpointIO])
 @pytest.mark.parametrize(
-    "options",
+    ("options", "io"),
     [
-        {"save_last": True},
-        {"save_last": "link", "monitor": "loss"},
-        {"save_last": True, "save_weights_only": True, "every_n_train_steps": 2},
+        ({"save_last": True}, None),
+        ({"save_last": True}, lightning.pytorch.plugins.AsyncCheckpointIO),
+        # With asynchronous saves, Lightning itself may look for the file before it is written.
+        ({"save_last": "link", "monitor": "loss"}, None),
+        (WEIGHTS_ONLY, None),
+        (WEIGHTS_ONLY, lightning.pytorch.plugins.AsyncCheckpointIO),
     ],
 )
 def test_a_last_iterate_that_wins_is_the_model_of_the_last_checkpoints(tmp_path, options, io):
