@@ -102,6 +102,10 @@ pub fn tidy(text: &str) -> String {
 
 /// The same in any letter case too.
 pub fn fold(text: &str) -> String {
-    let lower = tidy(text).to_lowercase();
-    if lower.is_ascii() { lower } else { lower.replace('ß', "ss").nfc().collect() }
+    let mut tidied = tidy(text);
+    if tidied.is_ascii() {
+        tidied.make_ascii_lowercase();
+        return tidied;
+    }
+    tidied.to_lowercase().replace('ß', "ss").nfc().collect()
 }

@@ -90,6 +90,8 @@ pub struct Tally {
     /// For each mark, zero; or once such numbers tell nothing new, one more than have come since.
     routine: [usize; 5],
     pending: FxHashMap<Box<[u8]>, (usize, u64)>,
+    /// Whether all of them were once different, as ids are, so that waiting gains nothing.
+    never_repeats: bool,
 }
 
 impl Tally {
@@ -128,14 +130,21 @@ impl Tally {
     }
 
     fn defer(&mut self, field: &[u8], line: u64, lexicon: &Lexicon) {
-        if let Some((count, first_line)) = self.pending.get_mut(field) {
+        // Comparing two empty slices is slow: `memcmp` loads from a dangling address under a mask.
+        if field.is_empty() {
+            self.gaps.add(1, line, String::new);
+        } else if self.never_repeats {
+            self.add_field(field, 1, line, lexicon);
+        } else if let Some((count, first_line)) = self.pending.get_mut(field) {
             *count += 1;
             *first_line = line.min(*first_line);
-            return;
-        } else if self.pending.len() >= MAX_PENDING {
-            self.flush(lexicon);
+        } else {
+            self.pending.insert(field.into(), (1, line));
+            if self.pending.len() >= MAX_PENDING {
+                self.never_repeats = self.pending.values().all(|&(count, _)| count == 1);
+                self.flush(lexicon);
+            }
         }
-        self.pending.insert(field.into(), (1, line));
     }
 
     pub fn flush(&mut self, lexicon: &Lexicon) {
@@ -148,9 +157,13 @@ impl Tally {
             }
         }
         for (field, (count, line)) in std::mem::take(&mut self.pending) {
-            self.is_undecodable |= str::from_utf8(&field).is_err();
-            self.add_text(&decode(&field), count, line, lexicon);
+            self.add_field(&field, count, line, lexicon);
         }
+    }
+
+    fn add_field(&mut self, field: &[u8], count: usize, line: u64, lexicon: &Lexicon) {
+        self.is_undecodable |= str::from_utf8(field).is_err();
+        self.add_text(&decode(field), count, line, lexicon);
     }
 
     /// Takes a spelling that occurs `count` times, first on `line`.
