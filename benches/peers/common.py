@@ -85,6 +85,11 @@ def fastest(work: Callable[[], object], seconds: float = 1.0, least: int = 3) ->
     return min(times)
 
 
+def rest() -> None:
+    """The threads of BLAS spin for a while after their work, and would take a core from ours."""
+    time.sleep(0.2)
+
+
 def in_turns(works: Sequence[Callable[[], object]], rounds: int) -> list[float]:
     """The shortest time of each. All run equally often, so a slow spell cannot favour one."""
     times = [[fastest(work, 0, 1) for work in works] for _ in range(rounds)]

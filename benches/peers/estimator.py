@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from ahb.sklearn import LogisticRegression
 
 from . import texts
-from .common import Ahb, Ratio, in_turns, require_agreement
+from .common import Ahb, Ratio, in_turns, require_agreement, rest
 from .fit_peers import GAP
 
 TOLERANCES = 10 ** -np.arange(3.5, 10, 0.5)
@@ -37,11 +37,6 @@ def on_threads(count: int) -> Iterator[None]:
         yield
     os.environ.clear()
     os.environ.update(before)
-
-
-def rest() -> None:
-    """The threads of BLAS spin for a while after their work, and would take a core from ours."""
-    time.sleep(0.2)
 
 
 def value(model: Any, rows: Any, labels: Any) -> float:

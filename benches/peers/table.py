@@ -10,7 +10,7 @@ import polars as pl
 import polars.selectors as cs
 from sklearn.linear_model import LogisticRegression
 
-from .common import Ahb, Array, Data, Ratio, in_turns
+from .common import Ahb, Array, Data, Ratio, in_turns, rest
 from .fit import LIMIT, ROUNDS, target
 from .fit_peers import Task, fastest_setting, in_memory
 
@@ -37,10 +37,9 @@ def compare_numbers(ahb: Ahb, data: Data) -> Iterator[Ratio]:
             table = pl.read_csv(path)
             solver.solve(table.drop("label").to_numpy(), table["label"].to_numpy())
 
-        times = in_turns([theirs, fit], ROUNDS)
-        yield Ratio(
-            "CSV to model", data.path.name, f"Polars and {solver}", times[0], times[1], MUST
-        )
+        their_time, _, our_time = in_turns([theirs, rest, fit], ROUNDS)
+        peer = f"Polars and {solver}"
+        yield Ratio("CSV to model", data.path.name, peer, their_time, our_time, MUST)
 
 
 def write_untidy(path: Path, count: int) -> None:
@@ -89,6 +88,6 @@ def compare_untidy(ahb: Ahb) -> Ratio:
     if not abs(json.loads(fit())["value"] - least) <= 1e-8:
         raise SystemExit("the fit of the table with text and missing values is not scikit-learn's")
     loosest = next(10.0**-n for n in range(13) if value(theirs(10.0**-n)) - least <= 1e-8)
-    times = in_turns([partial(theirs, loosest), fit], ROUNDS)
+    their_time, _, our_time = in_turns([partial(theirs, loosest), rest, fit], ROUNDS)
     peer = f"Polars and scikit-learn newton-cholesky at {loosest:g}"
-    return Ratio("CSV to model", "mixed", peer, times[0], times[1], MUST)
+    return Ratio("CSV to model", "mixed", peer, their_time, our_time, MUST)
