@@ -3,7 +3,7 @@
 use super::reading::{Kind, Role};
 use super::roles::Heading;
 use super::tally::{FEW, MANY_WORDS, MAX_CATEGORIES, Tally};
-use super::token::is_code;
+use super::token::{ORDINAL, is_code};
 
 /// Numbers are codes if this share of them has a leading zero, or this share of a label is other text.
 const CODED_SHARE: f64 = 0.05;
@@ -39,12 +39,12 @@ pub fn judge(heading: &Heading, tally: &Tally, label_is_number: bool) -> (Kind, 
         (_, Some(kind @ (Kind::Number | Kind::Text))) => plain(kind),
         _ if is_boolean => plain(Kind::Boolean),
         _ if 2 * tally.dates.count > present => plain(Kind::Date),
-        _ if are_codes(tally) => (text_or_ids(tally.distinct(), present), Reason::Codes),
+        _ if are_codes(tally) => (of_names(tally), Reason::Codes),
         _ if is_measured(tally) => plain(Kind::Number),
         _ if tally.is_mostly_numeric() && tally.numbers.count > 0 && has_few_values(tally) => {
             (Kind::Text, Reason::Mixed)
         }
-        _ => plain(text_or_ids(tally.distinct(), present)),
+        _ => plain(of_names(tally)),
     }
 }
 
@@ -71,10 +71,11 @@ fn is_measured(tally: &Tally) -> bool {
         tally.is_mostly_numeric() || tally.distinct() > FEW + tally.others.len()
     } else {
         // Ticket numbers, some with letters, are ids.
-        let are_ids = tally.others.len() > MANY_WORDS
-            && are_whole(tally)
-            && text_or_ids(tally.distinct(), present) == Kind::Id;
-        tally.is_mostly_numeric() && !are_ids
+        let are_ids =
+            tally.others.len() > MANY_WORDS && are_whole(tally) && of_names(tally) == Kind::Id;
+        // `1st` among many such as `T2nd` is a name too.
+        let are_ranks = tally.numbers.count == 0 && tally.units.contains_key(ORDINAL);
+        tally.is_mostly_numeric() && !are_ids && !are_ranks
     }
 }
 
@@ -92,10 +93,15 @@ fn are_codes(tally: &Tally) -> bool {
     are_whole(tally) && tally.padded > 0 && tally.padded as f64 >= enough
 }
 
-/// For names, with this many different ones in these many rows.
-pub fn text_or_ids(distinct: usize, rows: usize) -> Kind {
-    let are_ids = (distinct >= MANY_IDS && 2 * distinct > rows)
-        || (distinct >= FEWEST_IDS && distinct == rows)
+fn of_names(tally: &Tally) -> Kind {
+    text_or_ids(tally.distinct(), tally.lone(), tally.present())
+}
+
+/// For names in these many rows: `distinct` different ones, of which `lone` are in one row only. About as
+/// large a share of new rows will have a name that no model has seen.
+pub fn text_or_ids(distinct: usize, lone: usize, rows: usize) -> Kind {
+    let are_ids = (distinct >= MANY_IDS && 2 * lone > rows)
+        || (distinct >= FEWEST_IDS && lone == rows)
         || distinct > MAX_CATEGORIES;
     if are_ids { Kind::Id } else { Kind::Text }
 }

@@ -113,19 +113,23 @@ impl Judge<'_> {
         tally: &Tally,
         unit: Option<&String>,
     ) -> Result<(), Fault> {
-        let mut others = tally.units.iter().filter(|(own, _)| Some(*own) != unit);
-        if let Some((_, amounts)) = others.next_back() {
-            let unlike = match tally.units.values().next() {
+        // The rows to look at are those with the rarest.
+        let others = tally.units.iter().filter(|(own, _)| Some(*own) != unit);
+        if let Some((_, amounts)) = others.rev().min_by_key(|(_, amounts)| amounts.count) {
+            let unlike = match tally.units.values().rev().max_by_key(|amounts| amounts.count) {
                 _ if self.purpose.schema().is_some() => {
                     format!(
                         "the training data, which had {}",
                         unit.map_or("none".into(), |unit| format!("`{unit}`"))
                     )
                 }
-                Some(first) if !tally.has_bare_numbers() => first.example(),
+                Some(usual) if !tally.has_bare_numbers() => usual.example(),
                 _ => tally.numbers.example(),
             };
-            let cause = format!("has another unit than {unlike}; write them all in one");
+            let cause = format!(
+                "has another unit than {unlike} ({} such in all); write them all in one",
+                amounts.count
+            );
             return Err(Fault::of_field(heading, amounts, cause, self.as_text(heading)));
         }
         let Some(unit) = unit else { return Ok(()) };

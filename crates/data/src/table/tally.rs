@@ -86,6 +86,8 @@ pub struct Tally {
     few_numbers: Vec<u64>,
     /// Hashes of the other values; if it `counts_numbers`, of all.
     distinct: FxHashSet<u64>,
+    /// Those of them that are in several rows.
+    repeated: FxHashSet<u64>,
     counts_numbers: bool,
     /// For each mark, zero; or once such numbers tell nothing new, one more than have come since.
     routine: [usize; 5],
@@ -176,7 +178,7 @@ impl Tally {
         let mark = token::mark_of(text);
         let key = lexicon.key(text);
         if (mark.is_none() || self.counts_numbers) && self.distinct.len() <= MAX_CATEGORIES {
-            self.distinct.insert(hash(key.as_bytes()));
+            self.add_distinct(hash(key.as_bytes()), count);
         }
         if let Some(mark) = mark {
             if self.counts_numbers && self.numerals.len() < MAX_SPELLINGS {
@@ -209,6 +211,12 @@ impl Tally {
             self.words.add(count, line, shown);
         }
         self.add_other(key, text);
+    }
+
+    fn add_distinct(&mut self, hash: u64, count: usize) {
+        if !self.distinct.insert(hash) || count > 1 {
+            self.repeated.insert(hash);
+        }
     }
 
     /// Takes a number of a typed column. NaN is a missing value.
@@ -297,7 +305,9 @@ impl Tally {
         self.is_undecodable |= other.is_undecodable;
         self.bracketed.merge(&other.bracketed);
         self.numerals.extend(other.numerals);
-        self.distinct.extend(other.distinct);
+        self.distinct.reserve(other.distinct.len() - other.repeated.len());
+        other.distinct.into_iter().for_each(|hash| self.add_distinct(hash, 1));
+        self.repeated.extend(other.repeated);
         other.others.into_iter().for_each(|(key, text)| self.add_other(key, &text));
         other.amounts.iter().for_each(|text| self.add_amount(text));
         other.few_numbers.into_iter().for_each(|hash| self.add_few(|| hash));
@@ -363,6 +373,11 @@ impl Tally {
     /// How many different values it has. Of many numbers, only a thorough one knows more than a few.
     pub fn distinct(&self) -> usize {
         self.distinct.len() + if self.counts_numbers { 0 } else { self.few_numbers.len() }
+    }
+
+    /// How many of them are in one row only.
+    pub fn lone(&self) -> usize {
+        self.distinct() - self.repeated.len()
     }
 
     /// Whether it may be codes among which are many numbers, so that only a thorough count tells ids.

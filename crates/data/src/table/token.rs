@@ -5,6 +5,8 @@ use crate::libsvm::plain_number;
 
 /// From here on, two whole numbers can be one f64.
 pub const EXACT: f64 = (1u64 << 53) as f64;
+/// The unit of `1st`, `2nd` and `4th`.
+pub const ORDINAL: &str = "th";
 /// Longer text after a number is a phrase, and no unit.
 const MAX_UNIT_CHARS: usize = 8;
 const CURRENCY_SIGNS: [char; 11] = ['$', '€', '£', '¥', '₹', '₩', '₽', '₺', '₪', '฿', '₫'];
@@ -186,7 +188,7 @@ impl<'a> Amount<'a> {
         }
         // `ms` is not the plural of `m`.
         let singular = suffix.strip_suffix('s').filter(|stem| stem.len() > 1).unwrap_or(suffix);
-        let singular = if matches!(suffix, "st" | "nd" | "rd") { "th" } else { singular };
+        let singular = if matches!(suffix, "st" | "nd" | "rd") { ORDINAL } else { singular };
         Some(Self {
             unit: format!("{prefix}{singular}"),
             digits: digits.trim(),
