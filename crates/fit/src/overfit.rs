@@ -6,7 +6,7 @@
 use std::ops::ControlFlow;
 
 use ahb_data::Scaling;
-use ahb_optimum::Classification;
+use ahb_optimum::{Classification, Goal};
 use rayon::prelude::*;
 
 use crate::Fit;
@@ -16,6 +16,8 @@ const AMPLE_ROWS: usize = 100;
 const FOLDS: usize = 5;
 /// No further fold is held out after this many rows.
 const ENOUGH_HELD_OUT: usize = 1000;
+/// A fold's fit needs no proof, which can take many times as many steps.
+const ENOUGH_STEPS: u64 = 200;
 /// With fewer rows, folds tell nothing.
 const FEWEST_ROWS: usize = 30;
 /// On m rows, the choice of folds alone can move the ratio of two losses by this over √m.
@@ -30,23 +32,33 @@ impl Fit {
         if !(self.may_standardise && is_small) {
             return None;
         }
+        tracing::debug!("cross-validating the columns as they are against standardised ones");
         let standardised = self.clone().scaled_by(Scaling::standardising(&self.data, false));
-        let folds = self.folds();
+        let members = self.members();
+        let has_rare_class = members.iter().any(|rows| rows.len() < FOLDS);
+        let folds = self.folds(&members);
         let (own, other) =
             rayon::join(|| self.held_out_loss(&folds), || standardised.held_out_loss(&folds));
         let clear_lead = 1.0 + LUCK / (self.data.len().min(ENOUGH_HELD_OUT) as f64).sqrt();
-        (own > clear_lead * other).then_some(standardised)
+        // No fold shows what a class of a row or two does, and a wide column nearly always separates it.
+        let needed = if has_rare_class { clear_lead.recip() } else { clear_lead };
+        (own > needed * other).then_some(standardised)
     }
 
-    /// The fold that holds each row out. The classes are dealt out one after the other, so that each fold
-    /// has its share of them. A class's only row is never held out.
-    fn folds(&self) -> Vec<Option<usize>> {
+    /// The rows of each class.
+    fn members(&self) -> Vec<Vec<usize>> {
         let mut members = vec![Vec::new(); self.classes.labels().len()];
         for (row, &code) in self.codes.iter().enumerate() {
             if self.row_weight(row) > 0.0 {
                 members[code as usize].push(row);
             }
         }
+        members
+    }
+
+    /// The fold that holds each row out. The classes are dealt out one after the other, so that each fold
+    /// has its share of them. A class's only row is never held out.
+    fn folds(&self, members: &[Vec<usize>]) -> Vec<Option<usize>> {
         let mut folds = vec![None; self.codes.len()];
         for (turn, &row) in members.iter().filter(|rows| rows.len() > 1).flatten().enumerate() {
             folds[row] = Some(turn % FOLDS);
@@ -74,8 +86,9 @@ impl Fit {
             return 0.0;
         }
         let l2 = self.l2 * self.total_weight / training.iter().sum::<f64>();
+        let max_iterations = self.max_iterations.min(ENOUGH_STEPS);
         let trained = Classification { weights: Some(&training), l2, ..self.problem() }
-            .solve(self.goal(), None, &mut |_| ControlFlow::Continue(()))
+            .solve(Goal { max_iterations, ..self.goal() }, None, &mut |_| ControlFlow::Continue(()))
             .expect("`Fit::new` refuses values that are too large");
         let tested = Classification { weights: Some(&held_out), l2: 0.0, ..self.problem() };
         held_out_weight

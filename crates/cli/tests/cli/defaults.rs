@@ -43,6 +43,21 @@ fn the_models_are_those_of_well_made_features() {
     assert_eq!(sandbox.json("fit classes-nanoseconds.csv")["status"], "converged");
 }
 
+/// One row at an end of a wide column is no proof that its class is never elsewhere.
+#[test]
+fn a_wide_column_does_not_rule_out_a_rare_class() {
+    let sandbox = Sandbox::new();
+    let line = |row: usize| {
+        format!("{},{},{}\n", row % 7, 50 * row, ["a", "b"][usize::from(row % 7 + row % 5 > 5)])
+    };
+    let rows: String = (1..200).map(line).collect();
+    sandbox.write("few.csv", format!("x,period,y\n3,0,c\n{rows}"));
+    sandbox.write("new.csv", "x,period,y\n3,5000,c\n");
+    let loss = |flags: &str| sandbox.predicted(flags, "new.csv")["log_loss"].as_f64().unwrap();
+    // The class's share of the rows has a loss of ln 200.
+    assert!(loss("few.csv") < 2.0 * 200f64.ln() && loss("few.csv --no-scale") > 100.0);
+}
+
 /// Forty columns of noise in large units could fit 60 rows perfectly.
 #[test]
 fn a_small_table_in_large_units_is_not_overfitted() {
