@@ -148,6 +148,27 @@ fn rounding_does_not_hide_the_floor_of_a_narrow_valley() {
     }
 }
 
+/// A parabola through years, which fits exactly. A start has a value near 1e15, and a line about 140.
+#[test]
+fn a_far_start_does_not_make_a_valley_look_level() {
+    let both = |w: &[f64], gradient: &mut [f64]| {
+        let (mut value, mut slopes) = (0.0, [0.0; 3]);
+        for year in (1990..2025u16).map(f32::from) {
+            let row = [1.0, year, year * year];
+            let fitted: f32 = row.iter().zip(w).map(|(entry, &w)| entry * w as f32).sum();
+            let error = fitted - (year - 2000.0).powi(2) / 32.0;
+            value += error * error / 2.0;
+            slopes.iter_mut().zip(row).for_each(|(slope, entry)| *slope += error * entry);
+        }
+        gradient.copy_from_slice(&slopes.map(f64::from));
+        f64::from(value)
+    };
+    let ends = (0..100).map(|k| settle(&both, &[1.0, 2.0, 3.0].map(|j| (j * f64::from(k)).sin())));
+    let successes: Vec<f64> =
+        ends.filter(|end| end.status == Status::Converged).map(|end| end.value).collect();
+    assert!(successes.len() > 50 && successes.iter().all(|&value| value < 1.0), "{successes:?}");
+}
+
 #[test]
 fn a_function_in_f32_settles_at_its_own_accuracy() {
     // Least at (ln 3)/scale in each coordinate.

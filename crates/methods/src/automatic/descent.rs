@@ -32,6 +32,10 @@ const CLEAR: f64 = 100.0;
 const WORTH_FOLLOWING: f64 = 3.0;
 /// and by this share of what was gained, since one that leads to infinity falls for ever.
 const LEAST_FALL: f64 = 1e-12;
+/// For this many, it is enough to fall clear of the nearest rounding,
+const FIRST_VALLEYS: u32 = 3;
+/// and by this share of the value.
+const LEAST_SHARE: f64 = 1e-3;
 
 #[derive(Clone, Copy, Default)]
 pub struct LastStep {
@@ -135,8 +139,9 @@ impl<'a, F: Objective + ?Sized> Descent<'a, F> {
         true
     }
 
-    /// Takes a step along a valley that rounding hid, if there is one. Tells whether it did.
-    pub fn follow_a_valley(&mut self) -> bool {
+    /// Takes a step along a valley that rounding hid, if there is one, after this many `earlier` ones.
+    /// Tells whether it did.
+    pub fn follow_a_valley(&mut self, earlier: u32) -> bool {
         let rounding = self.rounding().max(self.rounding_that_explains(f64::INFINITY));
         if self.start.len() > MOST_COORDINATES || rounding == 0.0 {
             return false;
@@ -148,7 +153,12 @@ impl<'a, F: Objective + ?Sized> Descent<'a, F> {
             Survey::around(self.objective, &self.here, self.sizes(), aim);
         self.gradients += gradients;
         let fall = self.here.value - lowest.value;
-        if fall <= (WORTH_FOLLOWING * rounding).max(LEAST_FALL * self.gain()) {
+        let is_large = fall > (WORTH_FOLLOWING * rounding).max(LEAST_FALL * self.gain());
+        // A far start inflates the gain, and wide probes climb the walls, where rounding is far larger.
+        let is_clear = earlier < FIRST_VALLEYS
+            && fall > LEAST_SHARE * self.here.value.abs()
+            && fall > DEVIATIONS * self.rounding_that_explains(f64::MIN_POSITIVE);
+        if !(is_large || is_clear) {
             return false;
         }
         self.here = lowest;

@@ -185,7 +185,7 @@ impl Automatic {
                 }
                 let is_settled = is_settled || descent.is_settled();
                 let is_tolerated = is_tolerated(descent);
-                if !((is_settled || is_tolerated) && descent.follow_a_valley()) {
+                if !((is_settled || is_tolerated) && descent.follow_a_valley(valleys)) {
                     return descent.conclude(is_settled, is_tolerated);
                 }
                 valleys += 1;
