@@ -206,3 +206,17 @@ def test_a_method_keeps_its_colour_on_all_axes_of_a_figure(noisy):
     noisy.plot("alpha", ax=second, labels=["AHB, β=0.5", "HB, β=0.9"])
     (a, b), (c, same) = ([line.get_color() for line in ax.lines] for ax in (first, second))
     assert same == b and len({a, b, c}) == 3
+
+
+def test_more_methods_than_colours_differ_in_their_dashes():
+    method = {"kind": "heavy-ball", "alpha": "1/L", "beta": [0, 0.5, 0.7, 0.9]}
+    result = ahb.study(
+        iterations=20,
+        problem={"kind": "diagonal", "eigenvalues": [1, 10]},
+        method=method | {"averaging": ["none", "uniform", "tail:5"]},
+    )
+    axes = Figure().subplots(1, 3)
+    for ax, label in zip(axes, ["HB", "AHB", "TAHB s=5"], strict=True):
+        result.plot(ax=ax, labels=[label])
+    styles = [(line.get_color(), line.get_linestyle()) for ax in axes for line in ax.lines]
+    assert len(styles) == len(set(styles)) == 12

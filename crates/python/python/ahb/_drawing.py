@@ -22,6 +22,9 @@ _PANEL_INCHES = (5.5, 4.0)
 _LABELLED_ROWS = 16
 _DIVERGED = "0.8"
 _FEW_CURVES = 4
+# First the caller's own, and the others once all colours are taken.
+_DASHES = (None, "--", ":", "-.")
+_MOST_STYLED = 40
 # The method of each line that we drew.
 _METHODS: WeakKeyDictionary[Line2D, str] = WeakKeyDictionary()
 # Few fonts have small digits.
@@ -106,18 +109,20 @@ def _plot(ax: Axes, method: str, x: Floats, y: Floats) -> Line2D:
     def style(line: Line2D) -> dict[str, Any]:
         return {"color": line.get_color(), "linestyle": line.get_linestyle()}
 
-    lines = [line for other in ax.figure.axes if other is not ax for line in other.lines]
-    taken = {_METHODS[line]: style(line) for line in lines if line in _METHODS}
-    is_new_here = not taken or all(_METHODS.get(line) != method for line in ax.lines)
-    if method in taken and is_new_here:
-        (line,) = ax.plot(x, y, **taken[method])
+    ours = [line for other in ax.figure.axes for line in other.lines if line in _METHODS]
+    same = [line for line in ours if _METHODS[line] == method]
+    if same and all(line.axes is not ax for line in same):
+        (line,) = ax.plot(x, y, **style(same[0]))
     else:
         (line,) = ax.plot(x, y)
-        for _ in range(len(matplotlib.rcParams["axes.prop_cycle"])):
-            if style(line) not in taken.values():
+        colours = len(matplotlib.rcParams["axes.prop_cycle"])
+        # With more lines than styles, some must repeat, and a search would only take time.
+        taken = [style(line) for line in ours] if len(ours) < _MOST_STYLED else []
+        for dashes in (dashes for dashes in _DASHES for _ in range(colours)):
+            if style(line) not in taken:
                 break
             line.remove()
-            (line,) = ax.plot(x, y)
+            (line,) = ax.plot(x, y, **({"linestyle": dashes} if dashes else {}))
     _METHODS[line] = method
     return line
 
