@@ -94,7 +94,7 @@ fn write_json(out: &mut dyn Write, fields: &[(&str, Field)]) -> io::Result<()> {
 pub fn list(length: usize, item: impl Fn(usize) -> Value) -> String {
     let first: Vec<String> =
         (0..length.min(SHOWN_ITEMS)).map(|index| shown(&item(index))).collect();
-    first.join(" ")
+    first.join(if first.iter().any(|item| item.contains(' ')) { ", " } else { " " })
         + &if length > first.len() {
             format!(" … ({length} in all; see --json)")
         } else {

@@ -180,7 +180,7 @@ def test_the_summary_tells_of_unequal_work_and_shows_only_what_differs():
     summary = repr(
         study([lbfgs, dict(kind="adam", alpha=0.1, beta2=[0.9, 0.5])], FULL, iterations=2)
     )
-    assert "It took 8 gradients, and the next (adam, β=0.9 (beta2=0." in summary
+    assert "The first took 8 gradients, and the next (adam, β=0.9 (beta2=0." in summary
     assert 'As a method: yours, with alpha = 1.0, averaging = "none", max_iter = 4' in summary
 
 

@@ -129,7 +129,8 @@ pub fn steps(study: &str, groups: &[Group], palette: &mut Palette) -> Figure {
 /// The measure over α and β, for each family of methods on its problem.
 pub fn maps(study: &str, families: &[(&Problem, Vec<Standing>)]) -> Figure {
     let caption = "The measure that chose α, for each α and β that was tried; darker is better, and each map has its own scale. \
-        A ring marks the method's highest place in the ranking, which under noise comes from new seeds. A grey cell diverged, and a blank one was not tried.";
+        A ring marks the method's highest place in the ranking, which under noise comes from new seeds. \
+        A cell reaches halfway to the next α that was tried. A grey one diverged, and a blank one was not tried. The scale's last colour is also that of all higher values.";
     let measure = measure_of(families.iter().map(|(_, family)| family[0]));
     let title = format!("{study}: {measure} over α and β");
     let maps = families.iter().take(MAX_PANELS).map(|(problem, family)| map::of(problem, family));

@@ -137,9 +137,9 @@ fn no_clear_winner(methods: &[Standing]) -> Option<String> {
     let doubt = match first.against(next) {
         Contrast::Better => return None,
         Contrast::Tied => format!("Only rounding parts {pair}, so they tie."),
-        Contrast::WithinSeeds => format!("The seeds cannot tell {pair}; more `seeds` might."),
+        Contrast::WithinSeeds => format!("The seeds cannot tell {pair}; more seeds might."),
         Contrast::WithinRows => format!("The held-out rows cannot tell {pair}."),
-        Contrast::OneSeed => format!("One seed cannot tell {pair}; raise `seeds`."),
+        Contrast::OneSeed => format!("One seed cannot tell {pair}; give more seeds."),
         Contrast::CoarseGrid if next.is_finely_tuned() => {
             format!("A slightly different α might close what parts {pair}.")
         }
@@ -196,7 +196,7 @@ fn unequal_work(methods: &[Standing]) -> Option<String> {
     is_unequal.then(|| {
         let name = full_name(next, methods);
         format!(
-            "It took {} gradients, and the next ({name}) only {}.",
+            "The first took {} gradients, and the next ({name}) only {}.",
             own.gradients, other.gradients
         )
     })
