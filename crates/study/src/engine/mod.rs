@@ -69,7 +69,9 @@ impl<'a> Engine<'a> {
             if index > 0 && (batches >= enough * threads || bytes > self.wave_bytes) {
                 return index;
             }
-            batches += sweep.trajectories() as f64 / sweep.case.batch_size as f64;
+            // In an eigenbasis no product is shared.
+            let batch_size = if sweep.points[0].turns { 1 } else { sweep.case.batch_size };
+            batches += sweep.trajectories() as f64 / batch_size as f64;
         }
         self.rest.len()
     }
