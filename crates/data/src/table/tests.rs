@@ -50,7 +50,8 @@ fn text_is_ids_only_if_most_rows_have_their_own() {
 
 #[test]
 fn ranks_among_many_words_are_categories() {
-    let rank = |row: usize| format!("{}{}th", if row % 3 == 0 { "T" } else { "" }, 4 + row % 14);
+    let rank =
+        |row: usize| format!("{}{}th", if row.is_multiple_of(3) { "T" } else { "" }, 4 + row % 14);
     assert_eq!(features_of((0..84).map(rank)).unwrap(), 1 + 2 * 14);
 }
 

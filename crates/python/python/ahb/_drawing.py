@@ -122,7 +122,8 @@ def _plot(ax: Axes, method: str, x: Floats, y: Floats) -> Line2D:
             if style(line) not in taken:
                 break
             line.remove()
-            (line,) = ax.plot(x, y, **({"linestyle": dashes} if dashes else {}))
+            (line,) = ax.plot(x, y)
+            line.set_linestyle(dashes or line.get_linestyle())
     _METHODS[line] = method
     return line
 
