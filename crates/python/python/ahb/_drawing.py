@@ -23,7 +23,7 @@ _LABELLED_ROWS = 16
 _DIVERGED = "0.8"
 _FEW_CURVES = 4
 # First the caller's own, and the others once all colours are taken.
-_DASHES = (None, "--", ":", "-.")
+_DASHES: list[dict[str, Any]] = [{}, {"ls": "--"}, {"ls": ":"}, {"ls": "-."}]
 _MOST_STYLED = 40
 # The method of each line that we drew.
 _METHODS: WeakKeyDictionary[Line2D, str] = WeakKeyDictionary()
@@ -122,8 +122,7 @@ def _plot(ax: Axes, method: str, x: Floats, y: Floats) -> Line2D:
             if style(line) not in taken:
                 break
             line.remove()
-            (line,) = ax.plot(x, y)
-            line.set_linestyle(dashes or line.get_linestyle())
+            (line,) = ax.plot(x, y, **dashes)
     _METHODS[line] = method
     return line
 
