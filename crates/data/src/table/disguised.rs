@@ -2,10 +2,10 @@
 //! are found in the sheet, and not in the tallies.
 
 use ahb_core::{Setting, message};
-use rustc_hash::FxHashMap;
+use rustc_hash::FxHashSet;
 
 use super::decide::nothing_left;
-use super::kind::text_or_ids;
+use super::kind::{is_name_of_ids, text_or_ids};
 use super::notice::{Action, Repair};
 use super::reading::{ColumnReading, Kind, Reading, Role};
 use super::refusal::Fault;
@@ -93,39 +93,22 @@ fn as_ids(
     let cells = || sheet.column(place);
     let numbers = || cells().filter(|cell| !cell.is_nan());
     let are_whole = || numbers().all(|number| number.fract() == 0.0);
-    let counts = || {
-        let mut counts = FxHashMap::<i64, usize>::default();
-        numbers().for_each(|number| *counts.entry(number as i64).or_default() += 1);
-        counts
-    };
-    let of_names = || {
-        let counts = counts();
-        let lone = counts.values().filter(|&&count| count == 1).count();
-        text_or_ids(counts.len(), lone, counts.values().sum())
-    };
+    let distinct = || numbers().map(|number| number as i64).collect::<FxHashSet<_>>().len();
     let rows = sheet.lines.len();
     let is_in_order = || cells().zip(cells().skip(1)).all(|(this, next)| next - this == 1.0);
     // A random part of a table has such a count with holes. Measurements as close together would repeat.
     let is_shuffled =
-        || place == 0 && most - least < 2.0 * rows as f64 && are_whole() && counts().len() == rows;
+        || place == 0 && most - least < 2.0 * rows as f64 && are_whole() && distinct() == rows;
     if rows < FEWEST_IDS {
         None
     } else if is_name_of_ids(name) && are_whole() {
         // Long ones have lost digits, and would not be found again as categories.
         let are_ids = most.max(-least) >= EXACT || is_in_order();
-        let kind = if are_ids { Kind::Id } else { of_names() };
+        let kind = if are_ids { Kind::Id } else { text_or_ids(distinct(), numbers().count()) };
         Some((kind, "ids, by its name"))
     } else {
         (!is_lone && (is_in_order() || is_shuffled())).then_some((Kind::Id, "a count of the rows"))
     }
-}
-
-/// Such as `id`, `shop_id` and `shopId`.
-fn is_name_of_ids(name: &str) -> bool {
-    let last_word = name.rsplit(|c: char| !c.is_alphanumeric()).next().unwrap_or(name);
-    let stem = name.strip_suffix("ID").or_else(|| name.strip_suffix("Id"));
-    last_word.eq_ignore_ascii_case("id")
-        || stem.is_some_and(|stem| stem.ends_with(char::is_lowercase))
 }
 
 /// Makes a column of numbers one of text.

@@ -39,12 +39,12 @@ pub fn judge(heading: &Heading, tally: &Tally, label_is_number: bool) -> (Kind, 
         (_, Some(kind @ (Kind::Number | Kind::Text))) => plain(kind),
         _ if is_boolean => plain(Kind::Boolean),
         _ if 2 * tally.dates.count > present => plain(Kind::Date),
-        _ if are_codes(tally) => (of_names(tally), Reason::Codes),
+        _ if are_codes(tally) => (of_names(&heading.name, tally), Reason::Codes),
         _ if is_measured(tally) => plain(Kind::Number),
         _ if tally.is_mostly_numeric() && tally.numbers.count > 0 && has_few_values(tally) => {
             (Kind::Text, Reason::Mixed)
         }
-        _ => plain(of_names(tally)),
+        _ => plain(of_names(&heading.name, tally)),
     }
 }
 
@@ -71,8 +71,9 @@ fn is_measured(tally: &Tally) -> bool {
         tally.is_mostly_numeric() || tally.distinct() > FEW + tally.others.len()
     } else {
         // Ticket numbers, some with letters, are ids.
-        let are_ids =
-            tally.others.len() > MANY_WORDS && are_whole(tally) && of_names(tally) == Kind::Id;
+        let are_ids = tally.others.len() > MANY_WORDS
+            && are_whole(tally)
+            && text_or_ids(tally.distinct(), present) == Kind::Id;
         // `1st` among many such as `T2nd` is a name too.
         let are_ranks = tally.numbers.count == 0 && tally.units.contains_key(ORDINAL);
         tally.is_mostly_numeric() && !are_ids && !are_ranks
@@ -93,15 +94,25 @@ fn are_codes(tally: &Tally) -> bool {
     are_whole(tally) && tally.padded > 0 && tally.padded as f64 >= enough
 }
 
-fn of_names(tally: &Tally) -> Kind {
-    text_or_ids(tally.distinct(), tally.lone(), tally.present())
+/// About as large a share of new rows will have an unseen value, as have a lone one here. But ids may
+/// repeat, as in a study over several years, so under such a name every value counts as lone.
+fn of_names(name: &str, tally: &Tally) -> Kind {
+    let is_suspect = is_name_of_ids(name) || tally.distinct() > MAX_CATEGORIES;
+    text_or_ids(if is_suspect { tally.distinct() } else { tally.lone() }, tally.present())
 }
 
-/// For names in these many rows: `distinct` different ones, of which `lone` are in one row only. About as
-/// large a share of new rows will have a name that no model has seen.
-pub fn text_or_ids(distinct: usize, lone: usize, rows: usize) -> Kind {
-    let are_ids = (distinct >= MANY_IDS && 2 * lone > rows)
-        || (distinct >= FEWEST_IDS && lone == rows)
-        || distinct > MAX_CATEGORIES;
+/// Such as `id`, `shop_id` and `shopId`.
+pub fn is_name_of_ids(name: &str) -> bool {
+    let last_word = name.rsplit(|c: char| !c.is_alphanumeric()).next().unwrap_or(name);
+    let stem = name.strip_suffix("ID").or_else(|| name.strip_suffix("Id"));
+    last_word.eq_ignore_ascii_case("id")
+        || stem.is_some_and(|stem| stem.ends_with(char::is_lowercase))
+}
+
+/// For names, of which this many in these many rows count as a row's own.
+pub fn text_or_ids(own: usize, rows: usize) -> Kind {
+    let are_ids = (own >= MANY_IDS && 2 * own > rows)
+        || (own >= FEWEST_IDS && own == rows)
+        || own > MAX_CATEGORIES;
     if are_ids { Kind::Id } else { Kind::Text }
 }
