@@ -142,8 +142,11 @@ impl<'a, F: Objective + ?Sized> Descent<'a, F> {
     /// Takes a step along a valley that rounding hid, if there is one, after this many `earlier` ones.
     /// Tells whether it did.
     pub fn follow_a_valley(&mut self, earlier: u32) -> bool {
+        if self.start.len() > MOST_COORDINATES {
+            return false;
+        }
         let rounding = self.rounding().max(self.rounding_that_explains(f64::INFINITY));
-        if self.start.len() > MOST_COORDINATES || rounding == 0.0 {
+        if rounding == 0.0 {
             return false;
         }
         // Midway between the rounding and the value's own scale, it is clear and still on a parabola.
