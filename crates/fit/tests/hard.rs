@@ -41,6 +41,33 @@ fn with_a_penalty_nothing_converges_without_a_certificate() {
     assert!(fitted.suspect.unwrap().contains("centre or rescale"));
 }
 
+/// No row is in doubt between two eras, so the optimum is that of each era's classes by themselves.
+#[test]
+fn classes_that_a_timestamp_parts_into_eras_converge() {
+    let uniform = |row: usize, column: usize| {
+        (ahb_core::Draw::new(column as u64, row as u64).bits() >> 11) as f64 / 2f64.powi(53)
+    };
+    // The second is too wide for a whole Hessian.
+    for (eras, columns) in [(2, 3), (6, 130)] {
+        let row = |row: usize| {
+            let (era, class) = (row % eras, row / eras % 3);
+            let nanoseconds = 1.7e18 + 1e16 * (1.05 * era as f64 + uniform(row, 0));
+            let others =
+                (1..columns).map(move |j| (j, uniform(row, j) + f64::from(j == class) / 2.0));
+            ((3 * era + class) as f64, [(0, nanoseconds)].into_iter().chain(others))
+        };
+        let solve = |rows: Vec<usize>| {
+            let data = Dataset::from_rows("eras", rows.into_iter().map(row)).unwrap();
+            let fit = Fit::new(&data, None).unwrap().with_intercept(true);
+            let fitted = fit.with_max_iterations(3000).solve().unwrap();
+            assert_eq!(fitted.status, Status::Converged, "{eras}");
+            fitted.value
+        };
+        let apart: f64 = (0..eras).map(|era| solve((era..720).step_by(eras).collect())).sum();
+        assert!((solve((0..720).collect()) - apart / eras as f64).abs() <= 1e-8);
+    }
+}
+
 fn quad(x: f64) -> Quad {
     Quad::from_f64(x)
 }

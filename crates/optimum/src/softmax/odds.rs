@@ -37,6 +37,11 @@ impl Odds<'_> {
         if odd.is_sign_negative() { 1.0 + odd } else { odd }
     }
 
+    /// `1 − p`, from one of the odds.
+    pub fn complement(odd: f64) -> f64 {
+        if odd.is_sign_negative() { -odd } else { 1.0 - odd }
+    }
+
     /// `p·(1 − p)`, from one of the odds.
     #[inline(always)]
     pub fn curvature(odd: f64) -> f64 {

@@ -49,6 +49,18 @@ impl Case {
         Self::new(&mut Random(seed, 0), 900, 15, 7)
     }
 
+    /// A timestamp parts the classes into eras.
+    pub fn in_eras(seed: u64) -> Self {
+        let mut random = Random(seed, 0);
+        let classes = 4 + random.below(4);
+        let mut case = Self::new(&mut random, 60, 2, classes);
+        let (eras, unit) = (2 + random.below(2) as u32, 1e9 * random.within_decades(7.0));
+        for (row, label) in case.rows.iter_mut().zip(&case.labels) {
+            row[0] = unit * (100.0 + 1.2 * f64::from(label % eras) + random.unit());
+        }
+        Self { has_intercept: true, ..case }
+    }
+
     fn new(random: &mut Random, count: usize, columns: usize, classes: usize) -> Self {
         // Each class has a row, and the later ones have few more.
         let skew = 1 + random.below(4) as i32;

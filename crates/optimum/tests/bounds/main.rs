@@ -17,7 +17,7 @@ const TOLERANCE: f64 = 1e-8;
 /// The reference's own rounding.
 const UNRESOLVED: f64 = 1e-25;
 /// With larger values a proof may fail, though the optimum must still be reached.
-const HUGE: f64 = 1e9;
+const HUGE: f64 = 1e12;
 
 fn goal(tolerance: f64, max_iterations: u64) -> Goal {
     Goal { tolerance, share_of_gain: 10.0 * tolerance, max_iterations, ends_if_separable: false }
@@ -109,6 +109,11 @@ fn with_a_hessian_at_every_step() {
 #[test]
 fn with_every_preconditioner() {
     check(0..12, |seed| faults_of_many(seed, &Case::large(seed)));
+}
+
+#[test]
+fn with_clusters_of_classes() {
+    check(0..200, |seed| faults_of_many(seed, &Case::in_eras(seed)));
 }
 
 #[test]

@@ -169,7 +169,7 @@ fn forecast(descent: &Descent) -> f64 {
     let weights = &gradient[..problem.penalised()];
     let square = match &metric.kind {
         _ if problem.l2 == 0.0 => return f64::INFINITY,
-        Kind::Diagonal(diagonal) | Kind::Blocks(diagonal, _) => diagonal.centred_square(gradient),
+        Kind::Diagonal(diagonal) | Kind::Blocks(diagonal, ..) => diagonal.centred_square(gradient),
         Kind::Whole(_) => dot(weights, weights),
     };
     square / (2.0 * problem.l2)

@@ -3,8 +3,10 @@
 use std::fmt;
 
 use super::blocks::Sharing;
+use super::clusters::ClusterBlock;
 use super::diagonal::Diagonal;
 use super::ridge::Ridge;
+use super::survey::Survey;
 use super::whole::Whole;
 use crate::softmax::Softmax;
 use crate::solver::LONGEST_WAIT;
@@ -36,7 +38,7 @@ const CHANGE: f64 = 2.0;
 
 pub enum Kind {
     Diagonal(Diagonal),
-    Blocks(Diagonal, Sharing),
+    Blocks(Diagonal, Sharing, Vec<ClusterBlock>),
     Whole(Whole),
 }
 
@@ -111,16 +113,24 @@ impl Metric {
     pub fn update(
         &mut self,
         problem: &Softmax,
+        survey: &Survey,
         odds: &[f64],
+        gradient: &[f64],
         iteration: u64,
         ahead: f64,
-        ridge: impl Fn() -> Ridge,
     ) {
         let savings = ahead - FEWEST_AHEAD;
         let earned = savings.min(iteration as f64);
         let waited = savings.min((iteration - self.built) as f64);
+        let ridge = || Ridge::damped(problem, survey, gradient);
         let diagonal = |sharing| Diagonal::new(problem, odds, &ridge(), sharing);
-        let blocks = |sharing| Kind::Blocks(diagonal(Some(sharing)), sharing);
+        let blocks = |sharing| {
+            let clusters = match sharing {
+                Sharing::Own => ClusterBlock::all(problem, survey, odds, gradient),
+                Sharing::Shared => Vec::new(),
+            };
+            Kind::Blocks(diagonal(Some(sharing)), sharing, clusters)
+        };
         self.kind = match &self.kind {
             // A Hessian that is never stale needs no damping beside a penalty.
             _ if self.whole_cost == 0.0 && problem.l2 > 0.0 => {
@@ -128,7 +138,7 @@ impl Metric {
             }
             Kind::Whole(_) if waited < self.whole_cost => return,
             _ if earned >= self.whole_cost => Kind::Whole(Whole::new(problem, odds, &ridge())),
-            Kind::Blocks(_, Sharing::Own) if waited < self.own_cost => return,
+            Kind::Blocks(_, Sharing::Own, _) if waited < self.own_cost => return,
             _ if earned >= self.own_cost => blocks(Sharing::Own),
             Kind::Blocks(..) if waited < self.shared_cost.max(LONGEST_WAIT) => return,
             _ if earned >= self.shared_cost => blocks(Sharing::Shared),
@@ -166,7 +176,11 @@ impl Kind {
     pub fn solve(&self, problem: &Softmax, v: &[f64]) -> Vec<f64> {
         let mut solved = v.to_vec();
         match self {
-            Self::Diagonal(diagonal) | Self::Blocks(diagonal, _) => diagonal.solve(&mut solved),
+            Self::Diagonal(diagonal) => diagonal.solve(&mut solved),
+            Self::Blocks(diagonal, _, clusters) => {
+                diagonal.solve(&mut solved);
+                clusters.iter().for_each(|block| block.add_solved(problem, v, &mut solved));
+            }
             Self::Whole(whole) => whole.solve(&mut solved),
         }
         problem.centre(&mut solved);
@@ -178,8 +192,8 @@ impl fmt::Display for Kind {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.write_str(match self {
             Self::Diagonal(_) => "diagonal",
-            Self::Blocks(_, Sharing::Shared) => "one Hessian for all classes",
-            Self::Blocks(_, Sharing::Own) => "a Hessian for each class",
+            Self::Blocks(_, Sharing::Shared, _) => "one Hessian for all classes",
+            Self::Blocks(_, Sharing::Own, _) => "a Hessian for each class",
             Self::Whole(_) => "Hessian",
         })
     }

@@ -5,6 +5,7 @@
 mod balance;
 mod blocks;
 mod certificate;
+mod clusters;
 mod descent;
 mod diagonal;
 mod judge;
@@ -19,7 +20,6 @@ use ahb_core::Status;
 
 use self::descent::Descent;
 use self::judge::Judge;
-use self::ridge::Ridge;
 use self::rotation::Rotation;
 use self::survey::Survey;
 use super::log::Report;
@@ -154,8 +154,7 @@ impl Phases for Many<'_> {
         let ahead = self.judge.foresee(&self.descent);
         let Descent { problem, survey, metric, point, gradient, iterations, .. } =
             &mut self.descent;
-        let ridge = || Ridge::damped(problem, survey, gradient);
-        metric.update(problem, &point.odds, *iterations, ahead, ridge);
+        metric.update(problem, survey, &point.odds, gradient, *iterations, ahead);
         let estimate = self.descent.estimate();
         self.judge.note(&self.descent, estimate);
         estimate

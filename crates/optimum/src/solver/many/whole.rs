@@ -1,23 +1,28 @@
 //! The Hessian of all classes together, `Σ (wᵢ/m)·(diag pᵢ − pᵢpᵢᵀ) ⊗ aᵢaᵢᵀ` and the penalty's.
 //!
 //! Adding the same to all classes changes no loss. So one class, the ground, is held still, and the
-//! penalty is that of the weights less their mean: `ℓ2·(I − 11ᵀ/K)` for the other classes.
+//! penalty is that of the weights less their mean. The others move in [clusters](Cluster). For two
+//! of those, a row's factor is the covariance of its class being in the one and in the other.
 
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
 
+use super::clusters::Cluster;
 use super::ridge::Ridge;
 use crate::matrix::{Power, sum_of_outer_products};
 use crate::softmax::{Odds, Softmax};
+use crate::solver::LEAST_CURVATURE;
 use crate::solver::factor::{Factor, TRUSTED};
+
+/// A cluster costs time, and only one that is this loose would cost digits without it.
+const LOOSE: f64 = 1e-3;
 
 pub struct Whole {
     /// Those that it moves; as a preconditioner, all.
     columns: Vec<usize>,
-    /// All classes but the ground.
-    moving: Vec<usize>,
-    /// With intercepts the columns are centred on these, or offsets would drown the rest.
-    centres: Option<Vec<f64>>,
+    clusters: Vec<Cluster>,
+    /// With intercepts, each cluster centres the columns on its own, or offsets would drown the rest.
+    centres: Option<Vec<Vec<f64>>>,
     factor: Factor,
 }
 
@@ -30,71 +35,66 @@ impl Whole {
         Self::of_columns(problem, odds, ridge, (0..problem.matrix.columns()).collect())
     }
 
-    /// The ground is the class with the most curvature, which the others all meet.
     pub fn of_columns(problem: &Softmax, odds: &[f64], ridge: &Ridge, columns: Vec<usize>) -> Self {
-        let totals = problem.curvatures(odds);
-        let ground = (0..problem.classes).max_by(|&a, &b| totals[a].total_cmp(&totals[b]));
-        let moving: Vec<usize> = (0..problem.classes).filter(|&k| Some(k) != ground).collect();
-        let centres = problem.has_intercept.then(|| centres(problem, odds, &columns));
-        let rows = problem.labels.len();
+        let clusters = Cluster::basis(problem, odds, LOOSE);
+        let centres = problem.has_intercept.then(|| centres(problem, odds, &clusters, &columns));
         let width = columns.len() + usize::from(problem.has_intercept);
         let places = problem.matrix.places(&columns);
-        let write_row = |row: usize, vector: &mut [f64]| {
-            problem.matrix.storage.write_chosen(row, &places, vector);
-            if let Some(centres) = &centres {
-                vector.iter_mut().zip(centres).for_each(|(value, centre)| *value -= centre);
-                vector[columns.len()] = 1.0;
-            }
-        };
-        let scale = |vector: &mut [f64], factor: f64| vector.iter_mut().for_each(|a| *a *= factor);
-
-        let own_block = |class: usize| {
-            sum_of_outer_products(rows, width, &|row, vector| {
-                write_row(row, vector);
-                let curvature = Odds::curvature(problem.of_row(odds, row)[class]);
-                scale(vector, (problem.share(row) * curvature).sqrt());
+        let odd = |row: usize, cluster: usize| clusters[cluster].odd(problem.of_row(odds, row));
+        // `Σ (wᵢ/m)·vᵢvᵢᵀ`, where `vᵢ` has the row once for each of the `chosen`, times its `factor`.
+        let outer_products = |chosen: &[usize], factor: &(dyn Fn(usize, usize) -> f64 + Sync)| {
+            sum_of_outer_products(problem.labels.len(), width * chosen.len(), &|row, vector| {
+                problem.matrix.storage.write_chosen(row, &places, vector);
+                let root = problem.share(row).sqrt();
+                for (place, &cluster) in chosen.iter().enumerate().rev() {
+                    vector.copy_within(..width, place * width);
+                    let part = &mut vector[place * width..][..width];
+                    if let Some(centres) = &centres {
+                        part.iter_mut().zip(&centres[cluster]).for_each(|(a, centre)| *a -= centre);
+                        part[columns.len()] = 1.0;
+                    }
+                    scale(part, root * factor(row, cluster));
+                }
             })
         };
-        let between_classes = |row: usize, vector: &mut [f64]| {
-            write_row(row, vector);
-            let root = problem.share(row).sqrt();
-            for (place, &class) in moving.iter().enumerate().rev() {
-                vector.copy_within(..width, place * width);
-                let probability = Odds::probability(problem.of_row(odds, row)[class]);
-                scale(&mut vector[place * width..][..width], root * probability);
-            }
-        };
-        let mut hessian: Mat<f64>;
-        if let [only] = moving[..] {
-            hessian = own_block(only);
-        } else {
-            hessian = sum_of_outer_products(rows, width * moving.len(), &between_classes);
-            (0..hessian.ncols()).for_each(|j| scale(hessian.col_as_slice_mut(j), -1.0));
-            // A class's own block is summed apart, since `p − p²` would cancel.
-            for (place, &class) in moving.iter().enumerate() {
-                let first = place * width;
-                hessian.submatrix_mut(first, first, width, width).copy_from(own_block(class));
-            }
-        }
+        let own_block = |a| outer_products(&[a], &|row, _| Odds::curvature(odd(row, a)).sqrt());
 
-        for a in 0..moving.len() {
-            for b in 0..=a {
-                let share = f64::from(a == b) - (problem.classes as f64).recip();
-                let intercepts = problem.has_intercept.then_some(&ridge.intercepts);
-                for (j, penalty) in
-                    columns.iter().map(|&j| &ridge.columns[j]).chain(intercepts).enumerate()
-                {
-                    hessian[(a * width + j, b * width + j)] += share * penalty;
-                }
+        // That of disjoint clusters is `−p·q`. The others are summed apart, since `p − p·q` would cancel.
+        let mut hessian: Mat<f64>;
+        if clusters.len() == 1 {
+            hessian = own_block(0);
+        } else {
+            let all: Vec<usize> = (0..clusters.len()).collect();
+            hessian = outer_products(&all, &|row, a| Odds::probability(odd(row, a)));
+            (0..hessian.ncols()).for_each(|j| scale(hessian.col_as_slice_mut(j), -1.0));
+            for a in all {
+                hessian.submatrix_mut(a * width, a * width, width, width).copy_from(own_block(a));
             }
         }
-        Self { columns, moving, centres, factor: Factor::new(hessian) }
+        for (a, outer) in clusters.iter().enumerate() {
+            for (b, inner) in clusters[..=a].iter().enumerate() {
+                let is_inside = outer.contains(inner.classes[0]);
+                let mut block = hessian.submatrix_mut(a * width, b * width, width, width);
+                if is_inside && a != b {
+                    let both = outer_products(&[b, a], &|row, _| {
+                        (Odds::probability(odd(row, b)) * Odds::complement(odd(row, a))).sqrt()
+                    });
+                    block.copy_from(both.submatrix(width, 0, width, width));
+                }
+                let outer_share = outer.classes.len() as f64 / problem.classes as f64;
+                let share = inner.classes.len() as f64 * (f64::from(is_inside) - outer_share);
+                let intercepts = problem.has_intercept.then_some(&ridge.intercepts);
+                let penalties = columns.iter().map(|&j| &ridge.columns[j]).chain(intercepts);
+                penalties.enumerate().for_each(|(j, penalty)| block[(j, j)] += share * penalty);
+            }
+        }
+        Self { columns, clusters, centres, factor: Factor::new(hessian) }
     }
 
     /// Overwrites `v`, whose classes sum to zero, with `H⁻¹v`, up to a shift of all classes.
     pub fn solve(&self, v: &mut [f64]) {
-        let classes = self.moving.len() + 1;
-        let width = self.factor.scales.len() / self.moving.len();
+        let classes = self.clusters.len() + 1;
+        let width = self.factor.scales.len() / self.clusters.len();
         if width == 0 {
             return;
         }
@@ -103,22 +103,20 @@ impl Whole {
         let starts =
             || self.columns.iter().map(|column| column * classes).chain([intercepts]).take(width);
         let mut parts = Vec::with_capacity(self.factor.scales.len());
-        for &class in &self.moving {
-            parts.extend(starts().map(|start| v[start + class]));
+        for cluster in &self.clusters {
+            parts.extend(starts().map(|start| cluster.sum(&v[start..])));
         }
-        if let Some(centres) = &self.centres {
-            for part in parts.chunks_exact_mut(width) {
-                let intercept = part[width - 1];
-                part.iter_mut().zip(centres).for_each(|(g, centre)| *g -= centre * intercept);
-            }
+        for (part, centres) in parts.chunks_exact_mut(width).zip(self.centres.iter().flatten()) {
+            let intercept = part[width - 1];
+            part.iter_mut().zip(centres).for_each(|(g, centre)| *g -= centre * intercept);
         }
         self.factor.solve(&mut parts);
+        for (part, centres) in parts.chunks_exact_mut(width).zip(self.centres.iter().flatten()) {
+            part[width - 1] -= ahb_core::dot(centres, &part[..width - 1]);
+        }
         v.fill(0.0);
-        for (part, &class) in parts.chunks_exact_mut(width).zip(&self.moving) {
-            if let Some(centres) = &self.centres {
-                part[width - 1] -= ahb_core::dot(centres, &part[..width - 1]);
-            }
-            starts().zip(part).for_each(|(start, part)| v[start + class] = *part);
+        for (part, cluster) in parts.chunks_exact(width).zip(&self.clusters) {
+            starts().zip(part).for_each(|(start, &step)| cluster.shift(&mut v[start..], step));
         }
     }
 
@@ -130,14 +128,29 @@ impl Whole {
     }
 }
 
-/// The columns' means by the rows' curvatures, so that a saturated outlier has no say.
-fn centres(problem: &Softmax, odds: &[f64], columns: &[usize]) -> Vec<f64> {
-    let [mut sums] = problem.matrix.transposed_times([Power::First], 1, &|first, factors| {
-        for (row, factor) in (first..).zip(factors) {
-            let curvatures = problem.of_row(odds, row).iter().map(|&odd| Odds::curvature(odd));
-            *factor = problem.share(row) * curvatures.sum::<f64>();
+fn scale(vector: &mut [f64], factor: f64) {
+    vector.iter_mut().for_each(|entry| *entry *= factor);
+}
+
+/// For each cluster, the columns' means by its curvatures, so that a saturated outlier has no say.
+fn centres(
+    problem: &Softmax,
+    odds: &[f64],
+    clusters: &[Cluster],
+    columns: &[usize],
+) -> Vec<Vec<f64>> {
+    let count = clusters.len();
+    let [sums] = problem.matrix.transposed_times([Power::First], count, &|first, factors| {
+        for (row, factors) in (first..).zip(factors.chunks_exact_mut(count)) {
+            let odds = problem.of_row(odds, row);
+            for (factor, cluster) in factors.iter_mut().zip(clusters) {
+                *factor = problem.share(row) * Odds::curvature(cluster.odd(odds));
+            }
         }
     });
-    let total = sums.pop().filter(|&total| total > 0.0).unwrap_or(1.0);
-    columns.iter().map(|&column| sums[column] / total).collect()
+    let of_cluster = |place: usize| {
+        let total = sums[sums.len() - count + place].max(LEAST_CURVATURE);
+        columns.iter().map(|column| sums[column * count + place] / total).collect()
+    };
+    (0..count).map(of_cluster).collect()
 }
