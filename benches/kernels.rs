@@ -9,7 +9,7 @@ use std::hint::black_box;
 
 use ahb_fit::Fit;
 use ahb_methods::{Objective, Points, Status, Stop, hb};
-use ahb_problems::{LogisticRegression, synthetic};
+use ahb_problems::{Regression, synthetic};
 use criterion::{Criterion, Throughput};
 
 /// The trajectories of one data set and ℓ2: 4 β × 13 α.
@@ -19,7 +19,7 @@ const STEPS: u64 = 1000;
 fn logistic(criterion: &mut Criterion) {
     let path = var_os("AHB_BENCH_DATA");
     let data = path.as_ref().map_or_else(synthetic, |path| ahb_data::libsvm::read(path).unwrap());
-    let problem = LogisticRegression::new(&data, 1e-3).unwrap();
+    let problem = Regression::logistic(&data, 1e-3).unwrap();
     let n = data.features();
     let mut points = Points::zeros(n, BATCH);
     (0..).zip(points.as_mut_slice()).for_each(|(index, x)| *x = 0.3 * f64::from(index).sin());

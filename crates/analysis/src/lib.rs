@@ -14,7 +14,7 @@
 //! # Ok::<(), ahb_analysis::Error>(())
 //! ```
 //!
-//! For a symmetric matrix, pass its eigenvalues: `Quadratic::eigenpairs` in `ahb-problems`
+//! For a symmetric matrix, pass its eigenvalues: `Eigenpairs` in `ahb-problems`
 //! computes them. This crate needs no linear algebra, and builds in seconds.
 
 mod advice;

@@ -45,7 +45,7 @@ pub struct Data {
     #[arg(long, value_name = "MARK", help_heading = GUESSES, value_parser = Options::separator_named)]
     separator: Option<u8>,
     /// What encloses a field: " or ' or none
-    #[arg(long, value_name = "MARK", help_heading = GUESSES, value_parser = quote)]
+    #[arg(long, value_name = "MARK", help_heading = GUESSES, value_parser = Options::quote_named)]
     quote: Option<Quote>,
     /// The decimal mark: point or comma
     #[arg(long, value_name = "MARK", help_heading = GUESSES, value_parser = Options::decimal_named)]
@@ -58,8 +58,9 @@ pub struct Data {
 pub const TABLES: &str = "Tables";
 const GUESSES: &str = "To override a guess (see `ahb inspect`)";
 
-#[derive(Clone)]
-pub struct Names(Vec<String>);
+// Under these names clap takes each for one value, and not for a flag that is repeated or optional.
+pub type Names = Vec<String>;
+type Quote = Option<u8>;
 
 /// Set apart by commas. A name that has one may be put in double quotes.
 pub fn names(list: &str) -> Result<Names, csv::Error> {
@@ -74,19 +75,7 @@ pub fn names(list: &str) -> Result<Names, csv::Error> {
         csv::ReaderBuilder::new().has_headers(false).flexible(true).from_reader(list.as_bytes());
     let records = reader.records().collect::<Result<Vec<_>, _>>()?;
     let names = records.iter().flatten().map(str::trim).filter(|name| !name.is_empty());
-    Ok(Names(names.map(str::to_owned).collect()))
-}
-
-/// Of a flag that may be given several times.
-pub fn all(lists: &[Names]) -> Vec<String> {
-    lists.iter().flat_map(|list| list.0.clone()).collect()
-}
-
-#[derive(Clone, Copy)]
-struct Quote(Option<u8>);
-
-fn quote(word: &str) -> Result<Quote, &'static str> {
-    Options::quote_named(word).map(Quote)
+    Ok(names.map(str::to_owned).collect())
 }
 
 fn header(line: &str) -> Result<u64, &'static str> {
@@ -103,17 +92,17 @@ impl Data {
         options.index_base =
             self.index_base.map(|base| if base == 0 { IndexBase::Zero } else { IndexBase::One });
         options.label.clone_from(&self.label);
-        options.ignore = all(&self.ignore);
+        options.ignore = self.ignore.concat();
         options.drop_missing = self.drop_missing;
         options.strict = self.strict;
-        options.missing = (!self.missing.is_empty()).then(|| all(&self.missing));
+        options.missing = (!self.missing.is_empty()).then(|| self.missing.concat());
         options.exact_case = self.exact_case;
-        options.text = all(&self.text);
-        options.numeric = all(&self.numeric);
+        options.text = self.text.concat();
+        options.numeric = self.numeric.concat();
         options.encoding.clone_from(&self.encoding);
         options.separator = self.separator;
-        options.quote = self.quote.and_then(|quote| quote.0);
-        options.unquoted = self.quote.is_some_and(|quote| quote.0.is_none());
+        options.quote = self.quote.flatten();
+        options.unquoted = self.quote == Some(None);
         options.decimal = self.decimal;
         options.header = self.header;
         options

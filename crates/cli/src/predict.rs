@@ -5,7 +5,7 @@ use ahb_experiments::{Error, write_atomically};
 use ahb_fit::{Dataset, Model, Prediction};
 use serde_json::json;
 
-use crate::data::{Data, Names, all, names, would_overwrite};
+use crate::data::{Data, Names, names, would_overwrite};
 use crate::fit::refused;
 use crate::output::{Format, classes, emit, inert, spreadsheet_text, write_rows};
 
@@ -61,7 +61,7 @@ impl Predict {
             }
         };
         let mut options = self.data.options();
-        options.keep = all(&self.keep);
+        options.keep = self.keep.concat();
         let data = model.open_rows(&self.data.path, &options).map_err(refused)?;
         let scored = Scored { model: &model, data: &data, prediction: model.predict(&data) };
         match &self.out {

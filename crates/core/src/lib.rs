@@ -14,6 +14,7 @@
 //! assert_eq!(parabola.value(&[3.0]), 9.0);
 //! ```
 
+pub mod aligned;
 mod error;
 mod exact;
 mod failure;

@@ -37,7 +37,7 @@ impl Builder {
         }
         self.require_label(label)?;
         self.content.values.extend_from_slice(values);
-        self.content.close_full_row(label, None);
+        self.content.close_full_row(label);
         Ok(())
     }
 
@@ -67,7 +67,7 @@ impl Builder {
         }
         self.entries.retain(|entry| entry.1 != 0.0);
         self.content.values.extend(self.entries.iter().map(|entry| entry.1));
-        self.content.close_row(label, None, self.entries.iter().map(|entry| entry.0 as u32));
+        self.content.close_row(label, self.entries.iter().map(|entry| entry.0 as u32));
         Ok(())
     }
 

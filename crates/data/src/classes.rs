@@ -25,26 +25,17 @@ const NAMED: usize = 8;
 pub(crate) type Spelled = BTreeMap<String, f64>;
 
 impl Dataset {
-    /// The negative and the positive label, if there are just two. The larger is positive.
-    pub fn classes(&self) -> Result<[f64; 2], Error> {
-        if let [negative, positive] = self.class_labels()?[..] {
-            return Ok([negative, positive]);
-        }
-        let (line, found) = self.third_class();
-        Err(Error::of_kind(ErrorKind::Labels, self.name(), line, format!("{found}, and not two")))
-    }
-
     /// The labels of its two or more classes, rising. Measurements and ids are refused.
     pub fn class_labels(&self) -> Result<Vec<f64>, Error> {
         self.require_labels_apart()?;
         let refuse = |cause: String| Err(self.bad_labels(cause));
         let whose = self.whose();
-        match self.content.first_labels[..] {
+        match self.first_labels()[..] {
             _ if !self.has_labels() => {
                 return refuse("rows lack their labels, so they have no class".into());
             }
-            [(a, _), (b, _)] => return Ok(vec![a.min(b), a.max(b)]),
-            [(only, _)] => {
+            [a, b] => return Ok(vec![a.min(b), a.max(b)]),
+            [only] => {
                 let only = self.shown(only);
                 return refuse(format!(
                     "every label{whose} is {only}, so there is one class; logistic regression needs two or more"
@@ -158,7 +149,7 @@ impl Dataset {
 
     /// Logs a warning if, of three classes or more, some have a single row.
     pub fn warn_of_lone_classes(&self) {
-        if self.content.first_labels.len() < 3 {
+        if self.first_labels().len() < 3 {
             return;
         }
         let counts = self.label_counts().into_iter();
@@ -182,6 +173,17 @@ impl Dataset {
         labels.chunk_by(|a, b| a == b).map(|same| (same[0], same.len())).collect()
     }
 
+    /// Up to three distinct ones, which tell two classes from more without a sort.
+    fn first_labels(&self) -> Vec<f64> {
+        let mut seen = Vec::new();
+        for &label in &self.content.labels {
+            if seen.len() < 3 && !seen.contains(&label) {
+                seen.push(label);
+            }
+        }
+        seen
+    }
+
     pub(crate) fn bad_labels(&self, cause: impl Into<Message>) -> Error {
         Error::of_kind(ErrorKind::Labels, self.name(), None, cause)
     }
@@ -193,25 +195,6 @@ impl Dataset {
             0 => named.join(", "),
             more => format!("{} and {more} more", named.join(", ")),
         }
-    }
-
-    /// In a table, the rarest of the first three is named, since it is the likeliest mistake.
-    fn third_class(&self) -> (Option<u64>, String) {
-        let mut firsts = self.content.first_labels.clone();
-        if self.schema().is_some() {
-            let count =
-                |label: f64| self.content.labels.iter().filter(|&&other| other == label).count();
-            firsts.sort_by_key(|&(label, _)| std::cmp::Reverse(count(label)));
-        }
-        let [a, b, c] = [0, 1, 2].map(|index| self.shown(firsts[index].0));
-        let c = c.trim_matches('`');
-        let whose = self.whose();
-        (
-            Some(firsts[2].1),
-            format!(
-                "`{c}`{whose} is a third class after {a} and {b}, so there are three classes or more"
-            ),
-        )
     }
 
     fn shown(&self, label: f64) -> String {

@@ -32,8 +32,6 @@ pub struct Content {
     /// While reading, one more than the largest index so far.
     pub features: usize,
     pub base: IndexBase,
-    /// The first three distinct labels with their lines: enough to refuse a third class.
-    pub first_labels: Vec<(f64, u64)>,
     /// The rows that came without a label, rising.
     pub unlabelled: Vec<usize>,
     pub spellings: Spelled,
@@ -61,8 +59,7 @@ impl Content {
             if !label.is_finite() {
                 return Err(fault(format!("the label {label} is not finite")));
             }
-            row.finish(label, line)
-                .map_err(|index| fault(format!("duplicate column {}", index - 1)))?;
+            row.finish(label).map_err(|index| fault(format!("duplicate column {}", index - 1)))?;
         }
         Ok(data)
     }
@@ -108,14 +105,6 @@ impl Content {
         self.base = if later.has_index_zero() { IndexBase::Zero } else { self.base };
         self.spellings.extend(later.spellings.clone());
         self.first_blank = self.first_blank.or(later.first_blank.map(|line| lines + line));
-        later.first_labels.iter().for_each(|&(label, line)| self.note_label(label, lines + line));
-    }
-
-    #[inline]
-    pub fn note_label(&mut self, label: f64, line: u64) {
-        if self.first_labels.len() < 3 && self.first_labels.iter().all(|&(seen, _)| seen != label) {
-            self.first_labels.push((label, line));
-        }
     }
 
     #[inline]
@@ -174,7 +163,7 @@ impl NewRow<'_> {
 
     /// Ends the row, or returns an index that it has twice.
     #[inline]
-    pub fn finish(self, label: f64, line: u64) -> Result<(), u32> {
+    pub fn finish(self, label: f64) -> Result<(), u32> {
         let Self { data, start, values_start, is_tidy, .. } = self;
         let mut entries = Vec::new();
         let mut span = data.columns.get(start).copied().zip(data.columns.last().copied());
@@ -203,9 +192,7 @@ impl NewRow<'_> {
             data.features = data.features.max(last as usize + 1);
         }
         // Adding zero turns the label −0 into 0.
-        let label = label + 0.0;
-        data.note_label(label, line);
-        data.labels.push(label);
+        data.labels.push(label + 0.0);
         data.offsets.push(data.columns.len());
         Ok(())
     }
@@ -229,34 +216,28 @@ impl Content {
 
     /// Ends a row with these rising columns. Its values are the caller's to store.
     #[inline]
-    pub fn close_row(
-        &mut self,
-        label: f64,
-        line: Option<u64>,
-        columns: impl ExactSizeIterator<Item = u32>,
-    ) {
+    pub fn close_row(&mut self, label: f64, columns: impl ExactSizeIterator<Item = u32>) {
         let (start, length) = (self.columns.len(), columns.len());
         if length == self.features {
-            return self.close_full_row(label, line);
+            return self.close_full_row(label);
         }
         self.columns.extend(columns);
-        self.close(label, line, start, length);
+        self.close(label, start, length);
     }
 
     /// All rows without a zero share the columns of the first.
-    pub fn close_full_row(&mut self, label: f64, line: Option<u64>) {
+    pub fn close_full_row(&mut self, label: f64) {
         let start = *self.all_columns.get_or_insert_with(|| {
             self.columns.extend(0..self.features as u32);
             self.columns.len() - self.features
         });
-        self.close(label, line, start, self.features);
+        self.close(label, start, self.features);
     }
 
-    fn close(&mut self, label: f64, line: Option<u64>, start: usize, length: usize) {
+    fn close(&mut self, label: f64, start: usize, length: usize) {
         self.column_starts.push(start);
         self.offsets.push(self.offsets[self.labels.len()] + length);
         // Adding zero turns the label −0 into 0.
-        self.note_label(label + 0.0, line.unwrap_or(self.labels.len() as u64 + 1));
         self.labels.push(label + 0.0);
     }
 }

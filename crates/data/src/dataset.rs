@@ -189,7 +189,6 @@ impl Dataset {
             is_base_guessed: self.content.is_base_guessed,
             unlabelled: self.content.unlabelled.clone(),
             spellings: self.content.spellings.clone(),
-            first_labels: self.content.first_labels.clone(),
             ..content
         });
         Ok(Self { content, ..self.clone() })

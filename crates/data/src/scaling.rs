@@ -91,7 +91,7 @@ impl Scaling {
                 *value != 0.0
             });
             content.values.extend(entries.iter().map(|&(_, value)| value));
-            content.close_row(row.label, None, entries.iter().map(|&(column, _)| column as u32));
+            content.close_row(row.label, entries.iter().map(|&(column, _)| column as u32));
         }
         Dataset { content: Arc::new(content), ..data.clone() }
     }

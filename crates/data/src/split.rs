@@ -14,17 +14,13 @@ const TELLING_ROWS: f64 = 2000.0;
 const USUAL_FOLDS: usize = 10;
 
 impl Dataset {
-    /// The rows to train on, and a `share` of all that is held out; `by_class`, that share of each label.
+    /// For each fold, the rows to train on, and a `share` of all that is held out; `by_class`, that share
+    /// of each label. The `count` parts are disjoint. By default they are as many as there are, up to ten,
+    /// if a part has under 2,000 rows; and otherwise one.
     ///
     /// The choice looks random, but depends only on the rows' places and, by class, on their labels.
     /// A table's categories, its marks of missing values and what fills those come from the training
     /// rows alone.
-    pub fn split(&self, share: f64, by_class: bool) -> Result<[Self; 2], Error> {
-        Ok(self.folds(share, Some(1), by_class)?.remove(0))
-    }
-
-    /// As [`split`](Self::split), for `count` disjoint parts that are held out in turn. By default they are
-    /// as many as there are, up to ten, if a part has under 2,000 rows; and otherwise one.
     pub fn folds(
         &self,
         share: f64,
@@ -133,11 +129,7 @@ impl Dataset {
             entries.dedup_by_key(|entry| entry.0);
             entries.retain(|&(column, value)| value != 0.0 && is_kept.get(column) == Some(&true));
             content.values.extend(entries.iter().map(|entry| entry.1));
-            content.close_row(
-                row.label,
-                None,
-                entries.iter().map(|entry| places[entry.0].unwrap_or(0)),
-            );
+            content.close_row(row.label, entries.iter().map(|entry| places[entry.0].unwrap_or(0)));
         }
         let weights = self.weights().map(|weights| rows.map(|row| weights[row]).collect());
         Self { content: Arc::new(content), weights, ..self.clone() }
@@ -178,7 +170,7 @@ mod tests {
         };
         let text = Text::new("t.csv", table.as_bytes()).unwrap();
         let data = crate::open::read_text(text, &options, Purpose::Training).unwrap().data.unwrap();
-        let [training, held_out] = data.split(0.2, true).unwrap();
+        let [training, held_out] = data.folds(0.2, Some(1), true).unwrap().remove(0);
         let names = training.schema().unwrap().feature_names();
         assert_eq!((names.len(), training.features(), held_out.features()), (17, 17, 17));
         assert!(held_out.rows().all(|row| row.columns == [0]));

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use ahb_data::libsvm::{parse, read, read_with_base};
+use ahb_data::libsvm::{parse, read};
 use ahb_data::{Dataset, IndexBase};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -15,7 +15,7 @@ fn case(name: &str) -> PathBuf {
 
 #[track_caller]
 fn assert_is_clean(data: &Dataset, name: &str) {
-    let positive = data.classes().unwrap()[1];
+    let positive = data.class_labels().unwrap()[1];
     let dense = |row: ahb_data::Row| {
         let mut dense = vec![0.0; data.features()];
         row.entries().for_each(|(column, value)| dense[column] = value);
@@ -68,11 +68,9 @@ fn refused_files_name_the_place_the_token_and_the_cause() {
         ("really-csv", "line 1: `label,a,b` looks like the header row of a CSV file"),
         ("really-html", "line 1: `<!DOCTYPE` looks like HTML"),
         ("run-together", "line 2: `1:2e-012:3` is two entries run together"),
-        ("three-classes", "line 3: `3` is a third class"),
     ] {
         let data = read(case(&format!("refused/{name}.txt")));
-        assert_eq!(data.is_ok(), name == "three-classes");
-        let message = data.and_then(|data| data.classes()).unwrap_err().to_string();
+        let message = data.unwrap_err().to_string();
         assert!(message.contains(name) && message.contains(expected), "{message}");
     }
 }
@@ -158,12 +156,16 @@ fn a_text_of_many_pieces_keeps_its_rows_and_its_line_numbers() {
         assert!(parse(text.as_bytes()).unwrap().rows().eq(data.rows()));
         let line = Some(count as u64 + 1);
         assert_eq!(parse(format!("{text}1 x").as_bytes()).unwrap_err().line, line);
-        assert_eq!(parse(format!("{text}5").as_bytes()).unwrap().classes().unwrap_err().line, line);
     }
 }
 
 #[test]
 fn the_index_base_can_be_overridden() {
+    let read_with_base = |path, base| {
+        let mut options = ahb_data::Options::default();
+        options.index_base = base;
+        ahb_data::open(path, &options)
+    };
     let shifted = read_with_base(case("same/clean.txt"), Some(IndexBase::Zero)).unwrap();
     assert_eq!((shifted.features(), shifted.row(0).columns), (5, &[1, 3][..]));
     let error = read_with_base(case("same/zero-based.txt"), Some(IndexBase::One)).unwrap_err();

@@ -5,7 +5,7 @@ use ahb_optimum::{Classification, Goal, Solution, Storage, Watch};
 
 use crate::Error;
 use crate::fit::{l2_of, total_weight};
-use crate::fitted::Ending;
+use crate::fitted::shortfall;
 use crate::suspect::suspect;
 
 /// What errors call the rows.
@@ -57,15 +57,7 @@ impl ArrayFit<'_> {
             return Err(ahb_data::Error::new(NAME, None, cause).into());
         };
         let suspect = suspect(storage, solution.status, |column| column.to_string());
-        let Solution { status, iterations, gap_bound, .. } = solution;
-        let ending = Ending {
-            status,
-            iterations,
-            gap_bound,
-            has_penalty: l2 > 0.0,
-            has_risen: false,
-            suspect: suspect.as_deref(),
-        };
-        Ok((solution, ending.shortfall()))
+        let shortfall = shortfall(&solution, l2 > 0.0, false, suspect.as_deref());
+        Ok((solution, shortfall))
     }
 }

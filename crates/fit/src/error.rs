@@ -1,4 +1,3 @@
-use std::fmt;
 use std::path::PathBuf;
 
 use ahb_core::{Front, Message, Setting, message};
@@ -18,6 +17,7 @@ use ahb_data::model::FORMAT_VERSION;
 /// # Ok::<(), Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{}", self.message().spelled(Front::Library))]
 #[non_exhaustive]
 pub enum Error {
     /// The data cannot be read, or its labels or values cannot be fitted.
@@ -39,11 +39,6 @@ pub enum Error {
     Weights {
         /// Their sum.
         total: f64,
-    },
-    /// The start has another length than the weights, or is not finite.
-    Start {
-        /// The length that it needs.
-        dimension: usize,
     },
     /// Some weights get every row right, and there is no penalty, so there is no minimum.
     Separable {
@@ -91,7 +86,6 @@ impl Error {
             Self::Weights { total } => {
                 format!("the sum of the weights must be from 1e-200 to 1e200, but it is {total:?}")
             }
-            Self::Start { dimension } => format!("the start must be {dimension} finite numbers"),
             Self::Separable { data } => {
                 let cause =
                     "the classes are separable, so without a penalty the weights grow without end";
@@ -114,12 +108,6 @@ impl Error {
             ),
         };
         text.into()
-    }
-}
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message().spelled(Front::Library))
     }
 }
 

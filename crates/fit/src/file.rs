@@ -19,23 +19,6 @@ struct Head {
     classes: Option<IgnoredAny>,
 }
 
-/// An intercept or a weight of two classes, or the list of many.
-trait Part: DeserializeOwned {
-    fn numbers(&self) -> &[f64];
-}
-
-impl Part for f64 {
-    fn numbers(&self) -> &[f64] {
-        std::slice::from_ref(self)
-    }
-}
-
-impl Part for Vec<f64> {
-    fn numbers(&self) -> &[f64] {
-        self
-    }
-}
-
 impl Model {
     /// The model that a study has stored as an `outline` without weights. Errors call it `name`.
     pub fn from_outline(name: &str, outline: &str, weights: Vec<f64>) -> Result<Self, Error> {
@@ -88,30 +71,27 @@ impl Model {
         if version > FORMAT_VERSION {
             return Err(Error::NewerModel { file: name.to_owned(), version });
         }
-        let read = if head.classes.is_some() { read::<Vec<f64>> } else { read::<f64> };
-        read(name, text, version, given).map_err(broken)
+        let model = match head.classes {
+            Some(_) => read(name, text, version, given, Vec::as_slice),
+            None => read(name, text, version, given, std::slice::from_ref),
+        };
+        model.map_err(broken)
     }
 }
 
-fn read<T: Part>(
+/// `T` is an intercept or a weight of two classes, or the list of many.
+fn read<T: DeserializeOwned>(
     name: &str,
     text: &[u8],
     version: u64,
     given: Option<Vec<f64>>,
+    numbers: fn(&T) -> &[f64],
 ) -> Result<Model, String> {
     let file: File<T> = serde_json::from_slice(text).map_err(|error| misshapen(version, error))?;
     // A misspelt key would otherwise pass for one that is absent.
     for key in file.unknown.keys() {
         tracing::warn!("{name}: {} is no key of a model, and is ignored", quoted(key.as_bytes()));
     }
-    checked(file, given)
-}
-
-fn misshapen(version: u64, cause: impl std::fmt::Display) -> String {
-    format!("this is not a model of format version {version}: {cause}")
-}
-
-fn checked<T: Part>(file: File<T>, given: Option<Vec<f64>>) -> Result<Model, String> {
     let classes = checked_classes(&file)?;
     let vectors = classes.vectors();
     let dimension = file.dimension;
@@ -127,18 +107,18 @@ fn checked<T: Part>(file: File<T>, given: Option<Vec<f64>>) -> Result<Model, Str
     }
 
     let length = dimension.saturating_add(file.bias.is_some().into());
-    let is_ragged = |part: &T| vectors > 1 && part.numbers().len() as u64 != length;
+    let is_ragged = |part: &T| vectors > 1 && numbers(part).len() as u64 != length;
     if file.weights.iter().any(is_ragged) {
         return Err(format!("each of the model's classes needs {length} weights"));
     }
-    let stored = || file.weights.iter().flat_map(Part::numbers).copied().collect();
+    let stored = || file.weights.iter().flat_map(numbers).copied().collect();
     let weights: Vec<f64> = given.unwrap_or_else(stored);
     let expected = length.saturating_mul(vectors as u64);
     if weights.len() as u64 != expected {
         let found = weights.len();
         return Err(format!("the model needs {expected} weights, but it has {found}"));
     }
-    if file.intercept.as_ref().is_some_and(|part| part.numbers().len() != vectors) {
+    if file.intercept.as_ref().is_some_and(|part| numbers(part).len() != vectors) {
         return Err(format!("the model needs an intercept for each of its {vectors} classes"));
     }
 
@@ -160,8 +140,12 @@ fn checked<T: Part>(file: File<T>, given: Option<Vec<f64>>) -> Result<Model, Str
         status: file.status,
         schema: file.table,
     };
-    let intercepts = file.intercept.iter().flat_map(Part::numbers).copied().collect();
+    let intercepts = file.intercept.iter().flat_map(numbers).copied().collect();
     Ok(Model { outline, weights, intercepts })
+}
+
+fn misshapen(version: u64, cause: impl std::fmt::Display) -> String {
+    format!("this is not a model of format version {version}: {cause}")
 }
 
 fn checked_classes<T>(file: &File<T>) -> Result<Classes, String> {

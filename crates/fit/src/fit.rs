@@ -38,7 +38,6 @@ pub struct Fit {
     pub(crate) l2: f64,
     pub(crate) tolerance: f64,
     pub(crate) max_iterations: u64,
-    pub(crate) start: Option<Vec<f64>>,
 }
 
 impl Fit {
@@ -92,7 +91,6 @@ impl Fit {
             l2: total_weight.recip(),
             tolerance: Goal::USUAL_TOLERANCE,
             max_iterations: 100_000,
-            start: None,
         })
     }
 
@@ -142,12 +140,6 @@ impl Fit {
     /// Whether to give all classes the same total weight. The sum of all weights stays.
     pub fn with_balanced_classes(self, is_balanced: bool) -> Self {
         Self { is_balanced, ..self }
-    }
-
-    /// Starts from these weights, with the intercept last, unless no features at all do better. Many
-    /// classes go one after the other.
-    pub fn with_start(self, start: &[f64]) -> Self {
-        Self { start: Some(start.to_vec()), ..self }
     }
 
     /// Sets `ℓ2 ≥ 0`.

@@ -28,7 +28,7 @@ mod solve;
 mod suspect;
 
 pub use ahb_core::{Front, Message, Setting};
-pub use ahb_data::libsvm::{parse, read, read_with_base};
+pub use ahb_data::libsvm::{parse, read};
 pub use ahb_data::{Dataset, IndexBase, Options, Schema, open};
 pub use ahb_methods::Status;
 pub use ahb_optimum::{ITERATIONS, Progress};

@@ -50,12 +50,6 @@ impl Model {
             .map(move |class| &self.weights[class * length..][..length])
     }
 
-    /// The negative label, then the positive. For text they are 0 and 1: see [`Schema::class`].
-    /// Of many [`classes`](Self::classes), they are the first two, and of none, NaN.
-    pub fn labels(&self) -> [f64; 2] {
-        self.classes().first_chunk().copied().unwrap_or([f64::NAN; 2])
-    }
-
     /// The label of each class. For one class against the rest they are 0 and 1. The model of a study
     /// of least squares has none.
     pub fn classes(&self) -> &[f64] {

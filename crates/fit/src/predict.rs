@@ -169,9 +169,7 @@ impl Model {
 
 fn mean(terms: impl ExactSizeIterator<Item = f64>) -> f64 {
     let count = terms.len() as f64;
-    let mut sum = Exact::default();
-    terms.for_each(|term| sum.add(term));
-    sum.round() / count
+    terms.sum::<Exact>().round() / count
 }
 
 /// From a margin, or from the classes' scores. A tie goes to the first.

@@ -7,11 +7,15 @@ use ahb_core::{Objective, norm};
 use ahb_data::model::{Classes, Outline};
 use ahb_methods::{Averaging, Method, Momentum, Outcome, Status, Stop};
 use ahb_optimum::{Classification, Goal, Progress, Solution, Storage};
-use ahb_problems::{LogisticRegression, seeded_direction};
+use ahb_problems::{Regression, seeded_direction};
 
+use crate::fitted::shortfall;
 use crate::log::Log;
 use crate::suspect::suspect;
 use crate::{Error, Fit, Fitted, Model};
+
+/// A value within this share of the first has not risen.
+const ROUNDING: f64 = 1e-9;
 
 impl Fit {
     /// `σ²max(A)/4m`, and twice that for many classes, with the bias, the intercept and the weights.
@@ -39,21 +43,10 @@ impl Fit {
         &self,
         mut watch: impl FnMut(Progress) -> ControlFlow<()> + Send,
     ) -> Result<Fitted, Error> {
-        let mut start = self.start.clone();
-        let dimension = self.dimension();
-        let fits = |start: &[f64]| start.len() == dimension && start.iter().all(|x| x.is_finite());
-        if !start.as_deref().is_none_or(fits) {
-            return Err(Error::Start { dimension });
-        }
         let fit = self.ready();
         let standardised = fit.standardised_if_better();
         let fit = standardised.as_ref().unwrap_or(&fit);
-        for vector in start.iter_mut().flat_map(|start| start.chunks_exact_mut(fit.width())) {
-            for scaling in &fit.scalings {
-                scaling.to_scaled_units(vector, 1.0);
-            }
-        }
-        let solution = fit.problem().solve(fit.goal(), start.as_deref(), &mut watch);
+        let solution = fit.problem().solve(fit.goal(), None, &mut watch);
         let fitted = fit.fitted(solution.expect("`Fit::new` refuses values that are too large"))?;
         Ok(Fitted { is_standardised: standardised.is_some(), ..fitted })
     }
@@ -71,7 +64,7 @@ impl Fit {
             && !self.is_balanced
             && self.data.weights().is_none()
             && matches!(self.classes, Classes::Two([negative, positive]) if negative < positive);
-        let kernels = is_plain.then(|| LogisticRegression::new(&self.data, self.l2)).transpose()?;
+        let kernels = is_plain.then(|| Regression::logistic(&self.data, self.l2)).transpose()?;
         self.problem().with_objective(&self.data, self.goal(), |objective, assess| match &kernels {
             Some(kernels) => self.run(method, kernels, assess),
             None => self.run(method, objective, assess),
@@ -151,17 +144,8 @@ impl Fit {
         }
     }
 
-    fn fitted(&self, solution: Solution) -> Result<Fitted, Error> {
-        let Solution {
-            status,
-            iterations,
-            gradients,
-            value,
-            gradient_norm,
-            gap_bound,
-            separable_rows,
-            mut weights,
-        } = solution;
+    fn fitted(&self, mut solution: Solution) -> Result<Fitted, Error> {
+        let Solution { status, separable_rows, .. } = solution;
         let name = self.data.name();
         if separable_rows == self.data.len() {
             return Err(Error::Separable { data: name.to_owned() });
@@ -176,7 +160,7 @@ impl Fit {
             ..Outline::new(&self.data, self.classes.clone(), self.bias, self.l2)
         };
         let mut model = Model { outline, weights: Vec::new(), intercepts: Vec::new() };
-        for vector in weights.chunks_exact_mut(self.width()) {
+        for vector in solution.weights.chunks_exact_mut(self.width()) {
             for scaling in &self.scalings {
                 scaling.to_own_units(vector, 1.0);
             }
@@ -186,13 +170,16 @@ impl Fit {
         }
         let suspect =
             suspect(Storage::Set(&self.data), status, |column| self.data.column_name(column));
+        // All weights are zero at the start, where the loss is that of equal odds.
+        let has_risen = solution.value > (model.classes().len() as f64).ln() * (1.0 + ROUNDING);
         Ok(Fitted {
             status,
-            iterations,
-            gradients,
-            value,
-            gradient_norm,
-            gap_bound,
+            iterations: solution.iterations,
+            gradients: solution.gradients,
+            value: solution.value,
+            gradient_norm: solution.gradient_norm,
+            gap_bound: solution.gap_bound,
+            shortfall: shortfall(&solution, self.l2 > 0.0, has_risen, suspect.as_deref()),
             suspect,
             is_standardised: false,
             model,

@@ -24,6 +24,6 @@ pub use layout::Layout;
 pub use line::{Line, logistic_along};
 pub use loss::Loss;
 pub use minibatch::SampleLayout;
-pub use prefetch::{LINE, prefetch, prefetch_all};
+pub use prefetch::{prefetch, prefetch_all};
 pub use product::add_product;
 pub use scratch::Scratch;

@@ -1,14 +1,8 @@
 //! Asking for memory ahead of its use.
 
-/// The bytes of a cache line.
-pub const LINE: usize = 64;
-const MOST_BYTES: usize = 32 * LINE;
+use ahb_core::aligned::LINE;
 
-/// How many of `numbers` lie before the first that begins a cache line.
-#[inline(always)]
-pub fn before_line(numbers: &[f64]) -> usize {
-    numbers.as_ptr().addr().wrapping_neg() % LINE / size_of::<f64>()
-}
+const MOST_BYTES: usize = 32 * LINE;
 
 /// Asks for the cache lines of `items[index]`, and does not wait for them. Any index will do.
 #[inline(always)]

@@ -1,6 +1,6 @@
 use std::cell::RefCell;
 
-use crate::prefetch::{LINE, before_line};
+use ahb_core::aligned::{LINE, before_line};
 
 /// A buffer that each thread keeps between calls, so that objectives can be shared by `&self`
 /// and still allocate nothing in a method's loop. Its content is whatever was left in it.

@@ -1,8 +1,10 @@
 //! Runs whose iterates are interleaved, as the lanes of SIMD vectors want them.
 
+use ahb_core::aligned::Aligned;
+
 use crate::error::require_start;
 use crate::update::{self, flush_negligible};
-use crate::wide::{Aligned, widened};
+use crate::wide::widened;
 use crate::{Averaging, Draw, Error, FLUSH_PERIOD, Interleaved, LANES, Optimizer};
 
 type Lanes = [f64; LANES];
@@ -181,19 +183,10 @@ fn lanes(vector: &[f64]) -> impl Iterator<Item = &Lanes> {
 #[inline(always)]
 fn look_ahead(ahead: &mut [f64], current: &[f64], previous: &[f64], lookaheads: &[Lanes]) {
     let width = lookaheads.len() * LANES;
-    for ((ahead, current), previous) in ahead
-        .chunks_exact_mut(width)
-        .zip(current.chunks_exact(width))
-        .zip(previous.chunks_exact(width))
-    {
-        for (((ahead, x), previous), share) in ahead
-            .as_chunks_mut()
-            .0
-            .iter_mut()
-            .zip(lanes(current))
-            .zip(lanes(previous))
-            .zip(lookaheads)
-        {
+    let rows = current.chunks_exact(width).zip(previous.chunks_exact(width));
+    for (ahead, (current, previous)) in ahead.chunks_exact_mut(width).zip(rows) {
+        let inputs = lanes(current).zip(lanes(previous)).zip(lookaheads);
+        for (ahead, ((x, previous), share)) in ahead.as_chunks_mut().0.iter_mut().zip(inputs) {
             *ahead =
                 std::array::from_fn::<_, LANES, _>(|i| update::ahead(x[i], previous[i], share[i]));
         }
@@ -209,20 +202,12 @@ fn overwrite_with_next(
     [alphas, betas]: [&[Lanes]; 2],
 ) -> bool {
     let (width, mut total) = (alphas.len() * LANES, [0.0; LANES]);
-    for ((previous, current), gradient) in previous
-        .chunks_exact_mut(width)
-        .zip(current.chunks_exact(width))
-        .zip(gradient.chunks_exact(width))
-    {
-        let (mut sums, steps) = ([0.0; LANES], alphas.iter().zip(betas));
-        for (((previous, &x), &gradient), (&alpha, &beta)) in previous
-            .as_chunks_mut::<LANES>()
-            .0
-            .iter_mut()
-            .zip(lanes(current))
-            .zip(lanes(gradient))
-            .zip(steps)
-        {
+    let rows = current.chunks_exact(width).zip(gradient.chunks_exact(width));
+    for (previous, (current, gradient)) in previous.chunks_exact_mut(width).zip(rows) {
+        let mut sums = [0.0; LANES];
+        let outputs = previous.as_chunks_mut::<LANES>().0.iter_mut();
+        let inputs = lanes(current).zip(lanes(gradient)).zip(alphas.iter().zip(betas));
+        for (previous, ((&x, &gradient), (&alpha, &beta))) in outputs.zip(inputs) {
             let mut chunk = *previous;
             for i in 0..LANES {
                 chunk[i] = update::next(x[i], chunk[i], gradient[i], alpha[i], beta[i]);

@@ -62,6 +62,10 @@ impl<D: Direction, M: Momentum> Optimizer for Adaptive<D, M> {
         self.rule.step(at.iteration).query(at, point)
     }
 
+    fn schedule(&self) -> Option<&dyn Momentum> {
+        Some(&self.rule)
+    }
+
     fn update(&mut self, x: &mut [f64], at: Evaluation) -> Update {
         self.scratch.clear();
         self.scratch.extend_from_slice(at.gradient);

@@ -57,6 +57,10 @@ impl<M: Momentum> Optimizer for GradientRestart<M> {
         self.step(at.iteration).query(at, point)
     }
 
+    fn schedule(&self) -> Option<&dyn Momentum> {
+        Some(&self.rule)
+    }
+
     fn update(&mut self, x: &mut [f64], at: Evaluation) -> Update {
         let step = self.step(at.iteration);
         let mut slope = 0.0;

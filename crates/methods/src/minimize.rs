@@ -129,6 +129,8 @@ impl<M: Optimizer, A: Averaging> Run<M, A> {
             let (iteration, is_reusable) = (self.iteration(), self.queries_its_output());
             // Whether `gradient` already holds the one that the next step needs.
             let mut has_gradient = false;
+            // Where the rule ends the run, this iteration is the last.
+            let due = if self.ended().is_some() { stop.checked_every(1) } else { stop };
             // Both closures may need the output, and a tail computes it only on request.
             let run = RefCell::new(&mut *self);
             let gradient_norm = || {
@@ -138,7 +140,7 @@ impl<M: Optimizer, A: Averaging> Run<M, A> {
             };
             let value = || objective.value_with_scratch(run.borrow_mut().output(), &mut scratch);
             if let Some(status) =
-                stop.check(iteration, started, gradient_norm, value).or(self.ended())
+                due.check(iteration, started, gradient_norm, value).or(self.ended())
             {
                 break status;
             }

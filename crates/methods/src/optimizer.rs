@@ -112,6 +112,11 @@ pub trait Optimizer {
         None
     }
 
+    /// The rule that gives its α and β, if one does. A run ends where that rule's schedule does.
+    fn schedule(&self) -> Option<&dyn Momentum> {
+        self.as_momentum()
+    }
+
     /// Promises that it treats each coordinate by itself: it follows this rule along this direction. Its
     /// runs can then share SIMD vectors.
     fn as_adaptive(&mut self) -> Option<(&mut dyn Direction, &dyn Momentum)> {

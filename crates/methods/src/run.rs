@@ -119,7 +119,7 @@ impl<M: Optimizer, A: Averaging> Run<M, A> {
         if self.has_diverged {
             return Some(Status::Diverged);
         }
-        (self.iteration >= self.rule.as_momentum()?.last_iteration()?).then_some(Status::Completed)
+        (self.iteration >= self.rule.schedule()?.last_iteration()?).then_some(Status::Completed)
     }
 
     /// The point whose gradient the next [`step`](Self::step) needs, or `None` if it needs none.

@@ -1,7 +1,5 @@
 //! Loops over coordinates, on wide vectors if the `simd` feature is on. The bits do not change.
 
-use std::ops::{Deref, DerefMut, Range};
-
 /// Runs `work`, a loop over `length` coordinates. Only what is inlined into it gains.
 #[cfg(feature = "simd")]
 #[inline(always)]
@@ -22,42 +20,4 @@ pub fn widened<R>(length: usize, work: impl FnOnce() -> R) -> R {
 #[inline(always)]
 pub fn widened<R>(_length: usize, work: impl FnOnce() -> R) -> R {
     work()
-}
-
-/// How many numbers lie before the first cache line of `vector`. A wide store across two lines takes twice as long.
-#[inline(always)]
-pub fn before_line(vector: &[f64]) -> usize {
-    (vector.as_ptr().addr().wrapping_neg() % 64 / size_of::<f64>()).min(vector.len())
-}
-
-/// A vector that begins on a cache line.
-#[derive(Debug)]
-pub struct Aligned {
-    room: Vec<f64>,
-    span: Range<usize>,
-}
-
-impl Aligned {
-    pub fn new(numbers: &[f64]) -> Self {
-        let mut room = vec![0.0; numbers.len() + 8];
-        let span = before_line(&room)..before_line(&room) + numbers.len();
-        room[span.clone()].copy_from_slice(numbers);
-        Self { room, span }
-    }
-}
-
-impl Deref for Aligned {
-    type Target = [f64];
-
-    #[inline]
-    fn deref(&self) -> &[f64] {
-        &self.room[self.span.clone()]
-    }
-}
-
-impl DerefMut for Aligned {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut [f64] {
-        &mut self.room[self.span.clone()]
-    }
 }

@@ -110,6 +110,19 @@ fn baselines_and_schedules_follow_their_definitions() -> Result<(), Error> {
 }
 
 #[test]
+fn the_last_iteration_is_checked_whatever_ends_the_run() -> Result<(), Error> {
+    use ahb_methods::{Adam, Adaptive, Automatic, Decay, Decayed};
+    let stop = Stop::after(100).or_gradient_below(0.1).checked_every(50);
+    assert_eq!(Automatic::default().minimize(&parabola, &[1.0], stop)?.status, Status::Converged);
+    let decayed = || Decayed::new(HeavyBall::gradient_descent(0.5)?, Decay::Linear, 13);
+    let end = decayed()?.minimize(&parabola, &[1.0], stop)?;
+    assert_eq!((end.status, end.iterations), (Status::Converged, 13));
+    let adam = Adaptive::new(Adam::default(), decayed()?);
+    assert_eq!(Method::plain(adam).minimize(&parabola, &[1.0], stop)?.iterations, 13);
+    Ok(())
+}
+
+#[test]
 fn each_criterion_stops_at_the_first_output_that_meets_it() -> Result<(), Error> {
     let (descent, long) = (HeavyBall::gradient_descent(0.5)?, Stop::after(1000));
     let end =

@@ -1,7 +1,7 @@
 //! Nothing allocates inside the loop: a long run allocates no more than a short one.
 
 use ahb_methods::*;
-use ahb_problems::{LogisticRegression, Quadratic, synthetic};
+use ahb_problems::{Quadratic, Regression, synthetic};
 
 #[test]
 fn allocations_do_not_grow_with_the_iterations() {
@@ -9,7 +9,7 @@ fn allocations_do_not_grow_with_the_iterations() {
         gradient.copy_from_slice(x);
         0.5 * x.iter().map(|x| x * x).sum::<f64>()
     };
-    let logistic = LogisticRegression::new(&synthetic(), 1e-6).unwrap();
+    let logistic = Regression::logistic(&synthetic(), 1e-6).unwrap();
     let objectives: [&dyn Objective; 3] = [&closure, &logistic, &Quadratic::random(90, 1).unwrap()];
     for objective in objectives {
         let allocations = |iterations| {

@@ -2,7 +2,7 @@
 
 use ahb_data::Dataset;
 use ahb_data::libsvm::parse;
-use ahb_problems::{LogisticRegression, Objective, Problem};
+use ahb_problems::{Objective, Problem, Regression};
 
 /// Each feature has three positive rows and one negative of its own, so the problem separates.
 fn three_to_one(features: usize) -> Dataset {
@@ -14,7 +14,7 @@ fn three_to_one(features: usize) -> Dataset {
 #[test]
 fn narrow_and_very_wide_data_reach_the_closed_form() {
     for features in [2, 60_000] {
-        let problem = LogisticRegression::new(&three_to_one(features), 0.0).unwrap();
+        let problem = Regression::logistic(&three_to_one(features), 0.0).unwrap();
         let entropy = -0.75 * 0.75f64.ln() - 0.25 * 0.25f64.ln();
         assert!((problem.optimum().unwrap().value - entropy).abs() < 1e-15);
         assert!((problem.optimum().unwrap().point[1] - 3f64.ln() / 2.0).abs() < 1e-12);
@@ -24,8 +24,7 @@ fn narrow_and_very_wide_data_reach_the_closed_form() {
 
 #[test]
 fn separable_data_has_the_infimum_zero() {
-    let problem =
-        LogisticRegression::new(&parse(b"1 1:1 2:1\n-1 1:-1 2:-1\n").unwrap(), 0.0).unwrap();
+    let problem = Regression::logistic(&parse(b"1 1:1 2:1\n-1 1:-1 2:-1\n").unwrap(), 0.0).unwrap();
     let optimum = problem.optimum().unwrap();
     assert!(optimum.value < 1e-17 && !optimum.is_unique);
     assert_eq!(problem.value(&[-1e200, 0.0]), 1e200);
@@ -35,7 +34,7 @@ fn separable_data_has_the_infimum_zero() {
 fn least_squares_has_the_closed_form_and_a_gap_that_does_not_cancel() {
     // The labels 1e9 ± 1e6 share one feature, so x* is their mean and f* = 1e12/2.
     let data = parse(b"1001000000 1:1\n999000000 1:1\n").unwrap();
-    let problem = ahb_problems::LeastSquares::new(&data, 0.0).unwrap();
+    let problem = ahb_problems::Regression::least_squares(&data, 0.0).unwrap();
     let optimum = problem.optimum().unwrap();
     assert_eq!((optimum.point[0], optimum.value, problem.smoothness()), (1e9, 5e11, 1.0));
     let x = [1e9 + 0.5f64.powi(10)];
@@ -45,7 +44,7 @@ fn least_squares_has_the_closed_form_and_a_gap_that_does_not_cancel() {
 
 #[test]
 fn unusable_data_is_refused() {
-    assert!(LogisticRegression::new(&parse(b"1 1:1e100\n-1 1:1").unwrap(), 0.0).is_ok());
+    assert!(Regression::logistic(&parse(b"1 1:1e100\n-1 1:1").unwrap(), 0.0).is_ok());
     for (text, l2, expected) in [
         ("1 1:1\n1 1:2", 0.0, "one class"),
         ("1\n-1", 0.0, "no row has a nonzero feature"),
@@ -53,7 +52,7 @@ fn unusable_data_is_refused() {
         ("1 1:1\n-1 1:2", -1.0, "l2 must be 0 or more"),
     ] {
         let message =
-            LogisticRegression::new(&parse(text.as_bytes()).unwrap(), l2).unwrap_err().to_string();
+            Regression::logistic(&parse(text.as_bytes()).unwrap(), l2).unwrap_err().to_string();
         assert!(message.contains(expected), "{message}");
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use ahb_data::Dataset;
 use ahb_methods::{HeavyBall, Method, Scheme, Stop};
-use ahb_problems::{LogisticRegression, Objective, Problem, Quadratic};
+use ahb_problems::{Objective, Problem, Quadratic, Regression};
 use serde_json::Value;
 
 fn cases(json: &str) -> Vec<Value> {
@@ -67,7 +67,7 @@ fn trajectories_on_real_data() {
     cases.retain(|case| case.get("value").is_some());
     assert_eq!(cases.len(), 36);
     for cases in cases.chunk_by(|a, b| a["problem"] == b["problem"]) {
-        let loss = LogisticRegression::new(&real(&cases[0]["problem"]), 0.0).unwrap();
+        let loss = Regression::logistic(&real(&cases[0]["problem"]), 0.0).unwrap();
         let problem = loss.with_l2(loss.data_smoothness() / 1000.0).unwrap();
         cases.iter().for_each(|case| assert_follows(&problem, case, "value", |x| problem.value(x)));
     }
@@ -88,7 +88,7 @@ fn optima_of_real_data() {
             assert_eq!(case[key], count);
         }
         let l2 = case["l2"].as_f64().unwrap();
-        let problem = LogisticRegression::new(&data, l2).unwrap();
+        let problem = Regression::logistic(&data, l2).unwrap();
         let optimum = problem.optimum().unwrap();
         assert_close(problem.data_smoothness(), &case["data_L"], 1e-13);
         assert_close(optimum.value, &case["optimal_value"], if l2 > 0.0 { 1e-15 } else { 1e-13 });
@@ -104,7 +104,7 @@ fn cyclic_minibatch_runs_match_optax_and_scikit_learn() {
     let folder =
         std::path::PathBuf::from(std::env::var_os("AHB_DATA_DIR").expect("set AHB_DATA_DIR"));
     let loss =
-        LogisticRegression::new(&ahb_data::libsvm::read(folder.join("a9a")).unwrap(), 0.0).unwrap();
+        Regression::logistic(&ahb_data::libsvm::read(folder.join("a9a")).unwrap(), 0.0).unwrap();
     let problem = loss.with_l2(loss.data_smoothness() / 1000.0).unwrap();
     let minibatch = problem.minibatch(64, ahb_problems::Sampling::Cyclic).unwrap();
     let cases: Vec<Value> = serde_json::from_str(include_str!("reference/minibatch.json")).unwrap();

@@ -4,7 +4,7 @@
 use std::fmt::Write;
 
 use ahb_methods::*;
-use ahb_problems::{LogisticRegression, Quadratic, synthetic};
+use ahb_problems::{Quadratic, Regression, synthetic};
 
 fn trajectories(problem: &dyn Problem) -> Result<String, Error> {
     let (alpha, beta) = (problem.smoothness().recip(), 0.9);
@@ -57,15 +57,15 @@ fn on_a_quadratic() {
 #[test]
 fn on_logistic_regression() {
     insta::assert_snapshot!(
-        trajectories(&LogisticRegression::new(&synthetic(), 0.01).unwrap()).unwrap()
+        trajectories(&Regression::logistic(&synthetic(), 0.01).unwrap()).unwrap()
     );
 }
 
 #[test]
 fn under_noise() {
-    use ahb_problems::{AdditiveNoise, LeastSquares, Sampling};
-    let logistic = LogisticRegression::new(&synthetic(), 0.01).unwrap();
-    let squares = LeastSquares::new(&synthetic(), 0.01).unwrap();
+    use ahb_problems::{AdditiveNoise, Sampling};
+    let logistic = Regression::logistic(&synthetic(), 0.01).unwrap();
+    let squares = Regression::least_squares(&synthetic(), 0.01).unwrap();
     let quadratic = std::sync::Arc::new(Quadratic::random(12, 1).unwrap());
     let sampled = |sampling| Box::new(logistic.minibatch(300, sampling).unwrap());
     let sources: [(&str, &dyn Problem, Box<dyn NoisyObjective>); 5] = [

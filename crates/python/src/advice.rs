@@ -5,14 +5,32 @@ use std::path::PathBuf;
 use ahb_advice::{Answer, Error, Field, Front, Hessian, Method, Noisy};
 use ahb_methods::Scheme;
 use ahb_problems::Eigenpairs;
-use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
+use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::{invalid, worker};
+use crate::{copied, invalid, worker};
 
-#[pyclass(frozen, module = "ahb._native")]
-pub struct Quadratic(Hessian);
+/// A dict with the keys of one of these.
+#[derive(FromPyObject)]
+pub enum Quadratic {
+    Eigenvalues {
+        #[pyo3(item, from_py_with = copied)]
+        eigenvalues: Vec<f64>,
+    },
+    Interval {
+        #[pyo3(item)]
+        interval: [f64; 2],
+    },
+    Matrix {
+        #[pyo3(item, from_py_with = copied)]
+        entries: Vec<f64>,
+    },
+    File {
+        #[pyo3(item)]
+        path: PathBuf,
+    },
+}
 
 /// The dimension, the noise, the start and the iterations.
 type Noise = (Option<usize>, Vec<f64>, Vec<f64>, u64);
@@ -34,107 +52,75 @@ fn noisy(hessian: &Hessian, (dimension, noise, start, iterations): &Noise) -> Re
 }
 
 impl Quadratic {
-    fn decomposed(
-        py: Python,
-        decompose: impl FnOnce() -> Result<Eigenpairs, ahb_problems::Error> + Send + 'static,
-    ) -> PyResult<Self> {
-        let found = worker::run(py, Some(1), &[], |_| decompose())?;
-        Ok(Self(Hessian::Matrix(found.map_err(|error| invalid(format!("matrix: {error}")))?)))
+    fn hessian(self) -> Result<Hessian, ahb_problems::Error> {
+        Ok(match self {
+            Self::Eigenvalues { eigenvalues } => Hessian::Eigenvalues(eigenvalues),
+            Self::Interval { interval } => Hessian::Interval(interval),
+            Self::Matrix { entries } => {
+                Hessian::Matrix(Eigenpairs::of_dense(entries.len().isqrt(), &entries)?)
+            }
+            Self::File { path } => Hessian::Matrix(Eigenpairs::read(path)?),
+        })
     }
 
-    fn answer<'py>(
-        &self,
-        py: Python<'py>,
+    fn answer(
+        self,
+        py: Python,
         work: impl FnOnce(&Hessian) -> Result<Answer, Error> + Send + 'static,
-    ) -> PyResult<Bound<'py, PyDict>> {
-        let hessian = self.0.clone();
-        let json = py.import("json")?;
-        let fields = PyDict::new(py);
-        for (name, field) in
-            worker::run(py, Some(1), &[], move |_| work(&hessian))?.map_err(invalid)?
-        {
-            match field {
-                Field::Value(value) => {
-                    fields.set_item(name, json.call_method1("loads", (value.to_string(),))?)?
-                }
-                Field::Curve(length, at) => {
-                    fields.set_item(name, PyArray1::from_iter(py, (0..length).map(at)))?
-                }
-            }
+    ) -> PyResult<Py<PyDict>> {
+        let answer = worker::run(py, Some(1), &[], move |_| Ok(work(&self.hessian()?)))?;
+        let answer =
+            answer.map_err(|error: ahb_problems::Error| invalid(format!("matrix: {error}")))?;
+        let (json, fields) = (py.import("json")?, PyDict::new(py));
+        for (name, field) in answer.map_err(invalid)? {
+            let value = match field {
+                Field::Value(value) => json.call_method1("loads", (value.to_string(),))?,
+                Field::Curve(length, at) => PyArray1::from_iter(py, (0..length).map(at)).into_any(),
+            };
+            fields.set_item(name, value)?;
         }
-        Ok(fields)
+        Ok(fields.unbind())
     }
 }
 
-#[pymethods]
-impl Quadratic {
-    #[staticmethod]
-    fn of_eigenvalues(eigenvalues: PyReadonlyArray1<f64>) -> PyResult<Self> {
-        Ok(Self(Hessian::Eigenvalues(eigenvalues.to_vec()?)))
-    }
+/// The answer of `risk` if there is `noise`, and otherwise that of `deviation`.
+#[pyfunction]
+pub fn assess(
+    py: Python,
+    quadratic: Quadratic,
+    noise: Option<Noise>,
+    step: [String; 3],
+    averaging: &str,
+    curve: bool,
+) -> PyResult<Py<PyDict>> {
+    let (step, scheme) = (method(step)?, scheme(averaging)?);
+    quadratic.answer(py, move |hessian| match noise {
+        Some(noise) => noisy(hessian, &noise)?.risk(step, scheme, curve),
+        None => ahb_advice::deviation(hessian, step, scheme, curve),
+    })
+}
 
-    #[staticmethod]
-    fn of_interval(mu: f64, smoothness: f64) -> Self {
-        Self(Hessian::Interval([mu, smoothness]))
-    }
+/// What `tune` is for.
+#[derive(FromPyObject)]
+pub enum Aim {
+    Cap(f64),
+    Noise(Noise),
+}
 
-    #[staticmethod]
-    fn of_matrix(py: Python, order: usize, entries: PyReadonlyArray1<f64>) -> PyResult<Self> {
-        let entries = entries.to_vec()?;
-        Self::decomposed(py, move || Eigenpairs::of_dense(order, &entries))
-    }
-
-    #[staticmethod]
-    fn of_file(py: Python, path: PathBuf) -> PyResult<Self> {
-        Self::decomposed(py, move || Eigenpairs::read(path))
-    }
-
-    fn deviation<'py>(
-        &self,
-        py: Python<'py>,
-        step: [String; 3],
-        averaging: &str,
-        curve: bool,
-    ) -> PyResult<Bound<'py, PyDict>> {
-        let step = method(step)?;
-        let scheme = scheme(averaging)?;
-        self.answer(py, move |hessian| ahb_advice::deviation(hessian, step, scheme, curve))
-    }
-
-    fn tune<'py>(
-        &self,
-        py: Python<'py>,
-        cap: f64,
-        averaging: &str,
-        margin: Option<f64>,
-        safe: bool,
-    ) -> PyResult<Bound<'py, PyDict>> {
-        let scheme = scheme(averaging)?;
-        self.answer(py, move |hessian| ahb_advice::tune(hessian, cap, scheme, margin, safe))
-    }
-
-    fn risk<'py>(
-        &self,
-        py: Python<'py>,
-        noise: Noise,
-        step: [String; 3],
-        averaging: &str,
-        curve: bool,
-    ) -> PyResult<Bound<'py, PyDict>> {
-        let step = method(step)?;
-        let scheme = scheme(averaging)?;
-        self.answer(py, move |hessian| noisy(hessian, &noise)?.risk(step, scheme, curve))
-    }
-
-    fn tune_noisy<'py>(
-        &self,
-        py: Python<'py>,
-        noise: Noise,
-        averaging: Option<&str>,
-        margin: Option<f64>,
-        safe: bool,
-    ) -> PyResult<Bound<'py, PyDict>> {
-        let scheme = averaging.map(scheme).transpose()?;
-        self.answer(py, move |hessian| noisy(hessian, &noise)?.tune(scheme, margin, safe))
-    }
+#[pyfunction]
+pub fn tune(
+    py: Python,
+    quadratic: Quadratic,
+    aim: Aim,
+    averaging: Option<&str>,
+    margin: Option<f64>,
+    safe: bool,
+) -> PyResult<Py<PyDict>> {
+    let scheme = averaging.map(scheme).transpose()?;
+    quadratic.answer(py, move |hessian| match aim {
+        Aim::Noise(noise) => noisy(hessian, &noise)?.tune(scheme, margin, safe),
+        Aim::Cap(cap) => {
+            ahb_advice::tune(hessian, cap, scheme.unwrap_or(Scheme::None), margin, safe)
+        }
+    })
 }

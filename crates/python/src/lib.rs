@@ -25,11 +25,16 @@ fn invalid(error: impl std::fmt::Display) -> PyErr {
     PyValueError::new_err(error.to_string())
 }
 
+/// The numbers of a contiguous array, in one copy.
+fn copied(array: &Bound<PyAny>) -> PyResult<Vec<f64>> {
+    Ok(array.extract::<numpy::PyReadonlyArray1<f64>>()?.as_slice()?.to_vec())
+}
+
 #[pymodule]
 mod _native {
     #[pymodule_export]
     use super::{
-        advice::Quadratic,
+        advice::{assess, tune},
         average::Mean,
         checkpoint::move_towards_file,
         data::{Data, Rows, Table, class_codes},

@@ -94,7 +94,8 @@ impl Results {
         trajectories: Bound<PyDict>,
     ) -> PyResult<Self> {
         let runs: Vec<RunRow> = rows(&runs)?;
-        let mut tables = Tables::new(Study::new(runs.first().map_or("", |run| &run.study), ""));
+        let mut tables = Tables::default();
+        tables.study = Study::new(runs.first().map_or("", |run| &run.study), "");
         let ids: Vec<String> = trajectories.as_any().get_item("run")?.extract()?;
         for (id, sample) in ids.into_iter().zip(rows::<Sample>(&trajectories)?) {
             tables.samples.entry(id).or_default().push(sample);

@@ -152,6 +152,16 @@ def test_labels_in_a_pair_are_read_as_a_tables_are(as_rows):
     assert point(data=(as_rows(rows), labels), exact_case=True) != coded
 
 
+def test_each_problem_codes_shared_labels_by_its_own_rules():
+    data = np.arange(24.0).reshape(12, 2) % 5, ["a", "A", "b"] * 4
+    problems = [dict(kind="LogReg", data=data, l2=0.1, exact_case=case) for case in (False, True)]
+    method = dict(kind="gradient-descent", alpha="1/L")
+    assert sorted(ahb.study(iterations=1, problem=problems, method=method).runs["dimension"]) == [
+        2,
+        6,
+    ]
+
+
 @pytest.mark.parametrize("gap", [None, np.nan, pd.NA, ""])
 def test_a_missing_label_beside_an_array_is_named(gap):
     rows, labels = np.arange(24.0).reshape(12, 2) % 5, np.array(["yes", "no"] * 6, dtype=object)

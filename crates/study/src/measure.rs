@@ -1,6 +1,6 @@
 //! The one measure that tunes α, ranks the methods, and is drawn.
 
-use std::fmt;
+use strum::{Display, EnumString, VariantNames};
 
 use crate::seeds::{mean_by_seed, spread};
 use crate::{GAP_FLOOR, RunRow, Sample};
@@ -9,7 +9,8 @@ use crate::{GAP_FLOOR, RunRow, Sample};
 const LAST_DIGITS: f64 = 4.0 * f64::EPSILON;
 
 /// What a study is tuned by: the spec's `tune_by`. Lower is better.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "lowercase")]
 pub enum Measure {
     /// The `score`, a mean along the recorded iterations.
     Curve,
@@ -20,12 +21,6 @@ pub enum Measure {
 }
 
 impl Measure {
-    pub(crate) const NAMES: [&str; 3] = ["curve", "final", "validation"];
-
-    pub(crate) fn named(name: &str) -> Option<Self> {
-        [Self::Curve, Self::Final, Self::Validation].into_iter().find(|all| all.to_string() == name)
-    }
-
     /// The measure of `run`, unless it diverged. A gap under its floor counts as the floor.
     pub fn of(self, run: &RunRow) -> Option<f64> {
         match self {
@@ -84,12 +79,6 @@ impl Measure {
     pub(crate) fn lowest<T: Copy>(steps: &[(T, f64)]) -> Vec<T> {
         let lowest = steps.iter().map(|step| step.1).fold(f64::INFINITY, f64::min);
         steps.iter().filter(|step| Self::ties(step.1, lowest)).map(|step| step.0).collect()
-    }
-}
-
-impl fmt::Display for Measure {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(Self::NAMES[*self as usize])
     }
 }
 

@@ -124,7 +124,7 @@ impl RunRow {
 
     /// What it was tuned by. Before format version 4 that was always the curve.
     pub fn measure(&self) -> Measure {
-        self.tuned_by.as_deref().and_then(Measure::named).unwrap_or(Measure::Curve)
+        self.tuned_by.as_deref().and_then(|name| name.parse().ok()).unwrap_or(Measure::Curve)
     }
 
     /// Whether its measure is a gap, so that runs differ by factors.
@@ -187,7 +187,7 @@ pub struct Finished {
 }
 
 /// A study, as the metadata of its files describes it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Study {
     /// Its name.

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use crate::{Engine, Error, Finished, Plan, RankRow, RunRow, Sample, Study, Sweep, Watch, memory};
 
 /// The rows of a study, as the Parquet files would hold them.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Tables {
     /// Its name and its spec.
@@ -22,17 +22,6 @@ pub struct Tables {
 }
 
 impl Tables {
-    /// With no rows yet.
-    pub fn new(study: Study) -> Self {
-        Self {
-            study,
-            runs: Vec::new(),
-            trials: Vec::new(),
-            samples: BTreeMap::new(),
-            points: BTreeMap::new(),
-        }
-    }
-
     /// The rows of `ranking.parquet`: each method at its best α, with each problem's winner first.
     pub fn ranking(&self) -> Vec<RankRow> {
         crate::ranking::rows(&self.runs, &self.trials)
@@ -58,7 +47,7 @@ impl Plan {
             )));
         }
         let mut engine = Engine::new(&sweeps, watch);
-        let mut tables = Tables::new(self.study().clone());
+        let mut tables = Tables { study: self.study().clone(), ..Tables::default() };
         while let Some(wave) = engine.next_wave()? {
             tables.trials.extend(wave.iter().flat_map(|done| done.trials.clone()));
             for Finished { row, samples, point, .. } in wave.into_iter().flat_map(|done| done.runs)

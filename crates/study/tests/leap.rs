@@ -5,7 +5,7 @@ use ahb_methods::{
     Decay, Draw, HeavyBall, Method, Momentum, Nesterov, Objective, Pace, Run, ScheduleFree, Scheme,
     Status,
 };
-use ahb_problems::{Kind, Logistic, Regression, Sampling, Squared};
+use ahb_problems::{Regression, Sampling};
 use ahb_study::{Plan, Registry, RunRow, Spec, Tables};
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -93,13 +93,14 @@ impl Case {
     }
 
     /// With the data multiplied by `scale`, and all else so that the margins stay the same.
-    fn agrees<K: Kind>(&self, kind: &str, scale: f64, tolerance: f64) {
+    fn agrees(&self, kind: &str, scale: f64, tolerance: f64) {
         let data = sparse(scale);
         let l2 = self.l2 * scale * scale;
         let start = self.start / scale;
         let alphas = [0.01, 0.2].map(|alpha| alpha * (1.0 - self.beta) / (scale * scale));
         let tables = study(&self.spec(kind, &alphas, l2, start), &data);
-        let problem = Regression::<K>::new(&data, l2).unwrap();
+        let new = if kind == "logreg" { Regression::logistic } else { Regression::least_squares };
+        let problem = new(&data, l2).unwrap();
         let minibatch = problem.minibatch(self.batch, self.sampling.1).unwrap();
         for row in &tables.runs {
             let mut run = self.plain(row, start);
@@ -160,8 +161,8 @@ proptest! {
 
     #[test]
     fn a_leap_is_the_plain_run(case in cases(), scale in select(vec![1e-40, 1.0, 1e40])) {
-        case.agrees::<Logistic>("logreg", scale, 1e-11);
-        case.agrees::<Squared>("least-squares", scale, 1e-11);
+        case.agrees("logreg", scale, 1e-11);
+        case.agrees("least-squares", scale, 1e-11);
     }
 
     #[test]
@@ -197,7 +198,7 @@ const STEADY: Case = Case {
 #[test]
 fn a_long_run_does_not_drift() {
     // The plain run does, by 1e-10, since it rounds each tiny step to the size of x.
-    STEADY.agrees::<Logistic>("logreg", 1.0, 1e-9);
+    STEADY.agrees("logreg", 1.0, 1e-9);
 
     // No row has the column 398, so under gradient descent it ends at 2·(1 − αℓ2)^(N − 1).
     let data = sparse(1.0);
@@ -212,7 +213,7 @@ fn a_long_run_does_not_drift() {
 fn a_divergence_is_found_within_a_few_steps_whatever_is_recorded() {
     let data = sparse(1.0);
     for (kind, l2, alpha) in [("least-squares", 0.0, 300.0), ("least-squares", 1.0, 5.0)] {
-        let problem = Regression::<Squared>::new(&data, l2).unwrap();
+        let problem = Regression::least_squares(&data, l2).unwrap();
         let minibatch = problem.minibatch(1, Sampling::Shuffle).unwrap();
         let ends = [3, 50_000].map(|every| {
             let tables = study(&Case { every, ..STEADY }.spec(kind, &[alpha], l2, 1.0), &data);

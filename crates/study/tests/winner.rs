@@ -99,7 +99,7 @@ proptest! {
         share in 0.1..0.9f64,
     ) {
         let places: Vec<f64> = (1..=labels.len()).map(|place| place as f64).collect();
-        let parts = Dataset::from_dense("rows", 1, &places, &labels).unwrap().split(share, true).unwrap();
+        let parts = Dataset::from_dense("rows", 1, &places, &labels).unwrap().folds(share, Some(1), true).unwrap().remove(0);
         let mut rows: Vec<_> = parts.iter().flat_map(Dataset::rows).map(|row| (row.values[0], row.label)).collect();
         rows.sort_by(|a, b| a.0.total_cmp(&b.0));
         assert!(rows.into_iter().eq(places.into_iter().zip(labels.iter().copied())));
@@ -126,8 +126,11 @@ fn nothing_of_the_held_out_rows_reaches_training() {
         };
         values.iter_mut().zip(1..).for_each(|(value, place)| *value = f64::from(place));
         let before = study(&values);
-        let [_, held] =
-            Dataset::from_dense("rows", 1, &values, &labels).unwrap().split(0.2, by_class).unwrap();
+        let [_, held] = Dataset::from_dense("rows", 1, &values, &labels)
+            .unwrap()
+            .folds(0.2, Some(1), by_class)
+            .unwrap()
+            .remove(0);
         held.rows().for_each(|row| values[row.values[0] as usize - 1] = 1e6);
         let after = study(&values);
         assert_eq!(

@@ -4,7 +4,7 @@ use ahb_experiments::{Error, Folder, Plan, Registry, RunRow, Sample, Shard, Spec
 use proptest::prelude::*;
 use proptest::test_runner::{RngSeed, TestRunner};
 
-use crate::{Sandbox, fixture};
+use crate::Sandbox;
 
 fn spec(name: &str, iterations: u64) -> String {
     format!(
@@ -99,14 +99,28 @@ fn a_failure_to_read_is_no_damage() {
 }
 
 #[test]
-fn what_an_earlier_release_kept_leaves_the_trajectories() {
+fn an_edited_spec_leaves_no_stale_label_trial_or_damaged_point() {
     let sandbox = Sandbox::new();
-    sandbox.copy(&fixture("results-v1"), "old");
-    sandbox.copy(&fixture("results-v1.toml"), "spec.toml");
-    sandbox.write("old/trajectories/fixture-3de3ca8017741d9c.parquet.kept-1", "PAR1");
-    assert_eq!(sandbox.run("old"), 1);
-    assert_eq!(sandbox.path("old/trajectories").read_dir().unwrap().count(), 1);
-    assert_eq!(sandbox.path("old/superseded/trajectories").read_dir().unwrap().count(), 2);
+    let spec = |betas: &str| {
+        let problem = "problem = [{ kind = 'diagonal', eigenvalues = [1, 9], noise = 0.1 }]";
+        let method = format!(
+            "{{ kind = 'heavy-ball', name = 'mine', alpha = [0.01, 0.1], beta = {betas} }}"
+        );
+        let text = format!("iterations = 9\nkeep_points = 'best'\n{problem}\nmethod = [{method}]");
+        sandbox.write("spec.toml", text);
+    };
+    spec("0.5");
+    sandbox.run("out");
+    spec("[0.5, 0.9]");
+    assert!(sandbox.exits(0, "run spec.toml --out out").0.contains("mine, β=0.5"));
+
+    let points = || Folder::new(sandbox.path("out")).list("points", "parquet");
+    let damaged = points().remove(0);
+    sandbox.write(&format!("out/{damaged}"), "PAR1");
+    spec("[0.1, 0.2]");
+    assert!(sandbox.path("out/trials.parquet").exists());
+    sandbox.exits(0, "run spec.toml --out out --shard 1/2");
+    assert!(!sandbox.path("out/trials.parquet").exists() && !points().contains(&damaged));
 }
 
 #[test]

@@ -50,7 +50,7 @@ fn every_method_by_hand_finds_the_same_minimum() {
 
 #[test]
 fn columns_in_very_different_units_converge_to_newtons_optimum() {
-    use ahb_problems::{LogisticRegression, Problem};
+    use ahb_problems::{Problem, Regression};
     let row = |i: i32| {
         let noise = |j: i32| f64::from(i * i * j + j).sin();
         let entries: String =
@@ -59,7 +59,7 @@ fn columns_in_very_different_units_converge_to_newtons_optimum() {
     };
     let text: String = (0..500).map(row).collect();
     let problem =
-        LogisticRegression::new(&ahb_data::libsvm::parse(text.as_bytes()).unwrap(), 1e-6).unwrap();
+        Regression::logistic(&ahb_data::libsvm::parse(text.as_bytes()).unwrap(), 1e-6).unwrap();
     let sandbox = Sandbox::new();
     sandbox.write("train", text);
     assert_near(

@@ -212,6 +212,17 @@ fn numeric_ids_are_left_out_or_categories_as_those_in_text_are() {
 }
 
 #[test]
+fn what_only_looks_like_an_id_a_bare_number_or_an_archive_is_read() {
+    let sandbox = Sandbox::new();
+    let row = |i: usize| {
+        let mass = if i == 3 { "0.000".to_owned() } else { format!("{i}.5 kg") };
+        format!("2020-01-{:02},{},{mass},{}\n", 1 + i % 28, 1 + i * 17 % 40, i % 3 % 2)
+    };
+    sandbox.write("table", format!("BZh,rank,mass,y\n{}", (0..40).map(row).collect::<String>()));
+    assert_eq!(sandbox.json("fit table")["columns"], json!(["rank", "mass"]));
+}
+
+#[test]
 fn na_means_what_it_meant_in_training() {
     let sandbox = with_tables();
     sandbox.exits(0, "fit region.parquet --model model");

@@ -6,7 +6,7 @@ use crate::text::quoted;
 
 pub fn explain(line: &[u8], needs_label: bool) -> String {
     if line.iter().any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace()) {
-        return format!("{} is {}", quoted(line), crate::text::NO_TEXT);
+        return format!("{} is binary data, not text", quoted(line));
     }
     let content = line.split(|&byte| byte == b'#').next().unwrap_or_default();
     let mut tokens =

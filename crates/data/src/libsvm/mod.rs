@@ -20,14 +20,9 @@ use crate::{Dataset, Error, ErrorKind, IndexBase};
 const PIECE_BYTES: usize = 64 << 10;
 
 /// Reads a file, or standard input for `-`. Indices count from 0 if an index 0 occurs, and
-/// otherwise from 1.
+/// otherwise from 1. [`open`](crate::open) can be told the base.
 pub fn read(path: impl AsRef<Path>) -> Result<Dataset, Error> {
-    read_with_base(path, None)
-}
-
-/// As [`read`], but a given `base` overrides the guess.
-pub fn read_with_base(path: impl AsRef<Path>, base: Option<IndexBase>) -> Result<Dataset, Error> {
-    labelled(Text::open(path.as_ref())?, base)
+    labelled(Text::open(path.as_ref())?, None)
 }
 
 pub(crate) fn labelled(text: Text, base: Option<IndexBase>) -> Result<Dataset, Error> {
@@ -128,7 +123,7 @@ impl Reader {
             let mut tokens = line.split(|&byte| grammar::is_space(byte));
             quoted(tokens.rfind(has_index).unwrap_or(line))
         };
-        row.finish(label.unwrap_or(0.0), number).map_err(|index| {
+        row.finish(label.unwrap_or(0.0)).map_err(|index| {
             let hint = if label.is_none() { "; rows of `label:weight` are not read" } else { "" };
             let token = last_token_with(index);
             (ErrorKind::Content, format!("{token} is a duplicate of index {index}{hint}"))

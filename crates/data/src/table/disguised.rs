@@ -28,6 +28,7 @@ pub fn find(
     let is_lone = reading.columns.iter().filter(|own| own.role == Role::Feature).count() == 1;
     let mut faults = Vec::new();
     let mut staying = Vec::new();
+    let has_first = reading.columns[0].is_used();
     let used = reading.columns.iter_mut().zip(headings).filter(|(column, _)| column.is_used());
     for (place, (column, heading)) in used.enumerate() {
         let is_open = column.role == Role::Feature && column.kind == Kind::Number;
@@ -40,7 +41,7 @@ pub fn find(
             let cure = Some(heading.given_to(setting));
             faults.extend(is_strict.then_some(Fault { line: None, cause, cure }));
         };
-        match as_ids(&column.name, sheet, place, range, is_lone) {
+        match as_ids(&column.name, sheet, place, range, has_first && place == 0, is_lone) {
             Some((Kind::Text, sign)) => {
                 repairs.push(Repair::of_column(Action::ReadAsText, &column.name, sign));
                 spell_out(sheet, place, column);
@@ -88,6 +89,7 @@ fn as_ids(
     sheet: &Sheet,
     place: usize,
     [least, most]: [f64; 2],
+    is_first: bool,
     is_lone: bool,
 ) -> Option<(Kind, &'static str)> {
     let cells = || sheet.column(place);
@@ -98,7 +100,7 @@ fn as_ids(
     let is_in_order = || cells().zip(cells().skip(1)).all(|(this, next)| next - this == 1.0);
     // A random part of a table has such a count with holes. Measurements as close together would repeat.
     let is_shuffled =
-        || place == 0 && most - least < 2.0 * rows as f64 && are_whole() && distinct() == rows;
+        || is_first && most - least < 2.0 * rows as f64 && are_whole() && distinct() == rows;
     if rows < FEWEST_IDS {
         None
     } else if is_name_of_ids(name) && are_whole() {

@@ -178,15 +178,14 @@ impl Encoder {
             let label = labels.as_ref().map(|labels| labels[index]).filter(|label| !label.is_nan());
             content.unlabelled.extend(label.is_none().then_some(index));
             let label = label.unwrap_or(0.0);
-            let line = Some(sheet.lines[row]);
             if are_adjacent && is_full(&all[start + first..][..self.features]) {
-                content.close_full_row(label, line);
+                content.close_full_row(label);
                 all.copy_within(start + first..start + first + self.features, end);
                 end += self.features;
                 continue;
             }
             self.encode(&all[start..][..width], &mut columns, &mut values);
-            content.close_row(label, line, columns.iter().copied());
+            content.close_row(label, columns.iter().copied());
             all[end..][..values.len()].copy_from_slice(&values);
             end += values.len();
         }

@@ -36,6 +36,8 @@ mod typed;
 use std::path::Path;
 use std::sync::Arc;
 
+use ahb_core::{Setting, message};
+
 use self::decide::{Decision, Findings};
 use self::encode::Encoder;
 pub use self::frame::{Frame, Values};
@@ -130,10 +132,9 @@ fn read(
     }
     if let Some(column) = findings.tallies.iter().position(|tally| tally.is_undecodable) {
         let name = crate::text::quoted(findings.headings[column].name.as_bytes());
-        let remedy = if findings.dialect.is_some() { "; give the file's --encoding" } else { "" };
-        return Err(
-            request.error(None, format!("column {name} has text that is not UTF-8{remedy}"))
-        );
+        let remedy = findings.dialect.map(|_| message!["; give the file's ", Setting::Encoding]);
+        let cause = format!("column {name} has text that is not UTF-8");
+        return Err(request.error(None, message![cause, remedy.unwrap_or_default()]));
     }
     let Decision { mut reading, mut repairs, faults } = decide::decide(&findings, request);
     let Findings { headings, tallies, .. } = findings;

@@ -54,7 +54,7 @@ impl Judge<'_> {
         match (&heading.trained, self.purpose.schema()) {
             (Some(trained), _) => tally.only_amount().filter(|text| trained.words.contains(text)),
             (None, Some(_)) => None,
-            (None, None) => tally.only_amount().filter(|_| tally.has_bare_numbers()),
+            (None, None) => tally.only_amount().filter(|_| tally.has_bare_numbers),
         }
     }
 
@@ -123,7 +123,7 @@ impl Judge<'_> {
                         unit.map_or("none".into(), |unit| format!("`{unit}`"))
                     )
                 }
-                Some(usual) if !tally.has_bare_numbers() => usual.example(),
+                Some(usual) if !tally.has_bare_numbers => usual.example(),
                 _ => tally.numbers.example(),
             };
             let cause = format!(
@@ -134,7 +134,7 @@ impl Judge<'_> {
         }
         let Some(unit) = unit else { return Ok(()) };
         // Whether `0.12` is 12% or 0.12% cannot be known, so there is no flag to paste.
-        if tally.has_bare_numbers() && !heading.is_vouched_for {
+        if tally.has_bare_numbers && !heading.is_vouched_for {
             let cause = message![
                 format!(
                     "lacks the unit `{unit}` of the training data; write it, or if the numbers are in that unit, name the column with "

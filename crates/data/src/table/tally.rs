@@ -82,6 +82,8 @@ pub struct Tally {
     pub numerals: BTreeSet<String>,
     /// Whether any field is not UTF-8.
     pub is_undecodable: bool,
+    /// Whether some number without a unit is not zero.
+    pub has_bare_numbers: bool,
     /// Hashes of the first few different numbers.
     few_numbers: Vec<u64>,
     /// Hashes of the other values; if it `counts_numbers`, of all.
@@ -224,6 +226,7 @@ impl Tally {
     pub fn add_number(&mut self, number: f64, line: u64) {
         if number.is_finite() {
             self.numbers.add(1, line, || number.to_string());
+            self.has_bare_numbers |= number != 0.0;
             self.add_few(|| (number + 0.0).to_bits());
         } else if number.is_nan() {
             self.gaps.add(1, line, String::new);
@@ -237,6 +240,7 @@ impl Tally {
     fn add_numeral(&mut self, field: &[u8], mark: Mark, count: usize, line: u64) {
         self.numbers.add(count, line, || String::from_utf8_lossy(field).into());
         self.add_mark(field, mark, count, line);
+        self.has_bare_numbers |= field.iter().any(|byte| matches!(byte, b'1'..=b'9'));
         self.add_few(|| hash(field));
     }
 
@@ -302,6 +306,7 @@ impl Tally {
         self.words.merge(&other.words);
         self.numbers.merge(&other.numbers);
         self.padded += other.padded;
+        self.has_bare_numbers |= other.has_bare_numbers;
         self.is_undecodable |= other.is_undecodable;
         self.bracketed.merge(&other.bracketed);
         self.numerals.extend(other.numerals);
@@ -328,13 +333,7 @@ impl Tally {
 
     /// The unit of all its numbers, if they have one. Zero needs none.
     pub fn only_unit(&self) -> Option<&String> {
-        self.units.keys().next().filter(|_| self.units.len() == 1 && !self.has_bare_numbers())
-    }
-
-    /// Whether some number without a unit is not zero.
-    pub fn has_bare_numbers(&self) -> bool {
-        let zeros = [0, hash(b"0"), hash(b"0.0"), hash(b"0.00"), hash(b"0,0"), hash(b"0,00")];
-        self.few_numbers.iter().any(|number| !zeros.contains(number))
+        self.units.keys().next().filter(|_| self.units.len() == 1 && !self.has_bare_numbers)
     }
 
     /// The spelling of all its amounts, if there is just one. Among numbers, `1O` is no unit but a typo.

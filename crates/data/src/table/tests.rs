@@ -256,7 +256,8 @@ fn held_out_rows_do_not_reach_what_fills_a_gap() {
         )
     };
     let data = read(&format!("x,key,y\n{}", (0..60).map(row).collect::<String>())).unwrap();
-    let [training, held_out] = data.split(0.3, true).unwrap().map(|part| dense(&part));
+    let [training, held_out] =
+        data.folds(0.3, Some(1), true).unwrap().remove(0).map(|part| dense(&part));
     let known: Vec<f64> = training.iter().filter(|row| row[2] == 0.0).map(|row| row[0]).collect();
     let mean = known.iter().sum::<f64>() / known.len() as f64;
     assert!(held_out.iter().any(|row| row[2] == 1.0));

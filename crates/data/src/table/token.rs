@@ -188,7 +188,9 @@ impl<'a> Amount<'a> {
         }
         // `ms` is not the plural of `m`.
         let singular = suffix.strip_suffix('s').filter(|stem| stem.len() > 1).unwrap_or(suffix);
-        let singular = if matches!(suffix, "st" | "nd" | "rd") { ORDINAL } else { singular };
+        // With a space, `11 st` is a weight.
+        let is_ordinal = matches!(suffix, "st" | "nd" | "rd") && !digits.ends_with(' ');
+        let singular = if is_ordinal { ORDINAL } else { singular };
         Some(Self {
             unit: format!("{prefix}{singular}"),
             digits: digits.trim(),

@@ -18,7 +18,7 @@ pub fn open<'a>(head: &[u8], stream: Stream<'a>) -> (Option<&'static str>, Strea
             return (Some("xz"), Box::new(lzma_rust2::XzReader::new(BufReader::new(stream), true)));
         }
         [0x1f, 0x8b, ..] => Format::Gzip,
-        [b'B', b'Z', b'h', ..] => Format::Bzip2,
+        [b'B', b'Z', b'h', b'1'..=b'9', ..] => Format::Bzip2,
         _ if head.starts_with(b"\x28\xb5\x2f\xfd") || is_skippable(head) => Format::Zstd,
         _ => return (None, stream),
     };

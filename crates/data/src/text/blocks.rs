@@ -2,10 +2,11 @@
 
 use std::io::Read;
 
+use ahb_core::{Setting, message};
 use memchr::memrchr2;
 
-use super::{NO_TEXT, Text, line_end_length, unreadable};
-use crate::Error;
+use super::{Text, line_end_length, unreadable};
+use crate::{Error, ErrorKind};
 
 pub struct Blocks<'a> {
     pub text: Text<'a>,
@@ -31,7 +32,7 @@ impl<'a> Blocks<'a> {
         let held = buffer.len();
         if held > text.max_line_bytes {
             let cause = format!("the line is past the limit of {} MiB", text.max_line_bytes >> 20);
-            return Err(Error::new(&text.name, Some(lines + 1), cause));
+            return Err(Error::of_kind(ErrorKind::Content, &text.name, Some(lines + 1), cause));
         }
         buffer.reserve(size);
         let read = text.stream.by_ref().take(size as u64).read_to_end(buffer);
@@ -46,7 +47,11 @@ impl<'a> Blocks<'a> {
             _ if self.is_over => buffer.len(),
             Some(last) => held + last + line_end_length(&buffer[held + last..]),
             None if buffer[held..].contains(&0) => {
-                return Err(Error::new(&text.name, Some(lines + 1), format!("this is {NO_TEXT}")));
+                // Without a byte-order mark, nothing tells UTF-16 from binary data.
+                let cause =
+                    "this is binary data, not text; if it is UTF-16 with no byte-order mark, give ";
+                let cause = message![cause, Setting::Encoding.set_to("utf-16")];
+                return Err(Error::of_kind(ErrorKind::Content, &text.name, Some(lines + 1), cause));
             }
             None => 0,
         };

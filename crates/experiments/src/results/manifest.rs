@@ -6,8 +6,8 @@ use ahb_study::names::{file_stem, slug};
 
 use super::files::superseded;
 use super::parquet::Stored;
-use super::trajectories::{name_of, slug_in};
-use super::{Folder, MANIFESTS, RANKING, RUNS, STAGING};
+use super::trajectories::slug_in;
+use super::{Folder, MANIFESTS, POINTS, RANKING, RUNS, STAGING, TRAJECTORIES, TRIALS};
 use crate::{Error, Study, table};
 
 table! {
@@ -88,35 +88,34 @@ impl Folder {
         Ok((sound, damaged))
     }
 
-    /// Moves the study's other files out of `trajectories/`, and tells whether there were any.
+    /// Moves the study's other files out of `trajectories/` and `points/`, and tells whether there were any.
     /// Those in `entries` come back from `superseded/`, so an earlier spec recomputes nothing.
     pub(super) fn settle(&self, study: &str, entries: &[Entry]) -> Result<bool, Error> {
-        let mut absent: BTreeSet<&str> = entries.iter().map(|entry| entry.file.as_str()).collect();
         let (slug, mut has_moved) = (slug(study), false);
-        self.settle_points(&slug, absent.clone())?;
-        for file in self.trajectory_files()? {
-            let (original, is_kept) =
-                file.split_once(".kept-").map_or((&*file, false), |(original, _)| (original, true));
-            if slug_in(original) != Some(&slug) || absent.remove(&*file) {
-                continue;
-            } else if is_kept || self.rows_in(&file)?.is_none() {
-                self.set_aside(&name_of(&file))?;
-            } else {
-                self.supersede(&name_of(&file))?;
-                has_moved = true;
+        for subfolder in [POINTS, TRAJECTORIES] {
+            let name_of = |entry: &Entry| format!("{subfolder}/{}", entry.file);
+            let mut absent: BTreeSet<String> = entries.iter().map(name_of).collect();
+            for name in self.names_in(subfolder)? {
+                let file = &name[subfolder.len() + 1..];
+                if slug_in(file) != Some(&slug) || absent.remove(&name) {
+                    continue;
+                }
+                let is_sound = match subfolder {
+                    POINTS => self.has_points(file)?,
+                    _ => self.rows_in(file)?.is_some(),
+                };
+                has_moved |= is_sound;
+                if is_sound { self.supersede(&name)? } else { self.set_aside(&name)? }
             }
-        }
-        for name in absent.into_iter().map(name_of) {
-            if self.path.join(superseded(&name)).exists() {
-                self.relocate(&superseded(&name), &name)?;
+            for name in absent.iter().filter(|name| self.path.join(superseded(name)).exists()) {
+                self.relocate(&superseded(name), name)?;
             }
         }
         Ok(has_moved)
     }
 
     fn supersede_merged(&self) -> Result<(), Error> {
-        self.supersede(RUNS)?;
-        self.supersede(RANKING)
+        [RUNS, TRIALS, RANKING].into_iter().try_for_each(|name| self.supersede(name))
     }
 
     fn supersede_reserved_name(&self, study: &str) -> Result<(), Error> {

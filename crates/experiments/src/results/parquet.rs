@@ -33,18 +33,10 @@ fn columns<T: Table>(rows: &[T]) -> impl Iterator<Item = Column> {
 
 fn column((name, cells): (&str, Cells)) -> Column {
     match cells {
-        Cells::Text(cells) => {
-            StringChunked::from_iter_options(name.into(), cells.into_iter()).into_column()
-        }
-        Cells::Float(cells) => {
-            Float64Chunked::from_iter_options(name.into(), cells.into_iter()).into_column()
-        }
-        Cells::Integer(cells) => {
-            Int64Chunked::from_iter_options(name.into(), cells.into_iter()).into_column()
-        }
-        Cells::Flag(cells) => {
-            BooleanChunked::from_iter_options(name.into(), cells.into_iter()).into_column()
-        }
+        Cells::Text(cells) => Column::new(name.into(), cells),
+        Cells::Float(cells) => Column::new(name.into(), cells),
+        Cells::Integer(cells) => Column::new(name.into(), cells),
+        Cells::Flag(cells) => Column::new(name.into(), cells),
     }
 }
 

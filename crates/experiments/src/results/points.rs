@@ -1,12 +1,9 @@
 //! The files in `points/`: the final points of a sweep, under the name of its trajectories.
 
-use std::collections::BTreeSet;
-
 use ahb_study::{Done, Finished};
 
-use super::files::{describe, superseded};
+use super::files::describe;
 use super::parquet::{self, Stored};
-use super::trajectories::slug_in;
 use super::{Folder, POINTS};
 use crate::{Error, RunRow, Study, table};
 
@@ -73,18 +70,5 @@ impl Folder {
 
     pub(super) fn has_points(&self, file: &str) -> Result<bool, Error> {
         Ok(self.open(&name_of(file))?.sound().is_some())
-    }
-
-    /// Keeps the points of the study with this `slug` to those of `files`, as its trajectories are.
-    pub(super) fn settle_points(&self, slug: &str, mut files: BTreeSet<&str>) -> Result<(), Error> {
-        for name in self.names_in(POINTS)? {
-            let file = &name[POINTS.len() + 1..];
-            if slug_in(file) == Some(slug) && !files.remove(file) {
-                self.supersede(&name)?;
-            }
-        }
-        let mut absent =
-            files.into_iter().map(name_of).filter(|name| self.path.join(superseded(name)).exists());
-        absent.try_for_each(|name| self.relocate(&superseded(&name), &name))
     }
 }

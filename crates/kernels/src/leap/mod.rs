@@ -1,6 +1,5 @@
 #![doc = include_str!("leap.md")]
 
-mod cells;
 mod layout;
 mod map;
 mod steps;
@@ -9,10 +8,10 @@ mod sums;
 use std::ops::Range;
 use std::sync::Arc;
 
+use ahb_core::aligned::Aligned;
 use ahb_core::{Points, Rows};
 use pulp::{Simd, WithSimd};
 
-use self::cells::Aligned;
 pub use self::layout::LeapLayout;
 use self::map::{LEVELS, LOW_POWERS};
 pub use self::sums::Sums;
@@ -80,7 +79,7 @@ impl Leaper {
         let cells = |count: usize| Aligned::zeros(count * lanes);
         let at_start = || {
             let mut states = cells(2 * layout.slots);
-            let numbers = states.get_mut::<f64>();
+            let numbers = &mut *states;
             for (&slot, &x) in layout.slot_of.iter().zip(start).filter(|(_, x)| **x != 0.0) {
                 numbers[2 * slot as usize * lanes..][..lanes].fill(x);
             }
@@ -131,7 +130,7 @@ impl Leaper {
         rows: &[usize],
         mut motion: impl FnMut(usize, usize) -> Motion,
     ) -> bool {
-        let logged = self.motions.get_mut::<f64>().chunks_exact_mut(4 * self.lanes).skip(self.now);
+        let logged = self.motions.chunks_exact_mut(4 * self.lanes).skip(self.now);
         for (step, cells) in logged.take(rows.len() / self.layout.batch).enumerate() {
             for run in 0..self.runs {
                 let Motion { pull, keep, kick, lookahead } = motion(step, run);
@@ -156,7 +155,7 @@ impl Leaper {
 
     /// How many of these steps of the window took a gradient for `run`.
     pub fn gradients(&self, run: usize, steps: Range<usize>) -> u64 {
-        let motions = self.motions.get::<f64>();
+        let motions = &*self.motions;
         let has_kick =
             |&step: &usize| motions[(4 * self.motion_of(step) + 2) * self.lanes + run] != 0.0;
         match self.is_steady {
@@ -167,7 +166,7 @@ impl Leaper {
 
     /// The first step of this window, from `since` on, at which a margin of `run` was not finite.
     pub fn first_overflow(&self, run: usize, since: usize) -> Option<usize> {
-        let kicks = self.kicks.get::<f64>();
+        let kicks = &*self.kicks;
         let mut places = since * self.layout.batch..self.rows.len();
         Some(places.find(|place| kicks[place * self.lanes + run].is_nan())? / self.layout.batch)
     }
@@ -199,7 +198,7 @@ impl Leaper {
     pub fn points(&self, sums: &Sums, start: &[f64], points: &mut Points) {
         points.resize(self.runs);
         let points = points.as_mut_slice();
-        let sums = sums.0.get::<f64>();
+        let sums = &*sums.0;
         for (column, &slot) in self.layout.slot_of.iter().enumerate() {
             let is_unused = slot as usize == self.layout.slots - 1;
             let factor = if is_unused { start[column] } else { 1.0 };

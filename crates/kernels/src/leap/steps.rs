@@ -1,6 +1,7 @@
 //! The steps themselves.
 
 use ahb_core::Rows;
+use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::Simd;
 
 use super::layout::CACHED_COLUMNS;
@@ -107,9 +108,10 @@ impl Job for Steps<'_> {
 
 #[inline(always)]
 fn begin_window<S: Simd, const N: usize>(simd: S, leaper: &mut Leaper) {
-    let [pull, keep, ..] = leaper.motions.get::<Stored<S, N>>()[0];
+    let [pull, keep, ..] = cast_slice::<_, Stored<S, N>>(&leaper.motions)[0];
     let step = Map::of_step(Vectors::new(simd, pull), Vectors::new(simd, keep));
-    let [first, second] = leaper.tables.each_mut().map(|table| table.get_mut::<Stored<S, N>>());
+    let [first, second] =
+        leaper.tables.each_mut().map(|table| cast_slice_mut::<_, Stored<S, N>>(table));
     let lengths = match leaper.is_steady {
         true => [LOW_POWERS.min(leaper.window + 1), leaper.window / LOW_POWERS + 1],
         false => [1, 1],
@@ -137,11 +139,17 @@ fn take_steps<S: Simd, const N: usize, const IS_STEADY: bool>(
     data: Rows,
 ) -> bool {
     let Leaper { layout, rows, stamps, coming, .. } = leaper;
-    let mut columns =
-        Columns::<S, N> { layout, data, states: leaper.states.get_mut(), stamps, coming };
-    let [first, second] = leaper.tables.each_mut().map(|table| table.get_mut::<Stored<S, N>>());
-    let motions: &[Stored<S, N>] = leaper.motions.get();
-    let kicks: &mut [Lanes<S, N>] = leaper.kicks.get_mut();
+    let mut columns = Columns::<S, N> {
+        layout,
+        data,
+        states: cast_slice_mut(&mut leaper.states),
+        stamps,
+        coming,
+    };
+    let [first, second] =
+        leaper.tables.each_mut().map(|table| cast_slice_mut::<_, Stored<S, N>>(table));
+    let motions: &[Stored<S, N>] = cast_slice(&leaper.motions);
+    let kicks: &mut [Lanes<S, N>] = cast_slice_mut(&mut leaper.kicks);
     let share = (layout.batch as f64).recip();
     let mut total = Vectors::spread(simd, &[0.0; N]);
 

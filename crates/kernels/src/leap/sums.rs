@@ -1,9 +1,10 @@
 //! What is read of a window: the iterate, and weighted sums of its iterates.
 
 use ahb_core::Rows;
+use ahb_core::aligned::Aligned;
+use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::Simd;
 
-use super::cells::Aligned;
 use super::map::{Lanes, Leaps, State, Stored, without_tiny};
 use super::{Job, Leaper};
 use crate::lanes::vector::Vectors;
@@ -19,7 +20,7 @@ pub struct Sums(pub(super) Aligned);
 impl Sums {
     /// `self ← factor·self`. A factor of 0 leaves zeros, whatever was there.
     pub fn scale(&mut self, factor: f64) {
-        let sums = self.0.get_mut::<f64>();
+        let sums = &mut *self.0;
         if factor == 0.0 {
             sums.fill(0.0);
         } else {
@@ -29,7 +30,7 @@ impl Sums {
 
     /// `self ← self + factor·other`.
     pub fn add(&mut self, factor: f64, other: &Self) {
-        let pairs = self.0.get_mut::<f64>().iter_mut().zip(other.0.get::<f64>());
+        let pairs = self.0.iter_mut().zip(&*other.0);
         pairs.for_each(|(sum, other)| *sum += factor * other);
     }
 }
@@ -43,10 +44,11 @@ impl Job for Iterate<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(self, simd: S) {
         let Self(leaper, Sums(output)) = self;
-        let tables = leaper.tables.each_ref().map(Aligned::get);
+        let tables = leaper.tables.each_ref().map(|table| cast_slice(table));
         let leaps = Leaps { simd, is_steady: leaper.is_steady, now: leaper.now as u32, tables };
-        let columns = leaper.states.get::<State<S, N>>().iter().zip(&leaper.stamps);
-        for (x, (state, &stamp)) in output.get_mut::<Lanes<S, N>>().iter_mut().zip(columns) {
+        let columns = cast_slice::<_, State<S, N>>(&leaper.states).iter().zip(&leaper.stamps);
+        for (x, (state, &stamp)) in cast_slice_mut::<_, Lanes<S, N>>(output).iter_mut().zip(columns)
+        {
             *x = match leaper.now {
                 0 => state[0],
                 _ => leaps.leap(stamp, state)[0].parts,
@@ -64,10 +66,13 @@ impl Job for Turn<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(self, simd: S) {
         let Self(leaper) = self;
-        let tables = leaper.tables.each_ref().map(Aligned::get);
+        let tables = leaper.tables.each_ref().map(|table| cast_slice(table));
         let leaps = Leaps { simd, is_steady: leaper.is_steady, now: leaper.now as u32, tables };
-        let columns = leaper.states.get_mut::<State<S, N>>().iter_mut().zip(&mut leaper.stamps);
-        for ((state, stamp), first) in columns.zip(leaper.first_states.get_mut::<State<S, N>>()) {
+        let columns =
+            cast_slice_mut::<_, State<S, N>>(&mut leaper.states).iter_mut().zip(&mut leaper.stamps);
+        for ((state, stamp), first) in
+            columns.zip(cast_slice_mut::<_, State<S, N>>(&mut leaper.first_states))
+        {
             let [x, v] = leaps.leap(std::mem::take(stamp), state);
             *state = [((x + NEGLIGIBLE) - NEGLIGIBLE).parts, ((v + NEGLIGIBLE) - NEGLIGIBLE).parts];
             *first = *state;
@@ -90,9 +95,9 @@ impl Job for Weighted<'_> {
     fn run<S: Simd, const N: usize>(self, simd: S) {
         let Self { leaper, data, weights, sums } = self;
         let layout = &*leaper.layout;
-        let sums = sums.0.get_mut::<Lanes<S, N>>();
-        let motions: &[Stored<S, N>] = leaper.motions.get();
-        let kicks: &[Lanes<S, N>] = leaper.kicks.get();
+        let sums = cast_slice_mut::<_, Lanes<S, N>>(&mut sums.0);
+        let motions: &[Stored<S, N>] = cast_slice(&leaper.motions);
+        let kicks: &[Lanes<S, N>] = cast_slice(&leaper.kicks);
 
         let mut scratch = Scratch::take();
         let [of_kicks]: [&mut [Lanes<S, N>]; 1] = scratch.split([leaper.now]);
@@ -118,7 +123,9 @@ impl Job for Weighted<'_> {
                 }
             }
         }
-        for (sum, &[x, v]) in sums.iter_mut().zip(leaper.first_states.get::<State<S, N>>()) {
+        for (sum, &[x, v]) in
+            sums.iter_mut().zip(cast_slice::<_, State<S, N>>(&leaper.first_states))
+        {
             let with_v = of_v.mul_add(Vectors::new(simd, v), Vectors::new(simd, *sum));
             *sum = of_x.mul_add(Vectors::new(simd, x), with_v).parts;
         }

@@ -142,11 +142,13 @@ impl Automatic {
         mut observer: impl FnMut(u64, &[f64]) -> ControlFlow<()>,
     ) -> Status {
         let started = Instant::now();
-        let check = |descent: &Descent<F>, slope: f64| {
+        let check = |stop: Stop, descent: &Descent<F>, slope: f64| {
             stop.check(descent.iterations, started, || slope, || descent.here.value)
         };
+        // It is asked where the run may end, and so whatever the period.
         let is_tolerated = |descent: &Descent<F>| {
-            check(descent, stop.size_of(&descent.here.gradient)) == Some(Status::Converged)
+            let slope = stop.size_of(&descent.here.gradient);
+            check(stop.checked_every(1), descent, slope) == Some(Status::Converged)
         };
         // With no slope at all, it may be on a peak or a guard value. Level at zero is a loss that is met.
         if norm(&descent.here.gradient) == 0.0 {
@@ -165,7 +167,7 @@ impl Automatic {
             let value = descent.here.value;
             let slope = stop.size_of(&descent.here.gradient);
             let counts = if self.settles { descent.has_descended() } else { descent.gain() >= 0.0 };
-            match check(descent, if counts { slope } else { f64::INFINITY }) {
+            match check(stop, descent, if counts { slope } else { f64::INFINITY }) {
                 Some(Status::Converged) if self.settles => return descent.arrive(),
                 Some(status) => return status,
                 None => {}
@@ -181,7 +183,8 @@ impl Automatic {
                     descent.rescale();
                     continue;
                 } else if !self.settles {
-                    return Status::Stalled;
+                    let has_arrived = counts && is_tolerated(descent);
+                    return if has_arrived { Status::Converged } else { Status::Stalled };
                 }
                 let is_settled = is_settled || descent.is_settled();
                 let is_tolerated = is_tolerated(descent);

@@ -1,7 +1,8 @@
+use ahb_core::aligned::before_line;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{require, require_length, require_positive};
-use crate::wide::{before_line, widened};
+use crate::wide::widened;
 use crate::{Averaging, Error, FLUSH_PERIOD, NEGLIGIBLE, bits, rules};
 
 /// From this length on it pays to store whole cache lines.

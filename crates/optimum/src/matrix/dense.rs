@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use ahb_kernels::{LINE, prefetch, vectorised};
+use ahb_core::aligned::LINE;
+use ahb_kernels::{prefetch, vectorised};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 

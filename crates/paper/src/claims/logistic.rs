@@ -9,9 +9,9 @@ use crate::measures::{COMPARABLE_LAG, Lens, SIGNIFICANT_SWING};
 use crate::studies::{GRIDS, SYNTHETIC};
 
 const GRID: &str = "Section 4.2, Figures 3–5";
-const GRID_FIGURES: &[&str] = &["figure-3", "figure-4", "figure-5", SYNTHETIC];
-const BEST: &str = "Section 4.2, Figure 6";
-const BEST_FIGURE: &[&str] = &["figure-6"];
+const ON_GRID: Claim =
+    Claim::of(Experiment, GRID, &["figure-3", "figure-4", "figure-5", SYNTHETIC]);
+const AT_BEST: Claim = Claim::of(Experiment, "Section 4.2, Figure 6", &["figure-6"]);
 /// A method with a free ρ or s is represented by the better of the paper's two.
 const WAHB: &[&str] = &["geometric:1.01", "geometric:1.1"];
 pub const TAHB: &[&str] = &["tail:10", "tail:50"];
@@ -24,21 +24,16 @@ const WELL_CONDITIONED: &str = "L/1000";
 pub const CLAIMS: &[Claim] = &[
     Claim {
         id: "small-beta-calm",
-        kind: Experiment,
-        source: GRID,
-        figures: GRID_FIGURES,
         statement: "With β = 0.9 or 0.95, HB has no significant oscillations.",
         measure: "swing(HB)",
         threshold: AtMost(SIGNIFICANT_SWING),
         find: |evidence, lens| {
             grid(evidence, lens, SMALL, |problem, beta| problem.swing(problem.heavy_ball(beta)?))
         },
+        ..ON_GRID
     },
     Claim {
         id: "small-beta-comparable",
-        kind: Experiment,
-        source: GRID,
-        figures: GRID_FIGURES,
         statement: "With β = 0.9 or 0.95, WAHB and TAHB perform comparably to HB.",
         measure: "the larger lag from HB, either way",
         threshold: AtMost(COMPARABLE_LAG),
@@ -49,12 +44,10 @@ pub const CLAIMS: &[Claim] = &[
                 })
             })
         },
+        ..ON_GRID
     },
     Claim {
         id: "large-beta-oscillates",
-        kind: Experiment,
-        source: GRID,
-        figures: GRID_FIGURES,
         statement: "With β = 0.99 or 0.999, HB has large oscillations: larger than with β = 0.9 and 0.95.",
         measure: "swing(HB) / the larger with small β",
         threshold: Above(1.0),
@@ -64,12 +57,10 @@ pub const CLAIMS: &[Claim] = &[
                 Some(swing(beta)? / swing(SMALL[0])?.max(swing(SMALL[1])?))
             })
         },
+        ..ON_GRID
     },
     Claim {
         id: "large-beta-averages-calmer",
-        kind: Experiment,
-        source: GRID,
-        figures: &["controls"],
         statement: "With β = 0.99 or 0.999, WAHB and TAHB have smaller oscillations than HB with the same α and β.",
         measure: "the larger swing / its control's",
         threshold: Below(1.0),
@@ -78,12 +69,10 @@ pub const CLAIMS: &[Claim] = &[
                 worse_average(problem, beta, |run| problem.swing_ratio(run, problem.control(run)?))
             })
         },
+        ..Claim::of(Experiment, GRID, &["controls"])
     },
     Claim {
         id: "large-beta-averages-faster",
-        kind: Experiment,
-        source: GRID,
-        figures: GRID_FIGURES,
         statement: "With β = 0.99 or 0.999, WAHB and TAHB converge faster than HB.",
         measure: "the larger lag behind HB",
         threshold: Below(1.0),
@@ -98,12 +87,10 @@ pub const CLAIMS: &[Claim] = &[
             });
             with_controls(measured, &controls)
         },
+        ..ON_GRID
     },
     Claim {
         id: "long-tails-worse",
-        kind: Experiment,
-        source: "Section 4.2, footnote",
-        figures: &["tails"],
         statement: "TAHB with s ≥ 100 is significantly worse than with s = 50.",
         measure: "lag(the better of s = 100 and 200, s = 50)",
         threshold: Above(COMPARABLE_LAG),
@@ -115,12 +102,10 @@ pub const CLAIMS: &[Claim] = &[
                 )
             })
         },
+        ..Claim::of(Experiment, "Section 4.2, footnote", &["tails"])
     },
     Claim {
         id: "tail-comparable",
-        kind: Experiment,
-        source: BEST,
-        figures: BEST_FIGURE,
         statement: "With β = 0.95, TAHB performs comparably to HB.",
         measure: "lag(TAHB, HB), either way",
         threshold: AtMost(COMPARABLE_LAG),
@@ -129,12 +114,10 @@ pub const CLAIMS: &[Claim] = &[
                 problem.lag(problem.run("0.95", TAHB)?, problem.heavy_ball("0.95")?).map(either_way)
             })
         },
+        ..AT_BEST
     },
     Claim {
         id: "tail-calmer",
-        kind: Experiment,
-        source: BEST,
-        figures: BEST_FIGURE,
         statement: "With β = 0.95, TAHB oscillates less than HB with the same α and β, if that oscillates at all.",
         measure: "swing(TAHB) / its control's",
         threshold: AtMost(1.0),
@@ -149,12 +132,10 @@ pub const CLAIMS: &[Claim] = &[
             });
             findings
         },
+        ..AT_BEST
     },
     Claim {
         id: "tail-large-beta-slower",
-        kind: Experiment,
-        source: BEST,
-        figures: BEST_FIGURE,
         statement: "TAHB with β = 0.99 is always slower than with β = 0.95.",
         measure: "lag(β = 0.99, β = 0.95)",
         threshold: Above(1.0),
@@ -163,12 +144,10 @@ pub const CLAIMS: &[Claim] = &[
                 problem.lag(problem.run("0.99", TAHB)?, problem.run("0.95", TAHB)?)
             })
         },
+        ..AT_BEST
     },
     Claim {
         id: "ill-conditioned-as-fast",
-        kind: Experiment,
-        source: BEST,
-        figures: BEST_FIGURE,
         statement: "With ℓ2 = L/100000, TAHB with β = 0.99 is as fast as HB with α*, β*.",
         measure: "lag(TAHB, HB)",
         threshold: AtMost(COMPARABLE_LAG),
@@ -177,12 +156,10 @@ pub const CLAIMS: &[Claim] = &[
                 problem.lag(problem.run("0.99", TAHB)?, problem.heavy_ball("optimal")?)
             })
         },
+        ..AT_BEST
     },
     Claim {
         id: "ill-conditioned-calmer",
-        kind: Experiment,
-        source: BEST,
-        figures: BEST_FIGURE,
         statement: "With ℓ2 = L/100000, TAHB with β = 0.99 oscillates less than HB with α*, β*.",
         measure: "swing(TAHB) / swing(HB)",
         threshold: Below(1.0),
@@ -199,12 +176,10 @@ pub const CLAIMS: &[Claim] = &[
             });
             with_controls(findings, &controls)
         },
+        ..AT_BEST
     },
     Claim {
         id: "well-conditioned-optimal-calm",
-        kind: Experiment,
-        source: BEST,
-        figures: BEST_FIGURE,
         statement: "With ℓ2 = L/1000, HB with α*, β* has negligible oscillations.",
         measure: "swing(HB)",
         threshold: AtMost(SIGNIFICANT_SWING),
@@ -213,12 +188,10 @@ pub const CLAIMS: &[Claim] = &[
                 problem.swing(problem.heavy_ball("optimal")?)
             })
         },
+        ..AT_BEST
     },
     Claim {
         id: "well-conditioned-optimal-best",
-        kind: Experiment,
-        source: BEST,
-        figures: BEST_FIGURE,
         statement: "With ℓ2 = L/1000, HB with α*, β* performs best.",
         measure: "its largest lag behind another",
         threshold: Below(1.0),
@@ -234,6 +207,7 @@ pub const CLAIMS: &[Claim] = &[
                 })
             })
         },
+        ..AT_BEST
     },
 ];
 

@@ -21,22 +21,13 @@ use crate::studies::{GRIDS, is_stand_in};
 
 pub const FILE: &str = "claims.parquet";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "lowercase")]
 pub enum Kind {
     Theorem,
     Experiment,
     /// It cannot fail on a correct program.
     Consistency,
-}
-
-impl Kind {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Theorem => "theorem",
-            Self::Experiment => "experiment",
-            Self::Consistency => "consistency",
-        }
-    }
 }
 
 pub struct Claim {
@@ -50,6 +41,14 @@ pub struct Claim {
     measure: &'static str,
     threshold: Threshold,
     find: fn(&Evidence, Lens) -> Vec<Finding>,
+}
+
+impl Claim {
+    /// What several claims share. Each of them gives the rest.
+    const fn of(kind: Kind, source: &'static str, figures: &'static [&'static str]) -> Self {
+        let (threshold, find) = (Threshold::AtMost(1.0), |_: &Evidence, _| Vec::new());
+        Self { id: "", kind, source, figures, statement: "", measure: "", threshold, find }
+    }
 }
 
 /// What a claim's measure gave on an instance.
@@ -141,7 +140,7 @@ impl Claim {
             expected: self.threshold.to_string(),
             verdict: verdict.to_string(),
             measure: self.measure.into(),
-            kind: Some(self.kind.name().into()),
+            kind: Some(self.kind.to_string()),
             robust: None,
             control,
             control_holds: control.map(|_| self.threshold.is_met_by(control, 1.0)),

@@ -22,9 +22,6 @@ const NO_PEAK: f64 = 2.0;
 pub const CLAIMS: &[Claim] = &[
     Claim {
         id: "early-progress",
-        kind: Experiment,
-        source: SOURCE,
-        figures: FIGURES,
         statement: "AHB and WAHB with β = 0.999 converge reasonably well during the first iterations.",
         measure: "the higher gap after a twentieth of the run / first gap",
         threshold: AtMost(0.1),
@@ -34,12 +31,10 @@ pub const CLAIMS: &[Claim] = &[
                 Some(curve.highest_from(EARLY * curve.last_iteration()))
             })
         },
+        ..Claim::of(Experiment, SOURCE, FIGURES)
     },
     Claim {
         id: "beta-above-optimal",
-        kind: Consistency,
-        source: SOURCE,
-        figures: FIGURES,
         statement: "β = 0.999 is larger than β*, on the instances of Figures 1 and 2, which were chosen so.",
         measure: "β*",
         threshold: Below(0.999),
@@ -48,12 +43,10 @@ pub const CLAIMS: &[Claim] = &[
                 [problem.heavy_ball("optimal").and_then(|run| run.beta), None]
             })
         },
+        ..Claim::of(Consistency, SOURCE, FIGURES)
     },
     Claim {
         id: "optimal-peaks",
-        kind: Experiment,
-        source: SOURCE,
-        figures: &["peaks"],
         statement: "HB with α*, β* suffers from the peak effect.",
         measure: "peak",
         threshold: Above(NO_PEAK),
@@ -62,22 +55,18 @@ pub const CLAIMS: &[Claim] = &[
                 [problem.heavy_ball("optimal").and_then(|run| problem.peak(run)), None]
             })
         },
+        ..Claim::of(Experiment, SOURCE, &["peaks"])
     },
     Claim {
         id: "averages-do-not-peak",
-        kind: Experiment,
-        source: SOURCE,
-        figures: &["peaks"],
         statement: "AHB and WAHB do not suffer from the peak effect.",
         measure: "the larger peak",
         threshold: AtMost(NO_PEAK),
         find: |evidence, lens| both_averages(evidence, lens, |problem, run| problem.peak(run)),
+        ..Claim::of(Experiment, SOURCE, &["peaks"])
     },
     Claim {
         id: "restart-avoids-peak",
-        kind: Experiment,
-        source: SOURCE,
-        figures: &["peaks"],
         statement: "One can average for the first iterations and then restart, here into α*, β*, without the peak effect.",
         measure: "peak",
         threshold: AtMost(NO_PEAK),
@@ -88,12 +77,10 @@ pub const CLAIMS: &[Claim] = &[
                 })
             })
         },
+        ..Claim::of(Experiment, SOURCE, &["peaks"])
     },
     Claim {
         id: "wahb-beats-hb",
-        kind: Experiment,
-        source: SOURCE,
-        figures: WINNERS,
         statement: "HB with β = 0.95 is slower than WAHB with β = 0.999, in all experiments.",
         measure: "lag(WAHB, HB)",
         threshold: Below(1.0),
@@ -102,12 +89,10 @@ pub const CLAIMS: &[Claim] = &[
                 [WAHB, &["none"]].map(|averaging| behind_standard(problem, averaging))
             })
         },
+        ..Claim::of(Experiment, SOURCE, WINNERS)
     },
     Claim {
         id: "ahb-beats-hb",
-        kind: Experiment,
-        source: SOURCE,
-        figures: WINNERS,
         statement: "HB with β = 0.95 is slower than AHB with β = 0.999, in almost all experiments.",
         measure: "lag(AHB, HB)",
         threshold: Below(1.0),
@@ -116,18 +101,17 @@ pub const CLAIMS: &[Claim] = &[
                 [AHB, &["none"]].map(|averaging| behind_standard(problem, averaging))
             })
         },
+        ..Claim::of(Experiment, SOURCE, WINNERS)
     },
     Claim {
         id: "hb-large-beta-slow",
-        kind: Experiment,
-        source: SOURCE,
-        figures: WINNERS,
         statement: "HB with β = 0.999 converges very slowly: more slowly than with β = 0.95.",
         measure: "lag(β = 0.999, β = 0.95)",
         threshold: Above(1.0),
         find: |evidence, lens| {
             each(evidence, lens, ALL, |problem| [behind_standard(problem, &["none"]), None])
         },
+        ..Claim::of(Experiment, SOURCE, WINNERS)
     },
 ];
 

@@ -1,7 +1,5 @@
 //! The rows of `claims.parquet`.
 
-use std::fmt;
-
 use ahb_experiments::table;
 
 table! {
@@ -39,7 +37,8 @@ table! {
 }
 
 /// How a claim fared on an instance.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Verdict {
     /// The measure meets the threshold.
     Holds,
@@ -49,22 +48,9 @@ pub enum Verdict {
     NotRun,
 }
 
-impl fmt::Display for Verdict {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Holds => "holds",
-            Self::Fails => "fails",
-            Self::NotRun => "not-run",
-        })
-    }
-}
-
 impl ClaimRow {
     /// The `verdict` column as a value.
     pub fn verdict(&self) -> Verdict {
-        [Verdict::Holds, Verdict::Fails]
-            .into_iter()
-            .find(|known| known.to_string() == self.verdict)
-            .unwrap_or(Verdict::NotRun)
+        self.verdict.parse().unwrap_or(Verdict::NotRun)
     }
 }

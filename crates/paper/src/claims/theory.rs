@@ -6,25 +6,19 @@ use ahb_report::draw::scientific;
 use super::Kind::{Consistency, Theorem};
 use super::Threshold::{AtLeast, AtMost, RoundsTo};
 use super::{Claim, Evidence, Finding, on_real_data, with_controls};
-use crate::measures::Lens;
 use crate::theory::{BoundRow, CONTROL, DeviationRow};
 
 pub const CLAIMS: &[Claim] = &[
     Claim {
         id: "theorem-2.1",
-        kind: Theorem,
-        source: "Theorem 2.1",
-        figures: &["peak-effect"],
         statement: "From all ones, HB with α*, β* reaches √κ/2e.",
         measure: "max ‖xₖ‖∞ / (√κ/2e)",
         threshold: AtLeast(1.0),
         find: |evidence, _| worst(evidence, "theorem-2.1", ratio),
+        ..Claim::of(Theorem, "Theorem 2.1", &["peak-effect"])
     },
     Claim {
         id: "theorem-2.2",
-        kind: Theorem,
-        source: "Theorem 2.2",
-        figures: &["peak-effect"],
         statement: "From all ones, AHB with α = 1/L and the theorem's β stays below 2.",
         measure: "max ‖x̄ₖ‖∞",
         threshold: AtMost(2.0),
@@ -33,54 +27,44 @@ pub const CLAIMS: &[Claim] = &[
                 ["theorem-2.2", CONTROL].map(|claim| worst(evidence, claim, |row| row.measured));
             with_controls(averaged, &plain)
         },
+        ..Claim::of(Theorem, "Theorem 2.2", &["peak-effect"])
     },
     Claim {
         id: "theorem-2.3",
-        kind: Theorem,
-        source: "Theorem 2.3",
-        figures: &["deviation"],
         statement: "The theorem's α and β deviate at most 2e√6/√(F² − 1) times as far as α*, β*.",
         measure: "dev_HB / bound",
         threshold: AtMost(1.0),
         find: |evidence, _| {
             spectra(evidence, |case| Some(case.calm("none")?.deviation / case.calm("none")?.bound?))
         },
+        ..Claim::of(Theorem, "Theorem 2.3", &["deviation"])
     },
     Claim {
         id: "theorem-2.3-average",
-        kind: Theorem,
-        source: "Theorem 2.3",
-        figures: &["deviation"],
         statement: "AHB deviates no further than HB.",
         measure: "dev_AHB / dev_HB",
         threshold: AtMost(1.0),
         find: |evidence, _| spectra(evidence, |case| case.over_heavy_ball(&["uniform"])),
+        ..Claim::of(Theorem, "Theorem 2.3", &["deviation"])
     },
     Claim {
         id: "worked-example-factor",
-        kind: Consistency,
-        source: "Section 2.3",
-        figures: &["deviation"],
         statement: "At κ = 10⁸ and F = 200, the factor of Theorem 2.3 is about 0.067.",
         measure: "bound / dev_HB(α*, β*)",
         threshold: RoundsTo(0.067),
         find: |evidence, _| worked_example(evidence, |row| row.bound),
+        ..Claim::of(Consistency, "Section 2.3", &["deviation"])
     },
     Claim {
         id: "worked-example",
-        kind: Theorem,
-        source: "Section 2.3",
-        figures: &["deviation"],
         statement: "At κ = 10⁸ and F = 200, β ≈ 0.96 cuts the deviation to 0.067 of that of α*, β*.",
         measure: "dev_HB / dev_HB(α*, β*)",
         threshold: AtMost(0.067),
         find: |evidence, _| worked_example(evidence, |row| Some(row.deviation)),
+        ..Claim::of(Theorem, "Section 2.3", &["deviation"])
     },
     Claim {
         id: "remark-3.1",
-        kind: Theorem,
-        source: "Remark 3.1",
-        figures: &["deviation"],
         statement: "WAHB deviates no further than HB.",
         measure: "largest dev_WAHB / dev_HB",
         threshold: AtMost(1.0),
@@ -89,12 +73,10 @@ pub const CLAIMS: &[Claim] = &[
                 case.over_heavy_ball(&["geometric:1.01", "geometric:1.1", "polynomial:2"])
             })
         },
+        ..Claim::of(Theorem, "Remark 3.1", &["deviation"])
     },
     Claim {
         id: "table-1",
-        kind: Theorem,
-        source: "Table 1",
-        figures: &["deviation"],
         statement: "Under Theorem 2.3, AHB deviates at most √(6κ)/√(F² − 1).",
         measure: "dev_AHB / bound",
         threshold: AtMost(1.0),
@@ -107,104 +89,77 @@ pub const CLAIMS: &[Claim] = &[
             });
             with_controls(averaged, &plain)
         },
+        ..Claim::of(Theorem, "Table 1", &["deviation"])
     },
-    along_runs(
-        "lemma-3.2",
-        "Lemma 3.2",
-        "Each step of HB makes the stated progress.",
-        |evidence, _| on_real_data(worst(evidence, "lemma-3.2", ratio)),
-    ),
-    along_runs(
-        "lemma-3.3",
-        "Lemma 3.3",
-        "The weighted momenta are bounded by the weighted gaps.",
-        |evidence, _| on_real_data(worst(evidence, "lemma-3.3", ratio)),
-    ),
-    along_runs(
-        "theorem-3.4",
-        "Theorem 3.4",
-        "WAHB's gap is at most 4(1 − β)R₀²/(αW_K).",
-        |evidence, _| on_the_gap(evidence, "theorem-3.4"),
-    ),
-    along_runs(
-        "theorem-3.6",
-        "Theorem 3.6",
-        "After t stages, R-AHB's gap is at most μR₀²/2ᵗ⁺¹.",
-        |evidence, _| on_the_gap(evidence, "theorem-3.6"),
-    ),
-    complexity(
-        "corollary-3.5",
-        "Corollary 3.5",
-        "WAHB reaches a gap of ε within the iterations that Theorem 3.4 implies.",
-        1.0,
-        |evidence, _| arrivals(evidence, "corollary-3.5"),
-    ),
+    Claim {
+        id: "lemma-3.2",
+        statement: "Each step of HB makes the stated progress.",
+        find: |evidence, _| on_real_data(worst(evidence, "lemma-3.2", ratio)),
+        ..along_runs("Lemma 3.2")
+    },
+    Claim {
+        id: "lemma-3.3",
+        statement: "The weighted momenta are bounded by the weighted gaps.",
+        find: |evidence, _| on_real_data(worst(evidence, "lemma-3.3", ratio)),
+        ..along_runs("Lemma 3.3")
+    },
+    Claim {
+        id: "theorem-3.4",
+        statement: "WAHB's gap is at most 4(1 − β)R₀²/(αW_K).",
+        find: |evidence, _| on_the_gap(evidence, "theorem-3.4"),
+        ..along_runs("Theorem 3.4")
+    },
+    Claim {
+        id: "theorem-3.6",
+        statement: "After t stages, R-AHB's gap is at most μR₀²/2ᵗ⁺¹.",
+        find: |evidence, _| on_the_gap(evidence, "theorem-3.6"),
+        ..along_runs("Theorem 3.6")
+    },
+    Claim {
+        id: "corollary-3.5",
+        statement: "WAHB reaches a gap of ε within the iterations that Theorem 3.4 implies.",
+        find: |evidence, _| arrivals(evidence, "corollary-3.5"),
+        ..complexity("Corollary 3.5", 1.0)
+    },
     // The table hides its constants. These follow from 4(1 − β)/α ≤ 16√3·L·(1 + √β/(1 − β)).
-    complexity(
-        "table-1-ahb",
-        "Table 1",
-        "With μ = 0, AHB needs of the order of LR₀²(1 + √β/(1 − β))/ε iterations.",
-        28.0,
-        |evidence, _| arrivals(evidence, "table-1-ahb"),
-    ),
-    complexity(
-        "table-1-wahb",
-        "Table 1",
-        "With μ > 0, WAHB needs of the order of κc·log(LR₀²c/ε), with c = 1 + √β/(1 − β).",
-        28.0,
-        |evidence, _| arrivals(evidence, "table-1-wahb"),
-    ),
-    complexity(
-        "table-1-rahb",
-        "Table 1",
-        "R-AHB needs of the order of κ(1 + √β/(1 − β))·log(μR₀²/ε).",
-        162.0,
-        |evidence, _| arrivals(evidence, "table-1-rahb"),
-    ),
+    Claim {
+        id: "table-1-ahb",
+        statement: "With μ = 0, AHB needs of the order of LR₀²(1 + √β/(1 − β))/ε iterations.",
+        find: |evidence, _| arrivals(evidence, "table-1-ahb"),
+        ..complexity("Table 1", 28.0)
+    },
+    Claim {
+        id: "table-1-wahb",
+        statement: "With μ > 0, WAHB needs of the order of κc·log(LR₀²c/ε), with c = 1 + √β/(1 − β).",
+        find: |evidence, _| arrivals(evidence, "table-1-wahb"),
+        ..complexity("Table 1", 28.0)
+    },
+    Claim {
+        id: "table-1-rahb",
+        statement: "R-AHB needs of the order of κ(1 + √β/(1 − β))·log(μR₀²/ε).",
+        find: |evidence, _| arrivals(evidence, "table-1-rahb"),
+        ..complexity("Table 1", 162.0)
+    },
     Claim {
         id: "table-2",
-        kind: Consistency,
-        source: "Table 2",
-        figures: &[],
         statement: "The data sets have the printed numbers of rows and features.",
         measure: "difference from the table",
         threshold: AtMost(0.0),
         find: |evidence, _| {
             on_real_data(worst(evidence, "table-2", |row| (row.measured - row.bound).abs()))
         },
+        ..Claim::of(Consistency, "Table 2", &[])
     },
 ];
 
-type Find = fn(&Evidence, Lens) -> Vec<Finding>;
-
-const fn along_runs(
-    id: &'static str,
-    source: &'static str,
-    statement: &'static str,
-    find: Find,
-) -> Claim {
+const fn along_runs(source: &'static str) -> Claim {
     let measure = "largest left side / right side";
-    Claim {
-        id,
-        kind: Theorem,
-        source,
-        figures: &["bounds"],
-        statement,
-        measure,
-        threshold: AtMost(1.0),
-        find,
-    }
+    Claim { measure, threshold: AtMost(1.0), ..Claim::of(Theorem, source, &["bounds"]) }
 }
 
-const fn complexity(
-    id: &'static str,
-    source: &'static str,
-    statement: &'static str,
-    constant: f64,
-    find: Find,
-) -> Claim {
+const fn complexity(source: &'static str, constant: f64) -> Claim {
     let measure = "largest iterations to ε / formula";
-    Claim { measure, threshold: AtMost(constant), ..along_runs(id, source, statement, find) }
+    Claim { measure, threshold: AtMost(constant), ..along_runs(source) }
 }
 
 /// A bound on the gap says something only once it is below the first gap.

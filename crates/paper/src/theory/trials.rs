@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ahb_data::Dataset;
 use ahb_methods::Problem;
-use ahb_problems::{Error, LogisticRegression, Quadratic, synthetic};
+use ahb_problems::{Error, Quadratic, Regression, synthetic};
 
 /// A problem, started at zero, and the `μ` that the theorems are given.
 pub struct Trial {
@@ -35,7 +35,7 @@ pub fn trials(data: &[(&str, Dataset)], shortening: u64) -> Result<Vec<Trial>, E
         add("Nesterov's function".into(), problem, mu > 0.0, [100_000, 1_000_000], mu > 0.0);
     }
     for (name, data) in [("synthetic", synthetic())].iter().chain(data) {
-        let loss = LogisticRegression::new(data, 0.0)?;
+        let loss = Regression::logistic(data, 0.0)?;
         let with = |divisor: f64| loss.with_l2(loss.data_smoothness() / divisor).map(Arc::new);
         let lengths = [1000, 60_000];
         add(name.to_string(), Arc::new(loss.clone()), false, lengths, false);

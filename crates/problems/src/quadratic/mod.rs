@@ -86,14 +86,7 @@ impl Quadratic {
 
     /// A dense matrix of order `n`, row after row.
     pub fn dense(n: usize, entries: &[f64]) -> Result<Self, Error> {
-        Self::sparse(n, dense_entries(n, entries)?)
-    }
-
-    /// A sparse matrix of order `n`, from `(row, column, value)` in both triangles, counted
-    /// from 0. Entries at one place add up.
-    pub fn sparse(n: usize, entries: impl IntoIterator<Item = Entry>) -> Result<Self, Error> {
-        require_order(n, MAX_ENTRIES)?;
-        Self::new(Matrix::from_entries(n, entries.into_iter().collect())?)
+        Self::new(dense_matrix(n, entries)?)
     }
 
     /// The matrix in a Matrix Market file, which may be compressed.
@@ -109,12 +102,6 @@ impl Quadratic {
         })?;
         let solution = spectrum::solve(&self.matrix, linear)?;
         Ok(self.solved(linear.to_vec(), solution))
-    }
-
-    /// All eigenvalues and eigenvectors, from a dense decomposition.
-    pub fn eigenpairs(&self) -> Result<Eigenpairs, Error> {
-        require_order(self.linear.len(), MAX_DENSE_ORDER)?;
-        Eigenpairs::of(&self.matrix)
     }
 
     /// The nonzero entries `(row, column, value)` of `A`, on and below its diagonal.
@@ -179,7 +166,7 @@ pub(crate) fn subtract(points: &[f64], solution: &[f64], errors: &mut [f64]) {
 impl Eigenpairs {
     /// Those of a positive definite matrix of order `n`, given row after row.
     pub fn of_dense(n: usize, entries: &[f64]) -> Result<Self, Error> {
-        Self::of_positive(&Matrix::from_entries(n, dense_entries(n, entries)?)?)
+        Self::of_positive(&dense_matrix(n, entries)?)
     }
 
     /// Those of the positive definite matrix in a Matrix Market file. An order that is too large
@@ -203,12 +190,13 @@ fn from_file<T>(
         .map_err(|error| ahb_data::Error::new(&name, None, error.to_string()).into())
 }
 
-fn dense_entries(n: usize, entries: &[f64]) -> Result<Vec<Entry>, Error> {
+fn dense_matrix(n: usize, entries: &[f64]) -> Result<Matrix, Error> {
     require_order(n, MAX_DENSE_ORDER)?;
     require(entries.len() == n * n, || {
         format!("a matrix of order {n} has {} entries, not {}", n * n, entries.len())
     })?;
-    Ok(entries.iter().enumerate().map(|(at, &value)| (at / n, at % n, value)).collect())
+    let placed = entries.iter().enumerate().map(|(at, &value)| (at / n, at % n, value));
+    Matrix::from_entries(n, placed.collect())
 }
 
 fn require_order(n: usize, limit: usize) -> Result<(), Error> {

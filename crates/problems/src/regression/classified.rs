@@ -27,10 +27,10 @@ pub struct Classified {
 }
 
 impl Classified {
-    /// The error is a label that is not among `labels`.
-    pub fn new(data: &Dataset, labels: Vec<f64>) -> Result<Self, f64> {
-        let codes = data.class_codes(&labels)?;
-        Ok(Self { data: data.clone(), labels, codes, smoothness: OnceLock::new() })
+    /// Each row's label must be among `labels`.
+    pub fn new(data: &Dataset, labels: Vec<f64>) -> Self {
+        let codes = data.class_codes(&labels).expect("no label is new");
+        Self { data: data.clone(), labels, codes, smoothness: OnceLock::new() }
     }
 
     pub fn objective(&self, l2: f64) -> Softmax<'_> {

@@ -6,9 +6,9 @@ use ahb_kernels::Loss;
 use ahb_optimum::{Design, log_loss, sparse_scores, transposed};
 
 use super::classified::Classified;
-use super::kinds::{Kind, Squared};
+use super::limits::{refuse, require_moderate, require_targets};
 use super::prepared::Prepared;
-use super::{Regression, SoftmaxRegression, require_moderate};
+use super::{Regression, Rows};
 use crate::Error;
 
 /// The loss and the accuracy of a regression's points on other rows.
@@ -22,75 +22,38 @@ pub struct HeldOut {
 /// The means of this many groups tell two models apart nearly as well as all rows do.
 const GROUPS: usize = 50;
 
-#[derive(Debug)]
-enum Rows {
-    Margins(Box<Prepared>),
-    Scores(Classified),
-}
-
-fn refuse<T>(data: &Dataset, cause: String) -> Result<T, Error> {
-    Err(ahb_data::Error::new(data.name(), None, cause).into())
-}
-
-fn require_alike(data: &Dataset, features: usize) -> Result<(), Error> {
-    if data.features() != features {
-        let found = data.features();
-        return refuse(data, format!("it has {found} features, and the training data {features}"));
-    } else if !data.has_labels() {
-        return refuse(
-            data,
-            "held-out rows need labels, and of the training data's kind: no class may be new"
-                .into(),
-        );
-    }
-    Ok(())
-}
-
-impl<K: Kind> Regression<K> {
+impl Regression {
     /// Its loss on other rows, which must have as many features, and no label of another class.
     pub fn held_out(&self, data: &Dataset) -> Result<HeldOut, Error> {
-        require_alike(data, self.data.rows.features())?;
-        if self.data.loss == Loss::Squared {
-            Squared::loss(data)?;
-        } else {
-            let classes @ [negative, positive] = self.data.rows.classes()?;
-            if let Some(label) = data.view().labels.iter().find(|&label| !classes.contains(label)) {
-                let cause = format!(
-                    "the label {label} is neither of the training data's, {negative} and {positive}"
-                );
-                return refuse(data, cause);
-            }
+        let (found, features) = (data.features(), self.rows.data().features());
+        if found != features {
+            let cause = format!("it has {found} features, and the training data {features}");
+            return refuse(data, cause);
+        } else if !data.has_labels() {
+            let cause =
+                "held-out rows need labels, and of the training data's kind: no class may be new";
+            return refuse(data, cause);
         }
         require_moderate(data)?;
-        Ok(HeldOut::new(Rows::Margins(Box::new(Prepared::new(data, self.data.loss))), data))
-    }
-}
-
-impl SoftmaxRegression {
-    /// Its loss on other rows, which must have as many features, and no label of another class.
-    pub fn held_out(&self, data: &Dataset) -> Result<HeldOut, Error> {
-        require_alike(data, self.rows.data.features())?;
-        require_moderate(data)?;
-        match Classified::new(data, self.rows.labels.clone()) {
-            Ok(rows) => Ok(HeldOut::new(Rows::Scores(rows), data)),
-            Err(label) => refuse(data, format!("the label {label} is none of the training data's")),
+        if self.rows.squares().is_some() {
+            require_targets(data)?;
+        } else if let Err(label) = data.class_codes(&self.rows.data().class_labels()?) {
+            return refuse(data, format!("the label {label} is none of the training data's"));
         }
+        let rows = match &*self.rows {
+            Rows::Margins(own) => Rows::margins(data, own.loss),
+            Rows::Scores(own) => Rows::Scores(Classified::new(data, own.labels.clone())),
+        };
+        let mut shuffled: Vec<usize> = (0..data.len()).collect();
+        shuffled.sort_by_cached_key(|&row| Draw::new(0, row as u64).bits());
+        Ok(HeldOut { rows, shuffled })
     }
 }
 
 impl HeldOut {
-    fn new(rows: Rows, data: &Dataset) -> Self {
-        let mut shuffled: Vec<usize> = (0..data.len()).collect();
-        shuffled.sort_by_cached_key(|&row| Draw::new(0, row as u64).bits());
-        Self { rows, shuffled }
-    }
-
     /// The mean loss of a row at each of `points`, with no penalty.
     pub fn losses(&self, points: &Points, losses: &mut [f64]) {
-        match &self.rows {
-            Rows::Margins(rows) => rows.values(0.0, points.as_slice(), losses),
-            Rows::Scores(rows) => rows.values(0.0, points.as_slice(), losses),
-        }
+        self.rows.values(0.0, points.as_slice(), losses);
     }
 
     /// The mean loss at `x` of each of up to 50 groups of the rows, which are the same for any `x`.
@@ -125,13 +88,10 @@ impl HeldOut {
     /// The mean loss of always predicting what the `training` rows have on average: their mean label,
     /// or the share of each class.
     pub fn constant_loss(&self, training: &Dataset) -> f64 {
-        let (data, has_classes) = match &self.rows {
-            Rows::Margins(prepared) => (&prepared.rows, prepared.loss != Loss::Squared),
-            Rows::Scores(rows) => (&rows.data, true),
-        };
+        let data = self.rows.data();
         let labels = data.view().labels.iter();
         let count = training.len() as f64;
-        let total: f64 = if has_classes {
+        let total: f64 = if self.rows.squares().is_none() {
             let classes = training.label_counts();
             let rows_of = |label: f64| classes[classes.partition_point(|class| class.0 < label)].1;
             labels.map(|&label| (count / rows_of(label) as f64).ln()).sum()

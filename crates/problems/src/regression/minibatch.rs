@@ -1,21 +1,21 @@
 use std::sync::{Arc, OnceLock};
 
-use ahb_core::{Draw, Interleaved, NoisyObjective, Points, Rows, dot};
+use ahb_core::{Draw, Interleaved, NoisyObjective, Points, dot};
 use ahb_kernels::SampleLayout;
 use ahb_kernels::leap::LeapLayout;
 use ahb_optimum::score;
 
-use super::prepared::Prepared;
-use super::{Kind, Regression, require_batch};
+use super::{Regression, Rows};
+use crate::error::require;
 use crate::{Error, Sampling};
 
 /// Gradients of a [`Regression`] from some of its rows: the mean over them, plus `ℓ2·x`.
 ///
 /// ```
 /// use ahb_methods::{HeavyBall, Momentum, Objective, Problem, Suffix};
-/// use ahb_problems::{LogisticRegression, Sampling, synthetic};
+/// use ahb_problems::{Regression, Sampling, synthetic};
 ///
-/// let problem = LogisticRegression::new(&synthetic(), 1e-2)?;
+/// let problem = Regression::logistic(&synthetic(), 1e-2)?;
 /// let mut run = HeavyBall::new(0.1, 0.9)?.averaged(Suffix::new(500)).start(&[0.0; 90])?;
 /// run.minimize_noisy(&problem.minibatch(16, Sampling::Shuffle)?, 0, 2000)?;
 ///
@@ -25,7 +25,7 @@ use crate::{Error, Sampling};
 /// ```
 #[derive(Clone, Debug)]
 pub struct Minibatch {
-    data: Arc<Prepared>,
+    data: Arc<Rows>,
     /// Made for the first gradient, since a plan opens many problems that it does not run.
     layout: Arc<OnceLock<SampleLayout>>,
     leap_layout: Arc<OnceLock<Arc<LeapLayout>>>,
@@ -34,14 +34,17 @@ pub struct Minibatch {
     sampling: Sampling,
 }
 
-type Kernel = fn(&SampleLayout, Rows, &[usize], f64, &[f64], &mut [f64]);
+type Kernel = fn(&SampleLayout, ahb_core::Rows, &[usize], f64, &[f64], &mut [f64]);
 
-impl<K: Kind> Regression<K> {
+impl Regression {
     /// Its gradients from `rows` rows at a time. It shares the prepared data.
     pub fn minibatch(&self, rows: usize, sampling: Sampling) -> Result<Minibatch, Error> {
-        require_batch(rows, self.data.rows.len())?;
+        let count = self.rows.data().len();
+        require((1..=count).contains(&rows), || {
+            format!("the batch must have from 1 to the data's {count} rows, but it has {rows}")
+        })?;
         Ok(Minibatch {
-            data: Arc::clone(&self.data),
+            data: Arc::clone(&self.rows),
             layout: Arc::default(),
             leap_layout: Arc::default(),
             l2: self.l2,
@@ -52,12 +55,18 @@ impl<K: Kind> Regression<K> {
 }
 
 impl Minibatch {
+    fn has_margins(&self) -> bool {
+        matches!(*self.data, Rows::Margins(_))
+    }
+
     fn gradients(&self, kernel: Kernel, draw: Draw, points: &[f64], gradients: &mut [f64]) {
         let data = self.data();
-        let layout =
-            self.layout.get_or_init(|| SampleLayout::new(data, &self.data.layout, self.rows));
-        self.sampling.with_batch(draw, data, self.rows, |rows| {
-            kernel(layout, data, rows, self.l2, points, gradients);
+        self.sampling.with_batch(draw, data, self.rows, |rows| match &*self.data {
+            Rows::Margins(own) => {
+                let new = || SampleLayout::new(data, &own.layout, self.rows);
+                kernel(self.layout.get_or_init(new), data, rows, self.l2, points, gradients);
+            }
+            Rows::Scores(own) => own.batch_gradients(rows, self.l2, points, gradients),
         });
     }
 }
@@ -65,8 +74,13 @@ impl Minibatch {
 /// What a study's runs need in order to [leap](ahb_kernels::leap).
 #[doc(hidden)]
 impl Minibatch {
-    pub fn data(&self) -> Rows<'_> {
-        self.data.rows.view()
+    /// For a grid of runs, or for one that `is_alone`. Many classes never leap.
+    pub fn leaping_pays(&self, is_alone: bool) -> bool {
+        self.has_margins() && LeapLayout::pays(self.data(), self.rows, is_alone)
+    }
+
+    pub fn data(&self) -> ahb_core::Rows<'_> {
+        self.data.data().view()
     }
 
     pub fn l2(&self) -> f64 {
@@ -78,7 +92,8 @@ impl Minibatch {
     }
 
     pub fn leap_layout(&self) -> Arc<LeapLayout> {
-        let new = || Arc::new(LeapLayout::new(self.data(), self.data.loss, self.rows));
+        let Rows::Margins(own) = &*self.data else { unreachable!("many classes never leap") };
+        let new = || Arc::new(LeapLayout::new(self.data(), own.loss, self.rows));
         Arc::clone(self.leap_layout.get_or_init(new))
     }
 
@@ -95,20 +110,26 @@ impl NoisyObjective for Minibatch {
     }
 
     fn noisy_value(&self, draw: Draw, x: &[f64]) -> Option<f64> {
-        let total: f64 = self.sampling.with_batch(draw, self.data(), self.rows, |rows| {
-            let rows = rows.iter().map(|&row| self.data().row(row));
-            rows.map(|row| self.data.row_loss(row.label, score(row, x))).sum()
-        });
-        Some(total / self.rows as f64 + 0.5 * self.l2 * dot(x, x))
+        Some(self.sampling.with_batch(draw, self.data(), self.rows, |rows| match &*self.data {
+            Rows::Margins(own) => {
+                let rows = rows.iter().map(|&row| self.data().row(row));
+                let total: f64 = rows.map(|row| own.row_loss(row.label, score(row, x))).sum();
+                total / self.rows as f64 + 0.5 * self.l2 * dot(x, x)
+            }
+            Rows::Scores(own) => own.batch_value(rows, self.l2, x),
+        }))
     }
 
     fn dimension(&self) -> Option<usize> {
-        Some(self.data.rows.features())
+        Some(self.data.dimension())
     }
 
     /// The rows are drawn and fetched once for a batch.
     fn batch_size(&self) -> usize {
-        32
+        match &*self.data {
+            Rows::Margins(_) => 32,
+            Rows::Scores(own) => own.batch_size(),
+        }
     }
 
     fn noisy_gradients(&self, draw: Draw, points: &Points, gradients: &mut Points) {
@@ -116,7 +137,8 @@ impl NoisyObjective for Minibatch {
     }
 
     fn interleaved(&self) -> Option<&(dyn Interleaved + Sync)> {
-        SampleLayout::takes_interleaved(self.data(), self.rows).then_some(self)
+        let takes = self.has_margins() && SampleLayout::takes_interleaved(self.data(), self.rows);
+        takes.then_some(self)
     }
 }
 

@@ -1,14 +1,13 @@
-//! Linear models on a data set: a loss on each row's margin `aᵢᵀx`, and an ℓ2 term.
+//! Linear models on a data set: a loss on each row's scores, and an ℓ2 term.
 
 mod classified;
 mod held_out;
 mod hessian;
-mod kinds;
+mod limits;
 mod minibatch;
 mod prepared;
-mod softmax;
+mod rows;
 
-use std::marker::PhantomData;
 use std::ops::ControlFlow;
 use std::sync::{Arc, OnceLock};
 
@@ -16,30 +15,25 @@ use ahb_core::{Objective, Optimum, Points, Problem};
 use ahb_data::Dataset;
 use ahb_kernels::Loss;
 
+use self::classified::Classified;
 pub use self::held_out::HeldOut;
-pub use self::kinds::{Kind, Logistic, Squared};
+use self::limits::require_targets;
+pub use self::limits::{require_moderate, require_room};
 pub use self::minibatch::Minibatch;
-use self::prepared::{Prepared, largest_eigenvalue, searched};
-pub use self::softmax::{SoftmaxMinibatch, SoftmaxRegression, require_room};
+use self::prepared::{Prepared, largest_eigenvalue};
+use self::rows::Rows;
 use crate::Error;
 use crate::error::require;
 
-/// `f(x) = (1/m)·Σ log(1 + exp(−yᵢ·aᵢᵀx)) + (ℓ2/2)·‖x‖²`, where the larger label is `y = +1`.
-pub type LogisticRegression = Regression<Logistic>;
-
-/// `f(x) = (1/2m)·Σ (aᵢᵀx − yᵢ)² + (ℓ2/2)·‖x‖²`, where the labels are the targets.
-pub type LeastSquares = Regression<Squared>;
-
-/// [`LogisticRegression`] or [`LeastSquares`].
+/// The mean loss of a data set's rows, plus `(ℓ2/2)·‖x‖²` with `ℓ2 ≥ 0`.
 ///
 /// A batch of points is evaluated in SIMD lanes, on the widest instructions that the CPU has.
 /// `L` and the optimum are computed when first asked for.
 #[derive(Clone, Debug)]
-pub struct Regression<K> {
-    data: Arc<Prepared>,
+pub struct Regression {
+    rows: Arc<Rows>,
     l2: f64,
     optimum: OnceLock<Option<Optimum>>,
-    kind: PhantomData<K>,
 }
 
 /// `σ²max(A)/4m`: the smoothness constant of the logistic loss alone. The labels play no part.
@@ -47,84 +41,102 @@ pub fn data_smoothness(data: &Dataset) -> f64 {
     largest_eigenvalue(data, 0.25 / data.len() as f64)
 }
 
-/// Refuses data whose squares could overflow or vanish.
-pub fn require_moderate(data: &Dataset) -> Result<(), Error> {
-    let cause = match data.largest_magnitude() {
-        largest if Dataset::MODERATE.contains(&largest) => return Ok(()),
-        0.0 => "no row has a nonzero feature".to_owned(),
-        largest => format!("the largest value is {largest:e}; rescale it to from 1e-100 to 1e100"),
-    };
-    Err(ahb_data::Error::new(data.name(), None, cause).into())
-}
-
 fn require_studiable(data: &Dataset) -> Result<(), Error> {
     require_moderate(data)?;
     require(data.weights().is_none(), || "rows with weights can be fitted, but not studied".into())
 }
 
-fn require_l2(l2: f64) -> Result<(), Error> {
-    require(l2 >= 0.0 && l2.is_finite(), || {
-        format!("l2 must be 0 or more, and finite, but it is {l2}")
-    })
-}
-
-fn require_batch(rows: usize, count: usize) -> Result<(), Error> {
-    require((1..=count).contains(&rows), || {
-        format!("the batch must have from 1 to the data's {count} rows, but it has {rows}")
-    })
-}
-
-impl<K: Kind> Regression<K> {
-    /// The problem with `ℓ2 ≥ 0`. Logistic regression needs data with two classes: for more, see
-    /// [`SoftmaxRegression`].
-    pub fn new(data: &Dataset, l2: f64) -> Result<Self, Error> {
-        let loss = K::loss(data)?;
+impl Regression {
+    /// A row's loss is `log(1 + exp(−y·aᵀx))`, where the larger label is `y = +1`. With more than two
+    /// classes it is `ln Σₖ exp(aᵀxₖ) − aᵀx_y`, and a point has the classes in the order of their labels.
+    ///
+    /// ```
+    /// use ahb_problems::{Objective, Regression};
+    ///
+    /// let data = ahb_data::libsvm::parse(b"1 1:2\n2 2:2\n3 1:-1 2:-1\n")?;
+    /// let problem = Regression::logistic(&data, 0.1)?;
+    /// assert!((problem.value(&[0.0; 6]) - 3f64.ln()).abs() < 1e-15);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn logistic(data: &Dataset, l2: f64) -> Result<Self, Error> {
+        let labels = data.class_labels()?;
         require_studiable(data)?;
-        let data = Arc::new(Prepared::new(data, loss));
-        Self { data, l2: 0.0, optimum: OnceLock::new(), kind: PhantomData }.with_l2(l2)
+        if let [_, positive] = labels[..] {
+            return Self::new(Arc::new(Rows::margins(data, Loss::Logistic { positive })), l2);
+        }
+        require_room(data.len(), data.features(), labels.len())?;
+        Self::new(Arc::new(Rows::Scores(Classified::new(data, labels))), l2)
+    }
+
+    /// A row's loss is `(aᵀx − y)²/2`, where the labels are the targets.
+    pub fn least_squares(data: &Dataset, l2: f64) -> Result<Self, Error> {
+        require_targets(data)?;
+        require_studiable(data)?;
+        Self::new(Arc::new(Rows::margins(data, Loss::Squared)), l2)
+    }
+
+    fn new(rows: Arc<Rows>, l2: f64) -> Result<Self, Error> {
+        require(l2 >= 0.0 && l2.is_finite(), || {
+            format!("l2 must be 0 or more, and finite, but it is {l2}")
+        })?;
+        Ok(Self { rows, l2, optimum: OnceLock::new() })
     }
 
     /// The problem with another `ℓ2`. It shares the prepared data.
     pub fn with_l2(&self, l2: f64) -> Result<Self, Error> {
-        require_l2(l2)?;
-        Ok(Self { data: Arc::clone(&self.data), l2, optimum: OnceLock::new(), kind: PhantomData })
+        Self::new(Arc::clone(&self.rows), l2)
     }
 
-    /// The smoothness constant without `ℓ2`: `σ²max(A)/4m`, or for least squares `σ²max(A)/m`.
+    /// The smoothness constant without `ℓ2`: `σ²max(A)/m` for least squares, a quarter of that for two
+    /// classes, and half for more.
     pub fn data_smoothness(&self) -> f64 {
-        self.data.smoothness()
+        match &*self.rows {
+            Rows::Margins(rows) => rows.smoothness(),
+            Rows::Scores(rows) => rows.smoothness(),
+        }
+    }
+
+    /// The label of each class, rising, if each has weights of its own.
+    pub fn classes(&self) -> &[f64] {
+        match &*self.rows {
+            Rows::Margins(_) => &[],
+            Rows::Scores(rows) => &rows.labels,
+        }
     }
 }
 
-impl<K: Kind> Objective for Regression<K> {
+impl Objective for Regression {
     fn dimension(&self) -> Option<usize> {
-        Some(self.data.rows.features())
+        Some(self.rows.dimension())
     }
 
     fn value(&self, x: &[f64]) -> f64 {
         let mut value = [0.0];
-        self.data.values(self.l2, x, &mut value);
+        self.rows.values(self.l2, x, &mut value);
         value[0]
     }
 
     fn gradient(&self, x: &[f64], gradient: &mut [f64]) {
-        self.data.gradients(self.l2, x, gradient);
+        self.rows.gradients(self.l2, x, gradient);
     }
 
     fn batch_size(&self) -> usize {
-        self.data.batch_size()
+        match &*self.rows {
+            Rows::Margins(rows) => rows.batch_size(),
+            Rows::Scores(rows) => rows.batch_size(),
+        }
     }
 
     fn values(&self, points: &Points, values: &mut [f64]) {
-        self.data.values(self.l2, points.as_slice(), values);
+        self.rows.values(self.l2, points.as_slice(), values);
     }
 
     fn gradients(&self, points: &Points, gradients: &mut Points) {
-        self.data.gradients(self.l2, points.as_slice(), gradients.as_mut_slice());
+        self.rows.gradients(self.l2, points.as_slice(), gradients.as_mut_slice());
     }
 }
 
-impl<K: Kind> Problem for Regression<K> {
+impl Problem for Regression {
     fn smoothness(&self) -> f64 {
         self.data_smoothness() + self.l2
     }
@@ -139,20 +151,33 @@ impl<K: Kind> Problem for Regression<K> {
     }
 
     fn optimum_watched(&self, watch: &(dyn Fn() -> ControlFlow<()> + Sync)) -> Option<&Optimum> {
-        let Prepared { rows, loss, .. } = &*self.data;
-        searched(&self.optimum, watch, |watch| ahb_optimum::optimum(rows, *loss, self.l2, watch))
+        if let Some(known) = self.optimum.get() {
+            return known.as_ref();
+        }
+        let mut answer = ControlFlow::Continue(());
+        let watch = &mut |_| {
+            answer = watch();
+            answer
+        };
+        let found = match &*self.rows {
+            Rows::Margins(own) => ahb_optimum::optimum(&own.rows, own.loss, self.l2, watch),
+            Rows::Scores(own) => own.objective(self.l2).optimum(watch),
+        };
+        // What an interrupted search has found is not kept.
+        if answer.is_break() { None } else { self.optimum.get_or_init(|| found).as_ref() }
     }
 
     /// Large labels make `f*` large, so least squares avoids the subtraction where it cancels.
     fn gap(&self, x: &[f64], value: f64) -> Option<f64> {
         let optimum = self.optimum()?;
         let gap = value - optimum.value;
-        let cancels = self.data.loss == Loss::Squared && gap < 1e-7 * optimum.value;
-        Some(if cancels { self.data.squared_gap(self.l2, x, &optimum.point) } else { gap })
+        let squares = self.rows.squares().filter(|_| gap < 1e-7 * optimum.value);
+        Some(squares.map_or(gap, |rows| rows.squared_gap(self.l2, x, &optimum.point)))
     }
 
     fn values_and_gaps(&self, points: &Points, values: &mut [f64], gaps: &mut [Option<f64>]) {
-        let Some((optimum, hessian)) = self.optimum().zip(self.data.hessian()) else {
+        let hessian = self.rows.squares().and_then(Prepared::hessian);
+        let Some((optimum, hessian)) = self.optimum().zip(hessian) else {
             self.values(points, values);
             for (index, x) in points.iter().enumerate() {
                 gaps[index] = self.gap(x, values[index]);

@@ -1,12 +1,11 @@
 //! A regression's rows, ready for the kernels, and its formulas for any `ℓ2`.
 
-use std::ops::ControlFlow;
 use std::sync::OnceLock;
 
-use ahb_core::{Optimum, dot, norm};
+use ahb_core::{dot, norm};
 use ahb_data::Dataset;
 use ahb_kernels::{Layout, Loss};
-use ahb_optimum::{Design, Watch, log_loss};
+use ahb_optimum::{Design, log_loss};
 
 use super::hessian::Hessian;
 use crate::random::seeded_direction;
@@ -86,23 +85,6 @@ pub fn largest_eigenvalue(data: &Dataset, weight: f64) -> f64 {
         None,
         seeded_direction(data.features()),
     )
-}
-
-/// The optimum in `cell`, or else the result of `search`, which is kept unless `watch` interrupts it.
-pub fn searched<'a>(
-    cell: &'a OnceLock<Option<Optimum>>,
-    watch: &(dyn Fn() -> ControlFlow<()> + Sync),
-    search: impl FnOnce(&mut Watch) -> Option<Optimum>,
-) -> Option<&'a Optimum> {
-    if let Some(known) = cell.get() {
-        return known.as_ref();
-    }
-    let mut answer = ControlFlow::Continue(());
-    let found = search(&mut |_| {
-        answer = watch();
-        answer
-    });
-    if answer.is_break() { None } else { cell.get_or_init(|| found).as_ref() }
 }
 
 /// As `get_or_init`, but without its lock: a thread that waits inside a parallel computation

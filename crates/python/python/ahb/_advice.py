@@ -34,7 +34,8 @@ def deviation(
     26
     """
     quadratic, step = _quadratic(eigenvalues, interval, matrix), _step(method, alpha, beta)
-    return Record(quadratic.deviation(step, text("averaging", averaging), flag("curve", curve)))
+    scheme = text("averaging", averaging)
+    return Record(_native.assess(quadratic, None, step, scheme, flag("curve", curve)))
 
 
 def risk(
@@ -61,8 +62,9 @@ def risk(
     4.0
     """
     quadratic, step = _quadratic(eigenvalues, interval, matrix), _step(method, alpha, beta)
+    scheme = text("averaging", averaging)
     noisy = _noise(dimension, noise, start, iterations)
-    return Record(quadratic.risk(noisy, step, text("averaging", averaging), flag("curve", curve)))
+    return Record(_native.assess(quadratic, noisy, step, scheme, flag("curve", curve)))
 
 
 def tune(
@@ -98,28 +100,24 @@ def tune(
     share = None if margin is None else number("margin", margin)
     if noise is not None:
         noisy = _noise(dimension, noise, start, iterations)
-        return Record(quadratic.tune_noisy(noisy, scheme, share, safe))
-    for name, given in {
-        "iterations": iterations,
-        "dimension": dimension,
-        "start": start,
-    }.items():
+        return Record(_native.tune(quadratic, noisy, scheme, share, safe))
+    for name, given in {"iterations": iterations, "dimension": dimension, "start": start}.items():
         if given is not None:
             raise TypeError(f"{name} goes with noise, and not with max_deviation")
     cap = number("max_deviation", max_deviation, 1)
-    return Record(quadratic.tune(cap, scheme or "none", share, safe))
+    return Record(_native.tune(quadratic, cap, scheme, share, safe))
 
 
-def _quadratic(eigenvalues: object, interval: object, matrix: Any) -> _native.Quadratic:
+def _quadratic(eigenvalues: object, interval: object, matrix: Any) -> dict[str, Any]:
     if sum(given is not None for given in (eigenvalues, interval, matrix)) != 1:
         raise TypeError("give one of eigenvalues, interval and matrix")
     if eigenvalues is not None:
-        return _native.Quadratic.of_eigenvalues(vector("eigenvalues", eigenvalues))
+        return {"eigenvalues": vector("eigenvalues", eigenvalues)}
     if interval is not None:
-        return _native.Quadratic.of_interval(*vector("interval", interval, 2))
+        return {"interval": vector("interval", interval, 2).tolist()}
     if isinstance(matrix, str | os.PathLike):
-        return _native.Quadratic.of_file(os.fspath(matrix))
-    if is_sparse(matrix):
+        return {"path": os.fspath(matrix)}
+    if is_sparse(matrix) and matrix.ndim == 2:
         if max(matrix.shape) > _MAX_SPARSE_ORDER:
             raise ValueError(
                 f"matrix has the shape {matrix.shape}, which is too large; give its interval"
@@ -128,7 +126,7 @@ def _quadratic(eigenvalues: object, interval: object, matrix: Any) -> _native.Qu
     array = real("matrix", matrix)
     if array.ndim != 2 or array.shape[0] != array.shape[1]:
         raise ValueError(f"matrix must be square, but its shape is {array.shape}")
-    return _native.Quadratic.of_matrix(len(array), flat(array))
+    return {"entries": flat(array)}
 
 
 def _step(method: object, alpha: object, beta: object) -> tuple[str, str, str]:

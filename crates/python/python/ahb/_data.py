@@ -44,52 +44,32 @@ def csr_indices(rows: Any) -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 def compressed(name: str, matrix: Any) -> Any:
-    """As CSR. SciPy's conversions trust their indices and can crash, so those are checked first."""
+    """As CSR. SciPy's conversions trust their indices and can crash, so it checks those first."""
+    try:
+        return _checked(name, matrix).tocsr()
+    except ValueError as error:
+        raise ValueError(f"{name} is a broken sparse matrix: {error}") from None
 
-    def require(holds: object, fault: str) -> None:
-        if not holds:
-            raise ValueError(f"{name} is a broken sparse matrix: {fault}")
 
-    def require_indices(indices: Any, limit: int, length: int) -> None:
-        require(
-            indices.dtype.kind in "iu" and indices.shape == (length,),
-            "its indices do not match its values",
-        )
-        require(
-            not length or 0 <= indices.min() <= indices.max() < limit, "an index is out of range"
-        )
-
-    if matrix.format == "coo":
-        for indices, limit in zip((matrix.row, matrix.col), matrix.shape, strict=True):
-            require_indices(indices, limit, len(matrix.data))
-        # Repeated entries are summed as f64, whatever their own type.
-        return type(matrix)(
-            (flat(real(name, matrix.data)), (matrix.row, matrix.col)), matrix.shape
-        ).tocsr()
-    if matrix.format in ("csr", "csc", "bsr"):
-        block = matrix.data.shape[1:] if matrix.format == "bsr" else (1, 1)
-        sizes = [size // part for size, part in zip(matrix.shape, block, strict=True)]
-        major, minor = sizes[::-1] if matrix.format == "csc" else sizes
-        ends = matrix.indptr
-        require_indices(ends, len(matrix.data) + 1, major + 1)
-        require(ends[0] == 0 and (ends[:-1] <= ends[1:]).all(), "its indptr does not rise from 0")
-        require(
-            matrix.indices.shape == matrix.data.shape[:1], "its indices do not match its values"
-        )
-        require_indices(matrix.indices[: ends[-1]], minor, ends[-1])
-        if matrix.format != "csr":
-            values = real(name, matrix.data).astype(np.float64, copy=False)
-            matrix = type(matrix)((values, matrix.indices, ends), matrix.shape)
-    elif matrix.format == "lil":
+def _checked(name: str, matrix: Any) -> Any:
+    if matrix.format == "lil":
         lengths = [list(map(len, lists)) for lists in (matrix.rows, matrix.data)]
-        require(
-            lengths[0] == lengths[1] and len(lengths[0]) == matrix.shape[0],
-            "its rows do not match its values",
-        )
-        return compressed(name, matrix.tocsr())
-    elif matrix.format == "dia":
-        require(
-            matrix.data.ndim == 2 and matrix.offsets.shape == matrix.data.shape[:1],
-            "its offsets do not match",
-        )
-    return matrix.tocsr()
+        if lengths[0] != lengths[1] or len(lengths[0]) != matrix.shape[0]:
+            raise ValueError("its rows do not match its values")
+        return _checked(name, matrix.tocsr())
+    if matrix.format == "dok":
+        return matrix
+    values = real(name, matrix.data)
+    if matrix.format != "csr":
+        # Repeated entries are summed as f64, whatever their own type.
+        values = values.astype(np.float64, copy=False)
+    if matrix.format == "coo":
+        return type(matrix)((values, (matrix.row, matrix.col)), matrix.shape)
+    if matrix.format == "dia":
+        return type(matrix)((values, matrix.offsets), matrix.shape)
+    rebuilt = type(matrix)((values, matrix.indices, matrix.indptr), matrix.shape)
+    rebuilt.check_format()
+    # SciPy skips this check where the last of them is 0.
+    if (np.diff(rebuilt.indptr) < 0).any():
+        raise ValueError("its indptr falls")
+    return rebuilt

@@ -10,11 +10,11 @@ __all__ = [
     "Function",
     "Mean",
     "Oracle",
-    "Quadratic",
     "Results",
     "Rows",
     "Shares",
     "Table",
+    "assess",
     "class_codes",
     "fill_scores",
     "fit",
@@ -23,6 +23,7 @@ __all__ = [
     "move_towards_file",
     "softmax",
     "study",
+    "tune",
 ]
 
 _Floats = NDArray[np.float64]
@@ -99,29 +100,12 @@ class Shares:
 def move_towards_file(
     file: NDArray[np.uint8], tensors: list[tuple[str, int, NDArray[np.float32]]], share: float
 ) -> None: ...
-
-@final
-class Quadratic:
-    @staticmethod
-    def of_eigenvalues(eigenvalues: _Floats) -> Quadratic: ...
-    @staticmethod
-    def of_interval(mu: float, smoothness: float) -> Quadratic: ...
-    @staticmethod
-    def of_matrix(order: int, entries: _Floats) -> Quadratic: ...
-    @staticmethod
-    def of_file(path: str) -> Quadratic: ...
-    def deviation(
-        self, step: tuple[str, str, str], averaging: str, curve: bool
-    ) -> dict[str, Any]: ...
-    def tune(
-        self, cap: float, averaging: str, margin: float | None, safe: bool
-    ) -> dict[str, Any]: ...
-    def risk(
-        self, noise: _Noise, step: tuple[str, str, str], averaging: str, curve: bool
-    ) -> dict[str, Any]: ...
-    def tune_noisy(
-        self, noise: _Noise, averaging: str | None, margin: float | None, safe: bool
-    ) -> dict[str, Any]: ...
+def assess(
+    quadratic: object, noise: _Noise | None, step: tuple[str, str, str], averaging: str, curve: bool
+) -> dict[str, Any]: ...
+def tune(
+    quadratic: object, aim: float | _Noise, averaging: str | None, margin: float | None, safe: bool
+) -> dict[str, Any]: ...
 
 @final
 class Results:

@@ -26,7 +26,7 @@ class Spec:
         self.tables: list[_native.Table] = []
         self.functions: list[Function] = []
         self.methods = Methods()
-        self._names: dict[tuple[int, int], str] = {}
+        self._names: dict[tuple[object, ...], str] = {}
         self._counts = {"data": 0, "validation": 0}
         self._add(keys, "")
         for kind, given in (("problem", problem), ("method", method)):
@@ -110,20 +110,26 @@ class Spec:
         if isinstance(data, str | os.PathLike):
             return os.fsdecode(data)
         rows, labels = _pair("data", data)
-        if (key := (id(rows), id(labels))) not in self._names:
+        # The same labels are coded alike only under the same rules.
+        key = (id(rows), id(labels), _has_classes(problem), bool(problem.get("exact_case")))
+        if key not in self._names:
             self._names[key] = self._fresh_name("data")
             self.data.append(dataset(self._names[key], rows, _labels(problem, labels)))
         return self._names[key]
 
     def _name_held_out(self, held_out: Any, sets: list[Any], problem: dict[str, Any]) -> str:
         """Its labels mean what they do in the training data."""
-        if len(sets) > 1 or _is_path(sets[0]):
+        if len(sets) != 1 or _is_path(sets[0]):
             raise ValueError("validation may be a pair (X, y) only where data is one pair too")
         rows, labels = _pair("validation", held_out)
         _, training_labels = sets[0]
         name = self._fresh_name("validation")
         self.data.append(dataset(name, rows, _labels(problem, training_labels, labels)))
         return name
+
+
+def _has_classes(problem: dict[str, Any]) -> bool:
+    return str(problem.get("kind")).strip().lower() == "logreg"
 
 
 def _is_path(given: object) -> bool:
@@ -170,7 +176,7 @@ def _texts(given: object) -> list[str] | None:
 
 def _labels(problem: dict[str, Any], training: object, held_out: object = None) -> Floats:
     """Those of `training` as numbers, or those of `held_out` with the same meaning."""
-    texts = _texts(training) if problem.get("kind") == "logreg" else None
+    texts = _texts(training) if _has_classes(problem) else None
     if texts is None:
         return vector("y", training) if held_out is None else vector("validation's y", held_out)
     others = [] if held_out is None else _frame.texts(np.ravel(np.asarray(held_out)))

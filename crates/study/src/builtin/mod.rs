@@ -1,7 +1,6 @@
 //! The kinds that every registry begins with.
 
 mod automatic;
-mod loss;
 mod methods;
 mod quadratics;
 mod regression;

@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use ahb_data::model::{self, Outline};
 use ahb_data::{Dataset, Frame, Scaling};
-use ahb_problems::{HeldOut, LeastSquares, LogisticRegression, Sampling, SoftmaxRegression};
+use ahb_problems::{HeldOut, Regression, Sampling};
 
 use super::file_name;
-use super::loss::Loss;
 use super::scales;
 use super::source::{BYTES_PER_NONZERO, Given, Origin, Parts, Source};
 use crate::Key::{Grid, List};
@@ -16,6 +15,14 @@ use crate::{Error, Instance, Legend, Quantity, Registry, Settings, SpecFault};
 
 /// Up to this many columns, the kernels share each load of an entry between two vectors of points.
 const NARROW: usize = 2048;
+
+/// A list of these keys makes a grid.
+const GRID_KEYS: [&str; 8] =
+    ["data", "l2", "bias", "scale", "index_base", "batch", "sampling", "label"];
+/// A list of the other keys is one value. They say which rows count, what cells mean, and how they are written.
+const ROW_KEYS: [&str; 4] = ["validation", "folds", "drop_missing", "strict"];
+const CELL_KEYS: [&str; 5] = ["ignore", "missing", "exact_case", "text", "numeric"];
+const FILE_KEYS: [&str; 5] = ["quote", "encoding", "separator", "decimal", "header"];
 
 impl Registry {
     /// The built-in kinds, with data sets in memory that a spec's `data` can name.
@@ -38,93 +45,35 @@ impl Registry {
 }
 
 pub fn register(registry: &mut Registry, given: Given) {
-    let keys =
-        ["data", "l2", "bias", "scale", "index_base", "batch", "sampling", "label"].map(Grid);
-    let keys = [
-        &keys[..],
-        &[
-            "validation",
-            "folds",
-            "ignore",
-            "drop_missing",
-            "strict",
-            "missing",
-            "exact_case",
-            "quote",
-            "text",
-            "numeric",
-            "encoding",
-            "separator",
-            "decimal",
-            "header",
-        ]
-        .map(List),
-    ]
-    .concat();
-    let same = given.clone();
-    registry.add_problem("logreg", &keys, move |settings, folder| {
-        let source = Source::new(settings, folder, &same, true)?;
-        let asked = Asked::new(settings)?;
-        let Classes(parts, count) =
-            settings.shared(&source.key(), || Classes::read(settings, &source))?;
-        match count {
-            2 => instance::<LogisticRegression>(settings, &source, asked, || Ok(parts)),
-            _ => instance::<SoftmaxRegression>(settings, &source, asked, || Ok(parts)),
-        }
-    });
-    registry.add_problem("least-squares", &keys, move |settings, folder| {
-        let source = Source::new(settings, folder, &given, false)?;
-        let read = || source.read(settings);
-        instance::<LeastSquares>(settings, &source, Asked::new(settings)?, read)
-    });
-}
-
-/// What a problem's keys ask for, besides its rows.
-struct Asked {
-    l2: Quantity,
-    batch: Option<Batch>,
-}
-
-impl Asked {
-    fn new(settings: &Settings) -> Result<Self, Error> {
-        let l2: Quantity = settings.get("l2")?;
-        settings.require("l2", l2.resolve(|| 1.0) >= 0.0, "0 or more")?;
-        Ok(Self { l2, batch: batch(settings)? })
-    }
-}
-
-/// Rows to classify, and how many classes they have.
-#[derive(Clone)]
-struct Classes(Vec<Parts>, usize);
-
-impl Classes {
-    fn read(settings: &Settings, source: &Source) -> Result<Self, Error> {
-        let parts = source.read(settings)?;
-        let count = parts[0]
-            .training
-            .class_labels()
-            .map_err(|error| settings.bad_data("data", error))?
-            .len();
-        Ok(Self(parts, count))
+    let lists = ROW_KEYS.into_iter().chain(CELL_KEYS).chain(FILE_KEYS).map(List);
+    let keys: Vec<_> = GRID_KEYS.into_iter().map(Grid).chain(lists).collect();
+    for (kind, has_classes) in [("logreg", true), ("least-squares", false)] {
+        let given = given.clone();
+        registry.add_problem(kind, &keys, move |settings, folder| {
+            instance(settings, &Source::new(settings, folder, &given, has_classes)?, has_classes)
+        });
     }
 }
 
 /// One fold of what the problems on one source share, whatever their ℓ2 and their batches.
 #[derive(Clone)]
-struct Loaded<L> {
+struct Loaded {
     data: Dataset,
     bias: Option<f64>,
     scaling: Option<Arc<Scaling>>,
     content: String,
     constant_loss: Option<f64>,
-    loss: L,
+    has_classes: bool,
+    /// With no penalty.
+    loss: Regression,
     held_out: Option<Arc<HeldOut>>,
 }
 
-impl<L: Loss> Loaded<L> {
-    fn new(settings: &Settings, parts: Parts) -> Result<Self, Error> {
+impl Loaded {
+    fn new(settings: &Settings, parts: Parts, has_classes: bool) -> Result<Self, Error> {
         let Parts { training, held_out, bias, scaling } = parts;
-        let loss = L::new(&training).map_err(|error| unsuited(settings, "data", error))?;
+        let new = if has_classes { Regression::logistic } else { Regression::least_squares };
+        let loss = new(&training, 0.0).map_err(|error| unsuited(settings, "data", error))?;
         if let Some(warning) = scales::imbalance(&training, bias, scaling.is_some()) {
             settings.warn("data", warning);
         }
@@ -134,26 +83,34 @@ impl<L: Loss> Loaded<L> {
         let held_out = held_out.map(|rows| loss.held_out(&rows).map(Arc::new)).transpose();
         let held_out = held_out.map_err(|error| unsuited(settings, "validation", error))?;
         let constant_loss = held_out.as_ref().map(|rows| rows.constant_loss(&training));
-        Ok(Self { data: training, bias, scaling, content, constant_loss, loss, held_out })
+        Ok(Self {
+            data: training,
+            bias,
+            scaling,
+            content,
+            constant_loss,
+            has_classes,
+            loss,
+            held_out,
+        })
     }
 }
 
-fn instance<L: Loss>(
-    settings: &Settings,
-    source: &Source,
-    Asked { l2, batch }: Asked,
-    read: impl FnOnce() -> Result<Vec<Parts>, Error>,
-) -> Result<Instance, Error> {
-    let load = || read()?.into_iter().map(|parts| Loaded::<L>::new(settings, parts)).collect();
-    let folds: Vec<Loaded<L>> = settings.shared(&source.key(), load)?;
+fn instance(settings: &Settings, source: &Source, has_classes: bool) -> Result<Instance, Error> {
+    let l2: Quantity = settings.get("l2")?;
+    settings.require("l2", l2.resolve(|| 1.0) >= 0.0, "0 or more")?;
+    let batch = batch(settings)?;
+    let loaded = |parts| Loaded::new(settings, parts, has_classes);
+    let load = || source.read(settings)?.into_iter().map(loaded).collect();
+    let folds: Vec<Loaded> = settings.shared(&source.key(), load)?;
     let penalties: Vec<f64> =
         folds.iter().map(|fold| l2.resolve(|| fold.loss.data_smoothness())).collect();
     // Those that differ only in their batches share their optima.
     let contents: Vec<&String> = folds.iter().map(|fold| &fold.content).collect();
-    let penalised = |(fold, &l2): (&Loaded<L>, &f64)| Ok(Arc::new(fold.loss.with_l2(l2)?));
-    let problems: Vec<Arc<L>> = settings.shared(&format!("{contents:?} {penalties:?}"), || {
-        folds.iter().zip(&penalties).map(penalised).collect()
-    })?;
+    let penalised = |(fold, &l2): (&Loaded, &f64)| Ok(Arc::new(fold.loss.with_l2(l2)?));
+    let key = format!("{has_classes} {contents:?} {penalties:?}");
+    let problems: Vec<Arc<Regression>> =
+        settings.shared(&key, || folds.iter().zip(&penalties).map(penalised).collect())?;
     let mut instances = Vec::new();
     for ((fold, problem), l2) in folds.into_iter().zip(problems).zip(penalties) {
         instances.push(of_fold(settings, fold, problem, l2, batch)?);
@@ -162,10 +119,10 @@ fn instance<L: Loss>(
     Ok(Instance { later_folds, ..instances.remove(0) })
 }
 
-fn of_fold<L: Loss>(
+fn of_fold(
     settings: &Settings,
-    Loaded { data, bias, scaling, content, constant_loss, loss, held_out }: Loaded<L>,
-    problem: Arc<L>,
+    Loaded { data, bias, scaling, content, constant_loss, has_classes, loss, held_out }: Loaded,
+    problem: Arc<Regression>,
     l2: f64,
     batch: Option<Batch>,
 ) -> Result<Instance, Error> {
@@ -175,18 +132,22 @@ fn of_fold<L: Loss>(
         .with_l2(l2)
         .with_content(content)
         .with_size(BYTES_PER_NONZERO * size, vectors * size / 4.0);
-    instance.facts.loss = Some(L::name());
+    instance.facts.loss = Some(match loss.classes() {
+        _ if !has_classes => "squared",
+        [] => "logistic",
+        _ => "multinomial",
+    });
     instance.facts.bias = bias;
     instance.facts.scaled = Some(scaling.is_some());
     instance.facts.constant_loss = constant_loss;
     // The gaps of least squares are resolved far below the rounding of its values.
-    instance.facts.settles = L::is_classifier();
+    instance.facts.settles = has_classes;
     instance.facts.nonzeros = data.nonzeros() as f64;
     let is_narrow = data.features() <= NARROW && loss.classes().is_empty();
     instance.facts.values_at_once = if is_narrow { 16 } else { 0 };
     instance.legend = Arc::new(Legend {
         columns: names(&data, bias, loss.classes()),
-        model: outline::<L>(&data, bias, l2),
+        model: outline(&data, has_classes, bias, l2),
     });
     let width = data.features();
     instance.units = scaling.map(|scaling| Units { scaling, width, bias: bias.unwrap_or(0.0) });
@@ -195,9 +156,11 @@ fn of_fold<L: Loss>(
         instance = instance.with_validation(move |points, losses| held_out.losses(points, losses));
     }
     if let Some(Batch { rows, sampling }) = batch {
-        instance = problem
-            .add_noise(instance, rows, sampling)
-            .map_err(|error| settings.error("batch", error))?;
+        let noise = problem.minibatch(rows, sampling);
+        let noise = noise.map_err(|error| settings.error("batch", error))?;
+        instance.sparse_noise = noise.leaping_pays(false).then(|| noise.clone());
+        instance.facts.leaps_alone = noise.leaping_pays(true);
+        instance = instance.with_noise(noise);
         instance.facts.batch = batch;
         instance.facts.batch_share = Some(rows as f64 / data.len() as f64);
         instance.facts.ignores_seed =
@@ -219,9 +182,8 @@ fn names(data: &Dataset, bias: Option<f64>, classes: &[f64]) -> Vec<String> {
     data.label_names(classes).into_iter().flat_map(of_class).collect()
 }
 
-fn outline<L: Loss>(data: &Dataset, bias: Option<f64>, l2: f64) -> Option<String> {
-    let classes =
-        if L::is_classifier() { model::Classes::of(data).ok()? } else { model::Classes::None };
+fn outline(data: &Dataset, has_classes: bool, bias: Option<f64>, l2: f64) -> Option<String> {
+    let classes = if has_classes { model::Classes::of(data).ok()? } else { model::Classes::None };
     Some(Outline::new(data, classes, bias, l2).without_weights(data))
 }
 

@@ -25,6 +25,7 @@ pub struct Choice {
     averaging_of_restarts: Arc<Averaged>,
 }
 
+#[derive(Debug)]
 pub struct Name {
     pub text: String,
     /// Whether its namesakes differ in these, so that its label must show them.

@@ -77,9 +77,8 @@ impl Plan {
                     let sweep = Sweep::new(spec, &case, points, room)?;
                     runs += sweep.expected_runs();
                     if runs > MAX_RUNS {
-                        return Err(spec
-                            .seeds
-                            .too_many(format!("the grid is past the limit of {MAX_RUNS} runs")));
+                        let cause = format!("the grid is past the limit of {MAX_RUNS} runs");
+                        return Err(spec.too_many_seeds(cause));
                     }
                     size::require_room_for_rows(spec, runs, room)?;
                     sweeps.push(sweep);
@@ -90,7 +89,7 @@ impl Plan {
             let message = "\"optimal\" needs μ > 0, and no problem here has it";
             return Err(choice.settings.error("alpha", message));
         }
-        if spec.seeds.list.len() > 1 && !sweeps.iter().any(|sweep| sweep.case.is_noisy) {
+        if spec.seeds.len() > 1 && !sweeps.iter().any(|sweep| sweep.case.is_noisy) {
             tracing::warn!(
                 "no problem has `batch` or `noise`, so each run is made once, whatever `seeds` says"
             );

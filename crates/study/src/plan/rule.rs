@@ -1,8 +1,6 @@
 //! α and β as a spec gives them. They print as the columns `alpha_rule` and `beta_rule`, on which
 //! stored ids rest.
 
-use std::fmt;
-
 use crate::{Error, Quantity, Settings};
 
 const ALPHAS: &str =
@@ -11,17 +9,22 @@ const BETAS: &str =
     "a number from 0 to 1 with a decimal point, \"optimal\", or for nesterov \"growing\"";
 
 /// A step size, before it meets a problem.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, strum::Display)]
+#[strum(serialize_all = "lowercase")]
 pub enum Alpha {
+    #[strum(to_string = "{0}")]
     Given(Quantity),
     Optimal,
     /// The largest step of Theorem 3.4.
     Theory,
-    /// A search's `2^e/L`, with this `e`.
+    /// A search's step, by its exponent.
+    #[strum(to_string = "2^{0}/L")]
     PowerOverL(f64),
-    /// A search's `2^e`, where nothing stands in for `L`.
+    /// The same, where nothing stands in for `L`.
+    #[strum(to_string = "2^{0}")]
     Power(f64),
     /// A search's step from a guess of `L` or from that of several folds, [`rounded`](Self::rounded).
+    #[strum(to_string = "{0:e}")]
     Rounded(f64),
     /// For a method that takes none. The tables have 0.
     None,
@@ -34,8 +37,10 @@ pub enum Steps {
     Search,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, strum::Display)]
+#[strum(serialize_all = "lowercase")]
 pub enum Beta {
+    #[strum(to_string = "{0}")]
     Given(f64),
     Optimal,
     Growing,
@@ -83,30 +88,6 @@ impl Beta {
             _ if text.eq_ignore_ascii_case("optimal") => Ok(Some(Self::Optimal)),
             _ if text.eq_ignore_ascii_case("growing") => Ok(Some(Self::Growing)),
             _ => Err(refusal()),
-        }
-    }
-}
-
-impl fmt::Display for Alpha {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Given(quantity) => quantity.fmt(f),
-            Self::Optimal => f.write_str("optimal"),
-            Self::Theory => f.write_str("theory"),
-            Self::PowerOverL(exponent) => write!(f, "2^{exponent}/L"),
-            Self::Power(exponent) => write!(f, "2^{exponent}"),
-            Self::Rounded(step) => write!(f, "{step:e}"),
-            Self::None => f.write_str("none"),
-        }
-    }
-}
-
-impl fmt::Display for Beta {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Given(beta) => write!(f, "{beta}"),
-            Self::Growing => f.write_str("growing"),
-            Self::Optimal => f.write_str("optimal"),
         }
     }
 }

@@ -114,7 +114,7 @@ impl Sweep {
         let (_, key, part, advice) =
             others.into_iter().fold(recording, |a, b| if b.0 > a.0 { b } else { a });
         let seeds = if self.seeds.len() > 1 {
-            format!(", or lower `seeds` from {}", spec.seeds.list.len())
+            format!(", or lower `seeds` from {}", spec.seeds.len())
         } else {
             String::new()
         };
@@ -138,5 +138,5 @@ pub fn require_room_for_rows(spec: &Spec, runs: usize, room: f64) -> Result<(), 
         return Ok(());
     }
     let room = gibibytes(room);
-    Err(spec.seeds.too_many(format!("the rows of {runs} runs are past this machine's limit of {room}; lower `seeds`, or shorten a list")))
+    Err(spec.too_many_seeds(format!("the rows of {runs} runs are past this machine's limit of {room}; lower `seeds`, or shorten a list")))
 }

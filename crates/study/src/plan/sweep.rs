@@ -11,8 +11,8 @@ use super::program::PROGRAM;
 use super::rule::Steps;
 use super::search::{self, Findings, LATER_STEPS};
 use crate::names::{digest, slug};
-use crate::spec::{Keep, Recording};
-use crate::{Error, Finished, Measure, Setting, Spec, SpecFault};
+use crate::spec::Keep;
+use crate::{Error, Finished, Measure, Spec, SpecFault};
 
 /// Raise this when a change corrects results, so that stored ones are computed again.
 const REVISION: &str = "3";
@@ -79,7 +79,7 @@ impl Sweep {
         let count =
             (points.len() + searchers.len() * LATER_STEPS) * seeds.len().max(1) * case.folds();
         if count > MAX_SEEDED_RUNS {
-            return Err(spec.seeds.too_many(format!(
+            return Err(spec.too_many_seeds(format!(
                 "{count} runs with one β are past the limit of {MAX_SEEDED_RUNS}"
             )));
         }
@@ -88,36 +88,15 @@ impl Sweep {
         let unused = (0..).filter(|seed| seeds.binary_search(seed).is_err());
         let new_seeds = unused.take(if is_random { seeds.len().max(TRIALS) } else { 0 }).collect();
 
-        let Recording { iterations, all_runs, best_runs, tolerance, keep_points, .. } =
-            case.recording;
-        let recording = [
-            iterations.canonical(),
-            all_runs.canonical(),
-            best_runs.map(|record| record.canonical()).unwrap_or_default(),
-            tolerance.canonical(),
-            REVISION.to_owned(),
-        ];
-        let searches = searchers.iter().map(|point| format!("search {}", point.scheme()));
-        let kept = match keep_points {
-            Keep::None => None,
-            Keep::Best => Some("keep Best".to_owned()),
-            Keep::All => Some("keep All".to_owned()),
-        };
-        let controls = records_controls.then(|| "controls".to_owned());
+        let searches: Vec<_> = searchers.iter().map(Point::scheme).collect();
         let is_plugin =
             |point: &Point| point.choice.kind.is_plugin || point.averaging.kind.is_plugin;
         let program = (case.is_plugin() || points.iter().any(is_plugin)).then(|| PROGRAM.clone());
-        let key = digest(
-            points
-                .iter()
-                .map(|point| point.id(&spec.name, case))
-                .chain(recording)
-                .chain(searches)
-                .chain(kept)
-                .chain([format!("tune by {}", case.measure(true))])
-                .chain(controls)
-                .chain(program),
-        );
+        // What its rows depend on, besides their ids.
+        let names: Vec<_> = points.iter().map(|point| &point.choice.name).collect();
+        let rest = (REVISION, case.recording, case.measure(true), records_controls, program);
+        let ids = points.iter().map(|point| point.id(&spec.name, case));
+        let key = digest(ids.chain([format!("{rest:?} {searches:?} {names:?}")]));
         let sweep = Self {
             study: spec.name.clone(),
             case: Arc::clone(case),
@@ -253,9 +232,9 @@ impl Sweep {
 
 /// The seeds that make a difference to `case`; none if it has no noise.
 fn seeds_for(spec: &Spec, case: &Case) -> Vec<u64> {
-    let mut seeds = spec.seeds.list.clone();
+    let mut seeds = spec.seeds.clone();
     if case.facts.ignores_seed && seeds.len() > 1 {
-        spec.seeds.warn("batches that are cyclic, or hold every row, are the same for all `seeds`, so each such run is made once");
+        spec.top.warn("seeds", "batches that are cyclic, or hold every row, are the same for all `seeds`, so each such run is made once");
         seeds.truncate(1);
     }
     if case.is_noisy { seeds } else { Vec::new() }

@@ -1,7 +1,6 @@
 //! Whether one method is better than another, beyond the doubts that seeds, rows and steps leave.
 
 use std::collections::BTreeMap;
-use std::fmt;
 
 use super::Standing;
 use crate::seeds::{is_above, is_above_zero, mean};
@@ -13,32 +12,23 @@ const FINE: f64 = 1.2;
 const CAUTION: f64 = 2.0;
 
 /// What may be said of a method against a later one in the ranking.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Contrast {
     /// It is lower, beyond the doubts below.
     Better,
     /// They differ only by rounding.
     Tied,
     /// The seeds cannot tell them apart.
+    #[strum(to_string = "within-noise")]
     WithinSeeds,
     /// The held-out rows cannot.
+    #[strum(to_string = "within-noise")]
     WithinRows,
     /// There is noise, and no second seed to measure it by.
     OneSeed,
     /// An α that the later one has not tried might close the difference.
     CoarseGrid,
-}
-
-impl fmt::Display for Contrast {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Better => "better",
-            Self::Tied => "tied",
-            Self::WithinSeeds | Self::WithinRows => "within-noise",
-            Self::OneSeed => "one-seed",
-            Self::CoarseGrid => "coarse-grid",
-        })
-    }
 }
 
 impl Standing<'_> {

@@ -3,7 +3,6 @@
 mod notes;
 mod pace;
 mod record;
-mod seeds;
 mod settings;
 mod source;
 mod unknown;
@@ -14,15 +13,15 @@ use std::path::Path;
 use std::sync::Arc;
 
 use ahb_data::text::Text;
+use strum::VariantNames;
 
 pub use self::notes::Notes;
 pub(crate) use self::record::{Record, Schedule};
-use self::seeds::Seeds;
 pub use self::settings::Settings;
 use self::source::Source;
 pub(crate) use self::unknown::unknown;
 pub use self::value::Setting;
-use crate::{Error, Measure, Quantity};
+use crate::{Error, Measure, Quantity, SpecFault};
 
 const KEYS: [&str; 11] = [
     "name",
@@ -37,6 +36,8 @@ const KEYS: [&str; 11] = [
     "problem",
     "method",
 ];
+
+const MAX_SEEDS: u64 = 10_000;
 
 /// The fewest iterations of a score that ranks.
 const SCORED: Record = Record::Points(250);
@@ -55,7 +56,10 @@ pub struct Spec {
     /// Where these are given, each problem has its own number of iterations.
     epochs: Option<f64>,
     has_record: bool,
-    pub(crate) seeds: Seeds,
+    /// The repetitions of each noisy run, rising and distinct.
+    pub(crate) seeds: Vec<u64>,
+    /// The keys outside its problems and methods.
+    pub(crate) top: Settings,
     /// Without it, each problem has its own default.
     pub(crate) tune_by: Option<Measure>,
     pub(crate) problems: Vec<Settings>,
@@ -149,6 +153,11 @@ impl Spec {
         Recording { iterations, all_runs, ..self.recording }
     }
 
+    pub(crate) fn too_many_seeds(&self, message: String) -> Error {
+        let cause = format!("with {} seeds, {message}", self.seeds.len());
+        self.top.refuse(SpecFault::TooLarge, "seeds", cause)
+    }
+
     fn new(source: Source) -> Result<Self, Error> {
         let source = Arc::new(source);
         let top = Settings::parse(&source)?;
@@ -184,11 +193,30 @@ impl Spec {
             recording,
             epochs,
             has_record: top.has("record"),
-            tune_by: top.peek_choice("tune_by", &Measure::NAMES)?.and_then(Measure::named),
+            tune_by: top.peek_choice("tune_by", Measure::VARIANTS)?.and_then(|by| by.parse().ok()),
             problems: top.tables("problem")?,
             methods: top.tables("method")?,
-            seeds: Seeds::new(top)?,
+            seeds: seeds(&top)?,
+            top,
             source,
         })
     }
+}
+
+/// The default is the seed 0.
+fn seeds(top: &Settings) -> Result<Vec<u64>, Error> {
+    let mut seeds: Vec<u64> = match top.peek::<u64>("seeds") {
+        Ok(count) => (0..count.unwrap_or(1).min(MAX_SEEDS + 1)).collect(),
+        Err(_) => {
+            let words: Vec<String> = top.peek("seeds").ok().flatten().unwrap_or_default();
+            words.iter().map(|word| ahb_core::whole_number(word).unwrap_or(u64::MAX)).collect()
+        }
+    };
+    let fits = seeds.iter().all(|&seed| i64::try_from(seed).is_ok());
+    let allowed =
+        "a count from 1 to the limit of 10000, or a list of that many whole numbers below 2⁶³";
+    top.require("seeds", fits && (1..=MAX_SEEDS).contains(&(seeds.len() as u64)), allowed)?;
+    seeds.sort_unstable();
+    seeds.dedup();
+    Ok(seeds)
 }

@@ -95,10 +95,7 @@ setting!(
         }
         _ => value.word()?.eq_ignore_ascii_case("all").then_some(Record::Every(1)),
     },
-    |record| match record {
-        Record::Every(period) => format!("every {period}"),
-        Record::Points(points) => format!("{points} points"),
-    }
+    |record| format!("{record:?}")
 );
 
 #[cfg(test)]

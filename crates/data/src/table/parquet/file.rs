@@ -162,19 +162,9 @@ impl Notes {
             | Type::Time64(_) => Some(Kind::Date),
             // Older writers store strings as bytes with no annotation.
             Type::Boolean | Type::Utf8View | Type::BinaryView => is_category.then_some(Kind::Text),
-            Type::Int8
-            | Type::Int16
-            | Type::Int32
-            | Type::Int64
-            | Type::UInt8
-            | Type::UInt16
-            | Type::UInt32
-            | Type::UInt64
-            | Type::Float16
-            | Type::Float32
-            | Type::Float64
-            | Type::Decimal(..)
-            | Type::Null => Some(if is_category { Kind::Text } else { Kind::Number }),
+            _ if field.dtype.is_numeric() || field.dtype == Type::Null => {
+                Some(if is_category { Kind::Text } else { Kind::Number })
+            }
             _ => Some(Kind::Other),
         }
     }
