@@ -43,11 +43,8 @@ fn described(data: &Dataset) -> Answer {
         _ => None,
     };
     let listed = |classes: &Vec<(f64, usize)>| {
-        classes
-            .iter()
-            .take(LISTED_LABELS)
-            .map(|class| label(data.schema(), class.0))
-            .collect::<Value>()
+        let first = classes.iter().take(LISTED_LABELS);
+        first.map(|class| label(data.schema(), class.0)).collect::<Value>()
     };
     vec![
         ("rows", json!(data.len()).into()),

@@ -108,12 +108,8 @@ fn shown(value: &Value) -> String {
         Value::String(text) => printable(text, ""),
         Value::Array(items) if items.first().is_some_and(Value::is_object) => {
             let cells = |item: &Value| {
-                item.as_object()
-                    .into_iter()
-                    .flatten()
-                    .map(|(_, cell)| format!("{:24}", shown(cell)))
-                    .collect::<Vec<_>>()
-                    .join(" ")
+                let cells = item.as_object().into_iter().flatten();
+                cells.map(|(_, cell)| format!("{:24} ", shown(cell))).collect::<String>()
             };
             let lines =
                 items.iter().take(SHOWN_LINES).map(|item| cells(item).trim_end().to_owned());

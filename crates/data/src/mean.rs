@@ -40,11 +40,9 @@ impl Means {
         self.weight.add(weight);
         self.ranges.add(row);
         if has_gap {
-            self.absent
-                .iter_mut()
-                .zip(row)
-                .filter(|(_, value)| value.is_nan())
-                .for_each(|(sum, _)| sum.add(weight));
+            for (sum, _) in self.absent.iter_mut().zip(row).filter(|(_, value)| value.is_nan()) {
+                sum.add(weight);
+            }
         }
     }
 

@@ -119,11 +119,8 @@ fn is_libsvm(head: &[u8]) -> bool {
     let mut sparse = 0;
     let mut others = 0;
     for line in head.split(['\n', '\r']).filter(|line| !line.trim().is_empty()).take(50) {
-        let content = line
-            .split('#')
-            .next()
-            .unwrap_or_default()
-            .replace(['\u{feff}', '\u{200b}', '\u{1a}'], "");
+        let before_comment = line.split('#').next().unwrap_or_default();
+        let content = before_comment.replace(['\u{feff}', '\u{200b}', '\u{1a}'], "");
         match content.split_whitespace().take(3).collect::<Vec<_>>()[..] {
             [] => {}
             [label] if label.parse::<f64>().is_ok() => {}

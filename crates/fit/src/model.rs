@@ -29,13 +29,9 @@ impl Model {
 
     /// The name of each weight of a vector, if it was fitted to a table.
     pub fn columns(&self) -> Option<Vec<String>> {
-        Some(
-            self.schema()?
-                .feature_names()
-                .into_iter()
-                .chain(self.outline.bias.map(|_| "(bias)".into()))
-                .collect(),
-        )
+        let mut names = self.schema()?.feature_names();
+        names.extend(self.outline.bias.map(|_| "(bias)".into()));
+        Some(names)
     }
 
     /// One for each feature, and then the bias's, if there is one. Many classes go one after the other.

@@ -6,7 +6,7 @@ use ahb_core::{Optimum, Status};
 use ahb_data::Dataset;
 use ahb_kernels::Loss;
 
-use crate::solver::{Goal, WIDEST, Watch, binary, many};
+use crate::solver::{Goal, WIDEST, Watch, binary};
 use crate::training::Training;
 use crate::{Design, Softmax, Solution};
 
@@ -63,7 +63,8 @@ impl Softmax<'_> {
     /// As [`optimum`].
     pub fn optimum(&self, watch: &mut Watch) -> Option<Optimum> {
         let tolerance = ACCURACY * (self.classes as f64).ln();
-        if self.l2 == 0.0 && !many::has_whole_hessian(self) {
+        // Without a whole Hessian, an infimum can only be estimated.
+        if self.l2 == 0.0 && self.hessian_side() > WIDEST {
             return None;
         }
         let goal = goal(tolerance, self.matrix.rows(), self.penalised(), self.l2);

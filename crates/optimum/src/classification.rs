@@ -166,9 +166,12 @@ impl<'a> Classification<'a> {
     }
 
     fn softmax(&self) -> Softmax<'a> {
-        Softmax::new(self.storage, self.codes, self.classes, self.l2)
-            .with_weights(self.shares().map(Into::into))
-            .with_intercept(self.has_intercept)
+        let plain = Softmax::new(self.storage, self.codes, self.classes, self.l2);
+        Softmax {
+            weights: self.shares().map(Into::into),
+            has_intercept: self.has_intercept,
+            ..plain
+        }
     }
 
     /// The intercept of a class without weight falls for ever, so the others are fitted alone.

@@ -158,11 +158,8 @@ impl<'a> Training<'a> {
         precision: Precision,
     ) -> Gradient {
         let (factor, penalised) = (-self.rows().recip(), &x[..self.design.data.features()]);
-        let slopes: Vec<f64> = residuals
-            .iter()
-            .zip(&self.signs)
-            .map(|(residual, sign)| factor * sign * residual)
-            .collect();
+        let rows = residuals.iter().zip(&self.signs);
+        let slopes: Vec<f64> = rows.map(|(residual, sign)| factor * sign * residual).collect();
         if precision == Precision::Plain {
             let mut rounded = self.design.transposed_times(Power::First, &slopes);
             rounded.iter_mut().zip(penalised).for_each(|(sum, x)| *sum += self.l2 * x);

@@ -58,11 +58,8 @@ fn entry(name: &str, folder: &Path) -> Result<Entry, Error> {
     let path = folder.join("manifest.toml");
     let fault =
         |cause: &dyn std::fmt::Display| Error::Input(format!("{}: {cause}", path.display()));
-    let own = path
-        .exists()
-        .then(|| std::fs::read_to_string(&path))
-        .transpose()
-        .map_err(|error| fault(&error))?;
+    let own = path.exists().then(|| std::fs::read_to_string(&path));
+    let own = own.transpose().map_err(|error| fault(&error))?;
     for text in own.as_deref().into_iter().chain([BUILT_IN]) {
         let mut entries: BTreeMap<String, Entry> =
             toml::from_str(text).map_err(|error| fault(&error))?;

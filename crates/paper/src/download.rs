@@ -103,13 +103,8 @@ pub fn fetch(
 
 fn receive(body: Body, patience: Duration) -> Result<Vec<u8>, String> {
     let mut bytes = Vec::new();
-    match body
-        .into_with_config()
-        .limit(MAX_BYTES)
-        .reader()
-        .read_to_end(&mut bytes)
-        .map_err(ureq::Error::from)
-    {
+    let mut reader = body.into_with_config().limit(MAX_BYTES).reader();
+    match reader.read_to_end(&mut bytes).map_err(ureq::Error::from) {
         Ok(_) => Ok(bytes),
         Err(ureq::Error::Timeout(Timeout::PerRead)) => {
             Err(format!("it stalled for {patience:?} after {} bytes", bytes.len()))

@@ -154,11 +154,8 @@ impl Objective for Remote {
         let last = self.last.lock().unwrap_or_else(PoisonError::into_inner).take();
         let reuse = |(x, gradient): (&[f64], &mut [f64])| {
             let [known, slopes] = last.as_ref()?;
-            known
-                .iter()
-                .zip(slopes.iter())
-                .find(|known| known.0 == x)
-                .map(|known| fill(gradient, known.1))
+            let place = known.iter().position(|known| known == x)?;
+            slopes.iter().nth(place).map(|slope| fill(gradient, slope))
         };
         if points.iter().zip(gradients.iter_mut()).try_for_each(reuse).is_none() {
             self.call(points, None, gradients);

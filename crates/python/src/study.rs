@@ -160,11 +160,8 @@ impl Results {
     }
 
     fn points<'py>(&self, py: Python<'py>) -> Vec<(&str, Bound<'py, PyArray1<f64>>)> {
-        self.0
-            .points
-            .iter()
-            .map(|(run, point)| (run.as_str(), PyArray1::from_slice(py, point)))
-            .collect()
+        let points = self.0.points.iter();
+        points.map(|(run, point)| (run.as_str(), PyArray1::from_slice(py, point))).collect()
     }
 
     /// The page, and the SVG of each figure.

@@ -176,14 +176,9 @@ pub fn threads() -> usize {
 /// joblib limits its workers' threads through OpenMP's variable.
 pub fn thread_limit() -> Option<usize> {
     let read = |name| {
-        std::env::var(name)
-            .ok()?
-            .split(',')
-            .next()?
-            .trim()
-            .parse()
-            .ok()
-            .filter(|&threads| threads > 0)
+        let levels = std::env::var(name).ok()?;
+        let outermost = levels.split(',').next()?.trim();
+        outermost.parse().ok().filter(|&threads| threads > 0)
     };
     ["RAYON_NUM_THREADS", "OMP_NUM_THREADS"].into_iter().find_map(read)
 }

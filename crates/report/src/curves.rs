@@ -10,7 +10,7 @@ use ahb_study::{GAP_FLOOR, Measure, RunRow, Sample, Tables};
 use crate::axis::Axis;
 use crate::figure::{Panel, Series};
 use crate::style::{Line, Palette, Style};
-use crate::text::rounded;
+use crate::text::{number, rounded};
 
 /// A panel of held-out losses spans this many times the spread of their ends, or this share of their fall.
 const ZOOM: f64 = 8.0;
@@ -75,7 +75,7 @@ impl Curves {
     ) -> Vec<Series> {
         let mut series: Vec<Series> = Vec::new();
         for &run in runs {
-            let label = label(from_ref(run), short_name(run, runs), &palette.step(run));
+            let label = label(from_ref(run), short_name(run, runs), &step(run));
             let point =
                 |sample: &Sample| (sample.iteration as f64, measure(sample).unwrap_or(f64::NAN));
             let style = style(run, palette, &series);
@@ -278,4 +278,15 @@ fn style(run: &RunRow, palette: &mut Palette, earlier: &[Series]) -> Style {
     }
     let line = Line(uses(colour));
     Style { colour, line, is_wide: method == "HB" && run.seed.is_none() }
+}
+
+/// The α of `run` as its search wrote it, and otherwise as a multiple of `1/L`.
+pub fn step(run: &RunRow) -> String {
+    if run.alpha_rule.starts_with("2^") || run.step_size().is_none() {
+        run.alpha_rule.clone()
+    } else if run.smoothness.is_nan() {
+        number(run.alpha)
+    } else {
+        format!("{}/L", number(run.alpha * run.smoothness))
+    }
 }

@@ -62,11 +62,8 @@ pub struct Panel {
 
 impl Panel {
     fn points(&self) -> impl Iterator<Item = (f64, f64)> + Clone {
-        self.series
-            .iter()
-            .flat_map(|series| &series.points)
-            .copied()
-            .filter(|point| point.1.is_finite())
+        let points = self.series.iter().flat_map(|series| &series.points);
+        points.copied().filter(|point| point.1.is_finite())
     }
 
     pub(crate) fn scales(&self) -> [Scale<'_>; 2] {

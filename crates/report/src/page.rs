@@ -67,7 +67,7 @@ pub struct Page {
     title: String,
     body: String,
     figures: Vec<(String, String)>,
-    /// The colours of its methods, and the spellings of their steps.
+    /// The colours of its methods.
     pub palette: Palette,
 }
 

@@ -22,7 +22,7 @@ pub fn add(page: &mut Page, Problem { title, methods }: &Problem) {
     let row = |(index, &method): (usize, &Standing)| {
         let run = method.first();
         let [low, median, high] = method.spread().map(|measure| rounded(measure, digits));
-        let step = match page.palette.step(run) {
+        let step = match crate::curves::step(run) {
             written if written.contains('L') => format!("{} ({written})", number(run.alpha)),
             _ => run.step_size().map_or("none".into(), number),
         };

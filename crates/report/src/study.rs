@@ -30,7 +30,6 @@ pub fn add_section(
     problems.retain(|problem| problem.first().study == study.name);
     let shown = &problems[..problems.len().min(MAX_PANELS)];
 
-    page.palette.learn(study);
     page.heading(&study.name);
     if problems.len() > 1 {
         overall::add(page, &problems);

@@ -2,10 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use ahb_study::{RunRow, Spec, Study};
-
-use crate::text::{number, shorten};
-
 /// The paper's methods take Okabe and Ito's colours, which stay apart under colour blindness.
 const FIXED: [(&str, &str); 7] = [
     ("HB", "#D55E00"),
@@ -61,32 +57,12 @@ impl Style {
 /// The colours handed out so far.
 #[derive(Debug, Default)]
 pub struct Palette {
-    /// By study, and then by `alpha_rule`.
-    spellings: BTreeMap<String, BTreeMap<String, String>>,
     others: Vec<String>,
     /// By a method's label and options.
     pub(crate) given: BTreeMap<[String; 2], Style>,
 }
 
 impl Palette {
-    /// Learns how the spec of `study` writes its steps.
-    pub fn learn(&mut self, study: &Study) {
-        let spellings = Spec::parse(&study.name, &study.spec).map(|spec| spec.spellings());
-        self.spellings.insert(study.name.clone(), spellings.unwrap_or_default());
-    }
-
-    /// The α of `run` as its spec or its search wrote it, and otherwise as a multiple of `1/L`.
-    pub fn step(&self, run: &RunRow) -> String {
-        match self.spellings.get(&run.study).and_then(|spellings| spellings.get(&run.alpha_rule)) {
-            Some(written) => shorten(written, 20),
-            None if run.alpha_rule.starts_with("2^") || run.step_size().is_none() => {
-                run.alpha_rule.clone()
-            }
-            None if run.smoothness.is_nan() => number(run.alpha),
-            None => format!("{}/L", number(run.alpha * run.smoothness)),
-        }
-    }
-
     /// The method's colour, with these dashes.
     pub fn style(&mut self, method: &str, line: Line) -> Style {
         if let Some(&(_, colour)) = FIXED.iter().find(|(name, _)| *name == method) {

@@ -76,7 +76,7 @@ fn what_is_not_as_it_seems_is_named() {
     assert_eq!(sandbox.tables("out").0.len(), 2);
     sandbox.exits(0, "report out");
     assert!(
-        ["(2^-6/L)", "times the gap"]
+        ["(0.01562/L)", "times the gap"]
             .iter()
             .all(|part| sandbox.read("out/report.html").contains(part))
     );

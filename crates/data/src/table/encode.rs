@@ -147,12 +147,8 @@ impl Encoder {
         labels: Option<Vec<f64>>,
     ) -> Content {
         // A marked missing value is two entries, so the cells move back to stay ahead of them.
-        let marked: Vec<usize> = self
-            .numeric
-            .iter()
-            .filter(|column| column.marks.iter().any(Option::is_some))
-            .map(|column| column.place)
-            .collect();
+        let marked = self.numeric.iter().filter(|column| column.marks.iter().any(Option::is_some));
+        let marked: Vec<usize> = marked.map(|column| column.place).collect();
         let gaps_in =
             |&row: &usize| marked.iter().filter(|&&place| sheet.row(row)[place].is_nan()).count();
         let room: usize = rows.iter().map(gaps_in).sum();

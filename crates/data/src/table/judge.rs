@@ -90,16 +90,8 @@ impl Judge<'_> {
             let cause = format!("is past the limit of {MAX_CATEGORIES} categories");
             self.refuse_column(heading, &tally.words, cause);
         }
-        let stray = || {
-            quoted(
-                tally
-                    .others
-                    .values()
-                    .next()
-                    .or(tally.only_amount())
-                    .map_or(&[], |text| text.as_bytes()),
-            )
-        };
+        let word = tally.others.values().next().or(tally.only_amount());
+        let stray = || quoted(word.map_or(&[], |text| text.as_bytes()));
         match reason {
             Reason::Plain => {}
             Reason::Codes => self.repair(Action::ReadAsText, heading, "codes with leading zeros"),

@@ -18,6 +18,9 @@ pub struct Stripe<'a, P> {
     pub blocks: Range<usize>,
 }
 
+/// The blocks that go through each phase together.
+type Tile = Range<usize>;
+
 pub trait Products {
     /// How many blocks go through each phase (margins, slopes, sums) before the next begins.
     const TILE: usize = 1;
@@ -54,13 +57,7 @@ pub trait Products {
     }
 
     /// Adds each row of a tile, times its slope, to `sums`. After the tile's slopes comes a zero.
-    fn spread<W: Width>(
-        &self,
-        width: W,
-        tile: Range<usize>,
-        slopes: &[W::Cell],
-        sums: &mut [W::Cell],
-    );
+    fn spread<W: Width>(&self, width: W, tile: Tile, slopes: &[W::Cell], sums: &mut [W::Cell]);
 }
 
 /// For each of a block's rows, the sum of the cells that it lists.
@@ -112,13 +109,7 @@ impl<I: Index> Products for Pattern<I> {
     }
 
     #[inline(always)]
-    fn spread<W: Width>(
-        &self,
-        width: W,
-        tile: Range<usize>,
-        slopes: &[W::Cell],
-        sums: &mut [W::Cell],
-    ) {
+    fn spread<W: Width>(&self, width: W, tile: Tile, slopes: &[W::Cell], sums: &mut [W::Cell]) {
         for block in self.tiles[tile.start / TILE].clone() {
             let (targets, gathered) =
                 (self.targets[block], gather(width, self.columns.block(block), slopes));
@@ -148,13 +139,7 @@ impl<I: Index> Products for Valued<I> {
     }
 
     #[inline(always)]
-    fn spread<W: Width>(
-        &self,
-        width: W,
-        tile: Range<usize>,
-        slopes: &[W::Cell],
-        sums: &mut [W::Cell],
-    ) {
+    fn spread<W: Width>(&self, width: W, tile: Tile, slopes: &[W::Cell], sums: &mut [W::Cell]) {
         let (sums, _) = sums.split_at_mut(I::table_length(sums.len()));
         let (block, slopes) = (tile.start, slopes.as_chunks::<BLOCK>().0[0]);
         for (&slots, &values) in self.slots.block(block).iter().zip(self.values.block(block)) {
@@ -199,13 +184,7 @@ impl Products for Banded {
     }
 
     #[inline(always)]
-    fn spread<W: Width>(
-        &self,
-        width: W,
-        tile: Range<usize>,
-        slopes: &[W::Cell],
-        sums: &mut [W::Cell],
-    ) {
+    fn spread<W: Width>(&self, width: W, tile: Tile, slopes: &[W::Cell], sums: &mut [W::Cell]) {
         for (block, slopes) in tile.clone().zip(slopes.chunks_exact(BLOCK)) {
             self.frequent.spread(width, block..block + 1, slopes, sums);
         }
@@ -235,13 +214,7 @@ impl Products for Dense {
     }
 
     #[inline(always)]
-    fn spread<W: Width>(
-        &self,
-        width: W,
-        tile: Range<usize>,
-        slopes: &[W::Cell],
-        sums: &mut [W::Cell],
-    ) {
+    fn spread<W: Width>(&self, width: W, tile: Tile, slopes: &[W::Cell], sums: &mut [W::Cell]) {
         let slopes = &slopes.as_chunks::<BLOCK>().0[..tile.len()];
         let rest = &mut sums[1..=self.columns];
         let rest = self.spread_by::<W, BLOCK>(width, tile.start, slopes, rest);

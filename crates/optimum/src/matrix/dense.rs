@@ -113,7 +113,7 @@ impl Array<'_> {
                     matmul(&mut sums, Accum::Add, weights, tile.transpose(), 1.0, Par::Seq);
                 });
             }
-            scores.chunks_exact_mut(width).for_each(|scores| add(scores, offsets));
+            scores.chunks_exact_mut(width).for_each(|scores| add(scores, 1.0, offsets));
         }
     }
 

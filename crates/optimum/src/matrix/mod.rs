@@ -20,6 +20,7 @@ pub use self::outer::{add_outer_products, sum_of_outer_products};
 pub use self::single::{add_row, exact_score, score};
 pub use self::sparse::sparse_scores;
 pub use self::storage::Storage;
+use crate::solver::root::add;
 
 const MAX_STRIPES: usize = 32;
 /// A stripe is worth a thread from this many entries on.
@@ -141,18 +142,22 @@ impl<'a> Matrix<'a> {
         factors: &(dyn Fn(usize, &mut [f64]) + Sync),
     ) -> [Vec<f64>; N] {
         let length = self.columns() * width;
+        let panel_rows = match self.storage {
+            Storage::Set(_) => PANEL,
+            Storage::Array(array) => array.panel_rows(width),
+        };
         let of_stripe = |stripe: Range<usize>| {
             let mut sums = powers.map(|_| vec![0.0; length + width]);
             let mut panel = Vec::new();
             let mut scratch = Vec::new();
-            for rows in cut(stripe, self.panel_rows(width)) {
+            for rows in cut(stripe, panel_rows) {
                 panel.resize(rows.len() * width, 0.0);
                 factors(rows.start, &mut panel);
                 for (sums, power) in sums.iter_mut().zip(powers) {
                     let (sums, totals) = sums.split_at_mut(length);
                     match totals {
                         [total] => *total += panel.iter().sum::<f64>(),
-                        _ => panel.chunks_exact(width).for_each(|row| add(totals, row)),
+                        _ => panel.chunks_exact(width).for_each(|row| add(totals, 1.0, row)),
                     }
                     match self.storage {
                         Storage::Set(data) => {
@@ -168,7 +173,7 @@ impl<'a> Matrix<'a> {
             sums
         };
         self.reduce(&of_stripe, &|sums, part| {
-            sums.iter_mut().zip(&part).for_each(|(sums, part)| add(sums, part));
+            sums.iter_mut().zip(&part).for_each(|(sums, part)| add(sums, 1.0, part));
         })
     }
 
@@ -253,13 +258,6 @@ impl<'a> Matrix<'a> {
         self.muted.iter().for_each(|column| numbers[column * width..][..width].fill(T::default()));
     }
 
-    fn panel_rows(&self, width: usize) -> usize {
-        match self.storage {
-            Storage::Set(_) => PANEL,
-            Storage::Array(array) => array.panel_rows(width),
-        }
-    }
-
     pub(crate) fn fill_stripes(
         &self,
         numbers: &mut [f64],
@@ -310,11 +308,6 @@ fn halve<T: Send>(
 /// `range` in parts of this length, of which the last may be shorter.
 pub(crate) fn cut(range: Range<usize>, length: usize) -> impl Iterator<Item = Range<usize>> {
     range.clone().step_by(length).map(move |first| first..range.end.min(first + length))
-}
-
-#[inline(always)]
-fn add(sums: &mut [f64], terms: &[f64]) {
-    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
 }
 
 #[inline(always)]

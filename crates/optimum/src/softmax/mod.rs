@@ -25,10 +25,12 @@ pub struct Softmax<'a> {
     pub(crate) matrix: Matrix<'a>,
     pub(crate) labels: &'a [u32],
     pub(crate) classes: usize,
-    pub(crate) weights: Option<Arc<[f64]>>,
+    /// Of the rows. Their mean must be 1.
+    pub weights: Option<Arc<[f64]>>,
     /// `1/m`.
     pub(crate) unit: f64,
-    pub(crate) has_intercept: bool,
+    /// With intercepts, each class needs a row that has some weight.
+    pub has_intercept: bool,
     pub(crate) l2: f64,
 }
 
@@ -49,18 +51,6 @@ impl<'a> Softmax<'a> {
         Self { matrix, labels, classes, weights: None, unit, has_intercept: false, l2 }
     }
 
-    /// With a weight for each row. Their mean must be 1.
-    #[must_use]
-    pub fn with_weights(self, weights: Option<Arc<[f64]>>) -> Self {
-        Self { weights, ..self }
-    }
-
-    /// With intercepts, each class needs a row that has some weight.
-    #[must_use]
-    pub fn with_intercept(self, has_intercept: bool) -> Self {
-        Self { has_intercept, ..self }
-    }
-
     /// `wᵢ/m`.
     #[inline(always)]
     pub(crate) fn share(&self, row: usize) -> f64 {
@@ -70,6 +60,11 @@ impl<'a> Softmax<'a> {
     /// How many numbers a class has.
     pub(crate) fn width(&self) -> usize {
         self.matrix.columns() + usize::from(self.has_intercept)
+    }
+
+    /// How many unknowns the whole Hessian has: one class is held still.
+    pub(crate) fn hessian_side(&self) -> usize {
+        self.width() * (self.classes - 1)
     }
 
     /// Where the intercepts begin in a point.

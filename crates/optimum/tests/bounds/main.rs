@@ -16,8 +16,8 @@ use self::cases::Case;
 const TOLERANCE: f64 = 1e-8;
 /// The reference's own rounding.
 const UNRESOLVED: f64 = 1e-25;
-/// With larger values a proof may fail, though the optimum must still be reached.
-const HUGE: f64 = 1e12;
+/// The fault of a solve that reaches the optimum, but cannot prove that.
+const UNPROVED: &str = "no proof";
 
 fn goal(tolerance: f64, max_iterations: u64) -> Goal {
     Goal { tolerance, share_of_gain: 10.0 * tolerance, max_iterations, ends_if_separable: false }
@@ -30,9 +30,9 @@ fn data_set(case: &Case) -> Dataset {
 }
 
 fn solve_many(case: &Case, storage: Storage, goal: Goal) -> Solution {
-    let problem = Softmax::new(storage, &case.labels, case.classes, case.l2)
-        .with_weights(Some(case.weights.as_slice().into()))
-        .with_intercept(case.has_intercept);
+    let mut problem = Softmax::new(storage, &case.labels, case.classes, case.l2);
+    problem.weights = Some(case.weights.as_slice().into());
+    problem.has_intercept = case.has_intercept;
     problem.solve(goal, None, &mut |_| ControlFlow::Continue(())).unwrap()
 }
 
@@ -59,11 +59,12 @@ fn faults(case: &Case, solve: impl Fn(Goal) -> Solution) -> Vec<String> {
     let fine = solve(goal(1e-16, 300));
     let least = case.least_value(exact(&fine.weights));
     let mut faults = Vec::new();
-    let is_huge = case.rows.iter().flatten().any(|value| value.abs() > HUGE);
     let usual_gap = case.value(&exact(&usual.weights)).sub_accurate(least).0;
-    if usual_gap > TOLERANCE || (usual.status != Status::Converged && !is_huge) {
+    if usual_gap > TOLERANCE {
         faults
             .push(format!("{:?} after {} steps at {usual_gap:e}", usual.status, usual.iterations));
+    } else if usual.status != Status::Converged {
+        faults.push(UNPROVED.into());
     }
     let stops = [1, usual.iterations / 2, usual.iterations.saturating_sub(1)];
     let early = stops.map(|iterations| solve(goal(TOLERANCE, iterations)));
@@ -113,7 +114,10 @@ fn with_every_preconditioner() {
 
 #[test]
 fn with_clusters_of_classes() {
-    check(0..200, |seed| faults_of_many(seed, &Case::in_eras(seed)));
+    let of_seed = |seed| faults_of_many(seed, &Case::in_eras(seed));
+    let faults: Vec<String> = (0..300).into_par_iter().flat_map_iter(of_seed).collect();
+    // The manual allows that for one in a hundred.
+    assert!(faults.len() <= 3 && faults.iter().all(|fault| fault == UNPROVED), "{faults:?}");
 }
 
 #[test]

@@ -73,7 +73,6 @@ pub fn report(folder: &Path) -> Result<Summary, Error> {
     )?;
 
     let mut page = Page::new("Averaged Heavy-Ball Method, reproduced");
-    ours.iter().for_each(|study| page.palette.learn(study));
     experiments::add(&mut page, &evidence, &ours);
     comparisons::add(&mut page, &evidence);
     theorems::add(&mut page, &evidence);

@@ -162,11 +162,8 @@ impl Frame {
             thin(&band().map(|&(k, low, _)| self.pixel(&(k, low), x, y)).collect::<Vec<_>>());
         let upper =
             thin(&band().map(|&(k, _, high)| self.pixel(&(k, high), x, y)).collect::<Vec<_>>());
-        let outline: String = lower
-            .iter()
-            .chain(upper.iter().rev())
-            .map(|(x, y)| format!("{x:.1},{y:.1} "))
-            .collect();
+        let corners = lower.iter().chain(upper.iter().rev());
+        let outline: String = corners.map(|(x, y)| format!("{x:.1},{y:.1} ")).collect();
         let polygon = || {
             format!(
                 "<polygon points=\"{outline}\" fill=\"{}\" fill-opacity=\"0.18\"/>\n",

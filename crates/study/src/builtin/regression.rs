@@ -207,14 +207,7 @@ fn batch(settings: &Settings) -> Result<Option<Batch>, Error> {
 
 /// The numbers, and for a table what they stand for.
 fn content(data: &Dataset) -> String {
-    let names = data.schema().into_iter().flat_map(|schema| {
-        schema
-            .label
-            .iter()
-            .chain(&schema.classes)
-            .cloned()
-            .chain(schema.feature_names())
-            .collect::<Vec<_>>()
-    });
+    let Some(schema) = data.schema() else { return data.digest() };
+    let names = schema.label.iter().chain(&schema.classes).cloned().chain(schema.feature_names());
     names.fold(data.digest(), |content, name| content + "\n" + &name)
 }

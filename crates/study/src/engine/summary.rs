@@ -151,11 +151,8 @@ pub fn mark_best(runs: &mut [Finished]) {
         let mut steps: Vec<_> = grid.chunk_by_mut(|a, b| a.row.repeats(&b.row)).collect();
         let measure = steps[0][0].row.measure();
         let scores_by = |score: &dyn Fn(&[Finished]) -> Option<f64>| -> Vec<(usize, f64)> {
-            steps
-                .iter()
-                .enumerate()
-                .filter_map(|(index, runs)| Some((index, score(runs)?)))
-                .collect()
+            let numbered = steps.iter().enumerate();
+            numbered.filter_map(|(index, runs)| Some((index, score(runs)?))).collect()
         };
         let mut scores = scores_by(&|runs| measure.if_earned(runs.iter().map(|run| &run.row)));
         if scores.is_empty() {

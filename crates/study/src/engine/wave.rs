@@ -105,11 +105,8 @@ impl<'a> Wave<'a, '_> {
         )?;
         for wave in 1.. {
             let tried: usize = all.iter().map(|so_far| so_far.tried.len()).sum();
-            let next = self
-                .sweeps
-                .iter()
-                .zip(&mut all)
-                .map(|(sweep, so_far)| sweep.next_points(&so_far.runs, &mut so_far.tried));
+            let sweeps = self.sweeps.iter().zip(&mut all);
+            let next = sweeps.map(|(sweep, own)| sweep.next_points(&own.runs, &mut own.tried));
             self.gather(Pass::Search(wave), next.collect::<Result<_, _>>()?, &mut all)?;
             if all.iter().map(|so_far| so_far.tried.len()).sum::<usize>() == tried {
                 break;

@@ -8,7 +8,6 @@ mod source;
 mod unknown;
 mod value;
 
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -21,7 +20,7 @@ pub use self::settings::Settings;
 use self::source::Source;
 pub(crate) use self::unknown::unknown;
 pub use self::value::Setting;
-use crate::{Error, Measure, Quantity, SpecFault};
+use crate::{Error, Measure, SpecFault};
 
 const KEYS: [&str; 11] = [
     "name",
@@ -121,23 +120,6 @@ impl Spec {
     pub fn of_keywords(text: &str, keywords: Vec<String>) -> Result<Self, Error> {
         let source = Source::read(Text::new("study", text.as_bytes())?)?;
         Self::new(Source { keywords: Some(keywords), ..source })
-    }
-
-    /// Each α as it is written, such as `2^-6/L`, by its `alpha_rule`.
-    pub fn spellings(&self) -> BTreeMap<String, String> {
-        let written = self
-            .methods
-            .iter()
-            .filter_map(|method| method.peek::<Vec<String>>("alpha").ok()?)
-            .flatten();
-        written
-            .filter_map(|text| {
-                Some((
-                    text.parse::<Quantity>().ok()?.to_string(),
-                    text.split_whitespace().collect(),
-                ))
-            })
-            .collect()
     }
 
     /// For a problem that takes this many minibatches for a pass over its rows, if it has any.

@@ -199,12 +199,8 @@ enum Vote {
 
 /// Whether `first` is a header, given the tallies of all that is below it. `None` if that is in doubt.
 pub fn is_header(first: &Line, tallies: &[Tally], lexicon: &Lexicon) -> Option<bool> {
-    let votes: Vec<Vote> = first
-        .fields
-        .iter()
-        .zip(tallies)
-        .map(|(field, tally)| vote(field, tally, lexicon))
-        .collect();
+    let columns = first.fields.iter().zip(tallies);
+    let votes: Vec<Vote> = columns.map(|(field, tally)| vote(field, tally, lexicon)).collect();
     let count = |vote: Vote| votes.iter().filter(|&&cast| cast == vote).count();
     let recurring = count(Vote::Recurring);
     match (count(Vote::WordOverNumbers), count(Vote::NumberOverNumbers)) {

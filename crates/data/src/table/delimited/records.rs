@@ -274,11 +274,6 @@ fn places_of(byte: u8, block: &[u8; 64]) -> u64 {
     let flags = block.map(|found| u8::from(found == byte));
     let gathered =
         |&word: &[u8; 8]| u64::from_le_bytes(word).wrapping_mul(0x0102_0408_1020_4080) >> 56;
-    flags
-        .as_chunks()
-        .0
-        .iter()
-        .map(gathered)
-        .enumerate()
-        .fold(0, |bits, (word, own)| bits | own << (8 * word))
+    let words = flags.as_chunks().0.iter().map(gathered);
+    words.enumerate().fold(0, |bits, (word, own)| bits | own << (8 * word))
 }

@@ -134,11 +134,8 @@ fn pages(mut bytes: &[u8]) -> Vec<(PageHeader, &[u8])> {
 /// What the specification allows in a page, and Polars may not decode.
 fn rare_feature((header, page): &(PageHeader, &[u8])) -> Option<&'static str> {
     let second = header.data_page_header_v2.as_ref();
-    let encoding = header
-        .data_page_header
-        .as_ref()
-        .map(|data| data.encoding)
-        .or(second.map(|data| data.encoding));
+    let first = header.data_page_header.as_ref().map(|data| data.encoding);
+    let encoding = first.or(second.map(|data| data.encoding));
     if encoding == Some(Encoding::BYTE_STREAM_SPLIT) {
         return Some("the encoding BYTE_STREAM_SPLIT for values of this type");
     }

@@ -85,11 +85,8 @@ impl Block {
                 self.basis[(i, j)] * training.ridge(self.columns[j]).sqrt()
             });
             hessian += &scaled * scaled.transpose();
-            (0..width)
-                .filter(|&j| hessian[(j, j)] == 0.0)
-                .collect::<Vec<_>>()
-                .into_iter()
-                .for_each(|j| self.set_aside(j, &mut hessian));
+            let flat: Vec<usize> = (0..width).filter(|&j| hessian[(j, j)] == 0.0).collect();
+            flat.into_iter().for_each(|j| self.set_aside(j, &mut hessian));
             // The product of two bases is rounded, so only a basis that was tried counts as exact.
             self.is_exact = distance_from_identity(&hessian) <= TOLERATED;
             if self.is_exact {
@@ -141,11 +138,9 @@ impl Block {
                 }
             },
         );
-        result
-            .iter_mut()
-            .zip(highs)
-            .zip(lows)
-            .for_each(|((result, high), low)| *result = high + low);
+        for ((result, high), low) in result.iter_mut().zip(highs).zip(lows) {
+            *result = high + low;
+        }
     }
 
     /// `H⁻¹v` and `vᵀH⁻¹v`, for the entries of `v` by their places in the block.

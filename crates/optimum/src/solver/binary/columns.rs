@@ -53,7 +53,8 @@ impl Columns {
         let rows = design.rows();
         let iteration =
             (2 * design.data.nonzeros() + PER_ROW * rows + PER_COLUMN * features) as f64;
-        let cost = |width: usize| (width <= WIDEST).then(|| design.gram_cost(width));
+        let cost =
+            |width: usize| (width <= WIDEST).then(|| design.block_cost(width, design.pairs(width)));
         if let whole_cost @ Some(cost) = cost(features)
             && cost <= (CHEAP * iteration).max(SPARE)
         {

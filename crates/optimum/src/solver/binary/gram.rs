@@ -91,12 +91,8 @@ impl Design<'_> {
         sums
     }
 
-    /// The time of [`gram`](Self::gram) for all columns and of its factorisation, in visits of an entry.
-    pub fn gram_cost(&self, width: usize) -> f64 {
-        self.block_cost(width, self.pairs(width))
-    }
-
-    /// The same for `width` columns, of whose entries the rows hold this many pairs.
+    /// The time of [`gram`](Self::gram) and of its factorisation, in visits of an entry, for `width`
+    /// columns of whose entries the rows hold this many pairs.
     pub(crate) fn block_cost(&self, width: usize, pairs: f64) -> f64 {
         pairs.min(self.dense_cost(width)) + (width as f64).powi(3) / DENSE_GAIN
     }
@@ -107,7 +103,7 @@ impl Design<'_> {
         self.dense_cost(width) < share * share * self.pairs(self.features())
     }
 
-    fn pairs(&self, width: usize) -> f64 {
+    pub(crate) fn pairs(&self, width: usize) -> f64 {
         self.data.rows().map(|row| 0.5 * (row.columns.len().min(width) as f64).powi(2)).sum()
     }
 

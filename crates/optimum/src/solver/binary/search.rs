@@ -95,11 +95,8 @@ pub fn descend(training: &Training, point: &mut Point, direction: &Direction) ->
 /// moves no row far towards the wrong side. A row with a huge value is led to its place this way. The
 /// margins are left stale. Returns the length, if it moved.
 pub fn follow(training: &Training, point: &mut Point, preconditioned: &Direction) -> Option<f64> {
-    let falling = point
-        .margins
-        .iter()
-        .zip(&preconditioned.margins)
-        .filter(|(_, u)| **u > 0.0 && !training.loss.is_quadratic());
+    let rows = point.margins.iter().zip(&preconditioned.margins);
+    let falling = rows.filter(|(_, u)| **u > 0.0 && !training.loss.is_quadratic());
     let length = falling.map(|(z, u)| (z * MARGIN_AT_RISK).max(1.0) / u).fold(1.0, f64::min);
     shift(&mut point.x, -length, &preconditioned.x).then_some(length)
 }

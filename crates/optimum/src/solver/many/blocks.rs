@@ -18,7 +18,7 @@ use crate::solver::factor::{Factor, WIDEST};
 const DEPTH: usize = 8;
 /// But it may have this many, since few columns are cheap.
 const SMALLEST_SAMPLE: usize = 2048;
-/// All blocks together hold at most this many numbers, which take 64 MB.
+/// The classes' blocks hold at most this many numbers, which take 64 MB, and so do the clusters'.
 const ROOM: usize = 1 << 23;
 /// Of sparse data at most so many columns are taken: the rest hardly meet.
 const WIDEST_SPARSE: usize = 512;
@@ -27,6 +27,8 @@ const WIDEST_SPARSE: usize = 512;
 pub enum Sharing {
     Shared,
     Own,
+    /// That of one cluster, as wide as those of this many classes.
+    Among(usize),
 }
 
 pub struct Blocks {
@@ -39,7 +41,11 @@ pub struct Blocks {
 
 impl Sharing {
     pub fn count(self, problem: &Softmax) -> usize {
-        if self == Self::Shared { 1 } else { problem.classes }
+        match self {
+            Self::Shared => 1,
+            Self::Own => problem.classes,
+            Self::Among(classes) => classes,
+        }
     }
 
     pub fn width(self, problem: &Softmax) -> usize {
@@ -101,7 +107,7 @@ impl Blocks {
             };
             (Factor::new(hessian), group.clone().map(scales).collect::<Vec<_>>())
         };
-        let size = classes / sharing.count(problem);
+        let size = if sharing == Sharing::Shared { classes } else { 1 };
         let groups = (0..classes).into_par_iter().step_by(size).map(|first| first..first + size);
         let (factors, scales): (_, Vec<_>) = groups.map(of_group).unzip();
         Self { columns, factors, scales: scales.concat() }

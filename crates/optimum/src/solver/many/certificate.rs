@@ -114,11 +114,12 @@ pub fn polished(descent: &Descent, site: Site, changes: &mut [f64], target: f64)
 
 /// For a site whose preconditioner is its Hessian. It is infinite unless Newton's step is short.
 pub fn by_curvature(problem: &Softmax, site: Site, changes: &mut [f64]) -> f64 {
+    let Kind::Whole(whole) = site.metric else { return f64::INFINITY };
     let newton = site.metric.solve(problem, site.gradient);
     if Step::new(problem, site.odds, &newton, changes).reach > SHORT_STEP {
         return f64::INFINITY;
     }
-    SAFETY_OF_HESSIAN * dot(site.gradient, &newton).abs() + ROUNDING_OF_ODDS.powi(2)
+    SAFETY_OF_HESSIAN * whole.decrement(site.gradient) + ROUNDING_OF_ODDS.powi(2)
 }
 
 /// With a Newton step in these `columns` and the intercepts alone. It is infinite unless the step is short.
@@ -136,11 +137,11 @@ pub fn by_columns(
     if !block.is_trustworthy() {
         return f64::INFINITY;
     }
+    let decrement = SAFETY_OF_HESSIAN * block.decrement(gradient);
     let newton = Kind::Whole(block).solve(problem, gradient);
     if Step::new(problem, odds, &newton, changes).reach > SHORT_STEP {
         return f64::INFINITY;
     }
-    let decrement = SAFETY_OF_HESSIAN * dot(gradient, &newton).abs();
     // In the block `R = ℓ2·d`, which the decrement has paid for.
     let mut rest = gradient[..problem.penalised()].to_vec();
     add(&mut rest, -1.0, &sum_changes(problem, changes));

@@ -68,6 +68,12 @@ impl Cluster {
         }
     }
 
+    /// Its curvature in that row, which is at least the share `least` of its classes'.
+    pub fn curvature(&self, odds: &[f64], least: f64) -> f64 {
+        let of_classes: f64 = self.classes.iter().map(|&class| Odds::curvature(odds[class])).sum();
+        Odds::curvature(self.odd(odds)).max(least * of_classes)
+    }
+
     /// Its classes' part of `K` numbers.
     pub fn sum(&self, numbers: &[f64]) -> f64 {
         self.classes.iter().map(|&class| numbers[class]).sum()
@@ -98,7 +104,15 @@ impl ClusterBlock {
             let rows = odds.chunks_exact(problem.classes);
             let odds: Vec<f64> = rows.map(|odds| cluster.odd(odds)).collect();
             let ridge = Ridge::damped(&as_one, survey, &cluster.sums(problem, gradient));
-            Self { cluster, diagonal: Diagonal::new(&as_one, &odds, &ridge, Some(Sharing::Own)) }
+            Self {
+                cluster,
+                diagonal: Diagonal::new(
+                    &as_one,
+                    &odds,
+                    &ridge,
+                    Some(Sharing::Among(problem.classes)),
+                ),
+            }
         };
         let clusters = Cluster::basis(problem, odds, LOOSE).into_iter();
         clusters.filter(|cluster| cluster.classes.len() > 1).map(with_block).collect()

@@ -1,6 +1,6 @@
 //! The steps: `β` makes a direction conjugate to the last, and `α` is the minimum along it.
 
-use ahb_core::{dot, norm};
+use ahb_core::dot;
 
 use super::diagonal::Diagonal;
 use super::metric::{Kind, Metric, Site};
@@ -84,10 +84,6 @@ impl<'a> Descent<'a> {
 
     pub fn site(&self) -> Site<'_> {
         Site { odds: &self.point.odds, gradient: &self.gradient, metric: &self.metric.kind }
-    }
-
-    pub fn gradient_norm(&self) -> f64 {
-        norm(&self.gradient)
     }
 
     /// Takes exact scores and an exact gradient.

@@ -72,22 +72,17 @@ impl Diagonal {
         for (spreads, &l2) in moments.spreads.chunks_exact(problem.classes).zip(&ridge.columns) {
             inverses.extend(spreads.iter().map(|&spread| inverse(l2, spread)));
         }
-        Self { moments, inverses, damping: ridge.intercepts, blocks, correction: None }
-            .corrected(problem)
-    }
-
-    fn corrected(self, problem: &Softmax) -> Self {
-        if problem.has_intercept {
-            return self;
+        let mut diagonal =
+            Self { moments, inverses, damping: ridge.intercepts, blocks, correction: None };
+        if !problem.has_intercept {
+            let mut solved = diagonal.moments.means.clone();
+            diagonal.solve_centred(&mut solved);
+            let mut divisors = diagonal.along_means(&solved);
+            let totals = &diagonal.moments.totals;
+            divisors.iter_mut().zip(totals).for_each(|(sum, total)| *sum += total.recip());
+            diagonal.correction = Some([solved, divisors]);
         }
-        let mut solved = self.moments.means.clone();
-        self.solve_centred(&mut solved);
-        let mut divisors = self.along_means(&solved);
-        divisors
-            .iter_mut()
-            .zip(&self.moments.totals)
-            .for_each(|(sum, total)| *sum += total.recip());
-        Self { correction: Some([solved, divisors]), ..self }
+        diagonal
     }
 
     /// Overwrites `v` with `M⁻¹v`.
@@ -115,16 +110,9 @@ impl Diagonal {
     /// About the square of what is left of the weights' gradient once the intercepts have none.
     pub fn centred_square(&self, gradient: &[f64]) -> f64 {
         let (weights, intercepts) = gradient.split_at(self.moments.means.len());
-        let classes = intercepts.len();
-        let mut sums = vec![0.0; classes];
-        for (weights, means) in
-            weights.chunks_exact(classes).zip(self.moments.means.chunks_exact(classes))
-        {
-            for class in 0..classes {
-                sums[class] += (weights[class] - means[class] * intercepts[class]).powi(2);
-            }
-        }
-        sums.iter().sum()
+        let mut left = weights.to_vec();
+        subtract(&mut left, &self.moments.means, intercepts);
+        ahb_core::dot(&left, &left)
     }
 
     fn solve_centred(&self, weights: &mut [f64]) {

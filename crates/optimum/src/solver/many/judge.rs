@@ -30,7 +30,7 @@ const LARGEST_EXCESS: f64 = 30.0;
 const FORGETTING: [f64; 3] = [1e-6, 1e-3, 1.0];
 
 pub struct Judge {
-    goal: Goal,
+    pub goal: Goal,
     lowest_estimate: f64,
     gain: f64,
     /// The last iteration with news of either, or with a proof.
@@ -99,7 +99,7 @@ impl Judge {
             0.0 if descent.metric.whole_cost <= WORTH_A_CHECK => estimate <= target,
             0.0 => {
                 estimate <= target
-                    && (descent.gradient_norm() <= self.goal.tolerance || self.is_flat(descent))
+                    && (norm(&descent.gradient) <= self.goal.tolerance || self.is_flat(descent))
             }
             _ => self.excess * self.forecast <= target,
         };
@@ -138,14 +138,15 @@ impl Judge {
         if (is_at_rest || descent.problem.l2 == 0.0) && cost <= WORTH_A_CHECK {
             self.next_proof = descent.iterations + cost as u64;
         }
+        let mut changes = std::mem::take(&mut descent.changes);
         if descent.problem.l2 == 0.0 {
             let is_near = estimate <= tolerance
-                && (self.is_flat(descent) || is_near_infimum(descent, tolerance));
+                && (self.is_flat(descent) || is_near_infimum(descent, &mut changes, tolerance));
+            descent.changes = changes;
             let is_sharp = is_near && (estimate <= target || is_at_rest);
             return Verdict { suffices: is_near, is_sharp, ..Verdict::default() };
         }
 
-        let mut changes = std::mem::take(&mut descent.changes);
         let mut bound = certificate::plain(descent, &mut changes, target);
         self.excess = (bound / self.forecast).clamp(1.0, LARGEST_EXCESS);
         if bound > target && is_at_rest {
@@ -205,10 +206,8 @@ fn exact_bound(descent: &mut Descent, changes: &mut [f64], target: f64, is_promi
             if bound <= target {
                 break;
             }
-            let Forgetful { odds, gradient, metric, lost } =
-                Forgetful::new(descent, share * target);
-            let site = Site { odds: &odds, gradient: &gradient, metric: &metric };
-            bound = bound.min(lost + with_hessian(descent, site, changes, target - lost));
+            let rest = |site: Site, lost| with_hessian(descent, site, changes, target - lost);
+            bound = bound.min(forgetting(descent, share * target, rest));
         }
     }
     descent.estimate();
@@ -224,27 +223,19 @@ fn with_hessian(descent: &Descent, site: Site, changes: &mut [f64], target: f64)
     bound.min((found.sqrt() + descent.drift).powi(2))
 }
 
-/// The site where rows [forget](certificate::forget) what is unlikely.
-struct Forgetful {
-    odds: Vec<f64>,
-    gradient: Vec<f64>,
-    /// The Hessian, if that is affordable.
-    metric: Kind,
-    lost: f64,
-}
-
-impl Forgetful {
-    fn new(descent: &Descent, target: f64) -> Self {
-        let problem = descent.problem;
-        let mut odds = descent.point.odds.clone();
-        let lost = certificate::forget(problem, &mut odds, target);
-        let metric = if descent.metric.whole_cost <= WORTH_A_CHECK {
-            Kind::Whole(Whole::new(problem, &odds, &Ridge::exact(problem)))
-        } else {
-            Kind::Diagonal(Diagonal::new(problem, &odds, &Ridge::exact(problem), None))
-        };
-        Self { gradient: problem.exact_gradient(&descent.point.x, &odds), odds, metric, lost }
-    }
+/// What it costs for rows to [forget](certificate::forget) what is unlikely, plus the `bound` at that site,
+/// which is told the cost. The site has the Hessian, if that is affordable.
+fn forgetting(descent: &Descent, target: f64, bound: impl FnOnce(Site, f64) -> f64) -> f64 {
+    let problem = descent.problem;
+    let mut odds = descent.point.odds.clone();
+    let lost = certificate::forget(problem, &mut odds, target);
+    let metric = if descent.metric.whole_cost <= WORTH_A_CHECK {
+        Kind::Whole(Whole::new(problem, &odds, &Ridge::exact(problem)))
+    } else {
+        Kind::Diagonal(Diagonal::new(problem, &odds, &Ridge::exact(problem), None))
+    };
+    let gradient = problem.exact_gradient(&descent.point.x, &odds);
+    lost + bound(Site { odds: &odds, gradient: &gradient, metric: &metric }, lost)
 }
 
 /// Without a penalty, where there may be no minimum to prove.
@@ -253,20 +244,19 @@ impl Forgetful {
 /// little. What remains has a minimum, to which the certificate applies. It is no proof, since
 /// columns that are dependent to within rounding are taken to be dependent, and since on wide data
 /// an estimate stands in for the certificate.
-fn is_near_infimum(descent: &mut Descent, tolerance: f64) -> bool {
+fn is_near_infimum(descent: &mut Descent, changes: &mut [f64], tolerance: f64) -> bool {
     let problem = descent.problem;
     descent.refresh();
     descent.estimate();
     if problem.value_at(&descent.point) <= tolerance {
         return true;
     }
-    let Forgetful { odds, gradient, metric, lost } = Forgetful::new(descent, tolerance);
-    let left = if let Kind::Whole(_) = metric {
-        let site = Site { odds: &odds, gradient: &gradient, metric: &metric };
-        certificate::by_curvature(problem, site, &mut descent.changes)
-    } else {
-        let trust = if norm(&gradient) <= tolerance { 1.0 } else { DISTRUST };
-        dot(&gradient, &metric.solve(problem, &gradient)).abs() / trust
+    let left = |site @ Site { gradient, metric, .. }: Site, _| {
+        if let Kind::Whole(_) = metric {
+            return certificate::by_curvature(problem, site, changes);
+        }
+        let trust = if norm(gradient) <= tolerance { 1.0 } else { DISTRUST };
+        dot(gradient, &metric.solve(problem, gradient)).abs() / trust
     };
-    lost + left <= tolerance
+    forgetting(descent, tolerance, left) <= tolerance
 }

@@ -93,7 +93,7 @@ impl Metric {
         let may_share = problem.classes == 2 || matrix.is_dense();
         let shared_cost = if may_share { of_blocks(Sharing::Shared) } else { f64::INFINITY };
         let own_cost = if problem.classes > 2 { of_blocks(Sharing::Own) } else { f64::INFINITY };
-        let side = Whole::side(problem);
+        let side = problem.hessian_side();
         let whole_cost = match hessian(rows, side) {
             _ if side > WIDEST => f64::INFINITY,
             ..=TRIFLE => 0.0,
@@ -127,14 +127,14 @@ impl Metric {
         let blocks = |sharing| {
             let clusters = match sharing {
                 Sharing::Own => ClusterBlock::all(problem, survey, odds, gradient),
-                Sharing::Shared => Vec::new(),
+                _ => Vec::new(),
             };
             Kind::Blocks(diagonal(Some(sharing)), sharing, clusters)
         };
         self.kind = match &self.kind {
             // A Hessian that is never stale needs no damping beside a penalty.
             _ if self.whole_cost == 0.0 && problem.l2 > 0.0 => {
-                return self.make_exact(problem, odds, iteration);
+                Kind::Whole(Whole::new(problem, odds, &Ridge::least(problem)))
             }
             Kind::Whole(_) if waited < self.whole_cost => return,
             _ if earned >= self.whole_cost => Kind::Whole(Whole::new(problem, odds, &ridge())),
@@ -193,7 +193,7 @@ impl fmt::Display for Kind {
         out.write_str(match self {
             Self::Diagonal(_) => "diagonal",
             Self::Blocks(_, Sharing::Shared, _) => "one Hessian for all classes",
-            Self::Blocks(_, Sharing::Own, _) => "a Hessian for each class",
+            Self::Blocks(..) => "a Hessian for each class",
             Self::Whole(_) => "Hessian",
         })
     }

@@ -87,26 +87,20 @@ impl Softmax<'_> {
             self.centre(start);
         }
         let descent = Descent::new(&problem, survey, start, true);
-        super::run(Many { descent, judge: Judge::new(goal), goal }, goal, watch)
+        super::run(Many { descent, judge: Judge::new(goal) }, goal, watch)
     }
 
     /// The value and the certificate at `point`, with no step. The data's values must be moderate.
     pub(crate) fn assess(&self, goal: Goal, point: &[f64], otherwise: Status) -> Solution {
         let survey = Survey::new(self).expect("the values are moderate");
         let descent = Descent::new(self, survey, Some(self.inner(point)), false);
-        super::judge_in_place(Many { descent, judge: Judge::new(goal), goal }, otherwise)
+        super::judge_in_place(Many { descent, judge: Judge::new(goal) }, otherwise)
     }
-}
-
-/// Whether an infimum of `problem` can be checked, and not merely estimated.
-pub fn has_whole_hessian(problem: &Softmax) -> bool {
-    whole::Whole::side(problem) <= super::WIDEST
 }
 
 struct Many<'a> {
     descent: Descent<'a>,
     judge: Judge,
-    goal: Goal,
 }
 
 impl Many<'_> {
@@ -211,8 +205,8 @@ impl Phases for Many<'_> {
             iterations: self.descent.iterations,
             gradients: self.descent.gradients,
             value,
-            gradient_norm: self.descent.gradient_norm(),
-            gap_bound: verdict.bound_for(value, self.goal),
+            gradient_norm: ahb_core::norm(&self.descent.gradient),
+            gap_bound: verdict.bound_for(value, self.judge.goal),
             separable_rows,
             weights: problem.outer(&self.descent.point.x),
         }

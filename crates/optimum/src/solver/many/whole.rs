@@ -4,6 +4,7 @@
 //! penalty is that of the weights less their mean. The others move in [clusters](Cluster). For two
 //! of those, a row's factor is the covariance of its class being in the one and in the other.
 
+use ahb_core::dot;
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
 
@@ -13,6 +14,7 @@ use crate::matrix::{Power, sum_of_outer_products};
 use crate::softmax::{Odds, Softmax};
 use crate::solver::LEAST_CURVATURE;
 use crate::solver::factor::{Factor, TRUSTED};
+use crate::solver::root::add;
 
 /// A cluster costs time, and only one that is this loose would cost digits without it.
 const LOOSE: f64 = 1e-3;
@@ -27,17 +29,16 @@ pub struct Whole {
 }
 
 impl Whole {
-    pub fn side(problem: &Softmax) -> usize {
-        problem.width() * (problem.classes - 1)
-    }
-
     pub fn new(problem: &Softmax, odds: &[f64], ridge: &Ridge) -> Self {
         Self::of_columns(problem, odds, ridge, (0..problem.matrix.columns()).collect())
     }
 
     pub fn of_columns(problem: &Softmax, odds: &[f64], ridge: &Ridge, columns: Vec<usize>) -> Self {
         let clusters = Cluster::basis(problem, odds, LOOSE);
-        let centres = problem.has_intercept.then(|| centres(problem, odds, &clusters, &columns));
+        let curvature = |row: usize, cluster: usize| {
+            clusters[cluster].curvature(problem.of_row(odds, row), ridge.clusters)
+        };
+        let centres = problem.has_intercept.then(|| centres(problem, &curvature, &columns));
         let width = columns.len() + usize::from(problem.has_intercept);
         let places = problem.matrix.places(&columns);
         let odd = |row: usize, cluster: usize| clusters[cluster].odd(problem.of_row(odds, row));
@@ -57,7 +58,7 @@ impl Whole {
                 }
             })
         };
-        let own_block = |a| outer_products(&[a], &|row, _| Odds::curvature(odd(row, a)).sqrt());
+        let own_block = |a| outer_products(&[a], &|row, _| curvature(row, a).sqrt());
 
         // That of disjoint clusters is `−p·q`. The others are summed apart, since `p − p·q` would cancel.
         let mut hessian: Mat<f64>;
@@ -91,40 +92,84 @@ impl Whole {
         Self { columns, clusters, centres, factor: Factor::new(hessian) }
     }
 
+    /// Where the classes of each of its columns begin in `v`, and then the intercepts.
+    fn starts(&self, v: &[f64]) -> Vec<usize> {
+        let classes = self.clusters.len() + 1;
+        let intercepts = self.centres.as_ref().map(|_| v.len() - classes);
+        self.columns.iter().map(|column| column * classes).chain(intercepts).collect()
+    }
+
+    /// A gradient `v` in its own coordinates.
+    fn gather(&self, v: &[f64]) -> Vec<f64> {
+        let starts = self.starts(v);
+        let mut parts = Vec::with_capacity(self.factor.scales.len());
+        for (place, cluster) in self.clusters.iter().enumerate() {
+            parts.extend(starts.iter().map(|&start| cluster.sum(&v[start..])));
+            if let Some(centres) = &self.centres {
+                let intercept = parts[parts.len() - 1];
+                add(&mut parts[place * starts.len()..], -intercept, &centres[place]);
+            }
+        }
+        parts
+    }
+
+    /// At least `gᵀH⁻¹g`, as far as the factor is right. The gradients of a cluster's classes cancel, so their
+    /// rounding counts.
+    pub fn decrement(&self, gradient: &[f64]) -> f64 {
+        let parts = self.gather(gradient);
+        let mut solved = parts.clone();
+        self.factor.solve(&mut solved);
+        let starts = self.starts(gradient);
+        let mut square = 0.0;
+        for (place, cluster) in
+            self.clusters.iter().enumerate().filter(|own| own.1.classes.len() > 1)
+        {
+            let size = |start: usize| {
+                cluster.classes.iter().map(|k| gradient[start + k].abs()).sum::<f64>()
+            };
+            let centres = self.centres.as_ref().map_or(&[][..], |centres| &centres[place]);
+            let of_intercept = size(gradient.len() - self.clusters.len() - 1);
+            for (j, &start) in starts.iter().enumerate() {
+                let terms =
+                    size(start) + centres.get(j).map_or(0.0, |centre| centre.abs() * of_intercept);
+                square +=
+                    (f64::EPSILON * terms * self.factor.scales[place * starts.len() + j]).powi(2);
+            }
+        }
+        let error = if square > 0.0 { (square * self.inverse_trace()).sqrt() } else { 0.0 };
+        (dot(&parts, &solved).abs().sqrt() + error).powi(2)
+    }
+
     /// Overwrites `v`, whose classes sum to zero, with `H⁻¹v`, up to a shift of all classes.
     pub fn solve(&self, v: &mut [f64]) {
-        let classes = self.clusters.len() + 1;
-        let width = self.factor.scales.len() / self.clusters.len();
+        let starts = self.starts(v);
+        let width = starts.len();
         if width == 0 {
             return;
         }
-        // Where the classes of each column begin in `v`, and then the intercepts.
-        let intercepts = v.len() - classes;
-        let starts =
-            || self.columns.iter().map(|column| column * classes).chain([intercepts]).take(width);
-        let mut parts = Vec::with_capacity(self.factor.scales.len());
-        for cluster in &self.clusters {
-            parts.extend(starts().map(|start| cluster.sum(&v[start..])));
-        }
-        for (part, centres) in parts.chunks_exact_mut(width).zip(self.centres.iter().flatten()) {
-            let intercept = part[width - 1];
-            part.iter_mut().zip(centres).for_each(|(g, centre)| *g -= centre * intercept);
-        }
+        let mut parts = self.gather(v);
         self.factor.solve(&mut parts);
         for (part, centres) in parts.chunks_exact_mut(width).zip(self.centres.iter().flatten()) {
-            part[width - 1] -= ahb_core::dot(centres, &part[..width - 1]);
+            part[width - 1] -= dot(centres, &part[..width - 1]);
         }
         v.fill(0.0);
         for (part, cluster) in parts.chunks_exact(width).zip(&self.clusters) {
-            starts().zip(part).for_each(|(start, &step)| cluster.shift(&mut v[start..], step));
+            starts
+                .iter()
+                .zip(part)
+                .for_each(|(&start, &step)| cluster.shift(&mut v[start..], step));
         }
     }
 
     /// Whether neither rounding nor the damping hides a direction.
     pub fn is_trustworthy(&self) -> bool {
-        let cholesky = self.factor.cholesky.as_ref().filter(|_| self.factor.is_faithful);
-        cholesky
-            .is_some_and(|cholesky| cholesky.inverse().diagonal().column_vector().sum() <= TRUSTED)
+        self.factor.is_faithful && self.inverse_trace() <= TRUSTED
+    }
+
+    /// With a unit diagonal.
+    fn inverse_trace(&self) -> f64 {
+        let inverse = self.factor.cholesky.as_ref().map(|cholesky| cholesky.inverse());
+        inverse.map_or(f64::INFINITY, |inverse| inverse.diagonal().column_vector().sum())
     }
 }
 
@@ -135,16 +180,14 @@ fn scale(vector: &mut [f64], factor: f64) {
 /// For each cluster, the columns' means by its curvatures, so that a saturated outlier has no say.
 fn centres(
     problem: &Softmax,
-    odds: &[f64],
-    clusters: &[Cluster],
+    curvature: &(dyn Fn(usize, usize) -> f64 + Sync),
     columns: &[usize],
 ) -> Vec<Vec<f64>> {
-    let count = clusters.len();
+    let count = problem.classes - 1;
     let [sums] = problem.matrix.transposed_times([Power::First], count, &|first, factors| {
         for (row, factors) in (first..).zip(factors.chunks_exact_mut(count)) {
-            let odds = problem.of_row(odds, row);
-            for (factor, cluster) in factors.iter_mut().zip(clusters) {
-                *factor = problem.share(row) * Odds::curvature(cluster.odd(odds));
+            for (cluster, factor) in factors.iter_mut().enumerate() {
+                *factor = problem.share(row) * curvature(row, cluster);
             }
         }
     });
