@@ -144,3 +144,55 @@ def test_a_jagged_measure_gives_no_false_winner():
 
     found, fine = study("search"), study(np.geomspace(1e-3, 0.1, 2000))
     assert found["label"] == fine["label"] or found["against_next"][0] != "better"
+
+
+def prices(rows):
+    """Labels far from zero, towards which a large momentum swings."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(rows, 8))
+    return X, 2000 + X @ rng.normal(size=8) * 100 + 100 * rng.normal(size=rows)
+
+
+def test_a_lead_that_the_steps_of_all_rows_undo_is_none():
+    X, y = prices(6500)
+    swinging = dict(kind="heavy-ball", beta=0.99, alpha="search")
+    calm = dict(kind="adam", averaging="ema:0.99", alpha="search")
+    problem = dict(kind="least-squares", data=(X[:1500], y[:1500]), l2=0, bias=1, batch=32)
+    split = problem | dict(validation="20%")
+    found = ahb.study(epochs=3, seeds=5, problem=split, method=[swinging, calm])
+    assert list(found.ranking["method"]) == ["heavy-ball", "adam"]
+    assert found.ranking["against_next"][0] == "passing" and "no clear winner" in str(found)
+
+    # Trained again on all rows, it loses on new ones.
+    chosen = [
+        own | dict(alpha=a) for own, a in zip([swinging, calm], found.ranking["alpha"], strict=True)
+    ]
+    anew = problem | dict(validation=(X[1500:], y[1500:]))
+    again = ahb.study(epochs=3, seeds=5, problem=anew, method=chosen)
+    assert again.ranking["method"][0] == "adam" and again.runs["iterations"][0] == 141
+
+    longer = ahb.study(iterations=141, seeds=list(range(5, 10)), problem=split, method=chosen)
+    assert sorted(found.trials["longer_loss"]) == pytest.approx(
+        sorted(longer.runs["validation_loss"])
+    )
+
+
+def test_wild_steps_of_the_loser_hide_no_large_lead():
+    problem = dict(kind="least-squares", data=prices(2000), l2=0, bias=1, validation="20%")
+    methods = [dict(kind="gradient-descent"), dict(kind="heavy-ball", beta=0.99)]
+    found = ahb.study(
+        iterations=20, problem=problem, method=[own | dict(alpha="search") for own in methods]
+    )
+    assert found.ranking["median"][1] > 2 * found.ranking["median"][0]
+    assert found.ranking["against_next"][0] == "better"
+
+
+def test_a_held_out_value_far_from_all_others_is_named():
+    X, y = prices(400)
+    X[7, 2] = 1e5
+    problem = dict(kind="least-squares", data=(X, y), l2=0, scale=True, validation="20%")
+    with pytest.warns(UserWarning, match="has the held-out value 100000,"):
+        found = ahb.study(
+            iterations=50, problem=problem, method=dict(kind="gradient-descent", alpha="search")
+        )
+    assert "a few rows are far out of line" in str(found)

@@ -58,6 +58,9 @@ fn comparison(above: Standing, method: Standing) -> String {
         Contrast::Tied => "ties, to within rounding".to_owned(),
         Contrast::WithinSeeds => "cannot be told apart by the seeds".to_owned(),
         Contrast::WithinRows => "cannot be told apart by the held-out rows".to_owned(),
+        Contrast::Passing => {
+            "catches up in the steps that these epochs take on all rows".to_owned()
+        }
         Contrast::OneSeed => "cannot be told apart with one seed".to_owned(),
         Contrast::CoarseGrid => {
             format!("{}, but an α that was not tried might close that", excess(above, method))

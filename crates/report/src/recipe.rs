@@ -66,7 +66,7 @@ fn model(run: &RunRow) -> Option<String> {
         None => "nn.Linear(bias=False)",
         Some(_) => return None,
     };
-    let columns = if run.scaled == Some(true) { " on the scaled columns" } else { "" };
+    let columns = if run.scaled == Some(true) { " on standardised numeric columns" } else { "" };
     Some(format!(" on {loss}, for an {layer}{columns} that starts where the study did"))
 }
 

@@ -113,11 +113,12 @@ fn below_constant(methods: &[Standing]) -> Option<String> {
     let losses = [first.constant_loss()?, first.median_of(|run| run.validation_loss)?];
     let [constant, own] = losses.map(|loss| rounded(loss, digits_to_part(&losses)));
     let run = first.median_run();
+    let is_short = |run: &RunRow| run.final_value.is_none_or(|value| value > losses[0]);
     let cause = if run.bias.is_none_or(|bias| bias == 0.0) {
         "The model has no intercept: give bias = 1."
     } else if far_from_minimum(methods).is_some() {
         "The runs are far from the minimum: run longer, or scale the inputs."
-    } else if run.loss.as_deref() == Some("squared") && run.final_value > Some(losses[0]) {
+    } else if run.loss.as_deref() == Some("squared") && all_runs(methods).all(is_short) {
         "The labels' mean is large, and the steps and the penalty hold the bias short of it: subtract that mean from them."
     } else {
         "The columns may tell too little for so few rows, or a few rows are far out of line."
@@ -139,6 +140,11 @@ fn no_clear_winner(methods: &[Standing]) -> Option<String> {
         Contrast::Tied => format!("Only rounding parts {pair}, so they tie."),
         Contrast::WithinSeeds => format!("The seeds cannot tell {pair}; more seeds might."),
         Contrast::WithinRows => format!("The held-out rows cannot tell {pair}."),
+        Contrast::Passing => {
+            format!(
+                "What parts {pair} is gone after as many steps as these epochs take on all rows."
+            )
+        }
         Contrast::OneSeed => format!("One seed cannot tell {pair}; give more seeds."),
         Contrast::CoarseGrid if next.is_finely_tuned() => {
             format!("A slightly different α might close what parts {pair}.")
@@ -228,11 +234,14 @@ pub fn excess(lower: Standing, higher: Standing) -> String {
     format!("a {} higher by {difference}", measure_name(lower))
 }
 
+fn all_runs<'a>(methods: &[Standing<'a>]) -> impl Iterator<Item = &'a RunRow> {
+    methods.iter().flat_map(|method| method.steps()).flatten()
+}
+
 /// It looks at all runs, since a winner on held-out rows may stop short for good reason.
 fn far_from_minimum(methods: &[Standing]) -> Option<String> {
     let first = methods[0].first().start_gap?;
-    let runs = methods.iter().flat_map(|method| method.steps()).flatten();
-    let least = runs.filter_map(|run| run.final_gap).min_by(f64::total_cmp)?;
+    let least = all_runs(methods).filter_map(|run| run.final_gap).min_by(f64::total_cmp)?;
     (least > MOST_LEFT * first).then(|| {
         format!(
             "No run came near the minimum: the gap went from {} to {} at best. Run longer or scale the inputs, which may change the order.",

@@ -80,6 +80,8 @@ pub(crate) struct Facts {
     pub batch: Option<Batch>,
     /// The share of the rows that is in a batch.
     pub batch_share: Option<f64>,
+    /// The same of all the data's rows, with any that were taken from it to be held out.
+    pub batch_share_of_all: Option<f64>,
     pub noise: Option<f64>,
     /// Whether its batches are the same for every seed.
     pub ignores_seed: bool,

@@ -104,6 +104,9 @@ table! {
         /// For a run that is ranked, the held-out loss of each of up to 50 groups of rows, set apart
         /// by spaces. Two methods are compared group by group.
         validation_groups: Option<String>,
+        /// For a trial of `epochs` with a share held out: its held-out loss after as many steps as those
+        /// epochs take on all rows. This column is new in format version 7.
+        longer_loss: Option<f64>,
     }
 }
 

@@ -156,6 +156,15 @@ fn results_of_version_six_open_and_earlier_trajectories_gain_their_columns() {
 }
 
 #[test]
+fn results_of_version_seven_open_with_their_longer_trials() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&fixture("results-v7"), "out");
+    sandbox.exits(0, "report out");
+    let trials = merged(&sandbox, "out").trials;
+    assert!(trials.len() == 10 && trials.iter().all(|run| run.longer_loss.is_some()));
+}
+
+#[test]
 fn a_tuned_step_survives_a_slightly_larger_smoothness() {
     let sandbox = Sandbox::new();
     let deviation = |tuned: &serde_json::Value| {

@@ -59,6 +59,7 @@ pub fn register(registry: &mut Registry, given: Given) {
 #[derive(Clone)]
 struct Loaded {
     data: Dataset,
+    all_rows: usize,
     bias: Option<f64>,
     scaling: Option<Arc<Scaling>>,
     content: String,
@@ -71,7 +72,7 @@ struct Loaded {
 
 impl Loaded {
     fn new(settings: &Settings, parts: Parts, has_classes: bool) -> Result<Self, Error> {
-        let Parts { training, held_out, bias, scaling } = parts;
+        let Parts { training, held_out, all_rows, bias, scaling } = parts;
         let new = if has_classes { Regression::logistic } else { Regression::least_squares };
         let loss = new(&training, 0.0).map_err(|error| unsuited(settings, "data", error))?;
         if let Some(warning) = scales::imbalance(&training, bias, scaling.is_some()) {
@@ -85,6 +86,7 @@ impl Loaded {
         let constant_loss = held_out.as_ref().map(|rows| rows.constant_loss(&training));
         Ok(Self {
             data: training,
+            all_rows,
             bias,
             scaling,
             content,
@@ -121,18 +123,19 @@ fn instance(settings: &Settings, source: &Source, has_classes: bool) -> Result<I
 
 fn of_fold(
     settings: &Settings,
-    Loaded { data, bias, scaling, content, constant_loss, has_classes, loss, held_out }: Loaded,
+    fold: Loaded,
     problem: Arc<Regression>,
     l2: f64,
     batch: Option<Batch>,
 ) -> Result<Instance, Error> {
+    let Loaded { data, bias, scaling, content, constant_loss, has_classes, held_out, .. } = fold;
     let size = (data.nonzeros() + 8 * data.len()) as f64;
-    let vectors = loss.classes().len().max(1) as f64;
+    let vectors = problem.classes().len().max(1) as f64;
     let mut instance = Instance::shared(file_name(data.name().as_ref()), problem.clone())
         .with_l2(l2)
         .with_content(content)
         .with_size(BYTES_PER_NONZERO * size, vectors * size / 4.0);
-    instance.facts.loss = Some(match loss.classes() {
+    instance.facts.loss = Some(match problem.classes() {
         _ if !has_classes => "squared",
         [] => "logistic",
         _ => "multinomial",
@@ -143,10 +146,10 @@ fn of_fold(
     // The gaps of least squares are resolved far below the rounding of its values.
     instance.facts.settles = has_classes;
     instance.facts.nonzeros = data.nonzeros() as f64;
-    let is_narrow = data.features() <= NARROW && loss.classes().is_empty();
+    let is_narrow = data.features() <= NARROW && problem.classes().is_empty();
     instance.facts.values_at_once = if is_narrow { 16 } else { 0 };
     instance.legend = Arc::new(Legend {
-        columns: names(&data, bias, loss.classes()),
+        columns: names(&data, bias, problem.classes()),
         model: outline(&data, has_classes, bias, l2),
     });
     let width = data.features();
@@ -163,6 +166,7 @@ fn of_fold(
         instance = instance.with_noise(noise);
         instance.facts.batch = batch;
         instance.facts.batch_share = Some(rows as f64 / data.len() as f64);
+        instance.facts.batch_share_of_all = Some(rows as f64 / fold.all_rows as f64);
         instance.facts.ignores_seed =
             sampling == Sampling::Cyclic || (sampling == Sampling::Shuffle && rows == data.len());
         instance.facts.gradient_cost *= rows as f64 / data.len() as f64;

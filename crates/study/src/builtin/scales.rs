@@ -39,17 +39,36 @@ impl Column {
     }
 }
 
-/// A warning, if a column dwarfs most others or the `bias`, which is the last.
-pub fn imbalance(data: &Dataset, bias: Option<f64>, is_scaled: bool) -> Option<String> {
-    // Such data is hashed text, and a tally of its columns would outweigh its rows.
-    if data.features() > data.nonzeros() {
-        return None;
-    }
-    let rows = data.len();
-    let mut columns = vec![Column::EMPTY; data.features()];
+/// Nothing for hashed text, where a tally of the columns would outweigh the rows.
+fn tally(data: &Dataset) -> Option<Vec<Column>> {
+    let mut columns =
+        (data.features() <= data.nonzeros()).then(|| vec![Column::EMPTY; data.features()])?;
     for (column, value) in data.rows().flat_map(|row| row.entries()) {
         columns[column].add(value);
     }
+    Some(columns)
+}
+
+/// A warning, if a `held_out` value is so far from all in `training` that its row may outweigh the others.
+pub fn outlier(training: &Dataset, held_out: &Dataset) -> Option<String> {
+    let columns = tally(training)?;
+    let (column, value) =
+        held_out.rows().flat_map(|row| row.entries()).find(|&(column, value)| {
+            let Some(own) = columns.get(column).filter(|own| own.count > 0) else { return false };
+            let range = own.range(training.len());
+            range > 0.0 && (value - own.most).max(own.least - value) > LOPSIDED * range
+        })?;
+    Some(format!(
+        "in {}, column {} has the held-out value {value}, which is over {LOPSIDED} times its range away from all in training. That row alone may decide the study",
+        held_out.name(),
+        training.column_name(column)
+    ))
+}
+
+/// A warning, if a column dwarfs most others or the `bias`, which is the last.
+pub fn imbalance(data: &Dataset, bias: Option<f64>, is_scaled: bool) -> Option<String> {
+    let rows = data.len();
+    let mut columns = tally(data)?;
     let sizes = columns.iter().map(|column| column.size(rows));
     let (largest, size) = sizes.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
     columns.swap_remove(largest);

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use ahb_data::{Dataset, Frame, IndexBase, Options, Scaling};
 
+use super::scales;
 use crate::{Error, Settings, SpecFault, memory};
 
 /// The file, its prepared rows, and what preparing them takes.
@@ -44,6 +45,8 @@ pub struct Source {
 pub struct Parts {
     pub training: Dataset,
     pub held_out: Option<Dataset>,
+    /// How many the data has, with any that were taken from it to be held out.
+    pub all_rows: usize,
     /// The value of their last feature, if that is a bias.
     pub bias: Option<f64>,
     pub scaling: Option<Arc<Scaling>>,
@@ -115,6 +118,7 @@ impl Source {
             all.class_labels().map_err(in_data)?;
             all.warn_of_lone_classes();
         }
+        let all_rows = all.len();
         let folds = match &self.validation {
             None => vec![(all, None)],
             &Some(Validation::Share(share, count)) => {
@@ -129,7 +133,14 @@ impl Source {
                 vec![(all, Some(held_out))]
             }
         };
-        let prepare = |(training, held_out)| self.prepare(training, held_out).map_err(in_data);
+        let prepare = |(training, held_out): (Dataset, Option<Dataset>)| {
+            if let Some(warning) =
+                held_out.as_ref().and_then(|rows| scales::outlier(&training, rows))
+            {
+                settings.warn("validation", warning);
+            }
+            self.prepare(training, held_out, all_rows).map_err(in_data)
+        };
         folds.into_iter().map(prepare).collect()
     }
 
@@ -139,6 +150,7 @@ impl Source {
         &self,
         training: Dataset,
         held_out: Option<Dataset>,
+        all_rows: usize,
     ) -> Result<Parts, ahb_data::Error> {
         let is_table = training.schema().is_some();
         let is_scaled = self.is_scaled.unwrap_or(is_table);
@@ -154,7 +166,7 @@ impl Source {
             bias.map_or(Ok(data.clone()), |bias| data.with_bias(bias))
         };
         let (training, held_out) = (prepare(training)?, held_out.map(prepare).transpose()?);
-        Ok(Parts { training, held_out, bias, scaling })
+        Ok(Parts { training, held_out, all_rows, bias, scaling })
     }
 
     /// Rows with the columns of `training`, as `predict` reads them.

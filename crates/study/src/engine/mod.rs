@@ -28,7 +28,7 @@ use crate::{Error, memory};
 pub struct Engine<'a> {
     rest: &'a [&'a Sweep],
     /// That of each of them, in each pass.
-    work: Vec<[f64; 4]>,
+    work: Vec<[f64; 5]>,
     open: Vec<(&'a Case, Folds)>,
     wave_bytes: f64,
     meter: Meter<'a>,

@@ -13,14 +13,14 @@ use super::run::{Request, Trace};
 use super::summary;
 use super::watch::Meter;
 use crate::plan::{Folds, Point, Sweep};
-use crate::spec::Keep;
+use crate::spec::{Keep, Recording};
 use crate::{Error, Finished, Legend, RunRow};
 
 pub struct Wave<'a, 'b> {
     pub sweeps: &'a [&'a Sweep],
     /// One for each sweep, and so is `work`.
     pub problems: Vec<Folds>,
-    pub work: Vec<[f64; 4]>,
+    pub work: Vec<[f64; 5]>,
     pub meter: &'b Meter<'a>,
 }
 
@@ -45,16 +45,19 @@ enum Pass {
     /// Repeating the winners costs far less than measuring every run at every iteration.
     Winners,
     Trials,
+    /// The trials again, for as many steps as their epochs take on all rows.
+    Longer,
 }
 
 impl Pass {
     /// A search does not know how many waves it needs, so each has two thirds of what is left.
-    fn work(self, [first, later, again, trials]: [f64; 4]) -> f64 {
+    fn work(self, [first, later, again, trials, longer]: [f64; 5]) -> f64 {
         match self {
             Self::First => first,
             Self::Search(wave) => 2.0 * later / 3f64.powi(wave),
             Self::Winners => again,
             Self::Trials => trials,
+            Self::Longer => longer,
         }
     }
 }
@@ -137,6 +140,14 @@ impl<'a> Wave<'a, '_> {
             self.sweeps.iter().zip(&all).map(|(sweep, own)| sweep.trials(&own.points, &own.runs));
         let mut trials: Vec<Gathered> = self.sweeps.iter().map(|_| Gathered::default()).collect();
         self.gather(Pass::Trials, chosen.collect::<Result<_, _>>()?, &mut trials)?;
+        let longer = self.sweeps.iter().zip(&trials).map(|(sweep, own)| sweep.longer(&own.points));
+        let longer: Vec<Vec<Point>> = longer.collect();
+        let longer: Vec<&[Point]> = longer.iter().map(Vec::as_slice).collect();
+        for (Request { sweep, point }, trace) in self.trace(Pass::Longer, &longer, |_| true)? {
+            let last = trace.samples.last().filter(|_| !trace.has_diverged);
+            trials[sweep].runs[point].row.longer_loss = last.and_then(|last| last.validation_loss);
+        }
+
         let mut done = Vec::new();
         for (index, (own, trials)) in all.into_iter().zip(trials).enumerate() {
             let folds = self.problems[index].iter();
@@ -194,15 +205,17 @@ impl<'a> Wave<'a, '_> {
             }));
         }
         let problem = |member: &Member| &self.problems[member.request.sweep];
-        let recording = |member: &Member| self.sweeps[member.request.sweep].case.recording;
+        let recording = |member: &Member| {
+            let own = self.sweeps[member.request.sweep].case.recording;
+            let own = Recording { iterations: member.point.run.iterations, ..own };
+            if matches!(pass, Pass::Trials | Pass::Longer) { own.of_trials() } else { own }
+        };
         let go_together = |a: &Member, b: &Member| {
             Arc::ptr_eq(problem(a), problem(b)) && recording(a) == recording(b)
         };
         let mut packed = Vec::new();
         for members in members.chunk_by(go_together) {
-            let recording = recording(&members[0]);
-            let recording = if pass == Pass::Trials { recording.of_trials() } else { recording };
-            let schedule = recording.schedule(pass == Pass::Winners);
+            let schedule = recording(&members[0]).schedule(pass == Pass::Winners);
             for (fold, built) in problem(&members[0]).iter().enumerate() {
                 let is_in_fold = |member: &&Member| member.point.fold.unwrap_or(0) == fold;
                 let (turning, others): (Vec<Member>, Vec<Member>) =

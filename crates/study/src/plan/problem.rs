@@ -68,6 +68,8 @@ pub struct Case {
     pub facts: Facts,
     /// How long its runs are, and what is kept of them.
     pub recording: Recording,
+    /// How many steps the spec's epochs take on all rows, if that is more than where some are held out.
+    pub longer_run: Option<u64>,
     /// Of each fold.
     pub curvatures: Vec<Curvature>,
     /// The largest of any fold.
@@ -147,10 +149,13 @@ impl Case {
         facts.ignores_seed = folds.iter().all(|fold| fold.instance.facts.ignores_seed);
         let is_kept = facts.bytes <= *spare;
         *spare -= if is_kept { facts.bytes } else { 0.0 };
+        let recording = spec.recording_at(facts.batch_share.map(f64::recip));
+        let on_all_rows = spec.recording_at(facts.batch_share_of_all.map(f64::recip)).iterations;
         let mut case = Self {
             id,
             name: built.instance.name.clone(),
-            recording: spec.recording_at(facts.batch_share.map(f64::recip)),
+            recording,
+            longer_run: (on_all_rows > recording.iterations).then_some(on_all_rows),
             facts,
             smoothness: curvatures.iter().map(|fold| fold.smoothness).fold(f64::NAN, f64::max),
             curvatures,

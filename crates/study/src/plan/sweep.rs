@@ -15,7 +15,7 @@ use crate::spec::Keep;
 use crate::{Error, Finished, Measure, Spec, SpecFault};
 
 /// Raise this when a change corrects results, so that stored ones are computed again.
-const REVISION: &str = "3";
+const REVISION: &str = "4";
 
 const MAX_RUNS: usize = 10_000;
 const MAX_SEEDED_RUNS: usize = 100_000;
@@ -227,6 +227,18 @@ impl Sweep {
         let chosen = firsts.filter(|(point, run)| run.row.best && self.has_trials(point));
         let chosen: Vec<Point> = chosen.map(|(point, _)| point.clone()).collect();
         repeated(&chosen, &self.case, &self.new_seeds)
+    }
+
+    /// The same `trials` for as long as they would run on all rows, if that is longer. An α that suits
+    /// one length may only end an oscillation at a good moment.
+    pub(crate) fn longer(&self, trials: &[Point]) -> Vec<Point> {
+        let is_held_out = self.measure(true) == Measure::Validation;
+        let Some(iterations) = self.case.longer_run.filter(|_| is_held_out) else {
+            return Vec::new();
+        };
+        let mut longer = trials.to_vec();
+        longer.iter_mut().for_each(|point| point.run.iterations = iterations);
+        longer
     }
 }
 

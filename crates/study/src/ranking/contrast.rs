@@ -27,6 +27,8 @@ pub enum Contrast {
     WithinRows,
     /// There is noise, and no second seed to measure it by.
     OneSeed,
+    /// The lead is gone after as many steps as the epochs take on all rows.
+    Passing,
     /// An α that the later one has not tried might close the difference.
     CoarseGrid,
 }
@@ -34,7 +36,7 @@ pub enum Contrast {
 impl Standing<'_> {
     /// Against a `later` one in the ranking.
     pub fn against(self, later: Self) -> Contrast {
-        let lead = later.level(later.judged()) - self.level(self.judged());
+        let lead = later.depth(later.judged()) - self.depth(self.judged());
         if !later.has_best() || (self.median().is_finite() && later.median().is_infinite()) {
             Contrast::Better
         } else if Measure::ties(self.median(), later.median()) {
@@ -45,6 +47,8 @@ impl Standing<'_> {
             Contrast::WithinSeeds
         } else if self.leads_by_rows(later) == Some(false) {
             Contrast::WithinRows
+        } else if self.longer_loss() >= later.longer_loss() && self.has_longer(later) {
+            Contrast::Passing
         } else if lead < later.allowance() {
             Contrast::CoarseGrid
         } else {
@@ -92,6 +96,26 @@ impl Standing<'_> {
         (!groups.is_empty()).then(|| groups.values().map(|seeds| mean(seeds)).collect())
     }
 
+    fn has_longer(self, later: Self) -> bool {
+        self.trials.iter().chain(later.trials).any(|run| run.longer_loss.is_some())
+    }
+
+    /// Its median after the steps of all rows. With no α to choose, it had no luck in the choice.
+    fn longer_loss(self) -> f64 {
+        match self.trials {
+            [] => self.median(),
+            _ => self.median_of(|run| run.longer_loss).unwrap_or(f64::INFINITY),
+        }
+    }
+
+    /// Its level, and a regression's held-out loss as a logarithm too: however steeply that falls
+    /// between two wild steps, it stays above zero.
+    fn depth(self, runs: &[RunRow]) -> f64 {
+        let is_positive =
+            self.first().measure() == Measure::Validation && self.first().loss.is_some();
+        if is_positive { self.level(runs).log10() } else { self.level(runs) }
+    }
+
     /// Whether the steps on both sides of its α are as near as a search's.
     pub fn is_finely_tuned(self) -> bool {
         let alpha = self.first().alpha;
@@ -100,15 +124,15 @@ impl Standing<'_> {
             && ratios().any(|ratio| ratio < 1.0 && ratio.recip() < FINE)
     }
 
-    /// By how much an α between or beyond those of the grid might lower the level.
+    /// By how much an α between or beyond those of the grid might lower the depth.
     fn allowance(self) -> f64 {
         if self.first().seed.is_some() && self.is_finely_tuned() {
             return 0.0;
         }
         let sample =
-            |runs: &[RunRow]| valley::Sample { alpha: runs[0].alpha, level: self.level(runs) };
+            |runs: &[RunRow]| valley::Sample { alpha: runs[0].alpha, level: self.depth(runs) };
         let samples: Vec<_> = self.steps().into_iter().map(sample).collect();
-        let best = self.level(self.tuned);
+        let best = self.depth(self.tuned);
         let between = best - valley::floors(&samples).into_iter().fold(best, f64::min);
         // Past an edge of the grid, it may go on falling as it did towards that.
         let beyond = match samples[..] {
