@@ -46,10 +46,8 @@ pub fn tune(
         false => worst.clone(),
     };
     let mut answer = fields(parameters, &found);
-    answer.extend([
-        ("worst_deviation", worst.peak.max(found.peak).into()),
-        ("margin", margin.into()),
-    ]);
+    answer.push(("worst_deviation", worst.peak.max(found.peak).into()));
+    answer.push(("margin", margin.into()));
     answer.extend(advice(&found));
     Ok(answer)
 }

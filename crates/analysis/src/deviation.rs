@@ -145,10 +145,8 @@ pub(crate) fn probe(
     ceiling: f64,
     spent: &Cell<u64>,
 ) -> Result<f64, Error> {
-    let mut search = Search {
-        budget: PROBE_BUDGET,
-        ..Search::new(spectrum, parameters.into(), average, ceiling)?
-    };
+    let mut search = Search::new(spectrum, parameters.into(), average, ceiling)?;
+    search.budget = PROBE_BUDGET;
     let outcome = search.cover(spectrum);
     spent.update(|spent| spent + PROBE_BUDGET - search.budget);
     outcome.map(|()| search.worst.peak)

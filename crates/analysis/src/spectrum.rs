@@ -17,9 +17,8 @@ impl Spectrum {
     /// Exactly these eigenvalues, in any order.
     pub fn eigenvalues(eigenvalues: &[f64]) -> Result<Self, Error> {
         if let Some(bad) = eigenvalues.iter().find(|value| !(1e-300..=1e300).contains(*value)) {
-            return Err(Error::Invalid(format!(
-                "eigenvalues must be positive and finite, but one is {bad}"
-            )));
+            let cause = format!("eigenvalues must be positive and finite, but one is {bad}");
+            return Err(Error::Invalid(cause));
         } else if eigenvalues.is_empty() {
             return Err(Error::Invalid("there must be at least one eigenvalue".into()));
         }
@@ -37,9 +36,8 @@ impl Spectrum {
     pub fn interval(mu: f64, smoothness: f64) -> Result<Self, Error> {
         Self::eigenvalues(&[mu, smoothness])?;
         if mu > smoothness {
-            return Err(Error::Invalid(format!(
-                "an interval needs μ ≤ L, but it is [{mu}, {smoothness}]"
-            )));
+            let cause = format!("an interval needs μ ≤ L, but it is [{mu}, {smoothness}]");
+            return Err(Error::Invalid(cause));
         }
         // The rows of CTᵏ are Chebyshev polynomials in λ, which oscillate fastest near the ends.
         let shares = || (1..SAMPLES).map(|i| i as f64 / SAMPLES as f64);
@@ -55,10 +53,8 @@ impl Spectrum {
     pub fn widened(&self, margin: f64) -> Result<Self, Error> {
         crate::risk::require_margin(margin)?;
         if self.is_interval {
-            return Self::interval(
-                self.smallest() * (1.0 - margin),
-                self.largest() * (1.0 + margin),
-            );
+            let (mu, smoothness) = (self.smallest(), self.largest());
+            return Self::interval(mu * (1.0 - margin), smoothness * (1.0 + margin));
         }
         let around = |point: &f64| [1.0 - margin, 1.0, 1.0 + margin].map(|share| point * share);
         Self::eigenvalues(&self.points.iter().flat_map(around).collect::<Vec<_>>())

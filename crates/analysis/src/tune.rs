@@ -45,9 +45,8 @@ pub fn tune_safe(spectrum: &Spectrum, cap: f64, scheme: Scheme) -> Result<Tuned,
 fn search(spectrum: &Spectrum, cap: f64, scheme: Scheme, is_safe: bool) -> Result<Tuned, Error> {
     if cap.is_nan() || cap < 1.0 {
         let reason = "the start itself has a deviation of 1";
-        return Err(Error::Invalid(format!(
-            "the cap must be at least 1, since {reason}, but it is {cap}"
-        )));
+        let cause = format!("the cap must be at least 1, since {reason}, but it is {cap}");
+        return Err(Error::Invalid(cause));
     }
     let condition = spectrum.largest() / spectrum.smallest();
     let too_large = |hidden: &str| {
@@ -55,9 +54,8 @@ fn search(spectrum: &Spectrum, cap: f64, scheme: Scheme, is_safe: bool) -> Resul
     };
     // The slack is for the rounding of the quotient.
     if condition > 1.001 * MAX_CONDITION {
-        return Err(too_large(&format!(
-            "which parameters are fastest, past κ = {MAX_CONDITION:e}"
-        )));
+        let hidden = format!("which parameters are fastest, past κ = {MAX_CONDITION:e}");
+        return Err(too_large(&hidden));
     }
     // The search looks at a few eigenvalues only, and adds any other that breaks the cap.
     let mut watched = vec![spectrum.smallest(), spectrum.largest()];

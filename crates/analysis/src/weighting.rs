@@ -32,10 +32,8 @@ impl Weighting {
     fn stretched(scheme: Scheme, last: u64, stretch: f64) -> Result<Self, Error> {
         let from = |start: u64| {
             let before = start.clamp(1, last);
-            Self {
-                first: f64::from(start == 0),
-                stretches: vec![(before - 1, 1.0), (last - before, 0.0)],
-            }
+            let stretches = vec![(before - 1, 1.0), (last - before, 0.0)];
+            Self { first: f64::from(start == 0), stretches }
         };
         Ok(match scheme.shape() {
             Shape::Last => from(last),

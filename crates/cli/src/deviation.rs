@@ -37,11 +37,7 @@ pub struct Deviation {
 
 impl Deviation {
     pub fn execute(self) -> Result<(), Error> {
-        self.format.print(&ahb_advice::deviation(
-            &self.hessian.read()?,
-            self.step.method(),
-            self.averaging,
-            self.curve,
-        )?)
+        let (hessian, method) = (self.hessian.read()?, self.step.method());
+        self.format.print(&ahb_advice::deviation(&hessian, method, self.averaging, self.curve)?)
     }
 }

@@ -105,10 +105,9 @@ impl Fit {
         let data = ahb_data::open(&self.data.path, &options)?;
         let notice = json!(data.repairs());
         let fit = self.configure(data).map_err(refused)?;
-        let fitted = if kind == Kind::Auto {
-            fit.solve().map_err(refused)?
-        } else {
-            self.by_hand(kind, &fit)?
+        let fitted = match kind {
+            Kind::Auto => fit.solve().map_err(refused)?,
+            _ => self.by_hand(kind, &fit)?,
         };
         if fit.l2() == 0.0 {
             tracing::warn!(
@@ -186,29 +185,21 @@ impl Fit {
         let kind = self.method.unwrap_or(if is_by_hand { Kind::HeavyBall } else { Kind::Auto });
         let wants_optimal =
             [self.alpha, self.beta].iter().any(|given| matches!(given, Some(Parameter::Optimal)));
+        let is_auto = kind == Kind::Auto;
+        let is_descent = kind == Kind::GradientDescent;
         let model = self.model.as_deref();
+        let is_at_data = model.is_some_and(|model| self.data.is_at(model));
+        let is_folder = model.is_some_and(|model| ahb_files::destination(model).is_dir());
         let faults = [
             (!(self.tol > 0.0 && self.tol.is_finite()), "--tol must be positive and finite"),
             (self.l2.is_some_and(|l2| l2.resolve(|| 1.0) < 0.0), "--l2 must be 0 or more"),
             (self.c.is_some_and(|c| c.is_nan() || c <= 0.0), "-c must be positive"),
             (self.bias.is_some_and(|bias| !bias.is_finite()), "--bias must be finite"),
-            (
-                kind == Kind::Auto && is_by_hand,
-                "--method auto takes no --alpha, --beta or --averaging",
-            ),
-            (
-                kind == Kind::GradientDescent && self.beta.is_some(),
-                "gradient descent takes no --beta",
-            ),
+            (is_auto && is_by_hand, "--method auto takes no --alpha, --beta or --averaging"),
+            (is_descent && self.beta.is_some(), "gradient descent takes no --beta"),
             (kind != Kind::HeavyBall && wants_optimal, "`optimal` is for --method heavy-ball"),
-            (
-                model.is_some_and(|model| self.data.is_at(model)),
-                "--model would overwrite the data, or lie among its parts",
-            ),
-            (
-                model.is_some_and(|model| ahb_files::destination(model).is_dir()),
-                "--model must name a file, not a folder",
-            ),
+            (is_at_data, "--model would overwrite the data, or lie among its parts"),
+            (is_folder, "--model must name a file, not a folder"),
         ];
         match faults.iter().find(|(applies, _)| *applies) {
             Some((_, message)) => Err(Error::Input((*message).to_owned())),

@@ -94,12 +94,11 @@ fn write_json(out: &mut dyn Write, fields: &[(&str, Field)]) -> io::Result<()> {
 pub fn list(length: usize, item: impl Fn(usize) -> Value) -> String {
     let first: Vec<String> =
         (0..length.min(SHOWN_ITEMS)).map(|index| shown(&item(index))).collect();
-    first.join(if first.iter().any(|item| item.contains(' ')) { ", " } else { " " })
-        + &if length > first.len() {
-            format!(" … ({length} in all; see --json)")
-        } else {
-            String::new()
-        }
+    let mut text = first.join(if first.iter().any(|item| item.contains(' ')) { ", " } else { " " });
+    if length > first.len() {
+        text += &format!(" … ({length} in all; see --json)");
+    }
+    text
 }
 
 fn shown(value: &Value) -> String {

@@ -54,10 +54,9 @@ impl Predict {
             (true, run) => crate::run_model::load(&self.model, run.as_deref())?,
             (false, None) => Model::open(&self.model).map_err(refused)?,
             (false, Some(_)) => {
-                return Err(Error::Input(format!(
-                    "--run needs a folder of results, and {} is none",
-                    self.model.display()
-                )));
+                let model = self.model.display();
+                let cause = format!("--run needs a folder of results, and {model} is none");
+                return Err(Error::Input(cause));
             }
         };
         let mut options = self.data.options();
@@ -83,28 +82,20 @@ impl Predict {
     /// Refuses flags that do not go together, before the data is read.
     fn check(&self) -> Result<(), Error> {
         let out = self.out.as_deref();
+        let is_data = |out: &Path| self.data.is_at(out);
         let is_model = |out: &Path| would_overwrite(out, &self.model);
         let is_folder = |out: &Path| ahb_files::destination(out).is_dir();
+        let shares_input = self.model.as_os_str() == "-" && self.data.path == self.model;
+        let shares_output = out.is_some_and(|out| out == "-") && self.format.json;
         let faults = [
-            (
-                self.model.as_os_str() == "-" && self.data.path == self.model,
-                "the data and the model cannot both be standard input",
-            ),
-            (
-                out.is_some_and(|out| self.data.is_at(out)),
-                "--out would overwrite the data, or lie among its parts",
-            ),
+            (shares_input, "the data and the model cannot both be standard input"),
+            (out.is_some_and(is_data), "--out would overwrite the data, or lie among its parts"),
             (out.is_some_and(is_model), "--out would overwrite the model"),
             (out.is_some_and(is_folder), "--out must name a file, not a folder"),
-            (
-                out.is_some_and(|out| out == "-") && self.format.json,
-                "--out - and --json cannot both have standard output",
-            ),
+            (shares_output, "--out - and --json cannot both have standard output"),
         ];
-        faults
-            .iter()
-            .find(|(applies, _)| *applies)
-            .map_or(Ok(()), |(_, message)| Err(Error::Input((*message).to_owned())))
+        let fault = faults.iter().find(|(applies, _)| *applies);
+        fault.map_or(Ok(()), |(_, message)| Err(Error::Input((*message).to_owned())))
     }
 }
 
@@ -202,10 +193,9 @@ impl Scored<'_> {
         let classes = self.model.class_names();
         let kept = self.data.kept();
         let mut header: Vec<String> = kept.iter().map(|(name, _)| inert(name)).collect();
-        for mut name in [if self.is_regression() { "value" } else { "label" }.to_owned()]
-            .into_iter()
-            .chain(classes.iter().map(|class| format!("probability_{class}")))
-        {
+        let predicted = if self.is_regression() { "value" } else { "label" };
+        let probabilities = classes.iter().map(|class| format!("probability_{class}"));
+        for mut name in [predicted.to_owned()].into_iter().chain(probabilities) {
             while header.contains(&name) {
                 name.insert_str(0, "predicted_");
             }

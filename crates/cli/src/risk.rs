@@ -51,14 +51,10 @@ pub struct Risk {
 
 impl Risk {
     pub fn execute(self) -> Result<(), Error> {
-        let problem = Noisy::new(
-            Front::Command,
-            &self.hessian.read()?,
-            self.dimension.map(|n| n as usize),
-            &self.noise,
-            &self.start,
-            self.iterations,
-        )?;
+        let hessian = self.hessian.read()?;
+        let dimension = self.dimension.map(|n| n as usize);
+        let Self { noise, start, iterations, .. } = self;
+        let problem = Noisy::new(Front::Command, &hessian, dimension, &noise, &start, iterations)?;
         self.format.print(&problem.risk(self.step.method(), self.averaging, self.curve)?)
     }
 }

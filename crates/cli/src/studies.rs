@@ -34,20 +34,16 @@ impl Workplace {
         if self.out.exists() && !self.out.is_dir() {
             return Err(Error::Input(format!("--out {} is not a folder", self.out.display())));
         }
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(self.threads.map_or(0, usize::from))
-            .build();
-        let pool =
-            pool.map_err(|error| Error::Failure(format!("cannot start the threads: {error}")))?;
+        let threads = self.threads.map_or(0, usize::from);
+        let failed = |error| Error::Failure(format!("cannot start the threads: {error}"));
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(failed)?;
         let message = pool.install(|| {
             let done = work()?;
             if self.shard == Shard::ALL {
                 return conclude(&self.out, done);
             }
-            Ok(format!(
-                "This shard is done. When all are, merge them: ahb report {}",
-                self.out.display()
-            ))
+            let out = self.out.display();
+            Ok(format!("This shard is done. When all are, merge them: ahb report {out}"))
         })?;
         emit(|out| writeln!(out, "{message}"))
     }

@@ -59,24 +59,16 @@ pub struct Tune {
 impl Tune {
     pub fn execute(self) -> Result<(), Error> {
         let hessian = self.hessian.read()?;
-        self.format.print(&match self.max_deviation {
-            Some(cap) => ahb_advice::tune(
-                &hessian,
-                cap,
-                self.averaging.unwrap_or(Scheme::None),
-                self.margin,
-                self.safe,
-            )?,
-            None => Noisy::new(
-                Front::Command,
-                &hessian,
-                self.dimension.map(|n| n as usize),
-                &self.noise,
-                &self.start,
-                self.iterations.unwrap_or(0),
-            )?
-            .tune(self.averaging, self.margin, self.safe)?,
-        })
+        let Self { averaging, margin, safe, format, .. } = self;
+        if let Some(cap) = self.max_deviation {
+            let scheme = averaging.unwrap_or(Scheme::None);
+            return format.print(&ahb_advice::tune(&hessian, cap, scheme, margin, safe)?);
+        }
+        let dimension = self.dimension.map(|n| n as usize);
+        let iterations = self.iterations.unwrap_or(0);
+        let problem =
+            Noisy::new(Front::Command, &hessian, dimension, &self.noise, &self.start, iterations)?;
+        format.print(&problem.tune(averaging, margin, safe)?)
     }
 }
 

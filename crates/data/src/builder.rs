@@ -61,9 +61,8 @@ impl Builder {
         if let Some((column, _)) = self.entries.last().filter(|entry| entry.0 >= features) {
             return Err(self.fault(format!("has the column {column}, but there are {features}")));
         } else if let Some((column, value)) = self.entries.iter().find(|e| !e.1.is_finite()) {
-            return Err(
-                self.fault(format!("has {value} in column {column}; values must be finite"))
-            );
+            let cause = format!("has {value} in column {column}; values must be finite");
+            return Err(self.fault(cause));
         }
         self.entries.retain(|entry| entry.1 != 0.0);
         self.content.values.extend(self.entries.iter().map(|entry| entry.1));

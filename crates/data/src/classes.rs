@@ -198,9 +198,8 @@ impl Dataset {
     }
 
     fn shown(&self, label: f64) -> String {
-        self.schema()
-            .and_then(|schema| schema.class(label))
-            .map_or(label.to_string(), |text| quoted(text.as_bytes()))
+        let text = self.schema().and_then(|schema| schema.class(label));
+        text.map_or(label.to_string(), |text| quoted(text.as_bytes()))
     }
 
     fn whose(&self) -> String {

@@ -109,13 +109,8 @@ impl Content {
 
     #[inline]
     pub fn begin_row(&mut self) -> NewRow<'_> {
-        NewRow {
-            start: self.columns.len(),
-            values_start: self.values.len(),
-            data: self,
-            next_index: 0,
-            is_tidy: true,
-        }
+        let (start, values_start) = (self.columns.len(), self.values.len());
+        NewRow { data: self, start, values_start, next_index: 0, is_tidy: true }
     }
 
     pub fn has_index_zero(&self) -> bool {

@@ -25,10 +25,8 @@ pub fn read(text: Text, max_order: usize) -> Result<(usize, Vec<Entry>), Error> 
     let cause = match reader.size {
         Some((order, declared)) if reader.seen == declared => return Ok((order, reader.entries)),
         Some((_, declared)) => {
-            format!(
-                "only {} of the {declared} entries are there; is the file cut short?",
-                reader.seen
-            )
+            let seen = reader.seen;
+            format!("only {seen} of the {declared} entries are there; is the file cut short?")
         }
         None if reader.banner.is_none() => "the file is empty".to_owned(),
         None => "the line with the matrix's size is missing".to_owned(),

@@ -112,9 +112,8 @@ fn is_libsvm(head: &[u8]) -> bool {
     }
     let is_number = |token: &str| token.replacen(',', ".", 1).parse::<f64>().is_ok();
     let is_entry = |token: &str| {
-        token
-            .split_once(':')
-            .is_some_and(|(index, _)| index == "qid" || index.parse::<f64>().is_ok())
+        let index = token.split_once(':').map(|(index, _)| index);
+        index.is_some_and(|index| index == "qid" || index.parse::<f64>().is_ok())
     };
     let mut sparse = 0;
     let mut others = 0;

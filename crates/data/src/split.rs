@@ -120,9 +120,8 @@ impl Dataset {
         let mut entries: Vec<(usize, f64)> = Vec::new();
         for row in rows.clone().map(|row| self.row(row)) {
             entries.clear();
-            entries.extend(
-                row.entries().filter_map(|(column, _)| fills.get(column.checked_sub(first_mark)?)),
-            );
+            let marks = row.entries().filter_map(|(column, _)| column.checked_sub(first_mark));
+            entries.extend(marks.filter_map(|mark| fills.get(mark)));
             entries.extend(row.entries());
             // A fill comes first, and so displaces the one that was there.
             entries.sort_by_key(|entry| entry.0);

@@ -23,10 +23,8 @@ impl FromStr for Shard {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        match text
-            .split_once('/')
-            .map(|(index, count)| (index.trim().parse(), count.trim().parse()))
-        {
+        let parts = text.split_once('/');
+        match parts.map(|(index, count)| (index.trim().parse(), count.trim().parse())) {
             Some((Ok(index), Ok(count))) if (1..=count).contains(&index) => {
                 Ok(Self { index, count })
             }

@@ -64,14 +64,8 @@ impl Model {
         if self.classes().is_empty() {
             let squares = labelled.iter().map(|&row| (scores[row] - data.row(row).label).powi(2));
             let loss = (count > 0).then(|| mean(squares));
-            let probabilities = Vec::new();
-            return Prediction {
-                labels: scores,
-                probabilities,
-                labelled: count,
-                correct: None,
-                loss,
-            };
+            let (labels, probabilities) = (scores, Vec::new());
+            return Prediction { labels, probabilities, labelled: count, correct: None, loss };
         }
 
         let vectors = self.outline.classes.vectors();

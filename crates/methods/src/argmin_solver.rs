@@ -100,14 +100,11 @@ where
     }
 
     fn terminate(&mut self, _state: &State) -> TerminationStatus {
-        match self.run.as_ref().and_then(Run::ended) {
-            None => TerminationStatus::NotTerminated,
-            Some(Status::Completed) => {
-                TerminationStatus::Terminated(TerminationReason::MaxItersReached)
-            }
-            Some(status) => {
-                TerminationStatus::Terminated(TerminationReason::SolverExit(status.to_string()))
-            }
-        }
+        let reason = match self.run.as_ref().and_then(Run::ended) {
+            None => return TerminationStatus::NotTerminated,
+            Some(Status::Completed) => TerminationReason::MaxItersReached,
+            Some(status) => TerminationReason::SolverExit(status.to_string()),
+        };
+        TerminationStatus::Terminated(reason)
     }
 }

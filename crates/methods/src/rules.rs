@@ -107,12 +107,9 @@ pub fn check_theorem_3_4(smoothness: f64, mu: f64, parameters: Parameters) -> Re
     let largest = theorem_3_4(smoothness, beta)?.alpha;
     let is_ordered = (0.0..=smoothness).contains(&mu);
     hypothesis!(NAME, is_ordered, "0 ≤ μ ≤ L", "μ = {mu} and L = {smoothness}");
-    hypothesis!(
-        NAME,
-        alpha > 0.0 && alpha <= largest,
-        "0 < α ≤ min{(1 − β)/4L, (1 − β)²/(4L√(3β))}",
-        "α = {alpha} and that bound is {largest}"
-    );
+    let is_within = alpha > 0.0 && alpha <= largest;
+    let bounds = "0 < α ≤ min{(1 − β)/4L, (1 − β)²/(4L√(3β))}";
+    hypothesis!(NAME, is_within, bounds, "α = {alpha} and that bound is {largest}");
     Ok(())
 }
 

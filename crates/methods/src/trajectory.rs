@@ -52,11 +52,8 @@ impl fmt::Display for Trajectory {
             // Adding zero turns −0 into 0.
             let point: Vec<String> = point.iter().map(|x| format!("{:.8e}", x + 0.0)).collect();
             let end = if *status == Status::Diverged { "  diverged" } else { "" };
-            writeln!(
-                f,
-                "k = {iterations:width$}  f = {value:.8e}  x = [{}]{end}",
-                point.join(", ")
-            )?;
+            let point = point.join(", ");
+            writeln!(f, "k = {iterations:width$}  f = {value:.8e}  x = [{point}]{end}")?;
         }
         Ok(())
     }

@@ -44,13 +44,8 @@ pub fn find(name: &str, folder: &Path, route: Option<&Route>) -> Result<Option<D
         return Ok(None);
     }
     let data = ahb_data::libsvm::read(&path)?;
-    match mismatch(&data) {
-        None => Ok(Some(data)),
-        Some(cause) => Err(Error::Input(format!(
-            "{}: {cause}; move it away, and use --download",
-            path.display()
-        ))),
-    }
+    let Some(cause) = mismatch(&data) else { return Ok(Some(data)) };
+    Err(Error::Input(format!("{}: {cause}; move it away, and use --download", path.display())))
 }
 
 /// From the manifest in `folder`, which may name a mirror, or else from the built-in one.

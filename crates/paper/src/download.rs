@@ -55,10 +55,8 @@ impl Route {
 fn require_sound_proxy(variable: impl Fn(&str) -> Option<String>) -> Result<(), Error> {
     let names =
         ["ALL_PROXY", "all_proxy", "HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy"];
-    match names
-        .into_iter()
-        .find_map(|name| Some((name, variable(name).filter(|value| !value.is_empty())?)))
-    {
+    let if_set = |name| Some((name, variable(name).filter(|value| !value.is_empty())?));
+    match names.into_iter().find_map(if_set) {
         Some((name, value)) if Proxy::new(&value).is_err() => Err(Error::Input(format!(
             "{name} is no proxy's address; write it like http://host:port or socks5://host:port, or unset it"
         ))),

@@ -40,12 +40,8 @@ impl Lens {
     pub fn grid() -> impl Iterator<Item = Self> {
         [1.0, 0.75, 0.5].into_iter().flat_map(|horizon| {
             [1e-10, 1e-8, 1e-12].into_iter().flat_map(move |tolerance| {
-                [1.0, 0.5, 2.0].map(|strictness| Self {
-                    horizon,
-                    tolerance,
-                    strictness,
-                    ..Self::MAIN
-                })
+                let lens = Self { horizon, tolerance, ..Self::MAIN };
+                [1.0, 0.5, 2.0].map(|strictness| Self { strictness, ..lens })
             })
         })
     }

@@ -42,10 +42,8 @@ impl Reproduction {
     /// Computes whatever the folder of results still lacks.
     pub fn run(&self) -> Result<(), Error> {
         if let Some(unknown) = self.only.iter().find(|name| !STUDIES.contains(&name.as_str())) {
-            return Err(Error::Input(format!(
-                "unknown study `{unknown}`; allowed: {}",
-                STUDIES.join(", ")
-            )));
+            let allowed = STUDIES.join(", ");
+            return Err(Error::Input(format!("unknown study `{unknown}`; allowed: {allowed}")));
         }
         let wants =
             |study: &str| self.only.is_empty() || self.only.iter().any(|name| name == study);
@@ -55,10 +53,8 @@ impl Reproduction {
             ["figure-1", "figure-2"].into_iter().filter(|study| wants(study)).collect();
         let (mut absent, mut needs_stand_in) =
             (Vec::new(), self.only.iter().any(|name| name == SYNTHETIC));
-        for (name, study) in GRIDS
-            .into_iter()
-            .filter(|(_, study)| wants(study) || wants("figure-6") || wants(THEORY))
-        {
+        let needs_all = wants("figure-6") || wants(THEORY);
+        for (name, study) in GRIDS.into_iter().filter(|(_, study)| needs_all || wants(study)) {
             if let Some(data) = datasets::find(name, &self.data, route.as_ref())? {
                 found.push((name, data));
                 chosen.extend(wants(study).then_some(study));

@@ -83,13 +83,9 @@ impl Mean {
         if !is_pushed && is_first {
             self.blocks.clear();
         }
-        is_pushed.then_some(()).ok_or_else(|| {
-            invalid(if is_sound {
-                "x is too large for this tail"
-            } else {
-                "x has a NaN or an infinity"
-            })
-        })
+        let refusal =
+            if is_sound { "x is too large for this tail" } else { "x has a NaN or an infinity" };
+        if is_pushed { Ok(()) } else { Err(invalid(refusal)) }
     }
 }
 
@@ -108,10 +104,8 @@ impl Mean {
         let empty = scheme
             .builtin(theory[0], theory[1], theory[2])
             .map_err(|error| invalid(format!("averaging: {error}")))?;
-        Ok(Self {
-            empty: empty.ok_or_else(|| invalid("averaging: there is none"))?,
-            blocks: Vec::new(),
-        })
+        let empty = empty.ok_or_else(|| invalid("averaging: there is none"))?;
+        Ok(Self { empty, blocks: Vec::new() })
     }
 
     fn update(&mut self, py: Python, x: &Bound<PyAny>) -> PyResult<()> {
@@ -124,10 +118,8 @@ impl Mean {
     }
 
     fn value<'py>(&mut self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
-        PyArray1::from_vec(
-            py,
-            self.blocks.iter_mut().map(|block| block.mean()).collect::<Vec<_>>().concat(),
-        )
+        let means: Vec<&[f64]> = self.blocks.iter_mut().map(|block| block.mean()).collect();
+        PyArray1::from_vec(py, means.concat())
     }
 
     fn save(&self) -> PyResult<Vec<u8>> {

@@ -43,11 +43,8 @@ fn move_pieces(pieces: &mut [Piece], share: f32) {
             }
             // A bf16 is the upper half of an f32.
             Float::Bf16 => {
-                move_towards(
-                    means,
-                    halves.map(|bits| f32::from_bits(u32::from(bits) << 16)),
-                    share,
-                );
+                let values = halves.map(|bits| f32::from_bits(u32::from(bits) << 16));
+                move_towards(means, values, share);
             }
             // Only whole slices are converted with the CPU's own instructions.
             Float::F16 => {

@@ -51,9 +51,8 @@ pub struct Rows(Option<Builder>);
 impl Rows {
     #[new]
     fn new(name: &str, rows: usize, features: usize) -> PyResult<Self> {
-        Ok(Self(Some(
-            Builder::new(name, features, rows.saturating_mul(features)).map_err(invalid)?,
-        )))
+        let numbers = rows.saturating_mul(features);
+        Ok(Self(Some(Builder::new(name, features, numbers).map_err(invalid)?)))
     }
 
     fn extend(
@@ -141,9 +140,8 @@ pub fn class_codes(
     let known: BTreeSet<u64> = training.iter().map(|code| code.to_bits()).collect();
     if let Some(row) = held_out.iter().position(|code| !known.contains(&code.to_bits())) {
         let label = &texts[count + row];
-        return Err(invalid(format!(
-            "validation has the label '{label}', which data does not have"
-        )));
+        let cause = format!("validation has the label '{label}', which data does not have");
+        return Err(invalid(cause));
     }
     Ok([training.to_vec(), held_out.to_vec()])
 }

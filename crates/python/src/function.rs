@@ -38,11 +38,9 @@ impl Function {
         validation: Option<usize>,
     ) -> PyResult<Self> {
         let (start, [smoothness, mu]) = (start.to_vec()?, constants);
-        let optimum = optimum.map(|(value, point)| {
-            point.map_or_else(
-                || Optimum::infimum(start.clone(), value),
-                |point| Optimum::unique(point, value),
-            )
+        let optimum = optimum.map(|(value, point)| match point {
+            Some(point) => Optimum::unique(point, value),
+            None => Optimum::infimum(start.clone(), value),
         });
         Ok(Self { index, start, smoothness, mu, optimum, is_noisy, validation })
     }
@@ -89,10 +87,9 @@ impl Remote {
         let mut lent = std::mem::replace(gradients, Points::zeros(points.dimension(), 0));
         let found = self.caller.ask(move |py, functions| {
             let draw = draw.map(|draw| (draw.seed, draw.iteration));
-            let [values, gradients]: [PyReadonlyArray1<f64>; 2] = functions[index]
-                .bind(py)
-                .call1((PyArray1::from_vec(py, coordinates), draw))?
-                .extract()?;
+            let points = PyArray1::from_vec(py, coordinates);
+            let found = functions[index].bind(py).call1((points, draw))?;
+            let [values, gradients]: [PyReadonlyArray1<f64>; 2] = found.extract()?;
             fill(lent.as_mut_slice(), gradients.as_slice()?);
             Ok((values.to_vec()?, lent))
         });

@@ -46,9 +46,8 @@ impl Method {
             // To ask for it says that this method takes one.
             run.alpha();
         } else if pace != Pace::default() {
-            return Err(
-                settings.error("kind", "a schedule changes `alpha`, and this method has none")
-            );
+            let cause = "a schedule changes `alpha`, and this method has none";
+            return Err(settings.error("kind", cause));
         }
         Ok(Self { index, beta: run.beta().ok(), pace, iterations: run.iterations() })
     }

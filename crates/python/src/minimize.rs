@@ -97,15 +97,12 @@ impl Options {
         };
         let scheme = crate::advice::scheme(&self.averaging)?;
         // `maxiter` is only a limit, and a tail that is not yet full is still the tail.
-        if let Some(remark) =
-            scheme.remark(self.maxiter).filter(|_| !matches!(scheme, Scheme::Tail(_)))
-        {
+        let remark = scheme.remark(self.maxiter).filter(|_| !matches!(scheme, Scheme::Tail(_)));
+        if let Some(remark) = remark {
             py.import("ahb._messages")?.call_method1("warn", (remark,))?;
         }
-        let average = scheme
-            .over(self.maxiter)
-            .builtin(alpha, beta, self.mu)
-            .map_err(|error| invalid(format!("averaging: {error}")))?;
+        let built = scheme.over(self.maxiter).builtin(alpha, beta, self.mu);
+        let average = built.map_err(|error| invalid(format!("averaging: {error}")))?;
         Ok(Method::new(rule, average).start(start).and_then(|mut run| {
             run.minimize_observed(function, stop, |run| {
                 if run.iteration() == 0 { ControlFlow::Continue(()) } else { observe(run.output()) }

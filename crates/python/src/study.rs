@@ -35,19 +35,17 @@ pub fn study(
     callables: Vec<Py<PyAny>>,
     threads: Option<usize>,
 ) -> PyResult<Results> {
-    let mut registry = Registry::with_frames(
-        data.iter().map(|data| data.0.clone()),
-        tables.iter().map(|table| table.0.clone()),
-    );
+    let sets = data.iter().map(|data| data.0.clone());
+    let frames = tables.iter().map(|table| table.0.clone());
+    let mut registry = Registry::with_frames(sets, frames);
     let progress = callables.len() - 1;
     let work = move |caller: worker::Caller| {
         let line = caller.clone();
         let shown = Mutex::new(Instant::now());
         let function = move |settings: &Settings, _: &Path| {
-            let function = functions.get(settings.get::<usize>("function")?);
-            Ok(function
-                .ok_or_else(|| settings.error("function", "there is no such function"))?
-                .instance(&line))
+            let index: usize = settings.get("function")?;
+            let missing = || settings.error("function", "there is no such function");
+            Ok(functions.get(index).ok_or_else(missing)?.instance(&line))
         };
         registry.add_built_in(|registry| {
             registry.add_problem("function", &[Key::List("function")], function);
@@ -134,9 +132,8 @@ impl Results {
         ];
         let chart = named("figure", &name, &charts)?;
         if chart != Chart::Best(time) && time != Time::Iteration {
-            return Err(invalid(format!(
-                "the figure {name:?} has α on its x-axis, so it takes no `x`"
-            )));
+            let cause = format!("the figure {name:?} has α on its x-axis, so it takes no `x`");
+            return Err(invalid(cause));
         }
         let choice = Choice { chart, problem, labels, is_one_panel: is_for_axes };
         let found = py.detach(|| choice.figure(&self.0)).map_err(failed)?;

@@ -103,10 +103,8 @@ impl Registry {
         build: impl Fn(&Settings, &Path) -> Result<Instance, Error> + Send + Sync + 'static,
     ) {
         let keys = [&[Key::List("kind"), Key::List("name"), Key::List("start")], keys].concat();
-        self.problems.insert(
-            kind.to_owned(),
-            ProblemKind { keys, build: Arc::new(build), is_plugin: self.adds_plugins },
-        );
+        let entry = ProblemKind { keys, build: Arc::new(build), is_plugin: self.adds_plugins };
+        self.problems.insert(kind.to_owned(), entry);
     }
 
     /// Adds a `[[method]]` kind. Besides `keys` it accepts `name`, `alpha`, `beta`, `averaging` and
@@ -251,20 +249,16 @@ pub(crate) fn look_up<'a, T>(
 ) -> Result<(&'a str, &'a T, Vec<&'static str>), Error> {
     let names: Vec<&str> = kinds.keys().map(String::as_str).collect();
     let missing = || {
-        table.refuse(
-            SpecFault::MissingKey,
-            "kind",
-            format!("the key `kind` is missing; allowed: {}", names.join(", ")),
-        )
+        let cause = format!("the key `kind` is missing; allowed: {}", names.join(", "));
+        table.refuse(SpecFault::MissingKey, "kind", cause)
     };
     let name = table.peek_choice("kind", &names)?.ok_or_else(missing)?;
     let kind = &kinds[name];
-    table.allow_only(
-        &keys(kind).iter().map(|&(Key::Grid(key) | Key::List(key))| key).collect::<Vec<_>>(),
-    )?;
-    let grid = keys(kind)
-        .iter()
-        .filter_map(|key| if let Key::Grid(key) = key { Some(*key) } else { None });
+    let keys = keys(kind);
+    let allowed: Vec<&str> = keys.iter().map(|&(Key::Grid(key) | Key::List(key))| key).collect();
+    table.allow_only(&allowed)?;
+    let grid =
+        keys.iter().filter_map(|key| if let Key::Grid(key) = key { Some(*key) } else { None });
     Ok((name, kind, grid.collect()))
 }
 

@@ -86,12 +86,11 @@ pub fn spaced(low: f64, high: f64, count: usize) -> impl Iterator<Item = f64> {
 /// Few `directions` with `count` more between them, which together weigh as much as they do.
 pub fn filled_in(directions: &[Direction], count: usize) -> Vec<Direction> {
     let (last, weight) = (directions.len() - 1, directions.len() as f64 / count as f64);
-    let between = spaced(directions[0].eigenvalue, directions[last].eigenvalue, count)
-        .enumerate()
-        .map(|(index, eigenvalue)| {
-            let Direction { start, noise, .. } =
-                directions[(index * last + count / 2) / count].at(eigenvalue);
-            Direction { eigenvalue, start: weight * start, noise: weight * noise }
-        });
+    let eigenvalues = spaced(directions[0].eigenvalue, directions[last].eigenvalue, count);
+    let between = eigenvalues.enumerate().map(|(index, eigenvalue)| {
+        let nearest = directions[(index * last + count / 2) / count];
+        let Direction { start, noise, .. } = nearest.at(eigenvalue);
+        Direction { eigenvalue, start: weight * start, noise: weight * noise }
+    });
     directions.iter().copied().chain(between).collect()
 }

@@ -60,12 +60,8 @@ impl NoisyQuadratic {
             })
             .collect();
         directions.sort_by(|a, b| a.eigenvalue.total_cmp(&b.eigenvalue));
-        Ok(Self {
-            spectrum,
-            directions: merged(&directions, 1.0),
-            is_interval: false,
-            margin: None,
-        })
+        let directions = merged(&directions, 1.0);
+        Ok(Self { spectrum, directions, is_interval: false, margin: None })
     }
 
     /// For a spectrum that is known only by its ends: `dimension` eigenvalues, evenly spaced in the
@@ -84,11 +80,8 @@ impl NoisyQuadratic {
             )));
         }
         let eigenvalues: Vec<f64> = direction::spaced(mu, smoothness, dimension).collect();
-        Ok(Self {
-            is_interval: true,
-            margin: Some(USUAL_MARGIN),
-            ..Self::new(&eigenvalues, noise, start)?
-        })
+        let problem = Self::new(&eigenvalues, noise, start)?;
+        Ok(Self { is_interval: true, margin: Some(USUAL_MARGIN), ..problem })
     }
 
     /// Makes a tuning choose the lowest [`worst_gap`](Self::worst_gap) at this margin.
@@ -138,11 +131,8 @@ impl NoisyQuadratic {
         let scheme = self.checked(method, scheme, iterations)?;
         let is_short = iterations as f64 * self.directions.len().max(8) as f64 <= EXACT_STEPS;
         if iterations > 0 && !(is_short && weighting::is_approximated(scheme)) {
-            return finite(by_leaps(
-                &self.directions,
-                method,
-                &Weighting::fine(scheme, iterations)?,
-            ));
+            let weighting = Weighting::fine(scheme, iterations)?;
+            return finite(by_leaps(&self.directions, method, &weighting));
         }
         let mut last = [Risk::default()];
         walk::add(&self.directions, method, scheme, iterations, &mut last)?;
@@ -166,9 +156,8 @@ impl NoisyQuadratic {
 
     fn checked(&self, method: Dynamics, scheme: Scheme, iterations: u64) -> Result<Scheme, Error> {
         if iterations > MAX_ITERATIONS {
-            return Err(Error::Invalid(format!(
-                "{iterations} iterations are past the limit of 2⁵³"
-            )));
+            let cause = format!("{iterations} iterations are past the limit of 2⁵³");
+            return Err(Error::Invalid(cause));
         }
         require_stable(&self.spectrum, method)?;
         weighting::resolve(scheme.over(iterations), method.parameters(), self.spectrum.smallest())
@@ -178,10 +167,8 @@ impl NoisyQuadratic {
 fn require_numbers(what: &str, numbers: &[f64], count: usize, least: f64) -> Result<(), Error> {
     let fault = match numbers.iter().find(|number| !(least..=1e100).contains(number)) {
         _ if numbers.len() != 1 && numbers.len() != count => {
-            format!(
-                "one number, or one for each of the {count} eigenvalues, but it has {}",
-                numbers.len()
-            )
+            let found = numbers.len();
+            format!("one number, or one for each of the {count} eigenvalues, but it has {found}")
         }
         Some(bad) => format!("from {least:?} to 1e100, but it is {bad:?}"),
         None => return Ok(()),

@@ -110,19 +110,15 @@ impl<'a> Tuner<'a> {
         let mut best = last_iterate;
         for family in [Family::From, Family::Ema, Family::Geometric, Family::Polynomial] {
             let found = self.best_of(family)?;
-            best = if self.merit(found)? < (1.0 - WORTHWHILE) * self.merit(best)? {
-                found
-            } else {
-                best
-            };
+            if self.merit(found)? < (1.0 - WORTHWHILE) * self.merit(best)? {
+                best = found;
+            }
         }
         Ok(NoisyTuned { best, last_iterate })
     }
 
-    fn merit(
-        &self,
-        NoisyChoice { parameters, scheme, risk, .. }: NoisyChoice,
-    ) -> Result<f64, Error> {
+    fn merit(&self, choice: NoisyChoice) -> Result<f64, Error> {
+        let NoisyChoice { parameters, scheme, risk, .. } = choice;
         match self.problem.margin {
             None => Ok(risk.gap()),
             Some(_) if self.problem.is_interval => Ok(self.gap_of(&self.fine, parameters, scheme)),
@@ -144,12 +140,8 @@ impl<'a> Tuner<'a> {
 
         let (parameters, scheme) = self.choice(family, place);
         let risk = self.problem.risk(parameters, scheme, self.iterations)?;
-        Ok(NoisyChoice {
-            parameters,
-            scheme,
-            risk,
-            advice: Advice::new(&self.problem.spectrum, parameters),
-        })
+        let advice = Advice::new(&self.problem.spectrum, parameters);
+        Ok(NoisyChoice { parameters, scheme, risk, advice })
     }
 
     /// Steps down to those that barely move in the whole run, and momenta that outlast it.
@@ -194,12 +186,9 @@ impl<'a> Tuner<'a> {
     }
 
     fn gap_of(&self, directions: &[Direction], parameters: Parameters, scheme: Scheme) -> f64 {
-        let weighting = weighting::resolve(
-            scheme.over(self.iterations),
-            parameters,
-            self.problem.spectrum.smallest(),
-        )
-        .and_then(|scheme| Weighting::new(scheme, self.iterations));
+        let mu = self.problem.spectrum.smallest();
+        let weighting = weighting::resolve(scheme.over(self.iterations), parameters, mu)
+            .and_then(|scheme| Weighting::new(scheme, self.iterations));
         let gap = weighting.map(|ref weighting| match self.problem.margin {
             Some(share) if share > 0.0 => {
                 let margin = Margin { share, parameters, weighting, iterations: self.iterations };

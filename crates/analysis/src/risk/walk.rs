@@ -88,15 +88,8 @@ impl Walk {
         let starts = lanes(&|d| d.start);
         let signs = lanes(&|d| reflected(method.along(d.eigenvalue), d.eigenvalue).0);
         let betas = lanes(&|d| method.along(d.eigenvalue).beta);
-        Self {
-            steps,
-            signs,
-            betas,
-            idle: method.idle(),
-            starts,
-            noises: lanes(&|d| d.noise * alpha * alpha),
-            last,
-        }
+        let noises = lanes(&|d| d.noise * alpha * alpha);
+        Self { steps, signs, betas, idle: method.idle(), starts, noises, last }
     }
 
     /// Before the first step.

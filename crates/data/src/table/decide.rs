@@ -66,10 +66,8 @@ pub fn decide(findings: &Findings, request: &Request) -> Decision {
     let decided =
         columns().zip(kinds).map(|((heading, tally), judged)| judge.column(heading, tally, judged));
     let columns: Vec<ColumnReading> = decided.collect();
-    judge.check_twins(
-        &findings.headings,
-        findings.dialect.as_ref().and_then(|dialect| dialect.header),
-    );
+    let header = findings.dialect.as_ref().and_then(|dialect| dialect.header);
+    judge.check_twins(&findings.headings, header);
     let has = |role| columns.iter().any(|column| column.role == role);
     if !has(Role::Label) && matches!(purpose, Purpose::Training) {
         judge.faults.insert(0, ask_for_label(&columns, &findings.tallies));
@@ -119,13 +117,8 @@ fn ask_for_label(columns: &[ColumnReading], tallies: &[Tally]) -> Fault {
         few => format!("With {how_many} values: {few}"),
     };
     let all = listed((0..columns.len()).map(name));
-    Fault {
-        line: None,
-        cause: message![
-            "which column is the label? Name it with ",
-            Setting::Label,
-            format!(". {few}. All columns: {all}")
-        ],
-        cure: likely.first().map(|&place| Setting::Label.set_to(typable(name(place)))),
-    }
+    let choices = format!(". {few}. All columns: {all}");
+    let cause = message!["which column is the label? Name it with ", Setting::Label, choices];
+    let cure = likely.first().map(|&place| Setting::Label.set_to(typable(name(place))));
+    Fault { line: None, cause, cure }
 }

@@ -54,10 +54,8 @@ pub fn find(
             }
             None => {
                 for number in placeholders(sheet, place, range) {
-                    refuse(
-                        format!("has {number}, which looks like a placeholder"),
-                        Setting::Numeric,
-                    );
+                    let cause = format!("has {number}, which looks like a placeholder");
+                    refuse(cause, Setting::Numeric);
                     mark(sheet, place, column, number);
                 }
             }

@@ -226,10 +226,9 @@ impl Encoder {
         for Numeric { place, marks, counts, .. } in &self.numeric {
             let ColumnReading { name, words, .. } = columns[*place];
             if counts[1] > 0 {
-                let action = if marks[1].is_some() {
-                    Action::GapsFilledAndMarked
-                } else {
-                    Action::GapsFilled
+                let action = match marks[1] {
+                    Some(_) => Action::GapsFilledAndMarked,
+                    None => Action::GapsFilled,
                 };
                 repairs.push(Repair::of_column(action, name, share(counts[1])));
             }

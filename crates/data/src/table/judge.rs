@@ -35,11 +35,8 @@ impl Judge<'_> {
     ) -> ColumnReading {
         let left_out = |kind| ColumnReading::new(&heading.name, Role::LeftOut, kind);
         if !heading.is_used() {
-            return left_out(if heading.declared == Some(Kind::Index) {
-                Kind::Index
-            } else {
-                Kind::Ignored
-            });
+            let is_index = heading.declared == Some(Kind::Index);
+            return left_out(if is_index { Kind::Index } else { Kind::Ignored });
         } else if heading.is_nameless && kind == Kind::Empty {
             // Spreadsheets pad their rows with such.
             return left_out(Kind::Ignored);
@@ -129,17 +126,13 @@ impl Judge<'_> {
                 let cause = format!(
                     "has {distinct} different values in {rows} rows, so it looks like ids or free text; "
                 );
-                (
-                    "ids or free text",
-                    &tally.words,
-                    message![cause, Setting::Text, " makes each a category"],
-                )
+                let cause = message![cause, Setting::Text, " makes each a category"];
+                ("ids or free text", &tally.words, cause)
             }
-            _ => (
-                "neither numbers nor text",
-                &tally.words,
-                "holds neither numbers, booleans nor text".into(),
-            ),
+            _ => {
+                let cause = "holds neither numbers, booleans nor text";
+                ("neither numbers nor text", &tally.words, cause.into())
+            }
         };
         if self.is_strict || heading.role != Role::Feature || heading.stated.is_some() {
             self.refuse_column(heading, group, cause);
@@ -153,17 +146,12 @@ impl Judge<'_> {
             gaps.merge(&tally.dashes);
         }
         if let Some((line, _)) = gaps.first {
-            let cause = format!(
-                "a value is missing in column {} ({} missing there in all); ",
-                heading.shown(),
-                gaps.count
-            );
+            let (name, count) = (heading.shown(), gaps.count);
+            let cause =
+                format!("a value is missing in column {name} ({count} missing there in all); ");
             let cause = message![cause, Setting::DropMissing.on(), " leaves out such rows"];
-            self.faults.push(Fault {
-                line: Some(line),
-                cause,
-                cure: Some(Setting::DropMissing.on()),
-            });
+            let cure = Some(Setting::DropMissing.on());
+            self.faults.push(Fault { line: Some(line), cause, cure });
         }
     }
 

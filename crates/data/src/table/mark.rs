@@ -71,11 +71,8 @@ impl Marks {
         // Whatever the separator, `$1,200` is not a dollar and twenty cents.
         let is_in_thousands = tally.doubtful_commas.count > 0
             && tally.units.keys().any(|unit| unit.contains(['$', '£', '¥']));
-        (!self.has_commas).then_some(if self.suggests_comma && !is_in_thousands {
-            "comma"
-        } else {
-            "point"
-        })
+        let is_comma = self.suggests_comma && !is_in_thousands;
+        (!self.has_commas).then_some(if is_comma { "comma" } else { "point" })
     }
 
     /// `None` if nothing tells, and so for most columns of whole numbers.

@@ -75,13 +75,8 @@ impl<'a> Request<'a> {
         let knows_as_value =
             texts.flat_map(|column| &column.values).any(|value| lexicon::is_gap_word(value));
         let has_nulls = (!is_text && was_typed) || (trained.is_some() && knows_as_value);
-        Self {
-            options,
-            purpose,
-            lexicon: Lexicon::new(missing, exact_case, has_nulls),
-            file: file.to_owned(),
-            has_lines: is_text,
-        }
+        let lexicon = Lexicon::new(missing, exact_case, has_nulls);
+        Self { options, purpose, lexicon, file: file.to_owned(), has_lines: is_text }
     }
 }
 
@@ -184,13 +179,8 @@ fn apply(
         .map(|column| rows.used.iter().map(|&row| sheet.row(row)[column]).collect());
 
     let schema = purpose.schema().cloned().unwrap_or_else(|| {
-        learn::schema(
-            reading.clone(),
-            &sheet,
-            (&rows.used, weights.as_deref()),
-            lexicon,
-            &mut repairs,
-        )
+        let weighted_rows = (&rows.used[..], weights.as_deref());
+        learn::schema(reading.clone(), &sheet, weighted_rows, lexicon, &mut repairs)
     });
     if schema.features() > MAX_FEATURES {
         let cause = format!("the categories make more than the limit of {MAX_FEATURES} features");
@@ -220,10 +210,6 @@ fn apply(
         *fields = rows.used.iter().map(|&row| std::mem::take(&mut fields[row])).collect();
     }
     let notes = Notes { dropped: rows.dropped, repairs, kept: sheet.kept };
-    Ok(Dataset {
-        schema: Some(schema.into()),
-        weights,
-        notes: notes.into(),
-        ..Dataset::new(content)
-    })
+    let schema = Some(Arc::new(schema));
+    Ok(Dataset { schema, weights, notes: notes.into(), ..Dataset::new(content) })
 }

@@ -40,11 +40,8 @@ impl Judge<'_> {
         column.dashes_are_zeros = trained.is_some_and(|trained| trained.dashes_are_zeros);
         if tally.bracketed.count > 0 {
             column.dashes_are_zeros = true;
-            self.repair(
-                Action::Accounting,
-                heading,
-                format!("as in {}", tally.bracketed.example()),
-            );
+            let detail = format!("as in {}", tally.bracketed.example());
+            self.repair(Action::Accounting, heading, detail);
         }
         Ok(())
     }
@@ -118,10 +115,8 @@ impl Judge<'_> {
         if let Some((_, amounts)) = others.rev().min_by_key(|(_, amounts)| amounts.count) {
             let unlike = match tally.units.values().rev().max_by_key(|amounts| amounts.count) {
                 _ if self.purpose.schema().is_some() => {
-                    format!(
-                        "the training data, which had {}",
-                        unit.map_or("none".into(), |unit| format!("`{unit}`"))
-                    )
+                    let unit = unit.map_or("none".into(), |unit| format!("`{unit}`"));
+                    format!("the training data, which had {unit}")
                 }
                 Some(usual) if !tally.has_bare_numbers => usual.example(),
                 _ => tally.numbers.example(),
@@ -135,12 +130,10 @@ impl Judge<'_> {
         let Some(unit) = unit else { return Ok(()) };
         // Whether `0.12` is 12% or 0.12% cannot be known, so there is no flag to paste.
         if tally.has_bare_numbers && !heading.is_vouched_for {
-            let cause = message![
-                format!(
-                    "lacks the unit `{unit}` of the training data; write it, or if the numbers are in that unit, name the column with "
-                ),
-                Setting::Numeric
-            ];
+            let cause = format!(
+                "lacks the unit `{unit}` of the training data; write it, or if the numbers are in that unit, name the column with "
+            );
+            let cause = message![cause, Setting::Numeric];
             return Err(Fault::of_field(heading, &tally.numbers, cause, None));
         }
         let Some(amounts) = tally.units.get(unit) else { return Ok(()) };

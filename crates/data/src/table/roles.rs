@@ -138,10 +138,9 @@ impl Names {
     pub fn new<'a>(names: impl Iterator<Item = &'a str> + Clone) -> Self {
         let index = |key: fn(&str) -> String| {
             let mut places = FxHashMap::<_, Vec<_>>::default();
-            names
-                .clone()
-                .zip(0..)
-                .for_each(|(name, place)| places.entry(key(name)).or_default().push(place));
+            for (place, name) in names.clone().enumerate() {
+                places.entry(key(name)).or_default().push(place);
+            }
             places
         };
         Self { exact: index(typable), folded: index(loosely), all: listed(names.clone()) }
@@ -152,10 +151,8 @@ impl Names {
     }
 
     pub fn find(&self, name: &str) -> &[usize] {
-        self.exact
-            .get(&typable(name))
-            .or_else(|| self.folded.get(&loosely(name)))
-            .map_or(&[], Vec::as_slice)
+        let exact = self.exact.get(&typable(name));
+        exact.or_else(|| self.folded.get(&loosely(name))).map_or(&[], Vec::as_slice)
     }
 
     /// The columns of a list. Neighbours in it may be one name that was cut at its commas.

@@ -36,10 +36,8 @@ pub fn choose(
             Some((0.0, _)) => continue,
             Some((weight, name)) if weight < 0.0 => {
                 let name = quoted(name.as_bytes());
-                return Err(request.error(
-                    Some(line),
-                    format!("the weight {weight} in column {name} is negative"),
-                ));
+                let cause = format!("the weight {weight} in column {name} is negative");
+                return Err(request.error(Some(line), cause));
             }
             _ => {}
         }

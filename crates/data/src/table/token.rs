@@ -191,11 +191,8 @@ impl<'a> Amount<'a> {
         // With a space, `11 st` is a weight.
         let is_ordinal = matches!(suffix, "st" | "nd" | "rd") && !digits.ends_with(' ');
         let singular = if is_ordinal { ORDINAL } else { singular };
-        Some(Self {
-            unit: format!("{prefix}{singular}"),
-            digits: digits.trim(),
-            is_negated: negated.is_some(),
-        })
+        let unit = format!("{prefix}{singular}");
+        Some(Self { unit, digits: digits.trim(), is_negated: negated.is_some() })
     }
 
     pub fn value(&self, mark: char) -> Option<f64> {
@@ -225,11 +222,8 @@ pub fn is_date(text: &str) -> bool {
     ];
     // Most codes end here: a date begins with a digit, or has a month's three letters.
     let has_letters = || text.bytes().filter(u8::is_ascii_alphabetic).count() >= 3;
-    if !text
-        .bytes()
-        .position(|byte| byte.is_ascii_digit())
-        .is_some_and(|first| first == 0 || has_letters())
-    {
+    let first_digit = text.bytes().position(|byte| byte.is_ascii_digit());
+    if !first_digit.is_some_and(|first| first == 0 || has_letters()) {
         return false;
     }
     let lengths = |part: &str, marks: &[char]| -> Option<Vec<usize>> {
@@ -248,14 +242,11 @@ pub fn is_date(text: &str) -> bool {
     let lower = text.to_lowercase();
     let words: Vec<&str> =
         lower.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
-    let names_month = words
-        .iter()
-        .take(3)
-        .any(|word| word.len() >= 3 && MONTHS.iter().any(|month| month.starts_with(word)));
-    is_day
-        || is_month
-        || is_time
-        || (names_month && words.iter().take(4).any(|word| word.parse::<u16>().is_ok()))
+    let is_month_name =
+        |word: &&str| word.len() >= 3 && MONTHS.iter().any(|month| month.starts_with(word));
+    let names_month = words.iter().take(3).any(is_month_name);
+    let has_number = || words.iter().take(4).any(|word| word.parse::<u16>().is_ok());
+    is_day || is_month || is_time || (names_month && has_number())
 }
 
 /// Under either mark.

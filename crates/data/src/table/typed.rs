@@ -134,10 +134,8 @@ impl<C: Columns> Typed<'_, C> {
                 || heading.stated == Some(Kind::Text)
                 || (is_class && self.has_long_numbers(column))
         };
-        let used = headings
-            .iter()
-            .enumerate()
-            .filter(|(_, heading)| heading.is_used() && is_readable(heading));
+        let columns = headings.iter().enumerate();
+        let used = columns.filter(|(_, heading)| heading.is_used() && is_readable(heading));
         self.loaded = used.map(|(column, heading)| (column, is_spelled(column, heading))).collect();
         let rows = self.columns.rows();
         let width = self.loaded.len();

@@ -140,9 +140,8 @@ impl<'a> Text<'a> {
         };
         let end = memrchr2(b'\n', b'\r', &head).filter(|_| !is_all && !head.contains(&0));
         let whole = head[..end.map_or(head.len(), |end| end + 1)].to_vec();
-        self.stream = Box::new(
-            Cursor::new(head).chain(std::mem::replace(&mut self.stream, Box::new(io::empty()))),
-        );
+        let rest = std::mem::replace(&mut self.stream, Box::new(io::empty()));
+        self.stream = Box::new(Cursor::new(head).chain(rest));
         Ok(whole)
     }
 

@@ -72,18 +72,14 @@ impl Folder {
             if matches!(stored, Stored::Absent | Stored::Foreign) {
                 continue;
             }
-            match stored.sound().and_then(|file| file.table()) {
-                // A copy that someone made under another name is theirs.
-                Some((entries, studies)) => sound.extend(
-                    studies
-                        .into_iter()
-                        .find(|study| {
-                            [name_for(&study.name), reserved_name(&study.name)].contains(&name)
-                        })
-                        .map(|study| Manifest { study, entries }),
-                ),
-                None => damaged.push(name),
-            }
+            let Some((entries, studies)) = stored.sound().and_then(|file| file.table()) else {
+                damaged.push(name);
+                continue;
+            };
+            // A copy that someone made under another name is theirs.
+            let is_own =
+                |study: &Study| [name_for(&study.name), reserved_name(&study.name)].contains(&name);
+            sound.extend(studies.into_iter().find(is_own).map(|study| Manifest { study, entries }));
         }
         Ok((sound, damaged))
     }

@@ -68,10 +68,8 @@ pub fn encode_by_run<T: Table>(
         let chunks = keys.chain(own).collect::<PolarsResult<Vec<_>>>()?;
         writer.write_row_group(rows.len() as u64, &chunks)
     };
-    let mut places = runs
-        .iter()
-        .enumerate()
-        .flat_map(|(run, finished)| (0..count(finished)).map(move |index| (run, index)));
+    let places_of = |(run, finished)| (0..count(finished)).map(move |index| (run, index));
+    let mut places = runs.iter().enumerate().flat_map(places_of);
     let mut groups = std::iter::from_fn(|| {
         Some(places.by_ref().take(GROUP_ROWS).collect::<Vec<_>>()).filter(|group| !group.is_empty())
     });
@@ -105,11 +103,10 @@ fn write(
         let schema = schema_to_metadata_key(&empty.schema().to_arrow(CompatLevel::oldest()));
         let last =
             [(schema.key, schema.value.unwrap_or_default()), (seal::KEY.into(), seal::blank())];
+        let pairs = KeyValueMetadata::from_static(metadata.into_iter().chain(last).collect());
         let mut writer = ParquetWriter::new(&mut bytes)
             .with_compression(ParquetCompression::Snappy)
-            .with_key_value_metadata(Some(KeyValueMetadata::from_static(
-                metadata.into_iter().chain(last).collect(),
-            )))
+            .with_key_value_metadata(Some(pairs))
             .set_parallel(false)
             .batched(empty.schema())?;
         fill(&mut writer)?;
@@ -231,10 +228,8 @@ impl Parquet {
             let table = guarded(|| {
                 let mut reader = reader().with_slice(Some((first, GROUP_ROWS)));
                 reader.set_metadata(footer.clone());
-                reader
-                    .with_columns(Some(present.clone()))
-                    .read_parallel(ParallelStrategy::None)
-                    .finish()
+                let reader = reader.with_columns(Some(present.clone()));
+                reader.read_parallel(ParallelStrategy::None).finish()
             })?;
             let columns: Vec<Cells> =
                 names().map(|name| cells(&table, name)).collect::<Option<_>>()?;

@@ -62,10 +62,8 @@ impl Folder {
             value: run.point.as_ref().map_or(f64::NAN, |point| point[index]),
         };
         let length = |run: &Finished| run.point.as_ref().map_or(0, Vec::len);
-        self.write_file(
-            &name_of(sweep.file()),
-            &parquet::encode_by_run(runs, length, coordinate, &metadata)?,
-        )
+        let table = parquet::encode_by_run(runs, length, coordinate, &metadata)?;
+        self.write_file(&name_of(sweep.file()), &table)
     }
 
     pub(super) fn has_points(&self, file: &str) -> Result<bool, Error> {

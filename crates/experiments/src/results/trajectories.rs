@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use ahb_study::{Done, Sweep};
+use ahb_study::{Done, Finished, Sweep};
 use rayon::prelude::*;
 
 use super::parquet::{self, Parquet};
@@ -68,12 +68,8 @@ impl Folder {
         let mut metadata = files::describe(std::slice::from_ref(study));
         metadata.insert(RUNS_KEY.to_owned(), footer::encode(runs.iter().map(|run| &run.row)));
         metadata.insert(TRIALS_KEY.to_owned(), footer::encode(trials.iter()));
-        let table = parquet::encode_by_run(
-            runs,
-            |run| run.samples.len(),
-            |run, index| run.samples[index],
-            &metadata,
-        )?;
+        let sample = |run: &Finished, index: usize| run.samples[index];
+        let table = parquet::encode_by_run(runs, |run| run.samples.len(), sample, &metadata)?;
         self.write_file(&name_of(sweep.file()), &table)
     }
 

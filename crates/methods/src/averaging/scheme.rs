@@ -76,11 +76,10 @@ impl Scheme {
             Self::Uniform => Shape::Since(0),
             Self::From(first) => Shape::Since(first),
             Self::Tail(length) => Shape::Window(length),
-            Self::Geometric(ratio) => Shape::Fading {
-                kept: ratio.recip(),
-                forgotten: (ratio - 1.0) / ratio,
-                first: ratio.recip(),
-            },
+            Self::Geometric(ratio) => {
+                let kept = ratio.recip();
+                Shape::Fading { kept, forgotten: (ratio - 1.0) / ratio, first: kept }
+            }
             Self::Ema(decay) => {
                 Shape::Fading { kept: decay, forgotten: 1.0 - decay, first: decay / (1.0 - decay) }
             }

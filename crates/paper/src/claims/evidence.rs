@@ -30,10 +30,8 @@ impl Evidence {
         let runs = sweeps.flat_map(|sweep| {
             let witness = sweep.iter().all(|run| !run.best).then(|| &sweep[0]);
             let is_tuned = |alpha| sweep.iter().any(|run| run.best && run.alpha == alpha);
-            sweep
-                .iter()
-                .filter(move |run| run.best || (run.averaging == "none" && is_tuned(run.alpha)))
-                .chain(witness)
+            let is_control = move |run: &RunRow| run.averaging == "none" && is_tuned(run.alpha);
+            sweep.iter().filter(move |run| run.best || is_control(run)).chain(witness)
         });
         let runs: Vec<&RunRow> = runs.collect();
         self.recorded = Recorded::read(folder, &runs)?;

@@ -96,10 +96,8 @@ pub const CLAIMS: &[Claim] = &[
         threshold: Above(COMPARABLE_LAG),
         find: |evidence, lens| {
             for_each_beta(evidence.problems("figure-6"), lens, BETAS, |problem, beta| {
-                problem.lag(
-                    problem.run(beta, &["tail:100", "tail:200"])?,
-                    problem.run(beta, &["tail:50"])?,
-                )
+                let long = problem.run(beta, &["tail:100", "tail:200"])?;
+                problem.lag(long, problem.run(beta, &["tail:50"])?)
             })
         },
         ..Claim::of(Experiment, "Section 4.2, footnote", &["tails"])
@@ -246,17 +244,12 @@ fn for_each_beta(
     // Stored results may come from a spec with fewer β.
     let finding = |problem: &Problem, beta| {
         let instance = format!("{}, β = {beta}", problem.title());
-        Finding {
-            is_absent: !problem.has_tried(beta),
-            ..Finding::new(instance, measure(&problem.through(lens), beta))
-        }
+        let measured = measure(&problem.through(lens), beta);
+        Finding { is_absent: !problem.has_tried(beta), ..Finding::new(instance, measured) }
     };
-    on_real_data(
-        problems
-            .iter()
-            .flat_map(|problem| betas.iter().map(|beta| finding(problem, beta)))
-            .collect(),
-    )
+    let findings =
+        problems.iter().flat_map(|problem| betas.iter().map(|beta| finding(problem, beta)));
+    on_real_data(findings.collect())
 }
 
 /// The problems of Figures 3 to 5, or of their stand-in.

@@ -110,10 +110,8 @@ pub fn judge(evidence: &Evidence) -> Vec<Judged> {
 
 impl Claim {
     fn judge(&'static self, evidence: &Evidence) -> Judged {
-        let mut rows: Vec<ClaimRow> = (self.find)(evidence, Lens::MAIN)
-            .into_iter()
-            .map(|finding| self.row(finding))
-            .collect();
+        let findings = (self.find)(evidence, Lens::MAIN).into_iter();
+        let mut rows: Vec<ClaimRow> = findings.map(|finding| self.row(finding)).collect();
         if self.kind == Kind::Experiment {
             self.mark_robust(evidence, &mut rows);
         }
@@ -123,10 +121,8 @@ impl Claim {
         Judged { claim: self, rows, illustrations }
     }
 
-    fn row(
-        &self,
-        Finding { instance, is_absent, measured, control, informative }: Finding,
-    ) -> ClaimRow {
+    fn row(&self, finding: Finding) -> ClaimRow {
+        let Finding { instance, is_absent, measured, control, informative } = finding;
         let verdict = match self.threshold.is_met_by(measured, 1.0) {
             _ if is_absent => Verdict::NotRun,
             true => Verdict::Holds,

@@ -179,11 +179,8 @@ fn on_the_gap(evidence: &Evidence, claim: &str) -> Vec<Finding> {
 fn arrivals(evidence: &Evidence, claim: &str) -> Vec<Finding> {
     let mut findings = worst(evidence, claim, ratio);
     for finding in &mut findings {
-        let rows = evidence
-            .bounds
-            .iter()
-            .filter(|row| row.claim == claim && row.instance == finding.instance);
-        finding.informative = Some(rows.count() > 1);
+        let is_own = |row: &&BoundRow| row.claim == claim && row.instance == finding.instance;
+        finding.informative = Some(evidence.bounds.iter().filter(is_own).count() > 1);
     }
     on_real_data(findings)
 }
@@ -196,10 +193,8 @@ fn ratio(row: &BoundRow) -> f64 {
 fn worst(evidence: &Evidence, claim: &str, measure: impl Fn(&BoundRow) -> f64) -> Vec<Finding> {
     let rows: Vec<&BoundRow> = evidence.bounds.iter().filter(|row| row.claim == claim).collect();
     let finding = |rows: &[&BoundRow]| {
-        Finding::new(
-            rows[0].instance.clone(),
-            rows.iter().map(|row| measure(row)).max_by(f64::total_cmp),
-        )
+        let largest = rows.iter().map(|row| measure(row)).max_by(f64::total_cmp);
+        Finding::new(rows[0].instance.clone(), largest)
     };
     rows.chunk_by(|a, b| a.instance == b.instance).map(finding).collect()
 }

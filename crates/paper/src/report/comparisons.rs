@@ -51,18 +51,11 @@ fn against_kappa(
 fn winners(page: &mut Page, problems: &[Problem]) {
     let methods = [("WAHB ρ=1.01", WAHB), ("AHB", AHB), ("HB", &["none"][..])];
     let panels = methods.map(|(method, averaging)| {
-        let (label, lag) = (format!("{method}, β=0.999"), |problem: &Problem| {
-            behind_standard(problem, averaging)
-        });
+        let label = format!("{method}, β=0.999");
+        let lag = |problem: &Problem| behind_standard(problem, averaging);
         let title = if method == "HB" { "The control: no average" } else { method };
-        against_kappa(
-            page,
-            problems,
-            title,
-            "iterations / those of HB, β=0.95",
-            ("a tie", 1.0),
-            &[(&label, method, &lag)],
-        )
+        let y = "iterations / those of HB, β=0.95";
+        against_kappa(page, problems, title, y, ("a tie", 1.0), &[(&label, method, &lag)])
     });
     let caption = "Each dot is a seeded Gaussian quadratic, with n from 25 to 200 and α = 1/L. Under the line, β = 0.999 \
                    needs fewer iterations than HB with β = 0.95 to stay under the lowest gap that both reach.";
@@ -83,25 +76,14 @@ fn peaks(page: &mut Page, problems: &[Problem]) {
         ("from the last iterate", "HB", &peak("hand-over", "0.999", &["none"])),
         ("from the average", "AHB", &peak("hand-over", "0.999", AHB)),
     ];
+    let at_restart = "Restarted into α*, β* at iteration 1000";
     let panels = [
         against_kappa(page, problems, "From the start", y, level, &from_start),
-        against_kappa(
-            page,
-            problems,
-            "Restarted into α*, β* at iteration 1000",
-            y,
-            level,
-            &restarted,
-        ),
+        against_kappa(page, problems, at_restart, y, level, &restarted),
     ];
     let caption = "The same instances, seen every 20 iterations. A restart follows 1,000 iterations with α = 1/L and β = 0.999.";
-    page.figure(&Figure::new(
-        "peaks",
-        "The peak effect on Gaussian quadratics",
-        caption,
-        2,
-        panels,
-    ));
+    let title = "The peak effect on Gaussian quadratics";
+    page.figure(&Figure::new("peaks", title, caption, 2, panels));
 }
 
 fn controls(page: &mut Page, evidence: &Evidence, problems: &[Problem]) {
@@ -110,11 +92,8 @@ fn controls(page: &mut Page, evidence: &Evidence, problems: &[Problem]) {
         let tails = BETAS[2..].iter().filter_map(|beta| problem.run(beta, TAHB));
         let runs: Vec<_> =
             tails.flat_map(|run| problem.control(run).into_iter().chain([run])).collect();
-        panels.push(evidence.recorded.curves(&runs).gap_panel(
-            problem.title(),
-            &runs,
-            &mut page.palette,
-        ));
+        let curves = evidence.recorded.curves(&runs);
+        panels.push(curves.gap_panel(problem.title(), &runs, &mut page.palette));
     }
     let caption = "Tuned TAHB with β = 0.99 and 0.999, each beside the very trajectory that it averages. Both \
                    are drawn at every iteration.";
@@ -130,11 +109,8 @@ fn tails(page: &mut Page, problems: &[Problem]) {
                 Some((1.0 / (1.0 - beta.parse::<f64>().ok()?), problem.lag(long?, short?)?))
             };
             let label = format!("TAHB s={length}");
-            Series::new(
-                &label,
-                page.palette.style(&label, Line::SOLID),
-                BETAS.iter().filter_map(lag),
-            )
+            let style = page.palette.style(&label, Line::SOLID);
+            Series::new(&label, style, BETAS.iter().filter_map(lag))
         });
         let tie = Series::new("a tie", Style::bound(Line::DASHED), [(10.0, 1.0), (1000.0, 1.0)]);
         let (x, y) = (Axis::logarithmic("1/(1 − β)"), Axis::linear("iterations / those of s=50"));

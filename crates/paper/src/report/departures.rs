@@ -8,8 +8,6 @@ pub fn add(page: &mut Page) {
         [(); 3].map(|()| Content::from(cells.next().unwrap_or_default()))
     };
     page.heading("Where we depart from the paper, and why");
-    page.table(
-        ["Where", "The paper", "Here"],
-        include_str!("../../departures.md").lines().skip(2).map(cells),
-    );
+    let rows = include_str!("../../departures.md").lines().skip(2).map(cells);
+    page.table(["Where", "The paper", "Here"], rows);
 }

@@ -32,17 +32,11 @@ pub fn add(page: &mut Page, evidence: &Evidence, studies: &[&Study]) {
     };
     figures.extend((3..).zip(GRIDS).map(grid));
     let stand_in = format!("Seeded data that is none of the paper's sets. {TUNED}");
-    figures.push((
-        SYNTHETIC,
-        "In place of Figures 3 to 5: logistic regression on synthetic data".into(),
-        stand_in,
-    ));
+    let title = "In place of Figures 3 to 5: logistic regression on synthetic data";
+    figures.push((SYNTHETIC, title.into(), stand_in));
     let best = format!("TAHB has the better of s = 10 and s = 50. {TUNED}");
-    figures.push((
-        "figure-6",
-        "Figure 6: HB against TAHB, with their best parameters".into(),
-        best,
-    ));
+    let title = "Figure 6: HB against TAHB, with their best parameters";
+    figures.push(("figure-6", title.into(), best));
 
     figures.retain(|(name, ..)| studies.iter().any(|study| study.name == *name));
     if !figures.is_empty() {
@@ -83,18 +77,14 @@ fn quadratic<'a>(problem: &Problem<'a>) -> (String, Vec<&'a RunRow>) {
         ("0.999", "uniform"),
         ("0.999", "geometric:1.01"),
     ];
-    (
-        problem.title(),
-        methods.iter().filter_map(|(beta, averaging)| problem.run(beta, &[averaging])).collect(),
-    )
+    let runs = methods.iter().filter_map(|(beta, averaging)| problem.run(beta, &[averaging]));
+    (problem.title(), runs.collect())
 }
 
 fn one_beta<'a>(problem: &Problem<'a>, beta: &str) -> (String, Vec<&'a RunRow>) {
     let averagings = ["none", "tail:10", "tail:50", "geometric:1.1", "geometric:1.01", "uniform"];
-    (
-        format!("{}, β = {beta}", problem.title()),
-        averagings.iter().filter_map(|averaging| problem.run(beta, &[averaging])).collect(),
-    )
+    let runs = averagings.iter().filter_map(|averaging| problem.run(beta, &[averaging]));
+    (format!("{}, β = {beta}", problem.title()), runs.collect())
 }
 
 fn best_parameters<'a>(problem: &Problem<'a>) -> (String, Vec<&'a RunRow>) {

@@ -66,11 +66,8 @@ pub fn report(folder: &Path) -> Result<Summary, Error> {
     evidence.add_runs(&folder, &results, &ours)?;
     let judged = claims::judge(&evidence);
     let claims: Vec<ClaimRow> = judged.iter().flat_map(|judged| judged.rows.clone()).collect();
-    folder.write_table(
-        claims::FILE,
-        &claims,
-        &ours.iter().copied().cloned().collect::<Vec<_>>(),
-    )?;
+    let sources: Vec<Study> = ours.iter().copied().cloned().collect();
+    folder.write_table(claims::FILE, &claims, &sources)?;
 
     let mut page = Page::new("Averaged Heavy-Ball Method, reproduced");
     experiments::add(&mut page, &evidence, &ours);

@@ -77,13 +77,10 @@ fn against_kappa(evidence: &Evidence, palette: &mut Palette) -> Figure {
     let worst = |parameters| sweep(parameters, "none").map(|row| (row.kappa, row.deviation));
     let bound = sweep("theorem-2.3", "none")
         .map(|row| (row.kappa, bounds::table_1_deviation(row.kappa, 15.0)));
+    let calm = worst("theorem-2.3");
     let absolute = vec![
         Series::new(OPTIMAL, palette.style(OPTIMAL, Line::SOLID), worst("optimal")),
-        Series::new(
-            "HB, Theorem 2.3's α, β",
-            palette.style("HB", Line::SOLID),
-            worst("theorem-2.3"),
-        ),
+        Series::new("HB, Theorem 2.3's α, β", palette.style("HB", Line::SOLID), calm),
         Series::new("√(6κ)/√(F² − 1) (Table 1)", Style::bound(Line::DASHED), bound),
     ];
     let mut panels = vec![log_log("Without averaging".into(), "κ", "deviation", absolute)];
@@ -93,17 +90,12 @@ fn against_kappa(evidence: &Evidence, palette: &mut Palette) -> Figure {
     ] {
         let relative = |&(averaging, family): &(&'static str, &str)| {
             let pairs = sweep(parameters, averaging).zip(sweep(parameters, "none"));
-            Series::new(
-                family,
-                palette.style(family, Line::SOLID),
-                pairs.map(|(row, plain)| (row.kappa, row.deviation / plain.deviation)),
-            )
+            let points = pairs.map(|(row, plain)| (row.kappa, row.deviation / plain.deviation));
+            Series::new(family, palette.style(family, Line::SOLID), points)
         };
         let series = FAMILIES.iter().map(relative).collect();
-        panels.push(Panel {
-            y: Axis::linear("deviation / HB's"),
-            ..log_log(title.into(), "κ", "", series)
-        });
+        let (x, y) = (Axis::logarithmic("κ"), Axis::linear("deviation / HB's"));
+        panels.push(Panel { title: title.into(), x, y, series });
     }
     let caption = "The worst deviation from any start, on the spectrum {1, 1.01·F², κ} with F = 15. Nearly all the gain \
                    of Theorem 2.3 comes from its α and β, and little from averaging.";
@@ -116,19 +108,12 @@ fn trade_off(evidence: &Evidence, palette: &mut Palette) -> Figure {
     let panel = |rows: &[&DeviationRow]| {
         let front = |&(averaging, family): &(&str, &str)| {
             let rows = rows.iter().filter(|row| row.averaging == averaging);
-            Series::new(
-                family,
-                palette.style(family, Line::SOLID),
-                rows.map(|row| (row.deviation, -row.rate.log10().recip())),
-            )
+            let points = rows.map(|row| (row.deviation, -row.rate.log10().recip()));
+            Series::new(family, palette.style(family, Line::SOLID), points)
         };
         let title = format!("κ = {}", scientific(rows[0].kappa));
-        log_log(
-            title,
-            "deviation reached",
-            "iterations per decade of distance",
-            FAMILIES.iter().map(front).collect(),
-        )
+        let series = FAMILIES.iter().map(front).collect();
+        log_log(title, "deviation reached", "iterations per decade of distance", series)
     };
     let panels = rows.chunk_by(|a, b| a.kappa == b.kappa).map(panel);
     let caption = "What ahb tune finds: the best asymptotic rate of the iterates under each cap on the output's deviation, \
@@ -151,34 +136,21 @@ fn along_runs(evidence: &Evidence, palette: &mut Palette) -> Figure {
             let [harder, plain] =
                 [", ℓ2 = L/100", ""].map(|l2| format!("{problem}{l2}, {case}, β = 0.5"));
             let instance = if has_rows(&harder) { harder } else { plain };
+            let is_drawn = |row: &&BoundRow| row.claim == claim && row.instance == instance;
             let side = |value: fn(&BoundRow) -> f64| {
-                let rows = evidence
-                    .bounds
-                    .iter()
-                    .filter(|row| row.claim == claim && row.instance == instance);
+                let rows = evidence.bounds.iter().filter(is_drawn);
                 rows.filter_map(move |row| {
                     Some((row.iteration.filter(|&k| k > 0)? as f64, value(row)))
                 })
             };
+            let label = format!("bound of {theorem}");
             let series = vec![
                 Series::new(method, palette.style(method, Line::SOLID), side(|row| row.measured)),
-                Series::new(
-                    &format!("bound of {theorem}"),
-                    Style::bound(Line::DASHED),
-                    side(|row| row.bound),
-                ),
+                Series::new(&label, Style::bound(Line::DASHED), side(|row| row.bound)),
             ];
-            let x = if case == "μ = 0" {
-                Axis::logarithmic("iteration")
-            } else {
-                Axis::linear("iteration")
-            };
-            panels.push(Panel {
-                title: instance,
-                x,
-                y: Axis::logarithmic("f − f*").from(ahb_experiments::GAP_FLOOR),
-                series,
-            });
+            let axis = if case == "μ = 0" { Axis::logarithmic } else { Axis::linear };
+            let y = Axis::logarithmic("f − f*").from(ahb_experiments::GAP_FLOOR);
+            panels.push(Panel { title: instance, x: axis("iteration"), y, series });
         }
     }
     let caption = "The largest α that the theorems allow, from zero, on Nesterov's function (n = 100, L = 100) and on logistic \

@@ -34,12 +34,8 @@ pub fn headline(judged: &[Judged], (kind, title): (Kind, &str)) -> String {
     let fragile =
         (fragile > 0).then(|| format!(" {fragile} of their {tried} verdicts are not robust."));
     let parts: Vec<String> = held.into_iter().chain(part((Outcome::NotRun, "not run"))).collect();
-    format!(
-        "{title} ({} claims): {}.{}",
-        tallies.len(),
-        parts.join("; "),
-        fragile.unwrap_or_default()
-    )
+    let fragile = fragile.unwrap_or_default();
+    format!("{title} ({} claims): {}.{fragile}", tallies.len(), parts.join("; "))
 }
 
 pub fn for_terminal(judged: &[Judged]) -> String {
@@ -68,10 +64,8 @@ pub fn add(page: &mut Page, judged: &[Judged], figures: &[&str]) {
         page.subheading(title);
         page.paragraph(&headline(judged, (kind, title)));
         let claims = judged.iter().filter(|judged| judged.claim.kind == kind);
-        page.table(
-            ["Verdict", "Claim", "Holds if", "Notes", "See"],
-            claims.map(|judged| overview(judged, figures)),
-        );
+        let rows = claims.map(|judged| overview(judged, figures));
+        page.table(["Verdict", "Claim", "Holds if", "Notes", "See"], rows);
     }
 }
 
@@ -79,6 +73,7 @@ fn overview(Judged { claim, rows, .. }: &Judged, figures: &[&str]) -> [Content; 
     let tally = Tally::of(rows);
     let shown = claim.figures.iter().filter(|name| figures.contains(name));
     let links = shown.map(|name| (name.replace('-', " "), format!("figure-{name}")));
+    let instances = ("instances".to_owned(), format!("claim-{}", claim.id));
     [
         match tally.outcome() {
             Outcome::NotRun => Content::Verdict(None, "not run".into()),
@@ -87,9 +82,7 @@ fn overview(Judged { claim, rows, .. }: &Judged, figures: &[&str]) -> [Content; 
         format!("{} ({})", claim.statement, claim.source).into(),
         format!("{} {}", rows[0].measure, rows[0].expected).into(),
         tally.notes().into(),
-        Content::Links(
-            links.chain([("instances".to_owned(), format!("claim-{}", claim.id))]).collect(),
-        ),
+        Content::Links(links.chain([instances]).collect()),
     ]
 }
 

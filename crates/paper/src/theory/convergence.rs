@@ -83,9 +83,8 @@ fn paths(studies: &[Study]) -> Result<Vec<Vec<Moment>>, Error> {
         if is_due || lasts.contains(&k) {
             let gaps = take_gaps(&*trial.problem, &mut waiting);
             for (place, &study) in going.iter().enumerate() {
-                for (moment, gaps) in
-                    paths[study].iter_mut().rev().zip(gaps.rchunks(1 + going.len()))
-                {
+                let newest_first = paths[study].iter_mut().rev();
+                for (moment, gaps) in newest_first.zip(gaps.rchunks(1 + going.len())) {
                     (moment.gap, moment.averaged_gap) = (gaps[0], gaps[1 + place]);
                 }
             }
@@ -132,17 +131,9 @@ impl<'a> Study<'a> {
     fn new(trial: &'a Trial, beta: f64) -> Result<Self, Error> {
         let unsolved = || Error::Invalid(format!("{} has no optimum", trial.name));
         let solution = &trial.problem.optimum().ok_or_else(unsolved)?.point;
-        let setting = Setting {
-            smoothness: trial.problem.smoothness(),
-            mu: trial.mu,
-            radius: norm(solution),
-        };
-        Ok(Self {
-            trial,
-            solution,
-            setting,
-            parameters: rules::theorem_3_4(setting.smoothness, beta)?,
-        })
+        let smoothness = trial.problem.smoothness();
+        let setting = Setting { smoothness, mu: trial.mu, radius: norm(solution) };
+        Ok(Self { trial, solution, setting, parameters: rules::theorem_3_4(smoothness, beta)? })
     }
 
     fn gap(&self, x: &[f64]) -> f64 {
@@ -163,14 +154,8 @@ impl<'a> Study<'a> {
         let row = |index: usize| {
             let (iteration, measured, bound) = sides[index];
             let instance = format!("{}, β = {}", self.trial.name, self.parameters.beta);
-            BoundRow {
-                claim: claim.into(),
-                instance,
-                kappa: None,
-                iteration: Some(iteration),
-                measured,
-                bound,
-            }
+            let iteration = Some(iteration);
+            BoundRow { claim: claim.into(), instance, kappa: None, iteration, measured, bound }
         };
         (0..sides.len()).filter(is_kept).map(row).collect()
     }
@@ -228,30 +213,20 @@ impl<'a> Study<'a> {
     /// R-AHB with Theorem 3.6's schedule, at the end of each stage.
     fn restarted(&self) -> Result<Vec<BoundRow>, Error> {
         let (setting, beta) = (self.setting, self.parameters.beta);
-        let stages = rules::theorem_3_6(
-            setting.smoothness,
-            setting.mu,
-            beta,
-            setting.radius,
-            setting.theorem_3_6(STAGES),
-        )?;
+        let Setting { smoothness, mu, radius } = setting;
+        let stages = rules::theorem_3_6(smoothness, mu, beta, radius, setting.theorem_3_6(STAGES))?;
         let mut run = rahb(stages.clone())?.start(&vec![0.0; self.solution.len()])?;
         let mut sides = Vec::new();
         for (done, stage) in (1..).zip(stages) {
-            let end = run.minimize(
-                &*self.trial.problem,
-                Stop::after(run.iteration() + stage.iterations()),
-            )?;
+            let stop = Stop::after(run.iteration() + stage.iterations());
+            let end = run.minimize(&*self.trial.problem, stop)?;
             sides.push((end.iterations, self.gap(&end.point), setting.theorem_3_6(done)));
         }
         // A gap that no stage reaches takes for ever.
         let arrival = |&(_, _, epsilon): &Sides| {
             let k = sides.iter().find(|side| side.1 <= epsilon).map(|side| side.0);
-            (
-                k.unwrap_or(0),
-                k.map_or(f64::INFINITY, |k| k as f64),
-                setting.table_1_ahb(beta, epsilon),
-            )
+            let needed = k.map_or(f64::INFINITY, |k| k as f64);
+            (k.unwrap_or(0), needed, setting.table_1_ahb(beta, epsilon))
         };
         let arrivals: Vec<Sides> = sides.iter().map(arrival).collect();
         Ok([self.rows("theorem-3.6", &sides), self.rows("table-1-rahb", &arrivals)].concat())
@@ -266,10 +241,8 @@ fn arrivals(
 ) -> Result<Vec<Sides>, Error> {
     let mut sides = Vec::new();
     for epsilon in (1..=30).map(|halvings| path[0].gap * 0.5f64.powi(halvings)) {
-        let k = path
-            .iter()
-            .rposition(|moment| moment.averaged_gap > epsilon)
-            .map_or(0, |last| last + 1);
+        let last_above = path.iter().rposition(|moment| moment.averaged_gap > epsilon);
+        let k = last_above.map_or(0, |last| last + 1);
         sides.push((k as u64, k as f64, formula(epsilon)?));
         if k == path.len() {
             break;

@@ -55,10 +55,8 @@ const SHAPES: [(&str, usize, usize); 3] =
 /// Writes both tables, unless the folder has them for the same settings and data.
 pub fn compute(folder: &Folder, data: &[(&str, Dataset)], quick: bool) -> Result<(), Error> {
     let content = digest(data.iter().map(|(_, data)| data.digest()));
-    let study = [Study::new(
-        THEORY,
-        &format!("revision = {REVISION}\nquick = {quick}\ndata = \"{content}\"\n"),
-    )];
+    let spec = format!("revision = {REVISION}\nquick = {quick}\ndata = \"{content}\"\n");
+    let study = [Study::new(THEORY, &spec)];
     let failed = |error: ahb_analysis::Error| {
         Error::Failure(format!("the theory's studies failed: {error}"))
     };

@@ -21,10 +21,8 @@ const SCHEMES: [Scheme; 6] = [
 
 /// 1 and 3 times each power of ten from `10^first` on, up to 1e8.
 fn kappas(first: i32) -> Vec<f64> {
-    (first..8)
-        .flat_map(|power| [1.0, 3.0].map(|digit| digit * 10f64.powi(power)))
-        .chain([1e8])
-        .collect()
+    let decade = |power| [1.0, 3.0].map(|digit| digit * 10f64.powi(power));
+    (first..8).flat_map(decade).chain([1e8]).collect()
 }
 
 /// Theorems 2.1 and 2.2, by running the methods from all ones.
@@ -46,14 +44,8 @@ pub fn peaks() -> Result<Vec<BoundRow>, Error> {
                 ControlFlow::Continue(())
             })?;
             let instance = format!("κ = {}{detail}", scientific(kappa));
-            rows.push(BoundRow {
-                claim: claim.into(),
-                instance,
-                kappa: Some(kappa),
-                iteration,
-                measured,
-                bound,
-            });
+            let (claim, kappa) = (claim.to_owned(), Some(kappa));
+            rows.push(BoundRow { claim, instance, kappa, iteration, measured, bound });
             Ok::<(), Error>(())
         };
         let (optimal, allowed) = (rules::optimal(kappa, 1.0)?, rules::theorem_2_2(&eigenvalues)?);
@@ -89,10 +81,8 @@ pub fn deviations() -> Result<Vec<DeviationRow>, Error> {
     let mut rows = Vec::new();
     // F just above its least value, and F growing with κ to the worked example's 200.
     for kappa in kappas(4) {
-        for separation in [15.0, (kappa.sqrt() / 50.0).round()]
-            .into_iter()
-            .filter(|&separation| separation >= 15.0)
-        {
+        let separations = [15.0, (kappa.sqrt() / 50.0).round()];
+        for separation in separations.into_iter().filter(|&separation| separation >= 15.0) {
             rows.extend(theorem_2_3(kappa, separation)?);
         }
     }
@@ -121,13 +111,8 @@ fn theorem_2_3(kappa: f64, separation: f64) -> Result<Vec<DeviationRow>, Error> 
     {
         for scheme in SCHEMES {
             let (study, separation) = ("theorem-2.3".to_owned(), Some(separation));
-            rows.push(DeviationRow {
-                study,
-                separation,
-                parameters: name.into(),
-                bound,
-                ..row(&eigenvalues, parameters, scheme)?
-            });
+            let found = row(&eigenvalues, parameters, scheme)?;
+            rows.push(DeviationRow { study, separation, parameters: name.into(), bound, ..found });
         }
     }
     Ok(rows)
@@ -140,11 +125,8 @@ fn trade_off(kappa: f64, scheme: Scheme) -> Result<Vec<DeviationRow>, Error> {
     let loosest = row(&eigenvalues, rules::optimal(kappa, 1.0)?, scheme)?.deviation;
     let tuned = |step: i32| {
         let cap = loosest.powf(f64::from(step) / f64::from(CAPS));
-        let found = row(
-            &eigenvalues,
-            tune(&Spectrum::eigenvalues(&eigenvalues)?, cap, scheme)?.parameters,
-            scheme,
-        )?;
+        let fastest = tune(&Spectrum::eigenvalues(&eigenvalues)?, cap, scheme)?;
+        let found = row(&eigenvalues, fastest.parameters, scheme)?;
         let parameters = format!("tuned to {}", number(cap));
         Ok(DeviationRow { study: "trade-off".into(), parameters, bound: Some(cap), ..found })
     };

@@ -118,13 +118,8 @@ impl Quadratic {
     fn new(matrix: Matrix) -> Result<Self, Error> {
         let (smallest, largest) = spectrum::positive_extremes(&matrix)?;
         let zeros = vec![0.0; matrix.order()];
-        Ok(Self {
-            matrix,
-            linear: zeros.clone(),
-            smallest,
-            largest,
-            optimum: Optimum::unique(zeros, 0.0),
-        })
+        let optimum = Optimum::unique(zeros.clone(), 0.0);
+        Ok(Self { matrix, linear: zeros, smallest, largest, optimum })
     }
 
     fn solved(self, linear: Vec<f64>, solution: Vec<f64>) -> Self {

@@ -101,10 +101,9 @@ fn require_positive(matrix: &Matrix, (smallest, largest): (f64, f64)) -> Result<
     }
     // Cholesky's method is blind to the scales of the rows, so it can still tell.
     let mut lower = matrix.lower_triangle();
-    lower
-        .iter_mut()
-        .filter(|entry| entry.0 == entry.1)
-        .for_each(|entry| entry.2 *= 1.0 - RESOLUTION);
+    for entry in lower.iter_mut().filter(|entry| entry.0 == entry.1) {
+        entry.2 *= 1.0 - RESOLUTION;
+    }
     let cause = match sparse_lower(matrix.order(), &lower)?.sp_cholesky(Side::Lower) {
         Ok(_) => "is positive definite, but too ill-conditioned",
         Err(_) => "is not positive definite, or too ill-conditioned to tell",

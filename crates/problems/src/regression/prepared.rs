@@ -79,12 +79,8 @@ impl Prepared {
 
 /// Of `weight·AᵀA`.
 pub fn largest_eigenvalue(data: &Dataset, weight: f64) -> f64 {
-    ahb_optimum::largest_eigenvalue(
-        &Design::new(data),
-        weight,
-        None,
-        seeded_direction(data.features()),
-    )
+    let start = seeded_direction(data.features());
+    ahb_optimum::largest_eigenvalue(&Design::new(data), weight, None, start)
 }
 
 /// As `get_or_init`, but without its lock: a thread that waits inside a parallel computation

@@ -49,9 +49,8 @@ def vector(name: str, given: object, length: int | None = None) -> Floats:
         raise ValueError(f"{name} must have {wanted}, but its shape is {array.shape}")
     numbers = flat(array)
     if not np.isfinite(numbers).all():
-        raise ValueError(
-            f"{name} has a NaN or an infinity at index {np.argmin(np.isfinite(numbers))}"
-        )
+        index = np.argmin(np.isfinite(numbers))
+        raise ValueError(f"{name} has a NaN or an infinity at index {index}")
     return numbers
 
 

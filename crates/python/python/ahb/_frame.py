@@ -64,10 +64,8 @@ def _numbers(column: Any) -> Any:
     """As floats with NaN for a gap, and durations as seconds. None unless that is what it holds."""
     kind = _type(column)
     if kind.startswith(("timedelta", "duration")):
-        return flat(
-            np.asarray(column.to_numpy() if hasattr(column, "to_numpy") else column)
-            / np.timedelta64(1, "s")
-        )
+        durations = np.asarray(column.to_numpy() if hasattr(column, "to_numpy") else column)
+        return flat(durations / np.timedelta64(1, "s"))
     if not kind.startswith(("int", "uint", "float", "double", "bool")) or "interval" in kind:
         return None
     if hasattr(column, "iloc"):

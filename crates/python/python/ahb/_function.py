@@ -57,9 +57,8 @@ class Function:
         if real("optimum", given).ndim == 0:
             return float(vector("optimum", given)[0]), None
         point = vector("optimum", given, len(self.start))
-        return float(
-            vector("the value at the optimum", self(point.copy(), None)[0])[0]
-        ), point.tolist()
+        values, _ = self(point.copy(), None)
+        return float(vector("the value at the optimum", values)[0]), point.tolist()
 
     def __call__(self, points: Floats, draw: tuple[int, int] | None) -> tuple[Floats, Floats]:
         rows = points.reshape(-1, len(self.start))

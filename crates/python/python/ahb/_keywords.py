@@ -30,9 +30,7 @@ def settings(model: Any, classes: int) -> dict[str, Any]:
         )
     return {
         "c": _c(model),
-        "tolerance": _FINEST_GAP
-        if number("tol", model.tol, 0) == 0
-        else positive("tol", model.tol),
+        "tolerance": positive("tol", model.tol) if number("tol", model.tol, 0) > 0 else _FINEST_GAP,
         "max_iterations": whole("max_iter", model.max_iter),
         "has_intercept": has_intercept and not has_bias,
         "bias": positive("intercept_scaling", model.intercept_scaling) if has_bias else None,

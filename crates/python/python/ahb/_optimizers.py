@@ -123,12 +123,9 @@ class _Optax:
         value_of = self._traceable()
 
         def step(alpha: Any, x: Any, state: Any, gradient: Any, value: Any) -> Any:
-            extra = (
-                {} if value is None else {"value": value, "grad": gradient, "value_fn": value_of}
-            )
-            updates, state = optimizer(*_rate(alpha), **keywords).update(
-                gradient, state, x, **extra
-            )
+            extra = {} if value is None else dict(value=value, grad=gradient, value_fn=value_of)
+            made = optimizer(*_rate(alpha), **keywords)
+            updates, state = made.update(gradient, state, x, **extra)
             x = optax.apply_updates(x, updates)
             return x, state, _output(x, state)
 

@@ -32,9 +32,8 @@ class Spec:
         for kind, given in (("problem", problem), ("method", method)):
             for place, table in _tables(kind, given):
                 is_problem = kind == "problem"
-                for plain in (
-                    [self._named(table)] if is_problem else self.methods.tables(place, table)
-                ):
+                grid = [self._named(table)] if is_problem else self.methods.tables(place, table)
+                for plain in grid:
                     self.lines.append((place, f"[[{kind}]]"))
                     self._add(plain, place)
 
@@ -189,21 +188,15 @@ def _tables(kind: str, given: Any) -> list[tuple[str, dict[str, Any]]]:
     tables = list(given) if is_list else [given]
     if not tables or not all(isinstance(table, Mapping) for table in tables):
         raise TypeError(f"{kind} must be a dict, or a list of them")
-    return [
-        (
-            f"{kind}[{index}]" if is_list else kind,
-            {key: value for key, value in table.items() if value is not None},
-        )
-        for index, table in enumerate(tables)
-    ]
+    places = [f"{kind}[{index}]" for index in range(len(tables))] if is_list else [kind]
+    filled = [{key: value for key, value in table.items() if value is not None} for table in tables]
+    return list(zip(places, filled, strict=True))
 
 
 def _key(key: object) -> str:
-    return (
-        key
-        if isinstance(key, str) and key.isascii() and key.isidentifier()
-        else _toml("a key", str(key))
-    )
+    if isinstance(key, str) and key.isascii() and key.isidentifier():
+        return key
+    return _toml("a key", str(key))
 
 
 def _toml(place: str, value: Any, depth: int = 0) -> str:
@@ -217,13 +210,8 @@ def _toml(place: str, value: Any, depth: int = 0) -> str:
         return repr(float(value))
     if depth < _MAX_DEPTH:
         if isinstance(value, Mapping):
-            return (
-                "{"
-                + ", ".join(
-                    f"{_key(key)} = {_toml(place, item, depth + 1)}" for key, item in value.items()
-                )
-                + "}"
-            )
+            pairs = ((_key(key), _toml(place, item, depth + 1)) for key, item in value.items())
+            return "{" + ", ".join(f"{key} = {item}" for key, item in pairs) + "}"
         if isinstance(value, list | tuple | range):
             return "[" + ", ".join(_toml(place, item, depth + 1) for item in value) + "]"
         if hasattr(value, "__array__"):

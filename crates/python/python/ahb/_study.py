@@ -86,9 +86,8 @@ def study(
     def show(share: float) -> None:
         nonlocal is_shown
         if progress and sys.stderr and (seconds := time.monotonic() - started) >= _QUIET:
-            print(
-                f"\rstudy: {share:4.0%} after {seconds:.0f} s", end="", file=sys.stderr, flush=True
-            )
+            line = f"\rstudy: {share:4.0%} after {seconds:.0f} s"
+            print(line, end="", file=sys.stderr, flush=True)
             is_shown = True
 
     try:
@@ -107,7 +106,6 @@ def study(
 
 def _warn_of_a_wrong_optimum(found: Study) -> None:
     rows = zip(found.runs["problem"], found.runs["final_gap"], found.runs["gap_floor"], strict=True)
-    for problem in sorted(
-        {problem for problem, gap, floor in rows if gap is not None and gap < -1e4 * floor}
-    ):
+    wrong = {problem for problem, gap, floor in rows if gap is not None and gap < -1e4 * floor}
+    for problem in sorted(wrong):
         warn(f"{problem}: a run ended below the given `optimum`, so the gaps are wrong")

@@ -93,9 +93,8 @@ class LogisticRegression(_callbacks.Mixin, ClassifierMixin, BaseEstimator):  # t
         if len(classes) < 2:
             raise ValueError("y has only one class, and a fit needs two")
         settings = _keywords.settings(self, len(classes))
-        settings["weights"] = _keywords.row_weights(
-            sample_weight, self.class_weight, classes, codes
-        )
+        row_weights = _keywords.row_weights(sample_weight, self.class_weight, classes, codes)
+        settings["weights"] = row_weights
         vectors = 1 if len(classes) == 2 else len(classes)
         features = X.shape[1]
         scale = settings["bias"] or 1.0
@@ -126,9 +125,8 @@ class LogisticRegression(_callbacks.Mixin, ClassifierMixin, BaseEstimator):  # t
         weights, intercepts = self._model()
         if weights.T.shape != shape:
             return None
-        start = np.column_stack(
-            [weights.T, intercepts / scale] if self.fit_intercept else [weights.T]
-        )
+        columns = [weights.T, intercepts / scale] if self.fit_intercept else [weights.T]
+        start = np.column_stack(columns)
         return flat(start) if np.isfinite(start).all() else None
 
     def _model(self) -> tuple[Floats, Floats]:

@@ -68,9 +68,8 @@ def _unheard(trainer: Any, evaluate: Callable[[], Any]) -> Any:
 
 
 def _on_any_rank(trainer: Any, is_so: bool) -> bool:
-    return bool(
-        trainer.accelerator.gather(torch.tensor([int(is_so)]).to(trainer.args.device)).any()
-    )
+    own = torch.tensor([int(is_so)]).to(trainer.args.device)
+    return bool(trainer.accelerator.gather(own).any())
 
 
 def _score(trainer: Any) -> Score | None:

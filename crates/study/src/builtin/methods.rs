@@ -89,20 +89,13 @@ fn register_adaptive(registry: &mut Registry) {
 }
 
 pub fn register(registry: &mut Registry) {
-    registry.add_method(
-        "heavy-ball",
-        &[Grid("second_point"), Grid("decay"), Grid("warmup")],
-        |settings, run| {
-            let known =
-                [("repeat", SecondPoint::Repeat), ("gradient-step", SecondPoint::GradientStep)];
-            let second_point = settings.named("second_point", &known)?;
-            scheduled(
-                HeavyBall::new(run.alpha(), run.beta()?)?.with_second_point(second_point),
-                settings,
-                run,
-            )
-        },
-    );
+    let keys = [Grid("second_point"), Grid("decay"), Grid("warmup")];
+    registry.add_method("heavy-ball", &keys, |settings, run| {
+        let known = [("repeat", SecondPoint::Repeat), ("gradient-step", SecondPoint::GradientStep)];
+        let second_point = settings.named("second_point", &known)?;
+        let rule = HeavyBall::new(run.alpha(), run.beta()?)?.with_second_point(second_point);
+        scheduled(rule, settings, run)
+    });
     registry.add_method("gradient-descent", &[Grid("decay"), Grid("warmup")], |settings, run| {
         scheduled(HeavyBall::gradient_descent(run.alpha())?, settings, run)
     });

@@ -28,27 +28,24 @@ pub fn register(registry: &mut Registry) {
         ("matrix", &[Grid("file")], matrix, true),
     ];
     for (kind, keys, build, is_solved_by_zero) in kinds {
-        registry.add_problem(
-            kind,
-            &[keys, &[Grid("noise")]].concat(),
-            move |settings, _: &Path| {
-                let noise: Option<f64> = settings.optional("noise")?;
-                settings.require("noise", noise.is_none_or(|noise| noise >= 0.0), "0 or more")?;
-                let Named { name, problem, content } = build(settings)?;
-                let (bytes, problem) = (problem.bytes() as f64, Arc::new(problem));
-                let mut instance =
-                    Instance::shared(name, problem.clone()).with_size(bytes, bytes / 16.0);
-                instance.facts.values_at_once = if problem.batch_size() > 1 { 32 } else { 0 };
-                if let Some(sigma) = noise.filter(|&sigma| sigma > 0.0) {
-                    instance = instance.with_noise(AdditiveNoise::new(problem, sigma)?);
-                } else if problem.is_worth_turning() {
-                    instance.turnable = Some(problem);
-                }
-                instance.facts.noise = noise;
-                instance.starts_at_ones = is_solved_by_zero;
-                Ok(content.into_iter().fold(instance, Instance::with_content))
-            },
-        );
+        let keys = [keys, &[Grid("noise")]].concat();
+        registry.add_problem(kind, &keys, move |settings, _: &Path| {
+            let noise: Option<f64> = settings.optional("noise")?;
+            settings.require("noise", noise.is_none_or(|noise| noise >= 0.0), "0 or more")?;
+            let Named { name, problem, content } = build(settings)?;
+            let (bytes, problem) = (problem.bytes() as f64, Arc::new(problem));
+            let mut instance =
+                Instance::shared(name, problem.clone()).with_size(bytes, bytes / 16.0);
+            instance.facts.values_at_once = if problem.batch_size() > 1 { 32 } else { 0 };
+            if let Some(sigma) = noise.filter(|&sigma| sigma > 0.0) {
+                instance = instance.with_noise(AdditiveNoise::new(problem, sigma)?);
+            } else if problem.is_worth_turning() {
+                instance.turnable = Some(problem);
+            }
+            instance.facts.noise = noise;
+            instance.starts_at_ones = is_solved_by_zero;
+            Ok(content.into_iter().fold(instance, Instance::with_content))
+        });
     }
 }
 

@@ -77,11 +77,9 @@ pub fn imbalance(data: &Dataset, bias: Option<f64>, is_scaled: bool) -> Option<S
     ranges.sort_unstable_by(f64::total_cmp);
 
     let typical = ranges.get(ranges.len() / 2).copied();
-    let (victim, ratio) =
-        [("most columns", typical), ("the bias", bias.filter(|&bias| bias > 0.0))]
-            .into_iter()
-            .filter_map(|(name, small)| Some((name, size / small?)))
-            .find(|&(_, ratio)| ratio > LOPSIDED)?;
+    let victims = [("most columns", typical), ("the bias", bias.filter(|&bias| bias > 0.0))];
+    let mut ratios = victims.into_iter().filter_map(|(name, small)| Some((name, size / small?)));
+    let (victim, ratio) = ratios.find(|&(_, ratio)| ratio > LOPSIDED)?;
     let culprit = match bias.is_some() && largest + 1 == data.features() {
         true => "the bias".to_owned(),
         false => format!("column {}", data.column_name(largest)),

@@ -74,9 +74,8 @@ impl Source {
             }
         };
         if folds.is_some() && !matches!(validation, Some(Validation::Share(..))) {
-            return Err(
-                settings.error("folds", "`folds` needs `validation` as a share, such as \"20%\"")
-            );
+            let cause = "`folds` needs `validation` as a share, such as \"20%\"";
+            return Err(settings.error("folds", cause));
         }
         if matches!(origin, Origin::Memory(_) | Origin::Synthetic) {
             for key in COLUMN_KEYS.into_iter().filter(|key| settings.has(key)) {
@@ -134,9 +133,8 @@ impl Source {
             }
         };
         let prepare = |(training, held_out): (Dataset, Option<Dataset>)| {
-            if let Some(warning) =
-                held_out.as_ref().and_then(|rows| scales::outlier(&training, rows))
-            {
+            let warning = held_out.as_ref().and_then(|rows| scales::outlier(&training, rows));
+            if let Some(warning) = warning {
                 settings.warn("validation", warning);
             }
             self.prepare(training, held_out, all_rows).map_err(in_data)
@@ -252,10 +250,8 @@ fn options(settings: &Settings) -> Result<Options, Error> {
     settings.require("index_base", base.is_none_or(|base| base <= 1), "0 or 1")?;
     let names = |key| Ok::<Vec<String>, Error>(settings.peek(key)?.unwrap_or_default());
     let mark = |key, named: fn(&str) -> Result<u8, &'static str>| {
-        settings
-            .peek::<String>(key)?
-            .map(|word| named(&word).map_err(|cause| settings.error(key, cause)))
-            .transpose()
+        let word = settings.peek::<String>(key)?;
+        word.map(|word| named(&word).map_err(|cause| settings.error(key, cause))).transpose()
     };
     let mut options = Options::default();
     options.index_base = base.map(|base| if base == 0 { IndexBase::Zero } else { IndexBase::One });

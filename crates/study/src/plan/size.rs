@@ -1,6 +1,6 @@
 //! The memory that a sweep will take.
 
-use ahb_core::{Message, Setting, message};
+use ahb_core::{Setting, message};
 use ahb_kernels::leap::Leaper;
 
 use super::search::LATER_STEPS;
@@ -95,20 +95,14 @@ impl Sweep {
         if self.bytes() <= limit {
             return Ok(());
         }
-        let recording = (self.recorded_bytes(), "kind", "the recording", record_less(1000));
+        let record_less =
+            message!["record less, as with ", Setting::Record.with_entry("points", 1000)];
+        let recording = (self.recorded_bytes(), "kind", "the recording", record_less);
+        let shorten_tail = "shorten the tail, or list fewer α".into();
+        let keep_fewer = "keep fewer with `keep_points`".into();
         let others = [
-            (
-                self.held_bytes(),
-                "averaging",
-                "the iterates and their tails",
-                "shorten the tail, or list fewer α".into(),
-            ),
-            (
-                self.point_bytes(),
-                "kind",
-                "the final points",
-                "keep fewer with `keep_points`".into(),
-            ),
+            (self.held_bytes(), "averaging", "the iterates and their tails", shorten_tail),
+            (self.point_bytes(), "kind", "the final points", keep_fewer),
             (self.run_bytes(), "alpha", "the runs", "list fewer `alpha`".into()),
         ];
         let (_, key, part, advice) =
@@ -126,10 +120,6 @@ impl Sweep {
         let message = message![cause, advice, seeds];
         Err(self.points[0].choice.settings.refuse(SpecFault::TooLarge, key, message))
     }
-}
-
-fn record_less(points: u64) -> Message {
-    message!["record less, as with ", Setting::Record.with_entry("points", points)]
 }
 
 /// `room` is the memory that there is.

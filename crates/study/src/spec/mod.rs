@@ -147,26 +147,21 @@ impl Spec {
 
         let stem = Path::new(&source.file).file_stem().unwrap_or_default();
         let name: String = top.get_or("name", stem.to_string_lossy().into_owned())?;
-        top.require(
-            "name",
-            (1..=200).contains(&name.trim().chars().count()),
-            "from 1 to 200 characters",
-        )?;
+        let length = name.trim().chars().count();
+        top.require("name", (1..=200).contains(&length), "from 1 to 200 characters")?;
         let epochs: Option<f64> = top.optional("epochs")?;
         top.require("epochs", epochs.is_none_or(|epochs| epochs > 0.0), "positive")?;
         if epochs.is_some() && top.has("iterations") {
             return Err(top.error("epochs", "give `iterations` or `epochs`, and not both"));
         }
+        let keeps = [("none", Keep::None), ("best", Keep::Best), ("all", Keep::All)];
         let recording = Recording {
             iterations: if epochs.is_some() { 1 } else { top.get("iterations")? },
             all_runs: Record::read(&top, "record")?.unwrap_or(Record::Every(1)),
             best_runs: Record::read(&top, "record_best")?,
             tolerance: top.get_or("tolerance", 1e-8)?,
             is_scored: false,
-            keep_points: top.named(
-                "keep_points",
-                &[("none", Keep::None), ("best", Keep::Best), ("all", Keep::All)],
-            )?,
+            keep_points: top.named("keep_points", &keeps)?,
         };
         top.require("iterations", recording.iterations >= 1, "at least 1")?;
         top.require("tolerance", recording.tolerance > 0.0, "positive")?;

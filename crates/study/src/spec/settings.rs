@@ -203,9 +203,8 @@ impl Settings {
             word.to_lowercase().replace(|c: char| c.is_whitespace() || "-_".contains(c), "")
         };
         let found = allowed.iter().find(|word| letters(word) == letters(&given));
-        found
-            .map(|word| Some(*word))
-            .ok_or_else(|| self.error(key, unknown(key, &given, allowed.iter().copied())))
+        let refusal = || self.error(key, unknown(key, &given, allowed.iter().copied()));
+        Ok(Some(*found.ok_or_else(refusal)?))
     }
 
     pub(crate) fn lacks(&self, key: &str, allowed: &str) -> Error {
@@ -241,28 +240,21 @@ impl Settings {
     }
 
     pub(crate) fn allow_only(&self, keys: &[&str]) -> Result<(), Error> {
-        match self.entries.iter().find(|(key, _)| !keys.contains(&key.as_str())) {
-            Some((key, (offset, _))) => {
-                let mut cause = unknown("key", key, keys.iter().copied());
-                if KEYS.contains(&key.as_str()) && self.source.keywords.is_none() {
-                    cause += &format!(
-                        ". `{key}` is a key of the whole spec: move it above the first table"
-                    );
-                }
-                Err(self.source.error(*offset, SpecFault::UnknownKey(key.clone()), cause))
-            }
-            None => Ok(()),
+        let stray = self.entries.iter().find(|(key, _)| !keys.contains(&key.as_str()));
+        let Some((key, (offset, _))) = stray else { return Ok(()) };
+        let mut cause = unknown("key", key, keys.iter().copied());
+        if KEYS.contains(&key.as_str()) && self.source.keywords.is_none() {
+            cause +=
+                &format!(". `{key}` is a key of the whole spec: move it above the first table");
         }
+        Err(self.source.error(*offset, SpecFault::UnknownKey(key.clone()), cause))
     }
 
     /// The `[[key]]` tables, of which there must be one at least.
     pub(crate) fn tables(&self, key: &str) -> Result<Vec<Self>, Error> {
         if self.items(key).is_empty() {
-            return Err(self.refuse(
-                SpecFault::MissingKey,
-                key,
-                format!("the spec needs at least one [[{key}]] table"),
-            ));
+            let cause = format!("the spec needs at least one [[{key}]] table");
+            return Err(self.refuse(SpecFault::MissingKey, key, cause));
         }
         self.items(key).iter().map(|table| Self::from_table(&self.source, key, table)).collect()
     }
@@ -276,11 +268,8 @@ impl Settings {
     pub(crate) fn grid(&self, keys: &[&str]) -> Result<Vec<Self>, Error> {
         let mut grid = vec![self.entries.clone()];
         for &key in keys.iter().filter(|key| self.entries.contains_key(**key)) {
-            self.require(
-                key,
-                !self.items(key).is_empty(),
-                "one value or a list that is not empty",
-            )?;
+            let items = self.items(key);
+            self.require(key, !items.is_empty(), "one value or a list that is not empty")?;
             let with = |entries: &Entries, item: &Value| {
                 let mut entries = entries.clone();
                 entries.insert(key.to_owned(), (item.offset, item.clone()));
@@ -288,7 +277,7 @@ impl Settings {
             };
             grid = grid
                 .iter()
-                .flat_map(|entries| self.items(key).iter().map(|item| with(entries, item)))
+                .flat_map(|entries| items.iter().map(|item| with(entries, item)))
                 .collect();
         }
         let table = |entries| Self {

@@ -53,15 +53,11 @@ impl<'a> Top<'a> {
             lines.iter().take_while(|line| stated.is_none() && is_title(line, width)).count();
         let found = match stated {
             Some(0) => None,
-            Some(line) => match lines.iter().position(|found| found.number >= line) {
-                Some(at) => Some((at, true)),
-                None => {
-                    return Err((
-                        line,
-                        "there is no such header line among the first lines".into(),
-                    ));
-                }
-            },
+            Some(line) => {
+                let cause = "there is no such header line among the first lines";
+                let at = lines.iter().position(|found| found.number >= line);
+                Some((at.ok_or_else(|| (line, cause.to_owned()))?, true))
+            }
             None => first_full(lines, width).and_then(|full| {
                 // A header may leave many names empty.
                 let is_named = |line: &Line| {

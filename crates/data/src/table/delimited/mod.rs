@@ -76,11 +76,8 @@ impl<'a> Delimited<'a> {
         if let [b'{', b'"' | b'\n' | b'\r' | b' ', ..] | [b'[', b'{' | b'[' | b'\n' | b'\r', ..] =
             head.trim_ascii_start()
         {
-            return Err(Error::new(
-                text.name(),
-                None,
-                "this looks like JSON; save the table as CSV or Parquet",
-            ));
+            let cause = "this looks like JSON; save the table as CSV or Parquet";
+            return Err(Error::new(text.name(), None, cause));
         }
         let declares_relation =
             |line: &[u8]| line.get(..9).is_some_and(|word| word.eq_ignore_ascii_case(b"@relation"));
@@ -161,10 +158,8 @@ impl<'a> Delimited<'a> {
                 survey.rows += 1;
                 survey.last_line = survey.last_line.max(*number);
             }
-            skipped = lines
-                .iter()
-                .rfind(|line| line.number < first.number)
-                .map_or(declared, |line| line.number);
+            let above = lines.iter().rfind(|line| line.number < first.number);
+            skipped = above.map_or(declared, |line| line.number);
         }
         Ok(Fitting {
             syntax,
@@ -182,11 +177,8 @@ impl<'a> Delimited<'a> {
         let separator = self.separator(request);
         let first_line = text::split(&self.head, 0)[0];
         // Quotes may hide separators, so then only a count far past the limit is sure.
-        let most = if first_line.contains(&b'"') || first_line.contains(&b'\'') {
-            2 * MAX_COLUMNS
-        } else {
-            MAX_COLUMNS
-        };
+        let has_quotes = first_line.contains(&b'"') || first_line.contains(&b'\'');
+        let most = if has_quotes { 2 * MAX_COLUMNS } else { MAX_COLUMNS };
         let fields = 1 + memchr::memchr_iter(separator, first_line).count();
         if separator != b' ' && fields > most {
             let cause = format!("{fields} columns are past the limit of {MAX_COLUMNS}");
@@ -227,10 +219,8 @@ impl<'a> Delimited<'a> {
                 tally.add_text("", survey.blank_rows, line, &request.lexicon);
             }
         } else if survey.blank_rows > 0 {
-            repairs.push(Repair::of_rows(
-                Action::RowsLeftOut,
-                format!("{} with only empty fields", survey.blank_rows),
-            ));
+            let detail = format!("{} with only empty fields", survey.blank_rows);
+            repairs.push(Repair::of_rows(Action::RowsLeftOut, detail));
         }
         if syntax.quote.is_none() && !options.unquoted {
             repairs.push(Repair::of_rows(Action::Unquoted, "they enclose no fields".to_owned()));

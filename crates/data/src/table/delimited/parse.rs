@@ -114,9 +114,8 @@ impl Parser<'_> {
                 };
                 cells.push(cell);
             }
-            kept.extend(
-                self.body.kept.iter().map(|&(place, _)| decode(record.field(place)).into()),
-            );
+            let fields = self.body.kept.iter().map(|&(place, _)| record.field(place));
+            kept.extend(fields.map(|field| decode(field).into()));
             lines.push(record.line);
             Ok(())
         })

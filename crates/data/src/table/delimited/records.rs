@@ -101,10 +101,8 @@ impl Syntax {
             if end > MAX_FIELD_BYTES
                 && let Some(field) = record.fields().position(|field| field.len() > MAX_FIELD_BYTES)
             {
-                return Err((
-                    record.line,
-                    format!("field {} is past the limit of 1 MiB", field + 1),
-                ));
+                let cause = format!("field {} is past the limit of 1 MiB", field + 1);
+                return Err((record.line, cause));
             }
             visit(&record).map_err(|cause| (record.line, cause))?;
             text = &text[end + line_end_length(&text[end..])..];

@@ -62,10 +62,8 @@ pub fn visit(
     let name = quoted(field.name.as_bytes());
     guarded(|| {
         // Some writers give the offset 0 for a dictionary that is not there.
-        let start = chunk
-            .dictionary_page_offset()
-            .filter(|&offset| offset > 0)
-            .unwrap_or(chunk.data_page_offset());
+        let dictionary = chunk.dictionary_page_offset().filter(|&offset| offset > 0);
+        let start = dictionary.unwrap_or(chunk.data_page_offset());
         let range = start as usize..start.saturating_add(chunk.compressed_size()) as usize;
         let bytes = file.get(range.clone()).ok_or_else(|| damaged("a column lies past its end"))?;
         let pages = pages(bytes);
@@ -84,12 +82,8 @@ pub fn visit(
         let reader =
             PageReader::new(Cursor::new(file.clone().sliced(range)), chunk, Vec::new(), usize::MAX);
         let kind = &chunk.descriptor().descriptor.primitive_type;
-        let decoded = column_iter_to_arrays(
-            vec![BasicDecompressor::new(reader, Vec::new())],
-            vec![kind],
-            field.clone(),
-            None,
-        );
+        let decompressor = BasicDecompressor::new(reader, Vec::new());
+        let decoded = column_iter_to_arrays(vec![decompressor], vec![kind], field.clone(), None);
         let (arrays, _) = decoded.map_err(|error| match pages.iter().find_map(rare_feature) {
             Some(feature) => unsupported(format!("{feature}, in column {name}")),
             None => damaged(error),
@@ -120,11 +114,8 @@ fn count_values(pages: &[(PageHeader, &[u8])]) -> Option<usize> {
 /// As far as they can be told apart. The decoder meets whatever is wrong after that.
 fn pages(mut bytes: &[u8]) -> Vec<(PageHeader, &[u8])> {
     let next = || {
-        let header = PageHeader::read_from_in_protocol(&mut TCompactInputProtocol::new(
-            &mut bytes,
-            MAX_HEADER_BYTES,
-        ))
-        .ok()?;
+        let mut protocol = TCompactInputProtocol::new(&mut bytes, MAX_HEADER_BYTES);
+        let header = PageHeader::read_from_in_protocol(&mut protocol).ok()?;
         let page = bytes.split_off(..usize::try_from(header.compressed_page_size).ok()?)?;
         Some((header, page))
     };
@@ -181,11 +172,10 @@ fn visit_numbers(array: &dyn Array, visit: &mut dyn FnMut(Datum)) -> Result<(), 
         Type::Float32 => each(array, |number: f32| Datum::Float(number.into()), visit),
         Type::Float64 => each(array, Datum::Float, visit),
         Type::Decimal(_, 0) => each::<i128>(array, whole, visit),
-        Type::Decimal(_, scale) => each(
-            array,
-            |digits: i128| Datum::Float(digits as f64 / 10f64.powi(scale as i32)),
-            visit,
-        ),
+        Type::Decimal(_, scale) => {
+            let scaled = |digits: i128| Datum::Float(digits as f64 / 10f64.powi(scale as i32));
+            each(array, scaled, visit)
+        }
         Type::Null => {
             (0..array.len()).for_each(|_| visit(Datum::Null));
             Ok(())
@@ -199,10 +189,8 @@ fn each<T: NativeType>(
     cell: impl Fn(T) -> Datum<'static>,
     visit: &mut dyn FnMut(Datum),
 ) -> Result<(), String> {
-    let array = array
-        .as_any()
-        .downcast_ref::<PrimitiveArray<T>>()
-        .ok_or_else(|| damaged("a column has another type"))?;
+    let array = array.as_any().downcast_ref::<PrimitiveArray<T>>();
+    let array = array.ok_or_else(|| damaged("a column has another type"))?;
     let has_nulls = array.null_count() > 0;
     for (index, &value) in array.values().as_slice().iter().enumerate() {
         visit(if has_nulls && array.is_null(index) { Datum::Null } else { cell(value) });

@@ -51,20 +51,16 @@ impl File {
                 field.dtype = Type::Float16;
             }
             if !names.insert(field.name.clone()) {
-                return Err(format!(
-                    "the name {} is there twice; rename one",
-                    quoted(field.name.as_bytes())
-                ));
+                let name = quoted(field.name.as_bytes());
+                return Err(format!("the name {name} is there twice; rename one"));
             }
             headings.push(Heading::new(trim(&field.name).to_owned(), notes.declared(&field)));
             let units = notes.units_in_a_second(&field).unwrap_or(1.0);
             fields.push((field, units));
         }
         // Some writers leave the file's own count at zero.
-        let rows = metadata
-            .row_groups
-            .iter()
-            .fold(0usize, |rows, group| rows.saturating_add(group.num_rows()));
+        let counts = metadata.row_groups.iter().map(|group| group.num_rows());
+        let rows = counts.fold(0, usize::saturating_add);
         Ok(Self { bytes, metadata, fields, headings, rows })
     }
 
@@ -126,12 +122,8 @@ impl Notes {
         let listed = |key: &str| pandas[key].as_array().into_iter().flatten();
         let owned = |name: &serde_json::Value| Some(name.as_str()?.to_owned());
         let categories = listed("columns").filter(|column| column["pandas_type"] == "categorical");
-        Self {
-            arrow: arrow.ok().flatten(),
-            pandas_categories: categories
-                .filter_map(|column| owned(&column["field_name"]))
-                .collect(),
-        }
+        let names = categories.filter_map(|column| owned(&column["field_name"]));
+        Self { arrow: arrow.ok().flatten(), pandas_categories: names.collect() }
     }
 
     fn arrow_type(&self, field: &Field) -> Option<&Type> {

@@ -45,9 +45,8 @@ impl Parts {
             return Err(refuse(kept_by_log(&log)));
         }
         let mut parts: Vec<Part> = Vec::new();
-        for path in files_in(folder, MAX_DEPTH)
-            .map_err(|error| refuse(format!("cannot be read: {error}")))?
-        {
+        let unreadable = |error| refuse(format!("cannot be read: {error}"));
+        for path in files_in(folder, MAX_DEPTH).map_err(unreadable)? {
             let within = path.strip_prefix(folder).unwrap_or(&path);
             let name = within.display().to_string();
             let mut text = Text::open(&path)?;

@@ -190,10 +190,8 @@ class Output:
         with tempfile.TemporaryDirectory(dir=folder, prefix=".ahb-") as name:
             scratch = Path(name)
             for file in self._last.files if self._is_folder else []:
-                _save(
-                    {key: weights[key] for key in weights if files[key] == file},
-                    scratch / file.name,
-                )
+                shard = {key: weights[key] for key in weights if files[key] == file}
+                _save(shard, scratch / file.name)
             if not self._is_folder:
                 _save(weights, scratch / self._out.name)
             for file in self._companions:

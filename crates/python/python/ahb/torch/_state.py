@@ -184,9 +184,8 @@ def _restore_bits(
         entry = exact[str(slot)]
         if "older" in entry:
             older, weight = _means(entry["older"], survey), entry.get("weight")
-            if older.keys() != slots[0].keys() or not (
-                isinstance(weight, float) and 0 < weight <= 1
-            ):
+            is_share = isinstance(weight, float) and 0 < weight <= 1
+            if older.keys() != slots[0].keys() or not is_share:
                 raise _damaged(f"slot {slot} has no proper archive")
             archive.slots[slot] = Older({name: widened(older[name]) for name in older}, weight)
     return archive, zeros

@@ -119,11 +119,10 @@ class Store:
     def _adopt(self, survey: Survey) -> None:
         # Pruning and parametrisation give a weight another name.
         vanished = self.means.keys() - survey.tensors.keys()
-        former_names = {id(self.survey.tensors[name]): name for name in vanished}
+        earlier = self.survey.tensors
+        former_names = {id(earlier[name]): name for name in vanished}
         weights = sorted(vanished - self.survey.buffers)
-        self.departed += (
-            name for name in weights if not survey.has_weight(self.survey.tensors[name])
-        )
+        self.departed += (name for name in weights if not survey.has_weight(earlier[name]))
 
         def history(name: str, means: Mapping[str, Tensor]) -> Tensor | None:
             former = former_names.get(id(survey.tensors[name]), name)

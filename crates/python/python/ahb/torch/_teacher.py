@@ -160,10 +160,9 @@ class Teacher:
         self._weights: list[Tensor] = []
         live, own = store.survey.tensors, self._survey.tensors
         rest = (own.keys() & live.keys()).difference(store.lent)
-        self._frozen = [
-            (own[name], live[name]) for name in rest if name not in self._survey.buffers
-        ]
-        self._buffers = [(own[name], live[name]) for name in rest if name in self._survey.buffers]
+        buffers = self._survey.buffers
+        self._frozen = [(own[name], live[name]) for name in rest if name not in buffers]
+        self._buffers = [(own[name], live[name]) for name in rest if name in buffers]
         # Those that are not saved. One of another size is a cache, which the teacher keeps itself.
         for path, module in self._survey.modules.items():
             source = store.survey.modules.get(path, module)
