@@ -24,6 +24,9 @@ use self::wave::Wave;
 use crate::plan::{Built, Case, Folds, MAX_BYTES, Sweep};
 use crate::{Error, memory};
 
+/// Recording this much fills a thread too, and a wave holds all of it until it ends.
+const RESULT_BYTES: f64 = 8e6;
+
 /// Works through sweeps a wave at a time, with only that wave's problems in memory.
 pub struct Engine<'a> {
     rest: &'a [&'a Sweep],
@@ -61,14 +64,17 @@ impl<'a> Engine<'a> {
     /// between two problems if it can, since sweeps on one problem share their batches.
     fn wave_length(&self) -> usize {
         let threads = rayon::current_num_threads() as f64;
-        let (mut batches, mut bytes) = (0.0, 0.0);
+        let (mut batches, mut bytes, mut results) = (0.0, 0.0, 0.0);
         for (index, sweep) in self.rest.iter().enumerate() {
             let is_new = index == 0 || !self.rest[index - 1].case.is(&sweep.case);
             let enough = if is_new { 3.0 } else { 12.0 };
             bytes += sweep.bytes() + if is_new { sweep.case.facts.bytes } else { 0.0 };
-            if index > 0 && (batches >= enough * threads || bytes > self.wave_bytes) {
+            let is_full =
+                batches >= enough * threads || (is_new && results > RESULT_BYTES * threads);
+            if index > 0 && (is_full || bytes > self.wave_bytes) {
                 return index;
             }
+            results += sweep.result_bytes();
             // In an eigenbasis no product is shared.
             let batch_size = if sweep.points[0].turns { 1 } else { sweep.case.batch_size };
             batches += sweep.trajectories() as f64 / batch_size as f64;
