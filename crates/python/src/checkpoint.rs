@@ -83,13 +83,20 @@ pub fn move_towards_file(
     }
     let numbers: usize = pieces.iter().map(|piece| piece.means.len()).sum();
     let threads = worker::threads().min(numbers / NUMBERS_PER_THREAD).max(1);
-    let length = pieces.len().div_ceil(threads).max(1);
-    let mut parts = pieces.chunks_mut(length);
     py.detach(|| {
         std::thread::scope(|scope| {
-            let own = parts.next().unwrap_or_default();
-            parts.for_each(|part| drop(scope.spawn(move || move_pieces(part, share))));
-            move_pieces(own, share);
+            let mut rest = &mut pieces[..];
+            for _ in 1..threads {
+                let mut taken = 0;
+                let count = rest.iter().position(|piece| {
+                    taken += piece.means.len();
+                    taken > numbers / threads
+                });
+                let (part, later) = rest.split_at_mut(count.unwrap_or(0));
+                scope.spawn(move || move_pieces(part, share));
+                rest = later;
+            }
+            move_pieces(rest, share);
         });
     });
     Ok(())
