@@ -31,7 +31,7 @@ impl Means {
     /// NaN is a missing value. The `weight` is positive.
     pub fn add(&mut self, row: &[f64], weight: f64) {
         let share = weight / UNIT;
-        let has_gap = row.iter().filter(|value| value.is_nan()).count() > 0;
+        let has_missing = row.iter().filter(|value| value.is_nan()).count() > 0;
         for ((high, low), value) in self.highs.iter_mut().zip(&mut self.lows).zip(row) {
             let mut sum = Exact { high: *high, low: *low };
             sum.add(if value.is_nan() { 0.0 } else { share * value });
@@ -39,7 +39,7 @@ impl Means {
         }
         self.weight.add(weight);
         self.ranges.add(row);
-        if has_gap {
+        if has_missing {
             for (sum, _) in self.absent.iter_mut().zip(row).filter(|(_, value)| value.is_nan()) {
                 sum.add(weight);
             }
@@ -59,7 +59,7 @@ impl Means {
         self
     }
 
-    pub fn has_gaps(&self, column: usize) -> bool {
+    pub fn has_missing(&self, column: usize) -> bool {
         self.absent[column].high > 0.0
     }
 

@@ -10,7 +10,7 @@ use super::notice::{Action, Repair};
 use super::reading::{ColumnReading, Kind, Reading, Role};
 use super::refusal::Fault;
 use super::roles::Heading;
-use super::sheet::{Sheet, Spellings, is_gap, word_cell, word_number};
+use super::sheet::{Sheet, Spellings, is_missing, word_cell, word_number};
 use super::token::{self, EXACT};
 
 /// Fewer rows may count upward by chance.
@@ -115,7 +115,8 @@ fn as_ids(
 fn spell_out(sheet: &mut Sheet, place: usize, column: &mut ColumnReading) {
     let width = sheet.width();
     let mut spellings = Spellings::default();
-    for cell in sheet.cells.iter_mut().skip(place).step_by(width).filter(|cell| !is_gap(**cell)) {
+    for cell in sheet.cells.iter_mut().skip(place).step_by(width).filter(|cell| !is_missing(**cell))
+    {
         let text = match cell.is_nan() {
             true => column.words[word_number(*cell) - 1].clone(),
             false => (*cell as i64).to_string(),

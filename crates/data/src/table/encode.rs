@@ -149,9 +149,9 @@ impl Encoder {
         // A marked missing value is two entries, so the cells move back to stay ahead of them.
         let marked = self.numeric.iter().filter(|column| column.marks.iter().any(Option::is_some));
         let marked: Vec<usize> = marked.map(|column| column.place).collect();
-        let gaps_in =
+        let missing_in =
             |&row: &usize| marked.iter().filter(|&&place| sheet.row(row)[place].is_nan()).count();
-        let room: usize = rows.iter().map(gaps_in).sum();
+        let room: usize = rows.iter().map(missing_in).sum();
         let width = sheet.width();
         let mut all = std::mem::take(&mut sheet.cells);
         all.reserve_exact(room);
@@ -253,8 +253,8 @@ impl Encoder {
                     format!("{} rows have an unseen category, such as {unseen}", share(count));
                 repairs.push(Repair::of_column(Action::Unseen, name, detail));
             }
-            if let (Some(Some(_)), Some(&gaps @ 1..)) = (features.last(), counts.last()) {
-                repairs.push(Repair::of_column(Action::GapsAsValue, name, share(gaps)));
+            if let (Some(Some(_)), Some(&missing @ 1..)) = (features.last(), counts.last()) {
+                repairs.push(Repair::of_column(Action::GapsAsValue, name, share(missing)));
             }
         }
         repairs

@@ -59,7 +59,7 @@ impl Judge<'_> {
             self.repair(Action::Renamed, heading, "");
         }
         if self.is_strict && column.is_used() && !self.options.drop_missing {
-            self.refuse_gaps(heading, tally, &column);
+            self.refuse_missing(heading, tally, &column);
         }
         // A prediction needs no label, so one that cannot be read only goes without its accuracy.
         if heading.role == Role::Label && self.purpose.is_prediction() && self.faults.len() > faults
@@ -118,7 +118,7 @@ impl Judge<'_> {
                 ],
             ),
             Kind::Empty => {
-                ("empty", &tally.gaps, "is empty: a value is missing in every row".into())
+                ("empty", &tally.missing, "is empty: a value is missing in every row".into())
             }
             Kind::Id => {
                 let distinct = tally.distinct();
@@ -140,13 +140,13 @@ impl Judge<'_> {
         self.repair(Action::LeftOut, heading, what);
     }
 
-    fn refuse_gaps(&mut self, heading: &Heading, tally: &Tally, column: &ColumnReading) {
-        let mut gaps = tally.gaps.clone();
+    fn refuse_missing(&mut self, heading: &Heading, tally: &Tally, column: &ColumnReading) {
+        let mut missing = tally.missing.clone();
         if column.kind != Kind::Text || column.dashes_are_gaps {
-            gaps.merge(&tally.dashes);
+            missing.merge(&tally.dashes);
         }
-        if let Some((line, _)) = gaps.first {
-            let (name, count) = (heading.shown(), gaps.count);
+        if let Some((line, _)) = missing.first {
+            let (name, count) = (heading.shown(), missing.count);
             let cause =
                 format!("a value is missing in column {name} ({count} missing there in all); ");
             let cause = message![cause, Setting::DropMissing.on(), " leaves out such rows"];

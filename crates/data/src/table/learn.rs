@@ -51,7 +51,7 @@ pub fn schema(
                 // What only rows without a label have is no feature.
                 let mut occurs = vec![false; 1 + column.words.len()];
                 if column.words.is_empty() {
-                    occurs[0] = means.has_gaps(place);
+                    occurs[0] = means.has_missing(place);
                 } else {
                     let cells = rows.iter().map(|&row| sheet.row(row)[place]);
                     cells

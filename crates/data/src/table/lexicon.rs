@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use unicode_normalization::UnicodeNormalization;
 
 /// In any letter case.
-const GAPS: [&str; 8] = ["?", "na", "n/a", "nan", "null", "#n/a", "#nv", "<na>"];
+const SPELLINGS: [&str; 8] = ["?", "na", "n/a", "nan", "null", "#n/a", "#nv", "<na>"];
 /// Among numbers these are missing values too, but among text they may be values.
 const DASHES: [&str; 14] = [
     "-", "--", "–", "—", ".", "..", "\\N", "none", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!",
@@ -13,7 +13,7 @@ const DASHES: [&str; 14] = [
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Gap {
+pub enum Missing {
     Sure,
     AmongNumbers,
 }
@@ -35,16 +35,17 @@ impl Lexicon {
         Self { missing, missing_numbers, has_nulls, exact_case }
     }
 
-    pub fn gap(&self, text: &str) -> Option<Gap> {
+    pub fn missing(&self, text: &str) -> Option<Missing> {
         let is_dash = || is_among(&DASHES, text);
         match &self.missing {
-            _ if text.is_empty() => Some(Gap::Sure),
+            _ if text.is_empty() => Some(Missing::Sure),
             Some(given) => {
                 let is_number = || text.parse().is_ok_and(|number| self.is_missing_number(number));
-                (given.iter().any(|spelling| spelling == text) || is_number()).then_some(Gap::Sure)
+                (given.iter().any(|spelling| spelling == text) || is_number())
+                    .then_some(Missing::Sure)
             }
-            None if is_gap_word(text) && !self.has_nulls => Some(Gap::Sure),
-            None => (is_gap_word(text) || is_dash()).then_some(Gap::AmongNumbers),
+            None if means_missing(text) && !self.has_nulls => Some(Missing::Sure),
+            None => (means_missing(text) || is_dash()).then_some(Missing::AmongNumbers),
         }
     }
 
@@ -75,8 +76,8 @@ pub fn decode(field: &[u8]) -> Cow<'_, str> {
     }
 }
 
-pub fn is_gap_word(text: &str) -> bool {
-    is_among(&GAPS, text)
+pub fn means_missing(text: &str) -> bool {
+    is_among(&SPELLINGS, text)
 }
 
 /// In any letter case. Every id is asked, and its length mostly answers without a call.

@@ -73,7 +73,7 @@ impl<'a> Request<'a> {
         let was_typed = trained.is_none_or(|reading| reading.dialect.is_none());
         let texts = purpose.schema().into_iter().flat_map(|schema| &schema.text);
         let knows_as_value =
-            texts.flat_map(|column| &column.values).any(|value| lexicon::is_gap_word(value));
+            texts.flat_map(|column| &column.values).any(|value| lexicon::means_missing(value));
         let has_nulls = (!is_text && was_typed) || (trained.is_some() && knows_as_value);
         let lexicon = Lexicon::new(missing, exact_case, has_nulls);
         Self { options, purpose, lexicon, file: file.to_owned(), has_lines: is_text }

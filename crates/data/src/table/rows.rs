@@ -3,7 +3,7 @@
 use super::Request;
 use super::notice::{Action, Repair};
 use super::reading::{ColumnReading, Role};
-use super::sheet::{Sheet, is_gap};
+use super::sheet::{Sheet, is_missing};
 use crate::Error;
 use crate::text::quoted;
 
@@ -29,7 +29,7 @@ pub fn choose(
     let needed: Vec<usize> = (0..columns.len()).filter(is_needed).collect();
     let all = sheet.lines.len();
     let mut rows = Rows { used: Vec::with_capacity(all), dropped: Vec::new() };
-    let mut gaps = vec![0usize; columns.len()];
+    let mut missing = vec![0usize; columns.len()];
     for (row, &line) in sheet.lines.iter().enumerate() {
         let cells = sheet.row(row);
         match weight.map(|column| (cells[column], &columns[column].name)) {
@@ -41,9 +41,9 @@ pub fn choose(
             }
             _ => {}
         }
-        match needed.iter().find(|&&column| is_gap(cells[column])) {
+        match needed.iter().find(|&&column| is_missing(cells[column])) {
             Some(&column) => {
-                gaps[column] += 1;
+                missing[column] += 1;
                 rows.dropped.push(line);
             }
             None => rows.used.push(row),
@@ -51,7 +51,7 @@ pub fn choose(
     }
 
     let gone = rows.dropped.len();
-    let worst = (0..columns.len()).max_by_key(|&column| gaps[column]).unwrap_or(0);
+    let worst = (0..columns.len()).max_by_key(|&column| missing[column]).unwrap_or(0);
     let name = quoted(columns[worst].name.as_bytes());
     if rows.used.is_empty() {
         let cause = match gone {
@@ -62,7 +62,7 @@ pub fn choose(
         };
         return Err(request.error(None, cause));
     } else if gone > 0 {
-        let whose = if gaps[worst] == gone { "in" } else { "most in" };
+        let whose = if missing[worst] == gone { "in" } else { "most in" };
         let detail = format!("dropped {gone} of {all} rows for a missing value, {whose} {name}");
         repairs.push(Repair::of_rows(Action::RowsLeftOut, detail));
     }

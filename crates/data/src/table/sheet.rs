@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::lexicon::{Gap, Lexicon, decode};
+use super::lexicon::{Lexicon, Missing, decode};
 use super::reading::{ColumnReading, Kind};
 use super::token::{self, Amount};
 use crate::mean::Ranges;
@@ -81,7 +81,7 @@ pub fn word_number(cell: f64) -> usize {
     usize::from(cell.to_bits() as u16)
 }
 
-pub fn is_gap(cell: f64) -> bool {
+pub fn is_missing(cell: f64) -> bool {
     cell.is_nan() && word_number(cell) == 0
 }
 
@@ -93,14 +93,14 @@ pub struct Spellings {
 }
 
 impl Spellings {
-    /// The cell of a field. `is_gap` is asked once for each spelling.
+    /// The cell of a field. `is_missing` is asked once for each spelling.
     #[inline]
-    pub fn cell(&mut self, field: &[u8], is_gap: impl FnOnce(&str) -> bool) -> f64 {
+    pub fn cell(&mut self, field: &[u8], is_missing: impl FnOnce(&str) -> bool) -> f64 {
         if let Some(&cell) = self.cells.get(field) {
             return cell;
         }
         let text = decode(field);
-        let cell = if is_gap(&text) { f64::NAN } else { self.texts.len() as f64 };
+        let cell = if is_missing(&text) { f64::NAN } else { self.texts.len() as f64 };
         self.texts.extend((!cell.is_nan()).then(|| text.into_owned()));
         self.cells.insert(field.into(), cell);
         cell
@@ -108,10 +108,10 @@ impl Spellings {
 }
 
 impl ColumnReading {
-    pub(crate) fn is_gap(&self, text: &str, lexicon: &Lexicon) -> bool {
-        lexicon
-            .gap(text)
-            .is_some_and(|gap| gap == Gap::Sure || self.kind != Kind::Text || self.dashes_are_gaps)
+    pub(crate) fn is_missing(&self, text: &str, lexicon: &Lexicon) -> bool {
+        lexicon.missing(text).is_some_and(|missing| {
+            missing == Missing::Sure || self.kind != Kind::Text || self.dashes_are_gaps
+        })
     }
 
     /// Without a mark there is no number that has one.
@@ -121,7 +121,7 @@ impl ColumnReading {
 
     /// The cell of a field in a column of numbers or booleans, unless it is not what the reading says.
     pub(crate) fn number(&self, text: &str, lexicon: &Lexicon) -> Option<f64> {
-        if self.is_gap(text, lexicon) {
+        if self.is_missing(text, lexicon) {
             let is_zero = self.dashes_are_zeros && matches!(text, "-" | "--" | "–" | "—");
             return Some(if is_zero { 0.0 } else { f64::NAN });
         }

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::lexicon::{Gap, Lexicon, decode};
+use super::lexicon::{Lexicon, Missing, decode};
 use super::numeral::Numeral;
 use super::token::{self, Amount, Mark};
 use crate::classes::MAX_SPELLINGS;
@@ -54,7 +54,7 @@ impl Group {
 
 #[derive(Clone, Default)]
 pub struct Tally {
-    pub gaps: Group,
+    pub missing: Group,
     /// Missing among numbers, but values among text.
     pub dashes: Group,
     /// Those without a unit.
@@ -136,7 +136,7 @@ impl Tally {
     fn defer(&mut self, field: &[u8], line: u64, lexicon: &Lexicon) {
         // Comparing two empty slices is slow: `memcmp` loads from a dangling address under a mask.
         if field.is_empty() {
-            self.gaps.add(1, line, String::new);
+            self.missing.add(1, line, String::new);
         } else if self.never_repeats {
             self.add_field(field, 1, line, lexicon);
         } else if let Some((count, first_line)) = self.pending.get_mut(field) {
@@ -173,8 +173,8 @@ impl Tally {
     /// Takes a spelling that occurs `count` times, first on `line`.
     pub fn add_text(&mut self, text: &str, count: usize, line: u64, lexicon: &Lexicon) {
         let shown = || text.to_owned();
-        if let Some(gap) = lexicon.gap(text) {
-            let group = if gap == Gap::Sure { &mut self.gaps } else { &mut self.dashes };
+        if let Some(missing) = lexicon.missing(text) {
+            let group = if missing == Missing::Sure { &mut self.missing } else { &mut self.dashes };
             return group.add(count, line, shown);
         }
         let mark = token::mark_of(text);
@@ -229,7 +229,7 @@ impl Tally {
             self.has_bare_numbers |= number != 0.0;
             self.add_few(|| (number + 0.0).to_bits());
         } else if number.is_nan() {
-            self.gaps.add(1, line, String::new);
+            self.missing.add(1, line, String::new);
         } else {
             self.add_other(number.to_string(), &number.to_string());
             self.words.add(1, line, || number.to_string());
@@ -295,7 +295,7 @@ impl Tally {
 
     /// Both must be flushed.
     pub fn merge(&mut self, other: Self) {
-        self.gaps.merge(&other.gaps);
+        self.missing.merge(&other.missing);
         self.dashes.merge(&other.dashes);
         self.points.merge(&other.points);
         self.commas.merge(&other.commas);

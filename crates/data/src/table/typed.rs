@@ -87,8 +87,8 @@ impl<C: Columns> Typed<'_, C> {
                     Datum::Null | Datum::Text(_) => f64::NAN,
                 };
                 // A NaN from elsewhere may carry bits that here would mean a word.
-                let is_gap = number.is_nan() || lexicon.is_missing_number(number);
-                let number = if is_gap { f64::NAN } else { number };
+                let is_missing = number.is_nan() || lexicon.is_missing_number(number);
+                let number = if is_missing { f64::NAN } else { number };
                 tally.add_number(number, row);
                 number
             };
@@ -168,7 +168,7 @@ impl<C: Columns> Typed<'_, C> {
             let cells = self.sheet.cells.iter_mut().skip(place).step_by(width);
             if is_spelled {
                 let cell = |(index, text): (usize, &String)| match column.kind {
-                    Kind::Text if column.is_gap(text, lexicon) => f64::NAN,
+                    Kind::Text if column.is_missing(text, lexicon) => f64::NAN,
                     Kind::Text => index as f64,
                     _ => number(text),
                 };

@@ -18,6 +18,7 @@ from ._arguments import Floats
 
 _COLUMNS = 3
 _PANEL_INCHES = (5.5, 4.0)
+_LEGEND_INCHES = 0.2
 # More rows of a map than this share their labels.
 _LABELLED_ROWS = 16
 _DIVERGED = "0.8"
@@ -69,11 +70,16 @@ def save(panels: list[dict[str, Any]], path: str | os.PathLike[str]) -> None:
     columns = min(len(panels), _COLUMNS)
     rows = math.ceil(len(panels) / columns)
     width, height = _PANEL_INCHES
+    most = max(len(panel.get("curves", ())) for panel in panels)
+    height += _LEGEND_INCHES * most if most > _FEW_CURVES else 0
     figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
     for place, panel in enumerate(panels, 1):
         ax = figure.add_subplot(rows, columns, place)
         draw(panel, ax)
         ax.set_title(_literal(panel["title"]), fontsize="medium")
+        if len(panel.get("curves", ())) > _FEW_CURVES:
+            # Inside, it would cover them.
+            ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(0, -0.2), frameon=False)
     figure.savefig(path)
 
 

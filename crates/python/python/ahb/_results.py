@@ -182,8 +182,12 @@ class Study:
         return self._report[0]
 
     def _repr_html_(self) -> str:
-        figures = "".join(f"<div>{svg}</div>" for svg in self._report[1])
-        return f"<pre>{html.escape(self._ranked.text())}</pre>{figures}"
+        fitted = '<svg style="max-width:100%;height:auto" '
+        figures = "".join(
+            f"<div>{svg.replace('<svg ', fitted, 1)}</div>" for svg in self._report[1]
+        )
+        text = html.escape(self._ranked.text())
+        return f'<pre style="white-space:pre-wrap">{text}</pre>{figures}'
 
     def __repr__(self) -> str:
         return f"<Study of {len(self.runs['run'])} runs>\n{self._ranked.text()}"

@@ -80,7 +80,7 @@ impl Draft {
             let column = &columns[place];
             cells[cell] = match column.kind {
                 _ if !column.is_used() => continue,
-                Kind::Text => spellings[place].cell(field, |text| column.is_gap(text, lexicon)),
+                Kind::Text => spellings[place].cell(field, |text| column.is_missing(text, lexicon)),
                 _ => column.number(&decode(field), lexicon)?,
             };
         }

@@ -131,8 +131,8 @@ impl Parser<'_> {
         let mut start = 0;
         for &(cell, end) in &parsed.texts {
             let place = cell % self.columns.len();
-            let is_gap = |text: &str| self.columns[place].1.is_gap(text, self.lexicon);
-            parsed.cells[cell] = sheet.spellings[place].cell(&parsed.bytes[start..end], is_gap);
+            let is_missing = |text: &str| self.columns[place].1.is_missing(text, self.lexicon);
+            parsed.cells[cell] = sheet.spellings[place].cell(&parsed.bytes[start..end], is_missing);
             start = end;
         }
         sheet.cells.extend_from_slice(&parsed.cells);
