@@ -68,6 +68,35 @@ fn classes_that_a_timestamp_parts_into_eras_converge() {
     }
 }
 
+#[test]
+fn slots_of_time_that_a_hair_parts_converge() {
+    let row = |row: usize| {
+        let time = 1.5e12 + 1e3 * (row as f64 + (row as f64).sin() / 3.0);
+        let others = (1..4).map(move |j| (j, ((row * j) as f64).cos()));
+        ((row / 500) as f64, [(0, time)].into_iter().chain(others))
+    };
+    let data = Dataset::from_rows("slots", (0..4000).map(row)).unwrap();
+    let fitted = Fit::new(&data, None).unwrap().with_intercept(true).solve().unwrap();
+    assert!(fitted.status == Status::Converged && fitted.iterations < 150, "{fitted:?}");
+}
+
+#[test]
+fn a_huge_constant_beside_an_intercept_changes_nothing() {
+    let [with, without] = [1.23765e18, 0.0].map(|constant| {
+        let row = |row: usize| {
+            let [id, x] = [3.0, 7.0].map(|pace| (pace * row as f64).sin());
+            (
+                f64::from(x + (row as f64).cos() > 0.0),
+                [(0, constant), (1, 1e18 * (4.0 + id)), (2, x)],
+            )
+        };
+        let data = Dataset::from_rows("sky", (0..500).map(row)).unwrap();
+        Fit::new(&data, None).unwrap().with_intercept(true).solve().unwrap()
+    });
+    assert_eq!((with.status, with.model.weights()[0]), (Status::Converged, 0.0));
+    assert!((with.value - without.value).abs() <= 1e-8);
+}
+
 fn quad(x: f64) -> Quad {
     Quad::from_f64(x)
 }

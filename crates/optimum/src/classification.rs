@@ -47,13 +47,7 @@ impl<'a> Classification<'a> {
         if let Storage::Set(data) = self.storage
             && let Some(used) = UsedColumns::of(data)
         {
-            let start = start.map(|start| used.narrow(start, self.has_intercept));
-            let narrow = Classification { storage: Storage::Set(&used.data), ..*self };
-            let solution = narrow.solve(goal, start.as_deref(), watch)?;
-            return Some(Solution {
-                weights: used.widen(&solution.weights, self.has_intercept),
-                ..solution
-            });
+            return self.solve_within(&used, goal, start, watch);
         }
         let totals = self.totals(1.0);
         let present: Vec<usize> = (0..self.classes).filter(|&class| totals[class] > 0.0).collect();
@@ -79,6 +73,19 @@ impl<'a> Classification<'a> {
             }
         }
         self.solve_by_margins(goal, start, watch)
+    }
+
+    fn solve_within(
+        &self,
+        used: &UsedColumns,
+        goal: Goal,
+        start: Option<&[f64]>,
+        watch: &mut Watch,
+    ) -> Option<Solution> {
+        let start = start.map(|start| used.narrow(start, self.has_intercept));
+        let narrow = Classification { storage: Storage::Set(&used.data), ..*self };
+        let solution = narrow.solve(goal, start.as_deref(), watch)?;
+        Some(Solution { weights: used.widen(&solution.weights, self.has_intercept), ..solution })
     }
 
     /// The two classes share the vector `w` as `∓w/2`, which has half of its squared norm.
@@ -128,11 +135,14 @@ impl<'a> Classification<'a> {
         if !Dataset::MODERATE.contains(&data.largest_magnitude()) {
             return self.solve_as_softmax(goal, start, watch);
         }
-        let mut solution = binary::solve(&self.training(data), goal, start, watch);
-        if let (weights, [intercept]) = solution.weights.split_at_mut(data.features()) {
-            fold_constants(data, weights, intercept);
+        let is_varying = if self.has_intercept { varying_columns(data) } else { Vec::new() };
+        if !is_varying.contains(&false) {
+            return Some(binary::solve(&self.training(data), goal, start, watch));
         }
-        Some(solution)
+        match UsedColumns::keeping(data, &is_varying) {
+            Some(used) => self.solve_within(&used, goal, start, watch),
+            None => self.solve_as_softmax(goal, start, watch),
+        }
     }
 
     /// Lends `work` the objective for another method to minimise, and what gives the value and the
@@ -243,15 +253,13 @@ impl<'a> Classification<'a> {
     }
 }
 
-/// Moves the weight of each column that has one value in every row into the `intercept`, which changes
-/// no margin and lowers the penalty.
-///
-/// A large constant, such as the time of an export, needs so small a weight that the tolerance cannot
-/// tell it from the optimum's 0, and yet a row with another value there would get any margin at all.
-fn fold_constants(data: &Dataset, weights: &mut [f64], intercept: &mut f64) {
+/// For each column, whether it is anything but one large value in every row, such as the time of an
+/// export. An intercept does that one's work at no cost, and rounding would blur the two.
+fn varying_columns(data: &Dataset) -> Vec<bool> {
+    let mut is_varying = vec![true; data.features()];
     for (column, value) in data.row(0).entries().filter(|(_, value)| value.abs() > 1.0) {
-        if (0..data.len()).all(|row| Storage::Set(data).entry(row, column) == value) {
-            *intercept = value.mul_add(std::mem::take(&mut weights[column]), *intercept);
-        }
+        is_varying[column] =
+            (0..data.len()).any(|row| Storage::Set(data).entry(row, column) != value);
     }
+    is_varying
 }

@@ -1,4 +1,4 @@
-//! A data set without its empty columns, as hashed features have them. Their weights are zero.
+//! A data set without columns whose weights are zero at the optimum.
 
 use ahb_data::{Builder, Dataset};
 
@@ -10,21 +10,29 @@ pub struct UsedColumns {
 }
 
 impl UsedColumns {
-    /// `None` unless most columns are empty, and those outweigh a copy of the entries.
+    /// Without the empty ones, as hashed features have them. `None` unless most are, and those outweigh
+    /// a copy of the entries.
     pub fn of(original: &Dataset) -> Option<Self> {
         let features = original.features();
         if original.nonzeros() > 8 * features {
             return None;
         }
-        let mut places = vec![None; features];
+        let mut is_used = vec![false; features];
         for &column in original.rows().flat_map(|row| row.columns) {
-            places[column as usize] = Some(0);
+            is_used[column as usize] = true;
         }
-        let columns: Vec<usize> =
-            (0..features).filter(|&column| places[column].is_some()).collect();
-        if columns.is_empty() || 2 * columns.len() >= features {
+        let count = is_used.iter().filter(|&&is_used| is_used).count();
+        if 2 * count < features { Self::keeping(original, &is_used) } else { None }
+    }
+
+    /// `None` if nothing is left.
+    pub fn keeping(original: &Dataset, is_used: &[bool]) -> Option<Self> {
+        let features = original.features();
+        let columns: Vec<usize> = (0..features).filter(|&column| is_used[column]).collect();
+        if columns.is_empty() {
             return None;
         }
+        let mut places = vec![None; features];
         (0u32..).zip(&columns).for_each(|(place, &column)| places[column] = Some(place));
         let mut copy = Builder::new(original.name(), columns.len(), original.nonzeros()).ok()?;
         for row in original.rows() {
@@ -34,7 +42,7 @@ impl UsedColumns {
         Some(Self { data: copy.finish().ok()?, columns, features })
     }
 
-    /// Weights of the original, class after class, without those of its empty columns.
+    /// Weights of the original, class after class, without those of the columns that are left out.
     pub fn narrow(&self, weights: &[f64], has_intercept: bool) -> Vec<f64> {
         let vectors = weights.chunks_exact(self.features + usize::from(has_intercept));
         vectors.flat_map(|vector| self.places(has_intercept).map(|place| vector[place])).collect()

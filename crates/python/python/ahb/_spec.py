@@ -15,6 +15,7 @@ from ._function import Function
 from ._methods import Methods
 
 _MAX_DEPTH = 4
+_MAX_RANGE = 10_000_000
 
 
 class Spec:
@@ -208,6 +209,8 @@ def _toml(place: str, value: Any, depth: int = 0) -> str:
         return str(int(value))
     if isinstance(value, float | np.floating):
         return repr(float(value))
+    if isinstance(value, range) and value[_MAX_RANGE:]:
+        raise ValueError(f"{place} is a range past the limit of {_MAX_RANGE} numbers")
     if depth < _MAX_DEPTH:
         if isinstance(value, Mapping):
             pairs = ((_key(key), _toml(place, item, depth + 1)) for key, item in value.items())

@@ -29,8 +29,13 @@ const LEAST_ROOM: f64 = 6e5;
 /// Larger ones count as this many times dearer, so that only a hard problem gets them.
 const CROWDING: f64 = 5.0;
 
-/// Newton's method seldom takes a quarter as many steps.
+/// A fit that so many damped Hessians have not ended gets a new one for each step. Where a column parts
+/// the classes by a hair of its range, the damping hides the little curvature that there is.
+const DAMPED: u64 = 8;
+/// Without a penalty, Newton's method seldom takes a quarter as many steps.
 const MOST_HESSIANS: u64 = 150;
+/// With one, it may have to creep along such a hair.
+const MOST_WITH_PENALTY: u64 = 1500;
 /// Even a new preconditioner takes this many iterations to finish.
 const FEWEST_AHEAD: f64 = 3.0;
 /// The diagonal is renewed early once a class's curvature has changed by this factor.
@@ -133,7 +138,7 @@ impl Metric {
         };
         self.kind = match &self.kind {
             // A Hessian that is never stale needs no damping beside a penalty.
-            _ if self.whole_cost == 0.0 && problem.l2 > 0.0 => {
+            _ if problem.l2 > 0.0 && (self.whole_cost == 0.0 || self.hessians >= DAMPED) => {
                 Kind::Whole(Whole::new(problem, odds, &Ridge::least(problem)))
             }
             Kind::Whole(_) if waited < self.whole_cost => return,
@@ -155,8 +160,8 @@ impl Metric {
 
     /// Whether so many Hessians have not sufficed that they must be missing something, such as the
     /// difference of columns that agree in all but their last digits.
-    pub fn is_exhausted(&self) -> bool {
-        self.hessians > MOST_HESSIANS
+    pub fn is_exhausted(&self, problem: &Softmax) -> bool {
+        self.hessians > if problem.l2 > 0.0 { MOST_WITH_PENALTY } else { MOST_HESSIANS }
     }
 
     /// Makes it the Hessian at `odds`, with no damping.

@@ -165,7 +165,7 @@ impl Phases for Many<'_> {
     }
 
     fn is_exhausted(&self) -> bool {
-        self.descent.metric.is_exhausted()
+        self.descent.metric.is_exhausted(self.descent.problem)
     }
 
     fn is_proof_due(&self, estimate: f64) -> bool {

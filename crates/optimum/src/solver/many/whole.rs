@@ -42,7 +42,7 @@ impl Whole {
         let width = columns.len() + usize::from(problem.has_intercept);
         let places = problem.matrix.places(&columns);
         let odd = |row: usize, cluster: usize| clusters[cluster].odd(problem.of_row(odds, row));
-        // `Σ (wᵢ/m)·vᵢvᵢᵀ`, where `vᵢ` has the row once for each of the `chosen`, times its `factor`.
+        // `Σ (wᵢ/m)·vᵢvᵢᵀ`, where `vᵢ` has the row once for each of the `chosen`, times the `factor` of that place.
         let outer_products = |chosen: &[usize], factor: &(dyn Fn(usize, usize) -> f64 + Sync)| {
             sum_of_outer_products(problem.labels.len(), width * chosen.len(), &|row, vector| {
                 problem.matrix.storage.write_chosen(row, &places, vector);
@@ -54,34 +54,42 @@ impl Whole {
                         part.iter_mut().zip(&centres[cluster]).for_each(|(a, centre)| *a -= centre);
                         part[columns.len()] = 1.0;
                     }
-                    scale(part, root * factor(row, cluster));
+                    scale(part, root * factor(row, place));
                 }
             })
         };
         let own_block = |a| outer_products(&[a], &|row, _| curvature(row, a).sqrt());
 
-        // That of disjoint clusters is `−p·q`. The others are summed apart, since `p − p·q` would cancel.
+        // The covariance is `−p·q`, or `p·(1 − q)` where the first is inside the second. For that, each
+        // cluster of several classes comes once more, with `q − 1`. Its own block is summed apart.
+        let count = clusters.len();
+        let several = (0..count).filter(|&a| clusters[a].classes.len() > 1);
+        let chosen: Vec<usize> = (0..count).chain(several).collect();
         let mut hessian: Mat<f64>;
-        if clusters.len() == 1 {
+        if count == 1 {
             hessian = own_block(0);
         } else {
-            let all: Vec<usize> = (0..clusters.len()).collect();
-            hessian = outer_products(&all, &|row, a| Odds::probability(odd(row, a)));
+            hessian = outer_products(&chosen, &|row, place| match odd(row, chosen[place]) {
+                odd if place < count => Odds::probability(odd),
+                odd => -Odds::complement(odd),
+            });
             (0..hessian.ncols()).for_each(|j| scale(hessian.col_as_slice_mut(j), -1.0));
-            for a in all {
+            for a in 0..count {
                 hessian.submatrix_mut(a * width, a * width, width, width).copy_from(own_block(a));
             }
         }
+        for (place, &a) in chosen.iter().enumerate().skip(count) {
+            for b in (0..a).filter(|&b| clusters[a].contains(clusters[b].classes[0])) {
+                let nested = hessian.submatrix(place * width, b * width, width, width).to_owned();
+                hessian.submatrix_mut(a * width, b * width, width, width).copy_from(nested);
+            }
+        }
+        hessian.truncate(count * width, count * width);
+
         for (a, outer) in clusters.iter().enumerate() {
             for (b, inner) in clusters[..=a].iter().enumerate() {
                 let is_inside = outer.contains(inner.classes[0]);
                 let mut block = hessian.submatrix_mut(a * width, b * width, width, width);
-                if is_inside && a != b {
-                    let both = outer_products(&[b, a], &|row, _| {
-                        (Odds::probability(odd(row, b)) * Odds::complement(odd(row, a))).sqrt()
-                    });
-                    block.copy_from(both.submatrix(width, 0, width, width));
-                }
                 let outer_share = outer.classes.len() as f64 / problem.classes as f64;
                 let share = inner.classes.len() as f64 * (f64::from(is_inside) - outer_share);
                 let intercepts = problem.has_intercept.then_some(&ridge.intercepts);
