@@ -6,7 +6,7 @@ use faer::{Mat, Side};
 
 use super::gram::DENSE_GAIN;
 use crate::design::Design;
-use crate::matrix::{Power, sum_of_outer_products};
+use crate::matrix::{PANEL, Power, add_outer_products};
 
 /// A smaller `ℓ2` is raised to this share of the trace, so that the difference keeps some digits.
 const LEAST_RIDGE: f64 = 1e-11;
@@ -33,12 +33,7 @@ impl RowSpace {
 
     /// For the rows' present curvatures, unless rounding would spoil it. An `earlier` one has the products.
     pub fn new(design: &Design, earlier: Option<Self>, weights: &[f64], l2: f64) -> Option<Self> {
-        let storage = design.matrix.storage;
-        let column = |j, vector: &mut [f64]| {
-            vector.iter_mut().enumerate().for_each(|(row, entry)| *entry = storage.entry(row, j));
-        };
-        let new = || sum_of_outer_products(storage.columns(), storage.rows(), &column);
-        let products = earlier.map_or_else(new, |earlier| earlier.products);
+        let products = earlier.map_or_else(|| row_products(design), |earlier| earlier.products);
         let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
         let mut inner = products.clone();
         for (j, root) in roots.iter().enumerate() {
@@ -62,4 +57,22 @@ impl RowSpace {
         let explained = design.transposed_times(Power::First, &shares);
         gradient.iter().zip(explained).map(|(slope, part)| (slope - part) / ridge).collect()
     }
+}
+
+fn row_products(design: &Design) -> Mat<f64> {
+    let (data, rows) = (design.data, design.rows());
+    let mut products: Mat<f64> = Mat::zeros(rows, rows);
+    let mut panel: Mat<f64> = Mat::zeros(PANEL, rows);
+    for first in (0..data.features()).step_by(PANEL) {
+        panel.fill(0.0);
+        for (index, row) in data.rows().enumerate() {
+            let [from, to] = [first, first + PANEL]
+                .map(|end| row.columns.partition_point(|&column| (column as usize) < end));
+            let dense = panel.col_as_slice_mut(index);
+            (from..to)
+                .for_each(|entry| dense[row.columns[entry] as usize - first] = row.values[entry]);
+        }
+        add_outer_products(products.as_mut(), panel.transpose());
+    }
+    products
 }
