@@ -20,7 +20,6 @@ pub use self::outer::{add_outer_products, sum_of_outer_products};
 pub use self::single::{add_row, exact_score, score};
 pub use self::sparse::sparse_scores;
 pub use self::storage::Storage;
-use crate::solver::root::add;
 
 const MAX_STRIPES: usize = 32;
 /// A stripe is worth a thread from this many entries on.
@@ -308,6 +307,12 @@ fn halve<T: Send>(
 /// `range` in parts of this length, of which the last may be shorter.
 pub(crate) fn cut(range: Range<usize>, length: usize) -> impl Iterator<Item = Range<usize>> {
     range.clone().step_by(length).map(move |first| first..range.end.min(first + length))
+}
+
+/// Adds `factor·terms`.
+#[inline(always)]
+pub(crate) fn add(sums: &mut [f64], factor: f64, terms: &[f64]) {
+    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * term);
 }
 
 #[inline(always)]

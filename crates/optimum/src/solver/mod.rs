@@ -9,7 +9,7 @@ mod factor;
 mod goal;
 mod log;
 pub mod many;
-pub mod root;
+mod root;
 mod verdict;
 
 use std::ops::ControlFlow;

@@ -51,13 +51,7 @@ pub fn gain(first: [f64; 2], length: f64) -> f64 {
     -0.5 * first[0] * length.min(-first[0] / first[1])
 }
 
-/// Adds `factor·terms`.
-#[inline(always)]
-pub fn add(sums: &mut [f64], factor: f64, terms: &[f64]) {
-    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * term);
-}
-
-/// The same, and tells whether rounding let `x` move at all.
+/// Adds `length·direction`, and tells whether rounding let `x` move at all.
 pub fn shift(x: &mut [f64], length: f64, direction: &[f64]) -> bool {
     let mut has_moved = false;
     for (x, direction) in x.iter_mut().zip(direction) {

@@ -68,7 +68,7 @@ pub struct Case {
     pub facts: Facts,
     /// How long its runs are, and what is kept of them.
     pub recording: Recording,
-    /// How many steps the spec's epochs take on all rows, if that is more than where some are held out.
+    /// How many steps the spec's epochs take on all rows, if that is more than here, and held-out rows tune it.
     pub longer_run: Option<u64>,
     /// Of each fold.
     pub curvatures: Vec<Curvature>,
@@ -155,7 +155,7 @@ impl Case {
             id,
             name: built.instance.name.clone(),
             recording,
-            longer_run: (on_all_rows > recording.iterations).then_some(on_all_rows),
+            longer_run: None,
             facts,
             smoothness: curvatures.iter().map(|fold| fold.smoothness).fold(f64::NAN, f64::max),
             curvatures,
@@ -172,6 +172,9 @@ impl Case {
             kept: is_kept.then_some(folds),
         };
         case.recording.is_scored = case.measure(true) == Measure::Curve;
+        let is_longer =
+            on_all_rows > recording.iterations && case.measure(true) == Measure::Validation;
+        case.longer_run = is_longer.then_some(on_all_rows);
         Ok(case)
     }
 

@@ -232,10 +232,7 @@ impl Sweep {
     /// The same `trials` for as long as they would run on all rows, if that is longer. An α that suits
     /// one length may only end an oscillation at a good moment.
     pub(crate) fn longer(&self, trials: &[Point]) -> Vec<Point> {
-        let is_held_out = self.measure(true) == Measure::Validation;
-        let Some(iterations) = self.case.longer_run.filter(|_| is_held_out) else {
-            return Vec::new();
-        };
+        let Some(iterations) = self.case.longer_run else { return Vec::new() };
         let mut longer = trials.to_vec();
         longer.iter_mut().for_each(|point| point.run.iterations = iterations);
         longer

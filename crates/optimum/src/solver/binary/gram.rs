@@ -5,8 +5,7 @@ use std::ops::Range;
 use faer::{Mat, MatRef};
 
 use crate::design::Design;
-use crate::matrix::{ELSEWHERE, PANEL, Storage, add_outer_products, cut};
-use crate::solver::root::add;
+use crate::matrix::{ELSEWHERE, PANEL, Storage, add, add_outer_products, cut};
 
 /// A dense product does this many multiplications in the time of one scattered one.
 pub(crate) const DENSE_GAIN: f64 = 12.0;

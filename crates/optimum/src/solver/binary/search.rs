@@ -4,7 +4,8 @@ use ahb_core::{dot, weighted_dot};
 use ahb_kernels::Line;
 
 use super::metric::Direction;
-use crate::solver::root::{add, gain, root, shift};
+use crate::matrix::add;
+use crate::solver::root::{gain, root, shift};
 use crate::training::{Point, Training};
 
 /// A direction is left out if those before it explain all but this share of its curvature.

@@ -26,9 +26,8 @@ use super::descent::Descent;
 use super::metric::{Kind, Site};
 use super::ridge::Ridge;
 use super::whole::Whole;
-use crate::matrix::Power;
+use crate::matrix::{Power, add};
 use crate::softmax::{Odds, Softmax};
-use crate::solver::root::add;
 use crate::solver::verdict::SHORT_STEP;
 
 /// The relative error of a probability: its score, of up to 300, is rounded.

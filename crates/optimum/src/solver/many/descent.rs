@@ -6,9 +6,10 @@ use super::diagonal::Diagonal;
 use super::metric::{Kind, Metric, Site};
 use super::ridge::Ridge;
 use super::survey::Survey;
+use crate::matrix::add;
 use crate::softmax::{Odds, Point, Softmax, unrolled};
 use crate::solver::log::Pace;
-use crate::solver::root::{add, gain, root, shift};
+use crate::solver::root::{gain, root, shift};
 
 pub struct Descent<'a> {
     pub problem: &'a Softmax<'a>,

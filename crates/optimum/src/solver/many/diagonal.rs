@@ -110,9 +110,16 @@ impl Diagonal {
     /// About the square of what is left of the weights' gradient once the intercepts have none.
     pub fn centred_square(&self, gradient: &[f64]) -> f64 {
         let (weights, intercepts) = gradient.split_at(self.moments.means.len());
-        let mut left = weights.to_vec();
-        subtract(&mut left, &self.moments.means, intercepts);
-        ahb_core::dot(&left, &left)
+        let classes = intercepts.len();
+        let mut sums = vec![0.0; classes];
+        for (weights, means) in
+            weights.chunks_exact(classes).zip(self.moments.means.chunks_exact(classes))
+        {
+            for class in 0..classes {
+                sums[class] += (weights[class] - means[class] * intercepts[class]).powi(2);
+            }
+        }
+        sums.iter().sum()
     }
 
     fn solve_centred(&self, weights: &mut [f64]) {

@@ -23,10 +23,9 @@ use self::judge::Judge;
 use self::rotation::Rotation;
 use self::survey::Survey;
 use super::log::Report;
-use super::root::add;
 use super::verdict::{FAR_MARGIN, SHORT_STEP, Verdict};
 use super::{Goal, Phases, Solution, Watch};
-use crate::matrix::{Matrix, Storage};
+use crate::matrix::{Matrix, Storage, add};
 use crate::softmax::Softmax;
 
 /// Without a penalty, a wrong class this far under a row's own has been left behind for good,

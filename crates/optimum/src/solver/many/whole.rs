@@ -10,11 +10,10 @@ use faer::linalg::solvers::DenseSolveCore;
 
 use super::clusters::Cluster;
 use super::ridge::Ridge;
-use crate::matrix::{Power, sum_of_outer_products};
+use crate::matrix::{Power, add, sum_of_outer_products};
 use crate::softmax::{Odds, Softmax};
 use crate::solver::LEAST_CURVATURE;
 use crate::solver::factor::{Factor, TRUSTED};
-use crate::solver::root::add;
 
 /// A cluster costs time, and only one that is this loose would cost digits without it.
 const LOOSE: f64 = 1e-3;
