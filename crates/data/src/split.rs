@@ -80,6 +80,12 @@ impl Dataset {
         self.select(0..self.len(), &vec![true; features], &[])
     }
 
+    /// Without the rows at these rising `places`, unless that leaves none.
+    pub fn without_rows(&self, places: &[usize]) -> Option<Self> {
+        let rows = (0..self.len()).filter(|row| places.binary_search(row).is_err());
+        rows.clone().next().map(|_| self.select(rows, &vec![true; self.features()], &[]))
+    }
+
     /// Of a table's numeric columns over some rows, without what fills its missing values.
     fn means(&self, schema: &Schema, rows: impl Iterator<Item = usize>) -> Means {
         let marked: Vec<usize> = schema.marks().map(|(column, _)| column).collect();

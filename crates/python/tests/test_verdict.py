@@ -155,7 +155,7 @@ def prices(rows):
 
 def test_a_lead_that_the_steps_of_all_rows_undo_is_none():
     X, y = prices(6500)
-    swinging = dict(kind="heavy-ball", beta=0.99, alpha="search")
+    swinging = dict(kind="heavy-ball", beta=0.99, alpha=[0.001, 0.002, 0.004])
     calm = dict(kind="adam", averaging="ema:0.99", alpha="search")
     problem = dict(kind="least-squares", data=(X[:1500], y[:1500]), l2=0, bias=1, batch=32)
     split = problem | dict(validation="20%")
@@ -187,12 +187,102 @@ def test_wild_steps_of_the_loser_hide_no_large_lead():
     assert found.ranking["against_next"][0] == "better"
 
 
-def test_a_held_out_value_far_from_all_others_is_named():
+DESCENT = dict(kind="gradient-descent", alpha="search")
+
+
+def least_squares(X, y, validation, **keys):
+    problem = dict(kind="least-squares", data=(X, y), l2=0, scale=True, validation=validation)
+    return ahb.study(iterations=50, problem=problem | keys, method=DESCENT)
+
+
+@pytest.mark.parametrize("column", [2, 8])
+@pytest.mark.parametrize("keys", [{}, dict(scale=False, bias=1)])
+def test_a_slip_in_a_held_out_row_counts_as_if_the_row_were_not_there(column, keys):
     X, y = prices(400)
+    rows = np.c_[X, y][300:]
+    rows[7, column] = 1e5
+    with pytest.warns(UserWarning, match="has the held-out value 100000,.*it is left out"):
+        found = least_squares(X[:300], y[:300], (rows[:, :8], rows[:, 8]), **keys)
+    others = np.delete(rows, 7, axis=0)
+    errors = np.c_[others[:, :8], np.ones(99)] @ found.points[found.winner.run] - others[:, 8]
+    assert found.winner.median == pytest.approx(np.mean(errors**2) / 2)
+    assert found.winner.median < 1.3 * 100**2 / 2
+
+
+def test_a_slip_in_a_fold_does_not_choose_the_step():
+    X, y = prices(5400)
     X[7, 2] = 1e5
-    problem = dict(kind="least-squares", data=(X, y), l2=0, scale=True, validation="20%")
-    with pytest.warns(UserWarning, match="has the held-out value 100000,"):
-        found = ahb.study(
-            iterations=50, problem=problem, method=dict(kind="gradient-descent", alpha="search")
+    with pytest.warns(UserWarning, match="left out of the held-out loss"):
+        found = least_squares(X[:400], y[:400], "20%")
+    errors = np.c_[X[400:], np.ones(5000)] @ found.points[found.winner.run] - y[400:]
+    assert found.winner.beats_constant and np.mean(errors**2) < y.var() / 2
+
+
+@pytest.mark.parametrize(("slips", "keys"), [(1, dict(strict=True)), (6, {})])
+def test_far_rows_count_where_they_are_many_or_with_strict(slips, keys):
+    X, y = prices(400)
+    X[300 : 300 + slips, 2] = 1e5
+    with pytest.warns(UserWarning, match="may decide the study"):
+        found = least_squares(X[:300], y[:300], (X[300:], y[300:]), **keys)
+    errors = np.c_[X[300:], np.ones(100)] @ found.points[found.winner.run] - y[300:]
+    assert found.winner.median == pytest.approx(np.mean(errors**2) / 2)
+
+
+def test_a_rare_word_is_no_slip():
+    X, y = prices(400)
+    X[:, 0] = 0
+    X[[0, 399], 0] = 0.01, 1
+    found = least_squares(X[:300], y[:300], (X[300:], y[300:]), scale=False, bias=1)
+    errors = np.c_[X[300:], np.ones(100)] @ found.points[found.winner.run] - y[300:]
+    assert found.winner.median == pytest.approx(np.mean(errors**2) / 2)
+
+
+@pytest.mark.filterwarnings("ignore:.*held-out value")
+def test_a_chosen_step_lasts_on_new_seeds_and_all_rows():
+    def wild_share(seed):
+        random = np.random.default_rng(seed)
+        X = random.lognormal(size=(2300, 6))
+        y = 30 + X @ random.normal(size=6) + 3 * random.normal(size=2300)
+        problem = dict(kind="least-squares", data=(X[:300], y[:300]), l2=0, scale=True, batch=16)
+        method = dict(kind="nesterov", beta=0.9, alpha="search", averaging="uniform")
+        study = dict(epochs=4, record=ENDS, keep_points="none")
+        found = ahb.study(seeds=3, problem=problem | dict(validation="20%"), method=method, **study)
+        again = ahb.study(
+            seeds=range(100, 140),
+            problem=problem | dict(validation=(X[300:], y[300:])),
+            method=method | dict(alpha=found.ranking["alpha"][0]),
+            **study,
         )
-    assert "a few rows are far out of line" in str(found)
+        losses = np.array(again.runs["validation_loss"], float)
+        return 1 - np.mean(losses < 2 * np.median(losses))
+
+    # Three seeds cannot see every rare one. With no margin, it is 2%.
+    assert np.mean([wild_share(seed) for seed in range(40)]) < 0.01
+
+
+def test_a_step_beside_a_cliff_wins_only_if_there_is_none_to_fall_back_on():
+    # Batches of all rows, so that the edge is at 2/L, and 1.9/L is the fastest step.
+    X = np.random.default_rng(0).normal(size=(200, 2)) * [1, 0.1]
+    data = X, X @ [0.01, 10]
+    problem = dict(kind="least-squares", data=data, l2=0, validation=data)
+
+    def best(steps, **keys):
+        method = DESCENT | dict(alpha=[f"{step}/L" for step in steps])
+        found = ahb.study(iterations=50, problem=problem | keys, method=method)
+        return found.best[0].alpha_rule
+
+    assert best([1, 1.4, 1.9, 2.5]) == "1.9/L"
+    assert best([1, 1.4, 1.9, 2.5], batch=200) == "1/L"
+    assert best([0.01, 1.9, 2.5], batch=200) == "1.9/L"
+
+
+def test_a_dip_that_every_seed_has_is_no_risk():
+    problem = dict(kind="least-squares", data=prices(1500), l2=0, bias=1, batch=32)
+    method = dict(kind="heavy-ball", beta=0.99, alpha=np.geomspace(2e-4, 6e-4, 7))
+    found = ahb.study(
+        iterations=113, seeds=5, problem=problem | dict(validation=0.2), method=method
+    )
+    losses = np.reshape(found.runs["validation_loss"], (7, 5, 5)).mean(axis=1)
+    medians = np.median(losses, axis=1)
+    assert medians[medians.argmin() + 2] > 4 * medians.min()
+    assert found.winner.alpha == pytest.approx(method["alpha"][medians.argmin()])

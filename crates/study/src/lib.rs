@@ -39,6 +39,7 @@ pub mod seeds;
 mod spec;
 pub mod table;
 mod tables;
+mod tuning;
 mod valley;
 
 use ahb_data::memory;

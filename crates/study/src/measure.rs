@@ -52,16 +52,6 @@ impl Measure {
         seeds.iter().all(|mean| mean.is_finite()).then(|| spread(seeds.into_iter())[1])
     }
 
-    /// The same, unless only luck can have made it low: a run that was blown away from its start may
-    /// still suit a few held-out rows.
-    pub(crate) fn if_earned<'a>(
-        self,
-        runs: impl Iterator<Item = &'a RunRow> + Clone,
-    ) -> Option<f64> {
-        let is_luck = self == Self::Validation && runs.clone().any(RunRow::has_risen);
-        self.over(runs).filter(|_| !is_luck)
-    }
-
     /// Whether two of its values differ only by rounding.
     pub(crate) fn ties(a: f64, b: f64) -> bool {
         (a - b).abs() <= LAST_DIGITS * a.abs().max(b.abs())

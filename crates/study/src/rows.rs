@@ -189,6 +189,13 @@ pub struct Finished {
     pub(crate) group_losses: Vec<f64>,
 }
 
+impl Finished {
+    /// Whether they differ only by their fold or seed.
+    pub(crate) fn repeats(&self, other: &Self) -> bool {
+        self.row.repeats(&other.row)
+    }
+}
+
 /// A study, as the metadata of its files describes it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]

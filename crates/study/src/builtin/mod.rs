@@ -6,6 +6,7 @@ mod quadratics;
 mod regression;
 mod scales;
 mod source;
+mod strays;
 
 use ahb_methods::{FORMS, Form, Shape};
 

@@ -9,7 +9,7 @@ const LOPSIDED: f64 = 100.0;
 
 /// The stored values of one column.
 #[derive(Clone, Copy)]
-struct Column {
+pub struct Column {
     count: usize,
     squares: f64,
     least: f64,
@@ -17,10 +17,10 @@ struct Column {
 }
 
 impl Column {
-    const EMPTY: Self =
+    pub const EMPTY: Self =
         Self { count: 0, squares: 0.0, least: f64::INFINITY, most: f64::NEG_INFINITY };
 
-    fn add(&mut self, value: f64) {
+    pub fn add(&mut self, value: f64) {
         self.count += 1;
         self.squares += value * value;
         self.least = self.least.min(value);
@@ -32,37 +32,27 @@ impl Column {
         (self.squares / rows as f64).sqrt()
     }
 
+    /// Its least and its greatest value, of which the zeros of its `rows` are not stored.
+    pub fn ends(self, rows: usize) -> [f64; 2] {
+        let has_zeros = self.count < rows;
+        if has_zeros { [self.least.min(0.0), self.most.max(0.0)] } else { [self.least, self.most] }
+    }
+
     /// Unlike a deviation, this is not small for a rare word or category.
     fn range(self, rows: usize) -> f64 {
-        let has_zeros = self.count < rows;
-        if has_zeros { self.most.max(0.0) - self.least.min(0.0) } else { self.most - self.least }
+        let [least, most] = self.ends(rows);
+        most - least
     }
 }
 
 /// Nothing for hashed text, where a tally of the columns would outweigh the rows.
-fn tally(data: &Dataset) -> Option<Vec<Column>> {
+pub fn tally(data: &Dataset) -> Option<Vec<Column>> {
     let mut columns =
         (data.features() <= data.nonzeros()).then(|| vec![Column::EMPTY; data.features()])?;
     for (column, value) in data.rows().flat_map(|row| row.entries()) {
         columns[column].add(value);
     }
     Some(columns)
-}
-
-/// A warning, if a `held_out` value is so far from all in `training` that its row may outweigh the others.
-pub fn outlier(training: &Dataset, held_out: &Dataset) -> Option<String> {
-    let columns = tally(training)?;
-    let (column, value) =
-        held_out.rows().flat_map(|row| row.entries()).find(|&(column, value)| {
-            let Some(own) = columns.get(column).filter(|own| own.count > 0) else { return false };
-            let range = own.range(training.len());
-            range > 0.0 && (value - own.most).max(own.least - value) > LOPSIDED * range
-        })?;
-    Some(format!(
-        "in {}, column {} has the held-out value {value}, which is over {LOPSIDED} times its range away from all in training. That row alone may decide the study",
-        held_out.name(),
-        training.column_name(column)
-    ))
 }
 
 /// A warning, if a column dwarfs most others or the `bias`, which is the last.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use ahb_data::{Dataset, Frame, IndexBase, Options, Scaling};
 
-use super::scales;
+use super::strays::Strays;
 use crate::{Error, Settings, SpecFault, memory};
 
 /// The file, its prepared rows, and what preparing them takes.
@@ -133,13 +133,25 @@ impl Source {
             }
         };
         let prepare = |(training, held_out): (Dataset, Option<Dataset>)| {
-            let warning = held_out.as_ref().and_then(|rows| scales::outlier(&training, rows));
-            if let Some(warning) = warning {
-                settings.warn("validation", warning);
-            }
+            let held_out = held_out.map(|rows| self.screen(settings, &training, rows));
             self.prepare(training, held_out, all_rows).map_err(in_data)
         };
         folds.into_iter().map(prepare).collect()
+    }
+
+    /// The `held_out` rows that can judge the models of `training`.
+    fn screen(&self, settings: &Settings, training: &Dataset, held_out: Dataset) -> Dataset {
+        let (is_scaled, label_is_number) = (self.scales(training), self.options.label_is_number);
+        let Some(strays) = Strays::find(training, &held_out, is_scaled, label_is_number) else {
+            return held_out;
+        };
+        let others = strays.others(&held_out).filter(|_| !self.options.strict);
+        settings.warn("validation", strays.warning(others.is_some()));
+        others.unwrap_or(held_out)
+    }
+
+    fn scales(&self, data: &Dataset) -> bool {
+        self.is_scaled.unwrap_or(data.schema().is_some())
     }
 
     /// A table is raw material, and a matrix the problem as its author states it. Only the `training`
@@ -151,7 +163,7 @@ impl Source {
         all_rows: usize,
     ) -> Result<Parts, ahb_data::Error> {
         let is_table = training.schema().is_some();
-        let is_scaled = self.is_scaled.unwrap_or(is_table);
+        let is_scaled = self.scales(&training);
         // As in liblinear, a negative bias is none.
         let bias = self.bias.or((is_table || is_scaled).then_some(1.0)).filter(|&bias| bias >= 0.0);
         // Without a bias, no weights for raw rows could make up for centring.

@@ -7,7 +7,7 @@ use super::run::Trace;
 use crate::names::family;
 use crate::plan::{Alpha, Beta, Built, Choice, Point, Sweep};
 use crate::spec::Recording;
-use crate::{Finished, Measure, RunRow, Sample};
+use crate::{Finished, Measure, RunRow, Sample, tuning};
 
 /// A run whose gap ends this many times above its start, or above its problem's unit, is on its way to overflow.
 const RUNAWAY: f64 = 1e20;
@@ -145,22 +145,13 @@ pub fn describe_shape(row: &mut RunRow, samples: &[Sample], tolerance: f64) {
     row.oscillation = samples.windows(2).map(rise).sum::<Option<f64>>().map(f64::abs);
 }
 
-/// Marks the best α of each averaging. One that diverges with any seed cannot win.
-pub fn mark_best(runs: &mut [Finished]) {
+/// Marks the best α of each averaging.
+pub fn mark_best(sweep: &Sweep, runs: &mut [Finished]) {
     for grid in runs.chunk_by_mut(|a, b| a.row.averaging == b.row.averaging) {
-        let mut steps: Vec<_> = grid.chunk_by_mut(|a, b| a.row.repeats(&b.row)).collect();
-        let measure = steps[0][0].row.measure();
-        let scores_by = |score: &dyn Fn(&[Finished]) -> Option<f64>| -> Vec<(usize, f64)> {
-            let numbered = steps.iter().enumerate();
-            numbered.filter_map(|(index, runs)| Some((index, score(runs)?))).collect()
-        };
-        let mut scores = scores_by(&|runs| measure.if_earned(runs.iter().map(|run| &run.row)));
-        if scores.is_empty() {
-            scores = scores_by(&|runs| measure.over(runs.iter().map(|run| &run.row)));
-        }
-        if let Some(best) = Measure::best(&scores) {
+        let steps: Vec<_> = grid.chunk_by(Finished::repeats).collect();
+        if let Some(best) = tuning::best(&sweep.case, &steps) {
             let at_edge = steps.len() > 1 && (best == 0 || best == steps.len() - 1);
-            for run in steps[best].iter_mut() {
+            for run in grid.chunk_by_mut(Finished::repeats).nth(best).unwrap_or_default() {
                 run.row.best = true;
                 run.row.at_edge = at_edge;
                 run.row.validation_groups = groups(run);

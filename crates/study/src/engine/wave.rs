@@ -116,7 +116,7 @@ impl<'a> Wave<'a, '_> {
             }
         }
         for (sweep, Gathered { runs, .. }) in self.sweeps.iter().zip(&mut all) {
-            summary::mark_best(runs);
+            summary::mark_best(sweep, runs);
             if sweep.case.recording.keep_points == Keep::Best {
                 runs.iter_mut().filter(|run| !run.row.best).for_each(|run| run.point = None);
             }

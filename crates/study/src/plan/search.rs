@@ -42,6 +42,8 @@ pub struct Findings {
     pub is_gap: bool,
     /// Whether it is of held-out rows, on which a wild step can win only by luck.
     pub is_held_out: bool,
+    /// Up to what factor the steps above the best must be tried, for its [margin](crate::tuning::Margin).
+    pub reach: f64,
     /// How many averagings ask for steps.
     pub searchers: usize,
 }
@@ -78,7 +80,9 @@ pub fn next_wave(tried: &BTreeSet<i32>, findings: &Findings) -> Vec<i32> {
         return Vec::new();
     } else if !is_noisy {
         return finer(tried, findings);
-    } else if tried.contains(&(best - QUARTER)) && tried.contains(&(best + QUARTER)) {
+    }
+    let above = ((findings.reach.log2() * 4.0) as i32).max(1);
+    if (-1..=above).all(|quarters| tried.contains(&(best + quarters * QUARTER))) {
         return Vec::new();
     }
     let around = (-3..=3).map(|quarters| best + quarters * QUARTER);
@@ -147,6 +151,7 @@ mod tests {
             is_noisy,
             is_gap: false,
             is_held_out: false,
+            reach: 1.0,
             searchers: 1,
         }
     }

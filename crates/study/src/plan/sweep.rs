@@ -12,10 +12,11 @@ use super::rule::Steps;
 use super::search::{self, Findings, LATER_STEPS};
 use crate::names::{digest, slug};
 use crate::spec::Keep;
+use crate::tuning::{self, Margin};
 use crate::{Error, Finished, Measure, Spec, SpecFault};
 
 /// Raise this when a change corrects results, so that stored ones are computed again.
-const REVISION: &str = "4";
+const REVISION: &str = "5";
 
 const MAX_RUNS: usize = 10_000;
 const MAX_SEEDED_RUNS: usize = 100_000;
@@ -172,18 +173,18 @@ impl Sweep {
         tried.extend(search::first_wave(self.case.is_noisy));
         let at =
             |searcher: &Point, step| Point::searched(&searcher.choice, step, &self.case).ok()?;
-        let steps = runs.chunk_by(|a, b| a.row.repeats(&b.row));
         let measure = runs[0].row.measure();
         let repeats = &runs[..self.repeats()];
         let at_rest =
             |run: &Finished| measure.at_rest(&run.row, &run.samples[0]).unwrap_or(f64::INFINITY);
         let at_rest = repeats.iter().map(at_rest).sum::<f64>() / repeats.len() as f64;
-        let totals: BTreeMap<_, _> = steps
-            .map(|seeds| {
-                let total = measure.if_earned(seeds.iter().map(|run| &run.row));
-                ((seeds[0].row.averaging.as_str(), seeds[0].row.alpha.to_bits()), total)
-            })
-            .collect();
+        let mut totals = BTreeMap::new();
+        for grid in runs.chunk_by(|a, b| a.row.averaging == b.row.averaging) {
+            let steps: Vec<_> = grid.chunk_by(Finished::repeats).collect();
+            let rows = steps.iter().map(|runs| &runs[0].row);
+            let keys = rows.map(|row| (row.averaging.as_str(), row.alpha.to_bits()));
+            totals.extend(keys.zip(tuning::merits(&self.case, &steps)));
+        }
         let total = |point: &Point| totals.get(&(point.scheme(), point.step.to_bits())).copied();
         let mut wave = BTreeSet::new();
         for searcher in &self.searchers {
@@ -195,6 +196,7 @@ impl Sweep {
                 is_noisy: self.case.is_noisy,
                 is_gap: runs[0].row.is_by_gap(),
                 is_held_out: measure == Measure::Validation,
+                reach: Margin::new(&self.case, measure).map_or(1.0, |margin| margin.reach),
                 searchers: self.searchers.len(),
             };
             wave.extend(search::next_wave(tried, &findings));

@@ -35,7 +35,7 @@ table! {
         measure: String,
         /// How many seeds the median is of.
         seeds: u64,
-        /// `better`, `tied`, `within-noise`, `one-seed` or `coarse-grid`, against the next row.
+        /// `better`, `tied`, `within-noise`, `one-seed`, `passing` or `coarse-grid`, against the next row.
         against_next: Option<String>,
         /// Whether α is the smallest or largest that was tried.
         at_edge: bool,
