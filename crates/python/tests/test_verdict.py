@@ -201,7 +201,7 @@ def test_a_slip_in_a_held_out_row_counts_as_if_the_row_were_not_there(column, ke
     X, y = prices(400)
     rows = np.c_[X, y][300:]
     rows[7, column] = 1e5
-    with pytest.warns(UserWarning, match="has the held-out value 100000,.*it is left out"):
+    with pytest.warns(UserWarning, match="is 100000 in row 8 of 100,.*are left out"):
         found = least_squares(X[:300], y[:300], (rows[:, :8], rows[:, 8]), **keys)
     others = np.delete(rows, 7, axis=0)
     errors = np.c_[others[:, :8], np.ones(99)] @ found.points[found.winner.run] - others[:, 8]
@@ -218,11 +218,40 @@ def test_a_slip_in_a_fold_does_not_choose_the_step():
     assert found.winner.beats_constant and np.mean(errors**2) < y.var() / 2
 
 
+def test_slips_do_not_hide_each_other():
+    X, y = prices(400)
+    y[[3, 150, 280]] *= 1000
+    with pytest.warns(UserWarning, match="the label is .* 3 rows have such values"):
+        found = least_squares(X, y, "20%")
+    # Any one of them would add over 1e10.
+    assert max(found.runs["constant_loss"]) < 1e9
+
+
+def test_a_slip_that_is_only_trained_on_is_named():
+    X, y = prices(400)
+    X[:, 0] += 2000
+    X[41, 0] = 0
+    with pytest.warns(UserWarning, match=" is 0 in row 42 of 300,.*trained on them$"):
+        least_squares(X[:300], y[:300], (X[300:], y[300:]))
+
+
+@pytest.mark.parametrize("iterations", [40, 50, 60])
+def test_the_search_reaches_the_bottom_of_a_loss_that_starts_far_above_it(iterations):
+    problem = dict(kind="least-squares", data=prices(1000), l2=0, bias=1, validation="20%")
+
+    def best(alpha):
+        method = SEARCH | dict(alpha=alpha, decay="cosine")
+        return ahb.study(iterations=iterations, problem=problem, method=method).winner
+
+    found = best("search")
+    assert found.median < 1.05 * best(found.alpha * np.geomspace(0.8, 1.25, 200)).median
+
+
 @pytest.mark.parametrize(("slips", "keys"), [(1, dict(strict=True)), (6, {})])
 def test_far_rows_count_where_they_are_many_or_with_strict(slips, keys):
     X, y = prices(400)
     X[300 : 300 + slips, 2] = 1e5
-    with pytest.warns(UserWarning, match="may decide the study"):
+    with pytest.warns(UserWarning, match="may decide the held-out loss"):
         found = least_squares(X[:300], y[:300], (X[300:], y[300:]), **keys)
     errors = np.c_[X[300:], np.ones(100)] @ found.points[found.winner.run] - y[300:]
     assert found.winner.median == pytest.approx(np.mean(errors**2) / 2)
@@ -237,7 +266,7 @@ def test_a_rare_word_is_no_slip():
     assert found.winner.median == pytest.approx(np.mean(errors**2) / 2)
 
 
-@pytest.mark.filterwarnings("ignore:.*held-out value")
+@pytest.mark.filterwarnings("ignore:.*far from the usual")
 def test_a_chosen_step_lasts_on_new_seeds_and_all_rows():
     def wild_share(seed):
         random = np.random.default_rng(seed)

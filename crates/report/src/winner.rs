@@ -141,13 +141,17 @@ fn no_clear_winner(methods: &[Standing]) -> Option<String> {
         Contrast::WithinSeeds => format!("The seeds cannot tell {pair}; more seeds might."),
         Contrast::WithinRows => format!("The held-out rows cannot tell {pair}."),
         Contrast::Passing => {
+            let losses = [first.longer_loss(), next.longer_loss()];
+            let [own, other] = losses.map(|loss| rounded(loss, digits_to_part(&losses)));
             format!(
-                "What parts {pair} is gone after as many steps as these epochs take on all rows."
+                "What parts {pair} is gone after as many steps as these epochs take on all rows: then the first has a loss of {own}, and the next of {other}."
             )
         }
         Contrast::OneSeed => format!("One seed cannot tell {pair}; give more seeds."),
         Contrast::CoarseGrid if next.is_finely_tuned() => {
-            format!("A slightly different α might close what parts {pair}.")
+            format!(
+                "A slightly different α might close what parts {pair}; a fine list of α shows how low the next can go."
+            )
         }
         Contrast::CoarseGrid => {
             format!("The grid of α is too coarse to tell {pair}; try alpha = \"search\".")
@@ -158,7 +162,11 @@ fn no_clear_winner(methods: &[Standing]) -> Option<String> {
         .take_while(|&rank| first.against(methods[rank]) == Contrast::Better);
     let rest = match beaten.last() {
         None => String::new(),
-        Some(rank) => format!(" The first is better than those from rank {} on.", rank + 1),
+        Some(rank) => format!(
+            " The first is better than those from rank {} ({}) on.",
+            rank + 1,
+            full_name(methods[rank], methods)
+        ),
     };
     Some(format!("There is no clear winner. {doubt}{rest}"))
 }
@@ -180,7 +188,12 @@ pub fn sentences(methods: &[Standing]) -> Vec<String> {
         (caveats(methods).is_empty() && winner.is_unstable() != Some(true))
             .then(|| format!("Winner: {}.", full_name(winner, methods))),
         Some(in_a_spec(run)),
-        in_pytorch(winner),
+        in_pytorch(winner).map(|line| {
+            match winner.trials.iter().any(|run| run.longer_loss.is_some()) {
+                true => format!("{line}. The same epochs take more steps on all rows."),
+                false => line,
+            }
+        }),
         methods.get(1).and_then(|&next| lead(winner, next, &full_name(next, methods))),
         unequal_work(methods),
         run.at_edge.then(|| edge.to_owned()),

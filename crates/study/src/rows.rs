@@ -140,6 +140,12 @@ impl RunRow {
         (&self.averaging, &self.alpha_rule) == (&other.averaging, &other.alpha_rule)
     }
 
+    /// Whether its measure counts by its logarithm. A regression's held-out loss does too: however steeply
+    /// that falls between two wild steps, it stays above zero, and it may start far above its end.
+    pub(crate) fn is_by_factors(&self) -> bool {
+        self.is_by_gap() || (self.measure() == Measure::Validation && self.loss.is_some())
+    }
+
     /// Whether `f` ended above its start.
     pub(crate) fn has_risen(&self) -> bool {
         self.final_value.zip(self.start_value).is_some_and(|(last, first)| last > first)

@@ -1,6 +1,7 @@
 //! The kinds that every registry begins with.
 
 mod automatic;
+mod bulk;
 mod methods;
 mod quadratics;
 mod regression;

@@ -75,9 +75,6 @@ impl Loaded {
         let Parts { training, held_out, all_rows, bias, scaling } = parts;
         let new = if has_classes { Regression::logistic } else { Regression::least_squares };
         let loss = new(&training, 0.0).map_err(|error| unsuited(settings, "data", error))?;
-        if let Some(warning) = scales::imbalance(&training, bias, scaling.is_some()) {
-            settings.warn("data", warning);
-        }
         let mut content = content(&training);
         content.extend(held_out.as_ref().map(|rows| format!("\nheld out {}", rows.digest())));
         content.extend(scaling.as_ref().map(|scaling| format!("\n{scaling:?}")));
@@ -103,7 +100,15 @@ fn instance(settings: &Settings, source: &Source, has_classes: bool) -> Result<I
     settings.require("l2", l2.resolve(|| 1.0) >= 0.0, "0 or more")?;
     let batch = batch(settings)?;
     let loaded = |parts| Loaded::new(settings, parts, has_classes);
-    let load = || source.read(settings)?.into_iter().map(loaded).collect();
+    let load = || {
+        let folds: Vec<Loaded> =
+            source.read(settings)?.into_iter().map(loaded).collect::<Result<_, _>>()?;
+        let Loaded { data, bias, scaling, .. } = &folds[0];
+        if let Some(warning) = scales::imbalance(data, *bias, scaling.is_some()) {
+            settings.warn("data", warning);
+        }
+        Ok(folds)
+    };
     let folds: Vec<Loaded> = settings.shared(&source.key(), load)?;
     let penalties: Vec<f64> =
         folds.iter().map(|fold| l2.resolve(|| fold.loss.data_smoothness())).collect();

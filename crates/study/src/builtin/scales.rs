@@ -9,7 +9,7 @@ const LOPSIDED: f64 = 100.0;
 
 /// The stored values of one column.
 #[derive(Clone, Copy)]
-pub struct Column {
+struct Column {
     count: usize,
     squares: f64,
     least: f64,
@@ -17,10 +17,10 @@ pub struct Column {
 }
 
 impl Column {
-    pub const EMPTY: Self =
+    const EMPTY: Self =
         Self { count: 0, squares: 0.0, least: f64::INFINITY, most: f64::NEG_INFINITY };
 
-    pub fn add(&mut self, value: f64) {
+    fn add(&mut self, value: f64) {
         self.count += 1;
         self.squares += value * value;
         self.least = self.least.min(value);
@@ -32,21 +32,15 @@ impl Column {
         (self.squares / rows as f64).sqrt()
     }
 
-    /// Its least and its greatest value, of which the zeros of its `rows` are not stored.
-    pub fn ends(self, rows: usize) -> [f64; 2] {
-        let has_zeros = self.count < rows;
-        if has_zeros { [self.least.min(0.0), self.most.max(0.0)] } else { [self.least, self.most] }
-    }
-
     /// Unlike a deviation, this is not small for a rare word or category.
     fn range(self, rows: usize) -> f64 {
-        let [least, most] = self.ends(rows);
-        most - least
+        let has_zeros = self.count < rows;
+        if has_zeros { self.most.max(0.0) - self.least.min(0.0) } else { self.most - self.least }
     }
 }
 
 /// Nothing for hashed text, where a tally of the columns would outweigh the rows.
-pub fn tally(data: &Dataset) -> Option<Vec<Column>> {
+fn tally(data: &Dataset) -> Option<Vec<Column>> {
     let mut columns =
         (data.features() <= data.nonzeros()).then(|| vec![Column::EMPTY; data.features()])?;
     for (column, value) in data.rows().flat_map(|row| row.entries()) {

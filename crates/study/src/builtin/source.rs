@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use ahb_data::{Dataset, Frame, IndexBase, Options, Scaling};
 
-use super::strays::Strays;
+use super::strays::Expected;
 use crate::{Error, Settings, SpecFault, memory};
 
 /// The file, its prepared rows, and what preparing them takes.
@@ -118,8 +118,8 @@ impl Source {
             all.warn_of_lone_classes();
         }
         let all_rows = all.len();
-        let folds = match &self.validation {
-            None => vec![(all, None)],
+        let mut folds = match &self.validation {
+            None => vec![(all.clone(), None)],
             &Some(Validation::Share(share, count)) => {
                 let copies = count.unwrap_or(1).min(all.len()) * (all.nonzeros() + all.len());
                 memory::require(BYTES_PER_NONZERO * copies as f64)
@@ -129,25 +129,44 @@ impl Source {
             }
             Some(Validation::Other(origin)) => {
                 let held_out = self.read_like(origin, &all).map_err(in_validation)?;
-                vec![(all, Some(held_out))]
+                vec![(all.clone(), Some(held_out))]
             }
         };
-        let prepare = |(training, held_out): (Dataset, Option<Dataset>)| {
-            let held_out = held_out.map(|rows| self.screen(settings, &training, rows));
-            self.prepare(training, held_out, all_rows).map_err(in_data)
-        };
+        self.screen(settings, all, folds.iter_mut().filter_map(|fold| fold.1.as_mut()).collect());
+        let prepare =
+            |(training, held_out)| self.prepare(training, held_out, all_rows).map_err(in_data);
         folds.into_iter().map(prepare).collect()
     }
 
-    /// The `held_out` rows that can judge the models of `training`.
-    fn screen(&self, settings: &Settings, training: &Dataset, held_out: Dataset) -> Dataset {
-        let (is_scaled, label_is_number) = (self.scales(training), self.options.label_is_number);
-        let Some(strays) = Strays::find(training, &held_out, is_scaled, label_is_number) else {
-            return held_out;
-        };
-        let others = strays.others(&held_out).filter(|_| !self.options.strict);
-        settings.warn("validation", strays.warning(others.is_some()));
-        others.unwrap_or(held_out)
+    /// Warns of rows that are far out, and takes them out of those that are `held_out`.
+    fn screen(&self, settings: &Settings, all: Dataset, held_out: Vec<&mut Dataset>) {
+        let Some(validation) = &self.validation else { return };
+        let expected = Expected::new(&all, self.scales(&all), self.options.label_is_number);
+        let may_go = |data: &Dataset| !self.options.strict && expected.has_few_strays(data);
+        let outcome = |go| if go { "are left out of" } else { "may decide" };
+        let mut go = false;
+        if let Some(found) = expected.describe(&all) {
+            let mut warning = format!(
+                "{found}. If such values are slips, correct them: they can spoil a model that is trained on them"
+            );
+            if let Validation::Share(..) = validation {
+                go = may_go(&all);
+                warning += &format!(". Their rows {} the held-out loss", outcome(go));
+            }
+            settings.warn("data", warning);
+        }
+        if let Validation::Other(_) = validation
+            && let Some(found) = expected.describe(held_out[0])
+        {
+            go = may_go(held_out[0]);
+            let warning = format!("{found}. Such rows {} the held-out loss", outcome(go));
+            settings.warn("validation", warning);
+        }
+        for rows in held_out.into_iter().filter(|_| go) {
+            if let Some(others) = expected.without_strays(rows) {
+                *rows = others;
+            }
+        }
     }
 
     fn scales(&self, data: &Dataset) -> bool {

@@ -38,8 +38,8 @@ pub struct Findings {
     /// The measure of a run that does not move.
     pub at_rest: f64,
     pub is_noisy: bool,
-    /// Whether the measure is a gap, which counts by its logarithm.
-    pub is_gap: bool,
+    /// Whether the measure counts by its logarithm, as a gap does.
+    pub is_by_factors: bool,
     /// Whether it is of held-out rows, on which a wild step can win only by luck.
     pub is_held_out: bool,
     /// Up to what factor the steps above the best must be tried, for its [margin](crate::tuning::Margin).
@@ -94,7 +94,7 @@ fn finer(tried: &BTreeSet<i32>, findings: &Findings) -> Vec<i32> {
     if tried.iter().filter(|&step| step % OCTAVE != 0).count() >= LATER_STEPS * findings.searchers {
         return Vec::new();
     }
-    let level = |score: f64| if findings.is_gap { score.log10() } else { score };
+    let level = |score: f64| if findings.is_by_factors { score.log10() } else { score };
     let steps: Vec<i32> = tried.iter().copied().collect();
     let at = |&step: &i32| {
         let found = findings.scores.iter().find(|&&(own, _)| own == step);
@@ -149,7 +149,7 @@ mod tests {
             scores,
             at_rest: AT_REST,
             is_noisy,
-            is_gap: false,
+            is_by_factors: false,
             is_held_out: false,
             reach: 1.0,
             searchers: 1,

@@ -194,7 +194,7 @@ impl Sweep {
                 scores: scores.collect(),
                 at_rest,
                 is_noisy: self.case.is_noisy,
-                is_gap: runs[0].row.is_by_gap(),
+                is_by_factors: runs[0].row.is_by_factors(),
                 is_held_out: measure == Measure::Validation,
                 reach: Margin::new(&self.case, measure).map_or(1.0, |margin| margin.reach),
                 searchers: self.searchers.len(),

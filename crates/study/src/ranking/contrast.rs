@@ -101,19 +101,17 @@ impl Standing<'_> {
     }
 
     /// Its median after the steps of all rows. With no α to choose, it had no luck in the choice.
-    fn longer_loss(self) -> f64 {
+    pub fn longer_loss(self) -> f64 {
         match self.trials {
             [] => self.median(),
             _ => self.median_of(|run| run.longer_loss).unwrap_or(f64::INFINITY),
         }
     }
 
-    /// Its level, and a regression's held-out loss as a logarithm too: however steeply that falls
-    /// between two wild steps, it stays above zero.
+    /// Its level, with a regression's held-out loss as a logarithm too.
     fn depth(self, runs: &[RunRow]) -> f64 {
-        let is_positive =
-            self.first().measure() == Measure::Validation && self.first().loss.is_some();
-        if is_positive { self.level(runs).log10() } else { self.level(runs) }
+        let is_raw = self.first().is_by_factors() && !self.is_by_gap();
+        if is_raw { self.level(runs).log10() } else { self.level(runs) }
     }
 
     /// Whether the steps on both sides of its α are as near as a search's.
