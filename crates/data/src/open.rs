@@ -56,7 +56,7 @@ fn read(path: &Path, options: &Options, purpose: Purpose) -> Result<Survey, Erro
     let trained = purpose.reading().and_then(|reading| reading.dialect.as_ref());
     let trained = trained.and_then(|dialect| Encoding::for_label(dialect.encoding.as_bytes()));
     let unless_utf8 = trained.filter(|encoding| encoding.output_encoding() != UTF_8);
-    let charset = Charset { unless_utf8, ..Charset::default() };
+    let charset = Charset { unless_utf8, front: options.front, ..Charset::default() };
     if let Some(name) = &options.encoding {
         let Some(encoding) = Encoding::for_label_no_replacement(name.as_bytes()) else {
             let name = quoted(name.as_bytes());

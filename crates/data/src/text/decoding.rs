@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use std::io::{self, Cursor, Read};
 use std::rc::Rc;
 
+use ahb_core::{Front, Setting};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8};
 use encoding_rs_io::DecodeReaderBytesBuilder;
@@ -22,6 +23,8 @@ pub struct Charset {
     pub known: Rc<Cell<Option<&'static Encoding>>>,
     /// That of a model's training file. A few new rows would tell the detector less.
     pub unless_utf8: Option<&'static Encoding>,
+    /// Where its reader would name another.
+    pub front: Front,
 }
 
 /// ASCII is the same in every encoding that can be detected, so the choice waits for another byte.
@@ -54,14 +57,14 @@ impl<'a> Decoded<'a> {
         let [plain, hinted] =
             self.charset.unless_utf8.map_or_else(|| guesses(sample), |own| [own; 2]);
         let (file, name) = (&self.name, hinted.name());
+        let front = self.charset.front;
         if plain == hinted {
-            tracing::info!(
-                "{file} is not UTF-8, so it is read as {name}; --encoding names another"
-            );
+            let setting = Setting::Encoding.name(front);
+            tracing::info!("{file} is not UTF-8, so it is read as {name}; {setting} names another");
         } else {
             tracing::warn!(
-                "{file} has too few words to tell its encoding. It is read as {name}; if its letters come out wrong, give --encoding {}",
-                plain.name()
+                "{file} has too few words to tell its encoding. It is read as {name}; if its letters come out wrong, give {}",
+                Setting::Encoding.set_to(plain.name()).spelled(front)
             );
         }
         hinted
