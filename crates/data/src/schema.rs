@@ -63,6 +63,11 @@ impl Schema {
         columns.filter(|column| column.is_numeric_feature()).take(self.numeric.len())
     }
 
+    /// What fills a missing value in each numeric column, where that is known.
+    pub fn fills(&self) -> Vec<Option<f64>> {
+        self.numeric_readings().map(|column| column.fill).collect()
+    }
+
     /// Each feature that marks a missing value or a word: its numeric column, and what it marks.
     pub(crate) fn marks(&self) -> impl Iterator<Item = (usize, &str)> {
         let columns = self.numeric_readings().enumerate();

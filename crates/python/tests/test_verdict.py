@@ -1,6 +1,7 @@
 """A verdict holds on seeds, rows and steps that it never saw."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import expit
 from sklearn.datasets import load_breast_cancer, load_diabetes
@@ -201,7 +202,7 @@ def test_a_slip_in_a_held_out_row_counts_as_if_the_row_were_not_there(column, ke
     X, y = prices(400)
     rows = np.c_[X, y][300:]
     rows[7, column] = 1e5
-    with pytest.warns(UserWarning, match="is 100000 in row 8 of 100,.*are left out"):
+    with pytest.warns(UserWarning, match="is 100000 in row 8 of the rows 1 to 100,.*are left out"):
         found = least_squares(X[:300], y[:300], (rows[:, :8], rows[:, 8]), **keys)
     others = np.delete(rows, 7, axis=0)
     errors = np.c_[others[:, :8], np.ones(99)] @ found.points[found.winner.run] - others[:, 8]
@@ -225,13 +226,29 @@ def test_slips_do_not_hide_each_other():
         found = least_squares(X, y, "20%")
     # Any one of them would add over 1e10.
     assert max(found.runs["constant_loss"]) < 1e9
+    said = "3 rows have a value far from the rest of its column, and the held-out loss leaves out 3"
+    assert said in str(found)
+
+
+def test_what_fills_a_missing_value_is_no_value():
+    X, y = prices(400)
+    years = np.arange(400) % 30 + 1980.0
+    years[10:20], years[[50, 60]] = np.nan, [20_090, 2e7]
+    ages = np.r_[15, 20, 16, 19, [17] * 30, [np.nan] * 366]
+    table = pd.DataFrame(dict(x=X[:, 0], year=years, age=ages, y=y))
+    problem = dict(kind="least-squares", data=table, label="y", l2=0, validation="20%")
+    with pytest.warns(UserWarning) as caught:
+        found = ahb.study(iterations=20, problem=problem, method=DESCENT)
+    said = "usual values of 1980 to 2009. Over all columns, 2 rows have"
+    assert any(said in str(warning.message) for warning in caught)
+    assert sum(run.left_out_rows for run in found.best) == 2
 
 
 def test_a_slip_that_is_only_trained_on_is_named():
     X, y = prices(400)
     X[:, 0] += 2000
     X[41, 0] = 0
-    with pytest.warns(UserWarning, match=" is 0 in row 42 of 300,.*trained on them$"):
+    with pytest.warns(UserWarning, match=" is 0 in row 42 of the rows 1 to 300,.*trained on them$"):
         least_squares(X[:300], y[:300], (X[300:], y[300:]))
 
 
@@ -247,7 +264,7 @@ def test_the_search_reaches_the_bottom_of_a_loss_that_starts_far_above_it(iterat
     assert found.median < 1.05 * best(found.alpha * np.geomspace(0.8, 1.25, 200)).median
 
 
-@pytest.mark.parametrize(("slips", "keys"), [(1, dict(strict=True)), (6, {})])
+@pytest.mark.parametrize(("slips", "keys"), [(1, dict(strict=True)), (21, {})])
 def test_far_rows_count_where_they_are_many_or_with_strict(slips, keys):
     X, y = prices(400)
     X[300 : 300 + slips, 2] = 1e5

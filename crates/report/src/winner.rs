@@ -195,6 +195,7 @@ pub fn sentences(methods: &[Standing]) -> Vec<String> {
             }
         }),
         methods.get(1).and_then(|&next| lead(winner, next, &full_name(next, methods))),
+        far_rows(winner),
         unequal_work(methods),
         run.at_edge.then(|| edge.to_owned()),
         (winner.is_unstable() == Some(true)).then(|| unstable.to_owned()),
@@ -204,6 +205,23 @@ pub fn sentences(methods: &[Standing]) -> Vec<String> {
         },
     ];
     parts.into_iter().flatten().collect()
+}
+
+/// The warning that named them is not stored, and a reader of the results must know too.
+fn far_rows(method: Standing) -> Option<String> {
+    let rows = match method.first().far_rows? {
+        0 => return None,
+        1 => "One row has".to_owned(),
+        count => format!("{count} rows have"),
+    };
+    let folds = method.tuned.chunk_by(|a, b| a.fold == b.fold);
+    let left_out = match folds.filter_map(|runs| runs[0].left_out_rows).sum::<u64>() {
+        0 => String::new(),
+        count => format!(", and the held-out loss leaves out {count}"),
+    };
+    Some(format!(
+        "{rows} a value far from the rest of its column{left_out}. If such values are slips, correct them and run the study again: they can change α and the order."
+    ))
 }
 
 /// Methods are ranked at equal iterations, which favours one that takes several gradients for a step.

@@ -77,6 +77,7 @@ pub(crate) struct Facts {
     pub bias: Option<f64>,
     pub scaled: Option<bool>,
     pub constant_loss: Option<f64>,
+    pub far: Option<FarRows>,
     pub batch: Option<Batch>,
     /// The share of the rows that is in a batch.
     pub batch_share: Option<f64>,
@@ -96,6 +97,14 @@ pub(crate) struct Facts {
     /// Rough costs, in units of updating one coordinate.
     pub value_cost: f64,
     pub gradient_cost: f64,
+}
+
+/// How many rows have a value far from the rest of its column.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FarRows {
+    pub all: u64,
+    /// Of this fold's held-out rows.
+    pub left_out: u64,
 }
 
 /// How a regression's minibatches are drawn.

@@ -107,6 +107,11 @@ table! {
         /// For a trial of `epochs` with a share held out: its held-out loss after as many steps as those
         /// epochs take on all rows. This column is new in format version 7.
         longer_loss: Option<f64>,
+        /// With held-out rows: how many of them and of the training rows have a value far from the rest of
+        /// its column. This and `left_out_rows` are new in format version 8.
+        far_rows: Option<u64>,
+        /// How many of those this fold's held-out loss leaves out.
+        left_out_rows: Option<u64>,
     }
 }
 

@@ -293,4 +293,8 @@ fn an_older_encoding_is_told_by_its_words_or_else_warned_of() {
         weights.contains("city=Łódź") || notice.contains("give --encoding windows-1250"),
         "{notice}"
     );
+    let spec = "iterations = 2\nproblem = { kind = 'logreg', data = 'three.csv', l2 = 1 }\n";
+    sandbox.write("s.toml", format!("{spec}method = {{ kind = 'gradient-descent', alpha = 1 }}"));
+    let notice = sandbox.exits(0, "run s.toml --out out").1;
+    assert!(notice.contains("encoding") && !notice.contains("--encoding"), "{notice}");
 }

@@ -165,6 +165,15 @@ fn results_of_version_seven_open_with_their_longer_trials() {
 }
 
 #[test]
+fn results_of_version_eight_open_and_their_report_tells_of_far_rows() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&fixture("results-v8"), "out");
+    sandbox.exits(0, "report out");
+    let page = std::fs::read_to_string(sandbox.path("out/report.html")).unwrap();
+    assert!(page.contains("One row has a value far from") && page.contains("leaves out 1."));
+}
+
+#[test]
 fn a_tuned_step_survives_a_slightly_larger_smoothness() {
     let sandbox = Sandbox::new();
     let deviation = |tuned: &serde_json::Value| {

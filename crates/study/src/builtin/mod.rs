@@ -6,6 +6,7 @@ mod methods;
 mod quadratics;
 mod regression;
 mod scales;
+mod screen;
 mod source;
 mod strays;
 

@@ -10,7 +10,7 @@ use super::file_name;
 use super::scales;
 use super::source::{BYTES_PER_NONZERO, Given, Origin, Parts, Source};
 use crate::Key::{Grid, List};
-use crate::instance::{Batch, Units};
+use crate::instance::{Batch, FarRows, Units};
 use crate::{Error, Instance, Legend, Quantity, Registry, Settings, SpecFault};
 
 /// Up to this many columns, the kernels share each load of an entry between two vectors of points.
@@ -60,6 +60,7 @@ pub fn register(registry: &mut Registry, given: Given) {
 struct Loaded {
     data: Dataset,
     all_rows: usize,
+    far: Option<FarRows>,
     bias: Option<f64>,
     scaling: Option<Arc<Scaling>>,
     content: String,
@@ -72,18 +73,20 @@ struct Loaded {
 
 impl Loaded {
     fn new(settings: &Settings, parts: Parts, has_classes: bool) -> Result<Self, Error> {
-        let Parts { training, held_out, all_rows, bias, scaling } = parts;
+        let Parts { training, held_out, all_rows, far, bias, scaling } = parts;
         let new = if has_classes { Regression::logistic } else { Regression::least_squares };
         let loss = new(&training, 0.0).map_err(|error| unsuited(settings, "data", error))?;
         let mut content = content(&training);
         content.extend(held_out.as_ref().map(|rows| format!("\nheld out {}", rows.digest())));
         content.extend(scaling.as_ref().map(|scaling| format!("\n{scaling:?}")));
+        content.extend(far.filter(|far| far.all > 0).map(|far| format!("\n{far:?}")));
         let held_out = held_out.map(|rows| loss.held_out(&rows).map(Arc::new)).transpose();
         let held_out = held_out.map_err(|error| unsuited(settings, "validation", error))?;
         let constant_loss = held_out.as_ref().map(|rows| rows.constant_loss(&training));
         Ok(Self {
             data: training,
             all_rows,
+            far,
             bias,
             scaling,
             content,
@@ -147,6 +150,7 @@ fn of_fold(
     });
     instance.facts.bias = bias;
     instance.facts.scaled = Some(scaling.is_some());
+    instance.facts.far = fold.far;
     instance.facts.constant_loss = constant_loss;
     // The gaps of least squares are resolved far below the rounding of its values.
     instance.facts.settles = has_classes;

@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use ahb_data::{Dataset, Frame, IndexBase, Options, Scaling};
 
+use super::screen::Screen;
 use super::strays::Expected;
+use crate::instance::FarRows;
 use crate::{Error, Settings, SpecFault, memory};
 
 /// The file, its prepared rows, and what preparing them takes.
@@ -47,6 +49,7 @@ pub struct Parts {
     pub held_out: Option<Dataset>,
     /// How many the data has, with any that were taken from it to be held out.
     pub all_rows: usize,
+    pub far: Option<FarRows>,
     /// The value of their last feature, if that is a bias.
     pub bias: Option<f64>,
     pub scaling: Option<Arc<Scaling>>,
@@ -117,8 +120,7 @@ impl Source {
             all.class_labels().map_err(in_data)?;
             all.warn_of_lone_classes();
         }
-        let all_rows = all.len();
-        let mut folds = match &self.validation {
+        let folds = match &self.validation {
             None => vec![(all.clone(), None)],
             &Some(Validation::Share(share, count)) => {
                 let copies = count.unwrap_or(1).min(all.len()) * (all.nonzeros() + all.len());
@@ -132,41 +134,19 @@ impl Source {
                 vec![(all.clone(), Some(held_out))]
             }
         };
-        self.screen(settings, all, folds.iter_mut().filter_map(|fold| fold.1.as_mut()).collect());
-        let prepare =
-            |(training, held_out)| self.prepare(training, held_out, all_rows).map_err(in_data);
+        let screen = self.validation.as_ref().map(|validation| {
+            let expected = Expected::new(&all, self.scales(&all), self.options.label_is_number);
+            let other = folds[0].1.as_ref().filter(|_| matches!(validation, Validation::Other(_)));
+            Screen::new(settings, expected, &all, other, self.options.strict)
+        });
+        let prepare = |(training, mut held_out): (Dataset, Option<Dataset>)| {
+            let far = screen.as_ref().zip(held_out.as_mut()).map(|(screen, rows)| FarRows {
+                all: screen.far_rows as u64,
+                left_out: screen.apply(rows) as u64,
+            });
+            self.prepare(training, held_out, all.len(), far).map_err(in_data)
+        };
         folds.into_iter().map(prepare).collect()
-    }
-
-    /// Warns of rows that are far out, and takes them out of those that are `held_out`.
-    fn screen(&self, settings: &Settings, all: Dataset, held_out: Vec<&mut Dataset>) {
-        let Some(validation) = &self.validation else { return };
-        let expected = Expected::new(&all, self.scales(&all), self.options.label_is_number);
-        let may_go = |data: &Dataset| !self.options.strict && expected.has_few_strays(data);
-        let outcome = |go| if go { "are left out of" } else { "may decide" };
-        let mut go = false;
-        if let Some(found) = expected.describe(&all) {
-            let mut warning = format!(
-                "{found}. If such values are slips, correct them: they can spoil a model that is trained on them"
-            );
-            if let Validation::Share(..) = validation {
-                go = may_go(&all);
-                warning += &format!(". Their rows {} the held-out loss", outcome(go));
-            }
-            settings.warn("data", warning);
-        }
-        if let Validation::Other(_) = validation
-            && let Some(found) = expected.describe(held_out[0])
-        {
-            go = may_go(held_out[0]);
-            let warning = format!("{found}. Such rows {} the held-out loss", outcome(go));
-            settings.warn("validation", warning);
-        }
-        for rows in held_out.into_iter().filter(|_| go) {
-            if let Some(others) = expected.without_strays(rows) {
-                *rows = others;
-            }
-        }
     }
 
     fn scales(&self, data: &Dataset) -> bool {
@@ -180,6 +160,7 @@ impl Source {
         training: Dataset,
         held_out: Option<Dataset>,
         all_rows: usize,
+        far: Option<FarRows>,
     ) -> Result<Parts, ahb_data::Error> {
         let is_table = training.schema().is_some();
         let is_scaled = self.scales(&training);
@@ -195,7 +176,7 @@ impl Source {
             bias.map_or(Ok(data.clone()), |bias| data.with_bias(bias))
         };
         let (training, held_out) = (prepare(training)?, held_out.map(prepare).transpose()?);
-        Ok(Parts { training, held_out, all_rows, bias, scaling })
+        Ok(Parts { training, held_out, all_rows, far, bias, scaling })
     }
 
     /// Rows with the columns of `training`, as `predict` reads them.

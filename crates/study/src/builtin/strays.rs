@@ -1,9 +1,15 @@
 //! Rows with a value far from all others, such as a slipped decimal point. No model can predict one, and
 //! held out, its loss would outweigh all the rest: the step that learns least would win.
 
-use ahb_data::{Dataset, Row};
+use std::cmp::Ordering;
+use std::fmt;
 
-use super::bulk::{Bulk, Extremes, FAR, RARE};
+use ahb_data::{Dataset, Row, Schema};
+
+use super::bulk::{Bulk, Extremes, FAR};
+
+/// More strays than one row in so many are the data's own nature.
+const FEW: usize = 5;
 
 /// The values that a data set leads one to expect.
 pub struct Expected {
@@ -25,6 +31,14 @@ struct Stray {
     bulk: Bulk,
 }
 
+/// The strays of a data set. It displays the furthest.
+pub struct Found {
+    pub rows: usize,
+    /// Whether they may be accidents.
+    pub are_few: bool,
+    furthest: String,
+}
+
 impl Expected {
     pub fn new(data: &Dataset, is_scaled: bool, label_is_number: bool) -> Self {
         let width = data.schema().map_or(data.features(), |schema| schema.numeric.len());
@@ -32,9 +46,11 @@ impl Expected {
         let is_pooled = !is_scaled || width > data.nonzeros();
         let mut columns = vec![Extremes::default(); if is_pooled { 1 } else { width }];
         let mut labels = Extremes::default();
+        let fills = fills(data);
         for row in data.rows() {
             for (column, value) in row.entries().take_while(|&(column, _)| column < width) {
-                columns[if is_pooled { 0 } else { column }].add(value);
+                let own = &mut columns[if is_pooled { 0 } else { column }];
+                if fills.get(column) == Some(&Some(value)) { own.skip() } else { own.add(value) }
             }
             labels.add(row.label);
         }
@@ -52,9 +68,24 @@ impl Expected {
         }
     }
 
-    /// Whether `data` has so few strays that they are accidents. Many are the data's own nature.
-    pub fn has_few_strays(&self, data: &Dataset) -> bool {
-        self.strays(data).count() <= data.len().div_ceil(RARE).min(data.len() - 1)
+    pub fn find(&self, data: &Dataset) -> Option<Found> {
+        let strays: Vec<_> = self.strays(data).collect();
+        let (row, Stray { column, value, bulk }) =
+            strays.iter().max_by(|a, b| a.1.against(&b.1))?;
+        let name = match *column {
+            Some(column) => format!("column {}", data.column_name(column)),
+            None => "the label".to_owned(),
+        };
+        let (file, row, count) = (data.name(), row + 1, data.len());
+        let kept = if data.dropped_lines().is_empty() { "" } else { " that were kept" };
+        let Bulk { least, most } = bulk;
+        Some(Found {
+            rows: strays.len(),
+            are_few: strays.len() <= count / FEW,
+            furthest: format!(
+                "in {file}, {name} is {value} in row {row} of the rows 1 to {count}{kept}, far from the usual values of {least} to {most}"
+            ),
+        })
     }
 
     /// `None` if that leaves no row.
@@ -62,45 +93,29 @@ impl Expected {
         data.without_rows(&self.strays(data).map(|(row, _)| row).collect::<Vec<_>>())
     }
 
-    /// Names the furthest stray of `data`, if it has any.
-    pub fn describe(&self, data: &Dataset) -> Option<String> {
-        let strays = self.strays(data);
-        let (row, Stray { column, value, bulk }) = strays.max_by(|a, b| a.1.against(&b.1))?;
-        let name = match column {
-            Some(column) => format!("column {}", data.column_name(column)),
-            None => "the label".to_owned(),
-        };
-        // Dropped rows would shift the count.
-        let is_whole = data.dropped_lines().is_empty();
-        let place =
-            if is_whole { format!(" in row {} of {}", row + 1, data.len()) } else { String::new() };
-        let more = match self.strays(data).count() {
-            1 => String::new(),
-            count => format!(". {count} rows have such values"),
-        };
-        Some(format!(
-            "in {}, {name} is {value}{place}, far from the usual values of {} to {}{more}",
-            data.name(),
-            bulk.least,
-            bulk.most
-        ))
-    }
-
     fn strays(&self, data: &Dataset) -> impl Iterator<Item = (usize, Stray)> {
-        data.rows().enumerate().filter_map(|(place, row)| Some((place, self.furthest(row)?)))
+        let fills = fills(data);
+        let rows = data.rows().enumerate();
+        rows.filter_map(move |(place, row)| Some((place, self.furthest(row, &fills)?)))
     }
 
-    fn furthest(&self, row: Row) -> Option<Stray> {
+    fn furthest(&self, row: Row, fills: &[Option<f64>]) -> Option<Stray> {
         let is_absent = |&&column: &&usize| row.columns.binary_search(&(column as u32)).is_err();
         let zeros = self.never_zero.iter().filter(is_absent).map(|&column| (column, 0.0));
         let numeric = row.entries().take_while(|&(column, _)| column < self.width);
         let cells = numeric.chain(zeros).filter_map(|(column, value)| {
             let bulk = self.columns[if self.is_pooled { 0 } else { column }]?;
-            Some(Stray { column: Some(column), value, bulk })
+            let is_measured = fills.get(column) != Some(&Some(value));
+            is_measured.then_some(Stray { column: Some(column), value, bulk })
         });
         let label = self.label.map(|bulk| Stray { column: None, value: row.label, bulk });
         cells.chain(label).filter(|stray| stray.distance() > FAR).max_by(Stray::against)
     }
+}
+
+/// What stands for a missing value in each column. It is a mean, which a slip moves.
+fn fills(data: &Dataset) -> Vec<Option<f64>> {
+    data.schema().map(Schema::fills).unwrap_or_default()
 }
 
 impl Stray {
@@ -108,7 +123,18 @@ impl Stray {
         self.bulk.distance(self.value)
     }
 
-    fn against(&self, other: &Self) -> std::cmp::Ordering {
+    fn against(&self, other: &Self) -> Ordering {
         self.distance().total_cmp(&other.distance())
+    }
+}
+
+impl fmt::Display for Found {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.rows {
+            1 => write!(out, "{}", self.furthest),
+            rows => {
+                write!(out, "{}. Over all columns, {rows} rows have such values", self.furthest)
+            }
+        }
     }
 }

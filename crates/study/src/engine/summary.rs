@@ -105,6 +105,8 @@ fn row(
         bias: facts.bias,
         scaled: facts.scaled,
         constant_loss: facts.constant_loss,
+        far_rows: facts.far.map(|far| far.all),
+        left_out_rows: facts.far.map(|far| far.left_out),
         ..RunRow::default()
     }
 }
