@@ -219,6 +219,14 @@ def test_a_slip_in_a_fold_does_not_choose_the_step():
     assert found.winner.beats_constant and np.mean(errors**2) < y.var() / 2
 
 
+def test_a_slip_that_counts_is_named_as_why_a_constant_does_better():
+    X, y = prices(400)
+    X[7, 2] = 1e5
+    with pytest.warns(UserWarning, match="may decide the held-out loss"):
+        found = least_squares(X, y, "20%", strict=True)
+    assert "a few rows are far out of line" in str(found)
+
+
 def test_slips_do_not_hide_each_other():
     X, y = prices(400)
     y[[3, 150, 280]] *= 1000

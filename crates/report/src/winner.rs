@@ -188,11 +188,9 @@ pub fn sentences(methods: &[Standing]) -> Vec<String> {
         (caveats(methods).is_empty() && winner.is_unstable() != Some(true))
             .then(|| format!("Winner: {}.", full_name(winner, methods))),
         Some(in_a_spec(run)),
-        in_pytorch(winner).map(|line| {
-            match winner.trials.iter().any(|run| run.longer_loss.is_some()) {
-                true => format!("{line}. The same epochs take more steps on all rows."),
-                false => line,
-            }
+        in_pytorch(winner).map(|line| match winner.has_longer() {
+            true => format!("{line}. The same epochs take more steps on all rows."),
+            false => line,
         }),
         methods.get(1).and_then(|&next| lead(winner, next, &full_name(next, methods))),
         far_rows(winner),

@@ -4,13 +4,14 @@ use ahb_data::Dataset;
 
 use super::strays::Expected;
 use crate::Settings;
+use crate::instance::FarRows;
 
 const CURE: &str = "If such values are slips, correct them and run the study again: they can spoil a model that is trained on them";
 
 pub struct Screen {
     expected: Expected,
     /// Of the data and of any other rows that are held out.
-    pub far_rows: usize,
+    far_rows: usize,
     leaves_out: bool,
 }
 
@@ -40,14 +41,14 @@ impl Screen {
         Self { expected, far_rows, leaves_out }
     }
 
-    /// Takes the strays out of the `held_out` rows, and tells how many they were.
-    pub fn apply(&self, held_out: &mut Dataset) -> usize {
+    /// Takes the strays out of the `held_out` rows.
+    pub fn apply(&self, held_out: &mut Dataset) -> FarRows {
         let rows = held_out.len();
         if self.leaves_out
             && let Some(others) = self.expected.without_strays(held_out)
         {
             *held_out = others;
         }
-        rows - held_out.len()
+        FarRows { all: self.far_rows as u64, left_out: (rows - held_out.len()) as u64 }
     }
 }

@@ -140,10 +140,8 @@ impl Source {
             Screen::new(settings, expected, &all, other, self.options.strict)
         });
         let prepare = |(training, mut held_out): (Dataset, Option<Dataset>)| {
-            let far = screen.as_ref().zip(held_out.as_mut()).map(|(screen, rows)| FarRows {
-                all: screen.far_rows as u64,
-                left_out: screen.apply(rows) as u64,
-            });
+            let far =
+                screen.as_ref().zip(held_out.as_mut()).map(|(screen, rows)| screen.apply(rows));
             self.prepare(training, held_out, all.len(), far).map_err(in_data)
         };
         folds.into_iter().map(prepare).collect()

@@ -47,7 +47,9 @@ impl Standing<'_> {
             Contrast::WithinSeeds
         } else if self.leads_by_rows(later) == Some(false) {
             Contrast::WithinRows
-        } else if self.longer_loss() >= later.longer_loss() && self.has_longer(later) {
+        } else if self.longer_loss() >= later.longer_loss()
+            && (self.has_longer() || later.has_longer())
+        {
             Contrast::Passing
         } else if lead < later.allowance() {
             Contrast::CoarseGrid
@@ -96,8 +98,9 @@ impl Standing<'_> {
         (!groups.is_empty()).then(|| groups.values().map(|seeds| mean(seeds)).collect())
     }
 
-    fn has_longer(self, later: Self) -> bool {
-        self.trials.iter().chain(later.trials).any(|run| run.longer_loss.is_some())
+    /// Whether its trials were also run for the steps of all rows.
+    pub fn has_longer(self) -> bool {
+        self.trials.iter().any(|run| run.longer_loss.is_some())
     }
 
     /// Its median after the steps of all rows. With no α to choose, it had no luck in the choice.
@@ -110,8 +113,8 @@ impl Standing<'_> {
 
     /// Its level, with a regression's held-out loss as a logarithm too.
     fn depth(self, runs: &[RunRow]) -> f64 {
-        let is_raw = self.first().is_by_factors() && !self.is_by_gap();
-        if is_raw { self.level(runs).log10() } else { self.level(runs) }
+        let measure = runs[0].measure().over(runs).unwrap_or(f64::INFINITY);
+        if self.first().is_by_factors() { measure.log10() } else { measure }
     }
 
     /// Whether the steps on both sides of its α are as near as a search's.

@@ -4,6 +4,8 @@
 //! penalty is that of the weights less their mean. The others move in [clusters](Cluster). For two
 //! of those, a row's factor is the covariance of its class being in the one and in the other.
 
+use std::sync::OnceLock;
+
 use ahb_core::dot;
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
@@ -25,6 +27,8 @@ pub struct Whole {
     /// With intercepts, each cluster centres the columns on its own, or offsets would drown the rest.
     centres: Option<Vec<Vec<f64>>>,
     factor: Factor,
+    /// Only a proof needs it, and it costs an inverse.
+    inverse_trace: OnceLock<f64>,
 }
 
 impl Whole {
@@ -96,7 +100,13 @@ impl Whole {
                 penalties.enumerate().for_each(|(j, penalty)| block[(j, j)] += share * penalty);
             }
         }
-        Self { columns, clusters, centres, factor: Factor::new(hessian) }
+        Self {
+            columns,
+            clusters,
+            centres,
+            factor: Factor::new(hessian),
+            inverse_trace: OnceLock::new(),
+        }
     }
 
     /// Where the classes of each of its columns begin in `v`, and then the intercepts.
@@ -175,8 +185,10 @@ impl Whole {
 
     /// With a unit diagonal.
     fn inverse_trace(&self) -> f64 {
-        let inverse = self.factor.cholesky.as_ref().map(|cholesky| cholesky.inverse());
-        inverse.map_or(f64::INFINITY, |inverse| inverse.diagonal().column_vector().sum())
+        *self.inverse_trace.get_or_init(|| {
+            let inverse = self.factor.cholesky.as_ref().map(|cholesky| cholesky.inverse());
+            inverse.map_or(f64::INFINITY, |inverse| inverse.diagonal().column_vector().sum())
+        })
     }
 }
 
