@@ -27,6 +27,29 @@ impl Dataset {
         count: Option<usize>,
         by_class: bool,
     ) -> Result<Vec<[Self; 2]>, Error> {
+        let folds = self.held_by_fold(share, count, by_class)?;
+        Ok(folds.iter().map(|is_held| self.without(is_held)).collect())
+    }
+
+    /// The rows that any of those [`folds`](Self::folds) holds out, with the columns of all rows.
+    pub fn held_out_rows(
+        &self,
+        share: f64,
+        count: Option<usize>,
+        by_class: bool,
+    ) -> Result<Self, Error> {
+        let folds = self.held_by_fold(share, count, by_class)?;
+        let rows = (0..self.len()).filter(|&row| folds.iter().any(|is_held| is_held[row]));
+        Ok(self.select(rows, &vec![true; self.features()], &[]))
+    }
+
+    /// For each fold and row, whether it is held out.
+    fn held_by_fold(
+        &self,
+        share: f64,
+        count: Option<usize>,
+        by_class: bool,
+    ) -> Result<Vec<Vec<bool>>, Error> {
         let refuse = |cause: String| Err(Error::new(self.name(), None, cause));
         let class = |row: usize| if by_class { self.content.labels[row].to_bits() } else { 0 };
         let mut order: Vec<usize> = (0..self.len()).collect();
@@ -53,7 +76,7 @@ impl Dataset {
         if folds.len() < count.unwrap_or(1) {
             return refuse(format!("its {} rows are too few to hold out that share", self.len()));
         }
-        Ok(folds.iter().map(|is_held| self.without(is_held)).collect())
+        Ok(folds)
     }
 
     /// The rows that are not held, and those that are.

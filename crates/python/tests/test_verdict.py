@@ -58,6 +58,24 @@ def test_the_gap_that_is_reported_is_that_of_other_seeds():
     assert 0.7 < np.exp(np.mean([log_ratio(seed) for seed in range(40)])) < 1.4
 
 
+def test_on_phishing_too_and_its_spread_is_told(real_data):
+    problem = dict(kind="logreg", data=real_data / "phishing", l2="L/10000", batch=64)
+
+    def studies(iterations):
+        study = dict(iterations=iterations, record=ENDS, problem=problem)
+        chosen = ahb.study(seeds=5, method=SEARCH | dict(beta=0.99), **study)
+        method = SEARCH | dict(alpha=chosen.winner.alpha, beta=0.99)
+        return chosen, ahb.study(seeds=range(100, 140), method=method, **study)
+
+    # One median of five is off by a factor of two as often as not. Each length is a new draw.
+    pairs = [studies(iterations) for iterations in range(2000, 4000, 50)]
+    ratios = [chosen.winner.median / again.winner.median for chosen, again in pairs]
+    assert 0.8 < np.exp(np.mean(np.log(ratios))) < 1.25
+    chosen, again = pairs[0]
+    assert chosen.winner.low < again.winner.median < chosen.winner.high
+    assert "differs much by the seed" in str(chosen) and "differs much" not in str(again)
+
+
 def test_few_small_tables_have_a_sure_winner_that_loses_on_new_rows():
     wrong = 0
     for seed in range(30):
@@ -152,30 +170,6 @@ def prices(rows):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(rows, 8))
     return X, 2000 + X @ rng.normal(size=8) * 100 + 100 * rng.normal(size=rows)
-
-
-def test_a_lead_that_the_steps_of_all_rows_undo_is_none():
-    X, y = prices(6500)
-    swinging = dict(kind="heavy-ball", beta=0.99, alpha=[0.001, 0.002, 0.004])
-    calm = dict(kind="adam", averaging="ema:0.99", alpha="search")
-    problem = dict(kind="least-squares", data=(X[:1500], y[:1500]), l2=0, bias=1, batch=32)
-    split = problem | dict(validation="20%")
-    found = ahb.study(epochs=3, seeds=5, problem=split, method=[swinging, calm])
-    assert list(found.ranking["method"]) == ["heavy-ball", "adam"]
-    assert found.ranking["against_next"][0] == "passing" and "no clear winner" in str(found)
-
-    # Trained again on all rows, it loses on new ones.
-    chosen = [
-        own | dict(alpha=a) for own, a in zip([swinging, calm], found.ranking["alpha"], strict=True)
-    ]
-    anew = problem | dict(validation=(X[1500:], y[1500:]))
-    again = ahb.study(epochs=3, seeds=5, problem=anew, method=chosen)
-    assert again.ranking["method"][0] == "adam" and again.runs["iterations"][0] == 141
-
-    longer = ahb.study(iterations=141, seeds=list(range(5, 10)), problem=split, method=chosen)
-    assert sorted(found.trials["longer_loss"]) == pytest.approx(
-        sorted(longer.runs["validation_loss"])
-    )
 
 
 def test_wild_steps_of_the_loser_hide_no_large_lead():
@@ -340,3 +334,28 @@ def test_a_dip_that_every_seed_has_is_no_risk():
     medians = np.median(losses, axis=1)
     assert medians[medians.argmin() + 2] > 4 * medians.min()
     assert found.winner.alpha == pytest.approx(method["alpha"][medians.argmin()])
+
+
+@pytest.mark.filterwarnings("ignore:in reading data")
+@pytest.mark.parametrize("classes", [2, 3])
+def test_a_start_has_the_weights_of_all_rows_whatever_a_fold_lacks(classes):
+    X, _ = prices(60)
+    X[4, 0] = np.nan
+    towns = ["rare", *["a", "z"] * 29, "a"]
+    table = pd.DataFrame(dict(x=X[:, 0], town=towns, y=np.arange(60) % classes))
+    problem = dict(kind="logreg", data=table, label="y", l2=0.1, scale=False)
+    still = dict(iterations=1, method=SEARCH | dict(alpha=1))
+    [weights] = ahb.study(problem=problem, **still).points.values()
+    start = np.arange(len(weights), dtype=float)
+    found = ahb.study(problem=problem | dict(validation="20%", start=start), **still)
+    # The weights are those of x, its mark, the towns a, rare and z, and the bias.
+    lacking = {tuple(sorted(set(start % 6) - set(x % 6))) for x in found.points.values()}
+    assert set().union(*lacking) == {1, 3} and () in lacking
+    with pytest.raises(ValueError, match=f"must have {len(start)} numbers"):
+        ahb.study(problem=problem | dict(validation="20%", start=[0]), **still)
+
+
+def test_a_batch_of_all_rows_needs_no_seeds_for_a_verdict():
+    problem = dict(kind="least-squares", data=prices(100), l2=0, bias=1, batch=100)
+    method = DESCENT | dict(alpha=0.1, averaging=["none", "uniform"])
+    assert ahb.study(iterations=50, problem=problem, method=method).winner.against_next == "better"

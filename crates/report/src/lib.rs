@@ -37,6 +37,7 @@ mod svg;
 mod text;
 mod title;
 mod tuning;
+mod verdict;
 mod winner;
 
 use ahb_study::{Error, RunRow, Tables};

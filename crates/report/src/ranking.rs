@@ -7,13 +7,16 @@ use crate::curves::name;
 use crate::page::{Content, Page};
 use crate::problem::Problem;
 use crate::text::{number, rounded};
-use crate::winner::{digits, excess, measure_name};
+use crate::verdict::excess;
+use crate::winner::{digits, measure_name, worse_refit};
 
 const MAX_ROWS: usize = 60;
 
 pub const BY_SEEDS: &str = "All methods of a seed see the same noise, so each is compared with the one above it seed by seed, \
     in a paired t-test at 5%, with no correction for the number of comparisons.";
 pub const BY_ROWS: &str = "A lead in the held-out loss must also pass a paired t-test at 5% over the held-out rows, in up to 50 groups a fold.";
+pub const BY_REFITS: &str = "Each chosen α was also trained on all rows, and then measured on the rows that were held out before. \
+    Having seen them, it should do better. Where it does over 5% worse, that loss is shown, and counts against it.";
 
 pub fn add(page: &mut Page, Problem { title, methods }: &Problem) {
     let firsts: Vec<&RunRow> = methods.iter().map(|method| method.first()).collect();
@@ -30,6 +33,10 @@ pub fn add(page: &mut Page, Problem { title, methods }: &Problem) {
         let step = step + if method.is_unstable() == Some(true) { ", unstable" } else { "" };
         let measure =
             if method.seeds() > 1 { format!("{median} ({low} to {high})") } else { median };
+        let measure = match worse_refit(method, digits) {
+            Some(refit) => format!("{measure}; {refit}"),
+            None => measure,
+        };
         let above = index.checked_sub(1).map(|above| methods[above]);
         let cells = match method.has_best() {
             true => {
@@ -59,7 +66,7 @@ fn comparison(above: Standing, method: Standing) -> String {
         Contrast::WithinSeeds => "cannot be told apart by the seeds".to_owned(),
         Contrast::WithinRows => "cannot be told apart by the held-out rows".to_owned(),
         Contrast::Passing => {
-            "catches up in the steps that these epochs take on all rows".to_owned()
+            "training on all rows reverses the order of their held-out losses".to_owned()
         }
         Contrast::OneSeed => "cannot be told apart with one seed".to_owned(),
         Contrast::CoarseGrid => {

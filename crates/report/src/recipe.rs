@@ -43,14 +43,19 @@ pub fn in_pytorch(method: Standing) -> Option<String> {
     // Heavy ball's first iteration only repeats the start.
     let idle = u64::from(options.iter().any(|note| note == REPEATS_START));
     let decay = run.l2.filter(|&l2| l2 > 0.0).map(|l2| format!(", weight_decay={l2:?}"));
-    Some(format!(
+    let mut line = format!(
         "In PyTorch: SGD(lr={:?}, momentum={momentum:?}{}) for {} steps{}{}",
         run.alpha,
         decay.unwrap_or_default(),
         run.iterations - idle,
         model(run)?,
-        average(run, idle)?,
-    ))
+        average(run, run.iterations, idle)?,
+    );
+    if let Some(all) = run.refit_iterations.filter(|&all| all > run.iterations) {
+        let average = average(run, all, idle)?;
+        line += &format!(". On all rows, the same epochs are {} steps{average}.", all - idle);
+    }
+    Some(line)
 }
 
 /// What a regression's steps are taken on. Results before format version 5 do not say.
@@ -71,14 +76,14 @@ fn model(run: &RunRow) -> Option<String> {
 }
 
 /// The run's averaging for iterates that lack the `idle` one, if there is any such.
-fn average(run: &RunRow, idle: u64) -> Option<String> {
-    let scheme = match run.averaging.parse::<Scheme>().ok()?.over(run.iterations) {
+fn average(run: &RunRow, iterations: u64, idle: u64) -> Option<String> {
+    let scheme = match run.averaging.parse::<Scheme>().ok()?.over(iterations) {
         Scheme::None => return Some(String::new()),
         Scheme::Theory => return None,
         scheme if idle == 0 => scheme,
         Scheme::From(first) => Scheme::From(first.checked_sub(idle)?),
         scheme @ Scheme::Ema(_) => scheme,
-        scheme @ Scheme::Tail(length) if length as u64 <= run.iterations => scheme,
+        scheme @ Scheme::Tail(length) if length as u64 <= iterations => scheme,
         // These count the start twice.
         _ => return None,
     };

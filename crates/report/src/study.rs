@@ -11,7 +11,7 @@ use crate::curves::{Curves, Time};
 use crate::page::{Content, Page};
 use crate::problem::{Problem, full_name};
 use crate::text::number;
-use crate::{map, overall, ranking, winner};
+use crate::{map, overall, ranking, verdict, winner};
 
 const MAX_TABLE_ROWS: usize = 300;
 
@@ -36,7 +36,7 @@ pub fn add_section(
     }
     for Problem { title, methods } in shown {
         let title = format!("{title}: {}", winner::basis(methods[0]));
-        page.answer(&title, &[winner::caveats(methods), winner::sentences(methods)].concat());
+        page.answer(&title, &[verdict::caveats(methods), verdict::sentences(methods)].concat());
     }
     add_figures(page, load, &study.name, &problems)?;
     shown.iter().for_each(|problem| ranking::add(page, problem));
@@ -46,6 +46,9 @@ pub fn add_section(
     }
     if methods().any(|method| method.leads_by_rows(*method).is_some()) {
         page.paragraph(ranking::BY_ROWS);
+    }
+    if methods().any(|method| method.refit_loss().is_some()) {
+        page.paragraph(ranking::BY_REFITS);
     }
     problems.retain(|problem| problem.first().seed.is_none());
     if !problems.is_empty() {

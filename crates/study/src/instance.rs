@@ -12,6 +12,8 @@ use crate::noise::Noise;
 type Turn = Box<dyn FnOnce() -> Box<dyn Any + Send> + Send>;
 type Host = dyn Fn(Turn) -> Option<Box<dyn Any + Send>> + Send + Sync;
 type Losses = dyn Fn(&Points, &mut [f64]) + Send + Sync;
+/// `None` if all rows are past a limit that the folds were within.
+pub(crate) type BuildRefit = dyn Fn() -> Option<Instance> + Send + Sync;
 
 /// A problem, as a constructor returns it.
 pub struct Instance {
@@ -27,10 +29,15 @@ pub struct Instance {
     pub(crate) held_out: Option<Arc<HeldOut>>,
     /// The same problem with each later part of its rows held out.
     pub(crate) later_folds: Vec<Instance>,
+    /// The same problem trained on all rows, if a share is held out. Its `validation` is of the rows
+    /// that the folds hold out.
+    pub(crate) refit: Option<Box<BuildRefit>>,
     pub(crate) facts: Facts,
     pub(crate) content: String,
     pub(crate) starts_at_ones: bool,
     pub(crate) start: Option<Vec<f64>>,
+    /// For a fold of a table: whether it has each weight of all rows. It lacks a category that it holds out.
+    pub(crate) has_weights: Vec<bool>,
     pub(crate) evaluates_ahead: bool,
     pub(crate) expects_optimum: bool,
     pub(crate) legend: Arc<Legend>,
@@ -72,11 +79,12 @@ pub struct Legend {
 #[derive(Clone, Default)]
 pub(crate) struct Facts {
     pub l2: Option<f64>,
-    /// These four are a regression's, and are its columns of the same names.
+    /// These five are a regression's, and are its columns of the same names.
     pub loss: Option<&'static str>,
     pub bias: Option<f64>,
     pub scaled: Option<bool>,
     pub constant_loss: Option<f64>,
+    pub training_rows: Option<u64>,
     pub far: Option<FarRows>,
     pub batch: Option<Batch>,
     /// The share of the rows that is in a batch.
@@ -94,6 +102,8 @@ pub(crate) struct Facts {
     pub leaps_alone: bool,
     pub nonzeros: f64,
     pub bytes: f64,
+    /// The same on all rows.
+    pub refit_bytes: f64,
     /// Rough costs, in units of updating one coordinate.
     pub value_cost: f64,
     pub gradient_cost: f64,
@@ -143,10 +153,12 @@ impl Instance {
             validation: None,
             held_out: None,
             later_folds: Vec::new(),
+            refit: None,
             facts: Facts::default(),
             content: String::new(),
             starts_at_ones: false,
             start: None,
+            has_weights: Vec::new(),
             evaluates_ahead: false,
             expects_optimum: true,
             legend: Arc::default(),

@@ -104,14 +104,20 @@ table! {
         /// For a run that is ranked, the held-out loss of each of up to 50 groups of rows, set apart
         /// by spaces. Two methods are compared group by group.
         validation_groups: Option<String>,
-        /// For a trial of `epochs` with a share held out: its held-out loss after as many steps as those
-        /// epochs take on all rows. This column is new in format version 7.
+        /// Only in format versions 7 and 8, which have no `refit_loss`: a trial's held-out loss after as many
+        /// steps as its epochs take on all rows.
         longer_loss: Option<f64>,
         /// With held-out rows: how many of them and of the training rows have a value far from the rest of
         /// its column. This and `left_out_rows` are new in format version 8.
         far_rows: Option<u64>,
         /// How many of those this fold's held-out loss leaves out.
         left_out_rows: Option<u64>,
+        /// How many rows a regression trains on. This and the later columns are new in format version 9.
+        training_rows: Option<u64>,
+        /// If its α and seed were also trained on all rows, how long that run is.
+        refit_iterations: Option<u64>,
+        /// The loss of that refit on the rows that the folds hold out, unless it diverged.
+        refit_loss: Option<f64>,
     }
 }
 

@@ -1,7 +1,17 @@
 //! What the α of one method, β and averaging is chosen by.
 
 use crate::plan::Case;
+use crate::seeds::{mean, mean_by_seed};
 use crate::{Finished, Measure, RunRow};
+
+/// By what factor a refit may be worse than the held-out loss, before it counts against its α.
+pub const REFIT_SLACK: f64 = 1.05;
+/// Held-out losses within this factor are as good as each other.
+const AS_GOOD: f64 = 1.001;
+/// Training again on all rows moves the edge of stability by up to this factor. A grid of octaves is left alone.
+const EDGE_REACH: f64 = 1.9;
+/// A held-out loss has blown up if it is this many times as high.
+const BLOWN_UP: f64 = 2.0;
 
 /// With minibatches the edge of stability is blurred: a step near it blows up with some seeds, or on
 /// a few more rows. So an α also answers for the steps just above it.
@@ -18,13 +28,12 @@ pub struct Margin {
 impl Margin {
     pub fn new(case: &Case, measure: Measure) -> Option<Self> {
         let (reach, slack) = match case.facts.batch.map(|_| measure)? {
-            // The user trains again on all rows, which moves the edge. A grid of octaves is left alone.
-            Measure::Validation => (1.9, 2.0),
+            Measure::Validation => (EDGE_REACH, BLOWN_UP),
             // The problem stays, and its gaps differ tenfold by the seed alone.
             Measure::Final => (1.2, 100.0),
             Measure::Curve => return None,
         };
-        Some(Self { reach, slack, runs_longer: case.longer_run.is_some() })
+        Some(Self { reach, slack, runs_longer: case.runs_longer() })
     }
 
     /// The least that the first of `steps` counts as, given those after it.
@@ -54,19 +63,80 @@ pub fn merits(case: &Case, steps: &[&[Finished]]) -> Vec<Option<f64>> {
             |margin: &Margin| place > 0 && alpha(runs) < margin.reach * alpha(steps[place - 1]);
         let floor =
             Margin::new(case, measure).filter(has_fallback).map(|own| own.floor(&steps[place..]));
-        Some(median.max(floor.unwrap_or(median))).filter(|merit| merit.is_finite())
+        let merit = with_refit(median.max(floor.unwrap_or(median)), refit_loss(rows(runs)));
+        Some(merit).filter(|merit| merit.is_finite())
     };
     steps.iter().enumerate().map(merit).collect()
 }
 
 /// The place of the best of `steps`. Where none has a merit, it is the best that did not diverge.
 pub fn best(case: &Case, steps: &[&[Finished]]) -> Option<usize> {
-    let lowest = |merits: Vec<Option<f64>>| {
-        let numbered = merits.into_iter().enumerate();
-        let known: Vec<_> = numbered.filter_map(|(place, merit)| Some((place, merit?))).collect();
-        Measure::best(&known)
+    let merits = known(merits(case, steps));
+    match Measure::best(&merits) {
+        Some(best) if is_at_a_cliff(&steps[best..]) => {
+            Some(middle_of_plateau(&merits, steps, best))
+        }
+        Some(best) => Some(best),
+        None => Measure::best(&known(steps.iter().map(|runs| median(runs)).collect())),
+    }
+}
+
+/// Each beside its place.
+fn known(merits: Vec<Option<f64>>) -> Vec<(usize, f64)> {
+    merits.into_iter().enumerate().filter_map(|(place, merit)| Some((place, merit?))).collect()
+}
+
+/// Whether the held-out loss blows up just above the first of `steps`.
+fn is_at_a_cliff(steps: &[&[Finished]]) -> bool {
+    let own = worst_seed(steps[0]);
+    let mut near = steps.iter().take_while(|runs| alpha(runs) < EDGE_REACH * alpha(steps[0]));
+    steps[0][0].row.measure() == Measure::Validation
+        && near.any(|runs| worst_seed(runs) > BLOWN_UP * own)
+}
+
+/// Of `best` and the steps before it that are as good, the one nearest to their middle.
+fn middle_of_plateau(merits: &[(usize, f64)], steps: &[&[Finished]], best: usize) -> usize {
+    let lowest = merits.iter().map(|&(_, merit)| merit).fold(f64::INFINITY, f64::min);
+    let is_as_good = |&&(place, merit): &&(usize, f64)| place < best && merit < AS_GOOD * lowest;
+    let mut plateau: Vec<usize> = merits.iter().filter(is_as_good).map(|step| step.0).collect();
+    plateau.push(best);
+    let octave = |place: usize| alpha(steps[place]).log2();
+    let middle = octave(plateau[0]).midpoint(octave(best));
+    let distance = |&place: &usize| (octave(place) - middle).abs();
+    plateau.into_iter().min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(best)
+}
+
+/// The places of the `steps` to refit next. A refit can only raise a merit, so none is needed for a step
+/// that another beats even with its own.
+pub fn to_refit(case: &Case, steps: &[&[Finished]]) -> Vec<usize> {
+    let is_refitted = |place: usize| refit_loss(rows(steps[place])).is_some();
+    let Some(best) = best(case, steps).filter(|&best| !is_refitted(best)) else {
+        return Vec::new();
     };
-    lowest(merits(case, steps)).or_else(|| lowest(steps.iter().map(|runs| median(runs)).collect()))
+    let merits = merits(case, steps);
+    let merit = |place: usize| merits[place].unwrap_or(f64::INFINITY);
+    let (refitted, others): (Vec<_>, Vec<_>) = (0..steps.len()).partition(|&at| is_refitted(at));
+    let to_beat = refitted.into_iter().map(merit).reduce(f64::min);
+    let may_win = |&place: &usize| place == best || to_beat.is_some_and(|low| merit(place) < low);
+    others.into_iter().filter(may_win).collect()
+}
+
+/// For each seed of one α that was trained on all rows; infinite where that diverged.
+pub fn refit_losses<'a>(runs: impl IntoIterator<Item = &'a RunRow>) -> Vec<f64> {
+    let refitted = runs.into_iter().filter(|run| run.refit_iterations.is_some());
+    mean_by_seed(refitted, |run| run.refit_loss)
+}
+
+/// Their mean. They are few, and a median would hide the one that shows a risk.
+pub fn refit_loss<'a>(runs: impl IntoIterator<Item = &'a RunRow>) -> Option<f64> {
+    let losses = refit_losses(runs);
+    (!losses.is_empty()).then(|| mean(&losses))
+}
+
+/// What a held-out `loss` counts as. A refit has trained on the rows that measure it, so it is no better
+/// on new rows than on those.
+pub fn with_refit(loss: f64, refit: Option<f64>) -> f64 {
+    refit.map_or(loss, |refit| loss.max(refit / REFIT_SLACK))
 }
 
 fn median(runs: &[Finished]) -> Option<f64> {

@@ -174,6 +174,19 @@ fn results_of_version_eight_open_and_their_report_tells_of_far_rows() {
 }
 
 #[test]
+fn results_of_version_nine_open_with_their_refits() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&fixture("results-v9"), "out");
+    let (stored, _) =
+        Folder::new(sandbox.path("out")).read_table("ranking.parquet").unwrap().unwrap();
+    sandbox.exits(0, "report out");
+    let results = merged(&sandbox, "out");
+    assert!(results.ranking() == stored && stored[0].refit_loss.is_some());
+    // Three epochs of 20 rows, in batches of 2.
+    assert!(results.runs.iter().all(|run| !run.best || run.refit_iterations == Some(30)));
+}
+
+#[test]
 fn a_tuned_step_survives_a_slightly_larger_smoothness() {
     let sandbox = Sandbox::new();
     let deviation = |tuned: &serde_json::Value| {

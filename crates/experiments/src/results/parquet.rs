@@ -18,7 +18,7 @@ use crate::{Error, RunRow};
 /// Raise it, and keep reading the earlier ones, when a column changes its meaning or type.
 /// Version 1 has no checksum. Versions 1 and 2 have whole rows in their footers. Versions 1 to 3 lack
 /// the last columns of some tables, and their `best` is always by the curve.
-const FORMAT_VERSION: u32 = 8;
+const FORMAT_VERSION: u32 = 9;
 const MAGIC: &[u8] = b"PAR1";
 const FORMAT_KEY: &str = "ahb.format_version";
 

@@ -1,6 +1,6 @@
 //! The problems on a data set.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use ahb_data::model::{self, Outline};
 use ahb_data::{Dataset, Frame, Scaling};
@@ -8,9 +8,9 @@ use ahb_problems::{HeldOut, Regression, Sampling};
 
 use super::file_name;
 use super::scales;
-use super::source::{BYTES_PER_NONZERO, Given, Origin, Parts, Source};
+use super::source::{BYTES_PER_NONZERO, Given, Origin, Parts, Source, Split};
 use crate::Key::{Grid, List};
-use crate::instance::{Batch, FarRows, Units};
+use crate::instance::{Batch, BuildRefit, FarRows, Units};
 use crate::{Error, Instance, Legend, Quantity, Registry, Settings, SpecFault};
 
 /// Up to this many columns, the kernels share each load of an entry between two vectors of points.
@@ -60,9 +60,11 @@ pub fn register(registry: &mut Registry, given: Given) {
 struct Loaded {
     data: Dataset,
     all_rows: usize,
+    all_features: Arc<[String]>,
     far: Option<FarRows>,
     bias: Option<f64>,
     scaling: Option<Arc<Scaling>>,
+    /// Empty for a refit, which its folds identify.
     content: String,
     constant_loss: Option<f64>,
     has_classes: bool,
@@ -71,25 +73,25 @@ struct Loaded {
     held_out: Option<Arc<HeldOut>>,
 }
 
+/// The same on all rows. Many studies never ask for it.
+type Refit = LazyLock<Option<Loaded>, Box<dyn FnOnce() -> Option<Loaded> + Send>>;
+
 impl Loaded {
     fn new(settings: &Settings, parts: Parts, has_classes: bool) -> Result<Self, Error> {
-        let Parts { training, held_out, all_rows, far, bias, scaling } = parts;
+        let Parts { training, held_out, all_rows, all_features, far, bias, scaling } = parts;
         let new = if has_classes { Regression::logistic } else { Regression::least_squares };
         let loss = new(&training, 0.0).map_err(|error| unsuited(settings, "data", error))?;
-        let mut content = content(&training);
-        content.extend(held_out.as_ref().map(|rows| format!("\nheld out {}", rows.digest())));
-        content.extend(scaling.as_ref().map(|scaling| format!("\n{scaling:?}")));
-        content.extend(far.filter(|far| far.all > 0).map(|far| format!("\n{far:?}")));
         let held_out = held_out.map(|rows| loss.held_out(&rows).map(Arc::new)).transpose();
         let held_out = held_out.map_err(|error| unsuited(settings, "validation", error))?;
         let constant_loss = held_out.as_ref().map(|rows| rows.constant_loss(&training));
         Ok(Self {
             data: training,
             all_rows,
+            all_features,
             far,
             bias,
             scaling,
-            content,
+            content: String::new(),
             constant_loss,
             has_classes,
             loss,
@@ -102,17 +104,25 @@ fn instance(settings: &Settings, source: &Source, has_classes: bool) -> Result<I
     let l2: Quantity = settings.get("l2")?;
     settings.require("l2", l2.resolve(|| 1.0) >= 0.0, "0 or more")?;
     let batch = batch(settings)?;
-    let loaded = |parts| Loaded::new(settings, parts, has_classes);
+    let loaded = |parts: Parts| {
+        let content = content(&parts);
+        Ok::<_, Error>(Loaded { content, ..Loaded::new(settings, parts, has_classes)? })
+    };
     let load = || {
-        let folds: Vec<Loaded> =
-            source.read(settings)?.into_iter().map(loaded).collect::<Result<_, _>>()?;
+        let Split { folds, refit } = source.read(settings)?;
+        let folds: Vec<Loaded> = folds.into_iter().map(loaded).collect::<Result<_, _>>()?;
         let Loaded { data, bias, scaling, .. } = &folds[0];
         if let Some(warning) = scales::imbalance(data, *bias, scaling.is_some()) {
             settings.warn("data", warning);
         }
-        Ok(folds)
+        let refit = refit.map(|parts| {
+            let settings = settings.unshared();
+            let load = move || Loaded::new(&settings, parts().ok()?, has_classes).ok();
+            Arc::new(Refit::new(Box::new(load)))
+        });
+        Ok((folds, refit))
     };
-    let folds: Vec<Loaded> = settings.shared(&source.key(), load)?;
+    let (folds, refit) = settings.shared(&source.key(), load)?;
     let penalties: Vec<f64> =
         folds.iter().map(|fold| l2.resolve(|| fold.loss.data_smoothness())).collect();
     // Those that differ only in their batches share their optima.
@@ -121,12 +131,21 @@ fn instance(settings: &Settings, source: &Source, has_classes: bool) -> Result<I
     let key = format!("{has_classes} {contents:?} {penalties:?}");
     let problems: Vec<Arc<Regression>> =
         settings.shared(&key, || folds.iter().zip(&penalties).map(penalised).collect())?;
+    let own = settings.unshared();
+    let refit = refit.map(|all_rows| -> Box<BuildRefit> {
+        Box::new(move || {
+            let all_rows = LazyLock::force(&all_rows).clone()?;
+            let l2 = l2.resolve(|| all_rows.loss.data_smoothness());
+            let problem = Arc::new(all_rows.loss.with_l2(l2).ok()?);
+            of_fold(&own, all_rows, problem, l2, batch).ok()
+        })
+    });
     let mut instances = Vec::new();
     for ((fold, problem), l2) in folds.into_iter().zip(problems).zip(penalties) {
         instances.push(of_fold(settings, fold, problem, l2, batch)?);
     }
     let later_folds = instances.split_off(1);
-    Ok(Instance { later_folds, ..instances.remove(0) })
+    Ok(Instance { later_folds, refit, ..instances.remove(0) })
 }
 
 fn of_fold(
@@ -148,6 +167,8 @@ fn of_fold(
         [] => "logistic",
         _ => "multinomial",
     });
+    instance.facts.refit_bytes = instance.facts.bytes * fold.all_rows as f64 / data.len() as f64;
+    instance.facts.training_rows = Some(data.len() as u64);
     instance.facts.bias = bias;
     instance.facts.scaled = Some(scaling.is_some());
     instance.facts.far = fold.far;
@@ -161,6 +182,7 @@ fn of_fold(
         columns: names(&data, bias, problem.classes()),
         model: outline(&data, has_classes, bias, l2),
     });
+    instance.has_weights = has_features(&data, &fold.all_features, bias).repeat(vectors as usize);
     let width = data.features();
     instance.units = scaling.map(|scaling| Units { scaling, width, bias: bias.unwrap_or(0.0) });
     if let Some(held_out) = held_out {
@@ -195,6 +217,13 @@ fn names(data: &Dataset, bias: Option<f64>, classes: &[f64]) -> Vec<String> {
     data.label_names(classes).into_iter().flat_map(of_class).collect()
 }
 
+/// Whether a fold of a table has each of `all` features, and the bias.
+fn has_features(fold: &Dataset, all: &[String], bias: Option<f64>) -> Vec<bool> {
+    let Some(schema) = fold.schema() else { return Vec::new() };
+    let mut own = schema.feature_names().into_iter().peekable();
+    all.iter().map(|name| own.next_if_eq(name).is_some()).chain(bias.map(|_| true)).collect()
+}
+
 fn outline(data: &Dataset, has_classes: bool, bias: Option<f64>, l2: f64) -> Option<String> {
     let classes = if has_classes { model::Classes::of(data).ok()? } else { model::Classes::None };
     Some(Outline::new(data, classes, bias, l2).without_weights(data))
@@ -219,8 +248,14 @@ fn batch(settings: &Settings) -> Result<Option<Batch>, Error> {
 }
 
 /// The numbers, and for a table what they stand for.
-fn content(data: &Dataset) -> String {
-    let Some(schema) = data.schema() else { return data.digest() };
-    let names = schema.label.iter().chain(&schema.classes).cloned().chain(schema.feature_names());
-    names.fold(data.digest(), |content, name| content + "\n" + &name)
+fn content(Parts { training, held_out, scaling, far, .. }: &Parts) -> String {
+    let mut lines = vec![training.digest()];
+    if let Some(schema) = training.schema() {
+        lines.extend(schema.label.iter().chain(&schema.classes).cloned());
+        lines.extend(schema.feature_names());
+    }
+    lines.extend(held_out.as_ref().map(|rows| format!("held out {}", rows.digest())));
+    lines.extend(scaling.as_ref().map(|scaling| format!("{scaling:?}")));
+    lines.extend(far.filter(|far| far.all > 0).map(|far| format!("{far:?}")));
+    lines.join("\n")
 }

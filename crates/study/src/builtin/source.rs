@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ahb_data::{Dataset, Frame, IndexBase, Options, Scaling};
+use ahb_data::{Dataset, Frame, IndexBase, Options, Scaling, Schema};
 
 use super::screen::Screen;
 use super::strays::Expected;
@@ -27,12 +27,14 @@ pub enum Origin {
     Synthetic,
 }
 
+#[derive(Clone)]
 enum Validation {
     /// With the number of folds, if that is given.
     Share(f64, Option<usize>),
     Other(Origin),
 }
 
+#[derive(Clone)]
 pub struct Source {
     origin: Origin,
     validation: Option<Validation>,
@@ -49,10 +51,19 @@ pub struct Parts {
     pub held_out: Option<Dataset>,
     /// How many the data has, with any that were taken from it to be held out.
     pub all_rows: usize,
+    /// What the data's features are, if it is a table. A fold may lack some.
+    pub all_features: Arc<[String]>,
     pub far: Option<FarRows>,
     /// The value of their last feature, if that is a bias.
     pub bias: Option<f64>,
     pub scaling: Option<Arc<Scaling>>,
+}
+
+/// The ways in which a data set is trained on.
+pub struct Split {
+    pub folds: Vec<Parts>,
+    /// If a share is held out: all rows to train on, with those that the folds hold out to be measured.
+    pub refit: Option<Box<dyn FnOnce() -> Result<Parts, ahb_data::Error> + Send>>,
 }
 
 impl Source {
@@ -104,8 +115,7 @@ impl Source {
         format!("{:?}", (self.file_key(), validation, self.bias, self.is_scaled))
     }
 
-    /// One for each fold.
-    pub fn read(&self, settings: &Settings) -> Result<Vec<Parts>, Error> {
+    pub fn read(&self, settings: &Settings) -> Result<Split, Error> {
         let by_class = !self.options.label_is_number;
         let in_data = |error| settings.bad_data("data", error);
         let in_validation = |error| settings.bad_data("validation", error);
@@ -142,9 +152,20 @@ impl Source {
         let prepare = |(training, mut held_out): (Dataset, Option<Dataset>)| {
             let far =
                 screen.as_ref().zip(held_out.as_mut()).map(|(screen, rows)| screen.apply(rows));
-            self.prepare(training, held_out, all.len(), far).map_err(in_data)
+            self.prepare(training, held_out, &all, far).map_err(in_data)
         };
-        folds.into_iter().map(prepare).collect()
+        let folds = folds.into_iter().map(prepare).collect::<Result<_, _>>()?;
+        let (&Some(Validation::Share(share, count)), Some(screen)) = (&self.validation, screen)
+        else {
+            return Ok(Split { folds, refit: None });
+        };
+        let source = self.clone();
+        let refit = move || {
+            let mut measured = all.held_out_rows(share, count, by_class)?;
+            let far = screen.apply(&mut measured);
+            source.prepare(all.clone(), Some(measured), &all, Some(far))
+        };
+        Ok(Split { folds, refit: Some(Box::new(refit)) })
     }
 
     fn scales(&self, data: &Dataset) -> bool {
@@ -157,7 +178,7 @@ impl Source {
         &self,
         training: Dataset,
         held_out: Option<Dataset>,
-        all_rows: usize,
+        all: &Dataset,
         far: Option<FarRows>,
     ) -> Result<Parts, ahb_data::Error> {
         let is_table = training.schema().is_some();
@@ -174,7 +195,8 @@ impl Source {
             bias.map_or(Ok(data.clone()), |bias| data.with_bias(bias))
         };
         let (training, held_out) = (prepare(training)?, held_out.map(prepare).transpose()?);
-        Ok(Parts { training, held_out, all_rows, far, bias, scaling })
+        let all_features = all.schema().map(Schema::feature_names).unwrap_or_default().into();
+        Ok(Parts { training, held_out, all_rows: all.len(), all_features, far, bias, scaling })
     }
 
     /// Rows with the columns of `training`, as `predict` reads them.

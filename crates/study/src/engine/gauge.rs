@@ -94,7 +94,14 @@ impl Gauge {
         if let Some(validation) = &built.instance.validation {
             validation(points, &mut losses);
         }
-        if built.instance.evaluates_ahead {
+        if built.is_refit {
+            // Its gaps would cost an optimum of its own.
+            for ((output, sample), loss) in waiting.drain(..).zip(losses) {
+                outputs[output].samples[sample].validation_loss = loss.is_finite().then_some(loss);
+            }
+            points.resize(0);
+            return Ok(());
+        } else if built.instance.evaluates_ahead {
             for query in trajectories.queries() {
                 if points.iter().all(|x| x != query) {
                     points.push(query);

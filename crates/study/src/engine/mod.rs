@@ -5,6 +5,7 @@ mod batch;
 mod floor;
 mod gauge;
 mod leaping;
+mod pass;
 mod run;
 mod summary;
 mod trajectories;

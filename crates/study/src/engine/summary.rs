@@ -105,6 +105,7 @@ fn row(
         bias: facts.bias,
         scaled: facts.scaled,
         constant_loss: facts.constant_loss,
+        training_rows: facts.training_rows,
         far_rows: facts.far.map(|far| far.all),
         left_out_rows: facts.far.map(|far| far.left_out),
         ..RunRow::default()
@@ -145,6 +146,15 @@ pub fn describe_shape(row: &mut RunRow, samples: &[Sample], tolerance: f64) {
         Some((log_gap(&pair[1], row.gap_floor)? - log_gap(&pair[0], row.gap_floor)?).max(0.0))
     };
     row.oscillation = samples.windows(2).map(rise).sum::<Option<f64>>().map(f64::abs);
+}
+
+/// Adds the end of a run on all rows to the `runs` that it repeats, in every fold.
+pub fn add_refit<'a>(runs: impl Iterator<Item = &'a mut Finished>, refit: &Point, trace: &Trace) {
+    let last = trace.samples.last().filter(|_| !trace.has_diverged);
+    for run in runs {
+        run.row.refit_iterations = Some(refit.run.iterations);
+        run.row.refit_loss = last.and_then(|last| last.validation_loss);
+    }
 }
 
 /// Marks the best α of each averaging.

@@ -1,6 +1,7 @@
 //! From a spec to the units of work that it asks for. All of the spec is checked here.
 
 mod averaged;
+mod checks;
 mod choice;
 mod point;
 mod problem;

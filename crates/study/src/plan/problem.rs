@@ -1,6 +1,7 @@
 //! The problems of a spec. Each is built once to be checked; large ones are then let go, and built
 //! again when their turn comes.
 
+use std::iter::zip;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
@@ -19,12 +20,16 @@ pub struct Built {
     pub start: Vec<f64>,
     /// That in which its points are given, if it is another problem [turned](Self::turned).
     pub basis: Option<Eigenbasis>,
+    /// Whether it is a [refit](Case::refit), of which only `validation` is measured.
+    pub is_refit: bool,
     turned: OnceLock<Arc<Built>>,
+    refit: OnceLock<Option<Folds>>,
 }
 
 impl Built {
     fn new(instance: Instance, start: Vec<f64>) -> Self {
-        Self { instance, start, basis: None, turned: OnceLock::new() }
+        let (turned, refit) = Default::default();
+        Self { instance, start, basis: None, is_refit: false, turned, refit }
     }
 
     /// The same in its eigenbasis, if it has one.
@@ -68,8 +73,8 @@ pub struct Case {
     pub facts: Facts,
     /// How long its runs are, and what is kept of them.
     pub recording: Recording,
-    /// How many steps the spec's epochs take on all rows, if that is more than here, and held-out rows tune it.
-    pub longer_run: Option<u64>,
+    /// How many steps a run takes on all rows, if a share of them is held out and tunes it.
+    pub refit_iterations: Option<u64>,
     /// Of each fold.
     pub curvatures: Vec<Curvature>,
     /// The largest of any fold.
@@ -146,6 +151,9 @@ impl Case {
         let dimension = folds.iter().map(|fold| fold.start.len()).max().unwrap_or(0);
         let mut facts = built.instance.facts.clone();
         facts.bytes = (facts.bytes + (size_of::<f64>() * dimension) as f64) * folds.len() as f64;
+        let has_refit = built.instance.refit.is_some()
+            && spec.tune_by.is_none_or(|measure| measure == Measure::Validation);
+        facts.bytes += if has_refit { facts.refit_bytes } else { 0.0 };
         facts.ignores_seed = folds.iter().all(|fold| fold.instance.facts.ignores_seed);
         let is_kept = facts.bytes <= *spare;
         *spare -= if is_kept { facts.bytes } else { 0.0 };
@@ -155,7 +163,7 @@ impl Case {
             id,
             name: built.instance.name.clone(),
             recording,
-            longer_run: None,
+            refit_iterations: has_refit.then_some(on_all_rows),
             facts,
             smoothness: curvatures.iter().map(|fold| fold.smoothness).fold(f64::NAN, f64::max),
             curvatures,
@@ -172,9 +180,6 @@ impl Case {
             kept: is_kept.then_some(folds),
         };
         case.recording.is_scored = case.measure(true) == Measure::Curve;
-        let is_longer =
-            on_all_rows > recording.iterations && case.measure(true) == Measure::Validation;
-        case.longer_run = is_longer.then_some(on_all_rows);
         Ok(case)
     }
 
@@ -220,6 +225,23 @@ impl Case {
         self.curvatures.len()
     }
 
+    /// Whether all rows take more steps than a fold does, as with `epochs` of minibatches.
+    pub fn runs_longer(&self) -> bool {
+        self.refit_iterations.is_some_and(|all| all > self.recording.iterations)
+    }
+
+    /// The problem of these `folds` on all rows, as its only fold.
+    pub fn refit<'a>(&self, folds: &'a Folds) -> Option<&'a Folds> {
+        let build = || {
+            let instance = folds[0].instance.refit.as_ref()?();
+            let instance = Instance { name: self.name.clone(), ..instance? };
+            // A `start` that lists the weights of one fold does not fit a category that only all rows have.
+            let start = start(&self.recipe.settings, &instance).ok()?;
+            Some(Folds::from([Arc::new(Built { is_refit: true, ..Built::new(instance, start) })]))
+        };
+        folds[0].refit.get_or_init(build).as_ref()
+    }
+
     pub fn open(&self) -> Result<Folds, Error> {
         if let Some(folds) = &self.kept {
             return Ok(Arc::clone(folds));
@@ -250,8 +272,13 @@ fn start(settings: &Settings, instance: &Instance) -> Result<Vec<f64>, Error> {
             return Err(settings.error("start", "this problem needs `start` as a list of numbers"));
         }
     };
+    let has_weights = &instance.has_weights;
+    if start.len() == has_weights.len() {
+        start = zip(start, has_weights).filter_map(|(weight, has)| has.then_some(weight)).collect();
+    }
     let expected = dimension.unwrap_or(start.len()).max(1);
     if start.len() != expected {
+        let expected = expected.max(has_weights.len());
         let message = format!("`start` must have {expected} numbers, but it has {}", start.len());
         return Err(settings.error("start", message));
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use ahb_problems::Sampling;
 
+use super::checks;
 use super::point::{Point, repeated};
 use super::problem::Case;
 use super::program::PROGRAM;
@@ -16,12 +17,10 @@ use crate::tuning::{self, Margin};
 use crate::{Error, Finished, Measure, Spec, SpecFault};
 
 /// Raise this when a change corrects results, so that stored ones are computed again.
-const REVISION: &str = "5";
+const REVISION: &str = "6";
 
 const MAX_RUNS: usize = 10_000;
 const MAX_SEEDED_RUNS: usize = 100_000;
-/// The fewest new seeds that judge a chosen α.
-const TRIALS: usize = 5;
 
 /// All α, averagings and seeds of one method and β on one problem. Its best α are found within it, so it
 /// never waits for another.
@@ -33,7 +32,7 @@ pub struct Sweep {
     /// A point for each averaging that searches its α.
     pub(super) searchers: Vec<Point>,
     pub(super) seeds: Vec<u64>,
-    /// Those that judge an α which `seeds` have chosen; none if seeds make no difference.
+    /// Those of its trials.
     pub(super) new_seeds: Vec<u64>,
     /// Whether the plain iterate is recorded, as a winner is, at each average's best α.
     pub(crate) records_controls: bool,
@@ -85,9 +84,7 @@ impl Sweep {
             )));
         }
         let points = repeated(&points, case, &seeds)?;
-        let is_random = case.is_noisy && !case.facts.ignores_seed;
-        let unused = (0..).filter(|seed| seeds.binary_search(seed).is_err());
-        let new_seeds = unused.take(if is_random { seeds.len().max(TRIALS) } else { 0 }).collect();
+        let new_seeds = checks::new_seeds(case, &seeds);
 
         let searches: Vec<_> = searchers.iter().map(Point::scheme).collect();
         let is_plugin =
@@ -214,30 +211,6 @@ impl Sweep {
     /// How many runs each α and averaging has.
     pub(crate) fn repeats(&self) -> usize {
         self.seeds.len().max(1) * self.case.folds()
-    }
-
-    /// Whether seeds choose among several α for the averaging of `point`, so that new ones must judge.
-    pub(crate) fn has_trials(&self, point: &Point) -> bool {
-        let first = self.points.partition_point(|own| own.scheme() < point.scheme());
-        let second = self.points.get(first + self.repeats());
-        !self.new_seeds.is_empty() && second.is_some_and(|own| own.scheme() == point.scheme())
-    }
-
-    /// Each such α again on new seeds. `runs` are those of `points`.
-    pub(crate) fn trials(&self, points: &[Point], runs: &[Finished]) -> Result<Vec<Point>, Error> {
-        let firsts = points.iter().zip(runs).step_by(self.repeats());
-        let chosen = firsts.filter(|(point, run)| run.row.best && self.has_trials(point));
-        let chosen: Vec<Point> = chosen.map(|(point, _)| point.clone()).collect();
-        repeated(&chosen, &self.case, &self.new_seeds)
-    }
-
-    /// The same `trials` for as long as they would run on all rows, if that is longer. An α that suits
-    /// one length may only end an oscillation at a good moment.
-    pub(crate) fn longer(&self, trials: &[Point]) -> Vec<Point> {
-        let Some(iterations) = self.case.longer_run else { return Vec::new() };
-        let mut longer = trials.to_vec();
-        longer.iter_mut().for_each(|point| point.run.iterations = iterations);
-        longer
     }
 }
 

@@ -17,8 +17,8 @@ const UNCACHED_COST: f64 = 20.0;
 const LONG_WORK: f64 = 1e11;
 
 impl Sweep {
-    /// The rough cost of running its points, of its searches' later waves, of repeating its winners, of
-    /// its trials, and of the longer ones.
+    /// The rough cost of running its points, of its searches' later waves, of its refits, of repeating its
+    /// winners, and of its trials.
     /// It pays for no gradients if it `is_shared` with an earlier sweep on the same trajectories.
     pub(crate) fn work(&self, is_shared: bool) -> [f64; 5] {
         let Recording { all_runs, best_runs, .. } = self.case.recording;
@@ -35,8 +35,9 @@ impl Sweep {
         let trials =
             usize::from(has_choice) * self.averagings() * self.new_seeds.len() * self.case.folds();
         let later = if self.searchers.is_empty() { 0.0 } else { first };
-        let trials = self.step_work(trials, trials);
-        [first, later, again, trials, if self.case.longer_run.is_some() { trials } else { 0.0 }]
+        let refits =
+            usize::from(self.has_refits(&self.points[0])) * self.averagings() * self.refit_seeds();
+        [first, later, self.step_work(refits, refits), again, self.step_work(trials, trials)]
     }
 
     fn step_work(&self, trajectories: usize, outputs: usize) -> f64 {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Standing;
 use crate::seeds::{is_above, is_above_zero, mean};
-use crate::{Measure, RunRow, valley};
+use crate::{Measure, RunRow, tuning, valley};
 
 /// Under noise, a grid is as fine as a search's if neighbours are no further apart than a quarter octave.
 const FINE: f64 = 1.2;
@@ -27,7 +27,7 @@ pub enum Contrast {
     WithinRows,
     /// There is noise, and no second seed to measure it by.
     OneSeed,
-    /// The lead is gone after as many steps as the epochs take on all rows.
+    /// The held-out loss and the runs on all rows disagree about the order.
     Passing,
     /// An α that the later one has not tried might close the difference.
     CoarseGrid,
@@ -41,15 +41,15 @@ impl Standing<'_> {
             Contrast::Better
         } else if Measure::ties(self.median(), later.median()) {
             Contrast::Tied
+        } else if self.median() > later.median() {
+            Contrast::Passing
         } else if self.is_random() && self.seeds().min(later.seeds()) == 1 {
             Contrast::OneSeed
         } else if self.is_random() && !self.leads_by_seeds(later) {
             Contrast::WithinSeeds
         } else if self.leads_by_rows(later) == Some(false) {
             Contrast::WithinRows
-        } else if self.longer_loss() >= later.longer_loss()
-            && (self.has_longer() || later.has_longer())
-        {
+        } else if self.is_overtaken_by(later) {
             Contrast::Passing
         } else if lead < later.allowance() {
             Contrast::CoarseGrid
@@ -60,7 +60,12 @@ impl Standing<'_> {
 
     /// Whether another seed would give another run.
     pub fn is_random(self) -> bool {
-        self.first().seed.is_some() && self.first().sampling.as_deref() != Some("cyclic")
+        let varies = |run: &RunRow| match run.sampling.as_deref() {
+            Some("cyclic") => false,
+            Some("shuffle") => run.batch != run.training_rows,
+            _ => run.seed.is_some(),
+        };
+        self.tuned.iter().any(varies)
     }
 
     /// All methods of a seed see the same noise, so they are compared seed by seed. Only where one had
@@ -98,23 +103,26 @@ impl Standing<'_> {
         (!groups.is_empty()).then(|| groups.values().map(|seeds| mean(seeds)).collect())
     }
 
-    /// Whether its trials were also run for the steps of all rows.
-    pub fn has_longer(self) -> bool {
-        self.trials.iter().any(|run| run.longer_loss.is_some())
+    /// Whether that clearly happens on all rows. A refit is measured on rows that it trained on, so one
+    /// that leads by fitting those less closely may trail there by as much as it does in the folds.
+    fn is_overtaken_by(self, later: Self) -> bool {
+        let [ours, theirs] = [self, later].map(|own| own.median_of(|run| run.final_value));
+        let looser = ours.zip(theirs).map_or(1.0, |(ours, theirs)| (ours / theirs).max(1.0));
+        let allowed = if self.refit_loss().is_some() { tuning::REFIT_SLACK * looser } else { 1.0 };
+        let losses = self.loss_on_all_rows().zip(later.loss_on_all_rows());
+        losses.is_some_and(|(ours, theirs)| ours >= allowed * theirs)
     }
 
-    /// Its median after the steps of all rows. With no α to choose, it had no luck in the choice.
-    pub fn longer_loss(self) -> f64 {
-        match self.trials {
-            [] => self.median(),
-            _ => self.median_of(|run| run.longer_loss).unwrap_or(f64::INFINITY),
-        }
+    /// Its refit's loss, or in format versions 7 and 8 that of its longer trials.
+    pub fn loss_on_all_rows(self) -> Option<f64> {
+        self.refit_loss().or_else(|| self.median_of(|run| run.longer_loss))
     }
 
     /// Its level, with a regression's held-out loss as a logarithm too.
     fn depth(self, runs: &[RunRow]) -> f64 {
         let measure = runs[0].measure().over(runs).unwrap_or(f64::INFINITY);
-        if self.first().is_by_factors() { measure.log10() } else { measure }
+        let merit = tuning::with_refit(measure, tuning::refit_loss(runs));
+        if self.first().is_by_factors() { merit.log10() } else { merit }
     }
 
     /// Whether the steps on both sides of its α are as near as a search's.

@@ -43,7 +43,9 @@ pub fn standings<'a>(runs: &'a [RunRow], trials: &'a [RunRow]) -> Vec<Vec<Standi
     let mut problems: Vec<_> = problems.into_values().collect();
     for methods in &mut problems {
         // A sweep's place does not depend on the spec's order, so neither does that of a tie.
-        methods.sort_by(|a, b| a.median().total_cmp(&b.median()));
+        methods.sort_by(|a, b| {
+            a.merit().total_cmp(&b.merit()).then(a.median().total_cmp(&b.median()))
+        });
     }
     problems
 }

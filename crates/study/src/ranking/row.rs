@@ -41,7 +41,7 @@ table! {
         at_edge: bool,
         /// Whether `f` ended near its first value, or above.
         barely_moved: Option<bool>,
-        /// Whether its measure may be luck: a trial diverged, or without trials, a smaller α ends at a
+        /// Whether its measure may be luck: a trial or a refit diverged, or without trials, a smaller α ends at a
         /// far lower `f`.
         unstable: Option<bool>,
         /// The median accuracy on the held-out rows.
@@ -68,6 +68,8 @@ table! {
         instance: String,
         /// With held-out rows: whether it does better than always predicting the training rows' mean.
         beats_constant: Option<bool>,
+        /// Its loss on those rows after training on all rows, if that was run and did not diverge.
+        refit_loss: Option<f64>,
     }
 }
 
@@ -109,6 +111,7 @@ impl RankRow {
             unstable: standing.is_unstable(),
             validation_accuracy: standing.median_of(|run| run.validation_accuracy),
             beats_constant: standing.beats_constant(),
+            refit_loss: standing.refit_loss().filter(|loss| loss.is_finite()),
             lr: standing.torch_momentum().map(|_| run.alpha),
             momentum: standing.torch_momentum(),
             ..described

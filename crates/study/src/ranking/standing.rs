@@ -1,7 +1,7 @@
 //! One method, β and averaging on one problem, at its best α.
 
 use crate::seeds::{mean, mean_by_seed, spread};
-use crate::{Measure, RunRow};
+use crate::{Measure, RunRow, tuning};
 
 /// A run has barely moved if it closed less than this share of its first gap.
 const LEAST_CLOSED: f64 = 0.1;
@@ -104,9 +104,23 @@ impl<'a> Standing<'a> {
         Some(self.median_of(|run| run.validation_loss).is_some_and(|loss| loss < constant))
     }
 
-    /// What it is ranked by.
+    /// Its measure.
     pub fn median(self) -> f64 {
         self.spread()[1]
+    }
+
+    /// What it is ranked by: its measure, unless its refit is clearly worse.
+    pub fn merit(self) -> f64 {
+        tuning::with_refit(self.median(), self.refit_loss())
+    }
+
+    /// Its loss on the same rows after training on all, if that was run. Infinite if that diverged.
+    pub fn refit_loss(self) -> Option<f64> {
+        match &tuning::refit_losses(self.trials)[..] {
+            [] => tuning::refit_loss(self.tuned),
+            trials if trials.contains(&f64::INFINITY) => Some(f64::INFINITY),
+            trials => Some(spread(trials.iter().copied())[1]),
+        }
     }
 
     /// The run of the median seed; of two, the lower. It is in the first fold, so that the points of
@@ -150,11 +164,13 @@ impl<'a> Standing<'a> {
         others.any(|seeds| (final_value(seeds) - end).abs() < LEVELLED * gain)
     }
 
-    /// Whether its measure may be luck. New seeds show that by diverging, or by rising. Without them, the sign is that
+    /// Whether its measure may be luck. New seeds or a refit show that by diverging, or seeds by rising. Without them, the sign is that
     /// a smaller α ends at a far lower `f`: such a run swings widely, and where it happened to be at the
     /// end may not survive a change in α's last digit.
     pub fn is_unstable(self) -> Option<bool> {
-        if !self.trials.is_empty() {
+        if self.refit_loss() == Some(f64::INFINITY) {
+            return Some(true);
+        } else if !self.trials.is_empty() {
             let is_held_out = self.first().measure() == Measure::Validation;
             let is_lost = |run: &RunRow| run.has_diverged() || (is_held_out && run.has_risen());
             return Some(self.trials.iter().any(is_lost));

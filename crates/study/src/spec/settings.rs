@@ -145,6 +145,18 @@ impl Settings {
         Self { shared: Arc::clone(shared), ..self }
     }
 
+    /// A copy that what is [shared](Self::shared) may hold, without holding itself.
+    pub(crate) fn unshared(&self) -> Self {
+        let (source, entries) = (Arc::clone(&self.source), self.entries.clone());
+        Self {
+            source,
+            offset: self.offset,
+            entries,
+            notes: Mutex::default(),
+            shared: Arc::default(),
+        }
+    }
+
     /// What `make` gives, unless the problem before made it under the same key. Neighbours in a
     /// grid share a data set this way, and only the last one stays in memory.
     pub(crate) fn shared<T: Clone + Send + 'static>(

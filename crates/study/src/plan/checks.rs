@@ -1,0 +1,90 @@
+//! The runs that check a chosen α on what had no part in the choice: a *refit* on all rows, and *trials* on
+//! new seeds.
+
+use std::collections::BTreeSet;
+
+use super::point::{Point, repeated};
+use super::problem::Case;
+use super::sweep::Sweep;
+use crate::{Error, Finished, tuning};
+
+/// The fewest new seeds that judge a chosen α.
+const TRIALS: usize = 5;
+/// How many of the seeds are refitted.
+const REFITS: usize = 3;
+/// Beside this many α, a few more runs of one cost little.
+const MANY_STEPS: usize = 8;
+
+/// Those that judge an α which `seeds` have chosen; none if seeds make no difference.
+pub fn new_seeds(case: &Case, seeds: &[u64]) -> Vec<u64> {
+    let is_random = case.is_noisy && !case.facts.ignores_seed;
+    let unused = (0..).filter(|seed| seeds.binary_search(seed).is_err());
+    unused.take(if is_random { seeds.len().max(TRIALS) } else { 0 }).collect()
+}
+
+impl Sweep {
+    /// How many α the averaging of `point` begins with.
+    fn steps(&self, point: &Point) -> usize {
+        let first = self.points.partition_point(|own| own.scheme() < point.scheme());
+        let end = self.points.partition_point(|own| own.scheme() <= point.scheme());
+        (end - first) / self.repeats()
+    }
+
+    /// Whether the α that the averaging of `point` chooses is also trained on all rows. With a longer run
+    /// there, even one of a few may have won by ending an oscillation at a good moment.
+    pub(super) fn has_refits(&self, point: &Point) -> bool {
+        let fewest = if self.case.runs_longer() { 2 } else { MANY_STEPS };
+        self.case.refit_iterations.is_some() && self.steps(point) >= fewest
+    }
+
+    pub(super) fn refit_seeds(&self) -> usize {
+        self.seeds.len().clamp(1, REFITS)
+    }
+
+    /// The runs on all rows that are due next, given the `runs` of `points` so far.
+    pub(crate) fn refits(&self, points: &[Point], runs: &[Finished]) -> Vec<Point> {
+        let grids = points.chunk_by(|a, b| a.scheme() == b.scheme());
+        let mut refits = Vec::new();
+        for (points, runs) in grids.zip(runs.chunk_by(|a, b| a.row.averaging == b.row.averaging)) {
+            if self.has_refits(&points[0]) {
+                let steps: Vec<_> = runs.chunks(self.repeats()).collect();
+                for place in tuning::to_refit(&self.case, &steps) {
+                    refits
+                        .extend_from_slice(&points[place * self.repeats()..][..self.refit_seeds()]);
+                }
+            }
+        }
+        self.on_all_rows(refits)
+    }
+
+    /// Of the `trials`, those whose α the refits had a part in choosing, so that those may be lucky too.
+    pub(crate) fn refits_of_trials(&self, trials: &[Point], runs: &[Finished]) -> Vec<Point> {
+        let losers = runs.iter().filter(|run| !run.row.best && run.row.refit_iterations.is_some());
+        let schemes: BTreeSet<&str> = losers.map(|run| run.row.averaging.as_str()).collect();
+        let is_due =
+            |trial: &&Point| trial.fold.unwrap_or(0) == 0 && schemes.contains(trial.scheme());
+        self.on_all_rows(trials.iter().filter(is_due).cloned().collect())
+    }
+
+    /// They keep the α of the first fold, which is the one that is printed.
+    fn on_all_rows(&self, mut points: Vec<Point>) -> Vec<Point> {
+        let Some(iterations) = self.case.refit_iterations else { return Vec::new() };
+        for point in &mut points {
+            (point.fold, point.run.iterations) = (None, iterations);
+        }
+        points
+    }
+
+    /// Whether seeds choose among several α for the averaging of `point`, so that new ones must judge.
+    pub(crate) fn has_trials(&self, point: &Point) -> bool {
+        !self.new_seeds.is_empty() && self.steps(point) > 1
+    }
+
+    /// Each such α again on new seeds. `runs` are those of `points`.
+    pub(crate) fn trials(&self, points: &[Point], runs: &[Finished]) -> Result<Vec<Point>, Error> {
+        let firsts = points.iter().zip(runs).step_by(self.repeats());
+        let chosen = firsts.filter(|(point, run)| run.row.best && self.has_trials(point));
+        let chosen: Vec<Point> = chosen.map(|(point, _)| point.clone()).collect();
+        repeated(&chosen, &self.case, &self.new_seeds)
+    }
+}
