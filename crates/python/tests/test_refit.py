@@ -143,3 +143,15 @@ def test_of_steps_that_are_as_good_none_at_a_cliff_wins():
 
     assert best([*steps, "1.2/L"]) == "1.2/L"
     assert best([*steps, "1.2/L", "2.2/L"]) == "0.5/L"
+
+
+def test_trials_beside_folds_are_refitted_on_their_own_seeds():
+    problem = dict(kind="least-squares", data=prices(200), l2=0, bias=1, batch=8)
+    found = ahb.study(epochs=2, problem=problem | dict(validation="20%"), method=DESCENT)
+    method = DESCENT | dict(alpha=found.winner.alpha)
+    anew = problem | dict(validation=problem["data"])
+    again = ahb.study(epochs=2, seeds=range(1, 6), problem=anew, method=method)
+    assert found.winner.refit_loss == pytest.approx(again.winner.median, rel=1e-12)
+    assert "batch_size=8 and drop_last=True" in str(found)
+    with pytest.raises(ValueError, match="160 rows.*another 40 rows are held out"):
+        ahb.study(epochs=2, problem=problem | dict(validation="20%", batch=200), method=DESCENT)

@@ -359,3 +359,15 @@ def test_a_batch_of_all_rows_needs_no_seeds_for_a_verdict():
     problem = dict(kind="least-squares", data=prices(100), l2=0, bias=1, batch=100)
     method = DESCENT | dict(alpha=0.1, averaging=["none", "uniform"])
     assert ahb.study(iterations=50, problem=problem, method=method).winner.against_next == "better"
+
+
+def test_adam_without_noise_seldom_wins_by_the_last_digits_of_its_step():
+    def is_chaotic(seed):
+        problem = dict(kind="logreg", data=logistic(seed, 150), l2="L/1000", validation="20%")
+        study = dict(iterations=1000, record=ENDS, problem=problem)
+        alpha = ahb.study(method=dict(kind="adam", alpha="search"), **study).ranking["alpha"][0]
+        near = ahb.study(method=dict(kind="adam", alpha=alpha * (1 + np.arange(7) * 1e-5)), **study)
+        losses = np.reshape(near.runs["validation_loss"], (7, 5)).mean(axis=1)
+        return losses.max() > 1.01 * losses.min()
+
+    assert sum(map(is_chaotic, range(20))) <= 2

@@ -6,7 +6,7 @@ use ahb_study::ranking::{Contrast, Standing};
 use crate::curves::name;
 use crate::page::{Content, Page};
 use crate::problem::Problem;
-use crate::text::{number, rounded};
+use crate::text::{digits_to_part, number, rounded};
 use crate::verdict::excess;
 use crate::winner::{digits, measure_name, worse_refit};
 
@@ -66,7 +66,11 @@ fn comparison(above: Standing, method: Standing) -> String {
         Contrast::WithinSeeds => "cannot be told apart by the seeds".to_owned(),
         Contrast::WithinRows => "cannot be told apart by the held-out rows".to_owned(),
         Contrast::Passing => {
-            "training on all rows reverses the order of their held-out losses".to_owned()
+            let losses = [method, above].map(|own| own.loss_on_all_rows().unwrap_or(own.median()));
+            let [own, other] = losses.map(|loss| rounded(loss, digits_to_part(&losses)));
+            format!(
+                "the order of their held-out losses reverses when they are trained on all rows: {own}, against {other} above"
+            )
         }
         Contrast::OneSeed => "cannot be told apart with one seed".to_owned(),
         Contrast::CoarseGrid => {

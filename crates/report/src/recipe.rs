@@ -72,7 +72,10 @@ fn model(run: &RunRow) -> Option<String> {
         Some(_) => return None,
     };
     let columns = if run.scaled == Some(true) { " on standardised numeric columns" } else { "" };
-    Some(format!(" on {loss}, for an {layer}{columns} that starts where the study did"))
+    // A last batch of a few rows would take a far noisier step than any of ours.
+    let batches = run.batch.map(|rows| format!(", with batch_size={rows} and drop_last=True"));
+    let batches = batches.unwrap_or_default();
+    Some(format!(" on {loss}, for an {layer}{columns} that starts where the study did{batches}"))
 }
 
 /// The run's averaging for iterates that lack the `idle` one, if there is any such.

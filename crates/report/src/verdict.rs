@@ -13,6 +13,8 @@ const WIDE_GRID: usize = 64;
 /// Where gaps differ by this factor between seeds, the median of fewer than so many is a rough guide.
 const WIDE_SPREAD: f64 = 4.0;
 const MANY_SEEDS: usize = 20;
+/// A rise by under this share is no sign of too large a step.
+const ROUNDING: f64 = 1e-9;
 /// With more than this share of the first gap left, a ranking is one of early progress.
 const MOST_LEFT: f64 = 0.1;
 
@@ -41,7 +43,7 @@ fn below_constant(methods: &[Standing]) -> Option<String> {
     } else if far_from_minimum(methods).is_some() {
         "The runs are far from the minimum: run longer, or scale the inputs."
     } else if run.loss.as_deref() == Some("squared") && all_runs(methods).all(is_short) {
-        "The labels' mean is large, and the steps and the penalty hold the bias short of it: subtract that mean from them."
+        "No run fits even its training rows that well. If the labels' mean is large, subtract it from them; otherwise run longer, or from a nearer start."
     } else {
         "The columns may tell too little for so few rows, or a few rows are far out of line."
     };
@@ -222,7 +224,7 @@ fn barely_moved(run: &RunRow) -> String {
         None => ("f", [run.start_value, run.final_value].map(|value| value.unwrap_or(f64::NAN))),
     };
     let [first, last] = ends.map(|end| rounded(end, digits_to_part(&ends)));
-    if ends[1] > ends[0] {
+    if ends[1] - ends[0] > ROUNDING * ends[0].abs() {
         return format!(
             "It ended above its start: {what} went from {first} to {last}. Its α is too large."
         );

@@ -204,6 +204,8 @@ pub struct Finished {
     pub point: Option<Vec<f64>>,
     /// What becomes `validation_groups`, should it be a best run.
     pub(crate) group_losses: Vec<f64>,
+    /// Whether its method sees its gradients, and is not just a momentum.
+    pub(crate) is_adaptive: bool,
 }
 
 impl Finished {

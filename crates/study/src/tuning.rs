@@ -4,6 +4,10 @@ use crate::plan::Case;
 use crate::seeds::{mean, mean_by_seed};
 use crate::{Finished, Measure, RunRow};
 
+/// So many α give luck room to choose, and a few more runs of one cost little beside them.
+pub const MANY_STEPS: usize = 8;
+/// By what factor the held-out loss of a step that [`swings`] counts as higher.
+const SWINGING: f64 = 1.05;
 /// By what factor a refit may be worse than the held-out loss, before it counts against its α.
 pub const REFIT_SLACK: f64 = 1.05;
 /// Held-out losses within this factor are as good as each other.
@@ -54,6 +58,11 @@ impl Margin {
 /// win. Lower is better.
 pub fn merits(case: &Case, steps: &[&[Finished]]) -> Vec<Option<f64>> {
     let measure = steps[0][0].row.measure();
+    let may_swing = measure == Measure::Validation
+        && !case.is_noisy
+        && steps[0][0].is_adaptive
+        && steps.len() >= MANY_STEPS;
+    let swings = if may_swing { swings(steps) } else { vec![false; steps.len()] };
     let merit = |(place, runs): (usize, &&[Finished])| {
         // A run that was blown away from its start may still suit a few held-out rows.
         let is_luck = measure == Measure::Validation && rows(runs).any(RunRow::has_risen);
@@ -64,9 +73,21 @@ pub fn merits(case: &Case, steps: &[&[Finished]]) -> Vec<Option<f64>> {
         let floor =
             Margin::new(case, measure).filter(has_fallback).map(|own| own.floor(&steps[place..]));
         let merit = with_refit(median.max(floor.unwrap_or(median)), refit_loss(rows(runs)));
-        Some(merit).filter(|merit| merit.is_finite())
+        Some(if swings[place] { SWINGING * merit } else { merit }).filter(|merit| merit.is_finite())
     };
     steps.iter().enumerate().map(merit).collect()
+}
+
+/// For each of `steps`, whether a shorter one ends at a lower `f`, beyond rounding. A method like Adam never
+/// settles there, and where it happens to end changes with the last digits of α.
+fn swings(steps: &[&[Finished]]) -> Vec<bool> {
+    let mut lowest = f64::INFINITY;
+    let swings = |runs: &&[Finished]| {
+        let value = mean(&mean_by_seed(rows(runs), |run| run.final_value));
+        lowest = lowest.min(value);
+        value - lowest > 1e-9 * lowest.abs()
+    };
+    steps.iter().map(swings).collect()
 }
 
 /// The place of the best of `steps`. Where none has a merit, it is the best that did not diverge.

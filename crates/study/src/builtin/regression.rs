@@ -191,7 +191,11 @@ fn of_fold(
     }
     if let Some(Batch { rows, sampling }) = batch {
         let noise = problem.minibatch(rows, sampling);
-        let noise = noise.map_err(|error| settings.error("batch", error))?;
+        let aside = match fold.all_rows - data.len() {
+            0 => String::new(),
+            held => format!("; another {held} rows are held out"),
+        };
+        let noise = noise.map_err(|error| settings.error("batch", format!("{error}{aside}")))?;
         instance.sparse_noise = noise.leaping_pays(false).then(|| noise.clone());
         instance.facts.leaps_alone = noise.leaping_pays(true);
         instance = instance.with_noise(noise);

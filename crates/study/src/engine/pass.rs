@@ -23,7 +23,7 @@ pub enum Pass {
     /// Repeating the winners costs far less than measuring every run at every iteration.
     Winners,
     Trials,
-    /// These are rare, so no work is planned for them.
+    /// These are few or rare, so no work is planned for them.
     TrialRefits,
 }
 

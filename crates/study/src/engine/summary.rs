@@ -35,6 +35,7 @@ pub fn finished(
         row,
         samples: trace.samples,
         group_losses: trace.group_losses,
+        is_adaptive: !point.is_linear,
     }
 }
 

@@ -6,14 +6,13 @@ use std::collections::BTreeSet;
 use super::point::{Point, repeated};
 use super::problem::Case;
 use super::sweep::Sweep;
-use crate::{Error, Finished, tuning};
+use crate::tuning::{self, MANY_STEPS};
+use crate::{Error, Finished};
 
 /// The fewest new seeds that judge a chosen α.
 const TRIALS: usize = 5;
 /// How many of the seeds are refitted.
 const REFITS: usize = 3;
-/// Beside this many α, a few more runs of one cost little.
-const MANY_STEPS: usize = 8;
 
 /// Those that judge an α which `seeds` have chosen; none if seeds make no difference.
 pub fn new_seeds(case: &Case, seeds: &[u64]) -> Vec<u64> {
@@ -57,10 +56,15 @@ impl Sweep {
         self.on_all_rows(refits)
     }
 
-    /// Of the `trials`, those whose α the refits had a part in choosing, so that those may be lucky too.
+    /// The `trials` to run on all rows too. Beside several folds that costs little. With one, it is left
+    /// for an α that the refits had a part in choosing, so that they may be lucky.
     pub(crate) fn refits_of_trials(&self, trials: &[Point], runs: &[Finished]) -> Vec<Point> {
-        let losers = runs.iter().filter(|run| !run.row.best && run.row.refit_iterations.is_some());
-        let schemes: BTreeSet<&str> = losers.map(|run| run.row.averaging.as_str()).collect();
+        let is_cheap = self.case.folds() > 1;
+        let refitted = runs.iter().map(|run| &run.row).filter(|run| run.refit_iterations.is_some());
+        let schemes: BTreeSet<&str> = refitted
+            .filter(|run| is_cheap || !run.best)
+            .map(|run| run.averaging.as_str())
+            .collect();
         let is_due =
             |trial: &&Point| trial.fold.unwrap_or(0) == 0 && schemes.contains(trial.scheme());
         self.on_all_rows(trials.iter().filter(is_due).cloned().collect())
