@@ -58,7 +58,7 @@ def test_the_gap_that_is_reported_is_that_of_other_seeds():
     assert 0.7 < np.exp(np.mean([log_ratio(seed) for seed in range(40)])) < 1.4
 
 
-def test_on_phishing_too_and_its_spread_is_told(real_data):
+def test_on_phishing_too_where_it_spreads_twentyfold(real_data):
     problem = dict(kind="logreg", data=real_data / "phishing", l2="L/10000", batch=64)
 
     def studies(iterations):
@@ -67,13 +67,26 @@ def test_on_phishing_too_and_its_spread_is_told(real_data):
         method = SEARCH | dict(alpha=chosen.winner.alpha, beta=0.99)
         return chosen, ahb.study(seeds=range(100, 140), method=method, **study)
 
-    # One median of five is off by a factor of two as often as not. Each length is a new draw.
+    # Each length is a new draw.
     pairs = [studies(iterations) for iterations in range(2000, 4000, 50)]
     ratios = [chosen.winner.median / again.winner.median for chosen, again in pairs]
     assert 0.8 < np.exp(np.mean(np.log(ratios))) < 1.25
-    chosen, again = pairs[0]
-    assert chosen.winner.low < again.winner.median < chosen.winner.high
-    assert "differs much by the seed" in str(chosen) and "differs much" not in str(again)
+    assert 0.5 < ratios[0] < 2
+
+
+def test_more_trials_follow_only_where_the_gap_spreads_widely():
+    def study(n, method=SEARCH, seeds=5):
+        problem = dict(kind="diagonal", eigenvalues=[1] * n, noise=1)
+        return ahb.study(iterations=200, seeds=seeds, record=ENDS, problem=problem, method=method)
+
+    # The gap is a χ² with n degrees of freedom.
+    narrow, wide = study(100), study(1)
+    assert narrow.winner.seeds == 5 and 16 < wide.winner.seeds <= 64
+    assert list(wide.trials["seed"]) == list(range(5, 5 + wide.winner.seeds))
+    again = study(1, SEARCH | dict(alpha=wide.winner.alpha), wide.trials["seed"])
+    assert list(again.runs["final_gap"]) == list(wide.trials["final_gap"])
+    assert wide.winner.median == np.median(wide.trials["final_gap"])
+    assert "differs much by the seed" in str(study(1, SEARCH | dict(alpha=0.1)))
 
 
 def test_few_small_tables_have_a_sure_winner_that_loses_on_new_rows():

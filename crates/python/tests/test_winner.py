@@ -21,8 +21,11 @@ def test_the_luckiest_seed_does_not_win():
     found = ahb.study(iterations=2000, seeds=16, record=ENDS, problem=problem, method=method)
     assert [run.averaging for run in found.best] == ["from:25%"] * 16 + ["none"] * 16
     assert [found.best[0].run, found.best[16].run] == found.ranking["run"]
-    assert list(found.trials["seed"]) == list(range(16, 32)) * 2
-    assert found.winner.median == pytest.approx(np.median(found.trials["final_gap"][:16]))
+    counts = dict(zip(found.ranking["averaging"], found.ranking["seeds"], strict=True))
+    seeds = [16 + k for name in ("from:25%", "none") for k in range(counts[name])]
+    assert list(found.trials["seed"]) == seeds and min(counts.values()) >= 16
+    gaps = found.trials["final_gap"][: found.winner.seeds]
+    assert found.winner.median == pytest.approx(np.median(gaps))
     assert f"lr={found.winner.alpha}" in repr(found) and "Winner" in found._repr_html_()
 
 

@@ -8,7 +8,7 @@ use crate::page::{Content, Page};
 use crate::problem::Problem;
 use crate::text::{digits_to_part, number, rounded};
 use crate::verdict::excess;
-use crate::winner::{digits, measure_name, worse_refit};
+use crate::winner::{digits, measure_name, seed_count, worse_refit};
 
 const MAX_ROWS: usize = 60;
 
@@ -48,9 +48,9 @@ pub fn add(page: &mut Page, Problem { title, methods }: &Problem) {
         [(index + 1).to_string().into(), name(run, &firsts).into(), step, measure, comparison]
     };
     let rows: Vec<_> = shown.iter().enumerate().map(row).collect();
-    let measure = match (measure_name(methods[0]), methods[0].seeds()) {
-        (name, 1) => format!("The {name}"),
-        (name, seeds) => format!("Median {name} of {seeds} seeds (10% to 90%)"),
+    let measure = match (measure_name(methods[0]), seed_count(methods)) {
+        (name, None) => format!("The {name}"),
+        (name, Some(seeds)) => format!("Median {name} of {seeds} seeds (10% to 90%)"),
     };
     page.subheading(&format!("Ranking on {title}"));
     page.table(["Rank", "Method", "α", &measure, "Against the one above"], rows);

@@ -35,7 +35,7 @@ pub fn add_section(
         overall::add(page, &problems);
     }
     for Problem { title, methods } in shown {
-        let title = format!("{title}: {}", winner::basis(methods[0]));
+        let title = format!("{title}: {}", winner::basis(methods));
         page.answer(&title, &[verdict::caveats(methods), verdict::sentences(methods)].concat());
     }
     add_figures(page, load, &study.name, &problems)?;

@@ -32,7 +32,7 @@ fn top(Problem { title, methods }: &Problem) -> String {
     let labels: Vec<String> = shown.iter().map(|&method| full_name(method, methods)).collect();
     let width = labels.iter().map(|label| label.chars().count()).max().unwrap_or(0);
     let digits = digits(shown);
-    let mut lines = vec![format!("{title}: {}", basis(methods[0]))];
+    let mut lines = vec![format!("{title}: {}", basis(methods))];
     lines.extend(caveats(methods));
     for (rank, (method, label)) in (1..).zip(shown.iter().zip(labels)) {
         let result = match method.has_best() {
@@ -68,6 +68,17 @@ pub fn worse_refit(method: Standing, digits: usize) -> Option<String> {
     }
 }
 
+/// Such as `5` or `5 to 16`, unless there is only one.
+pub fn seed_count(methods: &[Standing]) -> Option<String> {
+    let is_alike = |method: &&Standing| method.trials.is_empty() == methods[0].trials.is_empty();
+    let counts = methods.iter().filter(is_alike).map(|method| method.seeds());
+    match (counts.clone().min()?, counts.max()?) {
+        (_, 1) => None,
+        (fewest, most) if fewest == most => Some(most.to_string()),
+        (fewest, most) => Some(format!("{fewest} to {most}")),
+    }
+}
+
 pub fn measure_name(method: Standing) -> &'static str {
     match method.first().measure() {
         Measure::Curve => "score",
@@ -78,17 +89,18 @@ pub fn measure_name(method: Standing) -> &'static str {
 }
 
 /// Such as `tuned and ranked by the final gap, median of 16 seeds (tune_by = "final")`.
-pub fn basis(method: Standing) -> String {
+pub fn basis(methods: &[Standing]) -> String {
+    let method = methods[0];
     let measure = method.first().measure();
     let meaning = match measure {
         Measure::Curve if method.has_gaps() => ", the mean of log₁₀(f − f*) along the run",
         Measure::Curve => ", the mean of f along the run",
         Measure::Final | Measure::Validation => "",
     };
-    let seeds = match method.seeds() {
-        1 => String::new(),
-        count if method.trials.is_empty() => format!(", median of {count} seeds"),
-        count => format!(", median of {count} new seeds"),
+    let seeds = match seed_count(methods) {
+        None => String::new(),
+        Some(count) if method.trials.is_empty() => format!(", median of {count} seeds"),
+        Some(count) => format!(", median of {count} new seeds"),
     };
     let folds = match method.folds() {
         1 => String::new(),

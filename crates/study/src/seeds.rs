@@ -54,6 +54,11 @@ pub(crate) fn is_above(higher: &[f64], lower: &[f64]) -> bool {
     mean(higher) - mean(lower) > critical_t(degrees) * total.sqrt()
 }
 
+/// The standard error of the median, were the `values` normal.
+pub(crate) fn median_error(values: &[f64]) -> f64 {
+    (std::f64::consts::FRAC_PI_2 * squared_error(values)).sqrt()
+}
+
 /// The variance of the mean.
 fn squared_error(values: &[f64]) -> f64 {
     let (mean, count) = (mean(values), values.len() as f64);

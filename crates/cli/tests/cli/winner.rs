@@ -36,10 +36,14 @@ fn under_noise_the_median_final_gap_tunes_ranks_and_is_named() {
         let gap = |run: &RunRow| run.final_gap.unwrap_or(f64::MAX);
         let best = steps.min_by(|a, b| gap(a).total_cmp(&gap(b))).unwrap();
         assert!(best.best && best.tuned_by.as_deref() == Some("final"));
-        let judged = median(trials.chunks(5).find(|seeds| seeds[0].label == row.label).unwrap());
+        let mut gaps: Vec<f64> =
+            trials.iter().filter(|run| run.label == row.label).map(gap).collect();
+        gaps.sort_by(f64::total_cmp);
+        let judged = gaps[(gaps.len() - 1) / 2].midpoint(gaps[gaps.len() / 2]);
+        assert!((row.median.unwrap() / judged - 1.0).abs() < 1e-15);
         assert_eq!(
-            (row.alpha, row.median, &row.run),
-            (Some(best.alpha), judged.final_gap, &Some(best.run))
+            (row.alpha, row.seeds, &row.run),
+            (Some(best.alpha), gaps.len() as u64, &Some(best.run))
         );
     }
 
@@ -47,8 +51,9 @@ fn under_noise_the_median_final_gap_tunes_ranks_and_is_named() {
     let page = sandbox.read("out/report.html");
     let opening = page.split("<figure>").next().unwrap();
     let torch = format!("SGD(lr={:?}, momentum=0.5)", ranking[0].alpha.unwrap());
-    for part in [&*torch, &ranking[0].label, "by the final gap, median of 5 new seeds", "The seeds"]
-    {
+    let [fewest, most] = [u64::min, u64::max].map(|pick| pick(ranking[0].seeds, ranking[1].seeds));
+    let basis = format!("by the final gap, median of {fewest} to {most} new seeds");
+    for part in [&*torch, &ranking[0].label, &basis, "The seeds"] {
         assert!(printed.contains(part) && opening.contains(part), "{part}");
     }
     assert!(log.contains("tuned by \"final\""));

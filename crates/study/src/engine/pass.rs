@@ -23,7 +23,8 @@ pub enum Pass {
     /// Repeating the winners costs far less than measuring every run at every iteration.
     Winners,
     Trials,
-    /// These are few or rare, so no work is planned for them.
+    /// These two are few or rare, so no work is planned for them.
+    MoreTrials,
     TrialRefits,
 }
 
@@ -36,7 +37,7 @@ impl Pass {
             Self::Refits(round) => 2.0 * refits / 3f64.powi(round),
             Self::Winners => again,
             Self::Trials => trials,
-            Self::TrialRefits => 0.0,
+            Self::MoreTrials | Self::TrialRefits => 0.0,
         }
     }
 }
@@ -61,7 +62,7 @@ impl Wave<'_, '_> {
             }));
         }
         let is_refit = matches!(pass, Pass::Refits(_) | Pass::TrialRefits);
-        let is_trial = pass == Pass::Trials;
+        let is_trial = matches!(pass, Pass::Trials | Pass::MoreTrials);
         let problem = |&Member { request: Request { sweep, .. }, .. }: &Member| {
             let on_all_rows = if is_refit { self.on_all_rows(sweep) } else { None };
             on_all_rows.unwrap_or(&self.problems[sweep])

@@ -47,7 +47,7 @@ struct Gathered {
 impl Gathered {
     fn sort(&mut self) {
         let mut pairs: Vec<_> = self.points.drain(..).zip(self.runs.drain(..)).collect();
-        pairs.sort_by(|(a, _), (b, _)| by_step(a, b));
+        pairs.sort_by(|(a, _), (b, _)| by_step(a, b).then((a.fold, a.seed).cmp(&(b.fold, b.seed))));
         (self.points, self.runs) = pairs.into_iter().unzip();
     }
 }
@@ -96,6 +96,9 @@ impl<'a> Wave<'a, '_> {
             self.sweeps.iter().zip(&all).map(|(sweep, own)| sweep.trials(&own.points, &own.runs));
         let mut trials: Vec<Gathered> = self.sweeps.iter().map(|_| Gathered::default()).collect();
         self.gather(Pass::Trials, chosen.collect::<Result<_, _>>()?, &mut trials)?;
+        let sweeps = self.sweeps.iter().zip(&trials);
+        let more = sweeps.map(|(sweep, own)| sweep.more_trials(&own.points, &own.runs));
+        self.gather(Pass::MoreTrials, more.collect::<Result<_, _>>()?, &mut trials)?;
         let sweeps = self.sweeps.iter().zip(&trials).zip(&all);
         let due =
             sweeps.map(|((sweep, trials), own)| sweep.refits_of_trials(&trials.points, &own.runs));

@@ -6,19 +6,29 @@ use std::collections::BTreeSet;
 use super::point::{Point, repeated};
 use super::problem::Case;
 use super::sweep::Sweep;
+use crate::seeds::median_error;
 use crate::tuning::{self, MANY_STEPS};
-use crate::{Error, Finished};
+use crate::{Error, Finished, Measure};
 
 /// The fewest new seeds that judge a chosen α.
 const TRIALS: usize = 5;
+/// Where those leave the median gap unsure by this factor, more follow: enough to make it sure to the
+/// second, or up to so many.
+const UNSURE: f64 = 1.5;
+const SURE: f64 = 1.25;
+const MOST_TRIALS: usize = 64;
 /// How many of the seeds are refitted.
 const REFITS: usize = 3;
+
+/// The lowest that are none of `seeds`.
+fn unused(seeds: &[u64]) -> impl Iterator<Item = u64> {
+    (0..).filter(|seed| seeds.binary_search(seed).is_err())
+}
 
 /// Those that judge an α which `seeds` have chosen; none if seeds make no difference.
 pub fn new_seeds(case: &Case, seeds: &[u64]) -> Vec<u64> {
     let is_random = case.is_noisy && !case.facts.ignores_seed;
-    let unused = (0..).filter(|seed| seeds.binary_search(seed).is_err());
-    unused.take(if is_random { seeds.len().max(TRIALS) } else { 0 }).collect()
+    unused(seeds).take(if is_random { seeds.len().max(TRIALS) } else { 0 }).collect()
 }
 
 impl Sweep {
@@ -90,5 +100,30 @@ impl Sweep {
         let chosen = firsts.filter(|(point, run)| run.row.best && self.has_trials(point));
         let chosen: Vec<Point> = chosen.map(|(point, _)| point.clone()).collect();
         repeated(&chosen, &self.case, &self.new_seeds)
+    }
+
+    /// More of those `trials` whose gaps differ so much by the seed that their median may be far off.
+    pub(crate) fn more_trials(
+        &self,
+        trials: &[Point],
+        runs: &[Finished],
+    ) -> Result<Vec<Point>, Error> {
+        let done = self.new_seeds.len();
+        let each = (done * self.case.folds()).max(1);
+        let mut more = Vec::new();
+        for (trials, runs) in trials.chunks(each).zip(runs.chunks(each)) {
+            if !runs[0].row.is_by_gap() || self.steps(&trials[0]) < MANY_STEPS {
+                continue;
+            }
+            let gaps = Measure::Final.by_seed(runs.iter().map(|run| &run.row));
+            // Not a number if one diverged, which needs no more to show.
+            let error = median_error(&gaps.into_iter().map(f64::ln).collect::<Vec<_>>());
+            if error > UNSURE.ln() && done < MOST_TRIALS {
+                let needed = (done as f64 * (error / SURE.ln()).powi(2)).ceil() as usize;
+                let seeds = unused(&self.seeds).take(needed.min(MOST_TRIALS)).skip(done);
+                more.extend(repeated(&trials[..1], &self.case, &Vec::from_iter(seeds))?);
+            }
+        }
+        Ok(more)
     }
 }

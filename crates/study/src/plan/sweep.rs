@@ -32,7 +32,7 @@ pub struct Sweep {
     /// A point for each averaging that searches its α.
     pub(super) searchers: Vec<Point>,
     pub(super) seeds: Vec<u64>,
-    /// Those of its trials.
+    /// Those that all its trials have.
     pub(super) new_seeds: Vec<u64>,
     /// Whether the plain iterate is recorded, as a winner is, at each average's best α.
     pub(crate) records_controls: bool,

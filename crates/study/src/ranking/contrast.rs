@@ -68,8 +68,8 @@ impl Standing<'_> {
         self.tuned.iter().any(varies)
     }
 
-    /// All methods of a seed see the same noise, so they are compared seed by seed. Only where one had
-    /// no α to choose, and so has no trials, are the seeds not the same.
+    /// All methods of a seed see the same noise, so they are compared seed by seed, as far as both have
+    /// trials. Only where one had no α to choose, and so has none, are the seeds not the same.
     fn leads_by_seeds(self, later: Self) -> bool {
         let [ours, mut theirs] = [self, later].map(|own| own.levels_by_seed(own.judged()));
         // A seed that diverged counts as the worst of the others.
