@@ -384,3 +384,12 @@ def test_adam_without_noise_seldom_wins_by_the_last_digits_of_its_step():
         return losses.max() > 1.01 * losses.min()
 
     assert sum(map(is_chaotic, range(20))) <= 2
+
+
+def test_no_step_of_adam_wins_past_one_that_has_converged():
+    problem = dict(kind="logreg", data=logistic(0, 150), l2="L/1000", validation="20%")
+    method = dict(kind="adam", alpha=np.geomspace(0.05, 50, 60))
+    found = ahb.study(iterations=2000, record=ENDS, problem=problem, method=method)
+    losses = np.reshape(found.runs["validation_loss"], (60, 5)).mean(axis=1)
+    assert max(found.runs["final_gap"][:5]) < 1e-5 and losses.argmin() > 0
+    assert found.winner.alpha == 0.05

@@ -6,8 +6,10 @@ use crate::{Finished, Measure, RunRow};
 
 /// So many α give luck room to choose, and a few more runs of one cost little beside them.
 pub const MANY_STEPS: usize = 8;
-/// By what factor the held-out loss of a step that [`swings`] counts as higher.
+/// By what factor the held-out loss of a step that has not settled counts as higher.
 const SWINGING: f64 = 1.05;
+/// A run has converged if its gap is within this share of its first gap, and of `f`.
+const CONVERGED: f64 = 1e-4;
 /// By what factor a refit may be worse than the held-out loss, before it counts against its α.
 pub const REFIT_SLACK: f64 = 1.05;
 /// Held-out losses within this factor are as good as each other.
@@ -62,7 +64,7 @@ pub fn merits(case: &Case, steps: &[&[Finished]]) -> Vec<Option<f64>> {
         && !case.is_noisy
         && steps[0][0].is_adaptive
         && steps.len() >= MANY_STEPS;
-    let swings = if may_swing { swings(steps) } else { vec![false; steps.len()] };
+    let handicaps = if may_swing { handicaps(steps) } else { vec![1.0; steps.len()] };
     let merit = |(place, runs): (usize, &&[Finished])| {
         // A run that was blown away from its start may still suit a few held-out rows.
         let is_luck = measure == Measure::Validation && rows(runs).any(RunRow::has_risen);
@@ -73,21 +75,30 @@ pub fn merits(case: &Case, steps: &[&[Finished]]) -> Vec<Option<f64>> {
         let floor =
             Margin::new(case, measure).filter(has_fallback).map(|own| own.floor(&steps[place..]));
         let merit = with_refit(median.max(floor.unwrap_or(median)), refit_loss(rows(runs)));
-        Some(if swings[place] { SWINGING * merit } else { merit }).filter(|merit| merit.is_finite())
+        Some(handicaps[place] * merit).filter(|merit| merit.is_finite())
     };
     steps.iter().enumerate().map(merit).collect()
 }
 
-/// For each of `steps`, whether a shorter one ends at a lower `f`, beyond rounding. A method like Adam never
-/// settles there, and where it happens to end changes with the last digits of α.
-fn swings(steps: &[&[Finished]]) -> Vec<bool> {
+/// A factor on the held-out loss of each of `steps`. A method like Adam never settles at a long step, and where
+/// it happens to end changes with the last digits of α. The sign is that a shorter one ends at a lower `f`.
+/// Once a shorter one has converged, there is nothing but luck to gain.
+fn handicaps(steps: &[&[Finished]]) -> Vec<f64> {
+    let has_converged = |run: &RunRow| match (run.final_gap, run.start_gap, run.final_value) {
+        (Some(gap), Some(first), Some(value)) => gap <= CONVERGED * first.min(value.abs()),
+        _ => false,
+    };
+    let mut handicaps = vec![f64::INFINITY; steps.len()];
     let mut lowest = f64::INFINITY;
-    let swings = |runs: &&[Finished]| {
+    for (runs, handicap) in steps.iter().zip(&mut handicaps) {
         let value = mean(&mean_by_seed(rows(runs), |run| run.final_value));
         lowest = lowest.min(value);
-        value - lowest > 1e-9 * lowest.abs()
-    };
-    steps.iter().map(swings).collect()
+        *handicap = if value - lowest > 1e-9 * lowest.abs() { SWINGING } else { 1.0 };
+        if rows(runs).all(has_converged) {
+            break;
+        }
+    }
+    handicaps
 }
 
 /// The place of the best of `steps`. Where none has a merit, it is the best that did not diverge.
