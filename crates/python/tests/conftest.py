@@ -10,6 +10,13 @@ ROOT = Path(__file__).parents[3]
 PROGRAM = os.environ.get("AHB_COMMAND", ROOT / "target/debug/ahb")
 
 
+def prices(rows):
+    """Labels far from zero, towards which a large momentum swings."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(rows, 8))
+    return X, 2000 + X @ rng.normal(size=8) * 100 + 100 * rng.normal(size=rows)
+
+
 @pytest.fixture
 def command(tmp_path):
     """Runs the `ahb` command in `tmp_path`, and gives its JSON if it is asked for."""

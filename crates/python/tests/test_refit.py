@@ -3,17 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import prices
 
 import ahb
 
 DESCENT = dict(kind="gradient-descent", alpha="search")
-
-
-def prices(rows):
-    """Labels far from zero, towards which a large momentum swings."""
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(rows, 8))
-    return X, 2000 + X @ rng.normal(size=8) * 100 + 100 * rng.normal(size=rows)
 
 
 def descend(X, y, alpha, steps):

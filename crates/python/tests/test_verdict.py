@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import prices
 from scipy.special import expit
 from sklearn.datasets import load_breast_cancer, load_diabetes
 
@@ -176,13 +177,6 @@ def test_a_jagged_measure_gives_no_false_winner():
 
     found, fine = study("search"), study(np.geomspace(1e-3, 0.1, 2000))
     assert found["label"] == fine["label"] or found["against_next"][0] != "better"
-
-
-def prices(rows):
-    """Labels far from zero, towards which a large momentum swings."""
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(rows, 8))
-    return X, 2000 + X @ rng.normal(size=8) * 100 + 100 * rng.normal(size=rows)
 
 
 def test_wild_steps_of_the_loser_hide_no_large_lead():

@@ -6,8 +6,8 @@ use ahb_study::ranking::{Contrast, Standing};
 use crate::curves::name;
 use crate::page::{Content, Page};
 use crate::problem::Problem;
-use crate::text::{digits_to_part, number, rounded};
-use crate::verdict::excess;
+use crate::text::{number, rounded};
+use crate::verdict::{excess, on_all_rows};
 use crate::winner::{digits, measure_name, seed_count, worse_refit};
 
 const MAX_ROWS: usize = 60;
@@ -66,8 +66,7 @@ fn comparison(above: Standing, method: Standing) -> String {
         Contrast::WithinSeeds => "cannot be told apart by the seeds".to_owned(),
         Contrast::WithinRows => "cannot be told apart by the held-out rows".to_owned(),
         Contrast::Passing => {
-            let losses = [method, above].map(|own| own.loss_on_all_rows().unwrap_or(own.median()));
-            let [own, other] = losses.map(|loss| rounded(loss, digits_to_part(&losses)));
+            let [own, other] = on_all_rows([method, above]);
             format!(
                 "the order of their held-out losses reverses when they are trained on all rows: {own}, against {other} above"
             )

@@ -94,6 +94,11 @@ pub fn scientific(x: f64) -> String {
     }
 }
 
+/// Both, with the digits that tell them apart.
+pub fn parted(pair: [f64; 2]) -> [String; 2] {
+    pair.map(|value| rounded(value, digits_to_part(&pair)))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -5,7 +5,7 @@ use ahb_study::ranking::{Contrast, Standing};
 
 use crate::problem::full_name;
 use crate::recipe::{in_a_spec, in_pytorch};
-use crate::text::{digits_to_part, number, rounded};
+use crate::text::{number, parted, rounded};
 use crate::winner::measure_name;
 
 /// A search that finds nothing has tried more steps than this.
@@ -35,7 +35,7 @@ fn below_constant(methods: &[Standing]) -> Option<String> {
     let first = methods[0];
     first.beats_constant().filter(|beats| !beats)?;
     let losses = [first.constant_loss()?, first.median_of(|run| run.validation_loss)?];
-    let [constant, own] = losses.map(|loss| rounded(loss, digits_to_part(&losses)));
+    let [constant, own] = parted(losses);
     let run = first.median_run();
     let is_short = |run: &RunRow| run.final_value.is_none_or(|value| value > losses[0]);
     let cause = if run.bias.is_none_or(|bias| bias == 0.0) {
@@ -67,8 +67,7 @@ fn no_clear_winner(methods: &[Standing]) -> Option<String> {
         Contrast::Passing => {
             let mut both = [("first", first), ("next", next)];
             both.sort_by(|a, b| a.1.median().total_cmp(&b.1.median()));
-            let losses = both.map(|(_, own)| own.loss_on_all_rows().unwrap_or(own.median()));
-            let [own, other] = losses.map(|loss| rounded(loss, digits_to_part(&losses)));
+            let [own, other] = on_all_rows(both.map(|(_, own)| own));
             let [lower, higher] =
                 both.map(|(place, own)| format!("{place} ({})", full_name(own, methods)));
             format!(
@@ -97,6 +96,11 @@ fn no_clear_winner(methods: &[Standing]) -> Option<String> {
         ),
     };
     Some(format!("There is no clear winner. {doubt}{rest}"))
+}
+
+/// The losses of two methods when trained on all rows. The held-out loss stands in for one that had no refit.
+pub fn on_all_rows(methods: [Standing; 2]) -> [String; 2] {
+    parted(methods.map(|own| own.loss_on_all_rows().unwrap_or(own.median())))
 }
 
 /// The first method of one problem with its numbers, PyTorch's for them, and the other doubts about it.
@@ -223,7 +227,7 @@ fn barely_moved(run: &RunRow) -> String {
         Some((first, last)) => ("the gap", [first, last]),
         None => ("f", [run.start_value, run.final_value].map(|value| value.unwrap_or(f64::NAN))),
     };
-    let [first, last] = ends.map(|end| rounded(end, digits_to_part(&ends)));
+    let [first, last] = parted(ends);
     if ends[1] - ends[0] > ROUNDING * ends[0].abs() {
         return format!(
             "It ended above its start: {what} went from {first} to {last}. Its α is too large."

@@ -44,15 +44,13 @@ impl Margin {
 
     /// The least that the first of `steps` counts as, given those after it.
     fn floor(self, steps: &[&[Finished]]) -> f64 {
-        let longest = self.reach * alpha(steps[0]);
-        let near = steps.iter().take_while(|runs| alpha(runs) < longest);
-        let floor = |runs: &&[Finished]| {
+        let floor = |runs: &[Finished]| {
             let floor = worst_seed(runs) / self.slack;
             // Where all seeds are alike, the step is only worse, and tells of no risk.
             let is_wild = median(runs).is_none_or(|median| floor > median);
             (is_wild || self.runs_longer).then_some(floor)
         };
-        near.filter_map(floor).fold(f64::MIN, f64::max)
+        within(steps, self.reach).filter_map(floor).fold(f64::MIN, f64::max)
     }
 }
 
@@ -103,27 +101,30 @@ fn handicaps(steps: &[&[Finished]]) -> Vec<f64> {
 
 /// The place of the best of `steps`. Where none has a merit, it is the best that did not diverge.
 pub fn best(case: &Case, steps: &[&[Finished]]) -> Option<usize> {
-    let merits = known(merits(case, steps));
+    best_by(&merits(case, steps), steps)
+}
+
+fn best_by(merits: &[Option<f64>], steps: &[&[Finished]]) -> Option<usize> {
+    let merits = known(merits.iter().copied());
     match Measure::best(&merits) {
         Some(best) if is_at_a_cliff(&steps[best..]) => {
             Some(middle_of_plateau(&merits, steps, best))
         }
         Some(best) => Some(best),
-        None => Measure::best(&known(steps.iter().map(|runs| median(runs)).collect())),
+        None => Measure::best(&known(steps.iter().map(|runs| median(runs)))),
     }
 }
 
 /// Each beside its place.
-fn known(merits: Vec<Option<f64>>) -> Vec<(usize, f64)> {
-    merits.into_iter().enumerate().filter_map(|(place, merit)| Some((place, merit?))).collect()
+fn known(merits: impl Iterator<Item = Option<f64>>) -> Vec<(usize, f64)> {
+    merits.enumerate().filter_map(|(place, merit)| Some((place, merit?))).collect()
 }
 
 /// Whether the held-out loss blows up just above the first of `steps`.
 fn is_at_a_cliff(steps: &[&[Finished]]) -> bool {
     let own = worst_seed(steps[0]);
-    let mut near = steps.iter().take_while(|runs| alpha(runs) < EDGE_REACH * alpha(steps[0]));
     steps[0][0].row.measure() == Measure::Validation
-        && near.any(|runs| worst_seed(runs) > BLOWN_UP * own)
+        && within(steps, EDGE_REACH).any(|runs| worst_seed(runs) > BLOWN_UP * own)
 }
 
 /// Of `best` and the steps before it that are as good, the one nearest to their middle.
@@ -142,10 +143,10 @@ fn middle_of_plateau(merits: &[(usize, f64)], steps: &[&[Finished]], best: usize
 /// that another beats even with its own.
 pub fn to_refit(case: &Case, steps: &[&[Finished]]) -> Vec<usize> {
     let is_refitted = |place: usize| refit_loss(rows(steps[place])).is_some();
-    let Some(best) = best(case, steps).filter(|&best| !is_refitted(best)) else {
+    let merits = merits(case, steps);
+    let Some(best) = best_by(&merits, steps).filter(|&best| !is_refitted(best)) else {
         return Vec::new();
     };
-    let merits = merits(case, steps);
     let merit = |place: usize| merits[place].unwrap_or(f64::INFINITY);
     let (refitted, others): (Vec<_>, Vec<_>) = (0..steps.len()).partition(|&at| is_refitted(at));
     let to_beat = refitted.into_iter().map(merit).reduce(f64::min);
@@ -169,6 +170,12 @@ pub fn refit_loss<'a>(runs: impl IntoIterator<Item = &'a RunRow>) -> Option<f64>
 /// on new rows than on those.
 pub fn with_refit(loss: f64, refit: Option<f64>) -> f64 {
     refit.map_or(loss, |refit| loss.max(refit / REFIT_SLACK))
+}
+
+/// The first of `steps`, and those after it that are under `reach` times as long.
+fn within<'a>(steps: &[&'a [Finished]], reach: f64) -> impl Iterator<Item = &'a [Finished]> {
+    let longest = reach * alpha(steps[0]);
+    steps.iter().copied().take_while(move |runs| alpha(runs) < longest)
 }
 
 fn median(runs: &[Finished]) -> Option<f64> {

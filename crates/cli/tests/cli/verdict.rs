@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use ahb_experiments::{Folder, Results, RunRow};
+use ahb_experiments::{Folder, RankRow, Results, RunRow};
 
 use crate::{Sandbox, assert_near, fixture};
 
@@ -26,6 +26,15 @@ fn with_table() -> Sandbox {
 
 fn merged(sandbox: &Sandbox, out: &str) -> Results {
     Folder::new(sandbox.path(out)).merge().unwrap()
+}
+
+/// Stored results in `out` after `report`, and the ranking that they were stored with.
+fn reported(name: &str) -> (Sandbox, Vec<RankRow>) {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&fixture(name), "out");
+    let stored = sandbox.ranking("out");
+    sandbox.exits(0, "report out");
+    (sandbox, stored)
 }
 
 fn median(mut values: Vec<f64>) -> f64 {
@@ -120,11 +129,7 @@ fn folds_need_a_share_that_has_room_for_them() {
 
 #[test]
 fn results_of_version_five_open_with_their_trials_and_their_folds() {
-    let sandbox = Sandbox::new();
-    sandbox.copy(&fixture("results-v5"), "out");
-    let (stored, _) =
-        Folder::new(sandbox.path("out")).read_table("ranking.parquet").unwrap().unwrap();
-    sandbox.exits(0, "report out");
+    let (sandbox, stored) = reported("results-v5");
     let results = merged(&sandbox, "out");
     assert_eq!((results.runs.len(), results.trials.len(), results.ranking()), (16, 20, stored));
     sandbox.write("new.csv", "x\n10\n");
@@ -134,9 +139,7 @@ fn results_of_version_five_open_with_their_trials_and_their_folds() {
 
 #[test]
 fn results_of_version_six_open_and_earlier_trajectories_gain_their_columns() {
-    let sandbox = Sandbox::new();
-    sandbox.copy(&fixture("results-v6"), "out");
-    sandbox.exits(0, "report out");
+    let (sandbox, _) = reported("results-v6");
     let (runs, samples) = sandbox.tables("out");
     let last = samples[&runs[0].run].last().unwrap();
     // Three epochs of 20 rows, in batches of 2.
@@ -157,29 +160,21 @@ fn results_of_version_six_open_and_earlier_trajectories_gain_their_columns() {
 
 #[test]
 fn results_of_version_seven_open_with_their_longer_trials() {
-    let sandbox = Sandbox::new();
-    sandbox.copy(&fixture("results-v7"), "out");
-    sandbox.exits(0, "report out");
+    let (sandbox, _) = reported("results-v7");
     let trials = merged(&sandbox, "out").trials;
     assert!(trials.len() == 10 && trials.iter().all(|run| run.longer_loss.is_some()));
 }
 
 #[test]
 fn results_of_version_eight_open_and_their_report_tells_of_far_rows() {
-    let sandbox = Sandbox::new();
-    sandbox.copy(&fixture("results-v8"), "out");
-    sandbox.exits(0, "report out");
+    let (sandbox, _) = reported("results-v8");
     let page = std::fs::read_to_string(sandbox.path("out/report.html")).unwrap();
     assert!(page.contains("One row has a value far from") && page.contains("leaves out 1."));
 }
 
 #[test]
 fn results_of_version_nine_open_with_their_refits() {
-    let sandbox = Sandbox::new();
-    sandbox.copy(&fixture("results-v9"), "out");
-    let (stored, _) =
-        Folder::new(sandbox.path("out")).read_table("ranking.parquet").unwrap().unwrap();
-    sandbox.exits(0, "report out");
+    let (sandbox, stored) = reported("results-v9");
     let results = merged(&sandbox, "out");
     assert!(results.ranking() == stored && stored[0].refit_loss.is_some());
     // Three epochs of 20 rows, in batches of 2.

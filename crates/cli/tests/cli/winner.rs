@@ -5,7 +5,7 @@ use ahb_experiments::{Folder, RankRow, RunRow, Sample};
 use crate::{Sandbox, by_curve, case, fixture};
 
 impl Sandbox {
-    fn ranking(&self, out: &str) -> Vec<RankRow> {
+    pub fn ranking(&self, out: &str) -> Vec<RankRow> {
         Folder::new(self.path(out)).read_table("ranking.parquet").unwrap().unwrap().0
     }
 }

@@ -1,7 +1,6 @@
 //! Sweeps that run together: all their runs first, then the later waves of their searches and their refits,
 //! and then their winners again: to be recorded more densely, and on new seeds.
 
-use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -47,13 +46,9 @@ struct Gathered {
 impl Gathered {
     fn sort(&mut self) {
         let mut pairs: Vec<_> = self.points.drain(..).zip(self.runs.drain(..)).collect();
-        pairs.sort_by(|(a, _), (b, _)| by_step(a, b).then((a.fold, a.seed).cmp(&(b.fold, b.seed))));
+        pairs.sort_by(|(a, _), (b, _)| a.by_step(b).then((a.fold, a.seed).cmp(&(b.fold, b.seed))));
         (self.points, self.runs) = pairs.into_iter().unzip();
     }
-}
-
-fn by_step(a: &Point, b: &Point) -> Ordering {
-    a.scheme().cmp(b.scheme()).then(a.step.total_cmp(&b.step))
 }
 
 /// Whether `run` is the plain iterate of a trajectory whose average is a best of `all`.
@@ -159,8 +154,8 @@ impl<'a> Wave<'a, '_> {
         let traces = self.trace(pass, &lists, can_refit)?;
         for (Request { sweep, point }, trace) in &traces {
             let (refit, Gathered { points, runs, .. }) = (&due[*sweep][*point], &mut all[*sweep]);
-            let first = points.partition_point(|own| by_step(own, refit).is_lt());
-            let end = points.partition_point(|own| by_step(own, refit).is_le());
+            let first = points.partition_point(|own| own.by_step(refit).is_lt());
+            let end = points.partition_point(|own| own.by_step(refit).is_le());
             let step = runs[first..end].iter_mut();
             summary::add_refit(step.filter(|run| run.row.seed == refit.seed), refit, trace);
         }

@@ -1,5 +1,6 @@
 //! One run: a method's choice on a problem.
 
+use std::cmp;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -149,6 +150,11 @@ impl Point {
     /// The `averaging` column, by which points sort.
     pub fn scheme(&self) -> &str {
         &self.averaging.text
+    }
+
+    /// The order of a sweep's runs: by averaging, then by rising α.
+    pub fn by_step(&self, other: &Self) -> cmp::Ordering {
+        self.scheme().cmp(other.scheme()).then(self.step.total_cmp(&other.step))
     }
 
     pub fn rule(&self) -> Result<Rule, Error> {

@@ -50,8 +50,7 @@ impl Sweep {
         points.sort_by(|a, b| {
             // Of two spellings of one α the first stays, whatever their order in the spec.
             let by_spelling = || a.alpha_rule.to_string().cmp(&b.alpha_rule.to_string());
-            let by_alpha = a.step.total_cmp(&b.step).then_with(by_spelling);
-            a.scheme().cmp(b.scheme()).then(by_alpha)
+            a.by_step(b).then_with(by_spelling)
         });
         let mut searchers: Vec<Point> =
             points.iter().filter(|point| point.choice.steps == Steps::Search).cloned().collect();
