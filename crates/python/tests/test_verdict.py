@@ -387,3 +387,14 @@ def test_no_step_of_adam_wins_past_one_that_has_converged():
     losses = np.reshape(found.runs["validation_loss"], (60, 5)).mean(axis=1)
     assert max(found.runs["final_gap"][:5]) < 1e-5 and losses.argmin() > 0
     assert found.winner.alpha == 0.05
+
+
+@pytest.mark.parametrize("loss", [1.0, -1.0])
+def test_a_step_that_has_not_settled_counts_as_worse_whatever_the_sign_of_the_loss(loss):
+    problem = dict(kind="function", function=lambda x: (x @ x / 2, x), start=np.ones(2))
+    method = dict(kind="adam", alpha=np.geomspace(1e-3, 10, 30))
+    found = ahb.study(
+        iterations=20, problem=problem | dict(validation=lambda x: loss), method=method
+    )
+    values, best = found.runs["final_value"], np.argmax(found.runs["best"])
+    assert values[best] == min(values[: best + 1])

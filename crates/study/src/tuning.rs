@@ -6,8 +6,8 @@ use crate::{Finished, Measure, RunRow};
 
 /// So many α give luck room to choose, and a few more runs of one cost little beside them.
 pub const MANY_STEPS: usize = 8;
-/// By what factor the held-out loss of a step that has not settled counts as higher.
-const SWINGING: f64 = 1.05;
+/// By what share the held-out loss of a step that has not settled counts as higher.
+const SWINGING: f64 = 0.05;
 /// A run has converged if its gap is within this share of its first gap, and of `f`.
 const CONVERGED: f64 = 1e-4;
 /// By what factor a refit may be worse than the held-out loss, before it counts against its α.
@@ -62,7 +62,7 @@ pub fn merits(case: &Case, steps: &[&[Finished]]) -> Vec<Option<f64>> {
         && !case.is_noisy
         && steps[0][0].is_adaptive
         && steps.len() >= MANY_STEPS;
-    let handicaps = if may_swing { handicaps(steps) } else { vec![1.0; steps.len()] };
+    let handicaps = if may_swing { handicaps(steps) } else { vec![0.0; steps.len()] };
     let merit = |(place, runs): (usize, &&[Finished])| {
         // A run that was blown away from its start may still suit a few held-out rows.
         let is_luck = measure == Measure::Validation && rows(runs).any(RunRow::has_risen);
@@ -73,12 +73,13 @@ pub fn merits(case: &Case, steps: &[&[Finished]]) -> Vec<Option<f64>> {
         let floor =
             Margin::new(case, measure).filter(has_fallback).map(|own| own.floor(&steps[place..]));
         let merit = with_refit(median.max(floor.unwrap_or(median)), refit_loss(rows(runs)));
-        Some(handicaps[place] * merit).filter(|merit| merit.is_finite())
+        // A held-out loss of the user's own may be negative.
+        Some(merit + handicaps[place] * merit.abs()).filter(|merit| merit.is_finite())
     };
     steps.iter().enumerate().map(merit).collect()
 }
 
-/// A factor on the held-out loss of each of `steps`. A method like Adam never settles at a long step, and where
+/// The share that is added to the held-out loss of each of `steps`. A method like Adam never settles at a long step, and where
 /// it happens to end changes with the last digits of α. The sign is that a shorter one ends at a lower `f`.
 /// Once a shorter one has converged, there is nothing but luck to gain.
 fn handicaps(steps: &[&[Finished]]) -> Vec<f64> {
@@ -91,7 +92,7 @@ fn handicaps(steps: &[&[Finished]]) -> Vec<f64> {
     for (runs, handicap) in steps.iter().zip(&mut handicaps) {
         let value = mean(&mean_by_seed(rows(runs), |run| run.final_value));
         lowest = lowest.min(value);
-        *handicap = if value - lowest > 1e-9 * lowest.abs() { SWINGING } else { 1.0 };
+        *handicap = if value - lowest > 1e-9 * lowest.abs() { SWINGING } else { 0.0 };
         if rows(runs).all(has_converged) {
             break;
         }
